@@ -1,0 +1,1 @@
+"""Cases, power flow and transient stability."""

@@ -1,0 +1,221 @@
+"""The loops around Newton's method: islands, reactive limits, taps and switched shunts."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from grid.admittance import Complexes, Floats, branch_arrays, bus_matrix, islands
+from grid.case import Case, Generator
+from grid.errors import CaseError, ComputationError, counted, listed
+from grid.powerflow.adjustments import next_ratio, next_susceptance, wanted_move
+from grid.powerflow.converters import terminal_power
+from grid.powerflow.newton import Outcome, Problem, newton
+from grid.powerflow.regulation import Group, Source, form_groups, share_out
+
+MAX_ROUNDS = 120
+
+
+@dataclass
+class PowerFlow:
+    """A solution, in pu on the system base, in the order of the case's lists. A dead bus has no voltage."""
+
+    case: Case  # with taps and shunts where the solution left them
+    converged: bool
+    v: Complexes
+    generation: Complexes
+    dc_power: Complexes  # (link, end): into the AC system
+    iterations: int
+    at_q_limit: list[str]
+    warnings: list[str]
+    failure: str = ""
+
+    def require_convergence(self) -> None:
+        if not self.converged:
+            raise ComputationError(self.failure)
+
+
+def solve_power_flow(
+    case: Case, *, q_limits: bool = True, adjust_taps: bool = False, adjust_shunts: bool = False
+) -> PowerFlow:
+    """Solve from the recorded voltages, or failing that from a flat start. `case` is left as it is."""
+    with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
+        for flat in (False, True):
+            solver = _Solver(case, q_limits)
+            outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
+            if outcome.converged:
+                break
+        return solver.report(outcome)
+
+
+class _Solver:
+    def __init__(self, case: Case, q_limits: bool) -> None:
+        self.case = case = replace(case, branches=list(case.branches), shunts=list(case.shunts))
+        self.q_limits, self.index, self.iterations = q_limits, case.bus_index(), 0
+        self.warnings: list[str] = []
+        self.ends, self.ports = branch_arrays(case)
+        self.closed = np.array([all(branch.closed) for branch in case.branches], bool)
+        island = islands(len(case.buses), self.ends[self.closed])
+        self.swing = np.array([bus.swing for bus in case.buses])
+        if not self.swing.any():
+            raise CaseError("the case has no swing bus. Give the type 3 to a generator's bus.", case.source)
+        self.island, self.live = island, np.isin(island, island[self.swing])
+        self._warn_of_dead_buses()
+        self.terminals = [end for link in case.dc_links for end in (link.sending, link.receiving)]
+        running: list[Source] = [*(unit for unit in case.generators if unit.in_service), *self.terminals]
+        self.sources = [source for source in running if self.live[self.index[source.bus]]]
+        jumper = [abs(b.z) < 20 * abs(case.jumper_z) and not b.transformer for b in case.branches]
+        node = islands(len(case.buses), self.ends[self.closed & np.array(jumper, bool)])
+        self.groups = form_groups(case, [s for s in self.sources if s.v_set_pu is not None], island, node)
+        self.parts = np.zeros((3, len(case.buses)), complex)  # injection by power of the voltage
+        for load in case.loads:
+            if load.in_service:
+                self.parts[:, self.index[load.bus]] -= load.power, load.current, load.impedance
+        self.bridges = [end for end in self.terminals if end.bridge]
+        for source in self.sources:
+            if not getattr(source, "bridge", None):
+                self.parts[0, self.index[source.bus]] += complex(source.p, 0 if source.v_set_pu else source.q)
+
+    def _warn_of_dead_buses(self) -> None:
+        dead = {bus.number for bus, live in zip(self.case.buses, self.live, strict=True) if not live}
+        for link in self.case.dc_links:
+            if dead & {link.sending.bus, link.receiving.bus}:
+                raise CaseError(f'link "{link.name}" ends in an island with no swing bus. Give it one.', link.place)
+        if named := sorted(number for number in dead if number >= 0):
+            load = sum(x.drawn(1.0).real for x in self.case.loads if x.in_service and x.bus in dead)
+            output = sum(x.p for x in self.case.generators if x.in_service and x.bus in dead)
+            self.warnings.append(
+                f"No swing bus reaches {counted(len(named), 'bus', 'buses')} ({listed(named)}): left dead, with "
+                f"{load * self.case.base_mva:.1f} MW of load and {output * self.case.base_mva:.1f} MW of generation."
+            )
+
+    def recorded(self) -> Complexes:
+        vm = np.array([bus.vm_pu if 0.3 < bus.vm_pu < 2 else 1.0 for bus in self.case.buses])
+        return vm * np.exp(1j * np.radians([bus.va_deg for bus in self.case.buses]))
+
+    def flat_start(self) -> Complexes:
+        """One per unit everywhere, with angles from the phase shifts alone."""
+        angle = np.where(self.swing, np.angle(self.recorded()), 0.0)
+        weight = np.abs(self.ports[:, 0, 1]) * self.closed
+        shift = weight * np.radians([branch.shift_deg for branch in self.case.branches])
+        laplacian = bus_matrix(self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle).real
+        pull = np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle)) - laplacian @ angle
+        if len(free := np.flatnonzero(self.live & ~self.swing)):
+            try:
+                angle[free] = splu(laplacian[free][:, free].tocsc()).solve(pull[free])
+            except RuntimeError:
+                angle[free] = 0.0
+        return np.exp(1j * angle)
+
+    def settle(self, v: Complexes, adjust_taps: bool, adjust_shunts: bool) -> Outcome:
+        reversals: Counter[object] = Counter()
+        for _ in range(MAX_ROUNDS):
+            outcome = self._solve(v)
+            if not outcome.converged:
+                return outcome
+            v, vm = outcome.v, np.abs(outcome.v)
+            limits_moved = self.q_limits and sum(group.enforce_limits(vm[group.bus]) for group in self.groups)
+            if not limits_moved and not self._adjust(vm, adjust_taps, adjust_shunts, reversals):
+                return outcome
+        return outcome._replace(converged=False)
+
+    def _solve(self, v: Complexes) -> Outcome:
+        size = len(v)
+        shunts, limited_q = np.zeros(size, complex), np.zeros(size)
+        for shunt in self.case.shunts:
+            shunts[self.index[shunt.bus]] += shunt.y
+        holding: list[Group] = [group for group in self.groups if group.free()]
+        shares = sparse.dok_array((size, len(holding)))
+        held, v = np.zeros(size, bool), v.copy()
+        for column, group in enumerate(holding):
+            held[group.bus] = True
+            v[group.bus] *= group.v_set_pu / abs(v[group.bus])
+            for plant in group.free():
+                shares[plant.bus, column] = plant.weight / 100
+        for plant in (plant for group in self.groups for plant in group.plants if plant.limit):
+            limited_q[plant.bus] = plant.q
+
+        def injection(vm: Floats) -> Complexes:
+            power = self.parts[0] + (self.parts[1] + self.parts[2] * vm) * vm + 1j * limited_q
+            for end in self.bridges:
+                power[self.index[end.bus]] += terminal_power(end, vm[self.index[end.bus]])
+            return power
+
+        unknown = (np.flatnonzero(self.live & mask) for mask in (True, ~self.swing, ~held))
+        live, angles, magnitudes = unknown
+        y = bus_matrix(self.ends, self.ports, shunts)
+        outcome = newton(Problem(y, injection, live, angles, magnitudes, shares.tocsr()), v)
+        self.iterations += outcome.iterations
+        for group, q in zip(holding, outcome.group_q.tolist(), strict=True):
+            for plant in group.free():
+                plant.q = q * plant.weight / 100
+        return outcome
+
+    def _adjust(self, vm: Floats, taps: bool, shunts: bool, history: Counter[object]) -> bool:
+        """Move each control one step towards its band. One that hunts is left where it is."""
+
+        def allowed(key: object, move: int) -> bool:
+            history[key, move] += 1
+            return min(history[key, 1], history[key, -1]) < 2
+
+        moved = False
+        for k, branch in enumerate(self.case.branches):
+            if taps and branch.tap and self.closed[k] and branch.tap.bus in self.index:
+                move = wanted_move(branch.tap, float(vm[self.index[branch.tap.bus]]))
+                if (ratio := next_ratio(branch, move)) != branch.ratio and allowed(("tap", k), move):
+                    self.case.branches[k], moved = replace(branch, ratio=ratio), True
+        for k, shunt in enumerate(self.case.shunts):
+            if shunts and shunt.control and shunt.control.automatic and shunt.control.bus in self.index:
+                move = wanted_move(shunt.control, float(vm[self.index[shunt.control.bus]]))
+                if (b := next_susceptance(shunt, move)) != shunt.y.imag and allowed(("shunt", k), move):
+                    self.case.shunts[k], moved = replace(shunt, y=1j * b), True
+        if moved:
+            self.ports = branch_arrays(self.case)[1]
+        return moved
+
+    def report(self, outcome: Outcome) -> PowerFlow:
+        case, v = self.case, outcome.v * self.live
+        power = {id(s): complex(s.p, s.q) for s in self.sources}
+        power |= {id(end): terminal_power(end, abs(v[self.index[end.bus]])) for end in self.bridges}
+        limited = []
+        for plant in (plant for group in self.groups for plant in group.plants if plant.sources):
+            p = np.array([source.p for source in plant.sources])
+            size = np.array([s.base_mva if isinstance(s, Generator) else 0.0 for s in plant.sources])
+            weights = np.abs(p) if p.any() else size
+            lowest, highest = np.array([(s.q_min, s.q_max) for s in plant.sources]).T
+            if not self.q_limits:
+                lowest, highest = np.full_like(p, -np.inf), np.full_like(p, np.inf)
+            q = share_out(plant.q, weights, lowest, highest)
+            if self.swing[plant.bus] and size.any():
+                weights = np.where(size > 0, weights, 0.0) if weights[size > 0].any() else size
+                p = p + outcome.mismatch[plant.bus].real * weights / weights.sum()
+            power |= {id(s): complex(*pq) for s, *pq in zip(plant.sources, p, q, strict=True)}
+            limited += [s.name for s in plant.sources if plant.limit and isinstance(s, Generator)]
+        return PowerFlow(
+            case,
+            outcome.converged,
+            v,
+            np.array([power.get(id(unit), 0j) for unit in case.generators], complex),
+            np.array([power[id(end)] for end in self.terminals], complex).reshape(-1, 2),
+            self.iterations,
+            limited,
+            self.warnings,
+            "" if outcome.converged else self._explain(outcome),
+        )
+
+    def _explain(self, outcome: Outcome) -> str:
+        size = np.nan_to_num(np.abs(outcome.mismatch)) * (self.live & ~self.swing)
+        worst = self.case.buses[int(size.argmax())]
+        limited = sum(bool(plant.limit) for group in self.groups for plant in group.plants)
+        where = "a three-winding transformer" if worst.hidden else f"bus {worst.number}"
+        closest = f" At its closest, {size.max() * self.case.base_mva:.4g} MVA was unbalanced at {where}."
+        remedy = (
+            f"{counted(limited, 'plant')} had reached a reactive limit: add reactive support, or lift the limits "
+            "with q_limits: false."
+            if limited
+            else "Check the loads, impedances and dispatch: the network may not carry them."
+        )
+        place = worst.place or self.case.source
+        return f"{place}: the power flow does not converge.{closest if size.any() else ''} {remedy}"
