@@ -90,7 +90,7 @@ class Generator:
     regulated_bus: int | None = None  # None is its own
     q_share: float = 100.0  # its plant's weight among those that regulate one bus
     base_mva: float = 100.0
-    z_source: complex = 1j  # on `base_mva`, like the step-up transformer
+    z_source: complex = 0j  # on `base_mva`, like the step-up transformer; 0 where the format has none
     z_step_up: complex = 0j
     step_up_ratio: float = 1.0
     in_service: bool = True
@@ -225,7 +225,9 @@ class Case:
         self.loads = [load for load in self.loads if kept(load.place, "a load", load.bus)]
         self.shunts = [shunt for shunt in self.shunts if kept(shunt.place, "a shunt", shunt.bus)]
         self.dc_links = [
-            link for link in self.dc_links if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
+            link
+            for link in self.dc_links
+            if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
         ]
         if not self.buses:
             raise CaseError("the case has no bus in service.", self.source)
@@ -256,7 +258,9 @@ class Case:
                 chosen = f"{wanted}_{count}"
             taken.add((key, chosen.casefold()))
             if count > 1:
-                self.warnings.append(f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".')
+                self.warnings.append(
+                    f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".'
+                )
             return chosen
 
         for b in self.branches:

@@ -77,7 +77,9 @@ class Names:
             raise CaseError(f"branch {where} has {len(matches)} circuits. Name one of {choices}.")
         if not matches:
             there = listed(branch.name for branch in self.branches_at(buses[0])) or "none"
-            raise CaseError(f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}.")
+            raise CaseError(
+                f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}."
+            )
         ends = sorted(circuits[matches[0]], key=lambda end: buses.index(end.bus))
         return NamedBranch(f"{where}/{matches[0]}", tuple(ends))
 

@@ -1,6 +1,6 @@
 """PSS/E DYR files: records of a bus, a model name and fields, each ended by `/`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from grid.errors import CaseError
 from grid.formats.fields import split_fields
@@ -17,7 +17,6 @@ class ModelRecord:
     model: str
     fields: tuple[str, ...]
     place: str
-    named: dict[str, float] = field(default_factory=dict)  # parameters given by name; these win
 
 
 def parse_dyr(text: str, source: str) -> list[ModelRecord]:
@@ -38,15 +37,18 @@ def parse_dyr(text: str, source: str) -> list[ModelRecord]:
             fields = []
     if fields:
         raise CaseError(
-            "the last record has no closing /. The file may be cut short: export it again.", f"{source}:{start}"
+            "the last record has no closing /. The file may be cut short: export it again.",
+            f"{source}:{start}",
         )
     return records
 
 
 def _is_prose(found: list[str]) -> bool:
     """A remark between records has words, and no number where a bus or a parameter would stand."""
-    return bool(found) and all(to_number(word) is None for word in (found[0], *found[2:4]) if word) or (
-        len(found) > 1 and found[0].isalpha() and to_number(found[1]) is not None
+    return (
+        bool(found)
+        and all(to_number(word) is None for word in (found[0], *found[2:4]) if word)
+        or (len(found) > 1 and found[0].isalpha() and to_number(found[1]) is not None)
     )
 
 

@@ -181,7 +181,7 @@ def _refuse_the_rest(case: Case, found: Sections) -> None:
         first = machines[0]
         raise first.error(
             f"{counted(len(machines), 'machine')} in service, from {first.text('I')}/{first.text('ID', '1')} on, "
-            "cannot be modelled in the power flow. Replace each with a load, and give that the MOTOR model."
+            "cannot be modelled in the power flow. Replace each with a load, and give that the CIM5BL model."
         )
     if found.has_substations:
         case.warnings.append(

@@ -41,7 +41,8 @@ def read_text(path: Path, max_bytes: int = MAX_CASE_BYTES) -> str:
     try:
         if (size := path.stat().st_size) > max_bytes:
             raise CaseError(
-                f"the file has {size / 1e6:.1f} MB, past the limit of {max_bytes / 1e6:g} MB for its kind.", str(path)
+                f"the file has {size / 1e6:.1f} MB, past the limit of {max_bytes / 1e6:g} MB for its kind.",
+                str(path),
             )
         text = _decode(path.read_bytes()).rstrip("\0\x1a")
     except OSError as error:

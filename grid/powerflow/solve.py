@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grid.admittance import Complexes, Floats, branch_arrays, bus_matrix, islands
+from grid.admittance import Complexes, Floats, branch_arrays, bus_matrix, islands, two_port
 from grid.case import Case, Generator
 from grid.errors import CaseError, ComputationError, counted, listed
 from grid.powerflow.adjustments import next_ratio, next_susceptance, wanted_move
@@ -32,6 +32,12 @@ class PowerFlow:
     warnings: list[str]
     failure: str = ""
 
+    def current_into(self, position: int, side: int) -> complex:
+        """The current into a branch at its from (0) or to (1) end."""
+        branch, index = self.case.branches[position], self.case.bus_index()
+        ends = self.v[[index[branch.from_bus], index[branch.to_bus]]]
+        return complex(np.dot(two_port(branch, branch.closed)[side], ends))
+
     def require_convergence(self) -> None:
         if not self.converged:
             raise ComputationError(self.failure)
@@ -44,7 +50,9 @@ def solve_power_flow(
     with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
         for flat in (False, True):
             solver = _Solver(case, q_limits)
-            outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
+            outcome = solver.settle(
+                solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts
+            )
             if outcome.converged:
                 break
         return solver.report(outcome)
@@ -82,7 +90,9 @@ class _Solver:
         dead = {bus.number for bus, live in zip(self.case.buses, self.live, strict=True) if not live}
         for link in self.case.dc_links:
             if dead & {link.sending.bus, link.receiving.bus}:
-                raise CaseError(f'link "{link.name}" ends in an island with no swing bus. Give it one.', link.place)
+                raise CaseError(
+                    f'link "{link.name}" ends in an island with no swing bus. Give it one.', link.place
+                )
         if named := sorted(number for number in dead if number >= 0):
             load = sum(x.drawn(1.0).real for x in self.case.loads if x.in_service and x.bus in dead)
             output = sum(x.p for x in self.case.generators if x.in_service and x.bus in dead)
@@ -100,8 +110,12 @@ class _Solver:
         angle = np.where(self.swing, np.angle(self.recorded()), 0.0)
         weight = np.abs(self.ports[:, 0, 1]) * self.closed
         shift = weight * np.radians([branch.shift_deg for branch in self.case.branches])
-        laplacian = bus_matrix(self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle).real
-        pull = np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle)) - laplacian @ angle
+        laplacian = bus_matrix(
+            self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle
+        ).real
+        pull = (
+            np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle)) - laplacian @ angle
+        )
         if len(free := np.flatnonzero(self.live & ~self.swing)):
             try:
                 angle[free] = splu(laplacian[free][:, free].tocsc()).solve(pull[free])

@@ -1,0 +1,215 @@
+"""What can be done to the grid, by a scripted event or by an agent's command alike.
+
+Elements go by their names: a bus `7`, a branch `7-5/1`, a generator or load `30/1`. The words in
+`Annotated` tell a reader of settings what a value must be.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Self
+
+from grid.errors import CaseError
+from grid.names import Names
+
+BusName = Annotated[int, "bus"]
+BranchName = Annotated[str, "branch"]
+GeneratorName = Annotated[str, "generator"]
+LoadName = Annotated[str, "load"]
+LinkName = Annotated[str, "hvdc"]
+Fraction = Annotated[float, "fraction"]
+
+
+@dataclass(frozen=True)
+class Action:
+    do: ClassVar[str]
+
+    @property
+    def target(self) -> str:
+        """The element acted on, as signals name it: `gen.2/1`."""
+        raise TypeError(f"{type(self).__name__} names no target")
+
+    @property
+    def detail(self) -> str:
+        return ""
+
+    def resolved(self, names: Names) -> Self:
+        """The same action with full names, each checked against a case."""
+        return self
+
+
+@dataclass(frozen=True)
+class Fault(Action):
+    """A three-phase fault, bolted unless `r` or `x` is given, and permanent unless it has a duration."""
+
+    do = "fault"
+    bus: BusName | None = None
+    branch: BranchName | None = None
+    along: Fraction | None = None  # from the first-named end; the middle if not given
+    r_pu: Annotated[float, "not negative"] = 0.0
+    x_pu: Annotated[float, "not negative"] = 0.0
+    duration_s: Annotated[float, "positive"] | None = None
+    open: tuple[BranchName, ...] = ()  # opened when it clears
+
+    def __post_init__(self) -> None:
+        if (self.bus is None) == (self.branch is None):
+            raise CaseError("a fault needs either a bus or a branch, and not both.")
+        if self.along is not None and self.branch is None:
+            raise CaseError("along places a fault on a branch, but this one is on a bus. Remove along.")
+        if self.open and self.duration_s is None:
+            raise CaseError("this fault opens branches when it clears, but never clears. Give it a duration.")
+
+    @property
+    def target(self) -> str:
+        return f"bus.{self.bus}" if self.branch is None else f"branch.{self.branch}"
+
+    @property
+    def detail(self) -> str:
+        how = f"through {self.r_pu:g} + j{self.x_pu:g} pu" if self.r_pu or self.x_pu else "bolted"
+        return how if self.along is None else f"{how}, {100 * self.along:g}% along"
+
+    def resolved(self, names: Names) -> Self:
+        opened = tuple(names.branch(name).name for name in self.open)
+        if self.branch is None:
+            return replace(self, bus=names.bus(self.bus), open=opened)
+        along = 0.5 if self.along is None else _share(self.along)
+        return replace(self, branch=names.branch(self.branch).name, along=along, open=opened)
+
+
+@dataclass(frozen=True)
+class Switch(Action):
+    branch: BranchName
+    end: BusName | None = None  # the bus whose breaker moves; all ends if not given
+
+    @property
+    def target(self) -> str:
+        return f"branch.{self.branch}"
+
+    @property
+    def detail(self) -> str:
+        return "" if self.end is None else f"at bus {self.end}"
+
+    def resolved(self, names: Names) -> Self:
+        branch = names.branch(self.branch)
+        end = None if self.end is None else branch.end_at(names.bus(self.end)).bus
+        return replace(self, branch=branch.name, end=end)
+
+
+@dataclass(frozen=True)
+class Open(Switch):
+    do = "open"
+
+
+@dataclass(frozen=True)
+class Close(Switch):
+    do = "close"
+
+
+@dataclass(frozen=True)
+class Trip(Action):
+    """Take off a share of a plant as it started: of its rating, inertia and output."""
+
+    do = "trip"
+    generator: GeneratorName
+    fraction: Fraction = 1.0
+
+    @property
+    def target(self) -> str:
+        return f"gen.{self.generator}"
+
+    @property
+    def detail(self) -> str:
+        return f"{100 * self.fraction:g}%"
+
+    def resolved(self, names: Names) -> Self:
+        name = names.case.generators[names.generator(self.generator)].name
+        return replace(self, generator=name, fraction=_share(self.fraction))
+
+
+@dataclass(frozen=True)
+class Shed(Action):
+    """Take off a share of a load as it started."""
+
+    do = "shed"
+    load: LoadName
+    fraction: Fraction = 1.0
+
+    @property
+    def target(self) -> str:
+        return f"load.{self.load}"
+
+    @property
+    def detail(self) -> str:
+        return f"{100 * self.fraction:g}%"
+
+    def resolved(self, names: Names) -> Self:
+        return replace(
+            self, load=names.case.loads[names.load(self.load)].name, fraction=_share(self.fraction)
+        )
+
+
+@dataclass(frozen=True)
+class Adjust(Action):
+    """Add steps to a generator's references, in pu on its own base."""
+
+    do = "adjust"
+    generator: GeneratorName
+    vref_pu: float | None = None
+    pref_pu: float | None = None
+    qref_pu: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.steps:
+            raise CaseError("adjust needs a step: give vref, pref or qref.")
+
+    @property
+    def steps(self) -> dict[str, float]:
+        given = {"vref": self.vref_pu, "pref": self.pref_pu, "qref": self.qref_pu}
+        return {name: step for name, step in given.items() if step is not None}
+
+    @property
+    def target(self) -> str:
+        return f"gen.{self.generator}"
+
+    @property
+    def detail(self) -> str:
+        return ", ".join(f"{name} {step:+g} pu" for name, step in self.steps.items())
+
+    def resolved(self, names: Names) -> Self:
+        return replace(self, generator=names.case.generators[names.generator(self.generator)].name)
+
+
+@dataclass(frozen=True)
+class Order(Action):
+    """Give an HVDC link a new power order, at its sending end, or a change to the present one."""
+
+    do = "order"
+    hvdc: LinkName
+    power_mw: Annotated[float, "not negative"] | None = None
+    change_mw: float | None = None
+    ramp_mw_per_s: Annotated[float, "positive"] | None = None  # the link's own if not given
+
+    def __post_init__(self) -> None:
+        if (self.power_mw is None) == (self.change_mw is None):
+            raise CaseError("an order needs either a power or a change, and not both.")
+
+    @property
+    def target(self) -> str:
+        return f"hvdc.{self.hvdc}"
+
+    @property
+    def detail(self) -> str:
+        what = f"to {self.power_mw:g} MW" if self.change_mw is None else f"by {self.change_mw:+g} MW"
+        return what if self.ramp_mw_per_s is None else f"{what} at {self.ramp_mw_per_s:g} MW/s"
+
+    def resolved(self, names: Names) -> Self:
+        return replace(self, hvdc=names.case.dc_links[names.dc_link(self.hvdc)].name)
+
+
+ACTIONS: dict[str, type[Action]] = {kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order)}
+
+
+def _share(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise CaseError(f"a fraction is {value:g}, but must be from 0 to 1.")
+    return value

@@ -1,0 +1,1 @@
+"""Transient stability: models, their initialisation, and the compiled engine."""

@@ -1,0 +1,182 @@
+"""The Python side of the compiled engine: its arrays, and their rewiring when something switches."""
+
+import math
+
+import numpy as np
+
+from grid.admittance import Floats, Indices
+from grid.dynamics import layout
+from grid.dynamics.equations import MIXING_DEPTH, SUBSTEP_REACH
+from grid.dynamics.layout import CLOCK, PROBE, ROTOR, Records, Scratch, System, Wiring
+from grid.dynamics.model import label
+from grid.dynamics.network import Network
+from grid.dynamics.start import Start
+from grid.dynamics.stepping import SETTLE, drive
+from grid.dynamics.stiffness import fastest_rates
+from grid.errors import CaseError, ComputationError, listed
+
+# The error allowed in one step, against a third-order estimate. Controls reach the network only through
+# slow windings and rotors, so theirs is looser.
+SOURCE_TOLERANCE, CONTROL_TOLERANCE = 1e-4, 1e-3
+RESTING_PER_S = 1e-5
+FIRST_STRIDE = (
+    4  # the first step after a switching is this many times shorter, for the controls' sudden inputs
+)
+
+NO_PROBES, NO_ROWS = np.zeros(0, PROBE), np.zeros((0, 1))
+
+
+class Engine:
+    def __init__(self, start: Start, step_s: float) -> None:
+        self.start = start
+        self.network = Network(start.case, start.branch_arrays)
+        self.shares = np.ones(len(start.units))  # how much of each unit is still connected
+        self._calls = dict(start.calls())
+        self._switching = np.array(
+            [k for k, unit in enumerate(start.modelled) if any(d.model.switches for d in unit.devices)],
+            np.int64,
+        )
+        self._offsets, self._islands = np.zeros(len(start.units)), self.network.islands()
+        self.now = now = start.point()
+        clock = np.zeros(1, CLOCK)
+        self.clock = clock[0]
+        self.clock["step_ns"], self.clock["lost_ns"], self.clock["row_ns"] = step_s * 1e9, -1, step_s * 1e9
+        self.clock["stride_ns"] = int(step_s * 1e9) + 2
+        bearing = np.where(now.v != 0, now.v, 1.0)
+        turns = np.round((start.bus_angles - np.arctan2(bearing.imag + 0.0, bearing.real)) / math.tau)
+        tolerance = np.where(start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x)))
+        self.system = System(clock, now, tolerance, turns, bearing, self._wire(), self._scratch())
+        self._require_a_machine_in_each_island()
+        self._solve_instant()
+        if start.stiffness is None:
+            self._require_rest()
+            devices = self._calls["devices"]
+            controls = ~start.drives_network[devices["first"]] & ~np.isin(devices["unit"], self._switching)
+            start.stiffness = np.zeros(len(devices))
+            start.stiffness[controls] = fastest_rates(devices[controls], now)
+        self._give_stiff_controls_their_own_steps(
+            start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH)
+        )
+
+    @property
+    def now_ns(self) -> int:
+        return int(self.clock["now_ns"])
+
+    def rewire(self) -> None:
+        """Take in the present breakers, faults and shares."""
+        self.system = self.system._replace(wiring=self._wire())
+        self.restart()
+
+    def restart(self) -> None:
+        """Solve the present instant anew, after a jump in the network or in a reference."""
+        self.clock["stride_ns"] = min(self.clock["stride_ns"], int(self.clock["step_ns"] / FIRST_STRIDE) + 2)
+        self._solve_instant()
+
+    def run(self, task: int, until_ns: int, probes: Records = NO_PROBES, rows: Floats = NO_ROWS) -> int:
+        status = drive(self.system, task, until_ns, probes, rows)
+        when = f"At {self.now_ns / 1e9:.4f} s" if status >= layout.UNSOLVED else ""
+        if status == layout.UNSOLVED:
+            raise ComputationError(
+                f"{when} the network equations have no solution: the voltage has collapsed under loads or inverters "
+                "that hold their power. Give the loads a larger impedance share, or end the run sooner."
+            )
+        if status == layout.TOO_FAST:
+            unit, device, state = self.start.owners[self.clock["worst"]]
+            raise ComputationError(
+                f"{device.place}: {when.lower()} the state {label(state)} in {device.model.name} of {unit} changes too "
+                "fast to follow, or without bound. Check that model's gains and time constants."
+            )
+        return status
+
+    def _solve_instant(self) -> None:
+        self.run(SETTLE, self.now_ns)
+
+    def _wire(self) -> Wiring:
+        start, island = self.start, self.network.islands()
+        running, bus = self.shares > 0, start.ports["bus"]
+        machines = start.machines[running[start.machines]]
+        self.live = np.isin(island, island[bus[machines]])
+        ports = start.ports.copy()
+        for scaled in ("base", "to_bus", "y"):
+            ports[scaled] *= self.shares
+        ports["to_bus"] *= self.live[bus]  # inverters cannot keep an island alive
+        ports["line_scale"] /= np.where(running, self.shares, 1.0)
+        unit_y = np.zeros(len(island), complex)
+        np.add.at(unit_y, bus, ports["y"])
+        self._align_rejoined_rotors(machines, island)
+        rotors = np.zeros(len(machines), ROTOR)
+        rotors["unit"], rotors["island"], rotors["offset"] = (
+            machines,
+            island[bus[machines]],
+            self._offsets[machines],
+        )
+        sources, followers, devices = (
+            self._calls[name][running[self._calls[name]["unit"]]]
+            for name in ("sources", "followers", "devices")
+        )
+        stopped = self._calls["devices"][~running[self._calls["devices"]["unit"]]]
+        for first, count in stopped[["first", "count"]].tolist():
+            self.now.dx[first : first + count] = 0.0
+        return Wiring(
+            sources,
+            followers,
+            devices,
+            np.flatnonzero(running[: len(start.modelled)]),
+            self._switching[running[self._switching]],
+            rotors[np.argsort(rotors["island"], kind="stable")],
+            ports,
+            self.network.end_table(),
+            self.network.factorise(unit_y, self.live),
+        )
+
+    def _align_rejoined_rotors(self, machines: Indices, island: Indices) -> None:
+        """Whole turns that islands drifted apart while separate are no slip once they are joined again."""
+        bus = self.start.ports["bus"][machines]
+        before, after, self._islands = self._islands[bus], island[bus], island
+        if len(set(zip(before.tolist(), after.tolist(), strict=True))) == len(set(after.tolist())):
+            return
+        angles = self.now.units["angle"][machines] + self._offsets[machines]
+        for new in np.unique(after):
+            parts = [(after == new) & (before == old) for old in np.unique(before[after == new])]
+            for part in parts[1:]:
+                drift = angles[part].mean() - angles[parts[0]].mean()
+                self._offsets[machines[part]] -= math.tau * round(drift / math.tau)
+
+    def _scratch(self) -> Scratch:
+        start, states, buses = self.start, len(self.now.x), len(self.now.v)
+        return Scratch(
+            start.point(),
+            start.point(),
+            np.zeros(states),
+            np.zeros(states),
+            np.zeros(buses, complex),
+            np.zeros(buses, complex),
+            np.zeros((2 * MIXING_DEPTH + 2, len(self._calls["followers"])), complex),
+            np.zeros((4, self._calls["devices"]["count"].max(initial=1))),
+            np.zeros(self.now.values.shape[1]),
+        )
+
+    def _give_stiff_controls_their_own_steps(self, stiffness: Floats) -> None:
+        self._calls["devices"] = devices = self._calls["devices"].copy()
+        devices["stiffness"] = self.system.wiring.devices["stiffness"] = stiffness
+        for first, count in devices[stiffness > 0][["first", "count"]].tolist():
+            self.system.tolerance[first : first + count] = 0.0
+
+    def _require_a_machine_in_each_island(self) -> None:
+        case = self.start.case
+        if len(unfed := np.flatnonzero((self.start.flow.v != 0) & ~self.live)):
+            swings = listed(case.buses[k].number for k in unfed if case.buses[k].swing)
+            raise CaseError(
+                f"no generator in the island of swing bus {swings} has a machine model. Name a DYR file with "
+                "grid.dynamics, or write dynamics: typical to use typical data.",
+                case.source,
+            )
+
+    def _require_rest(self) -> None:
+        drift = np.nan_to_num(np.abs(self.now.dx) / (1 + np.abs(self.now.x)), nan=np.inf)
+        if drift.max(initial=0.0) > RESTING_PER_S:
+            unit, device, state = self.start.owners[int(drift.argmax())]
+            raise ComputationError(
+                f"{device.place}: {device.model.name} of {unit} does not start at rest: its state {label(state)} "
+                f"moves by {self.now.dx[drift.argmax()]:.3g} per second. Check the parameters of that unit's models."
+            )

@@ -1,0 +1,119 @@
+"""The arrays that Python fills and the compiled engine works on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid.admittance import Complexes, Floats, Indices
+
+Records = NDArray[Any]
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# One call of one model's function. `function` and `parameters` are addresses; `first` is a place in `x`.
+CALL = _record(function="i8", parameters="i8", first="i8", count="i8", unit="i8", stiffness="f8")
+
+# How a unit meets the network, through its step-up transformer if it has one:
+#   terminal voltage = from_bus * V + from_source * source;  current into the bus = to_bus * source - y * V
+PORT = _record(
+    bus="i8",
+    remote="i8",
+    line="i8",
+    base="f8",
+    line_scale="f8",
+    from_bus="c16",
+    from_source="c16",
+    to_bus="c16",
+    y="c16",
+)
+
+# One end of a branch, at 2 * branch + side: current into it = y_near * V[near] + y_far * V[far].
+END = _record(near="i8", far="i8", y_near="c16", y_far="c16", closed="f8")
+
+# One step of a triangular solution: w[row] -= factor * w[column].
+ELIMINATION = _record(row="u4", column="u4", factor="c16")
+
+ROTOR = _record(unit="i8", island="i8", offset="f8")  # sorted by island
+
+CLOCK = _record(
+    now_ns="i8",
+    step_ns="f8",
+    stride_ns="i8",  # the longest step that the error estimate allows at present
+    steps="i8",
+    spread="f8",
+    lost_ns="f8",  # when synchronism was lost, or -1
+    stop_when_lost="i8",
+    worst="i8",  # the state with the largest error in the last step tried
+    row_ns="f8",  # the time between recorded rows
+    next_row="i8",
+    rows="i8",
+    row_owed="i8",  # a switching has just happened, and wants a row of its own
+)
+
+PROBE = _record(kind="i8", index="i8", field="i8", scale="f8")
+BUS_V, BUS_ANGLE, BUS_F, BUS_RE, BUS_IM, UNIT_FIELD, UNIT_POWER, UNIT_FLOW, END_FLOW = range(9)  # kinds
+P, Q, CURRENT, CURRENT_RE, CURRENT_IM, CLOSED = range(6)  # the fields of a flow
+
+REACHED, SWITCH_DUE, ROWS_FULL, LOST, UNSOLVED, TOO_FAST = range(6)  # why `advance` returned
+
+
+class Point(NamedTuple):
+    """The system at one instant."""
+
+    x: Floats
+    dx: Floats
+    v: Complexes
+    units: Records
+    values: Floats  # `units`, seen as a row of numbers for each
+
+
+class Factors(NamedTuple):
+    """The network matrix, factorised."""
+
+    row_of_bus: Indices
+    column_of_bus: Indices
+    lower: Records
+    pivots: Complexes  # inverted
+    upper: Records
+
+
+class Wiring(NamedTuple):
+    """What changes when something switches."""
+
+    sources: Records  # calls of `inject` that depend on states alone
+    followers: Records  # calls of `inject` that depend on the voltage
+    devices: Records  # calls of `measure` and `derivatives`, in running order
+    modelled: Indices  # running units that have a model
+    switching: Indices  # those that may ask for a move
+    rotors: Records
+    ports: Records
+    ends: Records
+    factors: Factors
+
+
+class Scratch(NamedTuple):
+    """Room to work in. Nothing here outlives a call."""
+
+    trial: Point
+    middle: Point
+    total: Floats  # the weighted sum of a step's slopes
+    fourth: Floats
+    fixed: Complexes
+    work: Complexes
+    mixing: Complexes  # rows for the iteration over `followers`
+    local: Floats  # rows for the short steps of a stiff control
+    blend: Floats
+
+
+class System(NamedTuple):
+    clock: Records  # of one
+    now: Point
+    tolerance: Floats  # the error allowed per step in each state; 0 for one that takes its own steps
+    turns: Floats  # the whole turns of each bus angle
+    bearing: Complexes  # each bus's last voltage that was large enough to have an angle
+    wiring: Wiring
+    scratch: Scratch

@@ -1,0 +1,97 @@
+"""The network as it stands: breakers, faults and taps, its islands, and its factorisation."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from grid.admittance import Complexes, Indices, branch_arrays, bus_matrix, islands, two_port
+from grid.case import Case
+from grid.dynamics.layout import ELIMINATION, END, Factors, Records
+from grid.errors import ComputationError
+
+
+class Network:
+    def __init__(self, case: Case, arrays: tuple[Indices, Complexes] | None = None) -> None:
+        self.bus_count = len(case.buses)
+        self.branches = list(case.branches)
+        self.ends, ports = arrays or branch_arrays(case)
+        self.ports = ports.copy()
+        self.closed = np.array([branch.closed for branch in case.branches], bool).reshape(-1, 2)
+        self.shunts = list(case.shunts)
+        self._index = case.bus_index()
+        self._bus_faults: dict[object, tuple[int, complex]] = {}
+        self._branch_faults: dict[int, dict[object, tuple[float, complex]]] = defaultdict(dict)
+
+    def move_breaker(self, branch: int, side: int, closed: bool) -> None:
+        self.closed[branch, side] = closed
+        self._refresh(branch)
+
+    def set_ratio(self, branch: int, ratio: float) -> None:
+        self.branches[branch] = replace(self.branches[branch], ratio=ratio)
+        self._refresh(branch)
+
+    def fault_bus(self, key: object, bus: int, y: complex) -> None:
+        self._bus_faults[key] = bus, y
+
+    def fault_branch(self, key: object, branch: int, along: float, y: complex) -> None:
+        self._branch_faults[branch][key] = round(along, 6), y
+        self._refresh(branch)
+
+    def clear(self, key: object) -> None:
+        self._bus_faults.pop(key, None)
+        for branch, faults in self._branch_faults.items():
+            if faults.pop(key, None):
+                self._refresh(branch)
+
+    def _refresh(self, branch: int) -> None:
+        faults = list(self._branch_faults.get(branch, {}).values())
+        self.ports[branch] = two_port(self.branches[branch], self.closed[branch].tolist(), faults)
+
+    def islands(self) -> Indices:
+        return islands(self.bus_count, self.ends[self.closed.all(axis=1)])
+
+    def end_table(self) -> Records:
+        table = np.zeros(self.ends.size, END)
+        table["near"], table["far"] = self.ends.ravel(), self.ends[:, ::-1].ravel()
+        table["y_near"] = self.ports[:, (0, 1), (0, 1)].ravel()
+        table["y_far"] = self.ports[:, (0, 1), (1, 0)].ravel()
+        table["closed"] = self.closed.ravel()
+        return table
+
+    def factorise(self, unit_y: Complexes, live: np.ndarray) -> Factors:
+        """`unit_y` is what generators and loads add at each bus. A dead bus gets the equation V = 0."""
+        shunts = unit_y.copy()
+        for shunt in self.shunts:
+            shunts[self._index[shunt.bus]] += shunt.y
+        for bus, y in self._bus_faults.values():
+            shunts[bus] += y
+        alive = live[self.ends]
+        ports = self.ports * (alive[:, :, None] & alive[:, None, :])
+        matrix = bus_matrix(self.ends, ports, np.where(live, shunts, 1.0)).tocsc()
+        try:
+            lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        except RuntimeError:
+            raise ComputationError(
+                "the network's admittance matrix is singular. Look for reactances that cancel each other."
+            ) from None
+        pivots = 1 / lu.U.diagonal()
+        lower, upper = sparse.tril(lu.L, -1, "coo"), sparse.triu(lu.U, 1, "coo")
+        upper.data *= pivots[upper.row]
+        order = lu.perm_r.astype(np.int64), lu.perm_c.astype(np.int64)
+        return Factors(*order, _eliminations(lower, 1), pivots, _eliminations(upper, -1))
+
+
+def _eliminations(triangle: sparse.coo_array, direction: int) -> Records:
+    """A triangular solution as one flat list, column by column."""
+    order = np.argsort(direction * triangle.col.astype(np.int64), kind="stable")
+    order = order[triangle.data[order] != 0]
+    steps = np.zeros(len(order), ELIMINATION)
+    steps["row"], steps["column"], steps["factor"] = (
+        triangle.row[order],
+        triangle.col[order],
+        triangle.data[order],
+    )
+    return steps

@@ -1,0 +1,161 @@
+"""Time stepping: fourth-order Runge-Kutta on a fixed grid, split at switchings and where the error demands.
+
+Compiled. Which steps are taken depends on the states and the switchings alone, never on who looks when.
+"""
+
+import math
+
+from grid.admittance import Floats
+from grid.dynamics import layout
+from grid.dynamics.blocks import size
+from grid.dynamics.compiling import block, kernel, routine
+from grid.dynamics.equations import evaluate, invoke
+from grid.dynamics.layout import Point, Records, System
+from grid.dynamics.reading import AUDIBLE_PU, copy_point, crossing, read
+
+SHORTEST_STEP_NS = 500
+UNCAPPED_NS = 1 << 60
+ADVANCE, LAND, SETTLE, LOOK = range(4)  # what `drive` is asked to do
+
+
+@routine
+def _try_step(system: System, h: float) -> float:
+    """Step from `now` into `trial`. The result is the error over its allowance, or -1 if the network failed."""
+    wiring, scratch, now = system.wiring, system.scratch, system.now
+    trial, middle, total, fourth = scratch.trial, scratch.middle, scratch.total, scratch.fourth
+    copy_point(now, trial)
+    for k in range(len(total)):
+        total[k] = 0.0
+    for stage in range(4):
+        weight, reach = (h / 3 if 0 < stage < 3 else h / 6), (h if stage == 2 else h / 2)
+        for k in range(len(total)):
+            fourth[k] = trial.dx[k]
+            total[k] += weight * trial.dx[k]
+            trial.x[k] = now.x[k] + (reach * trial.dx[k] if stage < 3 else total[k])
+        if not evaluate(wiring, scratch, trial, now if stage < 2 else middle, h / 2):
+            return -1.0
+        if (
+            stage < 2
+        ):  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
+            for index in range(len(wiring.devices)):
+                entry = wiring.devices[index]
+                if entry.stiffness > 0:
+                    for k in range(entry.first, entry.first + entry.count):
+                        middle.x[k] = (middle.x[k] + trial.x[k]) / 2 if stage else trial.x[k]
+                    for k in range(trial.values.shape[1]):
+                        value = trial.values[entry.unit, k]
+                        middle.values[entry.unit, k] = (
+                            (middle.values[entry.unit, k] + value) / 2 if stage else value
+                        )
+    error = 0.0
+    for k in range(len(total)):  # against the third-order method that ends on the new slope
+        excess = abs(fourth[k] - trial.dx[k]) * h / 6 / system.tolerance[k] if system.tolerance[k] else 0.0
+        if not abs(trial.x[k]) + excess < math.inf:
+            excess = math.inf
+        if excess > error:
+            error, system.clock[0].worst = excess, k
+    return error
+
+
+@routine
+def _take_bearings(system: System, span_ns: int) -> None:
+    """After a step or a switching: count the buses' turns, and watch the spread of each island's rotors."""
+    clock, v, rotors = system.clock[0], system.now.v, system.wiring.rotors
+    for bus in range(len(v)):
+        if size(v[bus]) > AUDIBLE_PU:
+            system.turns[bus] += crossing(system.bearing[bus], v[bus])
+            system.bearing[bus] = v[bus]
+    spread = lowest = highest = 0.0
+    for k in range(len(rotors)):
+        angle = system.now.units[rotors[k].unit].angle + rotors[k].offset
+        if k == 0 or rotors[k].island != rotors[k - 1].island:
+            lowest = highest = angle
+        lowest, highest = min(lowest, angle), max(highest, angle)
+        spread = max(spread, highest - lowest)
+    if spread > math.tau and clock.lost_ns < 0:
+        clock.lost_ns = clock.now_ns - span_ns * (spread - math.tau) / (spread - clock.spread)
+    clock.spread = spread
+
+
+@routine
+def _look(system: System, at_ns: int, probes: Records, out: Floats) -> None:
+    """Read probes at a time short of the next step's end, from a trial step that is thrown away."""
+    span_ns = at_ns - system.clock[0].now_ns
+    tried = span_ns > 0 and 0 <= _try_step(system, span_ns * 1e-9) < math.inf
+    read(system, system.scratch.trial if tried else system.now, probes, out)
+
+
+@block
+def _tick(count: int, every_ns: float) -> int:
+    return int(count * every_ns + 0.5)
+
+
+@routine
+def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: Floats) -> int:
+    clock = system.clock[0]
+    while True:
+        due_ns = UNCAPPED_NS
+        for unit in system.wiring.switching:
+            due_ns = min(due_ns, int(min(system.now.units[unit].due_s, 1e6) * 1e9 + 0.5))
+        if due_ns <= 0:
+            return layout.SWITCH_DUE
+        if clock.stop_when_lost and clock.lost_ns >= 0:
+            return layout.LOST
+        if clock.now_ns >= until_ns:
+            return layout.REACHED
+        target_ns = _tick(int((clock.now_ns + 0.75) / clock.step_ns) + 1, clock.step_ns)
+        target_ns = min(
+            target_ns, clock.now_ns + min(clock.stride_ns, due_ns), until_ns if land else UNCAPPED_NS
+        )
+        while len(probes):
+            regular_ns = _tick(clock.next_row, clock.row_ns)
+            row_ns = clock.now_ns if clock.row_owed else regular_ns
+            if row_ns >= min(target_ns, until_ns):
+                break
+            if clock.rows == len(rows):
+                return layout.ROWS_FULL
+            rows[clock.rows, 0] = row_ns / 1e9
+            _look(system, row_ns, probes, rows[clock.rows, 1:])
+            clock.rows += 1
+            clock.next_row += row_ns == regular_ns
+            clock.row_owed = 0
+        if target_ns > until_ns:
+            return layout.REACHED
+        span_ns = target_ns - clock.now_ns
+        error = _try_step(system, span_ns * 1e-9)
+        if not 0 <= error <= 1:
+            if span_ns <= SHORTEST_STEP_NS:
+                return layout.UNSOLVED if error < 0 else layout.TOO_FAST
+            clock.stride_ns = span_ns // 2 + 1
+            continue
+        copy_point(system.scratch.trial, system.now)
+        clock.now_ns = target_ns
+        clock.steps += 1
+        if error < 1 / 24:  # twice the step makes sixteen times the error
+            clock.stride_ns = min(2 * clock.stride_ns, int(clock.step_ns) + 2)
+        _take_bearings(system, span_ns)
+
+
+@kernel
+def drive(system: System, task: int, until_ns: int, probes: Records, rows: Floats) -> int:
+    """The one way in from Python, so that the engine is compiled once.
+
+    ADVANCE takes every step that ends by `until_ns`, and LAND a short one more to end there; both record
+    `rows`. SETTLE solves the present instant anew, after a switching. LOOK reads `probes` into `rows[0]`.
+    """
+    if task == LOOK:
+        _look(system, until_ns, probes, rows[0])
+    elif task == SETTLE:
+        if not evaluate(system.wiring, system.scratch, system.now, system.now, 0.0):
+            return layout.UNSOLVED
+        _take_bearings(system, until_ns - system.clock[0].now_ns)
+    else:
+        return _advance(system, until_ns, task == LAND, probes, rows)
+    return layout.REACHED
+
+
+@kernel
+def call_alone(entries: Records, at: Point) -> None:
+    """Run models' functions on a point whose network is left unsolved."""
+    for k in range(len(entries)):
+        invoke(entries[k], at)

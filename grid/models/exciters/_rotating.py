@@ -1,0 +1,48 @@
+"""The rotating exciters that several regulators drive: DC commutator, and alternator with rectifier."""
+
+from typing import Any
+
+from grid.dynamics.blocks import before_rectifier, fit_saturation, rectified, saturation
+from grid.dynamics.compiling import block
+from grid.dynamics.model import ModelError, Unit
+
+
+@block
+def dc_field(p: Any, efd: float) -> float:
+    """(KE + Se) Efd: what the regulator must supply to hold the exciter still."""
+    return p.ke * efd + saturation(efd, p.sat_a, p.sat_b)
+
+
+def start_dc(p: Any, efd: float, supply: float = 1.0) -> float:
+    """The starting VR. As in PSS/E, KE = 0 is set so that VR starts at zero, and VRMAX = 0 so that the
+    ceiling is E2."""
+    p.require("ka")
+    p.floor("te", 0.002)
+    p.sat_a, p.sat_b = fit_saturation(p.e1, p.se1, p.e2, p.se2)
+    if p.vr_max == 0:
+        ceiling, se = max((p.e1, p.se1), (p.e2, p.se2))
+        p.vr_max = (se + max(p.ke, 0.0)) * ceiling
+        p.vr_min = -p.vr_max
+    if p.ke == 0:
+        p.ke = -saturation(efd, p.sat_a, p.sat_b) / efd
+    p.admit(dc_field(p, efd) / supply, "vr_min", "vr_max")
+    return dc_field(p, efd)
+
+
+@block
+def alternator(p: Any, x: Any, unit: Unit) -> float:
+    """Set Efd from the state VE, which cannot go below zero, and return the exciter's field current VFE."""
+    x.ve = max(x.ve, 0.0)
+    unit.efd = rectified(x.ve, p.kc * unit.ifd)
+    return dc_field(p, x.ve) + p.kd * unit.ifd
+
+
+def start_alternator(p: Any, x: Any, unit: Unit) -> float:
+    """The starting VFE."""
+    p.require("ka")
+    p.floor("te", 0.002)
+    if unit.efd <= 0:
+        raise ModelError("the machine starts with a negative field voltage, which a rectifier cannot give.")
+    p.sat_a, p.sat_b = fit_saturation(p.e1, p.se1, p.e2, p.se2)
+    x.ve, x.sensed = before_rectifier(unit.efd, p.kc * unit.ifd), unit.vt
+    return float(dc_field(p, x.ve) + p.kd * unit.ifd)

@@ -1,0 +1,57 @@
+"""ESAC1A: as EXAC1, with the amplifier within [VAMIN, VAMAX] and its output clipped to [VRMIN, VRMAX]."""
+
+from grid.dynamics.blocks import clip, lag, lead_lag, limited_lag, rate, voltage_error
+from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, States, Unit
+from grid.models.exciters._rotating import alternator, start_alternator
+
+
+class P(Parameters):
+    tr: Seconds = 0.02
+    tb: Seconds = 0.0
+    tc: float = 0.0
+    ka: float = 400.0
+    ta: Seconds = 0.02
+    va_max: float = 14.5
+    va_min: float = -14.5
+    te: Seconds = 0.8
+    kf: float = 0.03
+    tf: Seconds = 1.0
+    kc: float = 0.2
+    kd: float = 0.38
+    ke: float = 1.0
+    e1: float = 3.14
+    se1: float = 0.03
+    e2: float = 4.18
+    se2: float = 0.1
+    vr_max: float = 8.0
+    vr_min: float = -7.0
+    sat_a: float = DERIVED
+    sat_b: float = DERIVED
+
+
+class X(States):
+    sensed: float
+    lagged: float
+    va: float
+    ve: float
+    feedback: float
+
+
+def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    vfe = alternator(p, x, unit)
+    x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
+    vf, dx.feedback = rate(vfe, x.feedback, p.kf, p.tf)
+    compensated, dx.lagged = lead_lag(voltage_error(unit, x.sensed) - vf, x.lagged, p.tc, p.tb)
+    x.va, dx.va = limited_lag(p.ka * compensated, x.va, p.ta, p.va_min, p.va_max)
+    dx.ve = (clip(x.va, p.vr_min, p.vr_max) - vfe) / p.te
+
+
+def initialise(p: P, x: X, unit: Unit) -> None:
+    x.va = x.feedback = start_alternator(p, x, unit)
+    p.admit(x.va, "va_min", "va_max")
+    p.admit(x.va, "vr_min", "vr_max")
+    x.lagged = x.va / p.ka
+    unit.vref = unit.vt + x.lagged
+
+
+MODEL = Model("ESAC1A", Role.EXCITER, P, X, initialise, derivatives)

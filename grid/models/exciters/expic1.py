@@ -1,0 +1,98 @@
+"""EXPIC1: error - VF -> KA (1 + s TA1)/s within [VR2, VR1] -> (1 + s TA3)/((1 + s TA2)(1 + s TA4)), clipped -> VR.
+
+VR times the supply, clipped to [EFDMIN, EFDMAX], is Efd, or with TE above zero drives a DC exciter.
+VF is s KF/((1 + s TF1)(1 + s TF2)) of VR. With KP = KI = 0 the supply is 1.
+"""
+
+from grid.dynamics.blocks import (
+    clip,
+    fit_saturation,
+    lag,
+    lead_lag,
+    limited_pi,
+    rate,
+    rectified,
+    size,
+    voltage_error,
+)
+from grid.dynamics.compiling import block
+from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, States, Unit
+from grid.models.exciters._rotating import dc_field
+
+
+class P(Parameters):
+    tr: Seconds = 0.02
+    ka: float = 3.15
+    ta1: float = 1.0
+    vr1: float = 1.0
+    vr2: float = -0.87
+    ta2: Seconds = 0.01
+    ta3: float = 0.0
+    ta4: Seconds = 0.0
+    vr_max: float = 1.0
+    vr_min: float = -0.87
+    kf: float = 0.0
+    tf1: Seconds = 1.0
+    tf2: Seconds = 0.0
+    efd_max: float = 8.0
+    efd_min: float = -0.87
+    ke: float = 0.0
+    te: Seconds = 0.0
+    e1: float = 0.0
+    se1: float = 0.0
+    e2: float = 0.0
+    se2: float = 0.0
+    kp: float = 6.5
+    ki: float = 0.0
+    kc: float = 0.08
+    sat_a: float = DERIVED
+    sat_b: float = DERIVED
+
+
+class X(States):
+    sensed: float
+    integral: float
+    lagged: float
+    va: float
+    feedback: float
+    vf: float
+    efd: float
+
+
+@block
+def supply(p: P, unit: Unit) -> float:
+    return rectified(size(p.kp * unit.v + 1j * p.ki * unit.i), p.kc * unit.ifd) if p.kp or p.ki else 1.0
+
+
+def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
+    demand, dx.integral = limited_pi(
+        voltage_error(unit, x.sensed) - x.vf, x.integral, p.ka * p.ta1, p.ka, p.vr2, p.vr1
+    )
+    compensated, dx.lagged = lead_lag(demand, x.lagged, p.ta3, p.ta2)
+    x.va, dx.va = lag(compensated, x.va, p.ta4)
+    vr = clip(x.va, p.vr_min, p.vr_max)
+    change, dx.feedback = rate(vr, x.feedback, p.kf, p.tf1)
+    x.vf, dx.vf = lag(change, x.vf, p.tf2)
+    e0 = clip(vr * supply(p, unit), p.efd_min, p.efd_max)
+    dx.efd = (e0 - dc_field(p, x.efd)) / p.te if p.te > 0 else 0.0
+    unit.efd = x.efd if p.te > 0 else e0
+
+
+def initialise(p: P, x: X, unit: Unit) -> None:
+    p.require("ka")
+    p.ta2, p.ta4 = max(p.ta2, p.ta4), min(p.ta2, p.ta4)  # the lead goes with a lag that is there
+    p.tf1, p.tf2 = max(p.tf1, p.tf2), min(p.tf1, p.tf2)
+    if p.kf:
+        p.tf2 = max(p.tf2, 0.002)  # the feedback would depend on itself
+    p.sat_a, p.sat_b = fit_saturation(p.e1, p.se1, p.e2, p.se2)
+    e0 = dc_field(p, unit.efd) if p.te else unit.efd
+    x.sensed, x.efd = unit.vt, unit.efd
+    x.integral = x.lagged = x.va = x.feedback = e0 / supply(p, unit)
+    p.admit(e0, "efd_min", "efd_max")
+    p.admit(x.va, "vr_min", "vr_max")
+    p.admit(x.va, "vr2", "vr1")
+    unit.vref = unit.vt
+
+
+MODEL = Model("EXPIC1", Role.EXCITER, P, X, initialise, derivatives)

@@ -1,0 +1,57 @@
+"""REECB1: a solar plant's electrical controls. Orders for P and Q become Ipcmd and Iqcmd within IMAX, with
+priority to reactive current unless PQFLAG is 1. A voltage error always adds reactive current."""
+
+from grid.dynamics.blocks import clip, lag, size
+from grid.dynamics.model import DERIVED, Model, ModelError, Parameters, Role, Seconds, Unit
+from grid.models.inverters._electrical import X, active, reactive, room, start_paths, support
+
+
+class P(Parameters):
+    remote_bus: float = 0.0
+    pf_flag: float = 0.0
+    v_flag: float = 1.0
+    q_flag: float = 0.0
+    pq_flag: float = 0.0
+    v_dip: float = 0.85
+    v_up: float = 1.2
+    trv: Seconds = 0.02
+    dbd1: float = -0.05
+    dbd2: float = 0.05
+    kqv: float = 2.0
+    iqh1: float = 1.05
+    iql1: float = -1.05
+    vref0: float = 0.0
+    tp: Seconds = 0.05
+    q_max: float = 0.6
+    q_min: float = -0.6
+    v_max: float = 1.15
+    v_min: float = 0.85
+    kqp: float = 0.0
+    kqi: float = 0.1
+    kvp: float = 0.0
+    kvi: float = 40.0
+    tiq: Seconds = 0.02
+    dp_max: float = 99.0
+    dp_min: float = -99.0
+    p_max: float = 1.0
+    p_min: float = 0.0
+    i_max: float = 1.3
+    tp_ord: Seconds = 0.02
+    q_per_p: float = DERIVED
+
+
+def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    x.sensed, dx.sensed = lag(size(unit.v_remote) if p.remote_bus else unit.vt, x.sensed, p.trv)
+    ip = clip(active(p, x, dx, unit), 0.0, p.i_max)
+    iq_max = room(p.i_max, ip) if p.pq_flag else p.i_max
+    unit.iqcmd = clip(reactive(p, x, dx, unit, 0.0, iq_max) + support(p, x.sensed), -iq_max, iq_max)
+    unit.ipcmd = min(ip, room(p.i_max, unit.iqcmd))
+
+
+def initialise(p: P, x: X, unit: Unit) -> None:
+    if unit.ipcmd < 0:
+        raise ModelError("the unit starts by drawing power, which this model cannot do.")
+    start_paths(p, x, unit, 0.0, supported=True)
+
+
+MODEL = Model("REECB1", Role.CONVERTER_CONTROL, P, X, initialise, derivatives)
