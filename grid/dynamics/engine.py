@@ -8,7 +8,7 @@ from grid.admittance import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.equations import MIXING_DEPTH, SUBSTEP_REACH
 from grid.dynamics.layout import CLOCK, PROBE, ROTOR, Records, Scratch, System, Wiring
-from grid.dynamics.model import label
+from grid.dynamics.model import Role, label
 from grid.dynamics.network import Network
 from grid.dynamics.start import Start
 from grid.dynamics.stepping import SETTLE, drive
@@ -36,6 +36,7 @@ class Engine:
             [k for k, unit in enumerate(start.modelled) if any(d.model.switches for d in unit.devices)],
             np.int64,
         )
+        self._loads = [k for k, unit in enumerate(start.modelled) if unit.model(Role.LOAD)]
         self._offsets, self._islands = np.zeros(len(start.units)), self.network.islands()
         self.now = now = start.point()
         clock = np.zeros(1, CLOCK)
@@ -65,6 +66,8 @@ class Engine:
     def rewire(self) -> None:
         """Take in the present breakers, faults and shares."""
         self.system = self.system._replace(wiring=self._wire())
+        # Loads that hold their power admit a collapsed solution too. Starting as impedances finds the healthy one.
+        self.now.units["source"][self._loads] = 0
         self.restart()
 
     def restart(self) -> None:

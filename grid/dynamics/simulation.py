@@ -22,7 +22,7 @@ from grid.dynamics.stepping import ADVANCE, LAND, LOOK
 from grid.dynamics.switchgear import move_bank, move_tap
 from grid.errors import CaseError, listed
 
-STEPS_PER_CYCLE = 1
+STEPS_PER_CYCLE = 2
 
 
 class Change(NamedTuple):
@@ -53,7 +53,6 @@ class Simulation:
         self.start, self.signals = start, Signals(start)
         self.step_s = step_s or 1 / (STEPS_PER_CYCLE * start.case.frequency_hz)
         self.changes: list[Change] = []
-        self.before_switching: list[Callable[[int], None]] = []  # called while the grid is still as it was
         self._engine = Engine(start, self.step_s)
         self._engine.clock["stop_when_lost"] = stop_when_unstable
         self.recording = Recording([], NO_PROBES, self._engine.clock, 0)
@@ -152,8 +151,6 @@ class Simulation:
         """Before the first change at an instant, keep what the grid looked like."""
         if self._pending is None:
             self._record_now(self._engine.now_ns - 1)
-            for listener in self.before_switching:
-                listener(self._engine.now_ns)
             self._pending = self._engine.restart
 
     def _record_now(self, time_ns: int) -> None:

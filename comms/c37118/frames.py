@@ -1,0 +1,105 @@
+"""The frames of IEEE C37.118.2, as values. Phasors are in volts and amperes, frequency in Hz."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+TCP_PORT, UDP_PORT = 4712, 4713
+
+# Bits of a station's STAT word.
+DATA_ERROR, ABSENT, SYNC_LOST, MODIFIED = 0xC000, 0x8000, 0x2000, 0x0200
+
+
+class FrameError(Exception):
+    """Bytes that are not a frame, or values that do not fit into one."""
+
+
+class Request(IntEnum):
+    STOP = 1
+    START = 2
+    HEADER = 3
+    CFG1 = 4
+    CFG2 = 5
+    EXTENDED = 8
+
+
+@dataclass(frozen=True)
+class Phasor:
+    name: str
+    is_current: bool = False
+    scale: int = 100_000  # of the integer format, in 1e-5 V or A per count
+
+
+@dataclass(frozen=True)
+class Analog:
+    name: str
+    unit: int = 1  # ANUNIT: the kind in the top byte, and a scale whose meaning the standard leaves to users
+
+
+@dataclass(frozen=True)
+class DigitalWord:
+    names: tuple[str, ...]  # up to 16, lowest bit first
+    unit: int = 0xFFFF  # DIGUNIT: the normal state above, the valid inputs below
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    idcode: int
+    phasors: tuple[Phasor, ...] = ()
+    analogs: tuple[Analog, ...] = ()
+    digitals: tuple[DigitalWord, ...] = ()
+    nominal_hz: int = 60
+    polar: bool = True
+    float_phasors: bool = True
+    float_analogs: bool = True
+    float_frequency: bool = True
+    revision: int = 0  # CFGCNT
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame:
+    idcode: int
+    soc: int = 0  # Unix seconds
+    count: int = 0  # of the time base, into that second
+    quality: int = 0  # FRACSEC's top byte
+
+
+@dataclass(frozen=True, kw_only=True)
+class Configuration(Frame):
+    stations: tuple[Station, ...]
+    rate: int  # frames per second; if negative, seconds per frame
+    time_base: int = 1_000_000
+    capability: bool = False  # CFG-1 rather than CFG-2
+
+    def time_s(self, frame: Frame) -> float:
+        """A data frame's Unix time, on the nearest reporting instant: stamps are rounded when written."""
+        fraction = frame.count / self.time_base
+        return frame.soc + (round(fraction * self.rate) / self.rate if self.rate > 0 else fraction)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One station's part of a data frame. What is absent is NaN."""
+
+    stat: int
+    phasors: tuple[complex, ...]
+    frequency_hz: float
+    rocof: float
+    analogs: tuple[float, ...] = ()
+    digitals: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data(Frame):
+    blocks: tuple[Block, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header(Frame):
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command(Frame):
+    request: int
+    extended: bytes = b""
