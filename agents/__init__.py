@@ -1,0 +1,7 @@
+"""PMUs, PDCs, actuators and schemes. What is named here is all that a user's own scheme needs."""
+
+from agents.agent import Agent
+from agents.frames import Frame
+from grid.actions import Adjust, Close, Fault, Open, Order, Shed, Trip
+
+__all__ = ["Adjust", "Agent", "Close", "Fault", "Frame", "Open", "Order", "Shed", "Trip"]

@@ -6,7 +6,7 @@ Elements go by their names: a bus `7`, a branch `7-5/1`, a generator or load `30
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar, Self
 
 from grid.errors import CaseError
@@ -23,6 +23,7 @@ Fraction = Annotated[float, "fraction"]
 @dataclass(frozen=True)
 class Action:
     do: ClassVar[str]
+    id: str | None = field(default=None, kw_only=True)  # commands that share one take effect once
 
     @property
     def target(self) -> str:
@@ -122,7 +123,7 @@ class Trip(Action):
         return f"{100 * self.fraction:g}%"
 
     def resolved(self, names: Names) -> Self:
-        name = names.case.generators[names.generator(self.generator)].name
+        name = names.full("gen", self.generator)
         return replace(self, generator=name, fraction=_share(self.fraction))
 
 
@@ -143,9 +144,7 @@ class Shed(Action):
         return f"{100 * self.fraction:g}%"
 
     def resolved(self, names: Names) -> Self:
-        return replace(
-            self, load=names.case.loads[names.load(self.load)].name, fraction=_share(self.fraction)
-        )
+        return replace(self, load=names.full("load", self.load), fraction=_share(self.fraction))
 
 
 @dataclass(frozen=True)
@@ -176,7 +175,7 @@ class Adjust(Action):
         return ", ".join(f"{name} {step:+g} pu" for name, step in self.steps.items())
 
     def resolved(self, names: Names) -> Self:
-        return replace(self, generator=names.case.generators[names.generator(self.generator)].name)
+        return replace(self, generator=names.full("gen", self.generator))
 
 
 @dataclass(frozen=True)
@@ -203,7 +202,7 @@ class Order(Action):
         return what if self.ramp_mw_per_s is None else f"{what} at {self.ramp_mw_per_s:g} MW/s"
 
     def resolved(self, names: Names) -> Self:
-        return replace(self, hvdc=names.case.dc_links[names.dc_link(self.hvdc)].name)
+        return replace(self, hvdc=names.full("hvdc", self.hvdc))
 
 
 ACTIONS: dict[str, type[Action]] = {kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order)}

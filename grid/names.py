@@ -10,6 +10,8 @@ from typing import NamedTuple
 from grid.case import Case, Generator, Load
 from grid.errors import CaseError, listed, suggestion
 
+ALL = "all"  # stands for every element of a kind
+
 
 class End(NamedTuple):
     """One breaker: the bus it stands at, its branch's position in the case, and the side (0 is from)."""
@@ -24,6 +26,11 @@ class NamedBranch(NamedTuple):
 
     name: str
     ends: tuple[End, ...]
+
+    def seen_from(self, bus: int) -> str:
+        """Its name with the end at `bus` first."""
+        others = sorted(end.bus for end in self.ends if end != self.end_at(bus))
+        return "-".join(map(str, [bus, *others])) + "/" + self.name.partition("/")[2]
 
     def end_at(self, bus: int) -> End:
         for end in self.ends:
@@ -50,6 +57,10 @@ class Names:
             ends = [End(branch.from_bus, position, 0), End(branch.to_bus, position, 1)]
             key = frozenset(branch.windings or (branch.from_bus, branch.to_bus))
             self._circuits[key][branch.circuit] += ends[:1] if branch.windings else ends
+        self._neighbours: dict[int, list[frozenset[int]]] = defaultdict(list)
+        for key in self._circuits:
+            for bus in key:
+                self._neighbours[bus].append(key)
         self._generators, self._loads = _by_bus(case.generators), _by_bus(case.loads)
 
     def bus(self, text: object) -> int:
@@ -87,10 +98,42 @@ class Names:
         """Every branch at a bus, named from that bus."""
         return [
             self.branch("-".join(map(str, [bus, *sorted(key - {bus})])) + f"/{circuit}")
-            for key, circuits in self._circuits.items()
-            if bus in key and min(key) >= 0
-            for circuit in circuits
+            for key in self._neighbours[bus]
+            for circuit in self._circuits[key]
         ]
+
+    def full(self, kind: str, text: object) -> str:
+        """The whole name of a `bus`, `branch`, `gen`, `load` or `hvdc` link."""
+        match kind:
+            case "bus":
+                return str(self.bus(text))
+            case "branch":
+                return self.branch(text).name
+            case "gen":
+                return self.case.generators[self.generator(text)].name
+            case "load":
+                return self.case.loads[self.load(text)].name
+        return self.case.dc_links[self.dc_link(text)].name
+
+    def all(self, kind: str, bus: int | None = None) -> list[str]:
+        """The whole names of the elements of a kind that are in service, or of those at one bus."""
+        case = self.case
+        if kind == "bus":
+            return [str(each.number) for each in case.buses if not each.hidden]
+        if kind == "branch":
+            return list(
+                dict.fromkeys(b.name for b in (case.branches if bus is None else self.branches_at(bus)))
+            )
+        if kind == "hvdc":
+            return [
+                link.name for link in case.dc_links if bus in (None, link.sending.bus, link.receiving.bus)
+            ]
+        elements: Sequence[Generator | Load] = case.generators if kind == "gen" else case.loads
+        if bus is not None:
+            elements = [
+                elements[k] for k in (self._generators if kind == "gen" else self._loads).get(bus, [])
+            ]
+        return [each.name for each in elements if each.in_service]
 
     def generator(self, text: object) -> int:
         """The position of a running generator in the case."""

@@ -13,7 +13,7 @@ from grid.dynamics.placing import Placed, from_fields, from_names
 from grid.errors import CaseError, counted, listed, suggestion
 from grid.formats.dyr import ModelRecord
 from grid.formats.text import to_number
-from grid.names import Names
+from grid.names import ALL, Names
 
 _KINDS = {Role.LOAD: "load", Role.HVDC: "hvdc", Role.TAP: "branch", Role.BANK: "bus"}  # the rest go on "gen"
 _NEEDS = {
@@ -59,7 +59,7 @@ def assign(names: Names, data: DynamicData) -> Assignment:
     assigner.take_records()
     if data.typical:
         assigner.fill_with_typical()
-    for edit in sorted(data.edits, key=lambda edit: edit.element.casefold() != "all"):
+    for edit in sorted(data.edits, key=lambda edit: edit.element.casefold() != ALL):
         try:
             assigner.take_edit(edit)
         except CaseError as error:
@@ -180,7 +180,7 @@ class _Assigner:
 
     def _positions(self, kind: str, name: str) -> Sequence[int]:
         case, names = self.case, self.names
-        if name.casefold() == "all":
+        if name.casefold() == ALL:
             return {
                 "gen": [k for k, unit in enumerate(case.generators) if unit.in_service],
                 "load": [

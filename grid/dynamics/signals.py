@@ -56,10 +56,10 @@ class Signals:
             kind, element, quantity = self._split(pattern)
             if "*" in element:
                 elements = [
-                    name for name in self._elements(kind) if fnmatchcase(name.casefold(), element.casefold())
+                    name for name in self.names.all(kind) if fnmatchcase(name.casefold(), element.casefold())
                 ]
             else:
-                elements = [self._element(kind, element)]
+                elements = [self.names.full(kind, element)]
             found = [
                 f"{kind}.{name}.{each}"
                 for name in elements
@@ -90,29 +90,6 @@ class Signals:
                 f'"{pattern}" is not a signal: a {kind} has no "{quantity}". {suggestion(quantity, known)}'
             )
         return kind, element, quantity
-
-    def _elements(self, kind: str) -> list[str]:
-        case = self.case
-        if kind == "bus":
-            return [str(bus.number) for bus in case.buses if not bus.hidden]
-        if kind == "branch":
-            return list(dict.fromkeys(branch.name for branch in case.branches))
-        if kind == "hvdc":
-            return [link.name for link in case.dc_links]
-        return [each.name for each in (case.generators if kind == "gen" else case.loads) if each.in_service]
-
-    def _element(self, kind: str, name: str) -> str:
-        case, names = self.case, self.names
-        match kind:
-            case "bus":
-                return str(names.bus(name))
-            case "branch":
-                return names.branch(name).name
-            case "gen":
-                return case.generators[names.generator(name)].name
-            case "load":
-                return case.loads[names.load(name)].name
-        return case.dc_links[names.dc_link(name)].name
 
     def _is_machine(self, name: str) -> bool:
         return bool(self.start.units[self.start.by_name[f"gen.{name}"][0]].model(Role.MACHINE))

@@ -1,0 +1,110 @@
+"""The base of every scheme, ours and users' alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from agents.causes import Cause, Envelope
+from agents.commands import Acknowledgement, Command, size_bytes
+from agents.frames import Frame
+from agents.gaps import GapFiller
+from agents.participant import Participant
+from comms.clock import nanoseconds
+from comms.packets import Message
+from grid.actions import Action
+
+
+@dataclass(kw_only=True, eq=False)
+class Agent(Participant):
+    """A scheme. It knows only the frames and messages that reach it, and acts only by commands.
+
+    Subclass it as a dataclass, whose fields become the scenario's keys, and write `on_frame`.
+    """
+
+    missing: Literal["block", "hold", "extrapolate"] = "block"  # what stands in for a missing reading
+    max_hold_s: Annotated[float, "positive"] = 0.1  # and for how long
+    max_age_s: Annotated[float, "positive"] | None = None  # a frame this long past its stamp is not used
+    retries: Annotated[int, "not negative"] | None = (
+        None  # if not given: over UDP until acknowledged, else none
+    )
+    retry_after_s: Annotated[float, "period"] = 0.02
+
+    def on_frame(self, frame: Frame) -> None:
+        """Called with each frame. One older than the last from the same sender is left out."""
+
+    def command(self, *actions: Action) -> None:
+        """Send each action to every actuator that owns its target."""
+        host = self._host
+        cause = host.cause().then("logic", self.name, host.clock.now_ns)
+        for action in actions:
+            if not isinstance(action, Action):
+                raise TypeError(f"command takes actions such as Trip(2) or Open('7-5'), not {action!r}")
+            self._counts["commands"] += 1
+            number = self._counts["commands"]
+            action = action.resolved(host.names)
+            command = Command(replace(action, id=action.id or f"{self.name}#{number}"), number)
+            owners = host.owners(action)
+            self.log("command", action.target, f"{action.do} {action.detail}".strip())
+            if cause.stale:
+                self.log("stale", action.target, "this command rests on held or extrapolated data")
+            for actuator in owners:
+                self._awaited.add((actuator, number))
+                self._transmit(actuator, command, cause, 0)
+
+    def _configure(self) -> None:
+        self._awaited: set[tuple[str, int]] = set()
+        self._latest_ns: dict[str, int] = {}
+        self._too_old = False
+        self._filler = None
+        if self.missing != "block":
+            self._filler = GapFiller(self.missing == "extrapolate", nanoseconds(self.max_hold_s))
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        """The actions known before the run, each with its key, so that they can be checked then."""
+        return ()
+
+    def _transmit(self, actuator: str, command: Command, cause: Cause, attempt: int) -> None:
+        if (actuator, command.number) not in self._awaited:
+            return
+        allowed = 0 if self.retries is None and self.transport.protocol != "udp" else self.retries
+        self._counts["commands_repeated"] += attempt > 0
+        carried = cause.then("retries", self.name, self._host.clock.now_ns) if attempt else cause
+        topic = f"{command.action.do} {command.action.target} {command.action.detail}"
+        self._host.post(Message(self.name, actuator, Envelope(command, carried), size_bytes(command), topic))
+        if allowed is None or attempt < allowed:
+            self.after(self.retry_after_s, self._transmit, actuator, command, cause, attempt + 1)
+
+    def _take(self, sender: str, content: object) -> None:
+        if not isinstance(content, Acknowledgement):
+            self.on_message(sender, content)
+        elif (sender, content.number) in self._awaited:
+            self._awaited.remove((sender, content.number))
+            self.log("acknowledged", f"agent.{sender}")
+
+    def _take_frame(self, frame: Frame) -> None:
+        self._counts["frames"] += 1
+        if frame.stamp_ns <= self._latest_ns.get(frame.sender, -1):
+            self._counts["frames_out_of_order"] += 1
+            return
+        self._latest_ns[frame.sender] = frame.stamp_ns
+        if self.max_age_s is not None:
+            age_s = self.now_s - frame.stamp_s
+            was_too_old, self._too_old = self._too_old, age_s > self.max_age_s + 1e-12
+            if self._too_old:
+                self._counts["frames_too_old"] += 1
+                if not was_too_old:
+                    self.log(
+                        "stale",
+                        f"agent.{frame.sender}",
+                        f"frames are {1e3 * age_s:.1f} ms old, and are not used",
+                    )
+                return
+        if self._filler:
+            frame = self._host.handling = self._filler.fill(frame)
+        self.on_frame(frame)
+
+    def _statistics(self) -> dict[str, Any]:
+        filled = {"readings_filled": self._filler.filled} if self._filler else {}
+        return super()._statistics() | filled | {"commands_unacknowledged": len(self._awaited)}

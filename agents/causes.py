@@ -1,0 +1,23 @@
+"""Why something was done: the measurement behind it, and each stage since."""
+
+from typing import NamedTuple
+
+from comms.packets import Journey
+
+
+class Cause(NamedTuple):
+    """Each leg is (part, where, when it ended), and starts where the one before ended."""
+
+    stamp_ns: int  # of the measurement that first showed the trouble
+    legs: Journey = ()
+    stale: bool = False  # whether held or extrapolated data played a part
+
+    def then(self, part: str, where: str, end_ns: int) -> "Cause":
+        return Cause(self.stamp_ns, (*self.legs, (part, where, end_ns)), self.stale)
+
+
+class Envelope(NamedTuple):
+    """Any message but a frame, which carries its own history."""
+
+    content: object
+    cause: Cause

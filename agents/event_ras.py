@@ -1,0 +1,80 @@
+"""The event-based remedial action scheme: when all conditions hold, send the actions, once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from agents.agent import Agent
+from agents.causes import Cause
+from agents.conditions import Condition, Spell, Watcher
+from agents.errors import SettingError, setting
+from agents.frames import Frame
+from grid.actions import Action
+
+
+@dataclass(kw_only=True, eq=False)
+class EventRas(Agent):
+    """The conditions must hold for one time stamp, however far apart their frames arrive."""
+
+    when: tuple[Condition, ...]
+    then: tuple[Action, ...]
+    processing_s: Annotated[float, "not negative"] = 0.0
+    id: str | None = None  # for the actions that have none; redundant schemes share one
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        return ((("then", position), action) for position, action in enumerate(self.then))
+
+    def _connect(self) -> None:
+        host = self._host
+        for key in ("when", "then"):
+            if not getattr(self, key):
+                raise SettingError(f"{key} is empty. List at least one.", key)
+        reachable = {pmu for pmus in host.pmus_by_feeder(self.name).values() for pmu in pmus}
+        self._watchers = []
+        for position, condition in enumerate(self.when):
+            with setting("when", position):
+                bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
+                self._watchers.append(Watcher(condition, host.catalogue, reachable, bridged_s))
+        periods = [watcher.period_ns for watcher in self._watchers]
+        self._slack_ns = max(periods) - min(periods) + 2
+        self._armed = True
+        for key, action in self._planned_actions():
+            with setting(*key):
+                host.connections += [(self.name, owner) for owner in host.owners(action.resolved(host.names))]
+
+    def on_recovery(self) -> None:
+        self._armed = True  # its commands keep their ids, so none can act twice
+
+    def on_frame(self, frame: Frame) -> None:
+        if not self._armed:
+            return
+        met = [watcher for watcher in self._watchers if watcher.judge(frame)]
+        if not met:
+            return
+        spells = [watcher.met_at(frame.stamp_ns, self._slack_ns) for watcher in self._watchers]
+        if all(spells):
+            self._detect(
+                frame, [(w, spell) for w, spell in zip(self._watchers, spells, strict=True) if spell]
+            )
+
+    def _detect(self, frame: Frame, spells: list[tuple[Watcher, Spell]]) -> None:
+        self._armed = False
+        self.log("detect", "", "; ".join(str(condition) for condition in self.when))
+        decisive, spell = max(spells, key=lambda pair: pair[1].first_ns + pair[0].needed_ns)
+        decisive.judge(frame)  # so that the cause follows this condition's reading
+        seen_ns = min(spell.first_ns, frame.stamp_ns)
+        waited = (("persistence", self.name, frame.stamp_ns),) if seen_ns < frame.stamp_ns else ()
+        self._host.handling = Cause(
+            seen_ns, waited + frame.cause().legs, any(spell.stale for _, spell in spells)
+        )
+        self.after(self.processing_s, self.command, *self._identified())
+
+    def _identified(self) -> list[Action]:
+        """Ids by target, so that redundant schemes agree whatever the order of their lists."""
+        targets = [action.resolved(self._host.names).target for action in self.then]
+        return [
+            replace(action, id=action.id or f"{self.id or self.name}#{targets[:k].count(targets[k]) + 1}")
+            for k, action in enumerate(self.then)
+        ]

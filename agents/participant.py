@@ -1,0 +1,94 @@
+"""What every device and scheme on the network can do: keep time, send, and write to the log."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from random import Random
+from typing import TYPE_CHECKING, Any
+
+from agents.causes import Envelope
+from agents.frames import Frame
+from comms.clock import nanoseconds
+from comms.packets import Message
+from comms.settings import UDP, Transport
+
+if TYPE_CHECKING:
+    from agents.host import Host
+
+
+@dataclass(kw_only=True, eq=False)
+class Participant:
+    node: str
+    transport: Transport = UDP
+
+    def _join(self, host: Host, name: str, rank: int) -> None:
+        self._host, self.name, self._rank = host, name, rank
+        self._failures = self._life = 0  # `_life` counts up at each failure, and so cancels timers
+        self._counts: Counter[str] = Counter()
+        self._started = False
+
+    @property
+    def now_s(self) -> float:
+        return self._host.clock.now_ns / 1e9
+
+    @cached_property
+    def random(self) -> Random:
+        """This agent's own stream, set by the run's seed and its name."""
+        return Random(f"{self._host.seed}/agent/{self.name}".casefold())
+
+    def on_start(self) -> None:
+        """Called once, at time zero."""
+
+    def on_message(self, sender: str, content: Any) -> None:
+        """Called with what another agent sent by `send`."""
+
+    def on_silence(self, sender: str, lost: bool) -> None:
+        """Called when a GOOSE publisher's time to live runs out, and when it is heard again."""
+
+    def on_recovery(self) -> None:
+        """Called after a failure, which cancels all timers but keeps all attributes."""
+
+    def after(self, delay_s: float, function: Callable[..., object], *arguments: object) -> None:
+        """Call `function(*arguments)` later."""
+        if not delay_s >= 0:
+            raise ValueError(f"a delay cannot be {delay_s} s")
+        self._host.set_timer(self, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments)
+
+    def send(self, to: str, content: object, size_bytes: int = 64) -> None:
+        """Send anything to another agent, once."""
+        host = self._host
+        envelope = Envelope(content, host.cause().then("logic", self.name, host.clock.now_ns))
+        host.post(Message(self.name, host.agent_named(to).name, envelope, size_bytes, type(content).__name__))
+
+    def log(self, kind: str, target: str = "", detail: str = "") -> None:
+        """Add a row to `events.csv`."""
+        self._host.note(self.name, str(kind), str(target), str(detail))
+
+    # The host calls these in turn, each on every agent: `_configure`, `_connect`, `_resume`.
+
+    def _configure(self) -> None:
+        """Check own settings, and declare what is measured or owned."""
+
+    def _connect(self) -> None:
+        """Check the settings that depend on other agents."""
+
+    def _resume(self) -> None:
+        """Start; or after a failure, recover. An agent that was down at time zero starts late."""
+        started, self._started = self._started, True
+        (self.on_recovery if started else self.on_start)()
+
+    def _consumers(self) -> Iterable[str]:
+        """Who gets this agent's frames."""
+        return ()
+
+    def _take_frame(self, frame: Frame) -> None:
+        """Only PDCs and schemes take frames."""
+
+    def _take(self, sender: str, content: object) -> None:
+        self.on_message(sender, content)
+
+    def _statistics(self) -> dict[str, Any]:
+        return dict(sorted(self._counts.items()))

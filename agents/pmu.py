@@ -1,0 +1,164 @@
+"""The phasor measurement unit."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from agents.errors import SettingError, setting
+from agents.estimators import estimator_for
+from agents.frames import Frame
+from agents.participant import Participant
+from agents.readings import Channels, Reading
+from agents.taps import Timing
+from agents.timekeeping import ClockError, Timekeeper
+from comms.c37118.codec import ENVELOPE_BYTES
+from comms.clock import nanoseconds
+from comms.packets import Message
+from grid.actions import BranchName, BusName, GeneratorName, LoadName
+from grid.admittance import Floats
+from grid.errors import CaseError
+from grid.names import ALL
+
+TRACKING_PU = 0.05  # below this voltage a PMU keeps its last frequency
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations of independent, normal errors in each frame."""
+
+    magnitude: Annotated[float, "fraction"] = 0.0
+    angle_deg: Annotated[float, "not negative"] = 0.0
+    frequency_hz: Annotated[float, "not negative"] = 0.0
+    rocof_hz_per_s: Annotated[float, "not negative"] = 0.0
+
+
+@dataclass(kw_only=True, eq=False)
+class Pmu(Participant):
+    """Measures one bus's voltage and frequency, and the current and breaker of each feeder there."""
+
+    bus: BusName
+    branches: tuple[BranchName, ...] = ()
+    generators: tuple[GeneratorName, ...] = ()
+    loads: tuple[LoadName, ...] = ()
+    rate_hz: Annotated[float, "reporting rate"] | None = None  # once a cycle if not given
+    class_: Literal["ideal", "p", "m"] = "ideal"
+    latency_s: Annotated[float, "not negative"] = (
+        0.0  # from the end of the filter's window to the frame leaving
+    )
+    noise: Noise | None = None
+    clock: ClockError = ClockError()
+    to: tuple[str, ...] = ()
+
+    def _configure(self) -> None:
+        host = self._host
+        self._nominal_hz = host.names.case.frequency_hz
+        rate_hz = self.rate_hz or self._nominal_hz
+        with setting("bus"):
+            self.bus = host.names.bus(self.bus)
+        self.channels = Channels(self.name, self.bus, self._feeders(), rate_hz)
+        host.catalogue.add(self.channels)
+        self.timekeeper = Timekeeper(self.clock)
+        self._stamps, self._latency_ns = Timing(rate_hz), nanoseconds(self.latency_s)
+        self._size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
+        self._last: Reading | None = None
+        self._last_hz = self._nominal_hz
+        timing = Timing(rate_hz, -nanoseconds(self.clock.offset_s))  # a clock that is ahead samples early
+        self._estimator = (
+            None if self.class_ == "ideal" else estimator_for(self.class_, self._nominal_hz, rate_hz)
+        )
+        if filtered := self._estimator:
+            timing = Timing(
+                filtered.sample_hz,
+                timing.offset_ns,
+                filtered.depth // 2,
+                filtered.samples_per_report,
+                filtered.depth,
+            )
+        feeders = self.channels.feeders
+        phasors = [f"bus.{self.bus}.v", *(f"{feeder}.i" for feeder in feeders)]
+        signals = [
+            *(name + part for name in phasors for part in ("_re", "_im")),
+            *(f"{f}.closed" for f in feeders),
+        ]
+        host.watch(self, signals if filtered else [*signals, f"bus.{self.bus}.f"], timing, self._measure)
+
+    def _feeders(self) -> tuple[str, ...]:
+        names, found = self._host.names, []
+        for key, kind in (("branches", "branch"), ("generators", "gen"), ("loads", "load")):
+            here = names.all(kind, self.bus) if getattr(self, key) else []
+            for position, name in enumerate(getattr(self, key)):
+                if str(name).casefold() == ALL:
+                    found += [f"{kind}.{each}" for each in here]
+                    continue
+                try:
+                    full = (
+                        names.branch(name).seen_from(self.bus) if kind == "branch" else names.full(kind, name)
+                    )
+                except CaseError as error:
+                    raise SettingError(
+                        f"{error.cause} A PMU measures only at its own bus.", key, position
+                    ) from None
+                if full not in here:
+                    raise SettingError(
+                        f"{name} is not on bus {self.bus}. A PMU measures only at its own bus.", key, position
+                    )
+                found.append(f"{kind}.{full}")
+        return tuple(dict.fromkeys(found))
+
+    def _consumers(self) -> Iterable[str]:
+        return self.to
+
+    def _connect(self) -> None:
+        self._receivers = list(dict.fromkeys(self._host.agent_named(name).name for name in self.to))
+
+    def _measure(self, report: int, samples: Floats) -> None:
+        stamp_ns, width = self._stamps.sample_ns(report), 2 + 2 * len(self.channels.feeders)
+        row = samples[len(samples) // 2].tolist()
+        if self._estimator:
+            phasors, frequency_hz, rocof = self._estimator.estimate(samples[:, :width].view(complex))
+        else:
+            phasors, frequency_hz = list(map(complex, row[:width:2], row[1:width:2])), row.pop()
+            rocof = (
+                (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last.stamp_ns) if self._last else 0.0
+            )
+        if abs(phasors[0]) < TRACKING_PU:
+            frequency_hz, rocof = self._last_hz, 0.0
+        self._last_hz = frequency_hz
+        error_s, drift, stat = self.timekeeper.at(stamp_ns)
+        if error_s or drift:  # the reference wave is ahead by the clock's error, so all angles seem behind
+            turn = cmath.rect(1.0, -math.tau * self._nominal_hz * error_s)
+            phasors, frequency_hz = [phasor * turn for phasor in phasors], frequency_hz / (1 + drift)
+        if noise := self.noise:
+            gauss, angle_rad = self.random.gauss, math.radians(noise.angle_deg)
+            phasors = [
+                phasor * cmath.rect(gauss(1, noise.magnitude), gauss(0, angle_rad)) for phasor in phasors
+            ]
+            frequency_hz, rocof = gauss(frequency_hz, noise.frequency_hz), gauss(rocof, noise.rocof_hz_per_s)
+        closed = tuple(map(bool, row[width:]))
+        self._last = reading = Reading(
+            stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat
+        )
+        if self._latency_ns:
+            self._host.set_timer(self, self._host.clock.now_ns + self._latency_ns, self._report, (reading,))
+        else:
+            self._report(reading)
+
+    def _report(self, reading: Reading) -> None:
+        host, name = self._host, self.name
+        self._counts["frames"] += 1
+        frame = Frame(
+            host.catalogue,
+            name,
+            reading.stamp_ns,
+            {name: reading},
+            {name: ()},
+            (("PMU", name, host.clock.now_ns),),
+        )
+        for receiver in self._receivers:
+            host.post(Message(name, receiver, frame, self._size_bytes))
+        if host.on_report:
+            host.on_report(frame)

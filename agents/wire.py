@@ -1,0 +1,99 @@
+"""The agents' messages as IEEE C37.118.2 frames, in volts and amperes."""
+
+import math
+from collections.abc import Sequence
+
+from agents.causes import Envelope
+from agents.commands import Acknowledgement, Command
+from agents.frames import Frame
+from agents.host import Host
+from agents.pdc import Pdc
+from agents.readings import Channels, Reading
+from comms import c37118
+from comms.c37118.frames import ABSENT
+from comms.packets import Message
+
+TIME_BASE = 1_000_000
+_NAN = complex(math.nan, math.nan)
+
+
+class Wire:
+    """PMUs have the IDCODEs 1, 2... in order of name; the other agents follow."""
+
+    def __init__(self, host: Host, epoch_s: int) -> None:
+        self._host, self.epoch_s, case = host, epoch_s, host.names.case
+        self._channels = host.catalogue.channels
+        order = [*self._channels, *(name for name in host.agents if name not in self._channels)]
+        self.idcodes = {name: code for code, name in enumerate(order, 1)}
+        self._bases: dict[str, tuple[float, float]] = {}  # volts to neutral, and amperes
+        for pmu, channels in self._channels.items():
+            kv = case.buses[host.names.index[channels.bus]].base_kv or 1.0
+            self._bases[pmu] = 1e3 * kv / math.sqrt(3), 1e3 * case.base_mva / (math.sqrt(3) * kv)
+        self._configurations: dict[str, c37118.Configuration] = {}
+
+    def pmus_of(self, sender: str) -> Sequence[str]:
+        agent = self._host.agents[sender]
+        return agent.pmus if isinstance(agent, Pdc) else [sender]
+
+    def configuration(self, sender: str) -> c37118.Configuration:
+        if sender not in self._configurations:
+            channels = [self._channels[pmu] for pmu in self.pmus_of(sender)]
+            rate_hz = max(each.rate_hz for each in channels)
+            self._configurations[sender] = c37118.Configuration(
+                idcode=self.idcodes[sender],
+                soc=self.epoch_s,
+                stations=tuple(map(self._station, channels)),
+                rate=round(rate_hz) if rate_hz >= 1 else -round(1 / rate_hz),
+                time_base=TIME_BASE,
+            )
+        return self._configurations[sender]
+
+    def _station(self, channels: Channels) -> c37118.Station:
+        short = [feeder.removeprefix("branch.").replace(".", " ") for feeder in channels.feeders]
+        phasors = (c37118.Phasor("V"), *(c37118.Phasor(f"I {name}", is_current=True) for name in short))
+        groups = [short[start : start + 16] for start in range(0, len(short), 16)]
+        words = tuple(
+            c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001)
+            for group in groups
+        )
+        nominal_hz = 50 if self._host.names.case.frequency_hz < 55 else 60
+        return c37118.Station(channels.pmu, self.idcodes[channels.pmu], phasors, (), words, nominal_hz)
+
+    def data(self, frame: Frame) -> c37118.Data:
+        seconds, count = divmod(round(frame.stamp_ns * TIME_BASE / 1e9), TIME_BASE)
+        blocks = tuple(self._block(pmu, frame.readings.get(pmu)) for pmu in self.pmus_of(frame.sender))
+        return c37118.Data(
+            idcode=self.idcodes[frame.sender], soc=self.epoch_s + seconds, count=count, blocks=blocks
+        )
+
+    def _block(self, pmu: str, reading: Reading | None) -> c37118.Block:
+        feeders, (volts, amperes) = len(self._channels[pmu].feeders), self._bases[pmu]
+        if reading is None:
+            return c37118.Block(
+                ABSENT, (_NAN,) * (1 + feeders), math.nan, math.nan, (), (0,) * math.ceil(feeders / 16)
+            )
+        words = tuple(
+            sum(bit << k for k, bit in enumerate(reading.closed[n : n + 16])) for n in range(0, feeders, 16)
+        )
+        phasors = (reading.voltage * volts, *(current * amperes for current in reading.currents))
+        return c37118.Block(reading.stat, phasors, reading.frequency_hz, reading.rocof, (), words)
+
+    def content(self, message: Message) -> bytes:
+        """Commands go in extended command frames. A user's own message is as many zeros as its size."""
+        payload = message.payload
+        if isinstance(payload, Frame):
+            return c37118.encode(self.data(payload), self.configuration(message.sender))
+        if isinstance(payload, Envelope) and isinstance(payload.content, Command | Acknowledgement):
+            request, text = c37118.Request.EXTENDED, payload.content.text()
+            return c37118.encode(
+                c37118.Command(
+                    idcode=self.idcodes[message.receiver], soc=self.epoch_s, request=request, extended=text
+                )
+            )
+        return bytes(message.size_bytes)
+
+    def opening(self, message: Message) -> bytes:
+        """What a stream's reader needs first."""
+        return (
+            c37118.encode(self.configuration(message.sender)) if isinstance(message.payload, Frame) else b""
+        )
