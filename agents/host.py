@@ -60,7 +60,7 @@ class Host:
         self.connections: list[tuple[str, str]] = []  # those known before the run
         self.notes: list[Note] = []
         self.operations: list[Operation] = []
-        self.on_report: Callable[[Frame], None] | None = None  # sees each frame as it leaves its PMU
+        self.on_report: Callable[[Frame], None] | None = None  # sees each frame as it leaves its PMU or PDC
         self.handling: Frame | Cause | None = None  # what the running agent is answering
         self.running = ""
         self._by_name = {name.casefold(): agent for name, agent in self.agents.items()}

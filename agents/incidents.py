@@ -15,7 +15,7 @@ from comms.clock import SCRIPT, nanoseconds
 @dataclass(frozen=True)
 class AgentIncident:
     agent: str
-    duration_s: Annotated[float, "positive"] | None = None
+    duration_s: Annotated[float, "not negative"] | None = None
 
     def schedule(self, host: Host, time_ns: int, source: str) -> None:
         try:

@@ -131,6 +131,8 @@ class Pdc(Participant):
     def _forward(self, frame: Frame) -> None:
         for receiver in self._receivers:
             self._host.post(Message(self.name, receiver, frame, self._size_bytes))
+        if self._host.on_report:
+            self._host.on_report(frame)
 
     def _statistics(self) -> dict[str, Any]:
         sets = self._counts["sets"]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from comms.errors import NetworkError
 from comms.settings import Background, Channel, Priority
 
-Lasting = Annotated[float, "positive"] | None
+Lasting = Annotated[float, "not negative"] | None
 Direction = Literal["both", "forward", "reverse"]
 
 

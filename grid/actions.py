@@ -49,7 +49,7 @@ class Fault(Action):
     along: Fraction | None = None  # from the first-named end; the middle if not given
     r_pu: Annotated[float, "not negative"] = 0.0
     x_pu: Annotated[float, "not negative"] = 0.0
-    duration_s: Annotated[float, "positive"] | None = None
+    duration_s: Annotated[float, "not negative"] | None = None
     open: tuple[BranchName, ...] = ()  # opened when it clears
 
     def __post_init__(self) -> None:

@@ -95,6 +95,7 @@ class Generator:
     step_up_ratio: float = 1.0
     in_service: bool = True
     cost: Cost | None = None
+    external: bool = False  # stands for a larger system, rather than for a machine
     place: str = ""
 
     @property
@@ -196,6 +197,7 @@ class Case:
     shunts: list[Shunt] = field(default_factory=list)
     dc_links: list[DcLink] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    has_voltages: bool = True  # whether the buses carry an earlier solution to start from
 
     @property
     def jumper_z(self) -> complex:

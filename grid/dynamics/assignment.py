@@ -201,15 +201,21 @@ class _Assigner:
         return [{"gen": names.generator, "load": names.load, "hvdc": names.dc_link}[kind](name)]
 
     def fill_with_typical(self) -> None:
+        external = []
         for position, unit in enumerate(self.case.generators):
             element = Element("gen", position)
-            if unit.in_service and unit.v_set_pu and not self._rival(element, built_in("GENROU")):
-                self.result.typical.add(element)
-                for model in map(built_in, TYPICAL_MODELS):
-                    self.models[element].setdefault(model.role, Placed(model, {}, unit.place))
+            if not unit.in_service or not unit.v_set_pu or self._rival(element, built_in("GENROU")):
+                continue
+            if unit.external:
+                external.append(unit.name)
+                self._put(element, Placed(built_in("GENCLS"), {"h": 0.0}, unit.place))
+                continue
+            self.result.typical.add(element)
+            for model in map(built_in, TYPICAL_MODELS):
+                self.models[element].setdefault(model.role, Placed(model, {}, unit.place))
         self.warn(
             f"Typical data, not the real machines', are used for {counted(len(self.result.typical), 'generator')}: "
-            f"{', '.join(TYPICAL_MODELS)}."
+            f"{', '.join(TYPICAL_MODELS)}." + (f" Taken as an infinite bus: {listed(external)}." if external else "")
         )
 
     def take_edit(self, edit: ModelEdit) -> None:

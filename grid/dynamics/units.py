@@ -172,8 +172,8 @@ class Starter:
 
 def _typical_rating(generator: Generator, s: complex, system_mva: float) -> float:
     """In pu. A stated base is believed unless it is the placeholder, the system's, or too small for the output."""
-    stated = generator.base_mva / system_mva
-    if stated != 1 and stated >= abs(s):
-        return stated
-    capacity = generator.p_max if generator.p_max < min(99.0, 5 * max(abs(s), 1.0)) else 0.0
-    return max(abs(s), capacity, 0.01) / 0.85
+    output_mva, most_mw = abs(s) * system_mva, generator.p_max * system_mva
+    if generator.base_mva != system_mva and generator.base_mva >= output_mva:
+        return generator.base_mva / system_mva
+    believable = most_mw < min(9999.0, max(5 * output_mva, 500.0))
+    return max(output_mva, most_mw if believable else 0.0, 0.01 * system_mva) / 0.85 / system_mva

@@ -48,7 +48,7 @@ def solve_power_flow(
 ) -> PowerFlow:
     """Solve from the recorded voltages, or failing that from a flat start. `case` is left as it is."""
     with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
-        for flat in (False, True):
+        for flat in (False, True) if case.has_voltages else (True,):
             solver = _Solver(case, q_limits)
             outcome = solver.settle(
                 solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts

@@ -1,0 +1,214 @@
+"""pandapower networks, under their own bus indices.
+
+Branch impedances come from pandapower's own conversion, so its many tap changer options mean what they mean there.
+"""
+
+import cmath
+import copy
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from grid.case import Branch, Bus, Case, Cost, DcLink, Generator, Load, Shunt, Terminal
+from grid.errors import CaseError
+
+_NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+
+
+def parse_pandapower(text: str, source: str) -> Case:
+    import json
+
+    try:
+        is_network = "bus" in json.loads(text).get("_object", json.loads(text))
+    except json.JSONDecodeError as error:
+        raise CaseError(f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}") from None
+    except (AttributeError, TypeError, RecursionError):
+        is_network = False
+    if not is_network:
+        raise CaseError("this JSON file is not a pandapower network. Write one with pandapower.to_json.", source)
+    import pandapower
+
+    try:
+        net = pandapower.from_json_string(text, convert=True)
+    except Exception as error:  # pandapower's reader lets anything through
+        raise CaseError(f"pandapower cannot read this network: {error}", source) from None
+    return from_pandapower(net, source)
+
+
+def from_pandapower(net: Any, source: str = "the pandapower network") -> Case:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _Converter(copy.deepcopy(net), source).convert()
+    except CaseError:
+        raise
+    except Exception as error:
+        raise CaseError(
+            f"the network cannot be converted ({type(error).__name__}: {error}). Check it with pandapower.diagnostic.",
+            source,
+        ) from None
+
+
+def _get(row: Any, column: str, default: float) -> float:
+    value = getattr(row, column, None)
+    return float(value) if isinstance(value, int | float) and not math.isnan(value) else default
+
+
+class _Converter:
+    def __init__(self, net: Any, source: str) -> None:
+        self.net, self.base = net, float(net.sn_mva)
+        self.case = Case(source, self.base, float(net.f_hz))
+        self.buses: dict[int, Bus] = {}
+        self._seen: Counter[object] = Counter()
+        self._open = {(s.et, s.element, s.bus) for s in net.switch.itertuples() if not s.closed}
+
+    def rows(self, table: str, running: bool = False) -> Iterator[tuple[Any, str]]:
+        for row in self.net[table].itertuples() if table in self.net else ():
+            if not running or row.in_service:
+                yield row, f"{self.case.source} ({table} {row.Index})"
+
+    def next_id(self, key: object) -> str:
+        self._seen[key] += 1
+        return str(self._seen[key])
+
+    def convert(self) -> Case:
+        for table in _NOT_MODELLED:
+            for _, place in self.rows(table, running=True):
+                raise CaseError(f"a {table} is not modelled. Take it out of service, or replace it.", place)
+        for row, place in self.rows("bus"):
+            bus = Bus(int(row.Index), str(row.name or ""), float(row.vn_kv), place=place)
+            bus.v_min_pu, bus.v_max_pu = _get(row, "min_vm_pu", 0.9), _get(row, "max_vm_pu", 1.1)
+            self.buses[bus.number] = bus
+        self._generators()
+        self._loads_and_shunts()
+        dead = {int(row.Index) for row, _ in self.rows("bus") if not row.in_service}
+        self._branches(dead)
+        self.case.buses, self.case.has_voltages = list(self.buses.values()), False
+        return self.case.finish(dead)
+
+    def _generators(self) -> None:
+        costs = {(r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur)) for r, _ in self.rows("poly_cost")}
+        alone = not self.net.gen.in_service.any()
+        for table in ("ext_grid", "gen", "sgen"):
+            for row, place in self.rows(table):
+                scale, bus = _get(row, "scaling", 1.0) / self.base, self.buses[row.bus]
+                p, q = _get(row, "p_mw", 0.0) * scale, _get(row, "q_mvar", 0.0) * scale
+                unit = Generator(bus.number, self.next_id(("gen", row.bus)), p, q, place=place)
+                unit.q_min, unit.q_max = (_get(row, k, d) / self.base for k, d in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf)))
+                unit.p_min, unit.p_max = _get(row, "min_p_mw", 0.0) / self.base, _get(row, "max_p_mw", math.inf) / self.base
+                unit.v_set_pu = None if table == "sgen" else float(row.vm_pu)
+                unit.base_mva, unit.in_service = _get(row, "sn_mva", 0.0) or self.base, bool(row.in_service)
+                unit.cost = costs.get((table, row.Index))
+                if unit.in_service and (table == "ext_grid" or getattr(row, "slack", False)):
+                    bus.swing, bus.va_deg = True, _get(row, "va_degree", 0.0)
+                if table == "ext_grid":
+                    short_circuit_mva = _get(row, "s_sc_max_mva", 0.0)
+                    unit.external = alone or short_circuit_mva > 0
+                    if short_circuit_mva > 0:
+                        unit.z_source = cmath.rect(self.base / short_circuit_mva, math.atan2(1, _get(row, "rx_max", 0.0)))
+                self.case.generators.append(unit)
+        for row, place in self.rows("dcline", running=True):
+            sent, ends = abs(row.p_mw), ("from", "to") if row.p_mw >= 0 else ("to", "from")
+            sending, receiving = (
+                Terminal(
+                    int(getattr(row, f"{end}_bus")),
+                    p_mw / self.base,
+                    v_set_pu=getattr(row, f"vm_{end}_pu"),
+                    q_min=_get(row, f"min_q_{end}_mvar", -math.inf) / self.base,
+                    q_max=_get(row, f"max_q_{end}_mvar", math.inf) / self.base,
+                )
+                for end, p_mw in zip(ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True)
+            )
+            self.case.dc_links.append(DcLink(str(row.Index), sending, receiving, place))
+
+    def _loads_and_shunts(self) -> None:
+        def add(row: Any, place: str, mva: complex) -> Load:
+            power = mva * _get(row, "scaling", 1.0) / self.base
+            load = Load(int(row.bus), self.next_id(("load", row.bus)), power, in_service=bool(row.in_service), place=place)
+            self.case.loads.append(load)
+            return load
+
+        for table in ("load", "storage"):
+            for row, place in self.rows(table):
+                load = add(row, place, complex(row.p_mw, row.q_mvar))
+                load.impedance, load.current = (
+                    complex(load.power.real * _get(row, f"const_{k}_p_percent", 0), load.power.imag * _get(row, f"const_{k}_q_percent", 0)) / 100
+                    for k in "zi"
+                )
+                load.power -= load.impedance + load.current
+        for row, place in self.rows("motor"):
+            p_mw = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
+            add(row, place, complex(p_mw, p_mw * math.tan(math.acos(row.cos_phi))))
+        for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+            for row, place in self.rows(table):
+                add(row, place, sign * sum(complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"))
+        for table in ("ward", "xward"):
+            for row, place in self.rows(table):
+                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = complex(row.pz_mw, row.qz_mvar) / self.base
+        for row, place in self.rows("shunt", running=True):
+            if getattr(row, "step_dependency_table", False) is True:
+                raise CaseError("a shunt with a step table is not modelled. Give its p_mw and q_mvar.", place)
+            base_kv = self.buses[row.bus].base_kv
+            y = complex(row.p_mw, -row.q_mvar) * row.step * (base_kv / _get(row, "vn_kv", base_kv)) ** 2 / self.base
+            self.case.shunts.append(Shunt(int(row.bus), self.next_id(("shunt", row.bus)), y, place=place))
+
+    def _hidden_bus(self, place: str) -> int:
+        number = -len(self.buses)
+        self.buses[number] = Bus(number, hidden=True, place=place)
+        return number
+
+    def _branches(self, dead: set[int]) -> None:
+        from pandapower.converter.pypower import to_ppc
+        from pandapower.pd2ppc import _pd2ppc
+
+        to_ppc(self.net, init="flat", mode="pf", check_connectivity=False)  # sets the options for the next line
+        table_rows = _pd2ppc(self.net)[0]["branch"].real  # which, unlike to_ppc, keeps every row and column
+        spans = self.net._pd2ppc_lookups["branch"]
+        solved = {table: iter(table_rows[start:end].tolist()) for table, (start, end) in spans.items()}
+        for table, kind, columns in (("line", "l", ("from", "to")), ("trafo", "t", ("hv", "lv")), ("impedance", "", ("from", "to"))):
+            for row, place in self.rows(table):
+                ends = [int(getattr(row, f"{column}_bus")) for column in columns]
+                closed = [bool(row.in_service) and (kind, row.Index, end) not in self._open for end in ends]
+                if table == "line" and len(dead.intersection(ends)) == 1:  # it still charges from its live end
+                    closed = [on and end not in dead for on, end in zip(closed, ends, strict=True)]
+                    ends = [self._hidden_bus(place) if end in dead else end for end in ends]
+                self._add(next(solved[table]), ends, closed, place).transformer = table == "trafo"
+        stars = [self._hidden_bus(place) for _, place in self.rows("trafo3w")]
+        circuits = [self.next_id(frozenset((r.hv_bus, r.mv_bus, r.lv_bus))) for r, _ in self.rows("trafo3w")]
+        for side in ("hv", "mv", "lv"):
+            for (row, place), star, circuit in zip(self.rows("trafo3w"), stars, circuits, strict=True):
+                bus = int(getattr(row, f"{side}_bus"))
+                closed = [bool(row.in_service) and ("t3", row.Index, bus) not in self._open, bool(row.in_service)]
+                leg = self._add(next(solved["trafo3w"]), [bus, star], closed, place, turned=side != "hv")
+                leg.circuit, leg.transformer, leg.windings = circuit, True, (int(row.hv_bus), int(row.mv_bus), int(row.lv_bus))
+        for row, place in self.rows("xward"):
+            ends = [int(row.bus), self._hidden_bus(place)]
+            self._add(next(solved["xward"]), ends, [bool(row.in_service)] * 2, place)
+            unit = Generator(ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service))
+            self.case.generators.append(unit)
+        for row, place in self.rows("switch"):
+            if row.et == "b":
+                ends = [int(row.bus), int(row.element)]
+                z = _get(row, "z_ohm", 0.0) * self.base / self.buses[row.bus].base_kv ** 2 * complex(2, 1) / math.sqrt(5)
+                closed = [bool(row.closed)] * 2
+                self.case.branches.append(Branch(ends[0], ends[1], self.next_id(frozenset(ends)), z, closed=(closed[0], closed[1]), place=place))
+
+    def _add(self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False) -> Branch:
+        """From a row of pandapower's internal branch table. `turned` if the row runs from the second end."""
+        from pandapower.pypower import idx_brch as at
+
+        if row[at.BR_R_ASYM] or row[at.BR_X_ASYM]:
+            raise CaseError("an impedance that differs by direction is not modelled. Make both ways equal.", place)
+        z, b, ratio, shift_deg = complex(row[at.BR_R], row[at.BR_X]), row[at.BR_B], row[at.TAP] or 1.0, row[at.SHIFT]
+        y_from = complex(row[at.BR_G] / 2 / ratio**2)
+        y_to = complex(row[at.BR_G] + row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2
+        if turned:
+            z, b, ratio, shift_deg, y_from, y_to = z * ratio**2, b / ratio**2, 1 / ratio, -shift_deg, y_to, y_from
+        if not cmath.isfinite(z + b + ratio + y_to):
+            raise CaseError("its impedance is not a number. Check its parameters.", place)
+        branch = Branch(ends[0], ends[1], self.next_id(frozenset(ends)), z, b, ratio, shift_deg, y_from, y_to, place=place)
+        branch.closed, branch.rating_mva = (closed[0], closed[1]), row[at.RATE_A]
+        self.case.branches.append(branch)
+        return branch
