@@ -81,7 +81,7 @@ class Network:
                     "transport",
                 )
             kind = _FLOWS[transport.protocol]
-            self.flows[sender, receiver] = kind(self.fabric, source, target, transport, self.deliver)
+            self.flows[sender, receiver] = kind(self.fabric, source, target, transport, self._deliver)
         return self.flows[sender, receiver]
 
     def send(self, message: Message) -> None:
@@ -89,6 +89,9 @@ class Network:
             message.sender, message.receiver
         )
         flow.send(message)
+
+    def _deliver(self, delivery: Delivery) -> None:
+        self.deliver(delivery)  # looked up each time, so that an engine can plug in after flows are opened
 
     def set_alive(self, sender: str, alive: bool) -> None:
         """A failed publisher's heartbeats stop."""

@@ -11,7 +11,8 @@ from comms.packets import Message
 from comms.paths import Path
 from comms.tcp import SEGMENT_BYTES, Acknowledgement, Segment
 
-_NANOSECOND_MAGIC, _ETHERNET = 0xA1B23C4D, 1
+MAGIC = (0xA1B23C4D).to_bytes(4, "little")  # classic pcap, with nanoseconds
+_ETHERNET = 1
 _TCP, _UDP = 6, 17
 _SYN, _PUSH, _ACK = 0x02, 0x08, 0x10
 _CLIENT_PORT = 50000
@@ -53,7 +54,7 @@ class Capture:
         self._addresses = {name: (10 << 24 | k).to_bytes(4) for k, name in enumerate(sorted(endpoints), 1)}
         self._opened: dict[tuple[str, str], int] = {}  # bytes of each flow's opening
         self._now_ns = 0
-        file.write(struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, 1 << 18, _ETHERNET))
+        file.write(MAGIC + struct.pack("<HHiIII", 2, 4, 0, 0, 1 << 18, _ETHERNET))
 
     def __call__(self, now_ns: int, path: Path, content: object) -> None:
         self._now_ns, source, target = now_ns, path.source.name, path.target.name

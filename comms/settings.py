@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Annotated, Literal
 
 from comms.delays import Distribution, Duration, Trace
@@ -94,9 +94,6 @@ class Link(Channel):
     def channels(self) -> tuple[Channel, Channel]:
         forward = self.over(DEFAULTS)
         return forward, self.reverse.over(forward) if self.reverse else forward
-
-    def with_defaults(self, template: Channel) -> Link:
-        return replace(self, **vars(self.over(template)))
 
 
 @dataclass(frozen=True)

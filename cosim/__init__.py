@@ -1,0 +1,67 @@
+"""Co-simulation of power-system dynamics, a packet network, and the agents that tie them together."""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.errors import ComputationError, InputError
+
+if TYPE_CHECKING:
+    from cosim.catalogue import examples, new
+    from cosim.checking import check, to_pandapower
+    from cosim.limits import limit
+    from cosim.results.result import Result, load
+    from cosim.running import run
+    from cosim.serving import serve
+
+__version__ = "0.1.0"
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "Result",
+    "check",
+    "examples",
+    "limit",
+    "load",
+    "new",
+    "run",
+    "serve",
+    "to_pandapower",
+]
+
+# Imported when first used, so that the command line starts at once.
+_HOMES = {
+    "Result": "results.result",
+    "check": "checking",
+    "examples": "catalogue",
+    "limit": "limits",
+    "load": "results.result",
+    "new": "catalogue",
+    "run": "running",
+    "serve": "serving",
+    "to_pandapower": "checking",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cosim' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"cosim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def _refuse_shadows() -> None:
+    home = Path(__file__).resolve().parents[1]
+    for package in ("agents", "comms", "grid", "scenarios"):
+        spec = importlib.util.find_spec(package)
+        if spec and spec.origin and Path(spec.origin).resolve() != (home / package / "__init__.py").resolve():
+            raise ImportError(
+                f'{spec.origin} shadows the package "{package}" of grid-cosim. Rename it, or run from another folder.'
+            )
+
+
+_refuse_shadows()

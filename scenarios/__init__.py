@@ -1,0 +1,1 @@
+"""Example scenarios and built-in cases. Data only."""

@@ -215,7 +215,8 @@ class _Assigner:
                 self.models[element].setdefault(model.role, Placed(model, {}, unit.place))
         self.warn(
             f"Typical data, not the real machines', are used for {counted(len(self.result.typical), 'generator')}: "
-            f"{', '.join(TYPICAL_MODELS)}." + (f" Taken as an infinite bus: {listed(external)}." if external else "")
+            f"{', '.join(TYPICAL_MODELS)}."
+            + (f" Taken as an infinite bus: {listed(external)}." if external else "")
         )
 
     def take_edit(self, edit: ModelEdit) -> None:

@@ -22,6 +22,7 @@ _QUANTITIES = {
     "load": "p q | i i_re i_im closed",
     "hvdc": "p q | i i_re i_im closed",
 }
+_DEFAULT = ("gen.*", "bus.*")
 _FLOWS = {
     "p": layout.P,
     "q": layout.Q,
@@ -45,14 +46,13 @@ class Signals:
     def __init__(self, start: Start) -> None:
         self.start, self.case, self.names = start, start.case, start.names
 
-    def default(self) -> list[str]:
-        """Every generator and bus."""
-        return self.select(["gen.*", "bus.*"])
-
     def select(self, patterns: Iterable[str]) -> list[str]:
-        """Full names, from signals (`bus.7.v`), elements (`gen.2`) and patterns (`bus.*.v`)."""
+        """Full names, from signals (`bus.7.v`), elements (`gen.2`) and patterns (`bus.*.v`).
+
+        `default` is every generator and bus.
+        """
         chosen: list[str] = []
-        for pattern in patterns:
+        for pattern in (each for p in patterns for each in (_DEFAULT if p.casefold() == "default" else [p])):
             kind, element, quantity = self._split(pattern)
             if "*" in element:
                 elements = [

@@ -59,7 +59,7 @@ class Simulation:
         self._agenda: list[tuple[int, int, Action, str]] = []
         self._serial = count()
         self._pending: Callable[[], None] | None = None  # what the actions of this instant call for
-        self._seen_ns = 0
+        self.seen_ns = 0
 
     @property
     def lost_synchronism_s(self) -> float | None:
@@ -70,6 +70,11 @@ class Simulation:
     @property
     def stopped(self) -> bool:
         return bool(self._engine.clock["stop_when_lost"]) and self.lost_synchronism_s is not None
+
+    @property
+    def now_ns(self) -> int:
+        """The end of the last step taken."""
+        return self._engine.now_ns
 
     @property
     def steps(self) -> int:
@@ -95,9 +100,9 @@ class Simulation:
 
     def schedule(self, time_ns: int, action: Action, source: str = "") -> None:
         """Actions at one instant take effect in the order in which they were scheduled."""
-        if time_ns < self._seen_ns:
+        if time_ns < self.seen_ns:
             raise ValueError(
-                f"{action.do} at {time_ns} ns is in the past: the grid has reached {self._seen_ns} ns"
+                f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns"
             )
         heapq.heappush(self._agenda, (time_ns, next(self._serial), self.check(action), source))
 
@@ -111,12 +116,12 @@ class Simulation:
             self._open_instant()
             self._carry_out(action, source, serial)
         self._run(ADVANCE, time_ns)
-        self._seen_ns = max(self._seen_ns, time_ns)
+        self.seen_ns = max(self.seen_ns, time_ns)
 
     def sample(self, time_ns: int, probes: Records) -> Floats:
         """The values of `signals.probes(...)` at an instant, after its switchings."""
         self.advance(time_ns)
-        return self.look(time_ns, probes)
+        return self.look(self.seen_ns, probes)
 
     def look(self, time_ns: int, probes: Records) -> Floats:
         """As `sample`, for an instant to which the grid has been advanced."""

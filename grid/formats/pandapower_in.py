@@ -23,11 +23,15 @@ def parse_pandapower(text: str, source: str) -> Case:
     try:
         is_network = "bus" in json.loads(text).get("_object", json.loads(text))
     except json.JSONDecodeError as error:
-        raise CaseError(f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}") from None
+        raise CaseError(
+            f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}"
+        ) from None
     except (AttributeError, TypeError, RecursionError):
         is_network = False
     if not is_network:
-        raise CaseError("this JSON file is not a pandapower network. Write one with pandapower.to_json.", source)
+        raise CaseError(
+            "this JSON file is not a pandapower network. Write one with pandapower.to_json.", source
+        )
     import pandapower
 
     try:
@@ -89,15 +93,24 @@ class _Converter:
         return self.case.finish(dead)
 
     def _generators(self) -> None:
-        costs = {(r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur)) for r, _ in self.rows("poly_cost")}
+        costs = {
+            (r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur))
+            for r, _ in self.rows("poly_cost")
+        }
         alone = not self.net.gen.in_service.any()
         for table in ("ext_grid", "gen", "sgen"):
             for row, place in self.rows(table):
                 scale, bus = _get(row, "scaling", 1.0) / self.base, self.buses[row.bus]
                 p, q = _get(row, "p_mw", 0.0) * scale, _get(row, "q_mvar", 0.0) * scale
                 unit = Generator(bus.number, self.next_id(("gen", row.bus)), p, q, place=place)
-                unit.q_min, unit.q_max = (_get(row, k, d) / self.base for k, d in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf)))
-                unit.p_min, unit.p_max = _get(row, "min_p_mw", 0.0) / self.base, _get(row, "max_p_mw", math.inf) / self.base
+                unit.q_min, unit.q_max = (
+                    _get(row, k, d) / self.base
+                    for k, d in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf))
+                )
+                unit.p_min, unit.p_max = (
+                    _get(row, "min_p_mw", 0.0) / self.base,
+                    _get(row, "max_p_mw", math.inf) / self.base,
+                )
                 unit.v_set_pu = None if table == "sgen" else float(row.vm_pu)
                 unit.base_mva, unit.in_service = _get(row, "sn_mva", 0.0) or self.base, bool(row.in_service)
                 unit.cost = costs.get((table, row.Index))
@@ -107,7 +120,9 @@ class _Converter:
                     short_circuit_mva = _get(row, "s_sc_max_mva", 0.0)
                     unit.external = alone or short_circuit_mva > 0
                     if short_circuit_mva > 0:
-                        unit.z_source = cmath.rect(self.base / short_circuit_mva, math.atan2(1, _get(row, "rx_max", 0.0)))
+                        unit.z_source = cmath.rect(
+                            self.base / short_circuit_mva, math.atan2(1, _get(row, "rx_max", 0.0))
+                        )
                 self.case.generators.append(unit)
         for row, place in self.rows("dcline", running=True):
             sent, ends = abs(row.p_mw), ("from", "to") if row.p_mw >= 0 else ("to", "from")
@@ -119,14 +134,22 @@ class _Converter:
                     q_min=_get(row, f"min_q_{end}_mvar", -math.inf) / self.base,
                     q_max=_get(row, f"max_q_{end}_mvar", math.inf) / self.base,
                 )
-                for end, p_mw in zip(ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True)
+                for end, p_mw in zip(
+                    ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True
+                )
             )
             self.case.dc_links.append(DcLink(str(row.Index), sending, receiving, place))
 
     def _loads_and_shunts(self) -> None:
         def add(row: Any, place: str, mva: complex) -> Load:
             power = mva * _get(row, "scaling", 1.0) / self.base
-            load = Load(int(row.bus), self.next_id(("load", row.bus)), power, in_service=bool(row.in_service), place=place)
+            load = Load(
+                int(row.bus),
+                self.next_id(("load", row.bus)),
+                power,
+                in_service=bool(row.in_service),
+                place=place,
+            )
             self.case.loads.append(load)
             return load
 
@@ -134,7 +157,11 @@ class _Converter:
             for row, place in self.rows(table):
                 load = add(row, place, complex(row.p_mw, row.q_mvar))
                 load.impedance, load.current = (
-                    complex(load.power.real * _get(row, f"const_{k}_p_percent", 0), load.power.imag * _get(row, f"const_{k}_q_percent", 0)) / 100
+                    complex(
+                        load.power.real * _get(row, f"const_{k}_p_percent", 0),
+                        load.power.imag * _get(row, f"const_{k}_q_percent", 0),
+                    )
+                    / 100
                     for k in "zi"
                 )
                 load.power -= load.impedance + load.current
@@ -143,15 +170,27 @@ class _Converter:
             add(row, place, complex(p_mw, p_mw * math.tan(math.acos(row.cos_phi))))
         for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
             for row, place in self.rows(table):
-                add(row, place, sign * sum(complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"))
+                add(
+                    row,
+                    place,
+                    sign
+                    * sum(complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"),
+                )
         for table in ("ward", "xward"):
             for row, place in self.rows(table):
-                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = complex(row.pz_mw, row.qz_mvar) / self.base
+                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = (
+                    complex(row.pz_mw, row.qz_mvar) / self.base
+                )
         for row, place in self.rows("shunt", running=True):
             if getattr(row, "step_dependency_table", False) is True:
                 raise CaseError("a shunt with a step table is not modelled. Give its p_mw and q_mvar.", place)
             base_kv = self.buses[row.bus].base_kv
-            y = complex(row.p_mw, -row.q_mvar) * row.step * (base_kv / _get(row, "vn_kv", base_kv)) ** 2 / self.base
+            y = (
+                complex(row.p_mw, -row.q_mvar)
+                * row.step
+                * (base_kv / _get(row, "vn_kv", base_kv)) ** 2
+                / self.base
+            )
             self.case.shunts.append(Shunt(int(row.bus), self.next_id(("shunt", row.bus)), y, place=place))
 
     def _hidden_bus(self, place: str) -> int:
@@ -163,15 +202,23 @@ class _Converter:
         from pandapower.converter.pypower import to_ppc
         from pandapower.pd2ppc import _pd2ppc
 
-        to_ppc(self.net, init="flat", mode="pf", check_connectivity=False)  # sets the options for the next line
+        to_ppc(
+            self.net, init="flat", mode="pf", check_connectivity=False
+        )  # sets the options for the next line
         table_rows = _pd2ppc(self.net)[0]["branch"].real  # which, unlike to_ppc, keeps every row and column
         spans = self.net._pd2ppc_lookups["branch"]
         solved = {table: iter(table_rows[start:end].tolist()) for table, (start, end) in spans.items()}
-        for table, kind, columns in (("line", "l", ("from", "to")), ("trafo", "t", ("hv", "lv")), ("impedance", "", ("from", "to"))):
+        for table, kind, columns in (
+            ("line", "l", ("from", "to")),
+            ("trafo", "t", ("hv", "lv")),
+            ("impedance", "", ("from", "to")),
+        ):
             for row, place in self.rows(table):
                 ends = [int(getattr(row, f"{column}_bus")) for column in columns]
                 closed = [bool(row.in_service) and (kind, row.Index, end) not in self._open for end in ends]
-                if table == "line" and len(dead.intersection(ends)) == 1:  # it still charges from its live end
+                if (
+                    table == "line" and len(dead.intersection(ends)) == 1
+                ):  # it still charges from its live end
                     closed = [on and end not in dead for on, end in zip(closed, ends, strict=True)]
                     ends = [self._hidden_bus(place) if end in dead else end for end in ends]
                 self._add(next(solved[table]), ends, closed, place).transformer = table == "trafo"
@@ -180,35 +227,77 @@ class _Converter:
         for side in ("hv", "mv", "lv"):
             for (row, place), star, circuit in zip(self.rows("trafo3w"), stars, circuits, strict=True):
                 bus = int(getattr(row, f"{side}_bus"))
-                closed = [bool(row.in_service) and ("t3", row.Index, bus) not in self._open, bool(row.in_service)]
+                closed = [
+                    bool(row.in_service) and ("t3", row.Index, bus) not in self._open,
+                    bool(row.in_service),
+                ]
                 leg = self._add(next(solved["trafo3w"]), [bus, star], closed, place, turned=side != "hv")
-                leg.circuit, leg.transformer, leg.windings = circuit, True, (int(row.hv_bus), int(row.mv_bus), int(row.lv_bus))
+                leg.circuit, leg.transformer, leg.windings = (
+                    circuit,
+                    True,
+                    (int(row.hv_bus), int(row.mv_bus), int(row.lv_bus)),
+                )
         for row, place in self.rows("xward"):
             ends = [int(row.bus), self._hidden_bus(place)]
             self._add(next(solved["xward"]), ends, [bool(row.in_service)] * 2, place)
-            unit = Generator(ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service))
+            unit = Generator(
+                ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service)
+            )
             self.case.generators.append(unit)
         for row, place in self.rows("switch"):
             if row.et == "b":
                 ends = [int(row.bus), int(row.element)]
-                z = _get(row, "z_ohm", 0.0) * self.base / self.buses[row.bus].base_kv ** 2 * complex(2, 1) / math.sqrt(5)
+                z = (
+                    _get(row, "z_ohm", 0.0)
+                    * self.base
+                    / self.buses[row.bus].base_kv ** 2
+                    * complex(2, 1)
+                    / math.sqrt(5)
+                )
                 closed = [bool(row.closed)] * 2
-                self.case.branches.append(Branch(ends[0], ends[1], self.next_id(frozenset(ends)), z, closed=(closed[0], closed[1]), place=place))
+                self.case.branches.append(
+                    Branch(
+                        ends[0],
+                        ends[1],
+                        self.next_id(frozenset(ends)),
+                        z,
+                        closed=(closed[0], closed[1]),
+                        place=place,
+                    )
+                )
 
-    def _add(self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False) -> Branch:
+    def _add(
+        self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False
+    ) -> Branch:
         """From a row of pandapower's internal branch table. `turned` if the row runs from the second end."""
         from pandapower.pypower import idx_brch as at
 
         if row[at.BR_R_ASYM] or row[at.BR_X_ASYM]:
-            raise CaseError("an impedance that differs by direction is not modelled. Make both ways equal.", place)
-        z, b, ratio, shift_deg = complex(row[at.BR_R], row[at.BR_X]), row[at.BR_B], row[at.TAP] or 1.0, row[at.SHIFT]
+            raise CaseError(
+                "an impedance that differs by direction is not modelled. Make both ways equal.", place
+            )
+        z, b, ratio, shift_deg = (
+            complex(row[at.BR_R], row[at.BR_X]),
+            row[at.BR_B],
+            row[at.TAP] or 1.0,
+            row[at.SHIFT],
+        )
         y_from = complex(row[at.BR_G] / 2 / ratio**2)
         y_to = complex(row[at.BR_G] + row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2
         if turned:
-            z, b, ratio, shift_deg, y_from, y_to = z * ratio**2, b / ratio**2, 1 / ratio, -shift_deg, y_to, y_from
+            z, b, ratio, shift_deg, y_from, y_to = (
+                z * ratio**2,
+                b / ratio**2,
+                1 / ratio,
+                -shift_deg,
+                y_to,
+                y_from,
+            )
         if not cmath.isfinite(z + b + ratio + y_to):
             raise CaseError("its impedance is not a number. Check its parameters.", place)
-        branch = Branch(ends[0], ends[1], self.next_id(frozenset(ends)), z, b, ratio, shift_deg, y_from, y_to, place=place)
+        branch = Branch(
+            ends[0], ends[1], self.next_id(frozenset(ends)), z, b, ratio, shift_deg, y_from, y_to, place=place
+        )
         branch.closed, branch.rating_mva = (closed[0], closed[1]), row[at.RATE_A]
         self.case.branches.append(branch)
         return branch

@@ -7,7 +7,15 @@ from typing import Any
 from grid.case import Branch, Generator
 from grid.powerflow import PowerFlow
 
-_TABLES = ("buses", "gens", "sgens", "loads", "lines_from_parameters", "transformers_from_parameters", "shunts")
+_TABLES = (
+    "buses",
+    "gens",
+    "sgens",
+    "loads",
+    "lines_from_parameters",
+    "transformers_from_parameters",
+    "shunts",
+)
 
 
 def to_pandapower(flow: PowerFlow) -> Any:
@@ -20,7 +28,9 @@ def to_pandapower(flow: PowerFlow) -> Any:
     for table in _TABLES:
         if rows := tables.rows[table]:
             count = [len(rows)] if table == "buses" else []
-            getattr(pp, f"create_{table}")(net, *count, **{key: [row[key] for row in rows] for key in rows[0]})
+            getattr(pp, f"create_{table}")(
+                net, *count, **{key: [row[key] for row in rows] for key in rows[0]}
+            )
     for single in ("ext_grid", "switch", "poly_cost"):
         for row in tables.rows[single]:
             getattr(pp, f"create_{single}")(net, **row)
@@ -40,9 +50,13 @@ class _Tables:
         self.slacks = {}
         for bus in case.buses:
             at, limits = self.index[bus.number], {"min_vm_pu": bus.v_min_pu, "max_vm_pu": bus.v_max_pu}
-            self.add("buses", vn_kv=self.kv[bus.number], index=at, name=bus.name, zone=str(bus.area), **limits)
+            self.add(
+                "buses", vn_kv=self.kv[bus.number], index=at, name=bus.name, zone=str(bus.area), **limits
+            )
             if bus.swing:
-                self.slacks[bus.number] = self.add("ext_grid", bus=at, vm_pu=self.vm[bus.number], va_degree=bus.va_deg)
+                self.slacks[bus.number] = self.add(
+                    "ext_grid", bus=at, vm_pu=self.vm[bus.number], va_degree=bus.va_deg
+                )
         for unit, s in zip(case.generators, flow.generation.tolist(), strict=True):
             self.generator(unit, s)
         for link, powers in zip(case.dc_links, flow.dc_power.tolist(), strict=True):
@@ -50,7 +64,14 @@ class _Tables:
                 self.generator(Generator(end.bus, link.name, s.real, s.imag, p_min=s.real, p_max=s.real), s)
         for load in case.loads:
             s = load.drawn(self.vm[load.bus]) * base
-            self.add("loads", buses=self.index[load.bus], p_mw=s.real, q_mvar=s.imag, name=load.name, in_service=load.in_service)
+            self.add(
+                "loads",
+                buses=self.index[load.bus],
+                p_mw=s.real,
+                q_mvar=s.imag,
+                name=load.name,
+                in_service=load.in_service,
+            )
         for shunt in case.shunts:
             self.shunt(shunt.bus, shunt.y)
         for branch in case.branches:
@@ -65,19 +86,40 @@ class _Tables:
             self.add("shunts", buses=self.index[bus], q_mvar=-y.imag * self.base, p_mw=y.real * self.base)
 
     def generator(self, unit: Generator, s: complex) -> None:
-        limits = {"min_p_mw": unit.p_min, "max_p_mw": unit.p_max, "min_q_mvar": unit.q_min, "max_q_mvar": unit.q_max}
-        named = {"name": unit.name} | {key: v * self.base if math.isfinite(v) else math.nan for key, v in limits.items()}
+        limits = {
+            "min_p_mw": unit.p_min,
+            "max_p_mw": unit.p_max,
+            "min_q_mvar": unit.q_min,
+            "max_q_mvar": unit.q_max,
+        }
+        named = {"name": unit.name} | {
+            key: v * self.base if math.isfinite(v) else math.nan for key, v in limits.items()
+        }
         p_mw = (s.real or unit.p) * self.base
-        shared = {"buses": self.index[unit.bus], "p_mw": p_mw, "in_service": unit.in_service, "sn_mva": unit.base_mva}
+        shared = {
+            "buses": self.index[unit.bus],
+            "p_mw": p_mw,
+            "in_service": unit.in_service,
+            "sn_mva": unit.base_mva,
+        }
         if unit.in_service and unit.v_set_pu and unit.bus in self.slacks:
             kind, element = "ext_grid", self.slacks.pop(unit.bus)
             self.rows[kind][element] |= named
         elif unit.v_set_pu:
-            kind, element = "gen", self.add("gens", vm_pu=self.vm[unit.bus] or unit.v_set_pu, **shared, **named)
+            kind, element = (
+                "gen",
+                self.add("gens", vm_pu=self.vm[unit.bus] or unit.v_set_pu, **shared, **named),
+            )
         else:
             kind, element = "sgen", self.add("sgens", q_mvar=unit.q * self.base, **shared, **named)
         if unit.cost and 0 < len(unit.cost.polynomial) <= 3:
-            terms = dict(zip(("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"), (0, 0, *unit.cost.polynomial)[-3:], strict=True))
+            terms = dict(
+                zip(
+                    ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),
+                    (0, 0, *unit.cost.polynomial)[-3:],
+                    strict=True,
+                )
+            )
             self.add("poly_cost", element=element, et=kind, check=False, **terms)
 
     def branch(self, branch: Branch) -> None:
@@ -87,7 +129,9 @@ class _Tables:
         plain = branch.ratio == 1 and not branch.shift_deg and kv_from == kv_to and not branch.transformer
         element = None
         if plain and z == self.case.jumper_z and not branch.b:
-            self.add("switch", bus=ends[0], element=ends[1], et="b", closed=all(branch.closed), name=branch.name)
+            self.add(
+                "switch", bus=ends[0], element=ends[1], et="b", closed=all(branch.closed), name=branch.name
+            )
         elif plain:
             ohms = kv_from**2 / self.base
             element = self.add(
@@ -122,4 +166,6 @@ class _Tables:
             if closed:
                 self.shunt(bus, y)
             elif element is not None and any(branch.closed):
-                self.add("switch", bus=self.index[bus], element=element, et="l" if plain else "t", closed=False)
+                self.add(
+                    "switch", bus=self.index[bus], element=element, et="l" if plain else "t", closed=False
+                )

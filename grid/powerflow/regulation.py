@@ -40,6 +40,10 @@ class Group:
     def free(self) -> list[Plant]:
         return [plant for plant in self.plants if not plant.limit]
 
+    def excess(self) -> float:
+        """How far its worst plant is beyond a limit."""
+        return max(max(plant.q - plant.q_max, plant.q_min - plant.q) for plant in self.plants)
+
     def enforce_limits(self, v_pu: float) -> bool:
         """Put plants on or off their limits after a solution, and say whether any moved."""
         free = self.free()

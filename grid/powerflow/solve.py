@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from grid.powerflow.converters import terminal_power
 from grid.powerflow.newton import Outcome, Problem, newton
 from grid.powerflow.regulation import Group, Source, form_groups, share_out
 
-MAX_ROUNDS = 120
+MAX_ROUNDS = 250
 
 
 @dataclass
@@ -46,20 +47,29 @@ class PowerFlow:
 def solve_power_flow(
     case: Case, *, q_limits: bool = True, adjust_taps: bool = False, adjust_shunts: bool = False
 ) -> PowerFlow:
-    """Solve from the recorded voltages, or failing that from a flat start. `case` is left as it is."""
+    """Solve from the recorded voltages, or failing that from a flat start. `case` is left as it is.
+
+    Plants go to their reactive limits all at once, or failing that the worst first.
+    """
+    starts = (False, True) if case.has_voltages else (True,)
     with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
-        for flat in (False, True) if case.has_voltages else (True,):
-            solver = _Solver(case, q_limits)
+        limited = 0
+        for flat, gradually in product(starts, (False, True)):
+            if gradually and not limited:
+                continue
+            solver = _Solver(case, q_limits, gradually)
             outcome = solver.settle(
                 solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts
             )
             if outcome.converged:
                 break
+            limited = solver.limited()
         return solver.report(outcome)
 
 
 class _Solver:
-    def __init__(self, case: Case, q_limits: bool) -> None:
+    def __init__(self, case: Case, q_limits: bool, gradually: bool) -> None:
+        self.gradually = gradually
         self.case = case = replace(case, branches=list(case.branches), shunts=list(case.shunts))
         self.q_limits, self.index, self.iterations = q_limits, case.bus_index(), 0
         self.warnings: list[str] = []
@@ -130,10 +140,20 @@ class _Solver:
             if not outcome.converged:
                 return outcome
             v, vm = outcome.v, np.abs(outcome.v)
-            limits_moved = self.q_limits and sum(group.enforce_limits(vm[group.bus]) for group in self.groups)
+            limits_moved = self.q_limits and self._enforce_limits(vm)
             if not limits_moved and not self._adjust(vm, adjust_taps, adjust_shunts, reversals):
                 return outcome
         return outcome._replace(converged=False)
+
+    def _enforce_limits(self, vm: Floats) -> bool:
+        spared = 0.8 * max(group.excess() for group in self.groups) if self.gradually else 0.0
+        moved = [
+            group.enforce_limits(vm[group.bus]) for group in self.groups if not 0 < group.excess() < spared
+        ]
+        return any(moved)
+
+    def limited(self) -> int:
+        return sum(bool(plant.limit) for group in self.groups for plant in group.plants)
 
     def _solve(self, v: Complexes) -> Outcome:
         size = len(v)
@@ -222,7 +242,7 @@ class _Solver:
     def _explain(self, outcome: Outcome) -> str:
         size = np.nan_to_num(np.abs(outcome.mismatch)) * (self.live & ~self.swing)
         worst = self.case.buses[int(size.argmax())]
-        limited = sum(bool(plant.limit) for group in self.groups for plant in group.plants)
+        limited = self.limited()
         where = "a three-winding transformer" if worst.hidden else f"bus {worst.number}"
         closest = f" At its closest, {size.max() * self.case.base_mva:.4g} MVA was unbalanced at {where}."
         remedy = (

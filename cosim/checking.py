@@ -1,0 +1,167 @@
+"""Reads a case, solves it, and says what it found and what it cannot model."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.catalogue import built_in_case
+from cosim.errors import translated
+from cosim.results.folders import writing_file
+from cosim.scenario.grid_section import TYPICAL, locate, open_case, own_models
+from grid import read_dynamics, solve_power_flow
+from grid.dynamics.assignment import assign
+from grid.dynamics.data import DynamicData
+from grid.dynamics.start import Start
+from grid.errors import counted, listed
+from grid.names import Names
+from grid.powerflow import PowerFlow
+
+
+@dataclass(frozen=True)
+class Check:
+    """`summary` is what `cosim check --json` prints."""
+
+    summary: dict[str, Any]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    def __str__(self) -> str:
+        s = self.summary
+        counts = ", ".join(
+            f"{count} {name.replace('_', ' ')}" for name, count in s["counts"].items() if count
+        )
+        lines = [f"{s['case']}: {counts}; {s['base_mva']:g} MVA base, {s['frequency_hz']:g} Hz."]
+        if self.converged:
+            (low, low_bus), (high, high_bus) = (
+                pick((v["vm"], bus) for bus, v in s["buses"].items()) for pick in (min, max)
+            )
+            lines += [
+                f"The power flow converges in {counted(s['iterations'], 'iteration')}: {s['generation_mw']:.1f} MW generated, "
+                f"{s['load_mw']:.1f} MW of load.",
+                f"Voltages run from {low:.4f} pu at bus {low_bus} to {high:.4f} pu at bus {high_bus}.",
+            ]
+        if s["at_q_limit"]:
+            lines.append(
+                f"At a reactive limit: {counted(len(s['at_q_limit']), 'generator')} ({listed(s['at_q_limit'])})."
+            )
+        for title, key in (("Models", "models"), ("Not in the library", "unknown_models")):
+            if s[key]:
+                lines.append(f"{title}: {', '.join(f'{name} {count}' for name, count in s[key].items())}.")
+        if s["outside_limits"]:
+            lines += [
+                "Controls that start outside a limit, which a run widens:",
+                *(f"  {line}" for line in s["outside_limits"]),
+            ]
+        return "\n".join(lines)
+
+
+def check(
+    case: Any,
+    dynamics: str | Path | None = None,
+    *,
+    q_limits: bool = True,
+    adjust_taps: bool = False,
+    adjust_shunts: bool = False,
+    model_files: Sequence[str | Path] = (),
+) -> Check:
+    """`case` is a file, a built-in case's name or a pandapower network; `dynamics` a DYR file or `typical`.
+
+    A power flow that does not converge is a finding here, not an error.
+    """
+    with translated():
+        flow = _solve(case, q_limits=q_limits, adjust_taps=adjust_taps, adjust_shunts=adjust_shunts)
+        summary = _describe(flow)
+        if dynamics is None and isinstance(case, str) and (path := built_in_case(case)):
+            dynamics = path.with_suffix(".dyr")
+        if dynamics is not None:
+            typical = str(dynamics).casefold() == TYPICAL
+            records = [] if typical else read_dynamics(locate(str(dynamics), Path()))
+            data = DynamicData(records, typical, own_models=own_models(list(map(str, model_files)), [Path()]))
+            assignment = assign(Names(flow.case), data)
+            start = Start(flow, data, assignment) if flow.converged else None
+            summary["models"] = assignment.counts()
+            summary["unknown_models"] = {name: len(found) for name, found in assignment.unknown.items()}
+            summary["outside_limits"] = start.widened if start else []
+            summary["warnings"] += start.warnings if start else assignment.warnings
+            if assignment.unknown:
+                summary["warnings"].append(
+                    f"A run will refuse this file, because {assignment.unknown_message()}"
+                )
+    return Check(summary)
+
+
+def to_pandapower(
+    case: Any,
+    path: str | Path | None = None,
+    *,
+    q_limits: bool = True,
+    adjust_taps: bool = False,
+    adjust_shunts: bool = False,
+) -> Any:
+    """A case, solved, as a pandapower network whose bus indices are its bus numbers. `path` is a new JSON file."""
+    import pandapower
+
+    from grid.formats import pandapower_out
+
+    with translated():
+        flow = _solve(case, q_limits=q_limits, adjust_taps=adjust_taps, adjust_shunts=adjust_shunts)
+        flow.require_convergence()
+    net = pandapower_out.to_pandapower(flow)
+    if path is not None:
+        with writing_file(Path(path), (), "an earlier result") as scratch:
+            scratch.write_text(pandapower.to_json(net), encoding="utf-8")
+    return net
+
+
+def _solve(case: Any, **options: bool) -> PowerFlow:
+    return solve_power_flow(open_case(str(case) if isinstance(case, Path) else case, Path())[0], **options)
+
+
+def _describe(flow: PowerFlow) -> dict[str, Any]:
+    case, base, solved = flow.case, flow.case.base_mva, flow.converged
+    v = {
+        bus.number: voltage
+        for bus, voltage in zip(case.buses, flow.v.tolist(), strict=True)
+        if solved and voltage
+    }
+    outputs = zip(case.generators, flow.generation.tolist(), strict=True)
+    running = {
+        unit.name: s * base for unit, s in outputs if unit.in_service and unit.bus in v and unit.bus >= 0
+    }
+    loads, source = [load for load in case.loads if load.in_service], Path(case.source)
+    return {
+        "case": source.stem if built_in_case(source.stem) == source else case.source,
+        "converged": solved,
+        "failure": flow.failure or None,
+        "iterations": flow.iterations,
+        "base_mva": base,
+        "frequency_hz": case.frequency_hz,
+        "counts": {
+            "buses": sum(not bus.hidden for bus in case.buses),
+            "branches": len({branch.name for branch in case.branches if any(branch.closed)}),
+            "generators": sum(unit.in_service for unit in case.generators),
+            "loads": len(loads),
+            "shunts": len(case.shunts),
+            "DC_links": len(case.dc_links),
+        },
+        "generation_mw": sum(s.real for s in running.values()),
+        "load_mw": sum(load.drawn(abs(v[load.bus])).real for load in loads if load.bus in v) * base,
+        "buses": {
+            str(bus): {"vm": abs(x), "va_deg": math.degrees(cmath.phase(x))}
+            for bus, x in v.items()
+            if bus >= 0
+        },
+        "generators": {name: {"p_mw": s.real, "q_mvar": s.imag} for name, s in running.items()},
+        "at_q_limit": flow.at_q_limit if solved else [],
+        "models": {},
+        "unknown_models": {},
+        "outside_limits": [],
+        "warnings": [*case.warnings, *flow.warnings],
+    }

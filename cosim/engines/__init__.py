@@ -1,0 +1,1 @@
+"""What puts the grid, the network and the agents on a clock."""

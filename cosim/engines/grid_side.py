@@ -1,0 +1,95 @@
+"""The grid as the agents meet it: it takes operations, and answers requests for samples."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.host import Operation
+from agents.taps import Tap
+from cosim.scenario.loading import Scenario
+from grid.actions import Action
+from grid.admittance import Floats
+from grid.dynamics.simulation import Simulation
+
+MAX_SAMPLES = 100_000_000  # recorded values: 800 MB
+MAX_STEPS = 200_000_000
+
+
+class _Sampler:
+    """A tap's recent samples. A filter needs many between one request and the next."""
+
+    def __init__(self, simulation: Simulation, tap: Tap) -> None:
+        self.timing, self.probes = tap.timing, simulation.signals.probes(tap.signals)
+        self.rows = deque([simulation.look(0, self.probes)] * self.timing.depth, self.timing.depth)
+        self._next = self.timing.first + self.timing.first_report * self.timing.every - self.timing.depth + 1
+        self._skip()
+
+    def take(self, simulation: Simulation) -> None:
+        self.rows.append(simulation.sample(self.due_ns, self.probes))
+        self._next += 1
+        self._skip()
+
+    def _skip(self) -> None:
+        """Pass over samples from before time zero, and those that no report holds."""
+        timing = self.timing
+        while timing.sample_ns(self._next) < 0 or (timing.first - self._next) % timing.every >= timing.depth:
+            self._next += 1
+        self.due_ns = timing.sample_ns(self._next)
+
+
+class GridSide:
+    def __init__(self, scenario: Scenario, taps: Sequence[Tap], *, verdict_only: bool) -> None:
+        document = scenario.document
+        self.simulation = simulation = Simulation(
+            scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
+        )
+        self._samplers = [_Sampler(simulation, tap) for tap in taps]
+        for event in scenario.events:
+            if isinstance(event.what, Action):
+                with document.blaming("events", event.name):
+                    simulation.schedule(event.time_ns, event.what, event.name)
+        duration_s = scenario.duration_ns / 1e9
+        if duration_s / simulation.step_s > MAX_STEPS:
+            raise document.error(
+                ("duration",), f"the run would take more than the limit of {MAX_STEPS:,} steps. Shorten it."
+            )
+        with document.blaming("record"):
+            names = simulation.signals.select(scenario.record.signals)
+        if verdict_only:
+            return
+        cycle_s = 1 / scenario.start.case.frequency_hz
+        every_s = scenario.record.every_s or min(simulation.step_s, cycle_s)
+        if scenario.record.every_s is None and len(names) * duration_s / every_s > MAX_SAMPLES:
+            every_s = cycle_s
+        if (samples := (len(names) + 1) * duration_s / every_s) > MAX_SAMPLES:
+            raise document.error(
+                ("record" if "record" in document.data else "duration",),
+                f"the run would record {samples:.3g} values, past the limit of {MAX_SAMPLES:,}. Record less, as in "
+                "record: {signals: [gen.*.angle], every: 1 s}, or shorten it.",
+            )
+        simulation.record(names, duration_s, every_s)
+
+    def advance(self, time_ns: int) -> None:
+        """To an instant at which something may still be switched."""
+        self._sample_through(time_ns - 1)
+        self.simulation.advance(max(time_ns - 1, 0))
+
+    def operate(self, operation: Operation) -> None:
+        self.carry_out(operation.time_ns, operation.action, operation.actuator)
+
+    def carry_out(self, time_ns: int, action: Action, source: str) -> None:
+        self._sample_through(time_ns - 1)
+        self.simulation.schedule(max(time_ns, self.simulation.seen_ns), action, source)
+
+    def sample(self, time_ns: int, taps: Sequence[int]) -> dict[int, Floats]:
+        self._sample_through(time_ns)
+        return {index: np.array(self._samplers[index].rows) for index in taps}
+
+    def _sample_through(self, time_ns: int) -> None:
+        while (
+            self._samplers and (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns
+        ):
+            first.take(self.simulation)

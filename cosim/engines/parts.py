@@ -1,0 +1,85 @@
+"""The three parts of a run, built from a scenario and not yet joined. Both engines start from here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from agents import Agent
+from agents.errors import SettingError
+from agents.host import Host, Liveness
+from agents.incidents import AgentIncident
+from comms import Clock, Message, Network, NetworkError
+from cosim.engines.grid_side import GridSide
+from cosim.errors import InputError
+from cosim.scenario.loading import Scenario
+from cosim.scenario.user_code import explain
+from grid.actions import Action
+from grid.errors import CaseError, ComputationError
+
+
+class Parts:
+    def __init__(self, scenario: Scenario, *, shared_clock: bool = True, verdict_only: bool = False) -> None:
+        """With `verdict_only` nothing is recorded, and the grid stops once synchronism is lost."""
+        self.scenario, document = scenario, scenario.document
+        self.warnings = list(scenario.warnings)
+        self.wall_s, self.end_ns, self.broken = 0.0, scenario.duration_ns, False
+        with document.blaming("agents"):
+            self.host = host = Host(Clock(), scenario.agents, scenario.start.names, scenario.seed)
+        settings = scenario.network
+        self.network = network = Network(
+            host.clock if shared_clock else Clock(),
+            scenario.links,
+            host.deliver,
+            seed=scenario.seed,
+            added_delay_s=settings.added_delay_s,
+            convergence_s=settings.convergence_s,
+        )
+        for name, agent in host.agents.items():
+            network.attach(name, agent.node, agent.transport)
+        for sender, receiver in host.connections:
+            with document.blaming("agents", sender):
+                network.connect(sender, receiver)
+        for time_ns, name, what in scenario.events:
+            with document.blaming("events", name):
+                if isinstance(what, AgentIncident):
+                    what.schedule(host, time_ns, name)
+                elif not isinstance(what, Action):
+                    network.schedule(time_ns, what, name)
+        self.grid = GridSide(scenario, host.taps, verdict_only=verdict_only)
+        for name, agent in host.agents.items():
+            for key, action in agent._planned_actions() if isinstance(agent, Agent) else ():
+                with document.blaming("agents", name, *key):
+                    self.grid.simulation.check(action)
+
+    def transmit(self, messages: list[Message | Liveness]) -> None:
+        for message in messages:
+            if isinstance(message, Message):
+                try:
+                    self.network.send(message)
+                except NetworkError as error:
+                    raise self.scenario.document.error(
+                        ("agents", message.sender, error.key), str(error)
+                    ) from None
+            else:
+                self.network.set_alive(*message)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around the loop: blames users' agents for their errors, and keeps a verdict that was reached."""
+        simulation = self.grid.simulation
+        try:
+            yield
+        except ComputationError as error:
+            if simulation.lost_synchronism_s is None:
+                raise
+            self.end_ns, self.broken = simulation.now_ns, True
+            self.warnings.append(f"The run ended early, with synchronism lost already. {error}")
+        except InputError:
+            raise
+        except Exception as error:
+            if message := explain(error, f'in agent "{self.host.running}": '):
+                raise InputError(message) from error
+            if isinstance(error, SettingError | CaseError):
+                raise self.scenario.document.error(("agents", self.host.running), str(error)) from None
+            raise

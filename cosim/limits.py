@@ -1,0 +1,163 @@
+"""The value of one key at which a scenario stops, or starts, passing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+from cosim.engines.on_simpy import run_on_simpy
+from cosim.engines.parts import Parts
+from cosim.errors import ComputationError, InputError, translated
+from cosim.running import open_document
+from cosim.scenario import units
+from cosim.scenario.document import Document, Source
+from cosim.scenario.loading import load_scenario
+
+MAX_SCAN = 10_000
+TIME_TOLERANCE_S = 5e-5
+
+
+@dataclass(frozen=True)
+class Change:
+    """The verdict changes between two values that were both run."""
+
+    limit: float  # the one of the two that passes
+    between: tuple[float, float]
+    becomes: str  # "passed" or "failed", going from the first end of the range
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`limit` is the first change from the first end of the range, in `unit`; None if there is none."""
+
+    limit: float | None
+    unit: str
+    vary: str
+    between: tuple[float, float]
+    passed_at_start: bool
+    changes: list[Change]
+    runs: int
+    scan: int
+    warnings: list[str]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        first, last = (units.pretty(end, self.unit) for end in self.between)
+        state = "passes" if self.passed_at_start else "fails"
+        spacing = units.pretty(abs(self.between[1] - self.between[0]) / self.scan, self.unit)
+        method = f"{self.runs} runs. A window narrower than {spacing} can be missed; --scan looks closer."
+        if not self.changes:
+            return f"No limit: the scenario {state} for every {self.vary} tried from {first} to {last}.\n{method}"
+        lines = [
+            f"The limit of {self.vary} is {units.pretty(self.changes[0].limit, self.unit)}.",
+            f"  {state} from {first}",
+        ]
+        for change in self.changes:
+            verb = "passes from" if change.becomes == "passed" else "fails beyond"
+            lines.append(f"  {verb} {units.pretty(change.limit, self.unit)}")
+        lines[-1] += f", up to {last}"
+        if len(self.changes) > 1:
+            lines.append(f"The verdict changes {len(self.changes)} times in this range.")
+        return "\n".join([*lines, method])
+
+
+def limit(
+    scenario: Source,
+    vary: str,
+    between: Sequence[str | float],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    scan: int = 40,
+    tolerance: str | float | None = None,
+) -> Limit:
+    """Run at `scan` even intervals, then bisect each one across which `passed` changes.
+
+    All runs share a seed. The default tolerance is 1/5000 of the range, and for a time at most 0.05 ms.
+    """
+    if isinstance(between, str) or len(between) != 2 or not 1 <= scan <= MAX_SCAN:
+        raise InputError(f"between takes two values, and scan a number from 1 to {MAX_SCAN}.")
+    with translated():
+        trials = _Trials(open_document(scenario, overrides, seed), vary, between)
+        first, last = (trials.number(end, "--between") for end in between)
+        if first == last:
+            raise InputError("--between: the two ends are the same. Give a range.")
+        width = abs(last - first)
+        default = min(width / 5000, TIME_TOLERANCE_S) if trials.dimension is units.TIME else width / 5000
+        closest = max(
+            default if tolerance is None else trials.number(tolerance, "--tolerance"),
+            width * 1e-9,
+            trials.whole,
+        )
+        points = list(dict.fromkeys(trials.snap(first + (last - first) * k / scan) for k in range(scan + 1)))
+        changes = [
+            _bisect(trials.passes, trials.snap, a, b, closest)
+            for a, b in pairwise(points)
+            if trials.passes(a) != trials.passes(b)
+        ]
+    found = changes[0].limit if changes else None
+    unit, runs = trials.dimension.unit, len(trials.verdicts)
+    return Limit(
+        found, unit, vary, (first, last), trials.passes(points[0]), changes, runs, scan, trials.warnings
+    )
+
+
+def _bisect(
+    passes: Callable[[float], bool], snap: Callable[[float], float], a: float, b: float, closest: float
+) -> Change:
+    while abs(b - a) > closest and (middle := snap((a + b) / 2)) not in (a, b):
+        a, b = (middle, b) if passes(middle) == passes(a) else (a, middle)
+    return Change(a if passes(a) else b, (a, b), "failed" if passes(a) else "passed")
+
+
+class _Trials:
+    def __init__(self, document: Document, vary: str, ends: Sequence[str | float]) -> None:
+        """Loading at both ends checks them, and shows what kind of number the key takes."""
+        self._document, self._vary = document, vary
+        self.verdicts: dict[float, bool] = {}
+        kinds = []
+        for end in ends:
+            scenario = load_scenario(document.overridden({vary: end}, "--vary"))
+            key = scenario.document.key_of(vary)
+            if key not in scenario.reader.numbers and str(key[1:2]).casefold() != "('models',)":
+                raise InputError(f"--vary {vary}: this key does not take a number, so it has no limit.")
+            kinds.append(scenario.reader.numbers.get(key, (units.PLAIN, float)))
+        self.dimension, kind = max(kinds, key=lambda each: each[0] is not units.PLAIN)
+        self.whole, self.warnings, self._nominal_hz = (
+            kind is int,
+            scenario.warnings,
+            scenario.reader.nominal_hz,
+        )
+
+    def number(self, given: str | float, flag: str) -> float:
+        try:
+            return (
+                units.convert(given, self.dimension, self._nominal_hz)
+                if isinstance(given, str)
+                else float(given)
+            )
+        except units.UnitError as error:
+            raise InputError(f"{flag}: {error}") from None
+
+    def snap(self, value: float) -> float:
+        return round(value) if self.whole else float(f"{value:.12g}")
+
+    def passes(self, value: float) -> bool:
+        if value not in self.verdicts:
+            text = units.written(value, self.dimension)
+            with translated():
+                parts = Parts(
+                    load_scenario(self._document.overridden({self._vary: text}, "--vary")), verdict_only=True
+                )
+            try:
+                with translated():
+                    run_on_simpy(parts)
+            except ComputationError as error:
+                raise ComputationError(f"with {self._vary} at {text}: {error}") from None
+            self.verdicts[value] = parts.grid.simulation.lost_synchronism_s is None
+        return self.verdicts[value]

@@ -1,0 +1,100 @@
+"""A scenario's grid, network and agents as simulators in a mosaik world: ours, or a user's own."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mosaik
+from mosaik.starters import PythonStarter
+
+from comms.clock import nanoseconds
+from cosim.engines.parts import Parts
+from cosim.engines.simulators import AgentSimulator, GridSimulator, NetworkSimulator
+from cosim.errors import InputError, translated
+from cosim.results.result import Result
+from cosim.results.summary import conclude
+from cosim.scenario.document import Document, Source
+from cosim.scenario.loading import load_scenario
+
+__all__ = ["Simulators"]
+
+
+class Simulators:
+    """Start any of the three inside `with world.group():`, since messages go round within one tick.
+
+    With `time_resolution=1e-9` they give SimPy's results. A coarser world rounds each exchange up to its next tick.
+    """
+
+    def __init__(self, scenario: Source | Parts, overrides: Mapping[str, Any] | None = None) -> None:
+        with translated():
+            self._parts = (
+                scenario
+                if isinstance(scenario, Parts)
+                else Parts(load_scenario(Document.open(scenario).overridden(overrides)), shared_clock=False)
+            )
+        self._began = time.perf_counter()
+
+    def grid(self, world: Any, signals: Sequence[str] = (), every_s: float = 0.1) -> Any:
+        """The grid's entity. It puts out each of `signals` under its full name, and takes `actions`."""
+        if not every_s >= 1e-6:
+            raise InputError(f"every_s is {every_s}, but must be at least a microsecond.")
+        with translated():
+            names = tuple(self._parts.grid.simulation.signals.select(signals))
+        return self._start(world, GridSimulator, signals=names, every_ns=nanoseconds(every_s))
+
+    def network(self, world: Any, endpoints: Mapping[str, str] | None = None) -> Any:
+        """The network's entity. It takes `messages`. Each of `endpoints`, a name and its node, has the output `to.NAME`."""
+        for name, node in (endpoints or {}).items():
+            self._parts.network.attach(name, node.casefold())
+        return self._start(world, NetworkSimulator, endpoints=tuple(endpoints or ()))
+
+    def agents(self, world: Any, grid: Any, network: Any) -> Any:
+        """The agents' entity, connected to a grid's and a network's."""
+        agents = self._start(world, AgentSimulator)
+        world.connect(network, agents, "deliveries")
+        world.connect(agents, network, "messages", weak=True)
+        world.connect(agents, grid, "operations", "requests")
+        world.connect(grid, agents, "samples", weak=True)
+        return agents
+
+    def until(self, world: Any) -> int:
+        """What to give `world.run`, so that it takes in the scenario's last instant."""
+        return -(-self._parts.scenario.duration_ns // max(round(world.time_resolution * 1e9), 1)) + 1
+
+    def result(self) -> Result:
+        """After `world.run`."""
+        parts = self._parts
+        with translated(), parts.running():
+            if not parts.broken:
+                parts.grid.advance(parts.end_ns)
+                parts.grid.simulation.finish(parts.end_ns)
+        parts.wall_s = time.perf_counter() - self._began
+        return conclude(parts, "mosaik")
+
+    def _start(self, world: Any, kind: Any, **settings: Any) -> Any:
+        factory = world.start(PythonStarter(kind), kind.model, parts=self._parts, **settings)
+        world.set_initial_event(kind.model)
+        return getattr(factory, kind.model)()
+
+
+def run_on_mosaik(parts: Parts) -> Result:
+    from loguru import logger
+
+    simulators = Simulators(parts)
+    logger.disable("mosaik")
+    try:
+        options = {
+            "max_loop_iterations": 100_000,
+            "skip_greetings": True,
+            "configure_logging": False,
+            "cache": False,
+        }
+        with parts.running(), mosaik.World({}, time_resolution=1e-9, **options) as world:
+            with world.group():
+                simulators.agents(world, simulators.grid(world), simulators.network(world))
+            world.run(until=simulators.until(world), print_progress=False)
+    finally:
+        logger.enable("mosaik")
+    return simulators.result()

@@ -1,0 +1,55 @@
+"""A run in a few lines: the verdict, what acted and when, and where the time went."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+MAX_ROWS, MAX_BUDGETS = 20, 3
+_ROUTINE = ("receive", "acknowledged")
+
+
+def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
+    lost_s = summary["lost_synchronism_at"]
+    verdict = (
+        f"Stable for {summary['duration']:g} s."
+        if lost_s is None
+        else f"Unstable: synchronism was lost at {lost_s:.3f} s."
+    )
+    if summary["typical_dynamics"]:
+        verdict += " The machine data are typical, not the real ones."
+    parts = [[verdict], list(_timeline([row for row in events if row[2] not in _ROUTINE]))]
+    parts += [list(_budget(action)) for action in summary["actions"][:MAX_BUDGETS]]
+    if len(summary["actions"]) > MAX_BUDGETS:
+        parts.append([f"The budgets of all {len(summary['actions'])} actions are in the summary."])
+    if summary["agents"]:
+        flows = summary["network"]["flows"].values()
+        sent, delivered = (sum(flow[key] for flow in flows) for key in ("sent", "delivered"))
+        idle = "" if summary["actions"] else "No scheme acted. "
+        parts.append([f"{idle}Of {sent} messages, {delivered} had arrived by the end."])
+    if lag := summary.get("serve", {}).get("lag"):
+        parts.append(
+            [
+                f"Behind the wall clock by {1e3 * lag['mean']:.1f} ms on average, {1e3 * lag['max']:.1f} ms at worst."
+            ]
+        )
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _timeline(events: Sequence[tuple[Any, ...]]) -> Iterator[str]:
+    shown = [*events[:MAX_ROWS], *(row for row in events[MAX_ROWS:] if row[2] == "unstable")]
+    width = max((len(row[1]) for row in shown), default=0)
+    for time_s, source, kind, target, detail in shown:
+        what = " ".join(filter(None, (kind, target)))
+        yield f"  {time_s:8.4f} s  {source:{width}}  {what}{': ' + detail if detail else ''}"
+    if len(events) > len(shown):
+        yield f"  and {len(events) - len(shown)} more in the events table"
+
+
+def _budget(action: dict[str, Any]) -> Iterator[str]:
+    start = f'"{action["disturbance"]}"' if action["disturbance"] else "its cause"
+    stale = ", on held or extrapolated data" if action["stale"] else ""
+    yield f"From {start} to {action['do']} {action['target']}{stale}:"
+    rows = [(f"{leg['part']} {leg['where']}".strip(), leg["seconds"]) for leg in action["budget"]]
+    rows.append(("total", action["latency"]))
+    width = max(len(name) for name, _ in rows)
+    for name, seconds in rows:
+        yield f"  {name:{width}}  {1e3 * seconds:8.2f} ms"

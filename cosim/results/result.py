@@ -1,0 +1,150 @@
+"""The result of one run, and its files."""
+
+from __future__ import annotations
+
+import csv
+import json
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.results.account import account
+from cosim.results.folders import SUMMARY, writing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+EVENT_COLUMNS = ("time", "source", "kind", "target", "detail")
+_FORMULA_STARTS = (
+    "=",
+    "+",
+    "-",
+    "@",
+    "\t",
+    "\r",
+    "'",
+)  # a leading apostrophe keeps these text in a spreadsheet
+
+
+def file_names(with_csv: bool) -> list[str]:
+    return ["signals.parquet", *["signals.csv"] * with_csv, "events.csv", "scenario.yaml", SUMMARY]
+
+
+class Result:
+    """`summary` is `summary.json`; `signals` and `events` are DataFrames. Printing it gives the run's account."""
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        columns: Sequence[str],
+        table: np.ndarray,
+        events: Sequence[tuple[Any, ...]],
+        texts: Mapping[str, Callable[[], str]],
+    ) -> None:
+        self.summary, self._columns, self._table, self._events, self._texts = (
+            summary,
+            columns,
+            table,
+            events,
+            texts,
+        )
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.summary["stable"])
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.summary["passed"])
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._table, columns=self._columns, copy=False)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._events, columns=EVENT_COLUMNS).astype({"time": float})
+
+    def __str__(self) -> str:
+        return account(self.summary, self._events)
+
+    def __repr__(self) -> str:
+        return f"<Result: {str(self).splitlines()[0]}>"
+
+    def save(self, out: str | Path, csv: bool = False) -> None:
+        """Write the result's files, whole or not at all. Only an earlier result's files are ever replaced."""
+        names = list(dict.fromkeys([*self._texts, *file_names(csv)]))
+        with writing(Path(out), names) as folder:
+            self._write_signals(folder, csv)
+            self._write_events(folder / "events.csv")
+            for name, text in self._texts.items():
+                (folder / name).write_text(text(), encoding="utf-8")
+            self.summary["files"] = names
+            (folder / SUMMARY).write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+
+    def _write_signals(self, folder: Path, with_csv: bool) -> None:
+        import pyarrow as pa
+        import pyarrow.csv
+        import pyarrow.parquet
+
+        # From buffers, because pyarrow's usual way in imports pandas, which takes longer than a small run.
+        columns = [
+            pa.Array.from_buffers(pa.float64(), len(c), [None, pa.py_buffer(c)]) for c in self._table.T.copy()
+        ]
+        table = pa.Table.from_arrays(columns, names=list(self._columns))
+        pyarrow.parquet.write_table(
+            table, folder / "signals.parquet", use_dictionary=False, write_statistics=False
+        )
+        if with_csv:
+            with (folder / "signals.csv").open("w", newline="", encoding="utf-8") as file:
+                csv.writer(file, lineterminator="\n").writerow(self._columns)
+                file.flush()
+                pyarrow.csv.write_csv(table, file.buffer, pyarrow.csv.WriteOptions(include_header=False))
+
+    def _write_events(self, path: Path) -> None:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(EVENT_COLUMNS)
+            for time_s, *texts in self._events:
+                writer.writerow(
+                    [repr(time_s), *("'" * text.startswith(_FORMULA_STARTS) + text for text in texts)]
+                )
+
+
+def load(folder: str | Path) -> Result:
+    """Open a result that was saved."""
+    import pyarrow.parquet
+
+    folder = Path(folder)
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        if summary["format"] != FORMAT:
+            raise InputError(
+                f"{folder} has format {summary['format']}; this release reads {FORMAT}. Upgrade grid-cosim."
+            )
+        table = pyarrow.parquet.read_table(folder / "signals.parquet")
+        with (folder / "events.csv").open(newline="", encoding="utf-8") as file:
+            events = [
+                (float(time), *(t.removeprefix("'") for t in texts))
+                for time, *texts in list(csv.reader(file))[1:]
+            ]
+        texts = {
+            name: (folder / name).read_text(encoding="utf-8")
+            for name in ("scenario.yaml", "case.json")
+            if name in summary["files"]
+        }
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder} does not hold a whole result: {error}") from None
+    values = np.column_stack([column.to_numpy() for column in table.columns])
+    return Result(
+        summary, table.column_names, values, events, {name: text.__str__ for name, text in texts.items()}
+    )

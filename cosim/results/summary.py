@@ -1,0 +1,63 @@
+"""Gathers a finished run into a result."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cosim import __version__
+from cosim.results.budget import explain_operation
+from cosim.results.result import FORMAT, Result
+from cosim.scenario.document import is_pandapower
+
+if TYPE_CHECKING:
+    from cosim.engines.parts import Parts
+
+
+def conclude(parts: Parts, engine: str) -> Result:
+    scenario, simulation, host = parts.scenario, parts.grid.simulation, parts.host
+    script = {event.name for event in scenario.events}
+    commanded = {(operation.time_ns, operation.actuator) for operation in host.operations}
+    ordered = [change for change in simulation.changes if (change.time_ns, change.source) in commanded]
+    unbidden = [change for change in simulation.changes if (change.time_ns, change.source) not in commanded]
+    # Within an instant, causes come before their effects.
+    events = sorted([*unbidden, *parts.network.notes, *host.notes, *ordered], key=lambda row: row.time_ns)
+    rows = [(time_ns / 1e9, *rest) for time_ns, *rest in events if time_ns <= parts.end_ns]
+    if (lost_s := simulation.lost_synchronism_s) is not None:
+        rows.append(
+            (round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees")
+        )
+        rows.sort(key=lambda row: row[0])
+    scripted = [change for change in unbidden if change.source in script]
+    summary = {
+        "format": FORMAT,
+        "version": __version__,
+        "scenario": scenario.document.source,
+        "engine": engine,
+        "seed": scenario.seed,
+        "duration": parts.end_ns / 1e9,
+        "stable": lost_s is None,
+        "passed": lost_s is None,
+        "lost_synchronism_at": lost_s,
+        "typical_dynamics": scenario.start.typical,
+        "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
+        "actions": [
+            explain_operation(each, scripted) for each in host.operations if each.time_ns <= parts.end_ns
+        ],
+        "network": parts.network.statistics(parts.end_ns),
+        "agents": host.statistics(),
+        "warnings": parts.warnings,
+    }
+    document, attachments = scenario.document, {}
+    if is_pandapower(net := scenario.grid.case):
+        import pandapower
+
+        attachments["case.json"] = lambda: str(pandapower.to_json(net))
+        document.put(document.key_of("grid.case"), "case.json")
+    recording = simulation.recording
+    return Result(
+        summary,
+        ["time", *recording.names],
+        recording.table(),
+        rows,
+        {"scenario.yaml": document.text, **attachments},
+    )

@@ -1,0 +1,97 @@
+"""The `events` section: what happens to the grid, the network and the agents, and in which order."""
+
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple
+
+from agents.incidents import AgentIncident, Failure, LoseSync, Stick
+from comms.clock import nanoseconds
+from comms.incidents import Congest, Degrade, Incident, Outage
+from comms.settings import Link
+from cosim.scenario.agent_section import Roster
+from cosim.scenario.document import folded
+from cosim.scenario.parsing import Key
+from cosim.scenario.reader import Reader
+from cosim.scenario.units import TIME
+from grid.actions import ACTIONS, Action
+from grid.errors import suggestion
+
+# Events at one instant take effect in this order, and then by name.
+ORDER = (
+    "open",
+    "trip",
+    "shed",
+    "close",
+    "adjust",
+    "order",
+    "fault",
+    "fail",
+    "degrade",
+    "congest",
+    "stick",
+    "lose-sync",
+)
+_INCIDENTS: dict[str, type] = {
+    "fail": Outage,
+    "degrade": Degrade,
+    "congest": Congest,
+    "stick": Stick,
+    "lose-sync": LoseSync,
+}
+
+
+class Event(NamedTuple):
+    time_ns: int
+    name: str
+    what: Action | Incident | AgentIncident
+
+
+def read_events(
+    reader: Reader, section: dict[str, Any], key: Key, links: dict[str, Link], roster: Roster
+) -> list[Event]:
+    ranked = []
+    for name, value in section.items():
+        here = (*key, name)
+        do, rest = reader.take(reader.mapping(value, here), "do", here)
+        do = reader.choice({word: word for word in ORDER}, do, (*here, "do"))
+        keys = set(map(folded, rest))
+        kind = ACTIONS.get(do) or (Failure if do == "fail" and "agent" in keys else _INCIDENTS[do])
+        what: Any = reader.build(
+            kind, {k: v for k, v in rest.items() if folded(k) != "at"}, here, ("at", "do", "agent")
+        )
+        at_s = reader.read(
+            Annotated[float, "not negative"], reader.take(rest, "at", here)[0], _at_key(value, here), TIME
+        )
+        if "id" in keys:
+            raise reader.document.error(
+                (*here, "id"), "an id belongs to a command; an event happens once anyway. Remove it."
+            )
+        for each in _aimed(reader, what, here, links, roster):
+            ranked.append((nanoseconds(at_s), ORDER.index(do), name.casefold(), len(ranked), name, each))
+    return [Event(time_ns, name, what) for time_ns, *_, name, what in sorted(ranked)]
+
+
+def _at_key(value: dict[str, Any], key: Key) -> Key:
+    return (*key, next(name for name in value if folded(name) == "at"))
+
+
+def _aimed(reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: Roster) -> list[Any]:
+    """The event with its link, node or agent as the scenario spells it. One aimed at a fleet befalls each member."""
+    nodes = {node for link in links.values() for node in link.between} | {
+        a.node for a in roster.agents.values()
+    }
+    for kind, known in (
+        ("link", links),
+        ("node", sorted(nodes)),
+        ("agent", [*roster.agents, *roster.fleets]),
+    ):
+        if wanted := getattr(what, kind, None):
+            found = next((name for name in known if name.casefold() == wanted.casefold()), None)
+            if found is None:
+                raise reader.document.error(
+                    (*key, kind), f'there is no {kind} "{wanted}". {suggestion(wanted, known)}'
+                )
+            return [
+                replace(what, **{kind: name})
+                for name in (roster.fleets.get(found, [found]) if kind == "agent" else [found])
+            ]
+    return [what]

@@ -1,0 +1,189 @@
+"""The `grid` section: a case read, solved and initialised once, however many runs use it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from cosim.catalogue import built_in_case, built_in_cases
+from cosim.errors import InputError
+from cosim.scenario.document import folded, is_pandapower
+from cosim.scenario.parsing import Key
+from cosim.scenario.reader import Reader
+from cosim.scenario.user_code import explain, import_user_module
+from grid import Case, CaseError, ComputationError, read_case, read_dynamics, solve_power_flow
+from grid.dynamics.data import DynamicData, ModelEdit, Shares
+from grid.dynamics.model import Model
+from grid.dynamics.start import Start
+from grid.errors import suggestion
+from grid.formats.text import find_file
+from grid.names import Names
+
+T = TypeVar("T")
+Fraction = Annotated[float, "fraction"]
+TYPICAL = "typical"
+_KEPT = 12
+_kept: dict[object, Any] = {}
+
+
+@dataclass(frozen=True)
+class Parts:
+    impedance: Fraction = 0.0
+    current: Fraction = 0.0
+    power: Fraction = 0.0
+
+    def __post_init__(self) -> None:
+        if abs((total := self.impedance + self.current + self.power) - 1) > 1.5e-3:
+            raise CaseError(f"the shares add up to {total:g}, but must make 1.")
+
+    def shares(self) -> Shares:
+        total = self.impedance + self.current + self.power
+        return Shares(self.impedance / total, self.current / total, self.power / total)
+
+
+@dataclass(frozen=True)
+class LoadParts:
+    p: Parts = Parts(impedance=1.0)
+    q: Parts = Parts(impedance=1.0)
+
+
+@dataclass(frozen=True)
+class GridSettings:
+    case: Any
+    dynamics: tuple[str, ...] | None = None
+    loads: Literal["impedance", "current", "power"] | LoadParts = "impedance"
+    swing: Literal["torque", "power"] = "torque"
+    step_s: Annotated[float, "step"] | None = None
+    q_limits: bool = True
+    adjust_taps: bool = False
+    adjust_shunts: bool = False
+    models: dict[str, dict[str, Any]] = field(default_factory=dict)
+    model_files: tuple[str, ...] = ()
+    stand_in: dict[str, str] = field(default_factory=dict)
+
+
+def _remembered(key: object, make: Callable[[], T]) -> T:
+    value: T = _kept.pop(key) if key in _kept else make()
+    _kept[key] = value
+    if len(_kept) > _KEPT:
+        del _kept[next(iter(_kept))]
+    return value
+
+
+def _version(path: Path) -> tuple[object, ...]:
+    status = path.stat()
+    return str(path), status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A file named in a scenario, which may have been written on Windows."""
+    path = Path(name.replace("\\", "/"))
+    return find_file(folder / (path.expanduser() if name.startswith("~/") else path))
+
+
+def open_case(given: Any, folder: Path) -> tuple[Case, Path | None, object]:
+    """The case, its file, and a key that changes whenever it does."""
+    if is_pandapower(given):
+        from grid.formats.pandapower_in import from_pandapower
+
+        return from_pandapower(given), None, object()
+    if not isinstance(given, str):
+        raise CaseError("expected the name of a file, or of a built-in case.")
+    if not (path := built_in_case(given)) and not Path(given).suffix and not (folder / given).exists():
+        raise CaseError(f'there is no built-in case "{given}". {suggestion(given, built_in_cases())}')
+    file = path or locate(given, folder)
+    return _remembered(_version(file), lambda: read_case(file)), file, _version(file)
+
+
+def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> tuple[Start, GridSettings]:
+    document = reader.document
+    written = {folded(name): (*key, name) for name in reader.mapping(value, key)}
+    if "case" not in written:
+        reader.build(GridSettings, value, key)  # which names a misspelt key, or the missing one
+    given = reader.take(value, "case", key)[0]
+    with document.blaming(*key, "case"):
+        case, path, version = open_case(given, document.folder)
+    reader.names = _remembered(("names", version), lambda: Names(case))
+    settings = reader.build(GridSettings, value, key)
+    options = {name: getattr(settings, name) for name in ("q_limits", "adjust_taps", "adjust_shunts")}
+    flow = _remembered((version, *options.values()), lambda: solve_power_flow(case, **options))
+    flow.require_convergence()
+    built_in = path is not None and path == built_in_case(given)
+    if path and not built_in:
+        document.put(written["case"], str(path.resolve()))
+    with document.blaming(*key, "dynamics"):
+        files = [
+            locate(name, document.folder) for name in settings.dynamics or () if name.casefold() != TYPICAL
+        ]
+        typical = len(files) < len(settings.dynamics or ())
+        if settings.dynamics:
+            names = [*(str(file.resolve()) for file in files), *[TYPICAL] * typical]
+            document.put(written["dynamics"], names[0] if len(names) == 1 else names)
+        elif path and built_in:
+            files = [path.with_suffix(".dyr")]
+    if not files and not typical and not settings.models:
+        beside = path and path.with_suffix(".dyr")
+        name = beside.name if beside and beside.exists() else "FILE.dyr"
+        cause = f"the case has no dynamic data. Add dynamics: {name} under grid, or dynamics: {TYPICAL} for typical machines."
+        raise document.error((*key, "case"), cause)
+    with document.blaming(*key, "model_files"):
+        own = own_models(settings.model_files, folders)
+    parts = settings.loads
+    if isinstance(parts, str):
+        parts = LoadParts(*[Parts(**{parts: 1.0})] * 2)
+    edits = _edits(reader, settings, written.get("models", key))
+    rest = (
+        typical,
+        edits,
+        settings.stand_in,
+        own,
+        parts.p.shares(),
+        parts.q.shares(),
+        settings.swing == "torque",
+    )
+
+    def initialise() -> Start:
+        records = [
+            record for file in files for record in _remembered(_version(file), lambda: read_dynamics(file))
+        ]  # noqa: B023
+        try:
+            return Start(flow, DynamicData(records, *rest))
+        except (CaseError, ComputationError):
+            raise
+        except Exception as error:
+            if message := own and explain(error):
+                raise InputError(message) from error
+            raise
+
+    with document.blaming(*key):
+        return _remembered(
+            (version, *options.values(), *map(_version, files), repr(rest)), initialise
+        ), settings
+
+
+def own_models(names: Sequence[str], folders: Sequence[Path]) -> list[Model]:
+    found: list[Model] = []
+    for name in names:
+        models = [
+            value for value in vars(import_user_module(name, folders)).values() if isinstance(value, Model)
+        ]
+        if not models:
+            raise CaseError(f"{name} defines no model. End it with MODEL = Model(...).")
+        found += models
+    return found
+
+
+def _edits(reader: Reader, settings: GridSettings, key: Key) -> list[ModelEdit]:
+    edits = []
+    for element, models in settings.models.items():
+        for model, given in models.items():
+            here = (*key, element, model)
+            parameters = (
+                None
+                if given is None
+                else {k: v for k, v in reader.mapping(given, here).items() if v is not None}
+            )
+            edits.append(ModelEdit(element, model, parameters, reader.document.place(here)))
+    return edits

@@ -1,0 +1,100 @@
+"""A whole scenario, checked and ready to run once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from agents.participant import Participant
+from comms.clock import nanoseconds
+from comms.settings import Link
+from cosim.scenario.agent_section import read_agents
+from cosim.scenario.document import Document, folded
+from cosim.scenario.event_section import Event, read_events
+from cosim.scenario.grid_section import GridSettings, read_grid
+from cosim.scenario.network_section import NetworkSettings, all_links
+from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.specials import SPECIALS
+from grid.dynamics.start import Start
+from grid.errors import suggestion
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Record:
+    signals: tuple[str, ...] = ("default",)
+    every_s: Annotated[float, "period"] | None = None
+
+
+@dataclass(frozen=True)
+class TopLevel:
+    grid: Any
+    duration_s: Annotated[float, "positive"]
+    seed: Annotated[int, "not negative"] = 0
+    events: dict[str, Any] = field(default_factory=dict)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    agents: dict[str, Any] = field(default_factory=dict)
+    record: tuple[str, ...] | Record = ("default",)
+    python_path: tuple[str, ...] = ()  # where users' modules are sought, after the scenario's own folder
+    format: int = FORMAT
+
+
+@dataclass
+class Scenario:
+    document: Document
+    reader: Reader
+    start: Start
+    grid: GridSettings
+    duration_ns: int
+    seed: int
+    events: list[Event]
+    network: NetworkSettings
+    links: dict[str, Link]
+    agents: dict[str, Participant]
+    record: Record
+    warnings: list[str]
+
+
+def load_scenario(document: Document) -> Scenario:
+    """`document` is rewritten on the way, so that it runs the same from any folder."""
+    reader, data = Reader(document, SPECIALS), document.data
+    spelt = {name: name for name in settings_of(TopLevel)}
+    for name in data:
+        if folded(name) not in spelt:
+            raise document.error((name,), f'unknown key "{name}". {suggestion(name, spelt)}')
+        spelt[folded(name)] = name
+    if (version := reader.read(int, data.get(spelt["format"]) or FORMAT, (spelt["format"],))) != FORMAT:
+        raise document.error(
+            ("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim."
+        )
+    extra = reader.read(tuple[str, ...], data.get(spelt["python_path"]) or [], (spelt["python_path"],))
+    folders = [document.folder, *(document.folder / name for name in extra)]
+    start, grid = read_grid(reader, reader.take(data, "grid", ())[0], (spelt["grid"],), folders)
+    top = reader.build(TopLevel, data, ())
+    roster = read_agents(reader, top.agents, (spelt["agents"],), start.names, folders)
+    links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
+    events = read_events(reader, top.events, (spelt["events"],), links, roster)
+    if grid.model_files or any(
+        not type(agent).__module__.startswith("agents.") for agent in roster.agents.values()
+    ):
+        data[spelt["python_path"]] = list(dict.fromkeys(str(folder.resolve()) for folder in folders))
+    duration_ns = nanoseconds(top.duration_s)
+    warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings]
+    for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):
+        warnings.append(f'{document.place(("events", name))}: event "{name}" comes after the end of the run.')
+    record = top.record if isinstance(top.record, Record) else Record(top.record)
+    return Scenario(
+        document,
+        reader,
+        start,
+        grid,
+        duration_ns,
+        top.seed,
+        events,
+        top.network,
+        links,
+        roster.agents,
+        record,
+        warnings,
+    )

@@ -1,0 +1,163 @@
+"""The `network` section: links written out, generated, or read from GraphML."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal
+
+from comms import topologies
+from comms.errors import NetworkError
+from comms.settings import Channel, Link
+from cosim.scenario.agent_section import Roster, bus_node
+from cosim.scenario.document import Document, folded
+from cosim.scenario.grid_section import locate
+from cosim.scenario.parsing import Key
+from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.specials import SPECIALS
+from grid.actions import BusName
+from grid.case import Case
+from grid.errors import CaseError
+from grid.formats.text import read_text
+
+MAX_GRAPH_BYTES = 20_000_000
+EARTH_RADIUS_KM = 6371.0
+FLEET_LINK = Channel(preset="fibre")
+
+
+@dataclass(frozen=True)
+class Topology:
+    shape: Literal["star", "ring", "power-lines"] | None = None
+    file: str | None = None
+    nodes: tuple[str, ...] = ()  # of a star or ring; the agents' nodes if not given
+    centre: str = "centre"
+    sites: dict[str, BusName] = field(
+        default_factory=dict
+    )  # along the power lines: the bus that each other node joins
+    link: Channel = FLEET_LINK
+
+    def __post_init__(self) -> None:
+        if (self.shape is None) == (self.file is None):
+            raise NetworkError(
+                "a topology needs either a shape (star, ring or power-lines) or a GraphML file."
+            )
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    links: dict[str, Link] = field(default_factory=dict)
+    topology: Topology | Literal["star", "ring", "power-lines"] | None = None
+    added_delay_s: Annotated[float, "not negative"] = 0.0
+    convergence_s: Annotated[float, "not negative"] = 0.05
+
+
+def all_links(
+    reader: Reader, settings: NetworkSettings, roster: Roster, case: Case, key: Key
+) -> dict[str, Link]:
+    """A link written out replaces a generated one of the same name."""
+    topology = Topology(settings.topology) if isinstance(settings.topology, str) else settings.topology
+    with reader.document.blaming(*key, "topology"):
+        generated = _generate(reader, topology, roster, case, (*key, "topology")) if topology else {}
+    written = {name.casefold() for name in settings.links}
+    links = {
+        name: link for name, link in generated.items() if name.casefold() not in written
+    } | settings.links
+    links = {
+        name: replace(link, between=(link.between[0].casefold(), link.between[1].casefold()))
+        for name, link in links.items()
+    }
+    nodes = {node for link in links.values() for node in link.between}
+    by_name = {name.casefold(): agent for name, agent in roster.agents.items()}
+    for (
+        name,
+        channel,
+    ) in roster.access.items():  # a fleet's PMU that the network does not reach gets links of its own
+        pmu = roster.agents[name]
+        consumers = [by_name[each.casefold()].node for each in pmu._consumers() if each.casefold() in by_name]
+        if pmu.node not in nodes:
+            with reader.document.blaming("agents", name, "link"):
+                links = (
+                    topologies.joining(((pmu.node, node) for node in consumers), channel or FLEET_LINK)
+                    | links
+                )
+        elif channel:
+            raise reader.document.error(
+                ("agents", name, "link"), f'node "{pmu.node}" has links already. Remove this key.'
+            )
+    return links
+
+
+def _generate(reader: Reader, topology: Topology, roster: Roster, case: Case, key: Key) -> dict[str, Link]:
+    def naturally(name: str) -> list[tuple[int, str]]:
+        return [(len(part) * part.isdigit(), part) for part in re.split(r"(\d+)", name)]
+
+    nodes = [node.casefold() for node in topology.nodes] or sorted(
+        {a.node for a in roster.agents.values()}, key=naturally
+    )
+    if topology.file:
+        path = locate(topology.file, reader.document.folder)
+        reader.document.put(reader.document.key_of("network.topology.file"), str(path.resolve()))
+        return _read_graphml(reader, read_text(path, MAX_GRAPH_BYTES), str(path), topology.link)
+    if topology.shape == "star":
+        return topologies.star(topology.centre.casefold(), nodes, topology.link)
+    if topology.shape == "ring":
+        return topologies.ring(nodes, topology.link)
+    pairs = [(b.from_bus, b.windings[0] if b.windings else b.to_bus) for b in case.branches]
+    sites = [(site.casefold(), bus_node(bus)) for site, bus in topology.sites.items()]
+    return topologies.joining(
+        [*((bus_node(a), bus_node(b)) for a, b in pairs if min(a, b) >= 0), *sites], topology.link
+    )
+
+
+def _read_graphml(reader: Reader, text: str, source: str, template: Channel) -> dict[str, Link]:
+    """An edge's attributes are a link's keys, with units in the values or the names (`latency_ms`)."""
+    import networkx as nx
+
+    if "<!ENTITY" in text:
+        raise CaseError("GraphML with entity definitions is not read. Remove the DOCTYPE.", source)
+    try:
+        graph = nx.parse_graphml(re.sub(r"^\s*<\?xml.*?\?>", "", text), force_multigraph=True)
+    except (SyntaxError, ValueError, LookupError, TypeError, nx.NetworkXError) as error:
+        place = f"{source}:{error.position[0]}" if hasattr(error, "position") else source
+        raise CaseError(f"this is not GraphML: {error}.", place) from None
+    nodes = {node: {folded(k): v for k, v in data.items()} for node, data in graph.nodes(data=True)}
+    labels = {node: str(data.get("label", node)).casefold() for node, data in nodes.items()}
+    if len(set(labels.values())) < len(labels):
+        labels = {node: str(node).casefold() for node in nodes}
+    known, links = settings_of(Channel), {}
+    for a, b, data in graph.edges(data=True):
+        if a == b or (graph.is_directed() and f"{labels[b]}-{labels[a]}" in links):
+            continue  # links are duplex already
+        name = stem = str(data.get("name") or f"{labels[a]}-{labels[b]}")
+        while name in links:
+            name = f"{stem}/{sum(other.startswith(stem) for other in links) + 1}"
+        keys = {}
+        for attribute, value in (graph.graph.get("edge_default", {}) | data).items():
+            word, _, unit = folded(attribute).rpartition("_")
+            if folded(attribute) in known:
+                keys[folded(attribute)] = str(value)
+            elif word in known:
+                keys[word] = f"{value} {unit}"
+        edge = Reader(Document({name: keys}, source, reader.document.folder), SPECIALS)
+        edge.names = reader.names
+        channel = edge.build(Channel, keys, (name,))
+        if channel.latency_s is None and channel.distance_km is None:
+            channel = replace(channel, distance_km=_distance_km(nodes[a], nodes[b]))
+        links[name] = Link(between=(labels[a], labels[b]), **vars(channel.over(template)))
+    return links
+
+
+def _distance_km(a: dict[str, Any], b: dict[str, Any]) -> float | None:
+    """Along the great circle, where both nodes say where they are."""
+    try:
+        lat1, lon1, lat2, lon2 = (
+            math.radians(float(n[k])) for n in (a, b) for k in ("latitude", "longitude")
+        )
+        half = (
+            math.sin((lat2 - lat1) / 2) ** 2
+            + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
+        )
+        return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(half)) if half >= 0 else None
+    except (KeyError, ValueError):
+        return None

@@ -1,0 +1,146 @@
+"""The types that are read by more than their fields."""
+
+import csv
+import io
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from agents.conditions import Level
+from comms.delays import Distribution, Trace
+from comms.settings import Channel, Transport
+from cosim.scenario import units
+from cosim.scenario.document import folded
+from cosim.scenario.grid_section import locate
+from cosim.scenario.parsing import Key
+from cosim.scenario.reader import LONGEST_S, Reader, Special
+from grid.actions import ACTIONS, Action
+from grid.errors import CaseError, suggestion
+from grid.formats.text import read_text, to_number
+
+MAX_TRACE_BYTES = 50_000_000
+_LOST = ("", "lost", "nan", "na", "n/a", "timeout", "inf", "-")
+_HEADING = re.compile(r"(.*?)[\s_(\[]+(\w+)[)\]]?")
+
+
+@dataclass(frozen=True)
+class TraceFile:
+    trace: str
+    column: str | None = None
+    unit: str | None = None  # if the heading gives none
+
+
+def _action(reader: Reader, value: Any, key: Key) -> Action:
+    do, rest = reader.take(reader.mapping(value, key), "do", key)
+    action = reader.build(reader.choice(ACTIONS, do, (*key, "do")), rest, key, ("do",))
+    with reader.document.blaming(*key):
+        return action.resolved(reader.names) if reader.names else action
+
+
+def _level(reader: Reader, value: Any, key: Key) -> Level:
+    try:
+        dimension = units.guess_dimension(str(value))
+    except units.UnitError as error:
+        raise reader.document.error(key, str(error)) from None
+    return Level(reader.read(float, value, key, dimension), dimension.unit)
+
+
+def _transport(reader: Reader, value: Any, key: Key) -> Transport:
+    return reader.build(Transport, value if isinstance(value, dict) else {"protocol": value}, key)
+
+
+def _channel(reader: Reader, value: Any, key: Key) -> Channel:
+    return reader.build(Channel, value if isinstance(value, dict) else {"preset": value}, key)
+
+
+def _varying_delay(reader: Reader, value: Any, key: Key) -> Distribution | Trace:
+    name = next((name for name in reader.mapping(value, key) if folded(name) == "trace"), None)
+    if name is None:
+        return reader.build(Distribution, value, key, ("trace",))
+    settings = reader.build(TraceFile, value, key)
+    with reader.document.blaming(*key, name):
+        path = locate(settings.trace, reader.document.folder)
+        value[name] = str(path.resolve())  # as the scenario as run should have it
+        return _read_trace(read_text(path, MAX_TRACE_BYTES), str(path), settings)
+
+
+def _heading(text: str) -> tuple[str, str]:
+    """`latency_ms` and `Latency (ms)` are both ("latency", "ms")."""
+    match = _HEADING.fullmatch(text := text.strip().casefold())
+    return (match[1], match[2]) if match and match[2] in units.TIME.factors else (text, "")
+
+
+def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
+    first = next(
+        (line for line in text.split("\n") if line.strip() and not line.startswith(("#", "sep="))), ""
+    )
+    delimiter = max(",;\t", key=first.count)
+    try:
+        table = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = [
+            (table.line_num, row)
+            for row in table
+            if "".join(row).strip() and not row[0].startswith(("#", "sep="))
+        ]
+    except csv.Error as error:
+        raise CaseError(f"this is not a CSV file: {error}.", source) from None
+    has_headings = bool(rows) and all(_quantity(cell, "s") is None for cell in rows[0][1] if cell.strip())
+    headings = [_heading(cell) for cell in rows.pop(0)[1]] if has_headings else []
+    if not rows:
+        raise CaseError("the trace has no delays in it.", source)
+    names = [name for name, _ in headings] or ["time", "delay"][-len(rows[0][1]) :]
+    wanted = [_heading(settings.column)[0]] if settings.column else ["latency", "delay"]
+    found = [k for k, name in enumerate(names) if name in wanted or (len(names) == 1 and not settings.column)]
+    if not found or (not headings and len(rows[0][1]) > 2):
+        raise CaseError(
+            f"which column holds the delays? Name it with column. {suggestion(wanted[0], names)}",
+            f"{source}:1",
+        )
+
+    def column(index: int, unit: str, gaps: bool) -> tuple[float, ...]:
+        values = []
+        for line, row in rows:
+            cell = row[index].strip() if index < len(row) else ""
+            value = math.nan if gaps and cell.casefold() in _LOST else _quantity(cell.replace(",", "."), unit)
+            if value is None or value < 0 or (gaps and value > LONGEST_S):
+                remedy = (
+                    "Give the unit in the heading, as in latency_ms, or with unit: ms."
+                    if not unit
+                    else "Correct it."
+                )
+                raise CaseError(
+                    f'expected a time that is not negative, found "{cell[:40]}". {remedy}', f"{source}:{line}"
+                )
+            values.append(value)
+        return tuple(values)
+
+    heading_units = [unit for _, unit in headings] or [""] * len(names)
+    delays = column(found[0], settings.unit or heading_units[found[0]], gaps=True)
+    times = (
+        column(names.index("time"), heading_units[names.index("time")] or "s", False)
+        if "time" in names
+        else ()
+    )
+    for (line, _), earlier, later in zip(rows[1:], times, times[1:], strict=False):
+        if later < earlier:
+            raise CaseError("the times go backwards here. Sort the trace.", f"{source}:{line}")
+    return Trace(delays, times)
+
+
+def _quantity(cell: str, unit: str) -> float | None:
+    try:
+        return units.convert(
+            cell if to_number(cell) is None else f"{cell} {unit}", units.TIME, lambda: math.nan
+        )
+    except units.UnitError:
+        return None
+
+
+SPECIALS: dict[Any, Special] = {
+    Action: _action,
+    Level: _level,
+    Transport: _transport,
+    Channel: _channel,
+    Distribution: _varying_delay,
+}

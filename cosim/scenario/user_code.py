@@ -1,0 +1,68 @@
+"""Imports a user's own Python files, and says where in them something went wrong."""
+
+import hashlib
+import importlib
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType
+
+from cosim.errors import InputError
+from grid.errors import CaseError, listed
+from grid.formats.text import find_file
+
+_OURS = tuple(Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms"))
+
+
+def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
+    """By path or by module name, from `folders` or else as Python finds it. An edited file is read afresh."""
+    relative = name if name.casefold().endswith(".py") else name.replace(".", "/") + ".py"
+    for folder in folders:
+        try:
+            path = find_file(folder / relative).resolve()
+        except CaseError:
+            continue
+        return _execute(path)
+    try:
+        return importlib.import_module(name)
+    except (ImportError, TypeError, ValueError) as error:
+        if isinstance(error, ImportError) and not name.startswith(error.name or "?"):
+            raise InputError(explain(error)) from error
+        raise CaseError(
+            f"there is no file {relative} in {listed(folders)}. Put it beside the scenario."
+        ) from None
+    except Exception as error:
+        raise InputError(explain(error)) from error
+
+
+def _execute(path: Path) -> ModuleType:
+    source = path.read_bytes()
+    name = f"{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}".replace(".", "_")
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        sys.path.append(str(path.parent))  # for its own imports; last, so that it shadows nothing
+        try:
+            exec(compile(source, str(path), "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            raise InputError(explain(error) or f"{path}: {error}") from error
+        finally:
+            sys.path.remove(str(path.parent))
+    return sys.modules[name]
+
+
+def explain(error: BaseException, who: str = "") -> str:
+    """`file:line: what happened`, for the deepest place in a user's code; empty if there is none."""
+    what = str(error) if type(error).__module__.split(".")[0] in ("agents", "grid", "comms") else None
+    what = what or f"{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}:{error.lineno}: {type(error).__name__}: {error.msg}"
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(("<", sys.prefix, sys.base_prefix))
+        and not any(Path(frame.filename).resolve().is_relative_to(ours) for ours in _OURS)
+    ]
+    return f"{frames[-1].filename}:{frames[-1].lineno}: {who}{what}" if frames else ""
