@@ -34,9 +34,7 @@ class Actuator(Participant):
         for key, kind in (("generators", "gen"), ("loads", "load"), ("hvdc", "hvdc"), ("branches", "branch")):
             for position, name in enumerate(getattr(self, key)):
                 with setting(key, position):
-                    found = (
-                        names.all(kind, self.bus) if str(name).casefold() == ALL else [names.full(kind, name)]
-                    )
+                    found = names.all(kind, self.bus) if str(name).casefold() == ALL else [names.full(kind, name)]
                     if kind == "branch":
                         branches = [names.branch(each) for each in found]
                         ends = [b.ends if self.bus is None else [b.end_at(self.bus)] for b in branches]

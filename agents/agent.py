@@ -26,9 +26,7 @@ class Agent(Participant):
     missing: Literal["block", "hold", "extrapolate"] = "block"  # what stands in for a missing reading
     max_hold_s: Annotated[float, "positive"] = 0.1  # and for how long
     max_age_s: Annotated[float, "positive"] | None = None  # a frame this long past its stamp is not used
-    retries: Annotated[int, "not negative"] | None = (
-        None  # if not given: over UDP until acknowledged, else none
-    )
+    retries: Annotated[int, "not negative"] | None = None  # if not given: over UDP until acknowledged, else none
     retry_after_s: Annotated[float, "period"] = 0.02
 
     def on_frame(self, frame: Frame) -> None:

@@ -44,9 +44,7 @@ class Condition:
         if not self.signal and (self.below or self.above or self.minus or self.absolute):
             raise SettingError("below, above, minus and absolute go with a signal, not with open or closed.")
         if self.below and self.above and self.below.value <= self.above.value:
-            raise SettingError(
-                "no value is both above and below these levels. For either side, use two schemes."
-            )
+            raise SettingError("no value is both above and below these levels. For either side, use two schemes.")
 
     def __str__(self) -> str:
         if not self.signal:
@@ -71,9 +69,7 @@ class Spell:
 class Watcher:
     """Follows one condition by time stamp. A gap longer than `bridged_s` beyond one frame starts it anew."""
 
-    def __init__(
-        self, condition: Condition, catalogue: Catalogue, reachable: set[str], bridged_s: float
-    ) -> None:
+    def __init__(self, condition: Condition, catalogue: Catalogue, reachable: set[str], bridged_s: float) -> None:
         self.condition, self.needed_ns = condition, nanoseconds(condition.for_s) - 2  # stamps are rounded
         self._signal = condition.signal or f"branch.{condition.open or condition.closed}.closed"
         self._below = condition.below.value if condition.below else 0.5 if condition.open else math.inf
@@ -82,9 +78,7 @@ class Watcher:
         key = "signal" if condition.signal else "open" if condition.open else "closed"
         self.period_ns = self._period_ns(key, self._signal, catalogue, reachable)
         if condition.minus:
-            self.period_ns = max(
-                self.period_ns, self._period_ns("minus", condition.minus, catalogue, reachable)
-            )
+            self.period_ns = max(self.period_ns, self._period_ns("minus", condition.minus, catalogue, reachable))
         for side, level in (("below", condition.below), ("above", condition.above)):
             if level and level.unit != self._unit and (level.unit or (level.value and self._unit != "pu")):
                 raise SettingError(
@@ -117,9 +111,7 @@ class Watcher:
         if not self._true:
             return None
         spell = self.spells[-1] if self.spells else None
-        unbroken = was_true or (
-            self.condition.open and spell and stamp_ns - spell.last_ns <= self.period_ns + 1
-        )
+        unbroken = was_true or (self.condition.open and spell and stamp_ns - spell.last_ns <= self.period_ns + 1)
         if spell is None or not unbroken or stamp_ns - spell.last_ns > self._longest_gap_ns:
             spell = Spell(stamp_ns, stamp_ns, False)
             self.spells = [*self.spells[-MEMORY:], spell]

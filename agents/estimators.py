@@ -53,14 +53,10 @@ class Estimator:
         design = M_CLASS.get((self.nominal_hz, round(rate_hz, 6)))  # type: ignore[arg-type]
         if design is None:
             rates = listed(rate for nominal, rate in M_CLASS if nominal == self.nominal_hz) or "none"
-            raise SettingError(
-                f"the standard's M class has these rates at {self.nominal_hz:g} Hz: {rates}.", "rate"
-            )
+            raise SettingError(f"the standard's M class has these rates at {self.nominal_hz:g} Hz: {rates}.", "rate")
         reference_hz, order = design
         half = round(order * self.sample_hz / (SAMPLES_PER_CYCLE * self.nominal_hz) / 2)
-        return np.hamming(2 * half + 1) * np.sinc(
-            4 * reference_hz / self.sample_hz * np.arange(-half, half + 1)
-        )
+        return np.hamming(2 * half + 1) * np.sinc(4 * reference_hz / self.sample_hz * np.arange(-half, half + 1))
 
     def estimate(self, samples: Complexes) -> tuple[list[complex], float, float]:
         """The phasors, frequency and ROCOF, from a row per sample whose first column is the voltage."""

@@ -40,8 +40,8 @@ class EventRas(Agent):
         periods = [watcher.period_ns for watcher in self._watchers]
         self._slack_ns = max(periods) - min(periods) + 2
         self._armed = True
-        for key, action in self._planned_actions():
-            with setting(*key):
+        for place, action in self._planned_actions():
+            with setting(*place):
                 host.connections += [(self.name, owner) for owner in host.owners(action.resolved(host.names))]
 
     def on_recovery(self) -> None:
@@ -55,9 +55,7 @@ class EventRas(Agent):
             return
         spells = [watcher.met_at(frame.stamp_ns, self._slack_ns) for watcher in self._watchers]
         if all(spells):
-            self._detect(
-                frame, [(w, spell) for w, spell in zip(self._watchers, spells, strict=True) if spell]
-            )
+            self._detect(frame, [(w, spell) for w, spell in zip(self._watchers, spells, strict=True) if spell])
 
     def _detect(self, frame: Frame, spells: list[tuple[Watcher, Spell]]) -> None:
         self._armed = False
@@ -66,9 +64,7 @@ class EventRas(Agent):
         decisive.judge(frame)  # so that the cause follows this condition's reading
         seen_ns = min(spell.first_ns, frame.stamp_ns)
         waited = (("persistence", self.name, frame.stamp_ns),) if seen_ns < frame.stamp_ns else ()
-        self._host.handling = Cause(
-            seen_ns, waited + frame.cause().legs, any(spell.stale for _, spell in spells)
-        )
+        self._host.handling = Cause(seen_ns, waited + frame.cause().legs, any(spell.stale for _, spell in spells))
         self.after(self.processing_s, self.command, *self._identified())
 
     def _identified(self) -> list[Action]:

@@ -85,7 +85,5 @@ class Frame:
 
     def cause(self) -> Cause:
         """The way of the reading that was consulted last."""
-        origin = (
-            self.origins.get(self._consulted) if self._consulted else next(iter(self.origins.values()), ())
-        )
+        origin = self.origins.get(self._consulted) if self._consulted else next(iter(self.origins.values()), ())
         return Cause(self.stamp_ns, (origin or ()) + self.legs, self.rests_on_stale)

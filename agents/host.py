@@ -109,9 +109,7 @@ class Host:
     def pmus_by_feeder(self, name: str, downstream: tuple[str, ...] = ()) -> dict[str, list[str]]:
         """For each agent that sends frames to this one, the PMUs whose readings they carry."""
         if name in downstream:
-            raise SettingError(
-                f"frames go round in a circle: {listed((name, *downstream))}. Remove one.", "to"
-            )
+            raise SettingError(f"frames go round in a circle: {listed((name, *downstream))}. Remove one.", "to")
         found = {}
         for feeder in self._feeders[name]:
             upstream = self.pmus_by_feeder(feeder, (name, *downstream)).values()
@@ -121,9 +119,7 @@ class Host:
         return found
 
     def owners(self, action: Action) -> list[str]:
-        owners = [
-            name for name, agent in self.agents.items() if isinstance(agent, Actuator) and agent.owns(action)
-        ]
+        owners = [name for name, agent in self.agents.items() if isinstance(agent, Actuator) and agent.owns(action)]
         if not owners:
             kind, _, element = action.target.partition(".")
             key = {"gen": "generators", "load": "loads", "branch": "branches", "bus": "buses"}.get(kind, kind)
@@ -154,9 +150,7 @@ class Host:
         self, agent: Participant, time_ns: int, function: Callable[..., object], arguments: tuple[object, ...]
     ) -> None:
         cause = self.handling and self.cause()
-        self.clock.at(
-            time_ns, TIMER + agent._rank, self._ring, (agent, agent._life, cause, function, arguments)
-        )
+        self.clock.at(time_ns, TIMER + agent._rank, self._ring, (agent, agent._life, cause, function, arguments))
 
     def post(self, message: Message | Liveness) -> None:
         """Messages leave together, once every agent has had its turn at this instant."""
@@ -208,9 +202,7 @@ class Host:
         messages, self._outbox = self._outbox, []
         self.transmit(messages)
 
-    def _ring(
-        self, timer: tuple[Participant, int, Cause | None, Callable[..., object], tuple[object, ...]]
-    ) -> None:
+    def _ring(self, timer: tuple[Participant, int, Cause | None, Callable[..., object], tuple[object, ...]]) -> None:
         agent, life, self.handling, function, arguments = timer
         if life == agent._life:
             self.running = agent.name

@@ -76,8 +76,6 @@ class LoseSync(AgentIncident):
 
     def _prepare(self, agent: Participant, start_ns: int, end_ns: float) -> str:
         if not isinstance(agent, Pmu):
-            raise SettingError(
-                f'only a PMU can lose its time source, and "{agent.name}" is not one.', "agent"
-            )
+            raise SettingError(f'only a PMU can lose its time source, and "{agent.name}" is not one.', "agent")
         agent.timekeeper.outages.append((start_ns, end_ns, self.drift))
         return "lose-sync"

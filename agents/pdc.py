@@ -78,21 +78,15 @@ class Pdc(Participant):
     def _new_set(self, stamp_ns: int) -> _Set:
         if len(self._rates) == 1:
             return _Set(dict.fromkeys(self.pmus), set(self._feeders))
-        due = dict.fromkeys(
-            pmu for pmu in self.pmus if self._host.catalogue.channels[pmu].reports_at(stamp_ns)
-        )
-        return _Set(
-            due, {feeder for feeder, pmus in self._feeders.items() if not due.keys().isdisjoint(pmus)}
-        )
+        due = dict.fromkeys(pmu for pmu in self.pmus if self._host.catalogue.channels[pmu].reports_at(stamp_ns))
+        return _Set(due, {feeder for feeder, pmus in self._feeders.items() if not due.keys().isdisjoint(pmus)})
 
     def _take_frame(self, frame: Frame) -> None:
         stamp_ns, host = frame.stamp_ns, self._host
         host.handling = None
         if (pending := self._open.get(stamp_ns)) is None:
             awaited = self._gone.get(stamp_ns)
-            if awaited is not None or (
-                self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns
-            ):
+            if awaited is not None or (self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns):
                 self._counts["late" if awaited is None or frame.sender in awaited else "duplicates"] += 1
                 if awaited:
                     awaited.discard(frame.sender)
@@ -137,9 +131,7 @@ class Pdc(Participant):
     def _statistics(self) -> dict[str, Any]:
         sets = self._counts["sets"]
         averages = {"completeness": self._counts["complete"], "mean_latency": self._held_ns / 1e9}
-        return super()._statistics() | {
-            name: total / sets if sets else None for name, total in averages.items()
-        }
+        return super()._statistics() | {name: total / sets if sets else None for name, total in averages.items()}
 
 
 _NONE_LATE: set[str] = set()  # shared, since nothing is ever added to it

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from agents.errors import SettingError, setting
@@ -46,11 +46,9 @@ class Pmu(Participant):
     loads: tuple[LoadName, ...] = ()
     rate_hz: Annotated[float, "reporting rate"] | None = None  # once a cycle if not given
     class_: Literal["ideal", "p", "m"] = "ideal"
-    latency_s: Annotated[float, "not negative"] = (
-        0.0  # from the end of the filter's window to the frame leaving
-    )
+    latency_s: Annotated[float, "not negative"] = 0.0  # from the end of the filter's window to the frame leaving
     noise: Noise | None = None
-    clock: ClockError = ClockError()
+    clock: ClockError = field(default_factory=ClockError)
     to: tuple[str, ...] = ()
 
     def _configure(self) -> None:
@@ -67,9 +65,7 @@ class Pmu(Participant):
         self._last: Reading | None = None
         self._last_hz = self._nominal_hz
         timing = Timing(rate_hz, -nanoseconds(self.clock.offset_s))  # a clock that is ahead samples early
-        self._estimator = (
-            None if self.class_ == "ideal" else estimator_for(self.class_, self._nominal_hz, rate_hz)
-        )
+        self._estimator = None if self.class_ == "ideal" else estimator_for(self.class_, self._nominal_hz, rate_hz)
         if filtered := self._estimator:
             timing = Timing(
                 filtered.sample_hz,
@@ -95,13 +91,9 @@ class Pmu(Participant):
                     found += [f"{kind}.{each}" for each in here]
                     continue
                 try:
-                    full = (
-                        names.branch(name).seen_from(self.bus) if kind == "branch" else names.full(kind, name)
-                    )
+                    full = names.branch(name).seen_from(self.bus) if kind == "branch" else names.full(kind, name)
                 except CaseError as error:
-                    raise SettingError(
-                        f"{error.cause} A PMU measures only at its own bus.", key, position
-                    ) from None
+                    raise SettingError(f"{error.cause} A PMU measures only at its own bus.", key, position) from None
                 if full not in here:
                     raise SettingError(
                         f"{name} is not on bus {self.bus}. A PMU measures only at its own bus.", key, position
@@ -122,9 +114,7 @@ class Pmu(Participant):
             phasors, frequency_hz, rocof = self._estimator.estimate(samples[:, :width].view(complex))
         else:
             phasors, frequency_hz = list(map(complex, row[:width:2], row[1:width:2])), row.pop()
-            rocof = (
-                (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last.stamp_ns) if self._last else 0.0
-            )
+            rocof = (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last.stamp_ns) if self._last else 0.0
         if abs(phasors[0]) < TRACKING_PU:
             frequency_hz, rocof = self._last_hz, 0.0
         self._last_hz = frequency_hz
@@ -134,14 +124,10 @@ class Pmu(Participant):
             phasors, frequency_hz = [phasor * turn for phasor in phasors], frequency_hz / (1 + drift)
         if noise := self.noise:
             gauss, angle_rad = self.random.gauss, math.radians(noise.angle_deg)
-            phasors = [
-                phasor * cmath.rect(gauss(1, noise.magnitude), gauss(0, angle_rad)) for phasor in phasors
-            ]
+            phasors = [phasor * cmath.rect(gauss(1, noise.magnitude), gauss(0, angle_rad)) for phasor in phasors]
             frequency_hz, rocof = gauss(frequency_hz, noise.frequency_hz), gauss(rocof, noise.rocof_hz_per_s)
         closed = tuple(map(bool, row[width:]))
-        self._last = reading = Reading(
-            stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat
-        )
+        self._last = reading = Reading(stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat)
         if self._latency_ns:
             self._host.set_timer(self, self._host.clock.now_ns + self._latency_ns, self._report, (reading,))
         else:

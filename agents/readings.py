@@ -90,9 +90,7 @@ class Catalogue:
     def _look_up(self, signal: str) -> list[tuple[str, Getter]]:
         kind, name, quantity = [*(word.strip() for word in signal.split(".", 2)), "", ""][:3]
         kind, quantity, names = kind.casefold(), quantity.casefold(), self._names
-        known = (
-            ("v", "angle", "f", "rocof", "phasor") if kind == "bus" else ("p", "q", "i", "closed", "phasor")
-        )
+        known = ("v", "angle", "f", "rocof", "phasor") if kind == "bus" else ("p", "q", "i", "closed", "phasor")
         if kind not in ("bus", "branch", "gen", "load") or quantity not in known:
             raise SettingError(
                 f'a PMU has no signal "{signal}". It gives bus.N.v, .angle, .f and .rocof, and .p, .q, .i and .closed '
@@ -103,19 +101,11 @@ class Catalogue:
             ends = [f"branch.{branch.seen_from(end.bus)}" for end in branch.ends]
             elements = ends if quantity == "closed" else ends[:1]  # a breaker at any end opens a branch
             far = [end for end in ends[1:] if end in self._measured]
-            hint = (
-                f" Its far end is measured: write {far[0]}.{quantity}."
-                if far
-                else " Add it to a PMU's branches."
-            )
+            hint = f" Its far end is measured: write {far[0]}.{quantity}." if far else " Add it to a PMU's branches."
         elif kind == "bus":
             elements, hint = [f"bus.{names.bus(name)}"], " Put a PMU on that bus."
         else:
-            each = (
-                names.case.generators[names.generator(name)]
-                if kind == "gen"
-                else names.case.loads[names.load(name)]
-            )
+            each = names.case.generators[names.generator(name)] if kind == "gen" else names.case.loads[names.load(name)]
             elements, hint = (
                 [f"{kind}.{each.name}"],
                 f" Add it to a PMU's {'generators' if kind == 'gen' else 'loads'}.",

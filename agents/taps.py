@@ -41,7 +41,5 @@ Listener = Callable[[int, Floats], None]  # the report's number, and its samples
 class Tap:
     timing: Timing
     signals: list[str] = field(default_factory=list)
-    listeners: list[tuple[str, slice, Listener]] = field(
-        default_factory=list
-    )  # agent, its columns, its method
+    listeners: list[tuple[str, slice, Listener]] = field(default_factory=list)  # agent, its columns, its method
     report: int = 0  # the next

@@ -21,9 +21,7 @@ class ClockError:
 @dataclass
 class Timekeeper:
     error: ClockError
-    outages: list[tuple[int, float, float]] = field(
-        default_factory=list
-    )  # start, end, and the drift meanwhile
+    outages: list[tuple[int, float, float]] = field(default_factory=list)  # start, end, and the drift meanwhile
 
     def at(self, stamp_ns: int) -> tuple[float, float, int]:
         """The error in seconds, its rate, and the STAT bits."""

@@ -53,8 +53,7 @@ class Wire:
         phasors = (c37118.Phasor("V"), *(c37118.Phasor(f"I {name}", is_current=True) for name in short))
         groups = [short[start : start + 16] for start in range(0, len(short), 16)]
         words = tuple(
-            c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001)
-            for group in groups
+            c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001) for group in groups
         )
         nominal_hz = 50 if self._host.names.case.frequency_hz < 55 else 60
         return c37118.Station(channels.pmu, self.idcodes[channels.pmu], phasors, (), words, nominal_hz)
@@ -62,19 +61,13 @@ class Wire:
     def data(self, frame: Frame) -> c37118.Data:
         seconds, count = divmod(round(frame.stamp_ns * TIME_BASE / 1e9), TIME_BASE)
         blocks = tuple(self._block(pmu, frame.readings.get(pmu)) for pmu in self.pmus_of(frame.sender))
-        return c37118.Data(
-            idcode=self.idcodes[frame.sender], soc=self.epoch_s + seconds, count=count, blocks=blocks
-        )
+        return c37118.Data(idcode=self.idcodes[frame.sender], soc=self.epoch_s + seconds, count=count, blocks=blocks)
 
     def _block(self, pmu: str, reading: Reading | None) -> c37118.Block:
         feeders, (volts, amperes) = len(self._channels[pmu].feeders), self._bases[pmu]
         if reading is None:
-            return c37118.Block(
-                ABSENT, (_NAN,) * (1 + feeders), math.nan, math.nan, (), (0,) * math.ceil(feeders / 16)
-            )
-        words = tuple(
-            sum(bit << k for k, bit in enumerate(reading.closed[n : n + 16])) for n in range(0, feeders, 16)
-        )
+            return c37118.Block(ABSENT, (_NAN,) * (1 + feeders), math.nan, math.nan, (), (0,) * math.ceil(feeders / 16))
+        words = tuple(sum(bit << k for k, bit in enumerate(reading.closed[n : n + 16])) for n in range(0, feeders, 16))
         phasors = (reading.voltage * volts, *(current * amperes for current in reading.currents))
         return c37118.Block(reading.stat, phasors, reading.frequency_hz, reading.rocof, (), words)
 
@@ -86,14 +79,10 @@ class Wire:
         if isinstance(payload, Envelope) and isinstance(payload.content, Command | Acknowledgement):
             request, text = c37118.Request.EXTENDED, payload.content.text()
             return c37118.encode(
-                c37118.Command(
-                    idcode=self.idcodes[message.receiver], soc=self.epoch_s, request=request, extended=text
-                )
+                c37118.Command(idcode=self.idcodes[message.receiver], soc=self.epoch_s, request=request, extended=text)
             )
         return bytes(message.size_bytes)
 
     def opening(self, message: Message) -> bytes:
         """What a stream's reader needs first."""
-        return (
-            c37118.encode(self.configuration(message.sender)) if isinstance(message.payload, Frame) else b""
-        )
+        return c37118.encode(self.configuration(message.sender)) if isinstance(message.payload, Frame) else b""

@@ -45,9 +45,7 @@ class Distribution:
         }
         needs = _NEEDS[self.distribution]
         for name, value in given.items():
-            if (value is None and name in needs) or (
-                value is not None and name not in (*needs, "min", "max")
-            ):
+            if (value is None and name in needs) or (value is not None and name not in (*needs, "min", "max")):
                 raise NetworkError(f"a {self.distribution} delay takes {' and '.join(needs)}.", name)
         if self.mean_s is not None and self.mean_s <= (self.min_s or 0.0):
             raise NetworkError("the mean delay must lie above the least one.", "mean")
@@ -70,9 +68,7 @@ class Distribution:
         draw = {
             "uniform": lambda: rng.uniform(least, most),
             "normal": lambda: rng.normalvariate(least + excess, std),
-            "lognormal": lambda: (
-                least + rng.lognormvariate(math.log(excess) - variance / 2, math.sqrt(variance))
-            ),
+            "lognormal": lambda: least + rng.lognormvariate(math.log(excess) - variance / 2, math.sqrt(variance)),
             "gamma": lambda: least + rng.gammavariate((excess / std) ** 2, std**2 / excess),
             "exponential": lambda: least + rng.expovariate(1 / excess),
             "pareto": lambda: least * rng.paretovariate(self.shape or 1.0),

@@ -54,9 +54,7 @@ class Flow:
         """Give a message to the receiver, after the added delay. One with no number is the transport's own."""
         if self._added_ns:
             due_ns = self.clock.now_ns + self._added_ns
-            self.clock.at(
-                due_ns, NETWORK, self._finish, (numbered, (*journey, ("added delay", "", due_ns)), first)
-            )
+            self.clock.at(due_ns, NETWORK, self._finish, (numbered, (*journey, ("added delay", "", due_ns)), first))
         else:
             self._finish((numbered, journey, first))
 
@@ -79,9 +77,7 @@ class Flow:
         """`lost` counts datagrams of which no copy arrived; TCP and GOOSE may make up for them."""
         ordered = sorted(self._latencies_ns)
         picks = {"min": 0.0, "median": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
-        latency = {
-            name: ordered[round(share * (len(ordered) - 1))] / 1e9 for name, share in picks.items() if ordered
-        }
+        latency = {name: ordered[round(share * (len(ordered) - 1))] / 1e9 for name, share in picks.items() if ordered}
         return {
             "from": self.path.source.name,
             "to": self.path.target.name,

@@ -58,11 +58,7 @@ class GooseFlow(Flow):
         for entry in publication.entries:
             if entry.number > self._seen:
                 self._seen = entry.number
-                repeated = (
-                    (("retransmission", "goose", datagram.sent_ns),)
-                    if datagram.sent_ns > entry.sent_ns
-                    else ()
-                )
+                repeated = (("retransmission", "goose", datagram.sent_ns),) if datagram.sent_ns > entry.sent_ns else ()
                 self._hand_over(entry, repeated + journey)
 
     def _expect_within(self, time_to_live_ns: int) -> None:

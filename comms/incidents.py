@@ -45,9 +45,7 @@ class Congest:
 
     def as_degradation(self) -> Degrade:
         background = Background(self.load, self.size_bytes, self.priority)
-        return Degrade(
-            link=self.link, background=background, direction=self.direction, duration_s=self.duration_s
-        )
+        return Degrade(link=self.link, background=background, direction=self.direction, duration_s=self.duration_s)
 
 
 Incident = Outage | Degrade | Congest

@@ -71,9 +71,7 @@ class Wire:
         packet.entered_ns = now
         if not self.up:
             self._drop(packet, "lost_to_outage")
-        elif not self.queue.offer(
-            packet, packet.datagram.size_bytes + self._overhead, packet.path.priority, now
-        ):
+        elif not self.queue.offer(packet, packet.datagram.size_bytes + self._overhead, packet.path.priority, now):
             self._drop(packet, "dropped_by_queue")
 
     def _transmit(self, packet: Packet, sent_ns: int) -> None:
@@ -131,10 +129,7 @@ class Wire:
             "to": self.end,
             "sent": self.offered,
             "delivered": self.carried,
-            **{
-                name: self.mishaps[name]
-                for name in ("lost", "dropped_by_queue", "lost_to_outage", "duplicated")
-            },
+            **{name: self.mishaps[name] for name in ("lost", "dropped_by_queue", "lost_to_outage", "duplicated")},
             "bytes": self.carried_bytes,
             "mean_delay": self.total_ns / self.carried / 1e9 if self.carried else None,
             "utilisation": min(self.queue.busy_ns / end_ns, 1.0) if end_ns else 0.0,

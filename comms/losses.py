@@ -25,9 +25,7 @@ class Bursts:
         given = [value is not None for value in (self.rate, self.burst, self.good_to_bad, self.bad_to_good)]
         by_rate = given == [True, True, False, False] and (self.in_good, self.in_bad) == (0, 1)
         if not by_rate and given != [False, False, True, True]:
-            raise NetworkError(
-                "bursty loss takes rate and burst; or good_to_bad, bad_to_good, in_good and in_bad."
-            )
+            raise NetworkError("bursty loss takes rate and burst; or good_to_bad, bad_to_good, in_good and in_bad.")
         if by_rate and max(self.transitions) > 1:
             rate = self.rate or 0.0
             raise NetworkError(

@@ -85,9 +85,7 @@ class Network:
         return self.flows[sender, receiver]
 
     def send(self, message: Message) -> None:
-        flow = self.flows.get((message.sender, message.receiver)) or self.connect(
-            message.sender, message.receiver
-        )
+        flow = self.flows.get((message.sender, message.receiver)) or self.connect(message.sender, message.receiver)
         flow.send(message)
 
     def _deliver(self, delivery: Delivery) -> None:
@@ -100,13 +98,7 @@ class Network:
                 flow.publishing = alive
 
     def schedule(self, time_ns: int, incident: Incident, source: str = "") -> None:
-        kind = (
-            "fail"
-            if isinstance(incident, Outage)
-            else "congest"
-            if isinstance(incident, Congest)
-            else "degrade"
-        )
+        kind = "fail" if isinstance(incident, Outage) else "congest" if isinstance(incident, Congest) else "degrade"
         if isinstance(incident, Congest):
             incident = incident.as_degradation()
         if isinstance(incident, Degrade):
@@ -136,9 +128,7 @@ class Network:
             self._follow_outages()
         else:
             (self._degradations.append if step > 0 else self._degradations.remove)(incident)
-            for wire, channel in zip(
-                self.wires[incident.link], self.links[incident.link].channels(), strict=True
-            ):
+            for wire, channel in zip(self.wires[incident.link], self.links[incident.link].channels(), strict=True):
                 for degradation in self._degradations:
                     channel = degradation.over(channel) if wire in self._affected(degradation) else channel
                 if channel != wire.channel:
@@ -149,9 +139,7 @@ class Network:
     def _follow_outages(self) -> None:
         dead = self.fabric.dead_nodes = {node for (_, node), count in self._outages.items() if node and count}
         for wire in self._all_wires:
-            wire.set_up(
-                not self._outages[wire.link, None] and wire.start not in dead and wire.end not in dead
-            )
+            wire.set_up(not self._outages[wire.link, None] and wire.start not in dead and wire.end not in dead)
         usable = [wire for wire in self._all_wires if wire.up]
         self.clock.at(self.clock.now_ns + self._convergence_ns, SCRIPT, self.fabric.router.learn, usable)
 

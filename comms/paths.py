@@ -69,9 +69,7 @@ class Path:
         return self._routes
 
     def typical_delay_s(self) -> float:
-        return min(
-            (sum(hop.wire.channel.typical_delay_s for hop in route) for route in self.routes()), default=0.0
-        )
+        return min((sum(hop.wire.channel.typical_delay_s for hop in route) for route in self.routes()), default=0.0)
 
     def send(self, content: object, size_bytes: int) -> None:
         """`size_bytes` counts the transport's header. A large datagram pays for the headers of its fragments."""

@@ -1,6 +1,7 @@
 """Routes of least typical delay, over the links that the routers believe to be up."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 from comms.links import Wire
@@ -45,9 +46,7 @@ class Router:
 
         if self._graph is None:
             self._graph = nx.DiGraph()
-            self._graph.add_weighted_edges_from(
-                (*pair, self._costs[wire]) for pair, wire in self._direct.items()
-            )
+            self._graph.add_weighted_edges_from((*pair, self._costs[wire]) for pair, wire in self._direct.items())
         if start not in self._graph or end not in self._graph:
             return None
         # Traffic converges on hubs and fans out from them, so one tree around the busier end serves many flows.
@@ -59,7 +58,7 @@ class Router:
         if (nodes := self._trees[root, inwards].get(leaf)) is None:
             return None
         nodes = nodes[::-1] if inwards else nodes
-        return [self._direct[pair] for pair in zip(nodes, nodes[1:], strict=False)]
+        return [self._direct[pair] for pair in pairwise(nodes)]
 
     def _disjoint(self, start: str, end: str, count: int) -> list[list[Wire]]:
         """A least-cost flow of `count` units, in which the second use of anything is dear."""
@@ -79,9 +78,7 @@ class Router:
         for _ in range(count):
             route, node = [], start
             while node != end:
-                edges, key = next(
-                    (e, key) for e in flows[node, "out"].values() for key, units in e.items() if units
-                )
+                edges, key = next((e, key) for e in flows[node, "out"].values() for key, units in e.items() if units)
                 edges[key] -= 1
                 route.append(key[0])
                 node = key[0].end

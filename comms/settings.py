@@ -82,14 +82,10 @@ class Link(Channel):
 
     def __post_init__(self) -> None:
         if self.between[0].casefold() == self.between[1].casefold():
-            raise NetworkError(
-                f'a link joins two different nodes, but both ends are "{self.between[0]}".', "between"
-            )
+            raise NetworkError(f'a link joins two different nodes, but both ends are "{self.between[0]}".', "between")
         for channel in self.channels():
             if channel.background and not channel.bandwidth_bps:
-                raise NetworkError(
-                    "background traffic is a share of the bandwidth. Give the link one.", "background"
-                )
+                raise NetworkError("background traffic is a share of the bandwidth. Give the link one.", "background")
 
     def channels(self) -> tuple[Channel, Channel]:
         forward = self.over(DEFAULTS)

@@ -29,9 +29,7 @@ class Acknowledgement(NamedTuple):
 class TcpFlow(Flow):
     def _open(self) -> None:
         out = self.path
-        self._back = Path(
-            out.fabric, out.target, out.source, self.transport, self._acknowledged, purpose="ack"
-        )
+        self._back = Path(out.fabric, out.target, out.source, self.transport, self._acknowledged, purpose="ack")
         self._unsent: deque[Segment] = deque()
         self._in_flight: deque[Segment] = deque()
         self._first_sent_ns: dict[int, int | None] = {}  # None once resent: Karn's rule takes no sample then

@@ -34,17 +34,15 @@ class Check:
 
     def __str__(self) -> str:
         s = self.summary
-        counts = ", ".join(
-            f"{count} {name.replace('_', ' ')}" for name, count in s["counts"].items() if count
-        )
+        counts = ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in s["counts"].items() if count)
         lines = [f"{s['case']}: {counts}; {s['base_mva']:g} MVA base, {s['frequency_hz']:g} Hz."]
         if self.converged:
             (low, low_bus), (high, high_bus) = (
                 pick((v["vm"], bus) for bus, v in s["buses"].items()) for pick in (min, max)
             )
             lines += [
-                f"The power flow converges in {counted(s['iterations'], 'iteration')}: {s['generation_mw']:.1f} MW generated, "
-                f"{s['load_mw']:.1f} MW of load.",
+                f"The power flow converges in {counted(s['iterations'], 'iteration')}: "
+                f"{s['generation_mw']:.1f} MW generated, {s['load_mw']:.1f} MW of load.",
                 f"Voltages run from {low:.4f} pu at bus {low_bus} to {high:.4f} pu at bus {high_bus}.",
             ]
         if s["at_q_limit"]:
@@ -91,9 +89,7 @@ def check(
             summary["outside_limits"] = start.widened if start else []
             summary["warnings"] += start.warnings if start else assignment.warnings
             if assignment.unknown:
-                summary["warnings"].append(
-                    f"A run will refuse this file, because {assignment.unknown_message()}"
-                )
+                summary["warnings"].append(f"A run will refuse this file, because {assignment.unknown_message()}")
     return Check(summary)
 
 
@@ -126,15 +122,9 @@ def _solve(case: Any, **options: bool) -> PowerFlow:
 
 def _describe(flow: PowerFlow) -> dict[str, Any]:
     case, base, solved = flow.case, flow.case.base_mva, flow.converged
-    v = {
-        bus.number: voltage
-        for bus, voltage in zip(case.buses, flow.v.tolist(), strict=True)
-        if solved and voltage
-    }
+    v = {bus.number: voltage for bus, voltage in zip(case.buses, flow.v.tolist(), strict=True) if solved and voltage}
     outputs = zip(case.generators, flow.generation.tolist(), strict=True)
-    running = {
-        unit.name: s * base for unit, s in outputs if unit.in_service and unit.bus in v and unit.bus >= 0
-    }
+    running = {unit.name: s * base for unit, s in outputs if unit.in_service and unit.bus in v and unit.bus >= 0}
     loads, source = [load for load in case.loads if load.in_service], Path(case.source)
     return {
         "case": source.stem if built_in_case(source.stem) == source else case.source,
@@ -153,11 +143,7 @@ def _describe(flow: PowerFlow) -> dict[str, Any]:
         },
         "generation_mw": sum(s.real for s in running.values()),
         "load_mw": sum(load.drawn(abs(v[load.bus])).real for load in loads if load.bus in v) * base,
-        "buses": {
-            str(bus): {"vm": abs(x), "va_deg": math.degrees(cmath.phase(x))}
-            for bus, x in v.items()
-            if bus >= 0
-        },
+        "buses": {str(bus): {"vm": abs(x), "va_deg": math.degrees(cmath.phase(x))} for bus, x in v.items() if bus >= 0},
         "generators": {name: {"p_mw": s.real, "q_mvar": s.imag} for name, s in running.items()},
         "at_q_limit": flow.at_q_limit if solved else [],
         "models": {},

@@ -87,9 +87,7 @@ def run(
     seed: Seed = None,
     engine: Annotated[str, typer.Option(metavar="simpy|mosaik", help="What keeps the time.")] = "simpy",
     csv: Csv = False,
-    pcap: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the traffic for Wireshark.")
-    ] = None,
+    pcap: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the traffic for Wireshark.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run one co-simulation."""
@@ -138,16 +136,12 @@ def limit(
     sets: Sets = None,
     seed: Seed = None,
     scan: Annotated[int, typer.Option(metavar="N", help="Intervals to try before bisecting.")] = 40,
-    tolerance: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="How closely to find each change.")
-    ] = None,
+    tolerance: Annotated[str | None, typer.Option(metavar="VALUE", help="How closely to find each change.")] = None,
     as_json: Json = False,
 ) -> None:
     """Find where the verdict changes: a clearing time, a delay margin."""
     with _working():
-        found = cosim.limit(
-            scenario, vary, between, _overrides(sets), seed=seed, scan=scan, tolerance=tolerance
-        )
+        found = cosim.limit(scenario, vary, between, _overrides(sets), seed=seed, scan=scan, tolerance=tolerance)
     _show(found, as_json)
 
 
@@ -161,12 +155,8 @@ def serve(
     udp_port: Annotated[
         int | None, typer.Option(metavar="N", help="The UDP port: 4713, or a free one with --port 0.")
     ] = None,
-    accept_commands: Annotated[
-        bool, typer.Option("--accept-commands", help="Let clients act on the grid.")
-    ] = False,
-    wait: Annotated[
-        bool, typer.Option("--wait", help="Start when the first client starts a stream.")
-    ] = False,
+    accept_commands: Annotated[bool, typer.Option("--accept-commands", help="Let clients act on the grid.")] = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Start when the first client starts a stream.")] = False,
     out: Out = None,
     sets: Sets = None,
     seed: Seed = None,
@@ -198,11 +188,7 @@ def examples(as_json: Json = False) -> None:
 
     names = cosim.examples()
     width = max(map(len, names))
-    print(
-        json.dumps(names)
-        if as_json
-        else "\n".join(f"{name:{width}}  {example_title(name)}" for name in names)
-    )
+    print(json.dumps(names) if as_json else "\n".join(f"{name:{width}}  {example_title(name)}" for name in names))
 
 
 @app.command()

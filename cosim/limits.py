@@ -102,9 +102,7 @@ def limit(
         ]
     found = changes[0].limit if changes else None
     unit, runs = trials.dimension.unit, len(trials.verdicts)
-    return Limit(
-        found, unit, vary, (first, last), trials.passes(points[0]), changes, runs, scan, trials.warnings
-    )
+    return Limit(found, unit, vary, (first, last), trials.passes(points[0]), changes, runs, scan, trials.warnings)
 
 
 def _bisect(
@@ -136,11 +134,7 @@ class _Trials:
 
     def number(self, given: str | float, flag: str) -> float:
         try:
-            return (
-                units.convert(given, self.dimension, self._nominal_hz)
-                if isinstance(given, str)
-                else float(given)
-            )
+            return units.convert(given, self.dimension, self._nominal_hz) if isinstance(given, str) else float(given)
         except units.UnitError as error:
             raise InputError(f"{flag}: {error}") from None
 
@@ -151,9 +145,7 @@ class _Trials:
         if value not in self.verdicts:
             text = units.written(value, self.dimension)
             with translated():
-                parts = Parts(
-                    load_scenario(self._document.overridden({self._vary: text}, "--vary")), verdict_only=True
-                )
+                parts = Parts(load_scenario(self._document.overridden({self._vary: text}, "--vary")), verdict_only=True)
             try:
                 with translated():
                     run_on_simpy(parts)

@@ -45,7 +45,7 @@ class Simulators:
         return self._start(world, GridSimulator, signals=names, every_ns=nanoseconds(every_s))
 
     def network(self, world: Any, endpoints: Mapping[str, str] | None = None) -> Any:
-        """The network's entity. It takes `messages`. Each of `endpoints`, a name and its node, has the output `to.NAME`."""
+        """The network's entity. It takes `messages`, and has the output `to.NAME` for each of `endpoints`."""
         for name, node in (endpoints or {}).items():
             self._parts.network.attach(name, node.casefold())
         return self._start(world, NetworkSimulator, endpoints=tuple(endpoints or ()))

@@ -21,17 +21,11 @@ from cosim.scenario.loading import load_scenario
 from grid.errors import suggestion
 
 ENGINES = ("simpy", "mosaik")
-CAPTURE_EPOCH_S = (
-    1_577_836_800  # time zero in a capture: the start of 2020, so that runs repeat byte for byte
-)
+CAPTURE_EPOCH_S = 1_577_836_800  # time zero in a capture: the start of 2020, so that runs repeat byte for byte
 
 
 def open_document(scenario: Source, overrides: Mapping[str, Any] | None, seed: int | None) -> Document:
-    return (
-        Document.open(scenario)
-        .overridden(overrides)
-        .overridden(None if seed is None else {"seed": seed}, "the")
-    )
+    return Document.open(scenario).overridden(overrides).overridden(None if seed is None else {"seed": seed}, "the")
 
 
 def run(
@@ -76,9 +70,7 @@ def _capturing(parts: Parts, path: str | Path | None) -> Iterator[None]:
         return
     with writing_file(Path(path), (MAGIC,), "an earlier capture") as scratch, scratch.open("wb") as file:
         wire = Wire(parts.host, CAPTURE_EPOCH_S)
-        parts.network.fabric.tap = Capture(
-            file, list(parts.host.agents), CAPTURE_EPOCH_S, wire.content, wire.opening
-        )
+        parts.network.fabric.tap = Capture(file, list(parts.host.agents), CAPTURE_EPOCH_S, wire.content, wire.opening)
         try:
             yield
         except FrameError as error:

@@ -68,22 +68,16 @@ def serve(
         parts = Parts(load_scenario(open_document(scenario, overrides, seed)))
         session = _Session(parts, accept_commands, tell)
         try:
-            server = session.server = Server(
-                session.configurations, session.header, session.take, host, port, udp_port
-            )
+            server = session.server = Server(session.configurations, session.header, session.take, host, port, udp_port)
         except (OSError, OverflowError, UnicodeError) as error:
             raise InputError(
                 f"cannot listen on {host}, TCP {port} and UDP {udp_port}: {error}. With --port 0, free ports are taken."
             ) from None
         try:
             streams = ", ".join(f"{session.wire.idcodes[name]} {name}" for name in session.streams)
+            tell(f"Serving on {host}, TCP port {server.tcp_port}, UDP port {server.udp_port}. IDCODEs: {streams}.")
             tell(
-                f"Serving on {host}, TCP port {server.tcp_port}, UDP port {server.udp_port}. IDCODEs: {streams}."
-            )
-            tell(
-                "Commands are accepted."
-                if accept_commands
-                else "Commands are refused; --accept-commands allows them."
+                "Commands are accepted." if accept_commands else "Commands are refused; --accept-commands allows them."
             )
             session.run(wait)
         finally:
@@ -107,16 +101,12 @@ class _Session:
         ]
         if not self.streams:
             raise parts.scenario.document.error((), "there is no PMU to stream. Add one under agents.")
-        self.configurations = {
-            self.wire.idcodes[name]: self.wire.configuration(name) for name in self.streams
-        }
+        self.configurations = {self.wire.idcodes[name]: self.wire.configuration(name) for name in self.streams}
         for name in self.streams:
             try:
                 encode(self.wire.configuration(name))
             except FrameError as error:
-                raise parts.scenario.document.error(
-                    ("agents", name), f"it cannot be streamed: {error}."
-                ) from None
+                raise parts.scenario.document.error(("agents", name), f"it cannot be streamed: {error}.") from None
         self.header = f"grid-cosim {__version__}: simulated data"
         self.counts: Counter[str] = Counter(commands_accepted=0, commands_refused=0)
         self._origin_ns: int | None = None  # the monotonic time of the scenario's zero
@@ -145,9 +135,7 @@ class _Session:
                     lag_s = self._step(due_ns)
                     if lag_s > NOTICEABLE_LAG_S and time.monotonic() > noticed_s + NOTICE_EVERY_S:
                         noticed_s = time.monotonic()
-                        self.tell(
-                            f"At {due_ns / 1e9:.1f} s the simulation lags the wall clock by {lag_s:.2f} s."
-                        )
+                        self.tell(f"At {due_ns / 1e9:.1f} s the simulation lags the wall clock by {lag_s:.2f} s.")
             except KeyboardInterrupt:
                 parts.end_ns = max(self._reached_ns, parts.grid.simulation.seen_ns)
                 parts.warnings.append(f"The run was interrupted at {parts.end_ns / 1e9:.3f} s.")

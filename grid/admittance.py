@@ -58,9 +58,7 @@ def bus_matrix(ends: Indices, ports: Complexes, shunts: Complexes) -> sparse.csr
     diagonal = np.arange(len(shunts))
     rows = np.concatenate([np.repeat(ends, 2, axis=1).ravel(), diagonal])
     columns = np.concatenate([np.tile(ends, 2).ravel(), diagonal])
-    return sparse.csr_array(
-        (np.concatenate([ports.ravel(), shunts]), (rows, columns)), shape=(len(shunts),) * 2
-    )
+    return sparse.csr_array((np.concatenate([ports.ravel(), shunts]), (rows, columns)), shape=(len(shunts),) * 2)
 
 
 def islands(bus_count: int, joined: Indices) -> Indices:

@@ -227,9 +227,7 @@ class Case:
         self.loads = [load for load in self.loads if kept(load.place, "a load", load.bus)]
         self.shunts = [shunt for shunt in self.shunts if kept(shunt.place, "a shunt", shunt.bus)]
         self.dc_links = [
-            link
-            for link in self.dc_links
-            if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
+            link for link in self.dc_links if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
         ]
         if not self.buses:
             raise CaseError("the case has no bus in service.", self.source)
@@ -260,9 +258,7 @@ class Case:
                 chosen = f"{wanted}_{count}"
             taken.add((key, chosen.casefold()))
             if count > 1:
-                self.warnings.append(
-                    f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".'
-                )
+                self.warnings.append(f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".')
             return chosen
 
         for b in self.branches:

@@ -88,9 +88,7 @@ class Names:
             raise CaseError(f"branch {where} has {len(matches)} circuits. Name one of {choices}.")
         if not matches:
             there = listed(branch.name for branch in self.branches_at(buses[0])) or "none"
-            raise CaseError(
-                f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}."
-            )
+            raise CaseError(f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}.")
         ends = sorted(circuits[matches[0]], key=lambda end: buses.index(end.bus))
         return NamedBranch(f"{where}/{matches[0]}", tuple(ends))
 
@@ -121,18 +119,12 @@ class Names:
         if kind == "bus":
             return [str(each.number) for each in case.buses if not each.hidden]
         if kind == "branch":
-            return list(
-                dict.fromkeys(b.name for b in (case.branches if bus is None else self.branches_at(bus)))
-            )
+            return list(dict.fromkeys(b.name for b in (case.branches if bus is None else self.branches_at(bus))))
         if kind == "hvdc":
-            return [
-                link.name for link in case.dc_links if bus in (None, link.sending.bus, link.receiving.bus)
-            ]
+            return [link.name for link in case.dc_links if bus in (None, link.sending.bus, link.receiving.bus)]
         elements: Sequence[Generator | Load] = case.generators if kind == "gen" else case.loads
         if bus is not None:
-            elements = [
-                elements[k] for k in (self._generators if kind == "gen" else self._loads).get(bus, [])
-            ]
+            elements = [elements[k] for k in (self._generators if kind == "gen" else self._loads).get(bus, [])]
         return [each.name for each in elements if each.in_service]
 
     def generator(self, text: object) -> int:

@@ -32,9 +32,7 @@ def _pack_phasor(station: Station, channel: Phasor, value: complex) -> tuple[flo
     per_count = (channel.scale or 1) * 1e-5
     if not station.polar:
         return _count(first / per_count), _count(second / per_count)
-    return (
-        (0, NO_DATA) if cmath.isnan(value) else (_count(first / per_count, 0, 0xFFFF), _count(second * 1e4))
-    )
+    return (0, NO_DATA) if cmath.isnan(value) else (_count(first / per_count, 0, 0xFFFF), _count(second * 1e4))
 
 
 def _unpack_phasor(station: Station, channel: Phasor, first: float, second: float) -> complex:
@@ -60,21 +58,15 @@ def pack_block(station: Station, block: Block) -> bytes:
         analogs = block.analogs if station.float_analogs else map(_count, block.analogs)
         return block_layout(station).pack(block.stat, *phasors, *frequency, *analogs, *block.digitals)
     except (struct.error, ValueError, OverflowError) as error:
-        raise FrameError(
-            f'the data of station "{station.name}" do not fit its configuration: {error}'
-        ) from None
+        raise FrameError(f'the data of station "{station.name}" do not fit its configuration: {error}') from None
 
 
 def unpack_block(station: Station, body: bytes, offset: int) -> Block:
     stat, *numbers = block_layout(station).unpack_from(body, offset)
-    phasors = tuple(
-        _unpack_phasor(station, c, *numbers[2 * k : 2 * k + 2]) for k, c in enumerate(station.phasors)
-    )
+    phasors = tuple(_unpack_phasor(station, c, *numbers[2 * k : 2 * k + 2]) for k, c in enumerate(station.phasors))
     frequency, rocof, *rest = numbers[2 * len(phasors) :]
     if not station.float_frequency:
         frequency = math.nan if frequency == NO_DATA else station.nominal_hz + frequency / 1000
         rocof = math.nan if rocof == NO_DATA else rocof / 100
-    analogs = tuple(
-        math.nan if v == NO_DATA and not station.float_analogs else v for v in rest[: len(station.analogs)]
-    )
+    analogs = tuple(math.nan if v == NO_DATA and not station.float_analogs else v for v in rest[: len(station.analogs)])
     return Block(stat, phasors, frequency, rocof, analogs, tuple(rest[len(analogs) :]))

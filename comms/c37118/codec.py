@@ -32,9 +32,7 @@ def encode(frame: Frame, configuration: Configuration | None = None) -> bytes:
             raise FrameError(f"the frame would have {size} bytes; C37.118 allows {MAX_FRAME_BYTES}")
         if not 0 <= frame.count < 1 << 24:
             raise FrameError(f"the fraction of a second, {frame.count}, does not fit into 24 bits")
-        front = _FRONT.pack(
-            SYNC, kind << 4 | VERSION, size, frame.idcode, frame.soc, frame.quality << 24 | frame.count
-        )
+        front = _FRONT.pack(SYNC, kind << 4 | VERSION, size, frame.idcode, frame.soc, frame.quality << 24 | frame.count)
     except struct.error as error:
         raise FrameError(f"a value does not fit its field: {error}") from None
     return front + body + crc_hqx(front + body, 0xFFFF).to_bytes(2)
@@ -60,9 +58,7 @@ def decode(content: bytes, configuration: Configuration | None = None) -> Frame:
         raise FrameError("the frame is shorter than its contents") from None
     if kind != DATA:
         raise FrameError(f"frames of type {kind} are not read; ask the device for CFG-2")
-    if configuration is None or len(body) != sum(
-        block_layout(station).size for station in configuration.stations
-    ):
+    if configuration is None or len(body) != sum(block_layout(station).size for station in configuration.stations):
         raise FrameError("the data frame has no configuration that fits it")
     blocks, offset = [], 0
     for station in configuration.stations:
@@ -79,11 +75,7 @@ def _body(frame: Frame, configuration: Configuration | None) -> tuple[int, bytes
             return COMMAND, struct.pack(">H", frame.request) + frame.extended
         case Configuration():
             stations = b"".join(map(_station_bytes, frame.stations))
-            body = (
-                struct.pack(">IH", frame.time_base, len(frame.stations))
-                + stations
-                + struct.pack(">h", frame.rate)
-            )
+            body = struct.pack(">IH", frame.time_base, len(frame.stations)) + stations + struct.pack(">h", frame.rate)
             return CFG1 if frame.capability else CFG2, body
         case Data() if configuration and len(frame.blocks) == len(configuration.stations):
             return DATA, b"".join(map(pack_block, configuration.stations, frame.blocks))
@@ -127,9 +119,7 @@ def _configuration(cursor: _Cursor, capability: bool, stamp: dict[str, int]) -> 
     (rate,) = cursor.take("h")
     if not time_base & 0xFFFFFF:
         raise FrameError("the configuration's time base is zero")
-    return Configuration(
-        stations=stations, rate=rate, time_base=time_base & 0xFFFFFF, capability=capability, **stamp
-    )
+    return Configuration(stations=stations, rate=rate, time_base=time_base & 0xFFFFFF, capability=capability, **stamp)
 
 
 def _station(cursor: _Cursor) -> Station:

@@ -137,9 +137,7 @@ class Server:
 
     def _answer(self, peer: _Peer, frame: Frame) -> None:
         """As the standard asks, a wrong IDCODE or an unknown command gets no reply."""
-        request = (
-            frame.request if isinstance(frame, Command) and frame.idcode in self._configurations else None
-        )
+        request = frame.request if isinstance(frame, Command) and frame.idcode in self._configurations else None
         if request == Request.START:
             peer.streams.add(frame.idcode)
         elif request == Request.STOP:
@@ -147,9 +145,7 @@ class Server:
         elif request == Request.HEADER:
             self._write(peer, encode(Header(idcode=frame.idcode, soc=frame.soc, text=self._header)))
         elif request in (Request.CFG1, Request.CFG2):
-            self._write(
-                peer, encode(replace(self._configurations[frame.idcode], capability=request == Request.CFG1))
-            )
+            self._write(peer, encode(replace(self._configurations[frame.idcode], capability=request == Request.CFG1)))
         elif request == Request.EXTENDED and isinstance(frame, Command):
             self._on_extended(frame.extended)
         else:

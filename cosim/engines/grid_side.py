@@ -43,9 +43,7 @@ class _Sampler:
 class GridSide:
     def __init__(self, scenario: Scenario, taps: Sequence[Tap], *, verdict_only: bool) -> None:
         document = scenario.document
-        self.simulation = simulation = Simulation(
-            scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
-        )
+        self.simulation = simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only)
         self._samplers = [_Sampler(simulation, tap) for tap in taps]
         for event in scenario.events:
             if isinstance(event.what, Action):
@@ -89,7 +87,5 @@ class GridSide:
         return {index: np.array(self._samplers[index].rows) for index in taps}
 
     def _sample_through(self, time_ns: int) -> None:
-        while (
-            self._samplers and (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns
-        ):
+        while self._samplers and (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns:
             first.take(self.simulation)

@@ -58,9 +58,7 @@ class Parts:
                 try:
                     self.network.send(message)
                 except NetworkError as error:
-                    raise self.scenario.document.error(
-                        ("agents", message.sender, error.key), str(error)
-                    ) from None
+                    raise self.scenario.document.error(("agents", message.sender, error.key), str(error)) from None
             else:
                 self.network.set_alive(*message)
 

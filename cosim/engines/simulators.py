@@ -57,10 +57,7 @@ class _Side(mosaik_api_v3.Simulator):
         return max(-(-int(next_ns) // self._tick_ns), time + 1)
 
     def get_data(self, outputs: Any) -> Any:
-        return {
-            eid: {port: self._out[port] for port in ports if port in self._out}
-            for eid, ports in outputs.items()
-        }
+        return {eid: {port: self._out[port] for port in ports if port in self._out} for eid, ports in outputs.items()}
 
     def _set_up(self, **settings: Any) -> list[str]:
         """Plug into the part, and name any further attributes."""
@@ -92,9 +89,7 @@ class GridSimulator(_Side):
             return math.inf
         if now_ns >= self._report_ns:
             grid.sample(now_ns, ())
-            self._out.update(
-                zip(self._signals, grid.simulation.sample(now_ns, self._probes).tolist(), strict=True)
-            )
+            self._out.update(zip(self._signals, grid.simulation.sample(now_ns, self._probes).tolist(), strict=True))
             self._report_ns = (now_ns // self._every_ns + 1) * self._every_ns
         return self._report_ns
 

@@ -27,9 +27,7 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
         parts.append([f"{idle}Of {sent} messages, {delivered} had arrived by the end."])
     if lag := summary.get("serve", {}).get("lag"):
         parts.append(
-            [
-                f"Behind the wall clock by {1e3 * lag['mean']:.1f} ms on average, {1e3 * lag['max']:.1f} ms at worst."
-            ]
+            [f"Behind the wall clock by {1e3 * lag['mean']:.1f} ms on average, {1e3 * lag['max']:.1f} ms at worst."]
         )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 

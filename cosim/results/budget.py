@@ -12,9 +12,7 @@ def explain_operation(operation: Operation, scripted: Sequence[Change]) -> dict[
     stamp_ns, legs, stale = operation.cause
     sent_ns = next((end_ns for part, _, end_ns in legs if part == "PMU"), stamp_ns)
     # A filter's window reaches past its stamp, so a PMU may show what happened only after it.
-    earlier = [c for c in scripted if c.time_ns <= stamp_ns] or [c for c in scripted if c.time_ns <= sent_ns][
-        :1
-    ]
+    earlier = [c for c in scripted if c.time_ns <= stamp_ns] or [c for c in scripted if c.time_ns <= sent_ns][:1]
     since_ns, name = stamp_ns, None
     if earlier:
         name = earlier[-1].source

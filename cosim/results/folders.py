@@ -32,9 +32,7 @@ def claim(out: Path, names: Sequence[str]) -> None:
     earlier = _earlier_files(out)
     for path in (out / name for name in names):
         if path.is_dir() or (path.name not in earlier and (path.exists() or path.is_symlink())):
-            raise InputError(
-                f"{path} is not part of an earlier result, so it is left alone. Choose another folder."
-            )
+            raise InputError(f"{path} is not part of an earlier result, so it is left alone. Choose another folder.")
 
 
 @contextmanager
@@ -70,9 +68,7 @@ def writing_file(path: Path, starts: tuple[bytes, ...], kind: str) -> Iterator[P
             with path.open("rb") as file:
                 head = file.read(64)
             if head and not head.startswith(starts):
-                raise InputError(
-                    f"{path} exists and is not {kind}, so it is left alone. Choose another name."
-                )
+                raise InputError(f"{path} exists and is not {kind}, so it is left alone. Choose another name.")
         home = next(folder for folder in path.absolute().parents if folder.exists())
         with tempfile.TemporaryDirectory(prefix=".cosim-", dir=home) as scratch:
             yield Path(scratch, path.name)

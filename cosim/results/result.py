@@ -97,13 +97,9 @@ class Result:
         import pyarrow.parquet
 
         # From buffers, because pyarrow's usual way in imports pandas, which takes longer than a small run.
-        columns = [
-            pa.Array.from_buffers(pa.float64(), len(c), [None, pa.py_buffer(c)]) for c in self._table.T.copy()
-        ]
+        columns = [pa.Array.from_buffers(pa.float64(), len(c), [None, pa.py_buffer(c)]) for c in self._table.T.copy()]
         table = pa.Table.from_arrays(columns, names=list(self._columns))
-        pyarrow.parquet.write_table(
-            table, folder / "signals.parquet", use_dictionary=False, write_statistics=False
-        )
+        pyarrow.parquet.write_table(table, folder / "signals.parquet", use_dictionary=False, write_statistics=False)
         if with_csv:
             with (folder / "signals.csv").open("w", newline="", encoding="utf-8") as file:
                 csv.writer(file, lineterminator="\n").writerow(self._columns)
@@ -115,9 +111,7 @@ class Result:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(EVENT_COLUMNS)
             for time_s, *texts in self._events:
-                writer.writerow(
-                    [repr(time_s), *("'" * text.startswith(_FORMULA_STARTS) + text for text in texts)]
-                )
+                writer.writerow([repr(time_s), *("'" * text.startswith(_FORMULA_STARTS) + text for text in texts)])
 
 
 def load(folder: str | Path) -> Result:
@@ -134,8 +128,7 @@ def load(folder: str | Path) -> Result:
         table = pyarrow.parquet.read_table(folder / "signals.parquet")
         with (folder / "events.csv").open(newline="", encoding="utf-8") as file:
             events = [
-                (float(time), *(t.removeprefix("'") for t in texts))
-                for time, *texts in list(csv.reader(file))[1:]
+                (float(time), *(t.removeprefix("'") for t in texts)) for time, *texts in list(csv.reader(file))[1:]
             ]
         texts = {
             name: (folder / name).read_text(encoding="utf-8")
@@ -145,6 +138,4 @@ def load(folder: str | Path) -> Result:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder} does not hold a whole result: {error}") from None
     values = np.column_stack([column.to_numpy() for column in table.columns])
-    return Result(
-        summary, table.column_names, values, events, {name: text.__str__ for name, text in texts.items()}
-    )
+    return Result(summary, table.column_names, values, events, {name: text.__str__ for name, text in texts.items()})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cosim import __version__
 from cosim.results.budget import explain_operation
@@ -20,12 +20,10 @@ def conclude(parts: Parts, engine: str) -> Result:
     ordered = [change for change in simulation.changes if (change.time_ns, change.source) in commanded]
     unbidden = [change for change in simulation.changes if (change.time_ns, change.source) not in commanded]
     # Within an instant, causes come before their effects.
-    events = sorted([*unbidden, *parts.network.notes, *host.notes, *ordered], key=lambda row: row.time_ns)
-    rows = [(time_ns / 1e9, *rest) for time_ns, *rest in events if time_ns <= parts.end_ns]
+    events = sorted([*unbidden, *parts.network.notes, *host.notes, *ordered], key=lambda row: row[0])
+    rows: list[tuple[Any, ...]] = [(time_ns / 1e9, *rest) for time_ns, *rest in events if time_ns <= parts.end_ns]
     if (lost_s := simulation.lost_synchronism_s) is not None:
-        rows.append(
-            (round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees")
-        )
+        rows.append((round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees"))
         rows.sort(key=lambda row: row[0])
     scripted = [change for change in unbidden if change.source in script]
     summary = {
@@ -40,9 +38,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         "lost_synchronism_at": lost_s,
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
-        "actions": [
-            explain_operation(each, scripted) for each in host.operations if each.time_ns <= parts.end_ns
-        ],
+        "actions": [explain_operation(each, scripted) for each in host.operations if each.time_ns <= parts.end_ns],
         "network": parts.network.statistics(parts.end_ns),
         "agents": host.statistics(),
         "warnings": parts.warnings,

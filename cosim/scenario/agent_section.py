@@ -30,9 +30,7 @@ _RESERVED = ("name", "random", "now_s", "after", "send", "log", "command")
 class Roster:
     agents: dict[str, Participant] = dataclasses.field(default_factory=dict)
     fleets: dict[str, list[str]] = dataclasses.field(default_factory=dict)
-    access: dict[str, Channel | None] = dataclasses.field(
-        default_factory=dict
-    )  # a fleet's PMUs, and their links
+    access: dict[str, Channel | None] = dataclasses.field(default_factory=dict)  # a fleet's PMUs, and their links
 
 
 def bus_node(bus: object) -> str:
@@ -40,9 +38,7 @@ def bus_node(bus: object) -> str:
     return f"bus{bus}"
 
 
-def read_agents(
-    reader: Reader, section: dict[str, Any], key: Key, names: Names, folders: Sequence[Path]
-) -> Roster:
+def read_agents(reader: Reader, section: dict[str, Any], key: Key, names: Names, folders: Sequence[Path]) -> Roster:
     roster = Roster()
 
     def enrol(name: str, agent: Participant, here: Key) -> None:
@@ -85,9 +81,7 @@ def _fleet(reader: Reader, value: dict[str, Any], key: Key, names: Names) -> tup
             and (name == "bus" or keys[name] not in ([], None))
             and folded(keys[name]) not in (ALL, f"['{ALL}']")
         ):
-            raise reader.document.error(
-                (*key, name), f"with every, each PMU has its own {name}. Remove this key."
-            )
+            raise reader.document.error((*key, name), f"with every, each PMU has its own {name}. Remove this key.")
     buses = [int(bus) for bus in names.all("bus") if not on_generators or names.all("gen", int(bus))]
     defaults = {"node": "", "bus": str(names.all("bus")[0]), "branches": ALL, "generators": ALL}
     model = reader.build(
@@ -96,27 +90,19 @@ def _fleet(reader: Reader, value: dict[str, Any], key: Key, names: Names) -> tup
     return [dataclasses.replace(model, bus=bus, node=model.node or bus_node(bus)) for bus in buses], link
 
 
-def _own_agent(
-    reader: Reader, given: str, value: dict[str, Any], key: Key, folders: Sequence[Path]
-) -> Participant:
+def _own_agent(reader: Reader, given: str, value: dict[str, Any], key: Key, folders: Sequence[Path]) -> Participant:
     document = reader.document
     module_name, _, class_name = (word.strip() for word in given.rpartition(":"))
     with document.blaming(*key, "type"):
         module = import_user_module(module_name, folders)
-    kinds = {
-        n: k
-        for n, k in vars(module).items()
-        if isinstance(k, type) and issubclass(k, Agent) and k is not Agent
-    }
-    kind = kinds.get(class_name) or {name.casefold(): k for name, k in kinds.items()}.get(
-        class_name.casefold()
-    )
+    kinds = {n: k for n, k in vars(module).items() if isinstance(k, type) and issubclass(k, Agent) and k is not Agent}
+    kind: Any = kinds.get(class_name) or {name.casefold(): k for name, k in kinds.items()}.get(class_name.casefold())
     if kind is None:
         cause = f'{module_name} has no subclass of agents.Agent called "{class_name}". {suggestion(class_name, kinds)}'
         raise document.error((*key, "type"), cause)
     try:
         if "__dataclass_fields__" not in vars(kind):
-            dataclasses.dataclass(kind, eq=False, kw_only=True)  # type: ignore[call-overload]
+            dataclasses.dataclass(eq=False, kw_only=True)(kind)
         settings_of(kind)
     except (TypeError, ValueError, NameError) as error:
         raise document.error((*key, "type"), f"the fields of {class_name} cannot be read: {error}.") from None
@@ -129,6 +115,4 @@ def _own_agent(
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
-            explain(error) or f"{document.place(key)}: {class_name} cannot be made: {error}"
-        ) from error
+        raise InputError(explain(error) or f"{document.place(key)}: {class_name} cannot be made: {error}") from error

@@ -82,17 +82,13 @@ class Document:
             length, name = 1, words[0]
             if isinstance(node, list):
                 if not re.fullmatch(r"[0-9]{1,9}", name) or int(name) > len(node):
-                    raise InputError(
-                        f'{path}: "{name}" is not a place in a list of {len(node)}. Lists count from 0.'
-                    )
+                    raise InputError(f'{path}: "{name}" is not a place in a list of {len(node)}. Lists count from 0.')
                 key.append(int(name))
                 node = node[int(name)] if int(name) < len(node) else None
             else:
                 known = {folded(each): each for each in node} if isinstance(node, dict) else {}
                 exact = {each.casefold(): each for each in node} if isinstance(node, dict) else {}
-                length = next(
-                    (n for n in range(len(words), 0, -1) if folded(".".join(words[:n])) in known), 1
-                )
+                length = next((n for n in range(len(words), 0, -1) if folded(".".join(words[:n])) in known), 1)
                 name = ".".join(words[:length])
                 key.append(exact.get(name.casefold()) or known.get(folded(name), name))
                 node = node.get(key[-1]) if isinstance(node, dict) else None
@@ -116,11 +112,7 @@ class Document:
             if last or absent or not isinstance(node[part], dict | list):
                 self.origins[here] = origin
                 node[part] = value if last else {}
-            if (
-                last
-                and value is None
-                and (isinstance(node, list) or tuple(map(folded, key[:2])) != ("grid", "models"))
-            ):
+            if last and value is None and (isinstance(node, list) or tuple(map(folded, key[:2])) != ("grid", "models")):
                 del node[part]  # under grid.models, a null is itself the instruction to remove a model
                 return
             node = node[part]
@@ -150,9 +142,7 @@ class Document:
         for depth in range(len(key), 0, -1):
             if key[:depth] in self.origins:
                 return self.origins[key[:depth]]
-        line = next(
-            (self.lines[key[:depth]] for depth in range(len(key), -1, -1) if key[:depth] in self.lines), None
-        )
+        line = next((self.lines[key[:depth]] for depth in range(len(key), -1, -1) if key[:depth] in self.lines), None)
         return self.source if line is None else f"{self.source}:{line}"
 
     def error(self, key: Key, cause: str) -> InputError:
@@ -168,9 +158,7 @@ class Document:
         try:
             yield
         except SettingError as error:
-            raise self.error(
-                (*(("agents", error.agent) if error.agent else key), *error.key), str(error)
-            ) from None
+            raise self.error((*(("agents", error.agent) if error.agent else key), *error.key), str(error)) from None
         except NetworkError as error:
             raise self.error((*key, error.key) if error.key else key, str(error)) from None
         except CaseError as error:

@@ -48,7 +48,7 @@ class Event(NamedTuple):
 def read_events(
     reader: Reader, section: dict[str, Any], key: Key, links: dict[str, Link], roster: Roster
 ) -> list[Event]:
-    ranked = []
+    ranked: list[tuple[int, int, str, int, str, Any]] = []
     for name, value in section.items():
         here = (*key, name)
         do, rest = reader.take(reader.mapping(value, here), "do", here)
@@ -76,9 +76,7 @@ def _at_key(value: dict[str, Any], key: Key) -> Key:
 
 def _aimed(reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: Roster) -> list[Any]:
     """The event with its link, node or agent as the scenario spells it. One aimed at a fleet befalls each member."""
-    nodes = {node for link in links.values() for node in link.between} | {
-        a.node for a in roster.agents.values()
-    }
+    nodes = {node for link in links.values() for node in link.between} | {a.node for a in roster.agents.values()}
     for kind, known in (
         ("link", links),
         ("node", sorted(nodes)),
@@ -87,9 +85,7 @@ def _aimed(reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: 
         if wanted := getattr(what, kind, None):
             found = next((name for name in known if name.casefold() == wanted.casefold()), None)
             if found is None:
-                raise reader.document.error(
-                    (*key, kind), f'there is no {kind} "{wanted}". {suggestion(wanted, known)}'
-                )
+                raise reader.document.error((*key, kind), f'there is no {kind} "{wanted}". {suggestion(wanted, known)}')
             return [
                 replace(what, **{kind: name})
                 for name in (roster.fleets.get(found, [found]) if kind == "agent" else [found])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -114,9 +115,7 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
     if path and not built_in:
         document.put(written["case"], str(path.resolve()))
     with document.blaming(*key, "dynamics"):
-        files = [
-            locate(name, document.folder) for name in settings.dynamics or () if name.casefold() != TYPICAL
-        ]
+        files = [locate(name, document.folder) for name in settings.dynamics or () if name.casefold() != TYPICAL]
         typical = len(files) < len(settings.dynamics or ())
         if settings.dynamics:
             names = [*(str(file.resolve()) for file in files), *[TYPICAL] * typical]
@@ -126,7 +125,7 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
     if not files and not typical and not settings.models:
         beside = path and path.with_suffix(".dyr")
         name = beside.name if beside and beside.exists() else "FILE.dyr"
-        cause = f"the case has no dynamic data. Add dynamics: {name} under grid, or dynamics: {TYPICAL} for typical machines."
+        cause = f"the case has no dynamic data. Under grid, add dynamics: {name}, or dynamics: {TYPICAL}."
         raise document.error((*key, "case"), cause)
     with document.blaming(*key, "model_files"):
         own = own_models(settings.model_files, folders)
@@ -145,9 +144,7 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
     )
 
     def initialise() -> Start:
-        records = [
-            record for file in files for record in _remembered(_version(file), lambda: read_dynamics(file))
-        ]  # noqa: B023
+        records = [record for file in files for record in _remembered(_version(file), partial(read_dynamics, file))]
         try:
             return Start(flow, DynamicData(records, *rest))
         except (CaseError, ComputationError):
@@ -158,17 +155,13 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
             raise
 
     with document.blaming(*key):
-        return _remembered(
-            (version, *options.values(), *map(_version, files), repr(rest)), initialise
-        ), settings
+        return _remembered((version, *options.values(), *map(_version, files), repr(rest)), initialise), settings
 
 
 def own_models(names: Sequence[str], folders: Sequence[Path]) -> list[Model]:
     found: list[Model] = []
     for name in names:
-        models = [
-            value for value in vars(import_user_module(name, folders)).values() if isinstance(value, Model)
-        ]
+        models = [value for value in vars(import_user_module(name, folders)).values() if isinstance(value, Model)]
         if not models:
             raise CaseError(f"{name} defines no model. End it with MODEL = Model(...).")
         found += models
@@ -181,9 +174,7 @@ def _edits(reader: Reader, settings: GridSettings, key: Key) -> list[ModelEdit]:
         for model, given in models.items():
             here = (*key, element, model)
             parameters = (
-                None
-                if given is None
-                else {k: v for k, v in reader.mapping(given, here).items() if v is not None}
+                None if given is None else {k: v for k, v in reader.mapping(given, here).items() if v is not None}
             )
             edits.append(ModelEdit(element, model, parameters, reader.document.place(here)))
     return edits

@@ -65,9 +65,7 @@ def load_scenario(document: Document) -> Scenario:
             raise document.error((name,), f'unknown key "{name}". {suggestion(name, spelt)}')
         spelt[folded(name)] = name
     if (version := reader.read(int, data.get(spelt["format"]) or FORMAT, (spelt["format"],))) != FORMAT:
-        raise document.error(
-            ("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim."
-        )
+        raise document.error(("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim.")
     extra = reader.read(tuple[str, ...], data.get(spelt["python_path"]) or [], (spelt["python_path"],))
     folders = [document.folder, *(document.folder / name for name in extra)]
     start, grid = read_grid(reader, reader.take(data, "grid", ())[0], (spelt["grid"],), folders)
@@ -75,9 +73,7 @@ def load_scenario(document: Document) -> Scenario:
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.names, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
-    if grid.model_files or any(
-        not type(agent).__module__.startswith("agents.") for agent in roster.agents.values()
-    ):
+    if grid.model_files or any(not type(agent).__module__.startswith("agents.") for agent in roster.agents.values()):
         data[spelt["python_path"]] = list(dict.fromkeys(str(folder.resolve()) for folder in folders))
     duration_ns = nanoseconds(top.duration_s)
     warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings]

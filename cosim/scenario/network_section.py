@@ -32,16 +32,12 @@ class Topology:
     file: str | None = None
     nodes: tuple[str, ...] = ()  # of a star or ring; the agents' nodes if not given
     centre: str = "centre"
-    sites: dict[str, BusName] = field(
-        default_factory=dict
-    )  # along the power lines: the bus that each other node joins
+    sites: dict[str, BusName] = field(default_factory=dict)  # along the power lines: the bus that each other node joins
     link: Channel = FLEET_LINK
 
     def __post_init__(self) -> None:
         if (self.shape is None) == (self.file is None):
-            raise NetworkError(
-                "a topology needs either a shape (star, ring or power-lines) or a GraphML file."
-            )
+            raise NetworkError("a topology needs either a shape (star, ring or power-lines) or a GraphML file.")
 
 
 @dataclass(frozen=True)
@@ -52,17 +48,13 @@ class NetworkSettings:
     convergence_s: Annotated[float, "not negative"] = 0.05
 
 
-def all_links(
-    reader: Reader, settings: NetworkSettings, roster: Roster, case: Case, key: Key
-) -> dict[str, Link]:
+def all_links(reader: Reader, settings: NetworkSettings, roster: Roster, case: Case, key: Key) -> dict[str, Link]:
     """A link written out replaces a generated one of the same name."""
     topology = Topology(settings.topology) if isinstance(settings.topology, str) else settings.topology
     with reader.document.blaming(*key, "topology"):
         generated = _generate(reader, topology, roster, case, (*key, "topology")) if topology else {}
     written = {name.casefold() for name in settings.links}
-    links = {
-        name: link for name, link in generated.items() if name.casefold() not in written
-    } | settings.links
+    links = {name: link for name, link in generated.items() if name.casefold() not in written} | settings.links
     links = {
         name: replace(link, between=(link.between[0].casefold(), link.between[1].casefold()))
         for name, link in links.items()
@@ -77,10 +69,7 @@ def all_links(
         consumers = [by_name[each.casefold()].node for each in pmu._consumers() if each.casefold() in by_name]
         if pmu.node not in nodes:
             with reader.document.blaming("agents", name, "link"):
-                links = (
-                    topologies.joining(((pmu.node, node) for node in consumers), channel or FLEET_LINK)
-                    | links
-                )
+                links = topologies.joining(((pmu.node, node) for node in consumers), channel or FLEET_LINK) | links
         elif channel:
             raise reader.document.error(
                 ("agents", name, "link"), f'node "{pmu.node}" has links already. Remove this key.'
@@ -125,7 +114,8 @@ def _read_graphml(reader: Reader, text: str, source: str, template: Channel) -> 
     labels = {node: str(data.get("label", node)).casefold() for node, data in nodes.items()}
     if len(set(labels.values())) < len(labels):
         labels = {node: str(node).casefold() for node in nodes}
-    known, links = settings_of(Channel), {}
+    known = settings_of(Channel)
+    links: dict[str, Link] = {}
     for a, b, data in graph.edges(data=True):
         if a == b or (graph.is_directed() and f"{labels[b]}-{labels[a]}" in links):
             continue  # links are duplex already
@@ -151,13 +141,8 @@ def _read_graphml(reader: Reader, text: str, source: str, template: Channel) -> 
 def _distance_km(a: dict[str, Any], b: dict[str, Any]) -> float | None:
     """Along the great circle, where both nodes say where they are."""
     try:
-        lat1, lon1, lat2, lon2 = (
-            math.radians(float(n[k])) for n in (a, b) for k in ("latitude", "longitude")
-        )
-        half = (
-            math.sin((lat2 - lat1) / 2) ** 2
-            + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-        )
+        lat1, lon1, lat2, lon2 = (math.radians(float(n[k])) for n in (a, b) for k in ("latitude", "longitude"))
+        half = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
         return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(half)) if half >= 0 else None
     except (KeyError, ValueError):
         return None

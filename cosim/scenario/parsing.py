@@ -50,15 +50,14 @@ class _Builder:
         return content, self._lines
 
     def _explain(self, error: Any) -> str:
-        problem, context = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
-        if problem is None:
+        if (problem := getattr(error, "problem_mark", None)) is None:
             line = self._text.count("\n", 0, getattr(error, "position", 0)) + 1
             return f"{self._source}:{line}: this line has a control character. Remove it."
-        opened = context and any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
+        opened = error.context_mark and any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
         hint = 'Quote a value that starts with *, as in "*.v".' if "alias" in (error.context or "") else ""
-        return (
-            f"{self._source}:{(context if opened else problem).line + 1}: this is not valid YAML: {error.problem}. "
-            + (hint or "Check the indentation, the brackets, and that a space follows each colon.")
+        line = (error.context_mark if opened else problem).line + 1
+        return f"{self._source}:{line}: this is not valid YAML: {error.problem}. " + (
+            hint or "Check the indentation, the brackets, and that a space follows each colon."
         )
 
     def _error(self, event: Any, cause: str) -> InputError:
@@ -69,9 +68,7 @@ class _Builder:
         if len(key) > MAX_DEPTH:
             raise self._error(event, f"the nesting is deeper than the limit of {MAX_DEPTH} levels.")
         if self._count > MAX_VALUES:
-            raise self._error(
-                event, f"with its aliases expanded, the file is past the limit of {MAX_VALUES} values."
-            )
+            raise self._error(event, f"with its aliases expanded, the file is past the limit of {MAX_VALUES} values.")
 
     def _value(self, event: Any, key: Key) -> Any:
         self._spend(event, key)
@@ -105,9 +102,7 @@ class _Builder:
                 raise self._error(event, "a key must be a plain word. Look for a stray bracket.")
             name, line = event.value.strip(), event.start_mark.line + 1
             if name.casefold() in seen:
-                raise self._error(
-                    event, f'"{name}" is given twice, first on line {seen[name.casefold()]}. Remove one.'
-                )
+                raise self._error(event, f'"{name}" is given twice, first on line {seen[name.casefold()]}. Remove one.')
             seen[name.casefold()] = self._lines[(*key, name)] = line
             found[name] = self._value(next(self._events), (*key, name))
         merged = found.pop("<<", [])
@@ -123,7 +118,5 @@ class _Builder:
         if isinstance(value, dict):
             return {name: self._copy(item, event, (*key, name)) for name, item in value.items()}
         return (
-            [self._copy(item, event, (*key, k)) for k, item in enumerate(value)]
-            if isinstance(value, list)
-            else value
+            [self._copy(item, event, (*key, k)) for k, item in enumerate(value)] if isinstance(value, list) else value
         )

@@ -50,7 +50,7 @@ class Setting:
 
 
 @cache
-def settings_of(kind: type) -> dict[str, Setting]:
+def settings_of(kind: Any) -> dict[str, Setting]:
     """By key."""
     hints, found = get_type_hints(kind, include_extras=True), {}
     for each in dataclasses.fields(kind):
@@ -91,16 +91,14 @@ class Reader:
 
     def build(self, kind: type[T], value: Any, key: Key, also: tuple[str, ...] = ()) -> T:
         """`also` are keys that the caller has taken out already."""
-        known, arguments = settings_of(kind), {}  # type: ignore[arg-type]
+        known, arguments = settings_of(kind), {}
         for name, item in self.mapping(value, key).items():
             if (setting := known.get(_SPELLINGS.get(folded(name), folded(name)))) is None:
                 hint = "Put a space after the colon." if ":" in name else suggestion(name, [*known, *also])
                 raise self.document.error((*key, name), f'unknown key "{name}". {hint}')
             if item is not None:
                 arguments[setting.name] = self.read(setting.hint, item, (*key, name), setting.dimension)
-        if missing := [
-            name for name, setting in known.items() if setting.required and setting.name not in arguments
-        ]:
+        if missing := [name for name, setting in known.items() if setting.required and setting.name not in arguments]:
             raise self.document.error(key, f'the key "{missing[0]}" is missing. Add it.')
         with self.document.blaming(*key):
             return kind(**arguments)
@@ -111,9 +109,7 @@ class Reader:
             return self.read(parts[0], value, key, dimension, parts[1] if isinstance(parts[1], str) else "")
         if origin in (Union, UnionType):
             options = [option for option in parts if option is not NoneType]
-            return self.read(
-                next((o for o in options if _suits(o, value)), options[0]), value, key, dimension, word
-            )
+            return self.read(next((o for o in options if _suits(o, value)), options[0]), value, key, dimension, word)
         if hint in self._specials:
             return self._specials[hint](self, value, key)
         if hint is Any:
@@ -122,10 +118,7 @@ class Reader:
             return self.build(hint, value, key)  # type: ignore[arg-type]
         if origin is dict:
             items = self.mapping(value, key).items()
-            return {
-                self.read(parts[0], k, (*key, k)): self.read(parts[1], v, (*key, k), dimension)
-                for k, v in items
-            }
+            return {self.read(parts[0], k, (*key, k)): self.read(parts[1], v, (*key, k), dimension) for k, v in items}
         if origin in (tuple, list):
             return origin(self._items(parts, origin is list or parts[-1] is ..., value, key, dimension))
         if origin is not Literal and hint not in (str, bool, int, float):
@@ -144,19 +137,12 @@ class Reader:
                 return option
         raise self.document.error(key, f"{_shown(value)} is not known here. {suggestion(value, options)}")
 
-    def _items(
-        self, parts: tuple[Any, ...], any_length: bool, value: Any, key: Key, dimension: Dimension
-    ) -> list[Any]:
+    def _items(self, parts: tuple[Any, ...], any_length: bool, value: Any, key: Key, dimension: Dimension) -> list[Any]:
         if any_length and not isinstance(value, list):
             return [self.read(parts[0], value, key, dimension)]  # one may stand for a list of one
         if not any_length and (not isinstance(value, list) or len(value) != len(parts)):
-            raise self.document.error(
-                key, f"expected a list of {len(parts)}, as in [a, b], found {_shown(value)}."
-            )
-        return [
-            self.read(parts[0 if any_length else k], item, (*key, k), dimension)
-            for k, item in enumerate(value)
-        ]
+            raise self.document.error(key, f"expected a list of {len(parts)}, as in [a, b], found {_shown(value)}.")
+        return [self.read(parts[0 if any_length else k], item, (*key, k), dimension) for k, item in enumerate(value)]
 
     def _element(self, kind: str, name: str, key: Key) -> str | int:
         if self.names is None or (kind != "bus" and name.casefold() == ALL):
@@ -175,11 +161,7 @@ class Reader:
         self.numbers[key] = dimension, hint
         lowest, highest, rule = _RANGES.get(word, (-1e18, 1e18, "is too large"))
         if not lowest <= number <= highest:
-            percent = (
-                f" For {number:g} percent, write {number:g}%."
-                if word == "fraction" and 1 < number <= 100
-                else ""
-            )
+            percent = f" For {number:g} percent, write {number:g}%." if word == "fraction" and 1 < number <= 100 else ""
             raise self.document.error(key, f"the value is {value}, but it {rule}.{percent}")
         if dimension is units.TIME and abs(number) > LONGEST_S:
             raise self.document.error(key, f"the value is {value}, past the limit of {LONGEST_S:g} s.")

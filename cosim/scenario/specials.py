@@ -72,17 +72,11 @@ def _heading(text: str) -> tuple[str, str]:
 
 
 def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
-    first = next(
-        (line for line in text.split("\n") if line.strip() and not line.startswith(("#", "sep="))), ""
-    )
+    first = next((line for line in text.split("\n") if line.strip() and not line.startswith(("#", "sep="))), "")
     delimiter = max(",;\t", key=first.count)
     try:
         table = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = [
-            (table.line_num, row)
-            for row in table
-            if "".join(row).strip() and not row[0].startswith(("#", "sep="))
-        ]
+        rows = [(table.line_num, row) for row in table if "".join(row).strip() and not row[0].startswith(("#", "sep="))]
     except csv.Error as error:
         raise CaseError(f"this is not a CSV file: {error}.", source) from None
     has_headings = bool(rows) and all(_quantity(cell, "s") is None for cell in rows[0][1] if cell.strip())
@@ -105,9 +99,7 @@ def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
             value = math.nan if gaps and cell.casefold() in _LOST else _quantity(cell.replace(",", "."), unit)
             if value is None or value < 0 or (gaps and value > LONGEST_S):
                 remedy = (
-                    "Give the unit in the heading, as in latency_ms, or with unit: ms."
-                    if not unit
-                    else "Correct it."
+                    "Give the unit in the heading, as in latency_ms, or with unit: ms." if not unit else "Correct it."
                 )
                 raise CaseError(
                     f'expected a time that is not negative, found "{cell[:40]}". {remedy}', f"{source}:{line}"
@@ -117,11 +109,7 @@ def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
 
     heading_units = [unit for _, unit in headings] or [""] * len(names)
     delays = column(found[0], settings.unit or heading_units[found[0]], gaps=True)
-    times = (
-        column(names.index("time"), heading_units[names.index("time")] or "s", False)
-        if "time" in names
-        else ()
-    )
+    times = column(names.index("time"), heading_units[names.index("time")] or "s", False) if "time" in names else ()
     for (line, _), earlier, later in zip(rows[1:], times, times[1:], strict=False):
         if later < earlier:
             raise CaseError("the times go backwards here. Sort the trace.", f"{source}:{line}")
@@ -130,9 +118,7 @@ def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
 
 def _quantity(cell: str, unit: str) -> float | None:
     try:
-        return units.convert(
-            cell if to_number(cell) is None else f"{cell} {unit}", units.TIME, lambda: math.nan
-        )
+        return units.convert(cell if to_number(cell) is None else f"{cell} {unit}", units.TIME, lambda: math.nan)
     except units.UnitError:
         return None
 

@@ -21,29 +21,40 @@ def _units(*groups: tuple[float, str]) -> dict[str, float]:
 
 _CYCLE = math.nan  # depends on the case
 TIME = Dimension(
-    "_s", "s", "a time, such as 20 ms",
+    "_s",
+    "s",
+    "a time, such as 20 ms",
     _units(
-        (1, "s sec second seconds"), (1e-3, "ms msec"), (1e-6, "us μs"), (1e-9, "ns"), (60, "min minute minutes"),
-        (3600, "h hour hours"), (_CYCLE, "cycle cycles cyc"),
+        (1, "s sec second seconds"),
+        (1e-3, "ms msec"),
+        (1e-6, "us μs"),
+        (1e-9, "ns"),
+        (60, "min minute minutes"),
+        (3600, "h hour hours"),
+        (_CYCLE, "cycle cycles cyc"),
     ),
-)  # fmt: skip
+)
 PLAIN = Dimension("", "", "a number", {"": 1.0, "%": 1e-2, "ppm": 1e-6, "ppb": 1e-9})
 DIMENSIONS = (
     Dimension("_mw_per_s", "MW/s", "a ramp, such as 500 MW/s", _units((1, "mw/s"), (1 / 60, "mw/min"), (1e3, "gw/s"))),
     Dimension("_hz_per_s", "Hz/s", "a rate of change, such as 0.5 Hz/s", _units((1, "hz/s"), (1e-3, "mhz/s"))),
     TIME,
-    Dimension("_hz", "Hz", "a frequency, such as 60 Hz", _units((1, "hz fps frames/s /s"), (1e-3, "mhz"), (1e3, "khz"))),
+    Dimension(
+        "_hz", "Hz", "a frequency, such as 60 Hz", _units((1, "hz fps frames/s /s"), (1e-3, "mhz"), (1e3, "khz"))
+    ),
     Dimension("_mw", "MW", "a power, such as 100 MW", _units((1, "mw"), (1e-3, "kw"), (1e3, "gw"), (1e-6, "w"))),
     Dimension("_mvar", "Mvar", "a reactive power, such as 50 Mvar", _units((1, "mvar"), (1e-3, "kvar"))),
     Dimension("_pu", "pu", "a per-unit value, such as 0.9", {"": 1.0, "pu": 1.0, "p.u.": 1.0, "%": 1e-2}),
     Dimension("_deg", "deg", "an angle, such as 30 deg", _units((1, "deg degree degrees °"), (math.degrees(1), "rad"))),
     Dimension(
-        "_bps", "b/s", "a bit rate, such as 1.544 Mb/s",
+        "_bps",
+        "b/s",
+        "a bit rate, such as 1.544 Mb/s",
         {p + u: 1000.0**k for k, p in enumerate(("", "k", "m", "g")) for u in ("b/s", "bps", "bit/s")},
     ),
     Dimension("_km", "km", "a distance, such as 120 km", _units((1, "km"), (1e-3, "m"), (1.609344, "mi mile miles"))),
     Dimension("_bytes", "B", "a size, such as 1000 B", {"": 1.0} | _units((1, "b byte bytes"), (1e3, "kb"))),
-)  # fmt: skip
+)
 
 _QUANTITY = re.compile(r"([+\-−]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)\s*(.*)", re.S | re.A)
 

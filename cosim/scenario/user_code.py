@@ -29,9 +29,7 @@ def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     except (ImportError, TypeError, ValueError) as error:
         if isinstance(error, ImportError) and not name.startswith(error.name or "?"):
             raise InputError(explain(error)) from error
-        raise CaseError(
-            f"there is no file {relative} in {listed(folders)}. Put it beside the scenario."
-        ) from None
+        raise CaseError(f"there is no file {relative} in {listed(folders)}. Put it beside the scenario.") from None
     except Exception as error:
         raise InputError(explain(error)) from error
 

@@ -90,11 +90,7 @@ class _Assigner:
 
     def take_records(self) -> None:
         def precedence(record: ModelRecord) -> int:
-            return (
-                list(LOAD_SCOPES).index(record.model[-2:])
-                if record.model[-2:] in LOAD_SCOPES
-                else len(LOAD_SCOPES)
-            )
+            return list(LOAD_SCOPES).index(record.model[-2:]) if record.model[-2:] in LOAD_SCOPES else len(LOAD_SCOPES)
 
         for record in sorted(self.data.records, key=precedence):
             stand_in = self.stand_ins.get(record.model)
@@ -104,27 +100,19 @@ class _Assigner:
                 unit = self.generators.get((_whole(record.bus), "".join(record.fields[:1]).casefold()))
                 idle = unit is not None and not self.case.generators[unit].in_service
                 (
-                    self.unused["for units that are out of service"]
-                    if idle
-                    else self.result.unknown[record.model]
+                    self.unused["for units that are out of service"] if idle else self.result.unknown[record.model]
                 ).append(record)
             elif stand_in.casefold() == IGNORE:
                 self.unused[f"of {record.model}, as stand_in asks"].append(record)
             else:
                 model, _ = self._known(stand_in, record.place)
-                self._take_record(
-                    record, model, record.model[-2:] if record.model[-2:] in LOAD_SCOPES else "BL", True
-                )
+                self._take_record(record, model, record.model[-2:] if record.model[-2:] in LOAD_SCOPES else "BL", True)
         for reason, records in self.unused.items():
-            self.warn(
-                f"Not used: {counted(len(records), 'record')} {reason}, the first at {records[0].place}."
-            )
+            self.warn(f"Not used: {counted(len(records), 'record')} {reason}, the first at {records[0].place}.")
         for name, other in self.stand_ins.items():
             count = sum(record.model == name for record in self.data.records)
             if count and other.casefold() != IGNORE:
-                self.warn(
-                    f"{other.upper()} with typical data stands in for {counted(count, 'record')} of {name}."
-                )
+                self.warn(f"{other.upper()} with typical data stands in for {counted(count, 'record')} of {name}.")
 
     def _known(self, name: str, place: str) -> tuple[Model, str]:
         if found := self.library.find(name):
@@ -148,13 +136,11 @@ class _Assigner:
             positions = [
                 k
                 for k, load in enumerate(self.case.loads)
-                if load.in_service
-                and (not key or getattr(load, key) == number)
-                and wanted in ("*", load.id.casefold())
+                if load.in_service and (not key or getattr(load, key) == number) and wanted in ("*", load.id.casefold())
             ]
         else:
             try:
-                positions = self._positions(kind, who)
+                positions = list(self._positions(kind, who))
             except CaseError:
                 positions = []
         if not positions:
@@ -162,15 +148,11 @@ class _Assigner:
         for position in positions:
             element = Element(kind, position)
             if kind != "load" and (earlier := self._rival(element, model)):
-                self.warn(
-                    f"{record.place}: {model.name} of {who} replaces {earlier.model.name} from {earlier.place}."
-                )
+                self.warn(f"{record.place}: {model.name} of {who} replaces {earlier.model.name} from {earlier.place}.")
             self._put(element, placed)
 
     def _rival(self, element: Element, model: Model) -> Placed | None:
-        roles = (
-            (Role.MACHINE, Role.INVERTER) if model.role in (Role.MACHINE, Role.INVERTER) else (model.role,)
-        )
+        roles = (Role.MACHINE, Role.INVERTER) if model.role in (Role.MACHINE, Role.INVERTER) else (model.role,)
         return next((self.models[element][role] for role in roles if role in self.models[element]), None)
 
     def _put(self, element: Element, placed: Placed) -> None:
@@ -183,15 +165,9 @@ class _Assigner:
         if name.casefold() == ALL:
             return {
                 "gen": [k for k, unit in enumerate(case.generators) if unit.in_service],
-                "load": [
-                    k for k, load in enumerate(case.loads) if load.in_service and load.drawn(1.0).real > 0
-                ],
+                "load": [k for k, load in enumerate(case.loads) if load.in_service and load.drawn(1.0).real > 0],
                 "branch": [k for k, branch in enumerate(case.branches) if branch.tap and all(branch.closed)],
-                "bus": [
-                    names.index[shunt.bus]
-                    for shunt in case.shunts
-                    if shunt.control and shunt.control.automatic
-                ],
+                "bus": [names.index[shunt.bus] for shunt in case.shunts if shunt.control and shunt.control.automatic],
                 "hvdc": list(range(len(case.dc_links))),
             }[kind]
         if kind == "branch":
@@ -215,8 +191,7 @@ class _Assigner:
                 self.models[element].setdefault(model.role, Placed(model, {}, unit.place))
         self.warn(
             f"Typical data, not the real machines', are used for {counted(len(self.result.typical), 'generator')}: "
-            f"{', '.join(TYPICAL_MODELS)}."
-            + (f" Taken as an infinite bus: {listed(external)}." if external else "")
+            f"{', '.join(TYPICAL_MODELS)}." + (f" Taken as an infinite bus: {listed(external)}." if external else "")
         )
 
     def take_edit(self, edit: ModelEdit) -> None:
@@ -235,9 +210,7 @@ class _Assigner:
             earlier = self.models[element][model.role].values if holders else {}
             self._put(element, Placed(model, earlier | given.values, edit.place))
         if not holders and (rest := [label(n) for n in model.parameters.recorded() if n not in given.values]):
-            self.warn(
-                f"{edit.place}: {model.name} of {edit.element} takes typical values for {listed(rest)}."
-            )
+            self.warn(f"{edit.place}: {model.name} of {edit.element} takes typical values for {listed(rest)}.")
 
     def drop_orphans(self) -> None:
         orphans = []
@@ -255,21 +228,15 @@ class _Assigner:
         units = [Element("gen", k) for k, unit in enumerate(self.case.generators) if unit.in_service]
         if bare := [element for element in units if not self.models[element]]:
             names = listed((self.case.generators[element.position].name for element in bare), 5)
-            self.warn(
-                f"With no dynamic model, taken as negative load: {counted(len(bare), 'running unit')} ({names})."
-            )
+            self.warn(f"With no dynamic model, taken as negative load: {counted(len(bare), 'running unit')} ({names}).")
         if (self.data.p_shares, self.data.q_shares) != (Shares(), Shares()):
             parts = {"p": self.data.p_shares, "q": self.data.q_shares}
-            values = {
-                f"{axis}_{part}": share for axis in parts for part, share in asdict(parts[axis]).items()
-            }
+            values = {f"{axis}_{part}": share for axis in parts for part, share in asdict(parts[axis]).items()}
             loads = [Element("load", k) for k, load in enumerate(self.case.loads) if load.in_service]
             for element in [*loads, *bare]:
                 self.models[element].setdefault(Role.LOAD, Placed(built_in("ZIP"), values, self.case.source))
         for position, link in enumerate(self.case.dc_links):
-            self.models[Element("hvdc", position)].setdefault(
-                Role.HVDC, Placed(built_in("HVDC"), {}, link.place)
-            )
+            self.models[Element("hvdc", position)].setdefault(Role.HVDC, Placed(built_in("HVDC"), {}, link.place))
 
 
 def _whole(word: str) -> int:

@@ -71,9 +71,7 @@ def second_order(
 
 
 @block
-def limited_pi(
-    error: float, x: float, kp: float, ki: float, lowest: float, highest: float
-) -> tuple[float, float]:
+def limited_pi(error: float, x: float, kp: float, ki: float, lowest: float, highest: float) -> tuple[float, float]:
     """Kp + Ki / s. The integrator stops while the output is at a limit."""
     y = kp * error + x
     slope = clip(ki * error, min(lowest - y, 0.0) / SETTLING_S, max(highest - y, 0.0) / SETTLING_S)
@@ -103,9 +101,7 @@ def fit_saturation(e1: float, se1: float, e2: float, se2: float) -> tuple[float,
     if min(e1, se1, e2, se2) <= 0:
         return 0.0, 0.0
     if e1 == e2 or (e2 * se2 - e1 * se1) * (e2 - e1) <= 0:
-        raise ModelError(
-            f"saturation must rise with voltage, but is {se1:g} at {e1:g} and {se2:g} at {e2:g}."
-        )
+        raise ModelError(f"saturation must rise with voltage, but is {se1:g} at {e1:g} and {se2:g} at {e2:g}.")
     root_b = (math.sqrt(e2 * se2) - math.sqrt(e1 * se1)) / (e2 - e1)
     return e1 - math.sqrt(e1 * se1) / root_b, root_b**2
 

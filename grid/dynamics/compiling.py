@@ -108,11 +108,7 @@ def _sources(function: Any, seen: set[object]) -> set[str]:
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         callee = getattr(value, "py_func", value)
-        if (
-            isinstance(callee, FunctionType)
-            and callee not in seen
-            and callee.__module__.split(".")[0] != "numpy"
-        ):
+        if isinstance(callee, FunctionType) and callee not in seen and callee.__module__.split(".")[0] != "numpy":
             files |= _sources(callee, seen)
     return files
 

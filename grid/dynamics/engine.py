@@ -19,9 +19,7 @@ from grid.errors import CaseError, ComputationError, listed
 # slow windings and rotors, so theirs is looser.
 SOURCE_TOLERANCE, CONTROL_TOLERANCE = 1e-4, 1e-3
 RESTING_PER_S = 1e-5
-FIRST_STRIDE = (
-    4  # the first step after a switching is this many times shorter, for the controls' sudden inputs
-)
+FIRST_STRIDE = 4  # the first step after a switching is this many times shorter, for the controls' sudden inputs
 
 NO_PROBES, NO_ROWS = np.zeros(0, PROBE), np.zeros((0, 1))
 
@@ -55,9 +53,7 @@ class Engine:
             controls = ~start.drives_network[devices["first"]] & ~np.isin(devices["unit"], self._switching)
             start.stiffness = np.zeros(len(devices))
             start.stiffness[controls] = fastest_rates(devices[controls], now)
-        self._give_stiff_controls_their_own_steps(
-            start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH)
-        )
+        self._give_stiff_controls_their_own_steps(start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH))
 
     @property
     def now_ns(self) -> int:
@@ -114,8 +110,7 @@ class Engine:
             self._offsets[machines],
         )
         sources, followers, devices = (
-            self._calls[name][running[self._calls[name]["unit"]]]
-            for name in ("sources", "followers", "devices")
+            self._calls[name][running[self._calls[name]["unit"]]] for name in ("sources", "followers", "devices")
         )
         stopped = self._calls["devices"][~running[self._calls["devices"]["unit"]]]
         for first, count in stopped[["first", "count"]].tolist():

@@ -55,6 +55,12 @@ class Fields:
         fields = [(name, formats.get(kind, "f8")) for name, kind in cls.kinds().items()]
         return np.dtype(fields or [("unused", "f8")], align=True)
 
+    @classmethod
+    def column(cls, name: str) -> int:
+        """Where a field lies when the record is seen as a row of numbers."""
+        fields: Any = cls.dtype().fields
+        return int(fields[name][1]) // 8
+
     def packed(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name, 0.0) for name in self.kinds()) or (0.0,)
 
@@ -114,9 +120,7 @@ def label(name: str) -> str:
 def plain(name: str) -> str:
     """One spelling for `VRMAX`, `vr_max`, and for `T'do`, `Td0'` and `td0_p`."""
     name = name.casefold().replace('"', "''")
-    return re.sub(
-        r"[^a-z0-9]", "", re.sub(r"^t([dq])o", r"t\g<1>0", name.replace("'", ""))
-    ) + "p" * name.count("'")
+    return re.sub(r"[^a-z0-9]", "", re.sub(r"^t([dq])o", r"t\g<1>0", name.replace("'", ""))) + "p" * name.count("'")
 
 
 class Unit(Fields):
@@ -129,9 +133,7 @@ class Unit(Fields):
     p: float = 0.0
     q: float = 0.0
     v_remote: complex = 0j  # at the bus that a parameter `remote_bus` names, else the terminal
-    v_line: complex = (
-        0j  # entering the branch that `from_bus`, `to_bus` and `circuit` name, else the terminal
-    )
+    v_line: complex = 0j  # entering the branch that `from_bus`, `to_bus` and `circuit` name, else the terminal
     i_line: complex = 0j
     omega: float = 0.0  # nominal, rad/s
     by_torque: float = 1.0  # whether the swing equation divides mechanical power by speed

@@ -38,9 +38,7 @@ def from_fields(model: Model, words: Sequence[str], who: str, place: str) -> Pla
             f"{' '.join(map(label, names))}. {hint}",
             place,
         )
-    return Placed(
-        model, {n: _value(model, n, word, who, place) for n, word in zip(names, words, strict=True)}, place
-    )
+    return Placed(model, {n: _value(model, n, word, who, place) for n, word in zip(names, words, strict=True)}, place)
 
 
 def from_names(model: Model, given: Mapping[str, float | str], who: str, place: str) -> Placed:
@@ -58,7 +56,5 @@ def _value(model: Model, name: str, word: str, who: str, place: str) -> float | 
     if name not in model.parameters.kinds():
         return word
     if (number := to_number(word)) is None or abs(number) > LARGEST:
-        raise CaseError(
-            f'{model.name} of {who}: expected a number for {label(name)}, found "{word[:40]}".', place
-        )
+        raise CaseError(f'{model.name} of {who}: expected a number for {label(name)}, found "{word[:40]}".', place)
     return number if abs(number) > 1 / LARGEST else 0.0

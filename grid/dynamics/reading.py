@@ -52,9 +52,7 @@ def _bus(system: System, probe: Any, v: complex) -> float:
     if probe.kind == layout.BUS_ANGLE:
         bearing = system.bearing[probe.index]
         v = v if v != 0 else bearing
-        return math.atan2(v.imag + 0.0, v.real) + math.tau * (
-            system.turns[probe.index] + crossing(bearing, v)
-        )
+        return math.atan2(v.imag + 0.0, v.real) + math.tau * (system.turns[probe.index] + crossing(bearing, v))
     return v.real if probe.kind == layout.BUS_RE else v.imag
 
 

@@ -55,17 +55,13 @@ class Signals:
         for pattern in (each for p in patterns for each in (_DEFAULT if p.casefold() == "default" else [p])):
             kind, element, quantity = self._split(pattern)
             if "*" in element:
-                elements = [
-                    name for name in self.names.all(kind) if fnmatchcase(name.casefold(), element.casefold())
-                ]
+                elements = [name for name in self.names.all(kind) if fnmatchcase(name.casefold(), element.casefold())]
             else:
                 elements = [self.names.full(kind, element)]
             found = [
                 f"{kind}.{name}.{each}"
                 for name in elements
-                for each in (
-                    [quantity] if quantity not in ("", "*") else _QUANTITIES[kind].split("|")[0].split()
-                )
+                for each in ([quantity] if quantity not in ("", "*") else _QUANTITIES[kind].split("|")[0].split())
                 if each in _FLOWS or kind != "gen" or self._is_machine(name)
             ]
             if not found:
@@ -81,14 +77,10 @@ class Signals:
         kind, element, quantity = [*(word.strip() for word in pattern.split(".", 2)), "*", ""][:3]
         kind, quantity = kind.casefold(), quantity.casefold()
         if kind not in _QUANTITIES:
-            raise CaseError(
-                f'"{pattern}" is not a signal: it must start with a kind. {suggestion(kind, _QUANTITIES)}'
-            )
+            raise CaseError(f'"{pattern}" is not a signal: it must start with a kind. {suggestion(kind, _QUANTITIES)}')
         known = _QUANTITIES[kind].replace("|", "").split()
         if quantity not in ("", "*", *known):
-            raise CaseError(
-                f'"{pattern}" is not a signal: a {kind} has no "{quantity}". {suggestion(quantity, known)}'
-            )
+            raise CaseError(f'"{pattern}" is not a signal: a {kind} has no "{quantity}". {suggestion(quantity, known)}')
         return kind, element, quantity
 
     def _is_machine(self, name: str) -> bool:
@@ -97,13 +89,7 @@ class Signals:
     def _probe(self, name: str) -> Probe:
         owner, _, quantity = name.rpartition(".")
         kind, _, element = owner.partition(".")
-        scale = (
-            self.case.base_mva
-            if quantity in ("p", "q", "pm")
-            else math.degrees(1)
-            if quantity == "angle"
-            else 1.0
-        )
+        scale = self.case.base_mva if quantity in ("p", "q", "pm") else math.degrees(1) if quantity == "angle" else 1.0
         if kind == "bus":
             scale = self.case.frequency_hz if quantity == "f" else scale
             return _BUS_KINDS[quantity], self.names.index[int(element)], 0, scale
@@ -114,5 +100,5 @@ class Signals:
         if quantity in _FLOWS:
             drawn = kind != "gen" and quantity not in ("i", "closed")  # loads and links count what they take
             return layout.UNIT_FLOW, unit, _FLOWS[quantity], -scale if drawn else scale
-        field = (Unit.dtype().fields or {})[quantity][1] // 8
+        field = Unit.column(quantity)
         return layout.UNIT_POWER if quantity == "pm" else layout.UNIT_FIELD, unit, field, scale

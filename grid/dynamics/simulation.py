@@ -47,9 +47,7 @@ class _Clearing(Action):
 
 
 class Simulation:
-    def __init__(
-        self, start: Start, step_s: float | None = None, *, stop_when_unstable: bool = False
-    ) -> None:
+    def __init__(self, start: Start, step_s: float | None = None, *, stop_when_unstable: bool = False) -> None:
         self.start, self.signals = start, Signals(start)
         self.step_s = step_s or 1 / (STEPS_PER_CYCLE * start.case.frequency_hz)
         self.changes: list[Change] = []
@@ -84,9 +82,7 @@ class Simulation:
         """Choose, before the run, the signals that `finish` returns. By default there is a row per step."""
         every_s = every_s or min(self.step_s, 1 / self.start.case.frequency_hz)
         self._engine.clock["row_ns"] = every_s * 1e9
-        self.recording = Recording(
-            names, self.signals.probes(names), self._engine.clock, int(duration_s / every_s)
-        )
+        self.recording = Recording(names, self.signals.probes(names), self._engine.clock, int(duration_s / every_s))
 
     def check(self, action: Action) -> Action:
         """The action with full names, or an error if this system cannot carry it out."""
@@ -101,9 +97,7 @@ class Simulation:
     def schedule(self, time_ns: int, action: Action, source: str = "") -> None:
         """Actions at one instant take effect in the order in which they were scheduled."""
         if time_ns < self.seen_ns:
-            raise ValueError(
-                f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns"
-            )
+            raise ValueError(f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns")
         heapq.heappush(self._agenda, (time_ns, next(self._serial), self.check(action), source))
 
     def advance(self, time_ns: int) -> None:
@@ -242,6 +236,4 @@ class Simulation:
                 what, detail = "shed" if kind == "load" else "trip", "by its own protection"
             if detail:
                 self._pending = engine.rewire
-                self.changes.append(
-                    Change(engine.now_ns, unit.devices[0].model.name, what, unit.name, detail)
-                )
+                self.changes.append(Change(engine.now_ns, unit.devices[0].model.name, what, unit.name, detail))

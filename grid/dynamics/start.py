@@ -29,9 +29,7 @@ class Start:
         if assignment is None:
             assignment = assign(Names(flow.case), data)
             if assignment.unknown:
-                raise CaseError(
-                    assignment.unknown_message(), next(iter(assignment.unknown.values()))[0].place
-                )
+                raise CaseError(assignment.unknown_message(), next(iter(assignment.unknown.values()))[0].place)
         starter = Starter(flow, assignment, data.by_torque)
         self.flow, self.case, self.names = flow, starter.case, starter.names
         self.typical = data.typical
@@ -43,9 +41,7 @@ class Start:
         for position, unit in enumerate(self.units):
             self.by_name[unit.name].append(position)
             self._unwrap_rotor(unit)
-        self.machines = np.array(
-            [k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)], np.int64
-        )
+        self.machines = np.array([k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)], np.int64)
         self.widened = [
             f"{device.model.name} of {unit.name}: {change}"
             for unit in self.modelled
@@ -55,9 +51,7 @@ class Start:
         self.warnings = [*assignment.warnings, *self._notes()]
         self._pack()
         self._calls: dict[str, Records] = {}
-        self.stiffness: Floats | None = (
-            None  # for each of `calls()["devices"]`; the first simulation finds it
-        )
+        self.stiffness: Floats | None = None  # for each of `calls()["devices"]`; the first simulation finds it
 
     def _notes(self) -> list[str]:
         notes: dict[str, list[str]] = defaultdict(list)
@@ -68,9 +62,7 @@ class Start:
         found = [f"{note} ({listed(units, 4)})" for note, units in notes.items()]
         if self.widened:
             count = counted(len(self.widened), "limit")
-            found.append(
-                f"Widened, to hold controls that start beyond them: {count} ({listed(self.widened, 6)})."
-            )
+            found.append(f"Widened, to hold controls that start beyond them: {count} ({listed(self.widened, 6)}).")
         return found
 
     def _unwrapped_angles(self) -> Floats:
@@ -115,9 +107,7 @@ class Start:
         self._x = np.concatenate(states)
         self._signals = np.array([unit.signals.packed() for unit in self.modelled], Unit.dtype())
         self.ports = np.array([_port(unit) for unit in self.units], PORT)
-        self.drives_network = np.array(
-            [device.model.role in SOURCE_ROLES for _, device, _ in self.owners], bool
-        )
+        self.drives_network = np.array([device.model.role in SOURCE_ROLES for _, device, _ in self.owners], bool)
 
     def point(self) -> Point:
         """A fresh copy of the starting point."""
@@ -128,9 +118,7 @@ class Start:
     def calls(self) -> dict[str, Records]:
         """The tables `sources`, `followers` and `devices`, with every unit running."""
         if not self._calls:
-            tables = {
-                name: [np.zeros(0, CALL)] for name in ("sources", "followers", "measure", "derivatives")
-            }
+            tables = {name: [np.zeros(0, CALL)] for name in ("sources", "followers", "measure", "derivatives")}
             for model, entries, _ in self._groups:
                 records = (model.parameters.dtype(), model.states.dtype(), model.states.dtype(), Unit.dtype())
                 injects = "followers" if model.follows_voltage else "sources"
@@ -155,9 +143,7 @@ def _address(model: Model, function: object, records: tuple[np.dtype, ...]) -> i
     except (NumbaError, RuntimeError, KeyError, TypeError) as error:
         code = getattr(function, "__code__", None)
         line = getattr(getattr(error, "loc", None), "line", None) or getattr(code, "co_firstlineno", 1)
-        reason = next(
-            (text for text in str(error).splitlines() if text.strip() and "pipeline" not in text), ""
-        )
+        reason = next((text for text in str(error).splitlines() if text.strip() and "pipeline" not in text), "")
         raise CaseError(
             f"model {model.name} does not compile: {reason.strip()[:200]}. Compiled functions can use numbers, "
             "math, blocks, and the fields that their classes declare.",

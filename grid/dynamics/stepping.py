@@ -34,9 +34,7 @@ def _try_step(system: System, h: float) -> float:
             trial.x[k] = now.x[k] + (reach * trial.dx[k] if stage < 3 else total[k])
         if not evaluate(wiring, scratch, trial, now if stage < 2 else middle, h / 2):
             return -1.0
-        if (
-            stage < 2
-        ):  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
+        if stage < 2:  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
             for index in range(len(wiring.devices)):
                 entry = wiring.devices[index]
                 if entry.stiffness > 0:
@@ -44,9 +42,7 @@ def _try_step(system: System, h: float) -> float:
                         middle.x[k] = (middle.x[k] + trial.x[k]) / 2 if stage else trial.x[k]
                     for k in range(trial.values.shape[1]):
                         value = trial.values[entry.unit, k]
-                        middle.values[entry.unit, k] = (
-                            (middle.values[entry.unit, k] + value) / 2 if stage else value
-                        )
+                        middle.values[entry.unit, k] = (middle.values[entry.unit, k] + value) / 2 if stage else value
     error = 0.0
     for k in range(len(total)):  # against the third-order method that ends on the new slope
         excess = abs(fourth[k] - trial.dx[k]) * h / 6 / system.tolerance[k] if system.tolerance[k] else 0.0
@@ -104,9 +100,7 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
         if clock.now_ns >= until_ns:
             return layout.REACHED
         target_ns = _tick(int((clock.now_ns + 0.75) / clock.step_ns) + 1, clock.step_ns)
-        target_ns = min(
-            target_ns, clock.now_ns + min(clock.stride_ns, due_ns), until_ns if land else UNCAPPED_NS
-        )
+        target_ns = min(target_ns, clock.now_ns + min(clock.stride_ns, due_ns), until_ns if land else UNCAPPED_NS)
         while len(probes):
             regular_ns = _tick(clock.next_row, clock.row_ns)
             row_ns = clock.now_ns if clock.row_owed else regular_ns

@@ -18,9 +18,7 @@ def fastest_rates(entries: Records, rest: Point) -> Floats:
         chosen = entries["function"] == function
         for scale in SCALES:
             for nudge in (NUDGE, -NUDGE):  # one side may be beyond a limit
-                radius = np.abs(np.linalg.eigvals(_jacobians(entries[chosen], rest, scale, nudge))).max(
-                    axis=1
-                )
+                radius = np.abs(np.linalg.eigvals(_jacobians(entries[chosen], rest, scale, nudge))).max(axis=1)
                 rates[chosen] = np.maximum(rates[chosen], radius)
     return np.minimum(rates, FASTEST_PER_S)
 

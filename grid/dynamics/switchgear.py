@@ -23,9 +23,7 @@ def prepare_tap(names: Names, position: int, placed: Placed) -> tuple[Placed, in
     if not branch.transformer:
         raise CaseError(f"{branch.name} is a line, so it cannot have a tap changer.", placed.place)
     if branch.tap is None and not p.v_min:
-        raise CaseError(
-            f"the case gives {branch.name} no voltage band to hold. Give VMIN and VMAX.", placed.place
-        )
+        raise CaseError(f"the case gives {branch.name} no voltage band to hold. Give VMIN and VMAX.", placed.place)
     kv = [case.buses[names.index[bus]].base_kv for bus in (branch.from_bus, branch.to_bus)]
     held = branch.from_bus if kv[0] < kv[1] or branch.windings else branch.to_bus
     tap = branch.tap or TapControl(held, 0.0, 0.0, 0.9, 1.1, 0.00625, held == branch.from_bus)
@@ -46,9 +44,7 @@ def prepare_bank(names: Names, position: int, placed: Placed) -> tuple[Placed, i
     p = placed.parameters(f"bus {number}")
     if p.mvar:
         if not p.v_min or not 1 <= p.steps <= MAX_BANK_STEPS:
-            raise CaseError(
-                f"the bank at bus {number} needs VMIN, VMAX and 1 to {MAX_BANK_STEPS} STEPS.", placed.place
-            )
+            raise CaseError(f"the bank at bus {number} needs VMIN, VMAX and 1 to {MAX_BANK_STEPS} STEPS.", placed.place)
         levels = tuple(sorted(k * p.mvar / case.base_mva for k in range(int(p.steps) + 1)))
         case.shunts.append(Shunt(number, "BANK", 0j, ShuntControl(number, p.v_min, p.v_max, levels)))
     controls = [shunt.control for shunt in case.shunts if shunt.bus == number and shunt.control]

@@ -68,25 +68,17 @@ class Starter:
 
     def units(self) -> Iterator[StartedUnit]:
         case, index = self.case, self.names.index
-        for position, (generator, s) in enumerate(
-            zip(case.generators, self.flow.generation.tolist(), strict=True)
-        ):
+        for position, (generator, s) in enumerate(zip(case.generators, self.flow.generation.tolist(), strict=True)):
             element = Element("gen", position)
             if generator.in_service:
                 typical = element in self.assignment.typical
-                base = (
-                    _typical_rating(generator, s, case.base_mva)
-                    if typical
-                    else generator.base_mva / case.base_mva
-                )
+                base = _typical_rating(generator, s, case.base_mva) if typical else generator.base_mva / case.base_mva
                 yield self._start(element, index[generator.bus], s, base, generator)
         for position, load in enumerate(case.loads):
             if load.in_service:
                 s = -load.drawn(abs(self.v[index[load.bus]]))
                 yield self._start(Element("load", position), index[load.bus], s, abs(s) or 1e-6)
-        for position, (link, powers) in enumerate(
-            zip(case.dc_links, self.flow.dc_power.tolist(), strict=True)
-        ):
+        for position, (link, powers) in enumerate(zip(case.dc_links, self.flow.dc_power.tolist(), strict=True)):
             ends = index[link.sending.bus], index[link.receiving.bus]
             for side, s in enumerate(powers):
                 yield self._start(

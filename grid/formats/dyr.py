@@ -45,11 +45,9 @@ def parse_dyr(text: str, source: str) -> list[ModelRecord]:
 
 def _is_prose(found: list[str]) -> bool:
     """A remark between records has words, and no number where a bus or a parameter would stand."""
-    return (
-        bool(found)
-        and all(to_number(word) is None for word in (found[0], *found[2:4]) if word)
-        or (len(found) > 1 and found[0].isalpha() and to_number(found[1]) is not None)
-    )
+    numeric = [to_number(word) is not None for word in found[:4]]
+    numbered_heading = len(found) > 1 and found[0].isalpha() and numeric[1]  # such as "Generator 30"
+    return numbered_heading or not any(numeric[:1] + numeric[2:])
 
 
 def _record(fields: list[str], place: str) -> ModelRecord:

@@ -76,9 +76,7 @@ class Workspace:
         try:
             return float(self._value(_parse(word, "eval").body)) if value is None else value
         except _TROUBLE:
-            raise CaseError(
-                f'expected a number, found "{word[:40]}". Correct it.', f"{self.source}:{line}"
-            ) from None
+            raise CaseError(f'expected a number, found "{word[:40]}". Correct it.', f"{self.source}:{line}") from None
 
     def _assign(self, statement: str, line: int) -> None:
         try:
@@ -120,9 +118,7 @@ class Workspace:
     def _cells(self, call: ast.Call) -> tuple[NDArray[np.float64], Any]:
         table = self.tables[getattr(call.func, "id", "")].values
         picks = [
-            np.arange(size)
-            if getattr(node, "id", "") == "_all"
-            else np.atleast_1d(self._value(node)).astype(int) - 1
+            np.arange(size) if getattr(node, "id", "") == "_all" else np.atleast_1d(self._value(node)).astype(int) - 1
             for node, size in zip(call.args, table.shape, strict=True)
         ]
         if any((pick < 0).any() for pick in picks):

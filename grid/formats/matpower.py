@@ -33,9 +33,7 @@ def parse_matpower(text: str, source: str) -> Case:
             raise CaseError(f"there is no table mpc.{needed}. Is this a whole MATPOWER case?", source)
     base_mva = space.scalars.get("basemva")
     if not isinstance(base_mva, float) or not 1e-6 < base_mva < 1e9:
-        raise CaseError(
-            "the system base is missing or out of range. Add a line such as mpc.baseMVA = 100;", source
-        )
+        raise CaseError("the system base is missing or out of range. Add a line such as mpc.baseMVA = 100;", source)
     case = Case(source, float(base_mva))
     kinds = _read_buses(case, space)
     _read_generators(case, space, kinds)
@@ -53,9 +51,7 @@ def _rows(space: Workspace, name: str) -> Iterator[Row]:
         fields = ["" if math.isnan(value) else repr(value) for value in values]
         for position, column in enumerate(names[: len(values)]):
             if math.isinf(values[position]) and (column in _LIMITS or column.startswith("RATE")):
-                fields[position] = (
-                    repr(math.copysign(LARGEST, values[position])) if column in _LIMITS else "0"
-                )
+                fields[position] = repr(math.copysign(LARGEST, values[position])) if column in _LIMITS else "0"
         yield Row(fields, columns, name, f"{space.source}:{line}")
 
 
@@ -74,9 +70,7 @@ def _read_buses(case: Case, space: Workspace) -> dict[int, int]:
         bus.v_min_pu, bus.v_max_pu = row.number("VMIN", 0.9), row.number("VMAX", 1.1)
         case.buses.append(bus)
         if demand := row.pair("PD", "QD"):
-            case.loads.append(
-                Load(number, "1", demand / case.base_mva, area=area, zone=zone, place=row.place)
-            )
+            case.loads.append(Load(number, "1", demand / case.base_mva, area=area, zone=zone, place=row.place))
         if y := row.pair("GS", "BS"):
             case.shunts.append(Shunt(number, "1", y / case.base_mva, place=row.place))
     return kinds
@@ -88,9 +82,7 @@ def _read_generators(case: Case, space: Workspace, kinds: dict[int, int]) -> Non
     for row in _rows(space, "gen"):
         bus = row.integer("GEN_BUS")
         seen[bus] += 1
-        unit = Generator(
-            bus, str(seen[bus]), row.number("PG") / base, row.number("QG") / base, place=row.place
-        )
+        unit = Generator(bus, str(seen[bus]), row.number("PG") / base, row.number("QG") / base, place=row.place)
         unit.q_min, unit.q_max = sorted((_limit(row, "QMIN", base), _limit(row, "QMAX", base)))
         unit.p_min, unit.p_max = _limit(row, "PMIN", base), _limit(row, "PMAX", base)
         unit.in_service = row.number("GEN_STATUS") > 0
@@ -148,6 +140,4 @@ def _read_dc_lines(case: Case, space: Workspace) -> None:
             )
             case.dc_links.append(DcLink(str(count), sending, receiving, row.place))
     if case.dc_links:
-        case.warnings.append(
-            f"{case.source}: mpc.dcline is in use, as after MATPOWER's toggle_dcline(mpc, 'on')."
-        )
+        case.warnings.append(f"{case.source}: mpc.dcline is in use, as after MATPOWER's toggle_dcline(mpc, 'on').")

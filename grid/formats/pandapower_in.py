@@ -23,15 +23,11 @@ def parse_pandapower(text: str, source: str) -> Case:
     try:
         is_network = "bus" in json.loads(text).get("_object", json.loads(text))
     except json.JSONDecodeError as error:
-        raise CaseError(
-            f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}"
-        ) from None
+        raise CaseError(f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}") from None
     except (AttributeError, TypeError, RecursionError):
         is_network = False
     if not is_network:
-        raise CaseError(
-            "this JSON file is not a pandapower network. Write one with pandapower.to_json.", source
-        )
+        raise CaseError("this JSON file is not a pandapower network. Write one with pandapower.to_json.", source)
     import pandapower
 
     try:
@@ -94,8 +90,7 @@ class _Converter:
 
     def _generators(self) -> None:
         costs = {
-            (r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur))
-            for r, _ in self.rows("poly_cost")
+            (r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur)) for r, _ in self.rows("poly_cost")
         }
         alone = not self.net.gen.in_service.any()
         for table in ("ext_grid", "gen", "sgen"):
@@ -104,8 +99,7 @@ class _Converter:
                 p, q = _get(row, "p_mw", 0.0) * scale, _get(row, "q_mvar", 0.0) * scale
                 unit = Generator(bus.number, self.next_id(("gen", row.bus)), p, q, place=place)
                 unit.q_min, unit.q_max = (
-                    _get(row, k, d) / self.base
-                    for k, d in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf))
+                    _get(row, k, d) / self.base for k, d in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf))
                 )
                 unit.p_min, unit.p_max = (
                     _get(row, "min_p_mw", 0.0) / self.base,
@@ -134,9 +128,7 @@ class _Converter:
                     q_min=_get(row, f"min_q_{end}_mvar", -math.inf) / self.base,
                     q_max=_get(row, f"max_q_{end}_mvar", math.inf) / self.base,
                 )
-                for end, p_mw in zip(
-                    ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True
-                )
+                for end, p_mw in zip(ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True)
             )
             self.case.dc_links.append(DcLink(str(row.Index), sending, receiving, place))
 
@@ -173,24 +165,16 @@ class _Converter:
                 add(
                     row,
                     place,
-                    sign
-                    * sum(complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"),
+                    sign * sum(complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"),
                 )
         for table in ("ward", "xward"):
             for row, place in self.rows(table):
-                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = (
-                    complex(row.pz_mw, row.qz_mvar) / self.base
-                )
+                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = complex(row.pz_mw, row.qz_mvar) / self.base
         for row, place in self.rows("shunt", running=True):
             if getattr(row, "step_dependency_table", False) is True:
                 raise CaseError("a shunt with a step table is not modelled. Give its p_mw and q_mvar.", place)
             base_kv = self.buses[row.bus].base_kv
-            y = (
-                complex(row.p_mw, -row.q_mvar)
-                * row.step
-                * (base_kv / _get(row, "vn_kv", base_kv)) ** 2
-                / self.base
-            )
+            y = complex(row.p_mw, -row.q_mvar) * row.step * (base_kv / _get(row, "vn_kv", base_kv)) ** 2 / self.base
             self.case.shunts.append(Shunt(int(row.bus), self.next_id(("shunt", row.bus)), y, place=place))
 
     def _hidden_bus(self, place: str) -> int:
@@ -202,9 +186,7 @@ class _Converter:
         from pandapower.converter.pypower import to_ppc
         from pandapower.pd2ppc import _pd2ppc
 
-        to_ppc(
-            self.net, init="flat", mode="pf", check_connectivity=False
-        )  # sets the options for the next line
+        to_ppc(self.net, init="flat", mode="pf", check_connectivity=False)  # sets the options for the next line
         table_rows = _pd2ppc(self.net)[0]["branch"].real  # which, unlike to_ppc, keeps every row and column
         spans = self.net._pd2ppc_lookups["branch"]
         solved = {table: iter(table_rows[start:end].tolist()) for table, (start, end) in spans.items()}
@@ -216,9 +198,7 @@ class _Converter:
             for row, place in self.rows(table):
                 ends = [int(getattr(row, f"{column}_bus")) for column in columns]
                 closed = [bool(row.in_service) and (kind, row.Index, end) not in self._open for end in ends]
-                if (
-                    table == "line" and len(dead.intersection(ends)) == 1
-                ):  # it still charges from its live end
+                if table == "line" and len(dead.intersection(ends)) == 1:  # it still charges from its live end
                     closed = [on and end not in dead for on, end in zip(closed, ends, strict=True)]
                     ends = [self._hidden_bus(place) if end in dead else end for end in ends]
                 self._add(next(solved[table]), ends, closed, place).transformer = table == "trafo"
@@ -240,9 +220,7 @@ class _Converter:
         for row, place in self.rows("xward"):
             ends = [int(row.bus), self._hidden_bus(place)]
             self._add(next(solved["xward"]), ends, [bool(row.in_service)] * 2, place)
-            unit = Generator(
-                ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service)
-            )
+            unit = Generator(ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service))
             self.case.generators.append(unit)
         for row, place in self.rows("switch"):
             if row.et == "b":
@@ -266,16 +244,12 @@ class _Converter:
                     )
                 )
 
-    def _add(
-        self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False
-    ) -> Branch:
+    def _add(self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False) -> Branch:
         """From a row of pandapower's internal branch table. `turned` if the row runs from the second end."""
         from pandapower.pypower import idx_brch as at
 
         if row[at.BR_R_ASYM] or row[at.BR_X_ASYM]:
-            raise CaseError(
-                "an impedance that differs by direction is not modelled. Make both ways equal.", place
-            )
+            raise CaseError("an impedance that differs by direction is not modelled. Make both ways equal.", place)
         z, b, ratio, shift_deg = (
             complex(row[at.BR_R], row[at.BR_X]),
             row[at.BR_B],

@@ -28,9 +28,7 @@ def to_pandapower(flow: PowerFlow) -> Any:
     for table in _TABLES:
         if rows := tables.rows[table]:
             count = [len(rows)] if table == "buses" else []
-            getattr(pp, f"create_{table}")(
-                net, *count, **{key: [row[key] for row in rows] for key in rows[0]}
-            )
+            getattr(pp, f"create_{table}")(net, *count, **{key: [row[key] for row in rows] for key in rows[0]})
     for single in ("ext_grid", "switch", "poly_cost"):
         for row in tables.rows[single]:
             getattr(pp, f"create_{single}")(net, **row)
@@ -50,13 +48,9 @@ class _Tables:
         self.slacks = {}
         for bus in case.buses:
             at, limits = self.index[bus.number], {"min_vm_pu": bus.v_min_pu, "max_vm_pu": bus.v_max_pu}
-            self.add(
-                "buses", vn_kv=self.kv[bus.number], index=at, name=bus.name, zone=str(bus.area), **limits
-            )
+            self.add("buses", vn_kv=self.kv[bus.number], index=at, name=bus.name, zone=str(bus.area), **limits)
             if bus.swing:
-                self.slacks[bus.number] = self.add(
-                    "ext_grid", bus=at, vm_pu=self.vm[bus.number], va_degree=bus.va_deg
-                )
+                self.slacks[bus.number] = self.add("ext_grid", bus=at, vm_pu=self.vm[bus.number], va_degree=bus.va_deg)
         for unit, s in zip(case.generators, flow.generation.tolist(), strict=True):
             self.generator(unit, s)
         for link, powers in zip(case.dc_links, flow.dc_power.tolist(), strict=True):
@@ -129,9 +123,7 @@ class _Tables:
         plain = branch.ratio == 1 and not branch.shift_deg and kv_from == kv_to and not branch.transformer
         element = None
         if plain and z == self.case.jumper_z and not branch.b:
-            self.add(
-                "switch", bus=ends[0], element=ends[1], et="b", closed=all(branch.closed), name=branch.name
-            )
+            self.add("switch", bus=ends[0], element=ends[1], et="b", closed=all(branch.closed), name=branch.name)
         elif plain:
             ohms = kv_from**2 / self.base
             element = self.add(
@@ -166,6 +158,4 @@ class _Tables:
             if closed:
                 self.shunt(bus, y)
             elif element is not None and any(branch.closed):
-                self.add(
-                    "switch", bus=self.index[bus], element=element, et="l" if plain else "t", closed=False
-                )
+                self.add("switch", bus=self.index[bus], element=element, et="l" if plain else "t", closed=False)

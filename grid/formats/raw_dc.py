@@ -22,9 +22,7 @@ def _current_ka(head: Row, power_mw: float, voltage_kv: float, r_ohm: float) -> 
     """The current at which (voltage + r * current) * current is the power."""
     discriminant = voltage_kv**2 + 4 * r_ohm * power_mw
     if discriminant < 0:
-        raise head.error(
-            f'link "{head.text("NAME")}" cannot carry {abs(power_mw):g} MW. Check its resistance.'
-        )
+        raise head.error(f'link "{head.text("NAME")}" cannot carry {abs(power_mw):g} MW. Check its resistance.')
     return 2 * power_mw / (voltage_kv + math.sqrt(discriminant))
 
 
@@ -34,9 +32,7 @@ def _line_commutated(head: Row, rectifier: Row, inverter: Row, base_mva: float) 
     if head.code("MDC", 0, range(3)) == 2:
         current_ka = abs(demand) / 1000
     else:  # a negative demand is the power at the inverter
-        current_ka = _current_ka(
-            head, abs(demand), scheduled_kv, (r_line if demand > 0 else 0.0) - r_compound
-        )
+        current_ka = _current_ka(head, abs(demand), scheduled_kv, (r_line if demand > 0 else 0.0) - r_compound)
     inverter_kv = scheduled_kv - r_compound * current_ka
 
     def terminal(row: Row, direct_kv: float, sign: int) -> Terminal:
@@ -52,9 +48,7 @@ def _line_commutated(head: Row, rectifier: Row, inverter: Row, base_mva: float) 
         )
         if behind_losses_kv <= 0:
             raise row.error("the converter is left with no direct voltage. Check VSCHD, RCOMP and RC.")
-        return Terminal(
-            row.integer("IP"), sign * behind_losses_kv * bridges * current_ka / base_mva, bridge=bridge
-        )
+        return Terminal(row.integer("IP"), sign * behind_losses_kv * bridges * current_ka / base_mva, bridge=bridge)
 
     return terminal(rectifier, inverter_kv + r_line * current_ka, -1), terminal(inverter, inverter_kv, 1)
 
@@ -64,9 +58,7 @@ def _voltage_sourced(head: Row, first: Row, second: Row, base_mva: float) -> tup
     if 0 in kinds:
         return None
     if sorted(kinds) != [1, 2]:
-        raise head.error(
-            f'link "{head.text("NAME")}" needs one converter of TYPE 1 (kV) and one of TYPE 2 (MW).'
-        )
+        raise head.error(f'link "{head.text("NAME")}" needs one converter of TYPE 1 (kV) and one of TYPE 2 (MW).')
     holding, ordered = (first, second) if kinds[0] == 1 else (second, first)
     held_kv, delivered_mw, r_line = holding.positive("DCSET"), ordered.number("DCSET"), head.number("RDC")
 

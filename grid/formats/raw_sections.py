@@ -12,9 +12,7 @@ from grid.formats.text import to_number
 
 Record = list[Row]  # the lines that describe one element
 
-_REVISION_IN_COMMENT = re.compile(
-    r"(?:PSS\W{0,4}(?:tm\W|R\W)?E|RAWD?|VER(?:SION)?|REV(?:ISION)?)\W{0,3}V?(\d\d)", re.I
-)
+_REVISION_IN_COMMENT = re.compile(r"(?:PSS\W{0,4}(?:tm\W|R\W)?E|RAWD?|VER(?:SION)?|REV(?:ISION)?)\W{0,3}V?(\d\d)", re.I)
 
 
 @dataclass
@@ -60,9 +58,7 @@ def split_sections(text: str, source: str) -> Sections:
     lines = text.split("\n")
     first = next((n for n, line in enumerate(lines) if split_fields(line)[0]), None)
     if first is None:
-        raise CaseError(
-            "the file is empty. A RAW file starts with a line such as 0, 100.0, 33.", f"{source}:1"
-        )
+        raise CaseError("the file is empty. A RAW file starts with a line such as 0, 100.0, 33.", f"{source}:1")
     header = Row(split_fields(lines[first])[0], columns("header", 0), "header", f"{source}:{first + 1}")
     if header.integer("IC", 0) != 0:
         raise header.error("IC is not 0, so this file only changes another case. Export the whole case.")
@@ -146,9 +142,7 @@ def _record(stream: _Lines, section: str) -> Record:
     elif section == "VSC DC":
         kinds = ["converter"] * 2
     elif section == "GNE device":
-        raise first.error(
-            f'device "{first.text("NAME")}" is not modelled. Replace it with a load or a shunt.'
-        )
+        raise first.error(f'device "{first.text("NAME")}" is not modelled. Replace it with a load or a shunt.')
     record = [first, *(stream.take(kind, section) for kind in kinds)]
     if section == "multi-terminal DC":
         for _ in range(sum(first.integer(count) for count in ("NCONV", "NDCBS", "NDCLN"))):

@@ -25,8 +25,7 @@ class Transformers:
         self.case, self.found = case, found
         self.base_kv = {bus.number: bus.base_kv for bus in case.buses}
         self.tables = {
-            record[0].integer("I"): _table(record, found.revision)
-            for record in found.records["impedance correction"]
+            record[0].integer("I"): _table(record, found.revision) for record in found.records["impedance correction"]
         }
 
     def read(self) -> None:
@@ -60,9 +59,7 @@ class Transformers:
             legs.append(leg)
         return legs
 
-    def _leg(
-        self, head: Row, winding: _Winding, to_bus: int, z: complex, to_ratio: float, on: bool
-    ) -> Branch:
+    def _leg(self, head: Row, winding: _Winding, to_bus: int, z: complex, to_ratio: float, on: bool) -> Branch:
         row = winding.row
         return Branch(
             winding.bus,
@@ -89,9 +86,7 @@ class Transformers:
         if code == 2 and base_kv <= 0:
             raise head.error(f"CW 2 gives winding voltages in kV, but bus {bus} has no base voltage. Add it.")
         to_pu = 1 / base_kv if code == 2 else rated_pu if code == 3 else 1.0
-        return _Winding(
-            row, bus, to_pu, row.positive("WINDV", base_kv if code == 2 else 1.0) * to_pu, rated_pu
-        )
+        return _Winding(row, bus, to_pu, row.positive("WINDV", base_kv if code == 2 else 1.0) * to_pu, rated_pu)
 
     def _impedance(self, head: Row, row: Row, pair: str) -> complex:
         r, x = row.number(f"R{pair}", 0.0), row.number(f"X{pair}")
@@ -102,9 +97,7 @@ class Transformers:
         if code == 3:  # load loss in watts, and the size of the impedance
             r /= 1e6 * rated_mva
             if abs(x) < r:
-                raise row.error(
-                    f"with CZ 3, the load loss R{pair} exceeds what the impedance X{pair} allows."
-                )
+                raise row.error(f"with CZ 3, the load loss R{pair} exceeds what the impedance X{pair} allows.")
             x = math.copysign(math.sqrt(max(x * x - r * r, 0.0)), x)
         return complex(r, x) * self.case.base_mva / rated_mva
 

@@ -57,12 +57,8 @@ def newton(problem: Problem, start: Complexes) -> Outcome:
             best, least = Outcome(False, v, group_q, mismatch, iteration), excess
         slope = (injection(vm + 1e-6) - injection(vm - 1e-6)) / 2e-6
         diagonal = sparse.diags_array
-        by_angle = (
-            (1j * diagonal(v) @ (diagonal(current) - y @ diagonal(v)).conj()).tocsc()[:, angles].tocsr()
-        )
-        by_size = diagonal(v) @ (y @ diagonal(direction)).conj() + diagonal(
-            current.conj() * direction - slope
-        )
+        by_angle = (1j * diagonal(v) @ (diagonal(current) - y @ diagonal(v)).conj()).tocsc()[:, angles].tocsr()
+        by_size = diagonal(v) @ (y @ diagonal(direction)).conj() + diagonal(current.conj() * direction - slope)
         by_size = by_size.tocsc()[:, magnitudes].tocsr()
         jacobian = sparse.block_array(
             [

@@ -58,9 +58,7 @@ def solve_power_flow(
             if gradually and not limited:
                 continue
             solver = _Solver(case, q_limits, gradually)
-            outcome = solver.settle(
-                solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts
-            )
+            outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
             if outcome.converged:
                 break
             limited = solver.limited()
@@ -100,9 +98,7 @@ class _Solver:
         dead = {bus.number for bus, live in zip(self.case.buses, self.live, strict=True) if not live}
         for link in self.case.dc_links:
             if dead & {link.sending.bus, link.receiving.bus}:
-                raise CaseError(
-                    f'link "{link.name}" ends in an island with no swing bus. Give it one.', link.place
-                )
+                raise CaseError(f'link "{link.name}" ends in an island with no swing bus. Give it one.', link.place)
         if named := sorted(number for number in dead if number >= 0):
             load = sum(x.drawn(1.0).real for x in self.case.loads if x.in_service and x.bus in dead)
             output = sum(x.p for x in self.case.generators if x.in_service and x.bus in dead)
@@ -120,12 +116,8 @@ class _Solver:
         angle = np.where(self.swing, np.angle(self.recorded()), 0.0)
         weight = np.abs(self.ports[:, 0, 1]) * self.closed
         shift = weight * np.radians([branch.shift_deg for branch in self.case.branches])
-        laplacian = bus_matrix(
-            self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle
-        ).real
-        pull = (
-            np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle)) - laplacian @ angle
-        )
+        laplacian = bus_matrix(self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle).real
+        pull = np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle)) - laplacian @ angle
         if len(free := np.flatnonzero(self.live & ~self.swing)):
             try:
                 angle[free] = splu(laplacian[free][:, free].tocsc()).solve(pull[free])
@@ -147,9 +139,7 @@ class _Solver:
 
     def _enforce_limits(self, vm: Floats) -> bool:
         spared = 0.8 * max(group.excess() for group in self.groups) if self.gradually else 0.0
-        moved = [
-            group.enforce_limits(vm[group.bus]) for group in self.groups if not 0 < group.excess() < spared
-        ]
+        moved = [group.enforce_limits(vm[group.bus]) for group in self.groups if not 0 < group.excess() < spared]
         return any(moved)
 
     def limited(self) -> int:

@@ -97,9 +97,7 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     dx.integral += (selected - by_speed) * (p.ki_gov / p.kp_gov if p.kp_gov > 0 else 1 / SELECTOR_S)
     dx.limiter = (selected - x.limiter) * p.ki_load / p.kp_load if p.kp_load > 0 else 0.0
     dx.valve = clip((selected - x.valve) / p.t_act, p.r_close, p.r_open)
-    fired, dx.engine = lead_lag(
-        p.k_turb * (fuel - p.wfnl), x.engine, -p.t_eng / 2, p.t_eng / 2
-    )  # Pade's delay
+    fired, dx.engine = lead_lag(p.k_turb * (fuel - p.wfnl), x.engine, -p.t_eng / 2, p.t_eng / 2)  # Pade's delay
     power, dx.turbine = lead_lag(fired, x.turbine, p.tc, p.tb)
     unit.pm = p.scale * (power - max(p.dm, 0.0) * slip)
 

@@ -46,11 +46,7 @@ def fade(p: P, vt: float) -> float:
 @block
 def ceiling(p: P, sensed: float) -> float:
     """Above BRKPT the logic lets go, steeply."""
-    return (
-        segment(sensed, p.zerox, 0.0, p.brkpt, p.lvpl1) + 100 * max(sensed - p.brkpt, 0.0)
-        if p.lvpl_sw
-        else 1e6
-    )
+    return segment(sensed, p.zerox, 0.0, p.brkpt, p.lvpl1) + 100 * max(sensed - p.brkpt, 0.0) if p.lvpl_sw else 1e6
 
 
 def inject(p: P, x: X, dx: X, unit: Unit) -> None:

@@ -61,18 +61,12 @@ def controlled(p: P, unit: Unit) -> float:
     q = (unit.v_line * unit.i_line.conjugate()).imag
     if not p.ref_flag:
         return q
-    return (
-        size(unit.v_remote - complex(p.rc, p.xc) * unit.i_line)
-        if p.vc_flag
-        else size(unit.v_remote) + p.kc * q
-    )
+    return size(unit.v_remote - complex(p.rc, p.xc) * unit.i_line) if p.vc_flag else size(unit.v_remote) + p.kc * q
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(controlled(p, unit), x.sensed, p.t_fltr)
-    error = clip(
-        deadband((unit.vref if p.ref_flag else unit.qref) - x.sensed, p.dbd1, p.dbd2), p.e_min, p.e_max
-    )
+    error = clip(deadband((unit.vref if p.ref_flag else unit.qref) - x.sensed, p.dbd1, p.dbd2), p.e_min, p.e_max)
     demand, dx.q_integral = limited_pi(error, x.q_integral, p.kp, p.ki, p.q_min, p.q_max)
     if size(unit.v_remote) < p.v_frz:
         dx.q_integral = 0.0

@@ -69,9 +69,7 @@ def start_windings(p: P, x: X, unit: Unit) -> None:
     x.psi_q, psi_d = to_axes(internal, unit)
     x.eq_p = psi_d + (p.xd_p - p.xd_pp) * unit.id
     x.psi_kd = x.eq_p - (p.xd_p - p.xl) * unit.id
-    unit.efd = unit.ifd = (
-        x.eq_p + (p.xd - p.xd_p) * unit.id + saturation(x.eq_p, p.sat_a, p.sat_b) + se * psi_d
-    )
+    unit.efd = unit.ifd = x.eq_p + (p.xd - p.xd_p) * unit.id + saturation(x.eq_p, p.sat_a, p.sat_b) + se * psi_d
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:

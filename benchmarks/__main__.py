@@ -1,0 +1,27 @@
+"""python -m benchmarks [--andes PYTHON] [NAME...]"""
+
+import argparse
+import platform
+
+from benchmarks import dynamics, network, pmu_compliance
+
+PARTS = {
+    "andes": dynamics.beside_andes,
+    "large": dynamics.large_case,
+    "loop": network.closed_loop,
+    "hops": network.hops,
+    "fleet": network.fleet,
+    "mosaik": network.mosaik_growth,
+    "pmu": pmu_compliance.table,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(PARTS)}; all by default")
+parser.add_argument("--andes", metavar="PYTHON", help="an interpreter that has andes and numba")
+arguments = parser.parse_args()
+if unknown := set(arguments.names) - set(PARTS):
+    parser.error(f"there is no benchmark {', '.join(unknown)}")
+print(f"{platform.machine()}, Python {platform.python_version()}")
+for name in arguments.names or PARTS:
+    print(f"\n== {name} ==", flush=True)
+    print(dynamics.beside_andes(arguments.andes) if name == "andes" else PARTS[name](), flush=True)

@@ -1,0 +1,9 @@
+# A fault with no scheme and no network: plain transient stability
+#
+# The critical clearing time:
+#   cosim limit clearing-time --vary events.fault.duration --between 50ms 400ms
+grid:
+  case: wscc9
+duration: 4 s
+events:
+  fault: {at: 1 s, do: fault, bus: 7, duration: 5 cycles, open: [7-5]}
