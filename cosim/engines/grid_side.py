@@ -14,7 +14,7 @@ from grid.actions import Action
 from grid.admittance import Floats
 from grid.dynamics.simulation import Simulation
 
-MAX_SAMPLES = 100_000_000  # recorded values: 800 MB
+MAX_SAMPLES = 100_000_000  # recorded values in the regular rows: 800 MB
 MAX_STEPS = 200_000_000
 
 
@@ -58,17 +58,14 @@ class GridSide:
             names = simulation.signals.select(scenario.record.signals)
         if verdict_only:
             return
-        cycle_s = 1 / scenario.start.case.frequency_hz
-        every_s = scenario.record.every_s or min(simulation.step_s, cycle_s)
-        if scenario.record.every_s is None and len(names) * duration_s / every_s > MAX_SAMPLES:
-            every_s = cycle_s
+        every_s = scenario.record.every_s or min(simulation.step_s, 1 / scenario.start.case.frequency_hz)
         if (samples := (len(names) + 1) * duration_s / every_s) > MAX_SAMPLES:
             raise document.error(
                 ("record" if "record" in document.data else "duration",),
                 f"the run would record {samples:.3g} values, past the limit of {MAX_SAMPLES:,}. Record less, as in "
                 "record: {signals: [gen.*.angle], every: 1 s}, or shorten it.",
             )
-        simulation.record(names, duration_s, every_s)
+        simulation.record(names, duration_s, scenario.record.every_s)
 
     def advance(self, time_ns: int) -> None:
         """To an instant at which something may still be switched."""

@@ -24,7 +24,7 @@ from numba.extending import intrinsic, register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No reference counting, so that a step cannot allocate; division by zero gives inf, which the engine reports.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract", "arcp"}}
 
 
 def block(function: F) -> F:

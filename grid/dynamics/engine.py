@@ -18,6 +18,9 @@ from grid.errors import CaseError, ComputationError, listed
 # The error allowed in one step, against a third-order estimate. Controls reach the network only through
 # slow windings and rotors, so theirs is looser.
 SOURCE_TOLERANCE, CONTROL_TOLERANCE = 1e-4, 1e-3
+# Steps are halved while a state that drives the network bends further than this from a straight line within a
+# whole one. Fast swings then stay accurate between the recorded rows too.
+BEND, BEND_BY_NAME = 4e-4, {"speed": 3e-5, "angle": 1.5e-3}
 RESTING_PER_S = 1e-5
 FIRST_STRIDE = 4  # the first step after a switching is this many times shorter, for the controls' sudden inputs
 
@@ -44,7 +47,8 @@ class Engine:
         bearing = np.where(now.v != 0, now.v, 1.0)
         turns = np.round((start.bus_angles - np.arctan2(bearing.imag + 0.0, bearing.real)) / math.tau)
         tolerance = np.where(start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x)))
-        self.system = System(clock, now, tolerance, turns, bearing, self._wire(), self._scratch())
+        straightness = start.drives_network / np.array([BEND_BY_NAME.get(name, BEND) for *_, name in start.owners])
+        self.system = System(clock, now, tolerance, straightness, turns, bearing, self._wire(), self._scratch())
         self._require_a_machine_in_each_island()
         self._solve_instant()
         if start.stiffness is None:

@@ -51,7 +51,9 @@ CLOCK = _record(
     row_ns="f8",  # the time between recorded rows
     next_row="i8",
     rows="i8",
-    row_owed="i8",  # a switching has just happened, and wants a row of its own
+    row_owed="i8",  # the present instant is off the regular times, but wants a row
+    row_per_step="i8",
+    last_row_ns="i8",
 )
 
 PROBE = _record(kind="i8", index="i8", field="i8", scale="f8")
@@ -113,6 +115,7 @@ class System(NamedTuple):
     clock: Records  # of one
     now: Point
     tolerance: Floats  # the error allowed per step in each state; 0 for one that takes its own steps
+    straightness: Floats  # the inverse of how far each state may bend from a straight line within a whole step
     turns: Floats  # the whole turns of each bus angle
     bearing: Complexes  # each bus's last voltage that was large enough to have an angle
     wiring: Wiring

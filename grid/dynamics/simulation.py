@@ -22,7 +22,6 @@ from grid.dynamics.stepping import ADVANCE, LAND, LOOK
 from grid.dynamics.switchgear import move_bank, move_tap
 from grid.errors import CaseError, listed
 
-STEPS_PER_CYCLE = 2
 
 
 class Change(NamedTuple):
@@ -49,7 +48,7 @@ class _Clearing(Action):
 class Simulation:
     def __init__(self, start: Start, step_s: float | None = None, *, stop_when_unstable: bool = False) -> None:
         self.start, self.signals = start, Signals(start)
-        self.step_s = step_s or 1 / (STEPS_PER_CYCLE * start.case.frequency_hz)
+        self.step_s = step_s or 1 / start.case.frequency_hz
         self.changes: list[Change] = []
         self._engine = Engine(start, self.step_s)
         self._engine.clock["stop_when_lost"] = stop_when_unstable
@@ -79,7 +78,11 @@ class Simulation:
         return int(self._engine.clock["steps"])
 
     def record(self, names: Sequence[str], duration_s: float, every_s: float | None = None) -> None:
-        """Choose, before the run, the signals that `finish` returns. By default there is a row per step."""
+        """Choose, before the run, the signals that `finish` returns. 
+
+        By default there is a row per step, and at least one per cycle.
+        """
+        self._engine.clock["row_per_step"] = every_s is None
         every_s = every_s or min(self.step_s, 1 / self.start.case.frequency_hz)
         self._engine.clock["row_ns"] = every_s * 1e9
         self.recording = Recording(names, self.signals.probes(names), self._engine.clock, int(duration_s / every_s))

@@ -14,6 +14,7 @@ from grid.dynamics.layout import Point, Records, System
 from grid.dynamics.reading import AUDIBLE_PU, copy_point, crossing, read
 
 SHORTEST_STEP_NS = 500
+MAX_ROWS_PER_STEP = 4
 UNCAPPED_NS = 1 << 60
 ADVANCE, LAND, SETTLE, LOOK = range(4)  # what `drive` is asked to do
 
@@ -82,6 +83,15 @@ def _look(system: System, at_ns: int, probes: Records, out: Floats) -> None:
 
 
 @block
+def _bend(system: System, span_ns: int) -> float:
+    """At the curvature of the step just tried, the worst bend over a whole step, as a share of what is allowed."""
+    worst = 0.0
+    for k in range(len(system.straightness)):
+        worst = max(worst, abs(system.scratch.trial.dx[k] - system.now.dx[k]) * system.straightness[k])
+    return float(worst * 1e-9 * system.clock[0].step_ns ** 2 / (8 * span_ns))
+
+
+@block
 def _tick(count: int, every_ns: float) -> int:
     return int(count * every_ns + 0.5)
 
@@ -100,7 +110,10 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
         if clock.now_ns >= until_ns:
             return layout.REACHED
         target_ns = _tick(int((clock.now_ns + 0.75) / clock.step_ns) + 1, clock.step_ns)
-        target_ns = min(target_ns, clock.now_ns + min(clock.stride_ns, due_ns), until_ns if land else UNCAPPED_NS)
+        if clock.stride_ns < clock.step_ns:  # short steps keep to a finer grid, which has the coarse one's times too
+            part_ns = clock.step_ns / 2 ** math.ceil(math.log2(clock.step_ns / clock.stride_ns))
+            target_ns = min(target_ns, _tick(int((clock.now_ns + 0.75) / part_ns) + 1, part_ns))
+        target_ns = min(target_ns, clock.now_ns + due_ns, until_ns if land else UNCAPPED_NS)
         while len(probes):
             regular_ns = _tick(clock.next_row, clock.row_ns)
             row_ns = clock.now_ns if clock.row_owed else regular_ns
@@ -112,7 +125,7 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
             _look(system, row_ns, probes, rows[clock.rows, 1:])
             clock.rows += 1
             clock.next_row += row_ns == regular_ns
-            clock.row_owed = 0
+            clock.row_owed, clock.last_row_ns = 0, row_ns
         if target_ns > until_ns:
             return layout.REACHED
         span_ns = target_ns - clock.now_ns
@@ -122,11 +135,13 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
                 return layout.UNSOLVED if error < 0 else layout.TOO_FAST
             clock.stride_ns = span_ns // 2 + 1
             continue
+        longest_ns = int(clock.step_ns / (2 if _bend(system, span_ns) > 1 else 1)) + 2
         copy_point(system.scratch.trial, system.now)
         clock.now_ns = target_ns
         clock.steps += 1
-        if error < 1 / 24:  # twice the step makes sixteen times the error
-            clock.stride_ns = min(2 * clock.stride_ns, int(clock.step_ns) + 2)
+        growth = 2 if error < 1 / 24 else 1  # twice the step makes sixteen times the error
+        clock.stride_ns = min(growth * clock.stride_ns, longest_ns)
+        clock.row_owed = clock.row_per_step and target_ns - clock.last_row_ns > clock.step_ns / MAX_ROWS_PER_STEP - 9
         _take_bearings(system, span_ns)
 
 
