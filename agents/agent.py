@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from agents.causes import Cause, Envelope
 from agents.commands import Acknowledgement, Command, size_bytes
+from agents.errors import SettingError
 from agents.frames import Frame
 from agents.gaps import GapFiller
 from agents.participant import Participant
@@ -38,7 +39,7 @@ class Agent(Participant):
         cause = host.cause().then("logic", self.name, host.clock.now_ns)
         for action in actions:
             if not isinstance(action, Action):
-                raise TypeError(f"command takes actions such as Trip(2) or Open('7-5'), not {action!r}")
+                raise SettingError(f"command takes actions such as Trip(2) or Open('7-5'), not {action!r}.")
             self._counts["commands"] += 1
             number = self._counts["commands"]
             action = action.resolved(host.names)

@@ -10,6 +10,7 @@ from random import Random
 from typing import TYPE_CHECKING, Any
 
 from agents.causes import Envelope
+from agents.errors import SettingError
 from agents.frames import Frame
 from comms.clock import nanoseconds
 from comms.packets import Message
@@ -54,7 +55,7 @@ class Participant:
     def after(self, delay_s: float, function: Callable[..., object], *arguments: object) -> None:
         """Call `function(*arguments)` later."""
         if not delay_s >= 0:
-            raise ValueError(f"a delay cannot be {delay_s} s")
+            raise SettingError(f"a delay cannot be {delay_s} s.")
         self._host.set_timer(self, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments)
 
     def send(self, to: str, content: object, size_bytes: int = 64) -> None:

@@ -6,7 +6,8 @@ import platform
 from benchmarks import dynamics, network, pmu_compliance
 
 PARTS = {
-    "andes": dynamics.beside_andes,
+    "andes": lambda: dynamics.beside_andes(arguments.andes),
+    "models": lambda: dynamics.models_beside_andes(arguments.andes),
     "large": dynamics.large_case,
     "loop": network.closed_loop,
     "hops": network.hops,
@@ -24,4 +25,4 @@ if unknown := set(arguments.names) - set(PARTS):
 print(f"{platform.machine()}, Python {platform.python_version()}")
 for name in arguments.names or PARTS:
     print(f"\n== {name} ==", flush=True)
-    print(dynamics.beside_andes(arguments.andes) if name == "andes" else PARTS[name](), flush=True)
+    print(PARTS[name](), flush=True)

@@ -1,36 +1,41 @@
-"""Times ANDES on the `andes-npcc` disturbance. It runs in ANDES's own environment, and prints JSON last."""
+"""Runs ANDES, in its own environment, on a job read as JSON from standard input. It prints JSON last."""
 
 import json
 import sys
 import time
+from typing import Any
 
 import andes
 
 
-def simulate(folder: str) -> dict[str, object]:
-    system = andes.load(
-        f"{folder}/case.raw",
-        addfile=f"{folder}/case.dyr",
-        setup=False,
-        no_output=True,
-        default_config=True,
-        config_option=["Runtime.numba=1"],
-    )
+def simulate(job: dict[str, Any]) -> dict[str, Any]:
+    options = {"setup": False, "no_output": True, "default_config": True}
+    system = andes.load(job["raw"], addfile=job["dyr"], config_option=[f"Runtime.numba={job['numba']}"], **options)
     ends = zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True)
-    line = next(idx for idx, *buses in ends if set(buses) == {32, 33})
-    system.add("Fault", bus=33, tf=1.0, tc=1.1, xf=0.005)
+    line = next(idx for idx, *buses in ends if set(buses) == set(job["open"]))
+    system.add("Fault", bus=job["bus"], tf=1.0, tc=1.1, xf=job["x"])
     system.add("Toggle", model="Line", dev=line, t=1.1)
     system.setup()
     system.PFlow.run()
-    system.TDS.config.tf, system.TDS.config.no_tqdm = 10.0, 1
+    config = system.TDS.config
+    config.tf, config.no_tqdm, config.tstep = job["duration"], 1, job["step"] or config.tstep
     system.TDS.init()
     began = time.perf_counter()
     finished = system.TDS.run()
     seconds = time.perf_counter() - began
-    if not finished or not system.runtime.numba:
-        sys.exit("ANDES did not finish with its Numba option on")
-    return {"seconds": seconds, "step": system.TDS.config.tstep, "version": andes.__version__}
+    if not finished or system.runtime.numba != job["numba"]:
+        sys.exit("ANDES did not finish as it was asked to")
+    series, machines = system.dae.ts, system.GENROU
+    return {
+        "seconds": seconds,
+        "step": config.tstep,
+        "version": andes.__version__,
+        "time": series.t.tolist(),
+        "angle": dict(zip(map(str, machines.bus.v), series.x[:, machines.delta.a].T.tolist(), strict=True)),
+        "efd": dict(zip(map(str, machines.bus.v), series.y[:, machines.vf.a].T.tolist(), strict=True)),
+    }
 
 
-andes.config_logger(40)
-print("\n" + json.dumps(min((simulate(sys.argv[1]) for _ in range(3)), key=lambda run: run["seconds"])))
+andes.config_logger(50)
+wanted = json.load(sys.stdin)
+print("\n" + json.dumps(min((simulate(wanted) for _ in range(wanted["repeats"])), key=lambda run: run["seconds"])))

@@ -2,8 +2,10 @@
 
 import json
 import subprocess
+import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,17 @@ from ruamel.yaml import YAML
 import cosim
 from benchmarks.measuring import NO_REFERENCE, REFERENCE, best_run, in_fresh_process, loop_s
 from grid import read_case, solve_power_flow
+from grid.dynamics.library import built_in
 
 SWITCHING_WINDOW_S = 0.012
+IN_ANDES_TOO: dict[str, dict[str, float]] = {
+    "IEEET1": {},
+    "ESDC1A": {"tr": 0},  # ANDES ignores TR here
+    "EXAC4": {},
+    "EXAC2": {},
+    "ESST4B": {},
+    "IEESGO": {},
+}
 
 
 def share_of_tolerance(result: cosim.Result, folder: Path) -> float:
@@ -30,7 +41,13 @@ def share_of_tolerance(result: cosim.Result, folder: Path) -> float:
     return float(np.max(shares))
 
 
-def beside_andes(python: str | None = None) -> str:
+def _ask_andes(python: str, **job: object) -> dict[str, Any]:
+    command = [python, str(Path(__file__).with_name("andes_peer.py"))]
+    done = subprocess.run(command, input=json.dumps(job), stdout=subprocess.PIPE, text=True, check=True)
+    return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def beside_andes(python: str | None) -> str:
     folder = REFERENCE / "dynamics" / "andes-npcc"
     if not folder.exists():
         return NO_REFERENCE
@@ -38,12 +55,41 @@ def beside_andes(python: str | None = None) -> str:
     ours = f"andes-npcc, 10 s: {1e3 * loop_s(result):.1f} ms, at {share_of_tolerance(result, folder):.0%} of the tolerance."
     if not python:
         return f"{ours}\nGive --andes PYTHON to run the peer."
-    command = [python, str(Path(__file__).with_name("andes_peer.py")), str(folder)]
-    peer = json.loads(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()[-1])
+    files = {"raw": str(folder / "case.raw"), "dyr": str(folder / "case.dyr")}
+    peer = _ask_andes(python, **files, bus=33, x=0.005, open=[32, 33], duration=10, step=None, numba=1, repeats=3)
     return (
         f"{ours}\nANDES {peer['version']}, with Numba, at its default step of 1/{1 / peer['step']:.0f} s: "
         f"{peer['seconds']:.2f} s.\nRatio: {peer['seconds'] / loop_s(result):.0f} times faster."
     )
+
+
+def models_beside_andes(python: str | None) -> str:
+    """Models that no reference trace covers, with their typical data, on every machine of the two-area system."""
+    folder = REFERENCE / "dynamics" / "andes-kundur-genrou"
+    if not folder.exists() or not python:
+        return NO_REFERENCE if python else "Skipped: give --andes PYTHON."
+    lines, fault = [], {"at": 1, "do": "fault", "bus": 8, "x": 0.05, "duration": 0.1, "open": "7-8/1"}
+    for name, changes in IN_ANDES_TOO.items():
+        parameters = built_in(name).parameters
+        values = " ".join(str(changes.get(field, getattr(parameters, field))) for field in parameters.recorded())
+        with tempfile.TemporaryDirectory() as scratch:
+            dyr = Path(scratch, "case.dyr")
+            records = "".join(f"\n{bus} '{name}' 1 {values} /" for bus in (1, 2, 3, 4))
+            dyr.write_text((folder / "case.dyr").read_text() + records + "\n")
+            grid = {"case": folder / "case.raw", "dynamics": dyr, "swing": "power", "q_limits": False}
+            ours = cosim.run({"grid": grid, "duration": 5, "events": {"fault": fault}}).signals
+            job = {"bus": 8, "x": 0.05, "open": [7, 8], "duration": 5, "step": 1 / 480, "numba": 0, "repeats": 1}
+            peer = _ask_andes(python, raw=str(folder / "case.raw"), dyr=str(dyr), **job)
+        times = ours.time[(ours.time - 1.05).abs() > 0.05 + SWITCHING_WINDOW_S]
+        gaps = {
+            (signal, bus): np.interp(times, peer["time"], scale * np.array(peer[signal][bus]))
+            - ours[f"gen.{bus}/1.{signal}"][times.index]
+            for signal, scale in (("angle", 180 / np.pi), ("efd", 1))
+            for bus in "13"
+        }
+        angle, efd = (gaps["angle", "1"] - gaps["angle", "3"]).abs().max(), gaps["efd", "3"].abs().max()
+        lines.append(f"{name}: within {angle:.3f} degrees between the areas, and {efd:.4f} pu of field voltage.")
+    return "\n".join(lines)
 
 
 def run_large_case() -> dict[str, float]:

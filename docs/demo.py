@@ -31,7 +31,14 @@ def plot(results: dict[str, cosim.Result]) -> go.Figure:
         figure.add_vrect(start, end, row=row, col=1, annotation_text="fault", annotation_position="top left", **shade)
         for action in result.summary["actions"]:
             label = f" {action['do']} {action['detail']} of {action['target']}, {1e3 * action['latency']:.0f} ms after"
-            figure.add_vline(action["time"], row=row, col=1, line_dash="dash", annotation_text=label, annotation_position="bottom right")
+            figure.add_vline(
+                action["time"],
+                row=row,
+                col=1,
+                line_dash="dash",
+                annotation_text=label,
+                annotation_position="bottom right",
+            )
     figure.update_yaxes(range=[-180, 450], dtick=90, title_text="degrees")
     figure.update_xaxes(range=[0.5, 4])
     figure.update_xaxes(title_text="time (s)", row=len(results), col=1)

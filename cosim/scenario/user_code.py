@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import sys
+import sysconfig
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from grid.errors import CaseError, listed
 from grid.formats.text import find_file
 
 _OURS = tuple(Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms"))
+_LIBRARIES = ("<", *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")))
 
 
 def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
@@ -60,7 +62,7 @@ def explain(error: BaseException, who: str = "") -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(("<", sys.prefix, sys.base_prefix))
+        if not frame.filename.startswith(_LIBRARIES)
         and not any(Path(frame.filename).resolve().is_relative_to(ours) for ours in _OURS)
     ]
     return f"{frames[-1].filename}:{frames[-1].lineno}: {who}{what}" if frames else ""

@@ -23,7 +23,6 @@ from grid.dynamics.switchgear import move_bank, move_tap
 from grid.errors import CaseError, listed
 
 
-
 class Change(NamedTuple):
     """Something that happened to the grid."""
 
@@ -78,7 +77,7 @@ class Simulation:
         return int(self._engine.clock["steps"])
 
     def record(self, names: Sequence[str], duration_s: float, every_s: float | None = None) -> None:
-        """Choose, before the run, the signals that `finish` returns. 
+        """Choose, before the run, the signals that `finish` returns.
 
         By default there is a row per step, and at least one per cycle.
         """

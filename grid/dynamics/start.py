@@ -144,6 +144,7 @@ def _address(model: Model, function: object, records: tuple[np.dtype, ...]) -> i
         code = getattr(function, "__code__", None)
         line = getattr(getattr(error, "loc", None), "line", None) or getattr(code, "co_firstlineno", 1)
         reason = next((text for text in str(error).splitlines() if text.strip() and "pipeline" not in text), "")
+        reason = f"no class declares a field {error}" if isinstance(error, KeyError) else reason
         raise CaseError(
             f"model {model.name} does not compile: {reason.strip()[:200]}. Compiled functions can use numbers, "
             "math, blocks, and the fields that their classes declare.",

@@ -35,7 +35,7 @@ class X(States):
 
 
 LOCKED_PU = 0.6  # below this, the terminal voltage alone may not define an angle, and its recent one helps
-MEMORY_S = 0.05
+MEMORY_S = 0.02
 
 
 @block
@@ -61,7 +61,7 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.ip = min(x.ip, ceiling(p, x.sensed))
     dx.ip = min((unit.ipcmd - x.ip) / p.tg, p.rrpwr)
     dx.iq = clip((unit.iqcmd - x.iq) / p.tg, p.iqr_min, p.iqr_max)
-    dx.memory = (unit.v - x.memory) * (min(unit.vt / LOCKED_PU, 1.0) ** 2 / MEMORY_S)
+    dx.memory = (unit.v - x.memory) * (1 / MEMORY_S)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:

@@ -39,7 +39,7 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     )
     x.timer, x.bias = clip(x.timer, 0.0, 1.0), clip(x.bias, p.v_low, 0.0)
     acting = x.timer >= 1 or x.bias < 0
-    dx.timer = 1 / allowed_s if level > p.level1 else 0.0 if x.bias < 0 else -1 / RESET_S
+    dx.timer = 1 / allowed_s if level > p.level1 else 0.0 if x.bias < 0 else -x.timer / RESET_S
     dx.bias = p.kmx * p.rated * (p.desired - level) if acting else 0.0
     unit.voel = x.bias
 

@@ -1,0 +1,230 @@
+import pytest
+from pytest import approx
+
+import cosim
+from tests.support import EXACT, at, times_of
+
+UPLINK_S = 0.02 + (16 + 2 + 2 * 8 + 8 + 2 + 30) * 8 / 1.544e6  # a frame of two float phasors and a status word
+TRIP_S = 1.2 + UPLINK_S + 0.004 + 0.015 + 0.05
+
+
+def run(overrides=None, **options):
+    return cosim.run("gen-trip", EXACT | (overrides or {}), **options)
+
+
+def test_the_trip_comes_when_the_parts_add_up_to_and_the_budget_says_so():
+    result = run()
+    (action,) = result.summary["actions"]
+    assert times_of(result, "trip") == approx([TRIP_S], abs=1e-9)
+    assert {leg["part"] + leg["where"]: leg["seconds"] for leg in action["budget"] if leg["seconds"]} == approx(
+        {
+            "disturbancefault": 0.2,
+            "linkuplink": UPLINK_S,
+            "logicras": 0.004,
+            "linkdownlink": 0.015,
+            "actuatorbreaker": 0.05,
+        },
+        abs=1e-9,
+    )
+    assert (action["since"], action["latency"]) == approx((1, TRIP_S - 1), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in cosim.examples() if name not in ("clearing-time", "outside-control")]
+)
+def test_every_budget_adds_up(name):
+    actions = [action for seed in range(3) for action in cosim.run(name, seed=seed).summary["actions"]]
+    assert actions
+    for action in actions:
+        assert sum(leg["seconds"] for leg in action["budget"]) == approx(action["time"] - action["since"], abs=1e-9)
+
+
+def test_the_delay_margin_puts_the_trip_at_the_latest_stabilising_time():
+    latency = "network.links.downlink.latency"
+    found = cosim.limit("gen-trip", latency, ("0 ms", "200 ms"), EXACT)
+    assert times_of(run({latency: found.limit}), "trip")[0] - 1 == approx(0.3637, abs=1.5e-3)
+
+
+def test_added_delay_is_gained_twice():
+    assert times_of(run({"network.added_delay": "10 ms"}), "trip") == approx([TRIP_S + 0.02], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "deaf",
+    [
+        {"network.links.uplink.loss": "100%"},
+        {"network.added_delay": "1 min"},
+        {"events.x": "{at: 0, do: fail, node: sub7}"},
+    ],
+)
+def test_a_scheme_that_hears_nothing_does_nothing(deaf):
+    result = run(deaf)
+    assert not result.stable and not times_of(result, "detect") and not result.summary["actions"]
+
+
+def test_a_breaker_that_opens_between_frames_is_seen_at_the_next():
+    assert times_of(run({"events.fault.duration": "201 ms"}), "trip") == approx([TRIP_S + 1 / 60], abs=2e-9)
+
+
+LOW_FLOW = {"agents.ras.when": "[{signal: branch.7-5.p, below: 1 MW, for: 4 cycles}]"}
+
+
+def test_persistence_runs_by_time_stamp_and_starts_anew_after_a_lapse():
+    assert times_of(run(LOW_FLOW), "detect") == approx([1 + 4 / 60 + UPLINK_S], abs=2e-9)  # the fault stops the flow
+    brief = run(LOW_FLOW | {"events.fault": "{at: 1 s, do: fault, bus: 7, duration: 3.5 cycles}"})
+    assert not times_of(brief, "detect")
+
+
+@pytest.mark.parametrize(("missing", "frames", "stale"), [("block", 7, False), ("hold", 4, True)])
+def test_a_gap_restarts_persistence_unless_it_is_bridged_which_is_recorded(missing, frames, stale):
+    gap = {
+        "events.gap": "{at: 1.03 s, do: degrade, link: uplink, loss: 1, duration: 10 ms}",
+        "agents.ras.missing": missing,
+    }
+    result = run(LOW_FLOW | gap)
+    assert times_of(result, "detect") == approx([1 + frames / 60 + UPLINK_S], abs=2e-9)
+    assert (result.summary["actions"][0]["stale"], bool(times_of(result, "stale"))) == (stale, stale)
+
+
+def test_frames_past_their_age_are_refused_aloud():
+    result = run({"agents.ras.max_age": "15 ms"})
+    assert not result.summary["actions"] and len(times_of(result, "stale")) == 1
+
+
+def second_pmu(latency):
+    return {
+        "network.links.other": f"{{between: [sub8, centre], latency: {latency}}}",
+        "agents.pmu8": "{type: pmu, node: sub8, bus: 8, to: [ras]}",
+    }
+
+
+def test_conditions_must_hold_for_one_stamp_however_their_frames_arrive():
+    together = {"agents.ras.when": "[{open: 7-5}, {signal: bus.8.v, above: 0.5 pu}]"}
+    assert times_of(run(second_pmu("90 ms") | together), "detect") == approx([1.29])
+    never_together = {"agents.ras.when": "[{open: 7-5}, {signal: bus.8.v, below: 0.2 pu}]", "duration": "1.4 s"}
+    assert not times_of(run(second_pmu("90 ms") | never_together), "detect")
+
+
+def test_an_angle_difference_is_taken_across_the_wrap():
+    apart = {
+        "agents.ras.when": "[{signal: bus.7.angle, minus: bus.8.angle, absolute: true, above: 30 deg}]",
+        "agents.pmu8.to": "[pdc]",
+    }
+    result = run(second_pmu("1 ms") | apart | {"events.fault": "{at: 1 s, do: shed, load: 5, fraction: 0.5}"})
+    assert at(result, "bus.7.angle", 4) > 720 and not times_of(result, "detect")
+
+
+BLACKOUT = {"events.x": "{at: 1.2 s, do: degrade, link: downlink, loss: 100%, duration: 50 ms}"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "late_s"),
+    [
+        ({}, 0.04),
+        ({"retry_after": "30 ms"}, 0.03),
+        ({"retries": 2}, 0.04),
+        ({"retries": 1}, None),
+        ({"retries": 0}, None),
+        ({"transport": "tcp"}, 0.2),
+        ({"transport": "goose"}, 0.03),
+    ],
+)
+def test_a_lost_command_is_repeated_as_the_settings_say(settings, late_s):
+    result = run(BLACKOUT | {f"agents.ras.{key}": value for key, value in settings.items()})
+    assert times_of(result, "trip") == approx([] if late_s is None else [TRIP_S + late_s], abs=1e-9)
+
+
+def test_a_command_repeated_for_want_of_an_acknowledgement_acts_once():
+    result = run({"network.links.downlink.reverse.loss": 1, "agents.ras.then.0.fraction": 0.5})
+    assert len(times_of(result, "trip")) == 1 and result.summary["agents"]["breaker"]["repeats_ignored"] > 100
+    assert at(result, "gen.2/1.pm", 4) == approx(163 / 2)
+
+
+@pytest.mark.parametrize(
+    ("ids", "left_mw"), [(("a", "A"), 163 * 0.7), (("a", "b"), 163 * 0.4), ((None, None), 163 * 0.4)]
+)
+def test_redundant_controllers_and_actuators_act_once_for_each_id(ids, left_mw):
+    then = [[{"do": "trip", "generator": 2, "fraction": 0.3, "id": each}] for each in ids]
+    twins = {
+        "agents.ras.then": then[0],
+        "agents.twin": {"type": "event-ras", "node": "centre", "when": [{"open": "5-7"}], "then": then[1]},
+        "agents.pdc.to": "[ras, twin]",
+        "agents.spare": "{type: actuator, node: plant2, generators: all, operate: 70 ms}",
+    }
+    assert at(run(twins), "gen.2/1.pm", 4) == approx(left_mw)
+
+
+def test_each_end_of_a_line_opens_when_its_own_actuator_does():
+    ends = {
+        "agents.ras.then": "[{do: open, branch: 8-9}]",
+        "agents.breaker": "{type: actuator, node: plant2, bus: 8, branches: [8-9], operate: 50 ms}",
+        "agents.far": "{type: actuator, node: centre, bus: 9, branches: all}",
+    }
+    opened = run(ends).events.query("kind == 'open' and source != 'fault'")
+    assert opened.detail.tolist() == ["at bus 9", "at bus 8"] and opened.time.tolist() == approx(
+        [TRIP_S - 0.065, TRIP_S]
+    )
+
+
+def test_a_stuck_breaker_acknowledges_but_does_not_move():
+    result = run({"events.x": "{at: 0 s, do: stick, agent: breaker}"})
+    assert times_of(result, "acknowledged") and times_of(result, "stuck") == approx([TRIP_S]) and not result.stable
+
+
+@pytest.mark.parametrize(("agent", "late_s"), [("pmu7", 3 / 60), ("pdc", 2 / 60), ("ras", 2 / 60), ("breaker", 0.02)])
+def test_a_failed_agent_does_nothing_until_it_recovers(agent, late_s):
+    result = run({"events.x": f"{{at: 1.1 s, do: fail, agent: {agent}, duration: 145 ms}}"})
+    assert times_of(result, "trip") == approx([TRIP_S + late_s], abs=2e-9)
+
+
+def test_a_failed_goose_publisher_is_missed():
+    result = run({"agents.ras.transport": "goose", "events.x": "{at: 0.5 s, do: fail, agent: ras}"})
+    assert times_of(result, "silence") == approx([3.015])
+
+
+OWN = """
+from agents import Agent, Trip
+
+class Mine(Agent):
+    limit_mw: float
+    hold_s: float = 0.0
+    done = False
+
+    def on_frame(self, frame):
+        if not self.done and frame.value("branch.7-5.p") < self.limit_mw:
+            self.done = True
+            self.after(self.hold_s, self.command, Trip(2, 0.75))
+"""
+
+
+def own(tmp_path, text=OWN, settings="limit: 1000 kW, hold: 2 cycles"):
+    (tmp_path / "my_module.py").write_text(text)
+    return run({"python_path": [tmp_path], "agents.ras": f"{{type: 'my_module:Mine', node: centre, {settings}}}"})
+
+
+def test_a_users_agent_gets_its_settings_in_their_units_and_a_budget(tmp_path):
+    result = own(tmp_path)
+    assert times_of(result, "trip") == approx([1 + UPLINK_S + 2 / 60 + 0.065], abs=1e-9)
+    assert result.summary["actions"][0]["budget"][2] == {
+        "part": "link",
+        "where": "uplink",
+        "seconds": approx(UPLINK_S, abs=1e-9),
+    }
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("Trip(2, 0.75)", "Trip(3)", "agents.ras.*no actuator owns gen.3/1"),
+        ("Trip(2, 0.75)", "Trip(2, 75)", "agents.ras.*from 0 to 1"),
+        ("Trip(2, 0.75)", "'trip'", "agents.ras.*takes actions"),
+        ("7-5.p", "5-7.p", r'my_module.py:10: in agent "ras".*write branch.7-5/1.p'),
+        ("self.done = True", "1 / 0", r'my_module.py:11: in agent "ras": ZeroDivisionError'),
+        ("class Mine", "class Mime", 'Did you mean "Mime"'),
+        ("from agents", "from agentz", r"my_module.py:2: ModuleNotFoundError"),
+        ("limit_mw: float", "limit_s: float", "expected a time"),
+    ],
+)
+def test_a_mistake_in_a_users_agent_is_placed(tmp_path, old, new, words):
+    with pytest.raises(cosim.InputError, match=words):
+        own(tmp_path, OWN.replace(old, new))

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+import cosim
+from tests.support import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def worst_gap(net, found):
+    import pandapower as pp
+
+    pp.runpp(net, numba=False, calculate_voltage_angles=True, enforce_q_lims=True)
+    theirs = net.res_bus.dropna().loc[lambda table: table.index.astype(str).isin(found.summary["buses"])]
+    assert len(theirs) == len(found.summary["buses"])
+    ours = [found.summary["buses"][str(bus)] for bus in theirs.index]
+    phasors = np.array([each["vm"] * np.exp(1j * np.radians(each["va_deg"])) for each in ours])
+    return np.abs(phasors - theirs.vm_pu * np.exp(1j * np.radians(theirs.va_degree))).max()
+
+
+@pytest.mark.parametrize(
+    "name", ["case14", "case118", "case89pegase", "example_multivoltage", "create_cigre_network_mv"]
+)
+def test_our_power_flow_matches_pandapowers_own(name):
+    import pandapower.networks
+
+    net = getattr(pandapower.networks, name)()
+    assert worst_gap(net, cosim.check(net)) < 2e-5
+
+
+def test_switches_gaps_shifts_and_unsupplied_parts_match_too(tmp_path):
+    import pandapower as pp
+
+    net = pp.create_empty_network(sn_mva=7, f_hz=50)
+    for index, kv in ((3, 110), (10, 20), (11, 20), (40, 20), (41, 20), (42, 20)):
+        pp.create_bus(net, kv, index=index, in_service=index != 42)
+    pp.create_ext_grid(net, 3, 1.01, 12)
+    pp.create_transformer(net, 3, 10, "25 MVA 110/20 kV", tap_pos=-3)  # shifts by 150 degrees
+    pp.create_switch(net, 10, 11, "b")
+    lines = [pp.create_line(net, 11, bus, 9, "NA2XS2Y 1x240 RM/25 12/20 kV") for bus in (40, 41, 42)]
+    pp.create_switch(net, 41, lines[1], "l", closed=False)
+    pp.create_loads(net, [40, 41], [4, 1], [1, 0])
+    pp.create_sgen(net, 40, 2, scaling=0.5)
+    pp.to_json(net, tmp_path / "net.json")
+    found = cosim.check(tmp_path / "net.json")
+    assert list(found.summary["buses"]) == ["3", "10", "11", "40"]
+    assert worst_gap(net, found) < 1e-6
+    assert "41" in found.summary["warnings"][0]
+
+
+def test_an_exported_case_solves_to_the_same_voltages_in_pandapower(command):
+    import pandapower as pp
+
+    assert command("check", "ieee39", "--to-pandapower", "net.json")[0] == 0
+    assert worst_gap(pp.from_json("net.json"), cosim.check("ieee39")) < 1e-8
+    assert command("check", "ieee39", "--to-pandapower", "net.json")[0] == 2
+
+
+def test_a_network_object_runs_on_typical_data_says_so_and_is_stored(tmp_path):
+    import pandapower.networks
+
+    grid = {"case": pandapower.networks.case39(), "dynamics": "typical"}
+    result = simulate(grid, 3, (1, {"do": "fault", "bus": 15, "duration": 0.05}))
+    assert result.stable and result.summary["typical_dynamics"]
+    assert "GENROU, SEXS, TGOV1" in result.summary["warnings"][0]
+    result.save(tmp_path / "out")
+    again = cosim.run(tmp_path / "out" / "scenario.yaml")
+    assert again.signals.iloc[-1].to_numpy() == pytest.approx(result.signals.iloc[-1].to_numpy(), abs=1e-5)
