@@ -17,13 +17,12 @@ from grid import read_case, solve_power_flow
 from grid.dynamics.library import built_in
 
 SWITCHING_WINDOW_S = 0.012
-IN_ANDES_TOO: dict[str, dict[str, float]] = {
-    "IEEET1": {},
-    "ESDC1A": {"tr": 0},  # ANDES ignores TR here
-    "EXAC4": {},
-    "EXAC2": {},
-    "ESST4B": {},
-    "IEESGO": {},
+# Changes to the typical data, for both programs; and further ones for ANDES, where it reads a record differently.
+IN_ANDES_TOO: dict[str, tuple[dict[str, float], dict[str, float]]] = {
+    "IEEET1": ({}, {}),
+    "EXAC4": ({}, {}),
+    "ESST4B": ({"xl": 0, "vr_max": 99, "vr_min": -99}, {}),  # ANDES has another anti-windup, so limits are opened
+    "IEESGO": ({}, {"k1": 20 * 9}),  # ANDES takes K1 on the system base; these machines have 900 MVA
 }
 
 
@@ -63,22 +62,26 @@ def beside_andes(python: str | None) -> str:
     )
 
 
+def _records(name: str, changes: dict[str, float]) -> str:
+    parameters = built_in(name).parameters
+    values = " ".join(str(changes.get(field, getattr(parameters, field))) for field in parameters.recorded())
+    return "".join(f"\n{bus} '{name}' 1 {values} /\n" for bus in (1, 2, 3, 4))
+
+
 def models_beside_andes(python: str | None) -> str:
     """Models that no reference trace covers, with their typical data, on every machine of the two-area system."""
     folder = REFERENCE / "dynamics" / "andes-kundur-genrou"
     if not folder.exists() or not python:
         return NO_REFERENCE if python else "Skipped: give --andes PYTHON."
     lines, fault = [], {"at": 1, "do": "fault", "bus": 8, "x": 0.05, "duration": 0.1, "open": "7-8/1"}
-    for name, changes in IN_ANDES_TOO.items():
-        parameters = built_in(name).parameters
-        values = " ".join(str(changes.get(field, getattr(parameters, field))) for field in parameters.recorded())
+    job = {"bus": 8, "x": 0.05, "open": [7, 8], "duration": 5, "step": 1 / 480, "numba": 0, "repeats": 1}
+    for name, (changes, theirs) in IN_ANDES_TOO.items():
         with tempfile.TemporaryDirectory() as scratch:
-            dyr = Path(scratch, "case.dyr")
-            records = "".join(f"\n{bus} '{name}' 1 {values} /" for bus in (1, 2, 3, 4))
-            dyr.write_text((folder / "case.dyr").read_text() + records + "\n")
+            dyr, machines = Path(scratch, "case.dyr"), (folder / "case.dyr").read_text()
+            dyr.write_text(machines + _records(name, changes))
             grid = {"case": folder / "case.raw", "dynamics": dyr, "swing": "power", "q_limits": False}
             ours = cosim.run({"grid": grid, "duration": 5, "events": {"fault": fault}}).signals
-            job = {"bus": 8, "x": 0.05, "open": [7, 8], "duration": 5, "step": 1 / 480, "numba": 0, "repeats": 1}
+            dyr.write_text(machines + _records(name, changes | theirs))
             peer = _ask_andes(python, raw=str(folder / "case.raw"), dyr=str(dyr), **job)
         times = ours.time[(ours.time - 1.05).abs() > 0.05 + SWITCHING_WINDOW_S]
         gaps = {

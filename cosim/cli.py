@@ -135,7 +135,7 @@ def limit(
     between: Annotated[tuple[str, str], typer.Option(metavar="LO HI", help="The range, with units.")],
     sets: Sets = None,
     seed: Seed = None,
-    scan: Annotated[int, typer.Option(metavar="N", help="Intervals to try before bisecting.")] = 40,
+    scan: Annotated[int, typer.Option(metavar="N", help="Intervals to try before bisecting.")] = 64,
     tolerance: Annotated[str | None, typer.Option(metavar="VALUE", help="How closely to find each change.")] = None,
     as_json: Json = False,
 ) -> None:

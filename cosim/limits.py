@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
@@ -17,6 +17,9 @@ from cosim.scenario.loading import load_scenario
 
 MAX_SCAN = 10_000
 TIME_TOLERANCE_S = 5e-5
+# Neighbours with the same verdict may hide a window if they got there in different ways: on another swing, or with a
+# much wider one. Such an interval is halved, up to this many times.
+CLOSER_LOOKS, ANOTHER_SWING_S, WIDER_SWING_DEG = 4, 0.1, 12.0
 
 
 @dataclass(frozen=True)
@@ -73,10 +76,10 @@ def limit(
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
-    scan: int = 40,
+    scan: int = 64,
     tolerance: str | float | None = None,
 ) -> Limit:
-    """Run at `scan` even intervals, then bisect each one across which `passed` changes.
+    """Run at `scan` even intervals, look closer where neighbours differ, and bisect wherever `passed` changes.
 
     All runs share a seed. The default tolerance is 1/5000 of the range, and for a time at most 0.05 ms.
     """
@@ -95,13 +98,16 @@ def limit(
             trials.whole,
         )
         points = list(dict.fromkeys(trials.snap(first + (last - first) * k / scan) for k in range(scan + 1)))
+        for _ in range(CLOSER_LOOKS):
+            doubtful = [trials.snap((a + b) / 2) for a, b in pairwise(points) if trials.may_hide_a_change(a, b)]
+            points = sorted({*points, *doubtful[:scan]}, reverse=last < first)
         changes = [
             _bisect(trials.passes, trials.snap, a, b, closest)
             for a, b in pairwise(points)
             if trials.passes(a) != trials.passes(b)
         ]
     found = changes[0].limit if changes else None
-    unit, runs = trials.dimension.unit, len(trials.verdicts)
+    unit, runs = trials.dimension.unit, len(trials.outcomes)
     return Limit(found, unit, vary, (first, last), trials.passes(points[0]), changes, runs, scan, trials.warnings)
 
 
@@ -113,11 +119,17 @@ def _bisect(
     return Change(a if passes(a) else b, (a, b), "failed" if passes(a) else "passed")
 
 
+class _Outcome(NamedTuple):
+    passed: bool
+    lost_s: float | None
+    spread_deg: float
+
+
 class _Trials:
     def __init__(self, document: Document, vary: str, ends: Sequence[str | float]) -> None:
         """Loading at both ends checks them, and shows what kind of number the key takes."""
         self._document, self._vary = document, vary
-        self.verdicts: dict[float, bool] = {}
+        self.outcomes: dict[float, _Outcome] = {}
         kinds = []
         for end in ends:
             scenario = load_scenario(document.overridden({vary: end}, "--vary"))
@@ -142,7 +154,16 @@ class _Trials:
         return round(value) if self.whole else float(f"{value:.12g}")
 
     def passes(self, value: float) -> bool:
-        if value not in self.verdicts:
+        return self._outcome(value).passed
+
+    def may_hide_a_change(self, a: float, b: float) -> bool:
+        one, other = self._outcome(a), self._outcome(b)
+        if one.lost_s is None and other.lost_s is None:
+            return abs(one.spread_deg - other.spread_deg) > WIDER_SWING_DEG
+        return one.lost_s is None or other.lost_s is None or abs(one.lost_s - other.lost_s) > ANOTHER_SWING_S
+
+    def _outcome(self, value: float) -> _Outcome:
+        if value not in self.outcomes:
             text = units.written(value, self.dimension)
             with translated():
                 parts = Parts(load_scenario(self._document.overridden({self._vary: text}, "--vary")), verdict_only=True)
@@ -151,5 +172,6 @@ class _Trials:
                     run_on_simpy(parts)
             except ComputationError as error:
                 raise ComputationError(f"with {self._vary} at {text}: {error}") from None
-            self.verdicts[value] = parts.grid.simulation.lost_synchronism_s is None
-        return self.verdicts[value]
+            lost_s = parts.grid.simulation.lost_synchronism_s
+            self.outcomes[value] = _Outcome(lost_s is None, lost_s, parts.grid.simulation.widest_spread_deg)
+        return self.outcomes[value]

@@ -10,7 +10,7 @@ _ROUTINE = ("receive", "acknowledged")
 def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
     lost_s = summary["lost_synchronism_at"]
     verdict = (
-        f"Stable for {summary['duration']:g} s."
+        f"Stable for {summary['duration']:g} s: rotor angles spread by at most {summary['widest_angle_spread']:.0f} degrees."
         if lost_s is None
         else f"Unstable: synchronism was lost at {lost_s:.3f} s."
     )

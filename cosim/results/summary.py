@@ -36,6 +36,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         "stable": lost_s is None,
         "passed": lost_s is None,
         "lost_synchronism_at": lost_s,
+        "widest_angle_spread": simulation.widest_spread_deg,
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
         "actions": [explain_operation(each, scripted) for each in host.operations if each.time_ns <= parts.end_ns],

@@ -45,6 +45,7 @@ CLOCK = _record(
     stride_ns="i8",  # the longest step that the error estimate allows at present
     steps="i8",
     spread="f8",
+    widest_spread="f8",
     lost_ns="f8",  # when synchronism was lost, or -1
     stop_when_lost="i8",
     worst="i8",  # the state with the largest error in the last step tried

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -62,6 +63,11 @@ class Simulation:
         """When the rotor angles in one island first spread by more than 360 degrees."""
         lost_ns = float(self._engine.clock["lost_ns"])
         return None if lost_ns < 0 else lost_ns / 1e9
+
+    @property
+    def widest_spread_deg(self) -> float:
+        """The most by which the rotor angles in one island have spread, at the end of any step."""
+        return math.degrees(self._engine.clock["widest_spread"])
 
     @property
     def stopped(self) -> bool:

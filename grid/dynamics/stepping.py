@@ -71,7 +71,7 @@ def _take_bearings(system: System, span_ns: int) -> None:
         spread = max(spread, highest - lowest)
     if spread > math.tau and clock.lost_ns < 0:
         clock.lost_ns = clock.now_ns - span_ns * (spread - math.tau) / (spread - clock.spread)
-    clock.spread = spread
+    clock.spread, clock.widest_spread = spread, max(spread, clock.widest_spread)
 
 
 @routine

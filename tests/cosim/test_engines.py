@@ -1,0 +1,82 @@
+import mosaik
+import mosaik_api_v3
+import numpy as np
+import pytest
+from mosaik.starters import PythonStarter
+from pytest import approx
+
+import cosim
+from comms import Message
+from cosim.mosaik import Simulators
+
+INSTANT = {
+    "network.links": {
+        "uplink": {"between": ["sub7", "centre"], "loss": 0.3},
+        "downlink": {"between": ["centre", "plant2"], "duplicate": 0.5},
+    },
+    "agents.ras.processing": 0,
+    "agents.breaker.operate": 0,
+    "agents.pmus": {"type": "pmu", "every": "generator", "class": "P", "rate": 30, "to": "pdc", "link": {}},
+    "agents.pdc.mode": "absolute",
+    "events.down": {"at": 1.1, "do": "fail", "agent": "pdc", "duration": 0.1},
+}
+
+
+@pytest.mark.parametrize(("name", "overrides"), [*((name, {}) for name in cosim.examples()), ("gen-trip", INSTANT)])
+def test_both_engines_give_the_same_result(tmp_path, name, overrides):
+    ours, theirs = (cosim.run(name, overrides, engine=engine, out=tmp_path / engine) for engine in ("simpy", "mosaik"))
+    assert (tmp_path / "simpy" / "events.csv").read_bytes() == (tmp_path / "mosaik" / "events.csv").read_bytes()
+    assert np.abs(ours.signals.to_numpy() - theirs.signals.to_numpy()).max() <= 1e-9
+    assert [ours.summary[key] for key in ("network", "agents", "actions")] == [
+        theirs.summary[key] for key in ("network", "agents", "actions")
+    ]
+
+
+def run_beside(start, outputs, resolution_s):
+    """A world of one of our simulators and one that puts out `outputs` at 1 s, and keeps what it gets."""
+    got, simulators = [], Simulators("gen-trip", {"events": None, "network.links.uplink.loss": 0})
+
+    class Mine(mosaik_api_v3.Simulator):
+        def __init__(self):
+            super().__init__(
+                {"type": "event-based", "models": {"M": {"public": True, "params": [], "attrs": ["in", "out"]}}}
+            )
+
+        def create(self, num, model):
+            return [{"eid": "m", "type": model}]
+
+        def step(self, time, inputs, max_advance):
+            got.extend((time * resolution_s, value) for value in inputs.get("m", {}).get("in", {}).values())
+            self.due = time == round(1 / resolution_s) and not hasattr(self, "sent")
+            return round((int(time * resolution_s * 10 + 1e-6) + 1) / 10 / resolution_s)
+
+        def get_data(self, _):
+            if self.due:
+                self.sent = True
+            return {"m": {"out": outputs}} if self.due else {}
+
+    with mosaik.World({}, time_resolution=resolution_s, skip_greetings=True, configure_logging=False) as world:
+        with world.group():
+            ours, into, out_of = start(simulators, world)
+            mine = world.start(PythonStarter(Mine), "Mine").M()
+        world.set_initial_event("Mine")
+        world.connect(ours, mine, (out_of, "in"))
+        world.connect(mine, ours, ("out", into), weak=True)
+        world.run(until=simulators.until(world), print_progress=False)
+    return got
+
+
+def test_the_grid_stands_alone_in_a_users_world_with_a_coarser_clock():
+    def grid(simulators, world):
+        return simulators.grid(world, ["gen.2.pm"], every_s=0.5), "actions", "gen.2/1.pm"
+
+    got = run_beside(grid, [{"do": "trip", "generator": 2, "fraction": "25%"}], 1e-3)
+    assert [value for _, value in got] == approx([163] * 3 + [163 * 0.75] * 6)
+
+
+def test_the_network_carries_a_users_own_messages():
+    def network(simulators, world):
+        return simulators.network(world, {"a": "centre", "b": "plant2"}), "messages", "to.b"
+
+    ((time_s, (delivery,)),) = run_beside(network, [Message("a", "b", "hello", 10)], 1e-6)
+    assert (time_s, delivery.message.payload) == (approx(1.015), "hello")

@@ -1,0 +1,87 @@
+"""The examples in the README and the docs run.
+
+A block that starts with `# file: NAME` is saved under that name. Other YAML is laid over the example gen-trip, or over
+the one that `# over: NAME` names. Python blocks, and the `cosim` lines of shell blocks, are run.
+"""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from ruamel.yaml import YAML
+
+import cosim
+from agents.participant import Participant
+from comms.settings import Link, Transport
+from cosim.scenario.agent_section import TYPES
+from cosim.scenario.grid_section import GridSettings
+from cosim.scenario.loading import TopLevel
+from cosim.scenario.network_section import NetworkSettings, Topology
+from cosim.scenario.reader import settings_of
+from grid.actions import ACTIONS
+from grid.dynamics.library import Library
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(\w*)\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+def file_in_docs(name):
+    return next(text for page in PAGES for _, text in blocks(page) if text.startswith(f"# file: {name}\n"))
+
+
+def overrides_of(fragment, prefix=""):
+    """Sections are merged; an event, a link or an agent is replaced whole."""
+    for key, value in fragment.items():
+        if f"{prefix}{key}" in ("grid", "network", "network.links", "events", "agents"):
+            yield from overrides_of(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, command, tmp_path):
+    for language, text in blocks(page):
+        if named := re.match(r"# file: (\S+)\n", text):
+            (tmp_path / named[1]).write_text(text, encoding="utf-8")
+        elif language == "yaml":
+            base = re.match(r"(?:# over: (\S+))?", text)[1] or "gen-trip"
+            scenario = cosim.new(base, tmp_path / "base.yaml")
+            assert cosim.run(scenario, dict(overrides_of(YAML(typ="base").load(text)))).summary["format"] == 1
+            scenario.unlink()
+        elif language == "python":
+            (tmp_path / "block.py").write_text(text, encoding="utf-8")
+            runpy.run_path(str(tmp_path / "block.py"), run_name="__main__")
+        elif language == "sh":
+            for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                if words[:1] == ["cosim"] and words[1] != "serve":  # which has tests of its own
+                    status, _, errors = command(*words[1:])
+                    assert status == 0, errors
+    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_the_readme_shows_what_the_first_run_prints():
+    assert str(cosim.run("gen-trip")) in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_every_key_and_every_model_is_in_the_docs():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    kinds = (
+        TopLevel,
+        GridSettings,
+        NetworkSettings,
+        Topology,
+        Link,
+        Transport,
+        Participant,
+        *TYPES.values(),
+        *ACTIONS.values(),
+    )
+    assert [key for kind in kinds for key in settings_of(kind) if f"`{key}`" not in text] == []
+    assert [name for name in Library().names() if not re.search(rf"\| [^|\n]*\b{name}\b", text)] == []
