@@ -51,7 +51,8 @@ def beside_andes(python: str | None) -> str:
     if not folder.exists():
         return NO_REFERENCE
     result = best_run(folder / "scenario.yaml")
-    ours = f"andes-npcc, 10 s: {1e3 * loop_s(result):.1f} ms, at {share_of_tolerance(result, folder):.0%} of the tolerance."
+    share = share_of_tolerance(result, folder)
+    ours = f"andes-npcc, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance."
     if not python:
         return f"{ours}\nGive --andes PYTHON to run the peer."
     files = {"raw": str(folder / "case.raw"), "dyr": str(folder / "case.dyr")}

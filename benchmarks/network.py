@@ -14,7 +14,7 @@ PACKETS, HOPS, GAP_NS, LATENCY_NS = 50_000, 4, 100_000, 5_000_000
 
 def closed_loop() -> str:
     seconds = loop_s(best_run("wide-area"))
-    return f"ieee39, 10 PMUs at 60 frames/s, PDC and RAS, 10 s: {seconds:.3f} s, {10 / seconds:.0f} times faster than real time."
+    return f"ieee39, 10 PMUs at 60 frames/s, PDC and RAS, 10 s: {seconds:.3f} s, {10 / seconds:.0f} times real time."
 
 
 def _our_hops(**impairments: float) -> float:

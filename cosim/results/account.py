@@ -8,9 +8,9 @@ _ROUTINE = ("receive", "acknowledged")
 
 
 def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
-    lost_s = summary["lost_synchronism_at"]
+    lost_s, spread_deg = summary["lost_synchronism_at"], summary["widest_angle_spread"]
     verdict = (
-        f"Stable for {summary['duration']:g} s: rotor angles spread by at most {summary['widest_angle_spread']:.0f} degrees."
+        f"Stable for {summary['duration']:g} s: rotor angles spread by at most {spread_deg:.0f} degrees."
         if lost_s is None
         else f"Unstable: synchronism was lost at {lost_s:.3f} s."
     )

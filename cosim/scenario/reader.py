@@ -49,9 +49,13 @@ class Setting:
     required: bool
 
 
-@cache
 def settings_of(kind: Any) -> dict[str, Setting]:
     """By key."""
+    return _settings_of(kind)
+
+
+@cache
+def _settings_of(kind: Any) -> dict[str, Setting]:
     hints, found = get_type_hints(kind, include_extras=True), {}
     for each in dataclasses.fields(kind):
         if each.init:
@@ -115,7 +119,7 @@ class Reader:
         if hint is Any:
             return value
         if dataclasses.is_dataclass(hint):
-            return self.build(hint, value, key)  # type: ignore[arg-type]
+            return self.build(hint, value, key)
         if origin is dict:
             items = self.mapping(value, key).items()
             return {self.read(parts[0], k, (*key, k)): self.read(parts[1], v, (*key, k), dimension) for k, v in items}

@@ -5,6 +5,7 @@ import struct
 from binascii import crc_hqx
 from collections import Counter, defaultdict
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -29,7 +30,8 @@ from comms.c37118 import (
 )
 
 ANNEX_D = bytes.fromhex(
-    "AA01 0034 1E36 44853600 000041B1 0000 392B0000 E36ACE7C E36A3183 04440000 09C4 0000 42C80000 447A0000 461C4000 3C12 D43F"
+    "AA01 0034 1E36 44853600 000041B1 0000 392B0000 E36ACE7C E36A3183 04440000"
+    "09C4 0000 42C80000 447A0000 461C4000 3C12 D43F"
 )
 STATION = Station(
     "Station A",
@@ -115,7 +117,7 @@ def test_absent_data_stay_absent_in_every_format(station):
 def test_a_stream_may_be_cut_anywhere(cuts):
     stream, decoder = encode(CONFIGURATION) + ANNEX_D * 4, Decoder()
     edges = [0, *sorted(cuts), len(stream)]
-    frames = [frame for start, end in zip(edges, edges[1:], strict=False) for frame in decoder.feed(stream[start:end])]
+    frames = [frame for start, end in pairwise(edges) for frame in decoder.feed(stream[start:end])]
     assert (frames, decoder.rejected) == ([CONFIGURATION] + [decode(ANNEX_D, CONFIGURATION)] * 4, 0)
 
 
