@@ -118,7 +118,7 @@ class Reader:
             return self._specials[hint](self, value, key)
         if hint is Any:
             return value
-        if dataclasses.is_dataclass(hint):
+        if isinstance(hint, type) and dataclasses.is_dataclass(hint):
             return self.build(hint, value, key)
         if origin is dict:
             items = self.mapping(value, key).items()
@@ -171,7 +171,7 @@ class Reader:
             raise self.document.error(key, f"the value is {value}, past the limit of {LONGEST_S:g} s.")
         if hint is int and number != int(number):
             raise self.document.error(key, f"expected a whole number, found {value}.")
-        return hint(value) if hint is int and str(value).strip().isdigit() else hint(number)  # type: ignore[no-any-return]
+        return hint(value) if hint is int and str(value).strip().isdigit() else hint(number)
 
     def _by_pydantic(self, hint: Any, value: Any, key: Key) -> Any:
         """For whatever else a user's agent declares: sets, paths, enumerations."""
