@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from agents.causes import Cause, Envelope
-from agents.commands import Acknowledgement, Command, size_bytes
+from agents.commands import Acknowledgement, Command, SetPoint, places, size_bytes
 from agents.errors import SettingError, setting
 from agents.participant import Participant
 from comms.packets import Message
-from grid.actions import Action, BranchName, BusName, Fault, GeneratorName, LinkName, LoadName, Switch
+from grid.actions import Action, BranchName, BusName, GeneratorName, LinkName, LoadName, Open, Switch
 from grid.names import ALL
 
 
@@ -30,24 +30,21 @@ class Actuator(Participant):
         names = self._host.names
         self.stuck = 0
         self._accepted: set[object] = set()
-        self._owned = {f"bus.{bus}" for bus in self.buses}
+        self._moved: set[object] = set()
+        owned: list[object] = [f"bus.{bus}" for bus in self.buses]
         for key, kind in (("generators", "gen"), ("loads", "load"), ("hvdc", "hvdc"), ("branches", "branch")):
             for position, name in enumerate(getattr(self, key)):
                 with setting(key, position):
-                    found = names.all(kind, self.bus) if str(name).casefold() == ALL else [names.full(kind, name)]
-                    if kind == "branch":
-                        branches = [names.branch(each) for each in found]
-                        ends = [b.ends if self.bus is None else [b.end_at(self.bus)] for b in branches]
-                        found = [str(end) for each in ends for end in each]
-                self._owned |= {f"{kind}.{each}" for each in found}
-        if not self._owned:
+                    for each in names.all(kind, self.bus) if str(name).casefold() == ALL else [names.full(kind, name)]:
+                        owned += (
+                            places(Open(each, self.bus).resolved(names), names)
+                            if kind == "branch"
+                            else [f"{kind}.{each}"]
+                        )
+        if not owned:
             raise SettingError("this actuator owns nothing. Give it generators, loads, branches or hvdc.")
-
-    def owns(self, action: Action) -> bool:
-        if isinstance(action, Switch | Fault) and action.branch:
-            ends, wanted = self._host.names.branch(action.branch).ends, getattr(action, "end", None)
-            return any(f"branch.{end}" in self._owned for end in ends if wanted in (None, end.bus))
-        return action.target in self._owned
+        for place in dict.fromkeys(owned):
+            self._host.owned[place].append(self.name)
 
     def _take(self, sender: str, content: object) -> None:
         if isinstance(content, Command):
@@ -55,6 +52,28 @@ class Actuator(Participant):
             envelope = Envelope(receipt, Cause(self._host.clock.now_ns))
             self._host.post(Message(self.name, sender, envelope, size_bytes(receipt), str(content.number)))
             self.accept(sender, content.action)
+        elif isinstance(content, SetPoint):
+            self.after(self.operate_s, self._follow, sender, content)
+
+    def _follow(self, controller: str, point: SetPoint) -> None:
+        """Only the newest set point counts. Redundant actuators take each once, since they share what is held."""
+        key = controller, point.generator, point.reference
+        number, value = self._host.held.get(key, (0, 0.0))
+        if self.stuck or point.number <= number:
+            return
+        self._counts["set_points"] += 1
+        self._host.held[key] = point.number, point.value
+        if point.value != value:
+            self._host.move(self.name, controller, point.step(point.value - value), logged=key not in self._moved)
+            self._moved.add(key)
+        if point.valid_for_s is not None:
+            self.after(point.valid_for_s, self._let_go, key, point)
+
+    def _let_go(self, key: tuple[str, str, str], point: SetPoint) -> None:
+        if point.value and not self.stuck and self._host.held[key][0] == point.number:
+            self.log("stale", f"gen.{point.generator}", f"no set point has come from {key[0]}; the last is dropped")
+            self._host.held[key] = point.number, 0.0
+            self._host.move(self.name, key[0], point.step(-point.value), logged=False)
 
     def accept(self, controller: str, action: Action) -> None:
         if isinstance(action, Switch) and self.bus is not None:

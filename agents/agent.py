@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from agents.causes import Cause, Envelope
-from agents.commands import Acknowledgement, Command, size_bytes
-from agents.errors import SettingError
+from agents.commands import Acknowledgement, Command, SetPoint, size_bytes
+from agents.errors import SettingError, setting
 from agents.frames import Frame
 from agents.gaps import GapFiller
 from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.packets import Message
-from grid.actions import Action
+from grid.actions import Action, Adjust
 
 
 @dataclass(kw_only=True, eq=False)
@@ -52,17 +52,38 @@ class Agent(Participant):
                 self._awaited.add((actuator, number))
                 self._transmit(actuator, command, cause, 0)
 
+    def steer(self, offset: Adjust, valid_for_s: float | None = None) -> None:
+        """Hold a generator's references at these offsets from their own values, in place of the last ones sent.
+
+        It is sent once. If no newer one comes within `valid_for_s`, the actuator drops it.
+        """
+        host, offset = self._host, offset.resolved(self._host.names)
+        cause = host.cause().then("logic", self.name, host.clock.now_ns)
+        if cause.stale and not self._steering_on_stale:
+            self.log("stale", offset.target, "set points rest on held or extrapolated data")
+        self._steering_on_stale = cause.stale
+        self._counts["set_points"] += 1
+        for name, value in offset.steps.items():
+            reference = f"{name}_mw" if name == "power" else f"{name}_pu"
+            point = SetPoint(offset.generator, reference, float(value), self._counts["set_points"], valid_for_s)
+            for actuator in host.owners(offset):
+                host.post(
+                    Message(self.name, actuator, Envelope(point, cause), size_bytes(point), f"{offset.target} {name}")
+                )
+
     def _configure(self) -> None:
         self._awaited: set[tuple[str, int]] = set()
         self._latest_ns: dict[str, int] = {}
         self._too_old = False
+        self._steering_on_stale: bool = False
         self._filler = None
         if self.missing != "block":
             self._filler = GapFiller(self.missing == "extrapolate", nanoseconds(self.max_hold_s))
 
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        """The actions known before the run, each with its key, so that they can be checked then."""
-        return ()
+    def _require(self, signals: Iterable[str], key: str) -> None:
+        """Refuse to start unless these signals reach this agent, in one frame."""
+        with setting(key):
+            self._host.catalogue.joint_rate_hz(list(signals), self._host.pmus_by_feeder(self.name))
 
     def _transmit(self, actuator: str, command: Command, cause: Cause, attempt: int) -> None:
         if (actuator, command.number) not in self._awaited:

@@ -2,10 +2,11 @@
 
 import json
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from comms.c37118.codec import ENVELOPE_BYTES
-from grid.actions import Action
+from grid.actions import Action, Adjust, Fault, Switch
+from grid.names import Names
 
 _COMMAND_WORD_BYTES = 2
 
@@ -29,5 +30,35 @@ class Acknowledgement(NamedTuple):
         return b'{"ack":%d}' % self.number
 
 
-def size_bytes(content: Command | Acknowledgement) -> int:
-    return ENVELOPE_BYTES + _COMMAND_WORD_BYTES + len(content.text())
+class SetPoint(NamedTuple):
+    """One of a stream of offsets to a reference. Each replaces the last, so a lost one needs no repeat."""
+
+    generator: str
+    reference: str  # a field of `Adjust`
+    value: float
+    number: int
+    valid_for_s: float | None
+
+    def step(self, change: float) -> Adjust:
+        steps: dict[str, Any] = {self.reference: change}
+        return Adjust(self.generator, **steps)
+
+    def text(self) -> bytes:
+        return json.dumps({"generator": self.generator, self.reference: f"{self.value:+.6e}"}).encode()
+
+
+def places(action: Action, names: Names) -> list[object]:
+    """What a resolved action moves: the breakers of a branch, or else its target."""
+    if isinstance(action, Switch | Fault) and action.branch:
+        return [end for end in names.branch(action.branch).ends if getattr(action, "end", None) in (None, end.bus)]
+    return [action.target]
+
+
+def padded_text(content: Command | Acknowledgement | SetPoint) -> bytes:
+    """An extended frame holds whole 16-bit words."""
+    text = content.text()
+    return text + b" " * (len(text) % 2)
+
+
+def size_bytes(content: Command | Acknowledgement | SetPoint) -> int:
+    return ENVELOPE_BYTES + _COMMAND_WORD_BYTES + len(padded_text(content))

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple
 
 from agents.errors import SettingError, setting
 from agents.frames import Frame
-from agents.readings import UNITS, Catalogue
+from agents.readings import UNITS, Catalogue, Feeders
 from comms.clock import nanoseconds
 from grid.actions import BranchName
-from grid.errors import listed
 
 MEMORY = 64  # spells kept, for conditions whose frames arrive at different times
 
@@ -21,6 +20,13 @@ class Level(NamedTuple):
 
     value: float
     unit: str = ""
+
+
+def check_unit(quantity: str, unit: str, below: Level | None, above: Level | None) -> None:
+    """Only zero, and a per-unit value, may go without a unit."""
+    for side, level in (("below", below), ("above", above)):
+        if level and level.unit != unit and (level.unit or (level.value and unit != "pu")):
+            raise SettingError(f"{quantity} is in {unit}. Write the level as {level.value:g} {unit}.", side)
 
 
 @dataclass(frozen=True)
@@ -66,73 +72,71 @@ class Spell:
     stale: bool
 
 
-class Watcher:
-    """Follows one condition by time stamp. A gap longer than `bridged_s` beyond one frame starts it anew."""
+@dataclass(slots=True)
+class _Track:
+    """What one source has shown of a condition."""
 
-    def __init__(self, condition: Condition, catalogue: Catalogue, reachable: set[str], bridged_s: float) -> None:
+    judged_ns: int = -1
+    true: bool = False
+    spells: list[Spell] = field(default_factory=list)
+
+
+class Watcher:
+    """Follows one condition by time stamp. A gap longer than `bridged_s` beyond one frame starts it anew.
+
+    Each end of a branch has its own breaker, and so a track of its own.
+    """
+
+    def __init__(self, condition: Condition, catalogue: Catalogue, feeders: Feeders, bridged_s: float) -> None:
         self.condition, self.needed_ns = condition, nanoseconds(condition.for_s) - 2  # stamps are rounded
         self._signal = condition.signal or f"branch.{condition.open or condition.closed}.closed"
         self._below = condition.below.value if condition.below else 0.5 if condition.open else math.inf
         self._above = condition.above.value if condition.above else 0.5 if condition.closed else -math.inf
-        self._unit = UNITS.get(self._signal.rpartition(".")[2].strip().casefold())
-        key = "signal" if condition.signal else "open" if condition.open else "closed"
-        self.period_ns = self._period_ns(key, self._signal, catalogue, reachable)
-        if condition.minus:
-            self.period_ns = max(self.period_ns, self._period_ns("minus", condition.minus, catalogue, reachable))
-        for side, level in (("below", condition.below), ("above", condition.above)):
-            if level and level.unit != self._unit and (level.unit or (level.value and self._unit != "pu")):
-                raise SettingError(
-                    f"{self._signal} is in {self._unit}. Write the level as {level.value:g} {self._unit}.",
-                    side,
-                )
-        self._longest_gap_ns = 1.5 * self.period_ns + nanoseconds(bridged_s)
-        self._judged_ns, self._true = -1, False
-        self.spells: list[Spell] = []
-
-    @staticmethod
-    def _period_ns(key: str, signal: str, catalogue: Catalogue, reachable: set[str]) -> int:
-        with setting(key):
-            pmus = [pmu for pmu, _ in catalogue.sources(signal)]
-            if signal.casefold().endswith("phasor"):
+        signals = [self._signal, *filter(None, [condition.minus])]
+        with setting("signal" if condition.signal else "open" if condition.open else "closed"):
+            if any(signal.casefold().endswith("phasor") for signal in signals):
                 raise SettingError("a phasor cannot be compared with a level. Use .v, .i or .angle.")
-            if reachable.isdisjoint(pmus):
-                raise SettingError(
-                    f"{signal} is measured by {listed(pmus)}, whose frames are not sent here. Check each to."
-                )
-        return min(nanoseconds(1 / catalogue.channels[pmu].rate_hz) for pmu in pmus if pmu in reachable)
+            self.period_ns = nanoseconds(1 / catalogue.joint_rate_hz(signals, feeders))
+        check_unit(
+            self._signal, UNITS[self._signal.rpartition(".")[2].strip().casefold()], condition.below, condition.above
+        )
+        self._longest_gap_ns = 1.5 * self.period_ns + nanoseconds(bridged_s)
+        sources = [""] if condition.signal else [pmu for pmu, _ in catalogue.sources(self._signal)]
+        self._tracks = {source: _Track() for source in sources}
 
     def judge(self, frame: Frame) -> Spell | None:
-        """Take in a frame. The result is the present spell, if this frame prolongs one that is long enough."""
-        stamp_ns, value = frame.stamp_ns, self._value(frame)
-        # A redundant feeder may bring a stamp again; it counts only if it tells more, as the far breaker may.
-        if value is None or stamp_ns < self._judged_ns or (stamp_ns == self._judged_ns and self._true):
+        """Take in a frame. The result is a spell that it prolongs, if that is long enough."""
+        found = [self._judge(track, frame, self._value(frame, pmu)) for pmu, track in self._tracks.items()]
+        return next(filter(None, found), None)
+
+    def _judge(self, track: _Track, frame: Frame, value: float | None) -> Spell | None:
+        stamp_ns = frame.stamp_ns
+        if value is None or stamp_ns <= track.judged_ns:  # a redundant feeder may bring a stamp again
             return None
-        was_true, self._true, self._judged_ns = self._true, self._above < value < self._below, stamp_ns
-        if not self._true:
+        was_true, track.true, track.judged_ns = track.true, self._above < value < self._below, stamp_ns
+        if not track.true:
             return None
-        spell = self.spells[-1] if self.spells else None
-        unbroken = was_true or (self.condition.open and spell and stamp_ns - spell.last_ns <= self.period_ns + 1)
-        if spell is None or not unbroken or stamp_ns - spell.last_ns > self._longest_gap_ns:
-            spell = Spell(stamp_ns, stamp_ns, False)
-            self.spells = [*self.spells[-MEMORY:], spell]
+        if not was_true or stamp_ns - track.spells[-1].last_ns > self._longest_gap_ns:
+            track.spells = [*track.spells[-MEMORY:], Spell(stamp_ns, stamp_ns, False)]
+        spell = track.spells[-1]
         spell.stale |= frame.rests_on_stale or stamp_ns - spell.last_ns > 1.5 * self.period_ns
         spell.last_ns = stamp_ns
         return spell if stamp_ns - spell.first_ns >= self.needed_ns else None
 
     def met_at(self, stamp_ns: int, slack_ns: int) -> Spell | None:
         """A long enough spell that covers a time stamp. `slack_ns` allows for different reporting rates."""
-        for spell in reversed(self.spells):
-            if (
-                spell.first_ns + self.needed_ns <= min(spell.last_ns, stamp_ns + slack_ns)
-                and stamp_ns - slack_ns <= spell.last_ns
-            ):
+        if self.condition.closed and any(track.judged_ns >= 0 and not track.true for track in self._tracks.values()):
+            return None
+        for spell in (spell for track in self._tracks.values() for spell in reversed(track.spells)):
+            long_enough = spell.first_ns + self.needed_ns <= min(spell.last_ns, stamp_ns + slack_ns)
+            if long_enough and stamp_ns - slack_ns <= spell.last_ns:
                 return spell
         return None
 
-    def _value(self, frame: Frame) -> float | None:
-        other = frame.value(self.condition.minus) if self.condition.minus else 0.0
-        value = frame.value(self._signal)
-        if value is None or other is None:
-            return None
-        value = math.remainder(value - other, 360) if self._unit == "deg" else value - other
-        return abs(value) if self.condition.absolute else value
+    def consult(self, frame: Frame) -> None:
+        """Read the signal once more, so that the frame's cause follows the PMU that showed it."""
+        frame.difference(self._signal, self.condition.minus)
+
+    def _value(self, frame: Frame, pmu: str) -> float | None:
+        value = frame.value_from(pmu, self._signal) if pmu else frame.difference(self._signal, self.condition.minus)
+        return abs(value) if value and self.condition.absolute else value

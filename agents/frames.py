@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from agents.causes import Cause
@@ -57,15 +58,27 @@ class Frame:
         found: Any = self._take(signal)
         return None if found is None else found.real
 
+    def value_from(self, pmu: str, signal: str) -> float | None:
+        """As `value`, from one PMU only."""
+        found: Any = self._take(signal, pmu)
+        return None if found is None else found.real
+
+    def difference(self, signal: str, minus: str | None) -> float | None:
+        """One signal less another; for angles, the short way round."""
+        other, value = self.value(minus) if minus else 0.0, self.value(signal)
+        if value is None or other is None:
+            return None
+        return math.remainder(value - other, 360) if signal[-5:].casefold() == "angle" else value - other
+
     def phasor(self, element: str) -> complex | None:
         """The voltage of `bus.7`, or the current of `branch.7-5`, `gen.2` or `load.5`, in pu."""
         return self._take(f"{element}.phasor")
 
-    def _take(self, signal: str) -> float | complex | None:
+    def _take(self, signal: str, only: str = "") -> float | complex | None:
         """Of redundant PMUs the first serves, except that fresh data beat held, and an open breaker a closed one."""
         best, best_rank, status = None, 9, signal[-6:].casefold() == "closed"
         for pmu, get in self._catalogue.sources(signal):
-            if (reading := self.readings.get(pmu)) and (value := get(reading)) is not None:
+            if only in ("", pmu) and (reading := self.readings.get(pmu)) and (value := get(reading)) is not None:
                 rank = reading.stale + (2 if status and value else 0)
                 if rank < best_rank:
                     best, best_rank, self._consulted = value, rank, pmu

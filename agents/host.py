@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from agents.actuator import Actuator
 from agents.causes import Cause, Envelope
-from agents.errors import SettingError
+from agents.commands import places
+from agents.errors import SettingError, setting
 from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Catalogue
@@ -20,7 +20,7 @@ from agents.taps import Listener, Tap, Timing
 from comms.clock import INBOX, OUTBOX, SAMPLE, TIMER, Clock
 from comms.network import Note
 from comms.packets import Delivery, Message
-from grid.actions import Action, Switch
+from grid.actions import Action
 from grid.admittance import Floats
 from grid.errors import listed, suggestion
 from grid.names import Names
@@ -34,6 +34,7 @@ class Operation(NamedTuple):
     controller: str
     action: Action
     cause: Cause
+    logged: bool = True  # false for all but the first of a stream of set points
 
 
 class Liveness(NamedTuple):
@@ -67,6 +68,8 @@ class Host:
         self._outbox: list[Message | Liveness] = []
         self._due: dict[int, list[int]] = defaultdict(list)
         self._done: set[object] = set()
+        self.owned: dict[object, list[str]] = defaultdict(list)  # the actuators of each element and breaker
+        self.held: dict[object, tuple[int, float]] = {}  # the number and value of each set point in force
         self._feeders: dict[str, list[str]] = defaultdict(list)
         self._set_up()
 
@@ -86,10 +89,16 @@ class Host:
         for agent in self.agents.values():
             with self._blaming(agent):
                 agent._connect()
+                self._plan_commands(agent)
             self.set_timer(agent, 0, agent._resume, ())
         for index, tap in enumerate(self.taps):
             tap.report = tap.timing.first_report
             self._schedule_report(index)
+
+    def _plan_commands(self, agent: Participant) -> None:
+        for key, action in agent._planned_actions():
+            with setting(*key):
+                self.connections += [(agent.name, owner) for owner in self.owners(action.resolved(self.names))]
 
     @contextmanager
     def _blaming(self, agent: Participant) -> Iterator[None]:
@@ -118,9 +127,12 @@ class Host:
             )
         return found
 
-    def owners(self, action: Action) -> list[str]:
-        owners = [name for name, agent in self.agents.items() if isinstance(agent, Actuator) and agent.owns(action)]
-        if not owners:
+    def pmus_reaching(self, name: str) -> set[str]:
+        return {pmu for pmus in self.pmus_by_feeder(name).values() for pmu in pmus}
+
+    def owners(self, action: Action, required: bool = True) -> list[str]:
+        owners = list(dict.fromkeys(name for place in places(action, self.names) for name in self.owned[place]))
+        if required and not owners:
             kind, _, element = action.target.partition(".")
             key = {"gen": "generators", "load": "loads", "branch": "branches", "bus": "buses"}.get(kind, kind)
             raise SettingError(
@@ -160,15 +172,17 @@ class Host:
 
     def carry_out(self, actuator: str, controller: str, action: Action) -> None:
         """Actuators that own the same target drive the same breakers, so an id acts once among them all."""
-        moved: list[object] = [action.target]
-        if isinstance(action, Switch):
-            moved = [end for end in self.names.branch(action.branch).ends if action.end in (None, end.bus)]
-        keys = {((action.id or "").casefold(), action.do, each) for each in moved}
+        keys = {((action.id or "").casefold(), action.do, place) for place in places(action, self.names)}
         if not keys <= self._done:
             self._done |= keys
-            cause = self.cause().then("actuator", actuator, self.clock.now_ns)
-            self.operations.append(Operation(self.clock.now_ns, actuator, controller, action, cause))
-            self.operate(self.operations[-1])
+            self.move(actuator, controller, action, logged=True)
+
+    def move(self, actuator: str, controller: str, action: Action, logged: bool) -> None:
+        cause = self.cause().then("actuator", actuator, self.clock.now_ns)
+        operation = Operation(self.clock.now_ns, actuator, controller, action, cause, logged)
+        if logged:
+            self.operations.append(operation)
+        self.operate(operation)
 
     # What the engine calls.
 
@@ -177,11 +191,11 @@ class Host:
         self.clock.at(self.clock.now_ns, INBOX + agent._rank, self._open, delivery)
 
     def take_samples(self, blocks: Mapping[int, Floats]) -> None:
-        self.handling = None
         for index, block in blocks.items():
             tap = self.taps[index]
             for name, columns, listener in tap.listeners:
                 if not self.agents[name]._failures:
+                    self.handling, self.running = None, name
                     listener(tap.report, block[:, columns])
             tap.report += 1
             self._schedule_report(index)

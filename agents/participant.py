@@ -15,6 +15,7 @@ from agents.frames import Frame
 from comms.clock import nanoseconds
 from comms.packets import Message
 from comms.settings import UDP, Transport
+from grid.actions import Action
 
 if TYPE_CHECKING:
     from agents.host import Host
@@ -80,6 +81,10 @@ class Participant:
         """Start; or after a failure, recover. An agent that was down at time zero starts late."""
         started, self._started = self._started, True
         (self.on_recovery if started else self.on_start)()
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        """The actions known before the run, each with its key, so that they can be checked then."""
+        return ()
 
     def _consumers(self) -> Iterable[str]:
         """Who gets this agent's frames."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
@@ -52,6 +53,7 @@ class Pdc(Participant):
         self._receivers = list(dict.fromkeys(host.agent_named(name).name for name in self.to))
         self._wait_ns = nanoseconds(self.wait_s)
         self._open: dict[int, _Set] = {}
+        self._ready: dict[int, _Set] = {}
         self._gone: dict[int, set[str]] = {}  # for each set that has left, the feeders that it left without
         self._counts.update(dict.fromkeys(("sets", "complete", "missing", "late", "duplicates"), 0))
         self._held_ns = 0
@@ -64,6 +66,7 @@ class Pdc(Participant):
 
     def on_recovery(self) -> None:
         self._open.clear()
+        self._ready.clear()
         self.on_start()
 
     def _await(self, deadlines: Timing, report: int) -> None:
@@ -105,10 +108,16 @@ class Pdc(Participant):
             self._release(stamp_ns)
 
     def _release(self, stamp_ns: int) -> None:
-        if (ready := self._open.pop(stamp_ns, None)) is None:
+        """Close a set. Sets leave in the order of their stamps, so it may wait for an earlier one that is open."""
+        if (closed := self._open.pop(stamp_ns, None)) is None:
             return
+        self._gone[stamp_ns] = closed.awaited if len(closed.origins) < len(closed.readings) else _NONE_LATE
+        self._ready[stamp_ns] = closed
+        while self._ready and (first_ns := min(self._ready)) < min(self._open, default=math.inf):
+            self._send(first_ns, self._ready.pop(first_ns))
+
+    def _send(self, stamp_ns: int, ready: _Set) -> None:
         missing, now_ns = len(ready.readings) - len(ready.origins), self._host.clock.now_ns
-        self._gone[stamp_ns] = ready.awaited if missing else _NONE_LATE
         self._counts["sets"] += 1
         self._counts["complete"] += not missing
         self._counts["missing"] += missing

@@ -52,6 +52,8 @@ class Channels:
 
 Getter = Callable[[Reading], float | complex | None]
 
+Feeders = dict[str, list[str]]  # for each agent that sends frames to a consumer, the PMUs in them
+
 UNITS = {
     "v": "pu",
     "angle": "deg",
@@ -86,6 +88,28 @@ class Catalogue:
             except CaseError as error:
                 raise SettingError(f'in the signal "{signal}", {error.cause}') from None
         return self._found[signal]
+
+    def rate_hz(self, signal: str, reaching: set[str]) -> float:
+        """How often a signal comes from the PMUs `reaching` a consumer; an error if it never does."""
+        pmus = [pmu for pmu, _ in self.sources(signal)]
+        if reaching.isdisjoint(pmus):
+            raise SettingError(
+                f"{signal} is measured by {listed(pmus)}, whose frames are not sent here. Check each to."
+            )
+        return max(self.channels[pmu].rate_hz for pmu in pmus if pmu in reaching)
+
+    def joint_rate_hz(self, signals: list[str], feeders: Feeders) -> float:
+        """How often one frame brings all these signals; an error if none does."""
+        rates = [self.rate_hz(signal, {pmu for pmus in feeders.values() for pmu in pmus}) for signal in signals]
+        if signals and not any(all(self.offers(signal, set(pmus)) for signal in signals) for pmus in feeders.values()):
+            raise SettingError(f"{listed(signals, 3)} must come in one frame. Send their PMUs through one PDC.")
+        return min(rates, default=0.0)
+
+    def offers(self, signal: str, reaching: set[str]) -> bool:
+        try:
+            return self.rate_hz(signal, reaching) > 0
+        except SettingError:
+            return False
 
     def _look_up(self, signal: str) -> list[tuple[str, Getter]]:
         kind, name, quantity = [*(word.strip() for word in signal.split(".", 2)), "", ""][:3]

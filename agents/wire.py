@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from agents.causes import Envelope
-from agents.commands import Acknowledgement, Command
+from agents.commands import Acknowledgement, Command, SetPoint, padded_text
 from agents.frames import Frame
 from agents.host import Host
 from agents.pdc import Pdc
@@ -76,8 +76,8 @@ class Wire:
         payload = message.payload
         if isinstance(payload, Frame):
             return c37118.encode(self.data(payload), self.configuration(message.sender))
-        if isinstance(payload, Envelope) and isinstance(payload.content, Command | Acknowledgement):
-            request, text = c37118.Request.EXTENDED, payload.content.text()
+        if isinstance(payload, Envelope) and isinstance(payload.content, Command | Acknowledgement | SetPoint):
+            request, text = c37118.Request.EXTENDED, padded_text(payload.content)
             return c37118.encode(
                 c37118.Command(idcode=self.idcodes[message.receiver], soc=self.epoch_s, request=request, extended=text)
             )

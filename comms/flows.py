@@ -38,6 +38,9 @@ class Flow:
         self.sent += 1
         self._carry(Numbered(self.sent, self.clock.now_ns, message))
 
+    def forget(self) -> None:
+        """Drop what the transport holds for repeating."""
+
     def _open(self) -> None:
         """Set up what the transport needs."""
 

@@ -27,9 +27,11 @@ class GooseFlow(Flow):
             nanoseconds(self.transport.heartbeat_s),
         )
         self._heard, self._seen, self._silent, self._watch = (0, 0), 0, False, 0
-        self.publishing = True  # false while the publisher has failed
         self.clock.at(self.clock.now_ns, NETWORK, self._publish, (1, 0, self._heartbeat_ns))
         self._expect_within(GAPS_TO_LIVE * self._heartbeat_ns)
+
+    def forget(self) -> None:
+        self._entries.clear()
 
     def _carry(self, numbered: Numbered) -> None:
         self._entries[numbered.message.topic] = numbered
@@ -40,11 +42,10 @@ class GooseFlow(Flow):
         state, sequence, gap_ns = turn
         if state != self._state:
             return
-        if self.publishing:
-            entries = tuple(sorted(self._entries.values(), key=lambda entry: entry.number))
-            self.repeats += sequence > 0
-            publication = Publication(state, sequence, GAPS_TO_LIVE * gap_ns, self._changed_ns, entries)
-            self.path.send(publication, HEADER_BYTES + sum(entry.message.size_bytes for entry in entries))
+        entries = tuple(sorted(self._entries.values(), key=lambda entry: entry.number))
+        self.repeats += sequence > 0
+        publication = Publication(state, sequence, GAPS_TO_LIVE * gap_ns, self._changed_ns, entries)
+        self.path.send(publication, HEADER_BYTES + sum(entry.message.size_bytes for entry in entries))
         onward = state, sequence + 1, min(2 * gap_ns, self._heartbeat_ns)
         self.clock.at(self.clock.now_ns + gap_ns, NETWORK, self._publish, onward)
 

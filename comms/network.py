@@ -91,11 +91,15 @@ class Network:
     def _deliver(self, delivery: Delivery) -> None:
         self.deliver(delivery)  # looked up each time, so that an engine can plug in after flows are opened
 
-    def set_alive(self, sender: str, alive: bool) -> None:
-        """A failed publisher's heartbeats stop."""
-        for (name, _), flow in self.flows.items():
-            if name == sender and isinstance(flow, GooseFlow):
-                flow.publishing = alive
+    def set_alive(self, endpoint: str, alive: bool) -> None:
+        """A dead endpoint sends and takes no packets, and forgets what it had yet to get through."""
+        if alive:
+            self.fabric.dead_endpoints.discard(endpoint)
+            return
+        self.fabric.dead_endpoints.add(endpoint)
+        for (sender, _), flow in self.flows.items():
+            if sender == endpoint:
+                flow.forget()
 
     def schedule(self, time_ns: int, incident: Incident, source: str = "") -> None:
         kind = "fail" if isinstance(incident, Outage) else "congest" if isinstance(incident, Congest) else "degrade"

@@ -23,6 +23,7 @@ class Fabric:
     router: Router
     added_delay_ns: int = 0
     dead_nodes: set[str] = field(default_factory=set)
+    dead_endpoints: set[str] = field(default_factory=set)
     tap: Callable[[int, Path, Any], None] | None = None  # sees each packet's content where it arrives
 
 
@@ -73,6 +74,8 @@ class Path:
 
     def send(self, content: object, size_bytes: int) -> None:
         """`size_bytes` counts the transport's header. A large datagram pays for the headers of its fragments."""
+        if self.source.name in self.fabric.dead_endpoints:
+            return
         now = self.fabric.clock.now_ns
         datagram = Datagram(
             content, size_bytes + IP_HEADER_BYTES * -(-size_bytes // (MTU_BYTES - IP_HEADER_BYTES)), now
@@ -90,6 +93,9 @@ class Path:
 
     def arrive(self, packet: Packet) -> None:
         datagram, fabric = packet.datagram, self.fabric
+        if self.target.name in fabric.dead_endpoints:
+            self.lose(packet)
+            return
         datagram.copies -= 1
         datagram.arrivals += 1
         if datagram.arrivals > 1 and self.transport.paths > 1:

@@ -41,6 +41,13 @@ class TcpFlow(Flow):
         self._expected = 0
         self._held: dict[int, tuple[Segment, Journey]] = {}
 
+    def forget(self) -> None:
+        """As a new connection would, the stream goes on after all that was written."""
+        for held in (self._unsent, self._in_flight, self._first_sent_ns, self._held):
+            held.clear()
+        self._acked = self._expected = self._written
+        self._window, self._timeout_ns = WINDOW_BYTES, self._computed_timeout()
+
     def _computed_timeout(self) -> int:
         timeout_ns = self._smoothed_ns + max(GRANULARITY_NS, 4 * self._variation_ns)
         return min(max(round(timeout_ns), nanoseconds(self.transport.min_timeout_s)), MAX_TIMEOUT_NS)

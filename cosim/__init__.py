@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
+    from cosim.calibration import calibrate
+    from cosim.reproduction import reproduce
     from cosim.catalogue import examples, new
     from cosim.checking import check, to_pandapower
     from cosim.limits import limit
@@ -20,11 +22,13 @@ __all__ = [
     "ComputationError",
     "InputError",
     "Result",
+    "calibrate",
     "check",
     "examples",
     "limit",
     "load",
     "new",
+    "reproduce",
     "run",
     "serve",
     "to_pandapower",
@@ -33,11 +37,13 @@ __all__ = [
 # Imported when first used, so that the command line starts at once.
 _HOMES = {
     "Result": "results.result",
+    "calibrate": "calibration",
     "check": "checking",
     "examples": "catalogue",
     "limit": "limits",
     "load": "results.result",
     "new": "catalogue",
+    "reproduce": "reproduction",
     "run": "running",
     "serve": "serving",
     "to_pandapower": "checking",

@@ -146,6 +146,32 @@ def limit(
 
 
 @app.command()
+def calibrate(
+    scenario: Scenario,
+    agent: Annotated[str | None, typer.Option(metavar="NAME", help="Which scheme, if there are several.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibration here.")] = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Find a scheme's thresholds or sensitivities by simulation."""
+    with _working():
+        found = cosim.calibrate(scenario, _overrides(sets), agent=agent, out=out)
+    _show(found, as_json)
+    if out:
+        _tell(f"Wrote {out}. Give the agent calibration: {out}")
+
+
+@app.command()
+def reproduce(
+    name: Annotated[str, typer.Argument(metavar="THESIS", help="Whose tables: sherwood.")], as_json: Json = False
+) -> None:
+    """Work out our own version of a thesis's tables."""
+    with _working():
+        found = cosim.reproduce(name, tell=_tell)
+    _show(found, as_json)
+
+
+@app.command()
 def serve(
     scenario: Scenario,
     host: Annotated[

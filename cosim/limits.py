@@ -173,5 +173,5 @@ class _Trials:
             except ComputationError as error:
                 raise ComputationError(f"with {self._vary} at {text}: {error}") from None
             lost_s = parts.grid.simulation.lost_synchronism_s
-            self.outcomes[value] = _Outcome(lost_s is None, lost_s, parts.grid.simulation.widest_spread_deg)
+            self.outcomes[value] = _Outcome(parts.verdict()[0], lost_s, parts.grid.simulation.widest_spread_deg)
         return self.outcomes[value]

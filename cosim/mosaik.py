@@ -67,9 +67,9 @@ class Simulators:
         """After `world.run`."""
         parts = self._parts
         with translated(), parts.running():
-            if not parts.broken:
-                parts.grid.advance(parts.end_ns)
-                parts.grid.simulation.finish(parts.end_ns)
+            if parts.failure:
+                raise parts.failure
+            parts.grid.finish(parts.end_ns)
         parts.wall_s = time.perf_counter() - self._began
         return conclude(parts, "mosaik")
 
@@ -91,7 +91,7 @@ def run_on_mosaik(parts: Parts) -> Result:
             "configure_logging": False,
             "cache": False,
         }
-        with parts.running(), mosaik.World({}, time_resolution=1e-9, **options) as world:
+        with mosaik.World({}, time_resolution=1e-9, **options) as world:
             with world.group():
                 simulators.agents(world, simulators.grid(world), simulators.network(world))
             world.run(until=simulators.until(world), print_progress=False)

@@ -47,6 +47,8 @@ def run(
         raise InputError(f'there is no engine "{engine}". {suggestion(engine, ENGINES)}')
     if out is not None:
         claim(Path(out), file_names(csv))
+        if pcap is not None and Path(pcap).resolve() in [Path(out, name).resolve() for name in ("", *file_names(True))]:
+            raise InputError(f"{pcap} is a name that the result needs. Give the capture another.")
     on_mosaik = engine.casefold() == "mosaik"
     with translated():
         parts = Parts(load_scenario(open_document(scenario, overrides, seed)), shared_clock=not on_mosaik)

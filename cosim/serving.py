@@ -139,7 +139,7 @@ class _Session:
             except KeyboardInterrupt:
                 parts.end_ns = max(self._reached_ns, parts.grid.simulation.seen_ns)
                 parts.warnings.append(f"The run was interrupted at {parts.end_ns / 1e9:.3f} s.")
-            parts.grid.simulation.finish(parts.end_ns)
+            parts.grid.finish(parts.end_ns)
 
     def _step(self, until_ns: int) -> float:
         began = time.perf_counter()

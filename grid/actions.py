@@ -51,6 +51,7 @@ class Fault(Action):
     x_pu: Annotated[float, "not negative"] = 0.0
     duration_s: Annotated[float, "not negative"] | None = None
     open: tuple[BranchName, ...] = ()  # opened when it clears
+    transient: bool = False  # an arc, which goes out once it is no longer fed
 
     def __post_init__(self) -> None:
         if (self.bus is None) == (self.branch is None):
@@ -156,14 +157,15 @@ class Adjust(Action):
     vref_pu: float | None = None
     pref_pu: float | None = None
     qref_pu: float | None = None
+    power_mw: float | None = None  # a step in `pref`, in MW of the plant as it started
 
     def __post_init__(self) -> None:
         if not self.steps:
-            raise CaseError("adjust needs a step: give vref, pref or qref.")
+            raise CaseError("adjust needs a step: give vref, pref, qref or power.")
 
     @property
     def steps(self) -> dict[str, float]:
-        given = {"vref": self.vref_pu, "pref": self.pref_pu, "qref": self.qref_pu}
+        given = {"vref": self.vref_pu, "pref": self.pref_pu, "qref": self.qref_pu, "power": self.power_mw}
         return {name: step for name, step in given.items() if step is not None}
 
     @property
@@ -172,7 +174,7 @@ class Adjust(Action):
 
     @property
     def detail(self) -> str:
-        return ", ".join(f"{name} {step:+g} pu" for name, step in self.steps.items())
+        return ", ".join(f"{name} {step:+g} {'MW' if name == 'power' else 'pu'}" for name, step in self.steps.items())
 
     def resolved(self, names: Names) -> Self:
         return replace(self, generator=names.full("gen", self.generator))
@@ -205,7 +207,36 @@ class Order(Action):
         return replace(self, hvdc=names.full("hvdc", self.hvdc))
 
 
-ACTIONS: dict[str, type[Action]] = {kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order)}
+@dataclass(frozen=True)
+class Ramp(Action):
+    """Change a load, or a generator's dispatch, steadily: by so many MW, or by a share of its starting power."""
+
+    do = "ramp"
+    over_s: Annotated[float, "positive"]
+    load: LoadName | None = None
+    generator: GeneratorName | None = None
+    change_mw: float | None = None
+    by: Annotated[float, "relative change"] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.load is None) == (self.generator is None) or (self.change_mw is None) == (self.by is None):
+            raise CaseError("a ramp needs a load or a generator, and either a change in MW or a share, as in by: 10%.")
+
+    @property
+    def target(self) -> str:
+        return f"gen.{self.generator}" if self.load is None else f"load.{self.load}"
+
+    @property
+    def detail(self) -> str:
+        return (f"{self.change_mw:+g} MW" if self.by is None else f"{100 * self.by:+g}%") + f" over {self.over_s:g} s"
+
+    def resolved(self, names: Names) -> Self:
+        if self.load is None:
+            return replace(self, generator=names.full("gen", self.generator))
+        return replace(self, load=names.full("load", self.load))
+
+
+ACTIONS: dict[str, type[Action]] = {kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order, Ramp)}
 
 
 def _share(value: float) -> float:

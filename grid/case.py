@@ -95,6 +95,7 @@ class Generator:
     step_up_ratio: float = 1.0
     in_service: bool = True
     cost: Cost | None = None
+    rotating: bool = True  # false for what only holds a voltage, and so gets no typical machine
     external: bool = False  # stands for a larger system, rather than for a machine
     place: str = ""
 

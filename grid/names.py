@@ -125,7 +125,7 @@ class Names:
         elements: Sequence[Generator | Load] = case.generators if kind == "gen" else case.loads
         if bus is not None:
             elements = [elements[k] for k in (self._generators if kind == "gen" else self._loads).get(bus, [])]
-        return [each.name for each in elements if each.in_service]
+        return [each.name for each in elements if each.in_service and each.bus >= 0]
 
     def generator(self, text: object) -> int:
         """The position of a running generator in the case."""

@@ -92,7 +92,8 @@ class Client:
 
     def command(self, text: str) -> None:
         """Send text in an extended command frame. `cosim serve` takes an action: `{do: trip, generator: 2}`."""
-        self.request(Request.EXTENDED, text.encode())
+        content = text.encode()
+        self.request(Request.EXTENDED, content + b" " * (len(content) % 2))
 
     def __iter__(self) -> Iterator[Sample]:
         while frame := self._next():

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.host import Operation
-from agents.taps import Tap
+from agents.taps import Tap, Timing
+from cosim.judging import Judge
 from cosim.scenario.loading import Scenario
 from grid.actions import Action
 from grid.admittance import Floats
@@ -40,11 +41,27 @@ class _Sampler:
         self.due_ns = timing.sample_ns(self._next)
 
 
+class _Watch:
+    """Samples once a cycle for the criteria, so that the verdict never depends on what is recorded."""
+
+    def __init__(self, simulation: Simulation, judge: Judge) -> None:
+        self._judge, self._probes, self.due_ns = judge, simulation.signals.probes(judge.signals), 0
+        self._timing = Timing(simulation.start.case.frequency_hz)
+
+    def take(self, simulation: Simulation) -> None:
+        self._judge.rows.append(simulation.sample(self.due_ns, self._probes))
+        self.due_ns = self._timing.sample_ns(len(self._judge.rows))
+
+
 class GridSide:
     def __init__(self, scenario: Scenario, taps: Sequence[Tap], *, verdict_only: bool) -> None:
         document = scenario.document
         self.simulation = simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only)
-        self._samplers = [_Sampler(simulation, tap) for tap in taps]
+        self._taps = [_Sampler(simulation, tap) for tap in taps]
+        self._samplers: list[_Sampler | _Watch] = list(self._taps)
+        self.judge = Judge(scenario, simulation)
+        if self.judge.signals:
+            self._samplers.append(_Watch(simulation, self.judge))
         for event in scenario.events:
             if isinstance(event.what, Action):
                 with document.blaming("events", event.name):
@@ -72,16 +89,20 @@ class GridSide:
         self._sample_through(time_ns - 1)
         self.simulation.advance(max(time_ns - 1, 0))
 
-    def operate(self, operation: Operation) -> None:
-        self.carry_out(operation.time_ns, operation.action, operation.actuator)
+    def finish(self, time_ns: int) -> None:
+        self._sample_through(time_ns)
+        self.simulation.finish(time_ns)
 
-    def carry_out(self, time_ns: int, action: Action, source: str) -> None:
+    def operate(self, operation: Operation) -> None:
+        self.carry_out(operation.time_ns, operation.action, operation.actuator, operation.logged)
+
+    def carry_out(self, time_ns: int, action: Action, source: str, logged: bool = True) -> None:
         self._sample_through(time_ns - 1)
-        self.simulation.schedule(max(time_ns, self.simulation.seen_ns), action, source)
+        self.simulation.schedule(max(time_ns, self.simulation.seen_ns), action, source, logged=logged)
 
     def sample(self, time_ns: int, taps: Sequence[int]) -> dict[int, Floats]:
         self._sample_through(time_ns)
-        return {index: np.array(self._samplers[index].rows) for index in taps}
+        return {index: np.array(self._taps[index].rows) for index in taps}
 
     def _sample_through(self, time_ns: int) -> None:
         while self._samplers and (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns:

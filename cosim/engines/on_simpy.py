@@ -23,5 +23,5 @@ def run_on_simpy(parts: Parts) -> None:
             if parts.grid.simulation.stopped:
                 parts.end_ns = until_ns
                 break
-        parts.grid.simulation.finish(parts.end_ns)
+        parts.grid.finish(parts.end_ns)
     parts.wall_s = time.perf_counter() - began

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from agents import Agent
 from agents.errors import SettingError
 from agents.host import Host, Liveness
 from agents.incidents import AgentIncident
@@ -23,7 +23,8 @@ class Parts:
         """With `verdict_only` nothing is recorded, and the grid stops once synchronism is lost."""
         self.scenario, document = scenario, scenario.document
         self.warnings = list(scenario.warnings)
-        self.wall_s, self.end_ns, self.broken = 0.0, scenario.duration_ns, False
+        self.wall_s, self.end_ns = 0.0, scenario.duration_ns
+        self.failure: Exception | None = None  # kept by a mosaik simulator until its world has run out
         with document.blaming("agents"):
             self.host = host = Host(Clock(), scenario.agents, scenario.start.names, scenario.seed)
         settings = scenario.network
@@ -48,9 +49,14 @@ class Parts:
                     network.schedule(time_ns, what, name)
         self.grid = GridSide(scenario, host.taps, verdict_only=verdict_only)
         for name, agent in host.agents.items():
-            for key, action in agent._planned_actions() if isinstance(agent, Agent) else ():
+            for key, action in agent._planned_actions():
                 with document.blaming("agents", name, *key):
                     self.grid.simulation.check(action)
+
+    def verdict(self) -> tuple[bool, dict[str, Any]]:
+        """After the run: whether it passed, and how it fared by each criterion."""
+        findings = self.grid.judge.findings(self.host.operations)
+        return self.grid.simulation.lost_synchronism_s is None and all(f["met"] for f in findings.values()), findings
 
     def transmit(self, messages: list[Message | Liveness]) -> None:
         for message in messages:
@@ -69,10 +75,10 @@ class Parts:
         try:
             yield
         except ComputationError as error:
-            if simulation.lost_synchronism_s is None:
+            if simulation.lost_synchronism_s is None and not self.grid.judge.has_left_a_band():
                 raise
-            self.end_ns, self.broken = simulation.now_ns, True
-            self.warnings.append(f"The run ended early, with synchronism lost already. {error}")
+            self.end_ns = simulation.now_ns
+            self.warnings.append(f"The run ended early, having failed already. {error}")
         except InputError:
             raise
         except Exception as error:

@@ -51,7 +51,11 @@ class _Side(mosaik_api_v3.Simulator):
             for _, items in sorted(by_source.items()):
                 arrived[port] += items if isinstance(items, list) else [items] if items else []
         self._out = defaultdict(list)
-        next_ns = min(self._advance(now_ns, arrived), now_ns + HEARTBEAT_NS)
+        try:
+            next_ns = math.inf if self.parts.failure else self._advance(now_ns, arrived)
+        except Exception as error:  # raised inside mosaik, it would leave its tasks hanging
+            self.parts.failure, next_ns = error, math.inf
+        next_ns = min(next_ns, now_ns + HEARTBEAT_NS)
         if now_ns < self.parts.scenario.duration_ns:
             next_ns = min(next_ns, self.parts.scenario.duration_ns)
         return max(-(-int(next_ns) // self._tick_ns), time + 1)

@@ -16,7 +16,10 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
     )
     if summary["typical_dynamics"]:
         verdict += " The machine data are typical, not the real ones."
-    parts = [[verdict], list(_timeline([row for row in events if row[2] not in _ROUTINE]))]
+    parts = [
+        [verdict, _ending(summary), *_criteria(summary)],
+        list(_timeline([row for row in events if row[2] not in _ROUTINE])),
+    ]
     parts += [list(_budget(action)) for action in summary["actions"][:MAX_BUDGETS]]
     if len(summary["actions"]) > MAX_BUDGETS:
         parts.append([f"The budgets of all {len(summary['actions'])} actions are in the summary."])
@@ -30,6 +33,20 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
             [f"Behind the wall clock by {1e3 * lag['mean']:.1f} ms on average, {1e3 * lag['max']:.1f} ms at worst."]
         )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _ending(summary: dict[str, Any]) -> str:
+    """Staying in step says nothing of frequency, or of who still has power."""
+    speeds = summary["final_frequency"]
+    state = "no machine is running" if speeds is None else f"machines turn at {speeds[0]:.2f} to {speeds[1]:.2f} Hz"
+    return f"At the end {state}, with {summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation lost."
+
+
+def _criteria(summary: dict[str, Any]) -> Iterator[str]:
+    if findings := summary["criteria"]:
+        yield "Passed." if summary["passed"] else "Failed."
+        for name, finding in findings.items():
+            yield f"  {'met   ' if finding['met'] else 'missed'}  {name}: {finding['detail']}"
 
 
 def _timeline(events: Sequence[tuple[Any, ...]]) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from agents.host import Operation
-from grid.dynamics.simulation import Change
+from grid.dynamics.effects import Change
 
 
 def explain_operation(operation: Operation, scripted: Sequence[Change]) -> dict[str, Any]:

@@ -26,6 +26,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         rows.append((round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees"))
         rows.sort(key=lambda row: row[0])
     scripted = [change for change in unbidden if change.source in script]
+    passed, findings = parts.verdict()
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -34,9 +35,14 @@ def conclude(parts: Parts, engine: str) -> Result:
         "seed": scenario.seed,
         "duration": parts.end_ns / 1e9,
         "stable": lost_s is None,
-        "passed": lost_s is None,
+        "passed": passed,
+        "criteria": findings,
         "lost_synchronism_at": lost_s,
         "widest_angle_spread": simulation.widest_spread_deg,
+        "load_lost_mw": simulation.effects.lost_mw("load"),
+        "generation_lost_mw": simulation.effects.lost_mw("gen"),
+        "final_frequency": simulation.frequency_range_hz(),
+        "faults": parts.grid.judge.faults(),
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
         "actions": [explain_operation(each, scripted) for each in host.operations if each.time_ns <= parts.end_ns],

@@ -1,4 +1,4 @@
-"""The `agents` section: ours by name, users' by `module:Class`, and fleets of PMUs."""
+"""The `agents` section: ours by name, and users' by `module:Class`."""
 
 from __future__ import annotations
 
@@ -9,85 +9,69 @@ from typing import Any
 
 from agents import Agent
 from agents.actuator import Actuator
-from agents.event_ras import EventRas
 from agents.participant import Participant
 from agents.pdc import Pdc
 from agents.pmu import Pmu
-from comms.settings import Channel
+from agents.relays.differential import Differential
+from agents.relays.distance import Distance
+from agents.relays.levels import FrequencyRelay, RocofRelay, VoltageRelay
+from agents.relays.line import LineRelay
+from agents.relays.out_of_step import OutOfStep
+from agents.relays.overcurrent import Overcurrent
+from agents.schemes.agc import Agc
+from agents.schemes.angle_instability import AngleInstability
+from agents.schemes.damping import Damping
+from agents.schemes.event_ras import EventRas
+from agents.schemes.islanding import Islanding
+from agents.schemes.runback import Runback
 from cosim.errors import InputError
 from cosim.scenario.document import folded
+from cosim.scenario.fleets import Roster, add_breakers, add_fleet
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.user_code import explain, import_user_module
 from grid.errors import suggestion
-from grid.names import ALL, Names
+from grid.names import Names
+from grid.powerflow import PowerFlow
 
-TYPES: dict[str, type[Participant]] = {"pmu": Pmu, "pdc": Pdc, "event-ras": EventRas, "actuator": Actuator}
-_RESERVED = ("name", "random", "now_s", "after", "send", "log", "command")
+TYPES: dict[str, type[Participant]] = {
+    "pmu": Pmu,
+    "pdc": Pdc,
+    "actuator": Actuator,
+    "event-ras": EventRas,
+    "angle-instability": AngleInstability,
+    "runback": Runback,
+    "islanding": Islanding,
+    "damping": Damping,
+    "agc": Agc,
+    "distance": Distance,
+    "differential": Differential,
+    "overcurrent": Overcurrent,
+    "out-of-step": OutOfStep,
+    "frequency": FrequencyRelay,
+    "rocof": RocofRelay,
+    "voltage": VoltageRelay,
+}
+_RESERVED = ("name", "random", "now_s", "after", "send", "log", "command", "steer")
 
 
-@dataclasses.dataclass
-class Roster:
-    agents: dict[str, Participant] = dataclasses.field(default_factory=dict)
-    fleets: dict[str, list[str]] = dataclasses.field(default_factory=dict)
-    access: dict[str, Channel | None] = dataclasses.field(default_factory=dict)  # a fleet's PMUs, and their links
-
-
-def bus_node(bus: object) -> str:
-    """The node of a substation, in fleets and along the power lines."""
-    return f"bus{bus}"
-
-
-def read_agents(reader: Reader, section: dict[str, Any], key: Key, names: Names, folders: Sequence[Path]) -> Roster:
-    roster = Roster()
-
-    def enrol(name: str, agent: Participant, here: Key) -> None:
-        if name.casefold() in taken:
-            raise reader.document.error(here, f'there are two agents called "{name}". Rename one.')
-        taken.add(name.casefold())
-        agent.node = agent.node.casefold()
-        roster.agents[name] = agent
-
-    taken: set[str] = set()
+def read_agents(reader: Reader, section: dict[str, Any], key: Key, flow: PowerFlow, folders: Sequence[Path]) -> Roster:
+    roster = Roster(reader.document)
     for name, value in section.items():
         here = (*key, name)
         given, rest = reader.take(reader.mapping(value, here), "type", here)
         if ":" in str(given):
-            enrol(name, _own_agent(reader, str(given), rest, here, folders), here)
+            roster.enrol(name, _own_agent(reader, str(given), rest, here, folders), here)
             continue
         kind = reader.choice(TYPES, given, (*here, "type"))
-        if kind is not Pmu or "every" not in map(folded, rest):
-            enrol(name, reader.build(kind, rest, here, ("type", "every") if kind is Pmu else ("type",)), here)
-            continue
-        members, link = _fleet(reader, rest, here, names)
-        roster.fleets[name] = [f"{name}-{pmu.bus}" for pmu in members]
-        for member, pmu in zip(roster.fleets[name], members, strict=True):
-            enrol(member, pmu, here)
-            roster.access[member], reader.document.moved["agents", member] = link, here
+        fleets = kind is Pmu or issubclass(kind, LineRelay)
+        if fleets and "every" in map(folded, rest):
+            add_fleet(reader, roster, kind, rest, here, flow)
+        else:
+            roster.enrol(name, reader.build(kind, rest, here, ("type", "every") if fleets else ("type",)), here)
+    if roster.breakers:
+        add_breakers(roster, Names(flow.case))
     return roster
-
-
-def _fleet(reader: Reader, value: dict[str, Any], key: Key, names: Names) -> tuple[list[Pmu], Channel | None]:
-    every, rest = reader.take(value, "every", key)
-    on_generators = reader.choice({"generator": True, "bus": False}, every, (*key, "every"))
-    link = None
-    if "link" in map(folded, rest):
-        given, rest = reader.take(rest, "link", key)
-        link = reader.read(Channel, given, (*key, "link"))
-    keys = {folded(name): item for name, item in rest.items()}
-    for name in ("bus", "branches", "generators", "loads"):
-        if (
-            name in keys
-            and (name == "bus" or keys[name] not in ([], None))
-            and folded(keys[name]) not in (ALL, f"['{ALL}']")
-        ):
-            raise reader.document.error((*key, name), f"with every, each PMU has its own {name}. Remove this key.")
-    buses = [int(bus) for bus in names.all("bus") if not on_generators or names.all("gen", int(bus))]
-    defaults = {"node": "", "bus": str(names.all("bus")[0]), "branches": ALL, "generators": ALL}
-    model = reader.build(
-        Pmu, {k: v for k, v in defaults.items() if k not in keys} | rest, key, ("type", "every", "link")
-    )
-    return [dataclasses.replace(model, bus=bus, node=model.node or bus_node(bus)) for bus in buses], link
 
 
 def _own_agent(reader: Reader, given: str, value: dict[str, Any], key: Key, folders: Sequence[Path]) -> Participant:

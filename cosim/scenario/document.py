@@ -112,8 +112,11 @@ class Document:
             if last or absent or not isinstance(node[part], dict | list):
                 self.origins[here] = origin
                 node[part] = value if last else {}
-            if last and value is None and (isinstance(node, list) or tuple(map(folded, key[:2])) != ("grid", "models")):
-                del node[part]  # under grid.models, a null is itself the instruction to remove a model
+
+            # A null stays where it removes a model, and on an absent key, whose spelling is then still checked.
+            stays = isinstance(node, dict) and (absent or tuple(map(folded, key[:2])) == ("grid", "models"))
+            if last and value is None and not stays:
+                del node[part]
                 return
             node = node[part]
 

@@ -7,13 +7,14 @@ from agents.incidents import AgentIncident, Failure, LoseSync, Stick
 from comms.clock import nanoseconds
 from comms.incidents import Congest, Degrade, Incident, Outage
 from comms.settings import Link
-from cosim.scenario.agent_section import Roster
 from cosim.scenario.document import folded
+from cosim.scenario.fleets import Roster
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
 from cosim.scenario.units import TIME
 from grid.actions import ACTIONS, Action
 from grid.errors import suggestion
+from grid.names import ALL
 
 # Events at one instant take effect in this order, and then by name.
 ORDER = (
@@ -23,6 +24,7 @@ ORDER = (
     "close",
     "adjust",
     "order",
+    "ramp",
     "fault",
     "fail",
     "degrade",
@@ -75,7 +77,8 @@ def _at_key(value: dict[str, Any], key: Key) -> Key:
 
 
 def _aimed(reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: Roster) -> list[Any]:
-    """The event with its link, node or agent as the scenario spells it. One aimed at a fleet befalls each member."""
+    """The event with its link, node or agent as the scenario spells it. One aimed at a fleet befalls each member,
+    and one aimed at all loads or generators each of them."""
     nodes = {node for link in links.values() for node in link.between} | {a.node for a in roster.agents.values()}
     for kind, known in (
         ("link", links),
@@ -90,4 +93,7 @@ def _aimed(reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: 
                 replace(what, **{kind: name})
                 for name in (roster.fleets.get(found, [found]) if kind == "agent" else [found])
             ]
+    for field, kind in (("load", "load"), ("generator", "gen")):
+        if str(getattr(what, field, "")).casefold() == ALL and reader.names:
+            return [replace(what, **{field: name}) for name in reader.names.all(kind)]
     return [what]

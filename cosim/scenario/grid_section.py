@@ -141,6 +141,7 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
         parts.p.shares(),
         parts.q.shares(),
         settings.swing == "torque",
+        _ramps_a_load(document.data),
     )
 
     def initialise() -> Start:
@@ -156,6 +157,16 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
 
     with document.blaming(*key):
         return _remembered((version, *options.values(), *map(_version, files), repr(rest)), initialise), settings
+
+
+def _ramps_a_load(value: Any) -> bool:
+    """Looks ahead through the scenario, since such a load needs a model."""
+    if isinstance(value, list):
+        return any(map(_ramps_a_load, value))
+    if not isinstance(value, dict) or is_pandapower(value):
+        return False
+    keys = {folded(name): item for name, item in value.items()}
+    return ("load" in keys and str(keys.get("do")).casefold() == "ramp") or any(map(_ramps_a_load, value.values()))
 
 
 def own_models(names: Sequence[str], folders: Sequence[Path]) -> list[Model]:

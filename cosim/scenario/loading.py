@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.settings import Link
+from cosim.criteria import Criteria
 from cosim.scenario.agent_section import read_agents
 from cosim.scenario.document import Document, folded
 from cosim.scenario.event_section import Event, read_events
@@ -35,6 +36,7 @@ class TopLevel:
     events: dict[str, Any] = field(default_factory=dict)
     network: NetworkSettings = field(default_factory=NetworkSettings)
     agents: dict[str, Any] = field(default_factory=dict)
+    criteria: Criteria = field(default_factory=Criteria)
     record: tuple[str, ...] | Record = ("default",)
     python_path: tuple[str, ...] = ()  # where users' modules are sought, after the scenario's own folder
     format: int = FORMAT
@@ -53,6 +55,7 @@ class Scenario:
     links: dict[str, Link]
     agents: dict[str, Participant]
     record: Record
+    criteria: Criteria
     warnings: list[str]
 
 
@@ -70,13 +73,13 @@ def load_scenario(document: Document) -> Scenario:
     folders = [document.folder, *(document.folder / name for name in extra)]
     start, grid = read_grid(reader, reader.take(data, "grid", ())[0], (spelt["grid"],), folders)
     top = reader.build(TopLevel, data, ())
-    roster = read_agents(reader, top.agents, (spelt["agents"],), start.names, folders)
+    roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
     if grid.model_files or any(not type(agent).__module__.startswith("agents.") for agent in roster.agents.values()):
         data[spelt["python_path"]] = list(dict.fromkeys(str(folder.resolve()) for folder in folders))
     duration_ns = nanoseconds(top.duration_s)
-    warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings]
+    warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings, *reader.warnings]
     for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):
         warnings.append(f'{document.place(("events", name))}: event "{name}" comes after the end of the run.')
     record = top.record if isinstance(top.record, Record) else Record(top.record)
@@ -92,5 +95,6 @@ def load_scenario(document: Document) -> Scenario:
         links,
         roster.agents,
         record,
+        top.criteria,
         warnings,
     )

@@ -10,15 +10,15 @@ from typing import Annotated, Any, Literal
 from comms import topologies
 from comms.errors import NetworkError
 from comms.settings import Channel, Link
-from cosim.scenario.agent_section import Roster, bus_node
 from cosim.scenario.document import Document, folded
+from cosim.scenario.fleets import Roster, bus_node
 from cosim.scenario.grid_section import locate
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.specials import SPECIALS
 from grid.actions import BusName
 from grid.case import Case
-from grid.errors import CaseError
+from grid.errors import CaseError, listed
 from grid.formats.text import read_text
 
 MAX_GRAPH_BYTES = 20_000_000
@@ -49,31 +49,35 @@ class NetworkSettings:
 
 
 def all_links(reader: Reader, settings: NetworkSettings, roster: Roster, case: Case, key: Key) -> dict[str, Link]:
-    """A link written out replaces a generated one of the same name."""
+    """A link written out replaces a generated one of the same name, or between the same nodes."""
     topology = Topology(settings.topology) if isinstance(settings.topology, str) else settings.topology
     with reader.document.blaming(*key, "topology"):
         generated = _generate(reader, topology, roster, case, (*key, "topology")) if topology else {}
     written = {name.casefold() for name in settings.links}
-    links = {name: link for name, link in generated.items() if name.casefold() not in written} | settings.links
+    joined = {frozenset(map(str.casefold, link.between)) for link in settings.links.values()}
+    kept = {
+        n: link
+        for n, link in generated.items()
+        if n.casefold() not in written and frozenset(link.between) not in joined
+    }
+    links = kept | settings.links
     links = {
         name: replace(link, between=(link.between[0].casefold(), link.between[1].casefold()))
         for name, link in links.items()
     }
     nodes = {node for link in links.values() for node in link.between}
-    by_name = {name.casefold(): agent for name, agent in roster.agents.items()}
-    for (
-        name,
-        channel,
-    ) in roster.access.items():  # a fleet's PMU that the network does not reach gets links of its own
-        pmu = roster.agents[name]
-        consumers = [by_name[each.casefold()].node for each in pmu._consumers() if each.casefold() in by_name]
-        if pmu.node not in nodes:
+    places = {name.casefold(): agent.node for name, agent in roster.agents.items()}
+    for name, (channel, peers) in roster.access.items():  # a fleet's member that has no links gets its own
+        node = roster.agents[name].node
+        if node not in nodes:
+            pairs = ((node, places[peer.casefold()]) for peer in peers if peer.casefold() in places)
             with reader.document.blaming("agents", name, "link"):
-                links = topologies.joining(((pmu.node, node) for node in consumers), channel or FLEET_LINK) | links
+                made = topologies.joining(pairs, channel or FLEET_LINK)
+            links |= {
+                n: link for n, link in made.items() if "-".join(link.between[::-1]) not in links and n not in links
+            }
         elif channel:
-            raise reader.document.error(
-                ("agents", name, "link"), f'node "{pmu.node}" has links already. Remove this key.'
-            )
+            raise reader.document.error(("agents", name, "link"), f'node "{node}" has links already. Remove this key.')
     return links
 
 
@@ -116,6 +120,7 @@ def _read_graphml(reader: Reader, text: str, source: str, template: Channel) -> 
         labels = {node: str(node).casefold() for node in nodes}
     known = settings_of(Channel)
     links: dict[str, Link] = {}
+    unread: set[str] = set()
     for a, b, data in graph.edges(data=True):
         if a == b or (graph.is_directed() and f"{labels[b]}-{labels[a]}" in links):
             continue  # links are duplex already
@@ -124,17 +129,24 @@ def _read_graphml(reader: Reader, text: str, source: str, template: Channel) -> 
             name = f"{stem}/{sum(other.startswith(stem) for other in links) + 1}"
         keys = {}
         for attribute, value in (graph.graph.get("edge_default", {}) | data).items():
-            word, _, unit = folded(attribute).rpartition("_")
-            if folded(attribute) in known:
-                keys[folded(attribute)] = str(value)
+            spelt = re.sub(r"^delay", "latency", folded(attribute))
+            word, _, unit = spelt.rpartition("_")
+            if spelt in known:
+                keys[spelt] = str(value)
             elif word in known:
                 keys[word] = f"{value} {unit}"
+            elif spelt not in ("name", "id"):
+                unread.add(str(attribute))
         edge = Reader(Document({name: keys}, source, reader.document.folder), SPECIALS)
         edge.names = reader.names
         channel = edge.build(Channel, keys, (name,))
         if channel.latency_s is None and channel.distance_km is None:
             channel = replace(channel, distance_km=_distance_km(nodes[a], nodes[b]))
         links[name] = Link(between=(labels[a], labels[b]), **vars(channel.over(template)))
+    if unread:
+        reader.warnings.append(
+            f"{source}: these attributes are not keys of a link, and are not used: {listed(sorted(unread))}."
+        )
     return links
 
 

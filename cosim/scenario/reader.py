@@ -29,7 +29,9 @@ _RANGES: dict[str, tuple[float, float, str]] = {
     "period": (1e-4, 1e18, "must be at least 0.1 ms"),
     "step": (1e-5, 1, "must be from 0.01 ms to 1 s"),
     "priority": (0, 7, "must be from 0 to 7"),
-    "paths": (1, 8, "must be from 1 to 8"),
+    "relative change": (-1, 10, "must be from -100% to 1000%"),
+    "ratio": (-1, 1, "is a ratio from -1 to 1, as in 5%"),
+    "few": (1, 8, "must be from 1 to 8"),
     "load factor": (0, 10, "is a share of the bandwidth, from 0 to 10"),
     "reporting rate": (0.01, 1000, "must be from 0.01 to 1000 Hz"),
     "drift": (-0.01, 0.01, "must be within 1% either way, as in 2 ppm"),
@@ -71,6 +73,7 @@ class Reader:
         """`specials` read the types that are more than their fields."""
         self.document, self._specials = document, specials
         self.names: Names | None = None  # once the case is read
+        self.warnings: list[str] = []
         self.numbers: dict[Key, tuple[Dimension, type]] = {}  # what each number turned out to be
 
     def nominal_hz(self) -> float:
@@ -114,6 +117,8 @@ class Reader:
         if origin in (Union, UnionType):
             options = [option for option in parts if option is not NoneType]
             return self.read(next((o for o in options if _suits(o, value)), options[0]), value, key, dimension, word)
+        if word == "calibration" and isinstance(value, str):
+            value = self._specials[word](self, value, key)
         if hint in self._specials:
             return self._specials[hint](self, value, key)
         if hint is Any:

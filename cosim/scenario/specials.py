@@ -13,7 +13,7 @@ from comms.settings import Channel, Transport
 from cosim.scenario import units
 from cosim.scenario.document import folded
 from cosim.scenario.grid_section import locate
-from cosim.scenario.parsing import Key
+from cosim.scenario.parsing import MAX_BYTES, Key, parse
 from cosim.scenario.reader import LONGEST_S, Reader, Special
 from grid.actions import ACTIONS, Action
 from grid.errors import CaseError, suggestion
@@ -21,6 +21,7 @@ from grid.formats.text import read_text, to_number
 
 MAX_TRACE_BYTES = 50_000_000
 _LOST = ("", "lost", "nan", "na", "n/a", "timeout", "inf", "-")
+_TIMES = ("t", "time", "timestamp", "time_stamp", "stamp", "seconds", "elapsed")
 _HEADING = re.compile(r"(.*?)[\s_(\[]+(\w+)[)\]]?")
 
 
@@ -65,6 +66,15 @@ def _varying_delay(reader: Reader, value: Any, key: Key) -> Distribution | Trace
         return _read_trace(read_text(path, MAX_TRACE_BYTES), str(path), settings)
 
 
+def _calibration(reader: Reader, value: Any, key: Key) -> Any:
+    """A file that `cosim calibrate` wrote. Its content takes its place in the scenario as run."""
+    with reader.document.blaming(*key):
+        path = locate(value, reader.document.folder)
+        content = parse(read_text(path, MAX_BYTES), str(path))[0]
+    reader.document.put(key, content)
+    return content
+
+
 def _heading(text: str) -> tuple[str, str]:
     """`latency_ms` and `Latency (ms)` are both ("latency", "ms")."""
     match = _HEADING.fullmatch(text := text.strip().casefold())
@@ -83,7 +93,7 @@ def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
     headings = [_heading(cell) for cell in rows.pop(0)[1]] if has_headings else []
     if not rows:
         raise CaseError("the trace has no delays in it.", source)
-    names = [name for name, _ in headings] or ["time", "delay"][-len(rows[0][1]) :]
+    names = ["time" if name in _TIMES else name for name, _ in headings] or ["time", "delay"][-len(rows[0][1]) :]
     wanted = [_heading(settings.column)[0]] if settings.column else ["latency", "delay"]
     found = [k for k, name in enumerate(names) if name in wanted or (len(names) == 1 and not settings.column)]
     if not found or (not headings and len(rows[0][1]) > 2):
@@ -124,6 +134,7 @@ def _quantity(cell: str, unit: str) -> float | None:
 
 
 SPECIALS: dict[Any, Special] = {
+    "calibration": _calibration,
     Action: _action,
     Level: _level,
     Transport: _transport,

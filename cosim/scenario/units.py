@@ -39,6 +39,8 @@ DIMENSIONS = (
     Dimension("_mw_per_s", "MW/s", "a ramp, such as 500 MW/s", _units((1, "mw/s"), (1 / 60, "mw/min"), (1e3, "gw/s"))),
     Dimension("_hz_per_s", "Hz/s", "a rate of change, such as 0.5 Hz/s", _units((1, "hz/s"), (1e-3, "mhz/s"))),
     TIME,
+    Dimension("_mw_per_hz", "MW/Hz", "a bias, such as 40 MW/0.1Hz", _units((1, "mw/hz"), (10, "mw/0.1hz"))),
+    Dimension("_mva", "MVA", "a rating, such as 400 MVA", _units((1, "mva"), (1e-3, "kva"))),
     Dimension(
         "_hz", "Hz", "a frequency, such as 60 Hz", _units((1, "hz fps frames/s /s"), (1e-3, "mhz"), (1e3, "khz"))
     ),

@@ -143,6 +143,10 @@ class _Assigner:
                 positions = list(self._positions(kind, who))
             except CaseError:
                 positions = []
+        if not positions and typical and kind != "gen":
+            raise CaseError(
+                f"{model.name} is a {model.role.value} model, so it cannot stand in for {record.model}.", record.place
+            )
         if not positions:
             self.unused["for elements that the case does not have in service"].append(record)
         for position in positions:
@@ -180,7 +184,7 @@ class _Assigner:
         external = []
         for position, unit in enumerate(self.case.generators):
             element = Element("gen", position)
-            if not unit.in_service or not unit.v_set_pu or self._rival(element, built_in("GENROU")):
+            if not (unit.in_service and unit.v_set_pu and unit.rotating) or self._rival(element, built_in("GENROU")):
                 continue
             if unit.external:
                 external.append(unit.name)
@@ -229,7 +233,7 @@ class _Assigner:
         if bare := [element for element in units if not self.models[element]]:
             names = listed((self.case.generators[element.position].name for element in bare), 5)
             self.warn(f"With no dynamic model, taken as negative load: {counted(len(bare), 'running unit')} ({names}).")
-        if (self.data.p_shares, self.data.q_shares) != (Shares(), Shares()):
+        if self.data.ramped_loads or (self.data.p_shares, self.data.q_shares) != (Shares(), Shares()):
             parts = {"p": self.data.p_shares, "q": self.data.q_shares}
             values = {f"{axis}_{part}": share for axis in parts for part, share in asdict(parts[axis]).items()}
             loads = [Element("load", k) for k, load in enumerate(self.case.loads) if load.in_service]

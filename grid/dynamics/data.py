@@ -38,3 +38,4 @@ class DynamicData:
     p_shares: Shares = Shares()
     q_shares: Shares = Shares()
     by_torque: bool = True
+    ramped_loads: bool = False  # a load that ramps needs a model, even as a constant impedance

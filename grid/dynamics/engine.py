@@ -1,13 +1,14 @@
 """The Python side of the compiled engine: its arrays, and their rewiring when something switches."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
 from grid.admittance import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.equations import MIXING_DEPTH, SUBSTEP_REACH
-from grid.dynamics.layout import CLOCK, PROBE, ROTOR, Records, Scratch, System, Wiring
+from grid.dynamics.layout import CLOCK, PROBE, RAMP, ROTOR, Records, Scratch, System, Wiring
 from grid.dynamics.model import Role, label
 from grid.dynamics.network import Network
 from grid.dynamics.start import Start
@@ -32,6 +33,7 @@ class Engine:
         self.start = start
         self.network = Network(start.case, start.branch_arrays)
         self.shares = np.ones(len(start.units))  # how much of each unit is still connected
+        self.ramps: dict[object, tuple[int, int, float]] = {}  # under way: unit, field, and rate
         self._calls = dict(start.calls())
         self._switching = np.array(
             [k for k, unit in enumerate(start.modelled) if any(d.model.switches for d in unit.devices)],
@@ -125,11 +127,18 @@ class Engine:
             devices,
             np.flatnonzero(running[: len(start.modelled)]),
             self._switching[running[self._switching]],
+            self._ramp_table(),
             rotors[np.argsort(rotors["island"], kind="stable")],
             ports,
             self.network.end_table(),
             self.network.factorise(unit_y, self.live),
         )
+
+    def _ramp_table(self) -> Records:
+        rates: dict[tuple[int, int], float] = defaultdict(float)
+        for unit, field, per_s in self.ramps.values():
+            rates[unit, field] += per_s
+        return np.array([(*place, per_s) for place, per_s in rates.items()], RAMP)
 
     def _align_rejoined_rotors(self, machines: Indices, island: Indices) -> None:
         """Whole turns that islands drifted apart while separate are no slip once they are joined again."""

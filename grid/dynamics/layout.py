@@ -37,6 +37,8 @@ END = _record(near="i8", far="i8", y_near="c16", y_far="c16", closed="f8")
 # One step of a triangular solution: w[row] -= factor * w[column].
 ELIMINATION = _record(row="u4", column="u4", factor="c16")
 
+RAMP = _record(unit="i8", field="i8", per_s="f8")  # a reference or a demand that is moving steadily
+
 ROTOR = _record(unit="i8", island="i8", offset="f8")  # sorted by island
 
 CLOCK = _record(
@@ -92,6 +94,7 @@ class Wiring(NamedTuple):
     devices: Records  # calls of `measure` and `derivatives`, in running order
     modelled: Indices  # running units that have a model
     switching: Indices  # those that may ask for a move
+    ramps: Records
     rotors: Records
     ports: Records
     ends: Records

@@ -46,7 +46,7 @@ class Fields:
     @cache
     def kinds(cls) -> dict[str, Any]:
         hints = get_type_hints(cls, include_extras=True)
-        return {name: kind for name, kind in hints.items() if kind in (float, complex, Seconds, Chain)}
+        return {name: kind for name, kind in hints.items() if kind in (float, int, bool, complex, Seconds, Chain)}
 
     @classmethod
     @cache
@@ -159,7 +159,8 @@ class Unit(Fields):
     vref: float = 0.0
     pref: float = 0.0
     qref: float = 0.0
-    ramp: float = 0.0
+    ramp: float = 0.0  # of an HVDC order
+    demand: float = 1.0  # a load's size, over that at the start
     # For a model that switches something: it asks for `move` in `due_s`, and the engine counts `moves`.
     due_s: float = NEVER_S
     move: float = 0.0

@@ -46,6 +46,13 @@ class Network:
             if faults.pop(key, None):
                 self._refresh(branch)
 
+    def is_fed(self, key: object, live: np.ndarray) -> bool:
+        """Whether a fault is there, and joined to a live bus."""
+        if key in self._bus_faults:
+            return bool(live[self._bus_faults[key][0]])
+        branches = [branch for branch, faults in self._branch_faults.items() if key in faults]
+        return bool((self.closed[branches] & live[self.ends[branches]]).any())
+
     def _refresh(self, branch: int) -> None:
         faults = list(self._branch_faults.get(branch, {}).values())
         self.ports[branch] = two_port(self.branches[branch], self.closed[branch].tolist(), faults)

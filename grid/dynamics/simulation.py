@@ -4,58 +4,35 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
-from grid.actions import Action, Adjust, Fault, Open, Order, Shed, Switch, Trip
+from grid.actions import Action
 from grid.admittance import Floats
 from grid.dynamics import layout
+from grid.dynamics.effects import Effects, Entry
 from grid.dynamics.engine import NO_PROBES, Engine
 from grid.dynamics.layout import Records
 from grid.dynamics.recording import Recording
 from grid.dynamics.signals import Signals
 from grid.dynamics.start import Start
 from grid.dynamics.stepping import ADVANCE, LAND, LOOK
-from grid.dynamics.switchgear import move_bank, move_tap
-from grid.errors import CaseError, listed
-
-
-class Change(NamedTuple):
-    """Something that happened to the grid."""
-
-    time_ns: int
-    source: str
-    kind: str
-    target: str
-    detail: str
-
-
-@dataclass(frozen=True)
-class _Clearing(Action):
-    do = "clear"
-    fault: Fault
-    key: int
-
-    @property
-    def target(self) -> str:
-        return self.fault.target
 
 
 class Simulation:
     def __init__(self, start: Start, step_s: float | None = None, *, stop_when_unstable: bool = False) -> None:
         self.start, self.signals = start, Signals(start)
         self.step_s = step_s or 1 / start.case.frequency_hz
-        self.changes: list[Change] = []
         self._engine = Engine(start, self.step_s)
         self._engine.clock["stop_when_lost"] = stop_when_unstable
         self.recording = Recording([], NO_PROBES, self._engine.clock, 0)
-        self._agenda: list[tuple[int, int, Action, str]] = []
+        self.effects = Effects(self._engine)
+        self.changes = self.effects.changes
+        self._agenda: list[Entry] = []
         self._serial = count()
-        self._pending: Callable[[], None] | None = None  # what the actions of this instant call for
+        self._switching = False  # whether actions of the present instant have yet to be solved for
         self.seen_ns = 0
 
     @property
@@ -82,6 +59,13 @@ class Simulation:
     def steps(self) -> int:
         return int(self._engine.clock["steps"])
 
+    def frequency_range_hz(self) -> list[float] | None:
+        """The lowest and highest speed of the running machines now, or None if none runs."""
+        speeds = (
+            self._engine.now.units["speed"][self._engine.system.wiring.rotors["unit"]] * self.start.case.frequency_hz
+        )
+        return [float(speeds.min()), float(speeds.max())] if len(speeds) else None
+
     def record(self, names: Sequence[str], duration_s: float, every_s: float | None = None) -> None:
         """Choose, before the run, the signals that `finish` returns.
 
@@ -94,29 +78,24 @@ class Simulation:
 
     def check(self, action: Action) -> Action:
         """The action with full names, or an error if this system cannot carry it out."""
-        action = action.resolved(self.start.names)
-        if isinstance(action, Adjust):
-            references = self.start.units[self.start.by_name[action.target][0]].signals.references
-            if missing := [name for name in action.steps if name not in references]:
-                there = f"It has {listed(references)}." if references else "It has no dynamic model."
-                raise CaseError(f"no model of generator {action.generator} has a {missing[0]}. {there}")
-        return action
+        return self.effects.check(action)
 
-    def schedule(self, time_ns: int, action: Action, source: str = "") -> None:
+    def schedule(self, time_ns: int, action: Action, source: str = "", *, logged: bool = True) -> None:
         """Actions at one instant take effect in the order in which they were scheduled."""
         if time_ns < self.seen_ns:
             raise ValueError(f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns")
-        heapq.heappush(self._agenda, (time_ns, next(self._serial), self.check(action), source))
+        heapq.heappush(self._agenda, Entry(time_ns, next(self._serial), self.check(action), source, logged))
 
     def advance(self, time_ns: int) -> None:
         """Carry out all that is due up to and at `time_ns`."""
-        while self._agenda and self._agenda[0][0] <= time_ns:
-            at_ns, serial, action, source = heapq.heappop(self._agenda)
-            self._run(LAND, at_ns)
+        while self._agenda and self._agenda[0].time_ns <= time_ns:
+            entry = heapq.heappop(self._agenda)
+            self._run(LAND, entry.time_ns)
             if self.stopped:
                 return
             self._open_instant()
-            self._carry_out(action, source, serial)
+            if sequel := self.effects.carry_out(entry):
+                heapq.heappush(self._agenda, sequel)
         self._run(ADVANCE, time_ns)
         self.seen_ns = max(self.seen_ns, time_ns)
 
@@ -143,105 +122,24 @@ class Simulation:
         if task == LAND and until_ns == engine.now_ns:
             return  # a further action of the same instant
         while True:
-            if self._pending:
-                self._pending()
-                self._pending, engine.clock["row_owed"] = None, 1
+            if self._switching:
+                self.effects.settle()
+                self._switching, engine.clock["row_owed"] = False, 1
             status = engine.run(task, until_ns, self.recording.probes, self.recording.rows)
             if status == layout.ROWS_FULL:
                 self.recording.grow()
             elif status == layout.SWITCH_DUE:
-                self._let_slow_devices_move()
+                self._open_instant()
+                self.effects.move_slow_devices()
             else:
                 return
 
     def _open_instant(self) -> None:
         """Before the first change at an instant, keep what the grid looked like."""
-        if self._pending is None:
+        if not self._switching:
             self._record_now(self._engine.now_ns - 1)
-            self._pending = self._engine.restart
+            self._switching = True
 
     def _record_now(self, time_ns: int) -> None:
         if len(self.recording.probes):
             self.recording.add(time_ns, self.look(self._engine.now_ns, self.recording.probes))
-
-    def _carry_out(self, action: Action, source: str, serial: int) -> None:
-        engine, names = self._engine, self.start.names
-        remark = ""
-        match action:
-            case Fault():
-                self._fault(action, source, serial)
-            case _Clearing():
-                engine.network.clear(action.key)
-            case Switch():
-                branch, closed = names.branch(action.branch), not isinstance(action, Open)
-                ends = branch.ends if action.end is None else [branch.end_at(action.end)]
-                if all(engine.network.closed[end.branch, end.side] == closed for end in ends):
-                    remark = "already closed" if closed else "already open"
-                for end in ends:
-                    engine.network.move_breaker(end.branch, end.side, closed)
-                    if closed and self.start.case.branches[end.branch].windings:
-                        engine.network.move_breaker(end.branch, 1, True)  # the star point has no breaker
-            case Trip() | Shed():
-                remark = self._disconnect(self.start.by_name[action.target][0], action.fraction)
-            case Adjust():
-                unit = self.start.by_name[action.target][0]
-                for name, step in action.steps.items():
-                    engine.now.units[self.start.units[unit].signals.references[name]][unit] += step
-            case Order():
-                self._order(action)
-        if not isinstance(action, Adjust | Order):
-            self._pending = engine.rewire
-        detail = ", ".join(filter(None, (action.detail, remark)))
-        self.changes.append(Change(engine.now_ns, source, action.do, action.target, detail))
-        if isinstance(action, _Clearing):
-            for name in action.fault.open:
-                self._carry_out(Open(name), source, serial)
-
-    def _fault(self, fault: Fault, source: str, serial: int) -> None:
-        engine, names = self._engine, self.start.names
-        z = complex(fault.r_pu, fault.x_pu)
-        y = 1 / max(z, self.start.case.jumper_z, key=abs)
-        if fault.bus is not None:
-            engine.network.fault_bus(serial, names.index[fault.bus], y)
-        else:
-            end, along = names.branch(fault.branch).ends[0], fault.along or 0.0
-            engine.network.fault_branch(serial, end.branch, 1 - along if end.side else along, y)
-        if fault.duration_s is not None:
-            clearing_ns = engine.now_ns + round(fault.duration_s * 1e9)
-            heapq.heappush(self._agenda, (clearing_ns, serial, _Clearing(fault, serial), source))
-
-    def _disconnect(self, unit: int, fraction: float) -> str:
-        left = float(self._engine.shares[unit])
-        self._engine.shares[unit] = left - fraction if left - fraction > 1e-9 else 0.0
-        return f"of which {100 * left:g}% was left" if fraction > left + 1e-9 else ""
-
-    def _order(self, order: Order) -> None:
-        units, base_mva = self._engine.now.units, self.start.case.base_mva
-        for unit in self.start.by_name[order.target]:
-            present_mw = units["p_order"][unit] * base_mva
-            wanted_mw = present_mw + (order.change_mw or 0.0) if order.power_mw is None else order.power_mw
-            units["p_order"][unit] = max(wanted_mw, 0.0) / base_mva
-            units["ramp"][unit] = (order.ramp_mw_per_s or 0.0) / base_mva
-
-    def _let_slow_devices_move(self) -> None:
-        engine, case = self._engine, self.start.case
-        self._open_instant()
-        for position in engine.system.wiring.switching.tolist():
-            signals, unit = engine.now.units[position], self.start.units[position]
-            if signals["due_s"] >= 0.5e-9:
-                continue
-            signals["moves"] += 1
-            move, (kind, place) = int(signals["move"]), unit.element
-            if kind == "branch":
-                what, detail = "tap", move_tap(engine.network, place, move)
-            elif kind == "bus":
-                what, detail = (
-                    "switch",
-                    move_bank(engine.network, case.buses[place].number, move, case.base_mva),
-                )
-            else:
-                self._disconnect(position, 1.0)
-                what, detail = "shed" if kind == "load" else "trip", "by its own protection"
-            if detail:
-                self._pending = engine.rewire
-                self.changes.append(Change(engine.now_ns, unit.devices[0].model.name, what, unit.name, detail))

@@ -30,6 +30,10 @@ class Start:
             assignment = assign(Names(flow.case), data)
             if assignment.unknown:
                 raise CaseError(assignment.unknown_message(), next(iter(assignment.unknown.values()))[0].place)
+        fed = {unit.bus for unit in flow.case.generators if unit.in_service and unit.v_set_pu}
+        for bus in (bus for bus in flow.case.buses if bus.swing and bus.number not in fed):
+            cause = f"swing bus {bus.number} has no running generator, so its power would come from nowhere."
+            raise CaseError(f"{cause} Put one in service there, or make another bus the swing bus.", bus.place)
         starter = Starter(flow, assignment, data.by_torque)
         self.flow, self.case, self.names = flow, starter.case, starter.names
         self.typical = data.typical

@@ -33,6 +33,10 @@ def _try_step(system: System, h: float) -> float:
             fourth[k] = trial.dx[k]
             total[k] += weight * trial.dx[k]
             trial.x[k] = now.x[k] + (reach * trial.dx[k] if stage < 3 else total[k])
+        for k in range(len(wiring.ramps)):
+            ramp = wiring.ramps[k]
+            moved = ramp.per_s * (h / 2 if stage < 2 else h)
+            trial.values[ramp.unit, ramp.field] = now.values[ramp.unit, ramp.field] + moved
         if not evaluate(wiring, scratch, trial, now if stage < 2 else middle, h / 2):
             return -1.0
         if stage < 2:  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean

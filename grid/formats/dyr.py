@@ -6,8 +6,6 @@ from grid.errors import CaseError
 from grid.formats.fields import split_fields
 from grid.formats.text import to_number
 
-_USER_RECORDS = ("USRMDL", "USRLOD", "USRBUS", "USRREL", "USRMSC", "USRDCL", "USRSWS", "USRFCT", "USRBRN")
-
 
 @dataclass(frozen=True, slots=True)
 class ModelRecord:
@@ -28,7 +26,7 @@ def parse_dyr(text: str, source: str) -> list[ModelRecord]:
             continue
         found, ended = split_fields(line)
         if not fields:
-            if _is_prose(found):
+            if _is_prose(line, found):
                 continue
             start = number
         fields += [word for word in found if word or (fields and len(fields) < 3)]
@@ -43,11 +41,12 @@ def parse_dyr(text: str, source: str) -> list[ModelRecord]:
     return records
 
 
-def _is_prose(found: list[str]) -> bool:
-    """A remark between records has words, and no number where a bus or a parameter would stand."""
-    numeric = [to_number(word) is not None for word in found[:4]]
-    numbered_heading = len(found) > 1 and found[0].isalpha() and numeric[1]  # such as "Generator 30"
-    return numbered_heading or not any(numeric[:1] + numeric[2:])
+def _is_prose(line: str, found: list[str]) -> bool:
+    """A record starts with a bus number, or a name in quotes. After its model come an id and numbers."""
+    if not found or line.lstrip().startswith(("'", '"')):
+        return not found
+    words = [word for word in found[2:4] if len(word) > 2 and to_number(word) is None]
+    return to_number(found[0]) is None or (bool(words) and not any(mark in line for mark in "'\"/"))
 
 
 def _record(fields: list[str], place: str) -> ModelRecord:
@@ -58,6 +57,7 @@ def _record(fields: list[str], place: str) -> ModelRecord:
             place,
         )
     bus, model, *rest = fields
-    if model.upper() in _USER_RECORDS and len(rest) > 1:
-        model, rest = rest[1], [rest[0], *rest[2:]]
+    if model.upper().startswith("USR"):  # a user's model, whose own name follows whatever identifies its element
+        model = next((word for word in rest[:4] if len(word) > 2 and to_number(word) is None), model)
+        rest = [word for word in rest if word != model]
     return ModelRecord(bus, model.upper(), tuple(rest), place)

@@ -10,6 +10,8 @@ LARGEST = 1e30  # beyond this, products of inputs would overflow
 
 # A quote closes only before a separator, so a name may hold an apostrophe.
 _TOKEN = re.compile(r"""'(.*?)'(?=[\s,/]|$)|"(.*?)"|([,/]|@!|[^\s,/]+)""")
+# With an odd quote in the line, as in 'ST JAMES' 230', only a comma shows where a name ends.
+_ODD_TOKEN = re.compile(_TOKEN.pattern.replace(r"(?=[\s,/]|$)", r"(?=\s*(?:[,/]|$))"))
 
 
 def split_fields(line: str) -> tuple[list[str], bool]:
@@ -19,7 +21,7 @@ def split_fields(line: str) -> tuple[list[str], bool]:
         return head.split(), bool(slash)
     fields: list[str] = []
     open_field = True  # a comma here would close an empty field
-    for single, double, bare in _TOKEN.findall(line):
+    for single, double, bare in (_ODD_TOKEN if line.count("'") % 2 and "," in line else _TOKEN).findall(line):
         if bare == ",":
             if open_field:
                 fields.append("")

@@ -16,11 +16,12 @@ from grid.formats.text import to_number
 
 _CODE = re.compile(r"""(?:'[^'\n]*'|"[^"\n]*"|[^%#\n])*""")  # a line up to its comment
 _STRING = re.compile(r"""'[^'\n]*'|"[^"\n]*\"""")
-_TABLE = re.compile(r"(?:\w+\.)?([\w.]+)\s*=\s*\[(.*)\]\s*", re.S)
+_TABLE = re.compile(r"([\w.]+)\s*=\s*\[(.*)\]\s*", re.S)
 _HARMLESS = re.compile(
-    r"function\b|(?:end|return|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]",
+    r"(?:end|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]",
     re.I,
 )
+_FUNCTION = re.compile(r"function\b\s*(?:(\w+)\s*=)?", re.I)
 _SPECIAL = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -42,16 +43,24 @@ class Table:
 
 @dataclass
 class Workspace:
-    """What a file assigns, by lower-case name, with the structure's own name left off."""
+    """What a file assigns, by name. The case's own fields go by theirs alone, in lower case."""
 
     source: str
     scalars: dict[str, Any]
     tables: dict[str, Table] = field(default_factory=dict)
+    _structure: str = "mpc"
 
     def run(self, text: str) -> None:
         for line, statement in _statements(text, self.source):
-            if _HARMLESS.match(statement):
+            if heading := _FUNCTION.match(statement):
+                if self.tables:
+                    return  # a helper, which runs only if it is called; and a call is refused
+                self._structure = (heading[1] or "mpc").lower()
+            elif statement.lower() == "return":
+                return
+            if heading or _HARMLESS.match(statement):
                 continue
+            statement = re.sub(rf"\b{self._structure}\.(\w+)", lambda m: m[1].lower(), statement, flags=re.I)
             if table := _TABLE.fullmatch(statement):
                 first = line + statement[: table.start(2)].count("\n")
                 self.tables[table[1].lower()] = self._table(table[2], first)
@@ -101,15 +110,15 @@ class Workspace:
                 case ast.Constant(value=int() | float() as number):
                     return np.float64(number)
                 case ast.Name(id=name):
-                    return self.scalars[name]
+                    return self.scalars[name if name in self.scalars else name.upper()]
                 case ast.List(elts=items):
                     return np.array([self._value(item) for item in items])
                 case ast.UnaryOp(op=op, operand=operand):
                     return _OPERATORS[type(op)](self._value(operand))
                 case ast.BinOp(left=left, op=op, right=right):
                     return _OPERATORS[type(op)](self._value(left), self._value(right))
-                case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
-                    return _FUNCTIONS[name](self._value(argument))
+                case ast.Call(func=ast.Name(id=name), args=[argument]) if name.lower() in _FUNCTIONS:
+                    return _FUNCTIONS[name.lower()](self._value(argument))
                 case ast.Call():
                     table, cells = self._cells(node)
                     return table[cells].item() if table[cells].size == 1 else table[cells]
@@ -131,7 +140,7 @@ _TROUBLE = (SyntaxError, ValueError, LookupError, TypeError, ArithmeticError, Re
 
 def _parse(code: str, mode: str, assignment: bool = False) -> Any:
     """MATLAB arithmetic, respelt so that Python's parser can read it. Nothing is executed."""
-    code = re.sub(r"\b[a-z]\w*\.(?=[a-z])", "", " ".join(code.lower().split()))
+    code = " ".join(code.split())
     code = re.sub(r"\.([*/^])", r"\1", code).replace("^", "**")
     code = re.sub(r"([(,]) ?: ?(?=[,)])", r"\1_all", code)
     code = re.sub(r"\[([^\[\]]*)\]", lambda match: f"[{','.join(match[1].replace(',', ' ').split())}]", code)
@@ -152,9 +161,9 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
         match = _CODE.match(line)
         code = "" if in_block_comment or not match else _STRING.sub("''", match[0])
         code, continued, _ = code.partition("...")
-        for piece in re.split(r"([\[\]{};])", code) if depth == 0 or re.search(r"[\[\]{}]", code) else [code]:
-            depth += (piece in ("[", "{")) - (piece in ("]", "}"))
-            if piece == ";" and depth <= 0:
+        for piece in re.split(r"([\[\]{}();,])", code) if depth == 0 or re.search(r"[\[\]{}]", code) else [code]:
+            depth += (piece in ("[", "{", "(")) - (piece in ("]", "}", ")"))
+            if piece in (";", ",") and depth <= 0:
                 yield from _finished(start, pending)
             elif pending or piece.strip():
                 start = start if pending else number

@@ -22,16 +22,16 @@ _LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
 
 def parse_matpower(text: str, source: str) -> Case:
     constants = {
-        name.lower(): float(position)
+        name: float(position)
         for table in ("gencost", "branch", "gen", "bus")
         for position, name in enumerate(_COLUMNS[table].split(), 1)
     }
-    space = Workspace(source, constants | {"pi": math.pi})
+    space = Workspace(source, constants | {"PI": math.pi})
     space.run(text)
     for needed in ("bus", "gen", "branch"):
         if needed not in space.tables:
             raise CaseError(f"there is no table mpc.{needed}. Is this a whole MATPOWER case?", source)
-    base_mva = space.scalars.get("basemva")
+    base_mva = space.scalars.get("basemva", space.scalars.get("baseMVA"))
     if not isinstance(base_mva, float) or not 1e-6 < base_mva < 1e9:
         raise CaseError("the system base is missing or out of range. Add a line such as mpc.baseMVA = 100;", source)
     case = Case(source, float(base_mva))

@@ -221,6 +221,7 @@ class _Converter:
             ends = [int(row.bus), self._hidden_bus(place)]
             self._add(next(solved["xward"]), ends, [bool(row.in_service)] * 2, place)
             unit = Generator(ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service))
+            unit.rotating = False
             self.case.generators.append(unit)
         for row, place in self.rows("switch"):
             if row.et == "b":

@@ -164,10 +164,9 @@ def _read_statcoms(case: Case, found: Sections) -> None:
                 f'device "{name}" has a series element, which is not modelled. '
                 "Set its MODE to 0, or replace it with a branch and loads."
             )
-        v_set = row.positive("VSET", 1.0)
-        case.generators.append(
-            Generator(row.integer("I"), "FACTS", 0.0, 0.0, -most, most, 0.0, 0.0, v_set, place=row.place)
-        )
+        unit = Generator(row.integer("I"), "FACTS", 0.0, 0.0, -most, most, 0.0, 0.0, rotating=False, place=row.place)
+        unit.v_set_pu, unit.regulated_bus = row.positive("VSET", 1.0), row.integer("REMOT", 0) or None
+        case.generators.append(unit)
         case.warnings.append(f'{row.place}: STATCOM "{name}" is taken as a generator of reactive power only.')
 
 

@@ -7,6 +7,7 @@ REVISIONS = range(30, 36)
 _RATES = " ".join(f"RATE{n}" for n in range(1, 13))
 _BRANCH_END = "GI BI GJ BJ ST"
 _GENERATOR_END = "MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB"
+_FACTS = "NAME I J MODE PDES QDES VSET SHMX"
 _TAP_END = "RMA RMI VMA VMI NTP TAB"
 
 # For each kind of line, its columns from the revision at which they last changed.
@@ -46,7 +47,7 @@ _COLUMNS: dict[str, dict[int, str]] = {
     "impedance correction": {30: "I T"},
     "more corrections": {34: "T"},
     "multi-terminal DC": {30: "NAME NCONV NDCBS NDCLN MDC"},
-    "FACTS": {30: "NAME I J MODE PDES QDES VSET SHMX"},
+    "FACTS": {30: _FACTS, 31: f"{_FACTS} TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 VSREF REMOT"},
     "switched shunt": {
         30: "I MODSW VSWHI VSWLO SWREM RMPCT RMIDNT BINIT BLOCKS",
         32: "I MODSW ADJM STAT VSWHI VSWLO SWREM RMPCT RMIDNT BINIT BLOCKS",

@@ -8,6 +8,7 @@ import numpy as np
 
 from grid.admittance import Floats, Indices
 from grid.case import Case, Generator, Terminal
+from grid.errors import listed
 
 SLACK_PU = 1e-7  # a limit or set point must be passed by this much to count
 MAX_RELEASES = 3  # a plant that keeps returning to its limit is left there
@@ -62,7 +63,9 @@ class Group:
         return changed
 
 
-def form_groups(case: Case, sources: Sequence[Source], island: Indices, node: Indices) -> list[Group]:
+def form_groups(
+    case: Case, sources: Sequence[Source], island: Indices, node: Indices, warnings: list[str]
+) -> list[Group]:
     """`node` labels buses joined by jumpers alike: their plants would otherwise fight each other."""
     index = case.bus_index()
     swings = {node[k]: k for k, bus in enumerate(case.buses) if bus.swing}
@@ -72,6 +75,7 @@ def form_groups(case: Case, sources: Sequence[Source], island: Indices, node: In
         plant.sources.append(source)
         plant.q_min += source.q_min
         plant.q_max += source.q_max
+    local: list[int] = []
     members: dict[object, list[tuple[int, Plant]]] = defaultdict(list)
     for plant in plants.values():
         first = plant.sources[0] if plant.sources else None
@@ -82,13 +86,22 @@ def form_groups(case: Case, sources: Sequence[Source], island: Indices, node: In
             plant.q_min, plant.q_max = -np.inf, np.inf
             members[plant.bus, "swing"].append((plant.bus, plant))
             continue
-        if island[held] != island[plant.bus] or case.buses[held].swing:
+        absent = bool(first and first.regulated_bus and first.regulated_bus not in index)
+        if absent or island[held] != island[plant.bus] or case.buses[held].swing:
             held = plant.bus
+            local.append(case.buses[held].number)
         members[(swings[node[held]], "swing") if node[held] in swings else node[held]].append((held, plant))
     groups = []
     for (held, leader), *others in members.values():
         v_set = leader.sources[0].v_set_pu if leader.sources else None
         groups.append(Group(held, v_set or case.buses[held].vm_pu or 1.0, [leader, *(p for _, p in others)]))
+    if local:
+        warnings.append(
+            f"Holding their own voltage, as the remote bus is absent or a swing bus: plants at {listed(local)}."
+        )
+    wanted = ((g, [s.v_set_pu or 0.0 for plant in g.plants for s in plant.sources]) for g in groups)
+    if disputed := [case.buses[g.bus].number for g, each in wanted if each and max(each) - min(each) > 1e-4]:
+        warnings.append(f"Units ask for different voltages at buses {listed(disputed)}; the first unit's is held.")
     return groups
 
 

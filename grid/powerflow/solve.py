@@ -84,7 +84,9 @@ class _Solver:
         self.sources = [source for source in running if self.live[self.index[source.bus]]]
         jumper = [abs(b.z) < 20 * abs(case.jumper_z) and not b.transformer for b in case.branches]
         node = islands(len(case.buses), self.ends[self.closed & np.array(jumper, bool)])
-        self.groups = form_groups(case, [s for s in self.sources if s.v_set_pu is not None], island, node)
+        self.groups = form_groups(
+            case, [s for s in self.sources if s.v_set_pu is not None], island, node, self.warnings
+        )
         self.parts = np.zeros((3, len(case.buses)), complex)  # injection by power of the voltage
         for load in case.loads:
             if load.in_service:
@@ -217,6 +219,13 @@ class _Solver:
                 p = p + outcome.mismatch[plant.bus].real * weights / weights.sum()
             power |= {id(s): complex(*pq) for s, *pq in zip(plant.sources, p, q, strict=True)}
             limited += [s.name for s in plant.sources if plant.limit and isinstance(s, Generator)]
+        unowned = {plant.bus: plant.q for group in self.groups for plant in group.plants if not plant.sources}
+        for bus, reactive in unowned.items():
+            s = complex(outcome.mismatch[bus].real, reactive) * case.base_mva
+            self.warnings.append(
+                f"{case.buses[bus].place}: swing bus {case.buses[bus].number} has no running generator, yet supplies "
+                f"{s.real:.1f} MW and {s.imag:.1f} Mvar. Put one in service there, or make another bus the swing bus."
+            )
         return PowerFlow(
             case,
             outcome.converged,

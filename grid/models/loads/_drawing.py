@@ -22,8 +22,9 @@ def relative_voltage(p: Any, unit: Unit) -> float:
 def draw(p: Any, unit: Unit, p_ratio: float, q_ratio: float) -> None:
     """Take these multiples of the starting powers. `unit.y` is in the network matrix already."""
     v = max(unit.vt, p.knee)
-    unit.source = (unit.y + complex(p.p0 * p_ratio, -p.q0 * q_ratio) * (1 / (v * v))) * unit.v
+    unit.source = (unit.y + complex(p.p0 * p_ratio, -p.q0 * q_ratio) * (unit.demand / (v * v))) * unit.v
 
 
 def start_load(p: Any, unit: Unit) -> None:
     p.v0, p.p0, p.q0, p.knee = unit.vt, unit.p, unit.q, min(KNEE_PU, unit.vt)
+    unit.references["demand"] = "demand"

@@ -83,8 +83,12 @@ def initialise(p: P, x: X, unit: Unit) -> None:
 
     p.require("xa", "xm", "r1", "x1", "h", "share")
     p.admit(unit.vt, "vi", None)
-    if unit.p >= 0 or p.d < 0:
-        raise ModelError("a motor needs a load that draws power, and an exponent D that is not negative.")
+    if p.d < 0:
+        raise ModelError(f"D is {p.d:g}, but cannot be negative.")
+    if unit.p >= 0:
+        p.notes.append("a load that draws no active power has no motor, and stays an impedance.")
+        p.x_pp, p.vi, x.speed = 1.0, 0.0, 1.0
+        return
     if p.se1 > 0:
         p.notes.append("saturation is not modelled.")
     p.rating = p.mbase / unit.base_mva if p.mbase > 0 else -unit.p * p.share * p.pmult

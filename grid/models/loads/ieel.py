@@ -51,6 +51,10 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
 def initialise(p: P, x: X, unit: Unit) -> None:
     for names in (("a1", "a2", "a3"), ("a4", "a5", "a6")):
         total = sum(getattr(p, name) for name in names)
+        if not total:
+            p.notes.append(f"{', '.join(names).upper()} add up to 0; that part is a constant impedance.")
+            vars(p).update(dict.fromkeys(names, 0.0) | {names[0]: 1.0, names[0].replace("a", "n"): 2.0})
+            continue
         if abs(total - 1) > 1e-3:
             p.notes.append(f"{', '.join(names).upper()} add up to {total:g}; they are scaled to 1.")
         vars(p).update({name: getattr(p, name) / total for name in names})

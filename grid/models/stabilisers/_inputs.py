@@ -1,6 +1,6 @@
 """A stabiliser's input, by PSS/E's code, and its cut-off."""
 
-from grid.dynamics.blocks import bus_frequency, size
+from grid.dynamics.blocks import bus_frequency, lag, size, washout
 from grid.dynamics.compiling import block
 from grid.dynamics.model import ModelError, Unit
 
@@ -27,6 +27,12 @@ def start_input(code: float, remote: float, unit: Unit) -> tuple[float, complex]
         raise ModelError(f"the input code is {code:g}, but must be from 0 to 6.")
     v = unit.v_remote if remote else unit.v
     return sensed(code, remote, v, unit)[0], v
+
+
+@block
+def washout_or_lag(u: float, x: float, t_gain: float, t: float) -> tuple[float, float]:
+    """As in PSS/E, a numerator of zero stands for 1, which leaves a lag."""
+    return washout(u, x, t_gain, t) if t_gain else lag(u, x, t)
 
 
 @block

@@ -1,9 +1,9 @@
 """IEEEST: input -> (1 + A5 s + A6 s²)/((1 + A1 s + A2 s²)(1 + A3 s + A4 s²)) -> two lead-lags ->
 KS T5 s/(1 + s T6), clipped to [LSMIN, LSMAX] and cut off outside [VCL, VCU] -> Vs."""
 
-from grid.dynamics.blocks import clip, lead_lag, second_order, washout
+from grid.dynamics.blocks import clip, lead_lag, second_order
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
-from grid.models.stabilisers._inputs import cut_off, sensed, start_input, start_output
+from grid.models.stabilisers._inputs import cut_off, sensed, start_input, start_output, washout_or_lag
 
 
 class P(Parameters):
@@ -45,7 +45,7 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     u, dx.filter, dx.filter_slope = second_order(u, x.filter, x.filter_slope, 0.0, 0.0, p.a3, p.a4)
     u, dx.first = lead_lag(u, x.first, p.t1, p.t2)
     u, dx.second = lead_lag(u, x.second, p.t3, p.t4)
-    u, dx.washout = washout(u, x.washout, p.t5, p.t6)
+    u, dx.washout = washout_or_lag(u, x.washout, p.t5, p.t6)
     unit.vs = cut_off(clip(p.ks * u, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu)
 
 
@@ -57,7 +57,7 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     u, x.voltage = start_input(p.mode, p.remote_bus, unit)
     x.notch = x.filter = x.first = x.second = x.washout = u
     p.admit(0.0, "ls_min", "ls_max")
-    start_output(cut_off(clip(0.0 if p.t6 else p.ks * u, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu), unit)
+    start_output(cut_off(clip(0.0 if p.t5 and p.t6 else p.ks * u, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu), unit)
 
 
 MODEL = Model("IEEEST", Role.STABILISER, P, X, initialise, derivatives)

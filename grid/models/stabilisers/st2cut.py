@@ -1,9 +1,9 @@
 """ST2CUT: K1/(1 + s T1) of one input plus K2/(1 + s T2) of another -> T3 s/(1 + s T4) -> three lead-lags,
 clipped to [LSMIN, LSMAX] -> Vs. It is cut off when the voltage moves from its start by more than VCU or VCL."""
 
-from grid.dynamics.blocks import clip, lag, lead_lag, washout
+from grid.dynamics.blocks import clip, lag, lead_lag
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
-from grid.models.stabilisers._inputs import cut_off, sensed, start_input, start_output
+from grid.models.stabilisers._inputs import cut_off, sensed, start_input, start_output, washout_or_lag
 
 
 class P(Parameters):
@@ -45,7 +45,7 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     u2, dx.voltage2 = sensed(p.mode2, p.remote_bus2, x.voltage2, unit)
     x.input, dx.input = lag(p.k1 * u1, x.input, p.t1)
     x.input2, dx.input2 = lag(p.k2 * u2, x.input2, p.t2)
-    u, dx.washout = washout(x.input + x.input2, x.washout, p.t3, p.t4)
+    u, dx.washout = washout_or_lag(x.input + x.input2, x.washout, p.t3, p.t4)
     u, dx.first = lead_lag(u, x.first, p.t5, p.t6)
     u, dx.second = lead_lag(u, x.second, p.t7, p.t8)
     u, dx.third = lead_lag(u, x.third, p.t9, p.t10)
@@ -56,7 +56,7 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     u1, x.voltage = start_input(p.mode, p.remote_bus, unit)
     u2, x.voltage2 = start_input(p.mode2, p.remote_bus2, unit)
     x.input, x.input2, x.washout = p.k1 * u1, p.k2 * u2, p.k1 * u1 + p.k2 * u2
-    x.first = x.second = x.third = 0.0 if p.t4 else x.washout
+    x.first = x.second = x.third = 0.0 if p.t3 and p.t4 else x.washout
     p.vcu, p.vcl = p.vcu and unit.vt + p.vcu, p.vcl and unit.vt - abs(p.vcl)
     p.admit(0.0, "ls_min", "ls_max")
     start_output(cut_off(clip(x.third, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu), unit)

@@ -31,18 +31,15 @@ class EventRas(Agent):
         for key in ("when", "then"):
             if not getattr(self, key):
                 raise SettingError(f"{key} is empty. List at least one.", key)
-        reachable = {pmu for pmus in host.pmus_by_feeder(self.name).values() for pmu in pmus}
+        feeders = host.pmus_by_feeder(self.name)
         self._watchers = []
         for position, condition in enumerate(self.when):
             with setting("when", position):
                 bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
-                self._watchers.append(Watcher(condition, host.catalogue, reachable, bridged_s))
+                self._watchers.append(Watcher(condition, host.catalogue, feeders, bridged_s))
         periods = [watcher.period_ns for watcher in self._watchers]
         self._slack_ns = max(periods) - min(periods) + 2
         self._armed = True
-        for place, action in self._planned_actions():
-            with setting(*place):
-                host.connections += [(self.name, owner) for owner in host.owners(action.resolved(host.names))]
 
     def on_recovery(self) -> None:
         self._armed = True  # its commands keep their ids, so none can act twice
@@ -61,16 +58,19 @@ class EventRas(Agent):
         self._armed = False
         self.log("detect", "", "; ".join(str(condition) for condition in self.when))
         decisive, spell = max(spells, key=lambda pair: pair[1].first_ns + pair[0].needed_ns)
-        decisive.judge(frame)  # so that the cause follows this condition's reading
+        decisive.consult(frame)
         seen_ns = min(spell.first_ns, frame.stamp_ns)
         waited = (("persistence", self.name, frame.stamp_ns),) if seen_ns < frame.stamp_ns else ()
         self._host.handling = Cause(seen_ns, waited + frame.cause().legs, any(spell.stale for _, spell in spells))
         self.after(self.processing_s, self.command, *self._identified())
 
     def _identified(self) -> list[Action]:
-        """Ids by target, so that redundant schemes agree whatever the order of their lists."""
-        targets = [action.resolved(self._host.names).target for action in self.then]
+        """A second action on one target gets an id of its own, so that both take effect."""
+        aims = [
+            (action.do, action.resolved(self._host.names).target, getattr(action, "end", None)) for action in self.then
+        ]
+        suffixes = [f"#{count + 1}" if (count := aims[:k].count(aim)) else "" for k, aim in enumerate(aims)]
         return [
-            replace(action, id=action.id or f"{self.id or self.name}#{targets[:k].count(targets[k]) + 1}")
-            for k, action in enumerate(self.then)
+            replace(a, id=a.id or (self.id or self.name) + suffix)
+            for a, suffix in zip(self.then, suffixes, strict=True)
         ]

@@ -1,0 +1,1 @@
+"""Relays, which measure at their own terminals."""

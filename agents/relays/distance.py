@@ -1,0 +1,131 @@
+"""Distance protection: three mho zones, power-swing blocking, and the pilot schemes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal
+
+from agents.relays.line import FLOWING_PU, LineRelay
+from grid.actions import Action, Open
+
+SWING_MARGIN = 1.3  # the outer circle's radius, over zone 3's
+SWING_CYCLES = 2  # an impedance that lingers this long between the two is a swing
+SUDDEN = 0.5  # a current that changes by this share between samples shows a fault during a swing
+REVERSE_REACH = 1.5  # of zone 2's, so that it sees all that the far end's zone 2 sees behind this end
+HOLD_CYCLES = 2  # for which a received signal counts, bridging lost messages
+REVERSAL_CYCLES = 5  # after a reverse fault, no pilot trip: the current in a parallel line may turn round
+SIGNAL_BYTES = 20
+
+
+@dataclass(frozen=True)
+class Zone:
+    """`reach` is a share of the line's impedance; `delay` comes on top of the relay's own time."""
+
+    reach: Annotated[float, "positive"] | None = None
+    delay_s: Annotated[float, "not negative"] | None = None
+
+
+class PilotSignal:
+    """Permission in POTT, a block in DCB. It is sent again with every sample for as long as it holds."""
+
+
+def inside_mho(impedance: complex, reach: complex, margin: float = 1.0) -> bool:
+    return abs(impedance - reach / 2) < margin * abs(reach) / 2
+
+
+@dataclass(kw_only=True, eq=False)
+class Distance(LineRelay):
+    zone1: Zone | None = None
+    zone2: Zone | None = None
+    zone3: Zone | None = None
+    swing_blocking: bool = True
+    scheme: Literal["none", "pott", "dcb", "dtt"] = "none"
+    remote: str | None = None
+    coordination_s: Annotated[float, "not negative"] = 0.02  # how long DCB waits for a block
+
+    def _configure(self) -> None:
+        super()._configure()
+        self._reaches, self._zones = [], []
+        defaults = (0.8, 0.0), (1.2, 0.3), (self._backup_reach(), 1.0)
+        for number, (zone, (reach, delay_s)) in enumerate(
+            zip((self.zone1, self.zone2, self.zone3), defaults, strict=True), 1
+        ):
+            zone = zone or Zone()
+            self._reaches.append((zone.reach or reach) * self._line.z)
+            total_s = self._operate_s + (delay_s if zone.delay_s is None else zone.delay_s)
+            transfer = self.scheme == "dtt" and number == 1
+            self._zones.append(self._element(total_s, partial(self._trip, f"zone {number}", both_ends=transfer)))
+        self._outermost = max(self._reaches, key=abs)
+        self._forward = self._element(self._operate_s, self._forward_operated)
+        self._reverse = self._element(self._operate_s, self._reverse_operated)
+        self._waited = self._element(self._operate_s + self.coordination_s, self._pilot_trip)
+        self._lingering = self._element(SWING_CYCLES * self._cycle_s)
+        self._swinging, self._last_current = False, 0j
+        self._heard_until_s = self._reversal_until_s = -math.inf
+
+    def _backup_reach(self) -> float:
+        """Over this line and the longest next one, within 150% to 300%."""
+        names, far = self._host.names, self._host.names.branch(self.branch).ends[1]
+        onward = (names.case.branches[b.ends[0].branch] for b in names.branches_at(far.bus) if b.ends[0] != far)
+        longest = max((abs(branch.z) for branch in onward if not branch.transformer), default=0.0)
+        return min(max(1 + longest / abs(self._line.z), 1.5), 3.0)
+
+    def _connect(self) -> None:
+        self._remote = self._partner(self.remote) if self.scheme in ("pott", "dcb") else ""
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        yield from super()._planned_actions()
+        if self.scheme == "dtt":
+            yield ("scheme",), Open(self.branch, self._host.names.branch(self.branch).ends[1].bus)
+
+    def _protect(self, voltage: complex, current: complex) -> None:
+        impedance = voltage / current if abs(current) > FLOWING_PU else complex(1e9)
+        within = [inside_mho(impedance, reach) for reach in self._reaches]
+        if self.swing_blocking and self._is_swing(impedance, current, any(within)):
+            within = [False] * 3
+        for zone, inside in zip(self._zones, within, strict=True):
+            zone.update(inside)
+        if not self._remote:
+            return
+        self._forward.update(within[1])
+        self._waited.update(within[1] and self.scheme == "dcb")
+        self._reverse.update(inside_mho(impedance, -REVERSE_REACH * self._reaches[1]))
+        if self._forward.operated:
+            self._forward_operated()
+        if self._reverse.operated:
+            self._reverse_operated()
+
+    def _is_swing(self, impedance: complex, current: complex, in_a_zone: bool) -> bool:
+        sudden = abs(current - self._last_current) > SUDDEN * abs(current)
+        self._last_current = current
+        near = inside_mho(impedance, self._outermost, SWING_MARGIN) and not sudden
+        if near and in_a_zone and self._lingering.operated and not self._swinging:
+            self._swinging = True
+            self.log("block", f"branch.{self.branch}", "power swing")
+        self._swinging &= near
+        self._lingering.update(near and not in_a_zone)
+        return self._swinging
+
+    def _forward_operated(self) -> None:
+        if self.scheme == "pott":
+            self.send(self._remote, PilotSignal(), SIGNAL_BYTES)
+        self._pilot_trip()
+
+    def _reverse_operated(self) -> None:
+        self._reversal_until_s = self.now_s + REVERSAL_CYCLES * self._cycle_s
+        if self.scheme == "dcb":
+            self.send(self._remote, PilotSignal(), SIGNAL_BYTES)
+
+    def on_message(self, sender: str, content: object) -> None:
+        if isinstance(content, PilotSignal) and sender == self._remote:
+            self._heard_until_s = self.now_s + HOLD_CYCLES * self._cycle_s
+            self._pilot_trip()
+
+    def _pilot_trip(self) -> None:
+        heard = self.now_s < self._heard_until_s
+        allowed = self._forward.operated and heard if self.scheme == "pott" else self._waited.operated and not heard
+        if allowed and self.now_s >= self._reversal_until_s:
+            self._trip(self.scheme.upper())

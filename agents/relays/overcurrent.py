@@ -1,0 +1,59 @@
+"""Inverse-time overcurrent protection, on the curves of IEC 60255-151 and IEEE C37.112."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal
+
+from agents.causes import Cause
+from agents.relays.line import LineRelay
+
+# t = dial * (A / (M^p - 1) + B), at M times the pickup current.
+CURVES = {
+    "iec-standard": (0.14, 0.0, 0.02),
+    "iec-very": (13.5, 0.0, 1.0),
+    "iec-extremely": (80.0, 0.0, 2.0),
+    "iec-long": (120.0, 0.0, 1.0),
+    "ieee-moderately": (0.0515, 0.114, 0.02),
+    "ieee-very": (19.61, 0.491, 2.0),
+    "ieee-extremely": (28.2, 0.1217, 2.0),
+}
+
+
+@dataclass(kw_only=True, eq=False)
+class Overcurrent(LineRelay):
+    """A changing current moves it towards a trip at the rate of the curve. Below pickup it resets at once."""
+
+    pickup_pu: Annotated[float, "positive"]
+    curve: Literal[
+        "iec-standard", "iec-very", "iec-extremely", "iec-long", "ieee-moderately", "ieee-very", "ieee-extremely"
+    ] = "iec-standard"
+    dial: Annotated[float, "positive"] = 0.1
+    instantaneous_pu: Annotated[float, "positive"] | None = None
+    directional: bool = False  # only for current into the branch
+
+    def _configure(self) -> None:
+        super()._configure()
+        self._instant = self._element(self._operate_s, partial(self._trip, "instantaneous overcurrent"))
+        self._progress, self._since_ns = 0.0, 0
+
+    def _protect(self, voltage: complex, current: complex) -> None:
+        forward = (current * self._line.z * voltage.conjugate()).real > 0
+        size = abs(current) if forward or not self.directional else 0.0
+        self._instant.update(self.instantaneous_pu is not None and size > self.instantaneous_pu)
+        a, b, p = CURVES[self.curve]
+        if (excess := (size / self.pickup_pu) ** p - 1) <= 0:
+            self._progress = 0.0
+            return
+        if not self._progress:
+            self._since_ns = self._host.clock.now_ns
+        time_s = self.dial * (a / excess + b)
+        if (left_s := (1 - self._progress) * time_s) < self._interval_s:
+            self._host.handling = Cause(self._since_ns)
+            self.after(max(left_s, 0.0), self._trip, f"overcurrent at {size / self.pickup_pu:.1f} times pickup")
+        self._progress += self._interval_s / time_s
+
+    def on_recovery(self) -> None:
+        super().on_recovery()
+        self._progress = 0.0

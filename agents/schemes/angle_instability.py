@@ -1,0 +1,122 @@
+"""Sherwood's scheme: find the generator that is losing synchronism, and shed part of it with as much load."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.errors import SettingError
+from agents.frames import Frame
+from agents.schemes.swing import Swing
+from grid.actions import Action, GeneratorName, Shed, Trip
+
+Positive = Annotated[float, "positive"]
+ALERT_S = 3.0  # detectors act only this soon after a disturbance, so that noise cannot add up to a trip
+VOTERS = ("lagrangian", "effort", "angle")
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """One generator's: its inertia constant on the system base, and the most that a stable swing showed."""
+
+    inertia_s: Positive
+    energy: Positive
+    lagrangian: Positive
+    effort: Positive
+
+
+@dataclass(kw_only=True, eq=False)
+class AngleInstability(Agent):
+    calibration: Annotated[dict[GeneratorName, Thresholds], "calibration"] = field(default_factory=dict)
+    detector: Literal["energy", "lagrangian", "effort", "angle", "vote"] = "effort"
+    margin: Positive = 1.0  # on the calibrated thresholds
+    critical_angle_deg: Positive = 80.0
+    angle_integral: Positive = 2.0  # degree-seconds beyond the critical angle
+    agreement_s: Positive = 3.0  # within which the voters must name the same generator
+    fraction: Annotated[float, "fraction"] = 0.5
+    shed_load: bool = True
+    processing_s: Annotated[float, "not negative"] = 0.0
+
+    def _connect(self) -> None:
+        host, case = self._host, self._host.names.case
+        if len(self.calibration) < 2:
+            raise SettingError("this scheme needs thresholds. Make them with cosim calibrate.", "calibration")
+        self._generators = list(self.calibration)
+        buses = [name.partition("/")[0] for name in self._generators]
+        self._signals = [
+            (f"bus.{bus}.angle", f"bus.{bus}.f", f"gen.{name}.p")
+            for bus, name in zip(buses, self._generators, strict=True)
+        ]
+        self._require((signal for signals in self._signals for signal in signals), "calibration")
+        given = list(self.calibration.values())
+        self._limits = {
+            name: self.margin * np.array([getattr(t, name) for t in given])
+            for name in ("energy", "lagrangian", "effort")
+        }
+        self._swing = Swing(
+            np.array([t.inertia_s for t in given]) / (math.pi * case.frequency_hz), self.critical_angle_deg
+        )
+        self._sheddable = np.array([bool(host.owners(Trip(name), required=False)) for name in self._generators])
+        self._loads = [x for x in case.loads if x.in_service and x.drawn(1.0).real > 0]
+        self._named_s = {name: np.full(len(given), -math.inf) for name in VOTERS}
+        self._armed = True
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        owned = [Trip(name) for name, owned in zip(self._generators, self._sheddable, strict=True) if owned]
+        loads = [Shed(load.name) for load in self._loads] if self.shed_load else []
+        sheddable = [shed for shed in loads if self._host.owners(shed, required=False)]
+        return (((), action) for action in [*(owned or [Trip(self._generators[0])]), *(sheddable or loads[:1])])
+
+    def on_frame(self, frame: Frame) -> None:
+        if not self._armed:
+            return
+        case, swing = self._host.names.case, self._swing
+        angles, frequencies, powers = np.array(
+            [[frame.value(s) for s in signals] for signals in self._signals], float
+        ).T
+        swing.update(
+            frame.stamp_s, np.radians(angles), math.tau * (frequencies - case.frequency_hz), powers / case.base_mva
+        )
+        excess = {name: getattr(swing, name) / limit for name, limit in self._limits.items()}
+        excess["angle"] = swing.angle_integral / self.angle_integral
+        if self.detector == "vote":
+            for name in VOTERS:
+                self._named_s[name][excess[name] > 1] = frame.stamp_s
+            agreed = np.min(list(self._named_s.values()), axis=0) > frame.stamp_s - self.agreement_s
+            excess["vote"] = agreed * (2 + excess["angle"])
+        disturbed = self.detector == "angle" or swing.disturbed_s > frame.stamp_s - ALERT_S
+        if disturbed and excess[self.detector].max() > 1:
+            self._act(frame, int(excess[self.detector].argmax()))
+
+    def _act(self, frame: Frame, named: int) -> None:
+        """Shedding a generator that is falling behind would do harm; then the one that leads is shed instead."""
+        swing, self._armed = self._swing, False
+        ahead = self._sheddable[named] and swing.speed[named] > 0
+        chosen = named if ahead else int(np.where(self._sheddable, swing.speed, -math.inf).argmax())
+        frame.value(self._signals[named][0])  # so that the cause follows this generator's PMU
+        self.log("detect", f"gen.{self._generators[named]}", self.detector)
+        shed_mw = self.fraction * swing.scheduled[chosen] * self._host.names.case.base_mva
+        actions = [
+            Trip(self._generators[chosen], self.fraction),
+            *(self._matching_load(shed_mw) if self.shed_load else ()),
+        ]
+        self.after(self.processing_s, self.command, *actions)
+
+    def _matching_load(self, shed_mw: float) -> list[Action]:
+        """The same share of every load that can be shed in the area with the most load (equation 1.1)."""
+        host, case = self._host, self._host.names.case
+        area_mw: dict[int, float] = defaultdict(float)
+        owned: dict[int, dict[str, float]] = defaultdict(dict)
+        for load in self._loads:
+            area, mw = case.buses[host.names.index[load.bus]].area, load.drawn(1.0).real * case.base_mva
+            area_mw[area] += mw
+            if host.owners(Shed(load.name), required=False):
+                owned[area][load.name] = mw
+        loads = owned[max(owned, key=area_mw.__getitem__)] if owned else {}
+        return [Shed(name, round(min(shed_mw / sum(loads.values()), 1.0), 4)) for name in loads]

@@ -1,0 +1,142 @@
+"""Raju's controlled islanding: predict the instability, group the generators, split, and balance each island."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.errors import SettingError
+from agents.frames import Frame
+from agents.schemes.balancing import Balancer
+from agents.schemes.coherency import Boundary, coherent_groups, trajectory_distances
+from agents.schemes.load_search import search_loads
+from agents.schemes.recovery import Recovery
+from grid.actions import Action, GeneratorName, Open, Shed, Trip
+from grid.analysis.partition import least_cut, relative_distances
+from grid.errors import listed
+
+Positive = Annotated[float, "positive"]
+THESIS_RATE_HZ = 60  # `coherency` is on a sum over frames at this rate
+DEFAULT_UNITS = 4
+UNSWITCHABLE_MW = 1e7  # what it costs to cut a branch that no actuator owns
+
+
+@dataclass(kw_only=True, eq=False)
+class Islanding(Agent):
+    calibration: Annotated[dict[GeneratorName, Boundary], "calibration"] = field(default_factory=dict)
+    window_s: Positive | None = None  # of voltages by which generators are grouped: 20 cycles if not given
+    coherency: Positive = 0.14
+    farthest: Annotated[float, "fraction"] = 0.85  # the relative electrical distance within which loads are taken
+    balanced: Annotated[float, "fraction"] = 0.05  # of the critical group's output: the surplus that ends the search
+    units: dict[GeneratorName, Annotated[int, "positive"]] = field(default_factory=dict)  # in each plant
+    processing_s: Annotated[float, "not negative"] = 0.0
+    balance_after_s: Annotated[float, "not negative"] = 0.1  # from the command to split
+
+    def _connect(self) -> None:
+        host, names = self._host, self._host.names
+        if len(self.calibration) < 2:
+            raise SettingError("this scheme needs stability boundaries. Make them with cosim calibrate.", "calibration")
+        self._generators = list(self.calibration)
+        self._terminals = [int(name.partition("/")[0]) for name in self._generators]
+        self._require((f"bus.{bus}.v" for bus in self._terminals), "calibration")
+        reaching = host.pmus_reaching(self.name)
+        self._rate_hz = host.catalogue.rate_hz(f"bus.{self._terminals[0]}.v", reaching)
+        self._buses = [int(bus) for bus in names.all("bus") if host.catalogue.offers(f"bus.{bus}.v", reaching)]
+        self._branches = [names.branch(name) for name in names.all("branch")]
+        self._recovery = Recovery(list(self.calibration.values()), self.window_s or 20 / names.case.frequency_hz)
+        self._recent: deque[Frame] = deque(maxlen=math.ceil(self._rate_hz / 10) + 1)
+        self._calm: deque[Frame] = deque(maxlen=self._recent.maxlen)  # the last frames before the fault
+        self._balancers: list[Balancer] = []
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        host = self._host
+        others = [*map(Trip, self._generators), *map(Shed, host.names.all("load"))]
+        switchable = [Open(b.name) for b in self._branches if host.owners(Open(b.name), required=False)]
+        owned = [action for action in others if host.owners(action, required=False)]
+        return (((), action) for action in [*(switchable or [Open(self._branches[0].name)]), *owned])
+
+    def on_frame(self, frame: Frame) -> None:
+        nominal_hz = self._host.names.case.frequency_hz
+        for balancer in self._balancers:
+            found = ((bus, frame.value(f"bus.{bus}.f")) for bus in self._buses if bus in balancer.buses)
+            self.command(*balancer.step(frame.stamp_s, {bus: f - nominal_hz for bus, f in found if f is not None}))
+        if self._balancers:
+            return
+        recovery = self._recovery
+        self._recent.append(frame)
+        recovery.update(frame.stamp_s, np.array([frame.value(f"bus.{bus}.v") for bus in self._terminals], float))
+        if recovery.calm:
+            self._calm.append(frame)
+        if recovery.critical is not None and recovery.window_full:
+            self._split(frame, recovery.critical)
+
+    def _latest(self, frames: Iterable[Frame], signal: str) -> float | None:
+        if not self._host.catalogue.offers(signal, self._host.pmus_reaching(self.name)):
+            return None
+        return next((v for frame in reversed(list(frames)) if (v := frame.value(signal)) is not None), None)
+
+    def _critical_buses(self, critical: int) -> set[int]:
+        """If all generators seem coherent, the threshold is lowered until they part."""
+        distances = trajectory_distances(self._recovery.window()) * THESIS_RATE_HZ / self._rate_hz
+        threshold, groups = self.coherency, [set(range(len(distances)))]
+        while len(groups) == 1 and threshold > 1e-9:
+            groups, threshold = coherent_groups(distances, threshold), 0.8 * threshold
+        group = next((group for group in groups if critical in group and len(groups) > 1), {critical})
+        return {self._terminals[k] for k in group}
+
+    def _split(self, frame: Frame, critical: int) -> None:
+        host, case = self._host, self._host.names.case
+        inner, sources = sorted(self._critical_buses(critical)), sorted(set(self._terminals))
+        opened = [b for b in self._branches if self._latest(self._recent, f"branch.{b.name}.closed") == 0]
+        rows = relative_distances(case, sources, [end.branch for branch in opened for end in branch.ends])
+        loads_mw: dict[int, float] = defaultdict(float)
+        for load in (load for load in case.loads if load.in_service):
+            loads_mw[load.bus] += load.drawn(1.0).real * case.base_mva
+        output_mw = sum(
+            self._latest(self._calm, f"gen.{unit.name}.p") or unit.p * case.base_mva
+            for unit in case.generators
+            if unit.in_service and unit.bus in inner
+        )
+        angles = {bus: a for bus in self._buses if (a := self._latest(self._recent, f"bus.{bus}.angle")) is not None}
+        near = {bus: row[[sources.index(each) for each in inner]] for bus, row in rows.items()}
+        surplus_mw = output_mw - sum(loads_mw[bus] for bus in inner)
+        taken = search_loads(inner, angles, near, loads_mw, surplus_mw, self.farthest, self.balanced * output_mw)
+        closed = [b for b in self._branches if b not in opened and all(case.branches[b.ends[0].branch].closed)]
+        flows: dict[tuple[int, int], float] = defaultdict(float)
+        for branch in closed:
+            seen = (self._latest(self._calm, f"branch.{branch.seen_from(end.bus)}.p") for end in branch.ends)
+            flow_mw = next((abs(p) for p in seen if p is not None), case.base_mva)
+            for end in branch.ends[1:]:
+                pair = min(branch.ends[0].bus, end.bus), max(branch.ends[0].bus, end.bus)
+                flows[pair] += flow_mw if host.owners(Open(branch.name), required=False) else UNSWITCHABLE_MW
+        leanings = {bus: bus in taken for bus, mw in loads_mw.items() if mw and bus not in sources}
+        islands = least_cut(flows, inner, set(sources) - set(inner), leanings)
+        cut = [b.name for b in closed if not any({end.bus for end in b.ends} <= island for island in islands)]
+        frame.value(f"bus.{self._terminals[critical]}.v")  # so that the cause follows this generator's PMU
+        self.log("detect", f"gen.{self._generators[critical]}", f"going out of step with the buses {listed(inner, 99)}")
+        for island in islands:
+            self.log("island", "", listed(sorted(island), 9999))
+            self._balancers.append(self._balancer(island, self.now_s + self.processing_s + self.balance_after_s))
+        self.after(
+            self.processing_s, self.command, *(Open(name) for name in cut if host.owners(Open(name), required=False))
+        )
+
+    def _balancer(self, island: set[int], from_s: float) -> Balancer:
+        host = self._host
+        plants = [name for name, bus in zip(self._generators, self._terminals, strict=True) if bus in island]
+        units = {
+            name: self.units.get(name, DEFAULT_UNITS) for name in plants if host.owners(Trip(name), required=False)
+        }
+        loads = [
+            name
+            for bus in sorted(island)
+            for name in host.names.all("load", bus)
+            if host.owners(Shed(name), required=False)
+        ]
+        return Balancer(island, units, loads, from_s)

@@ -1,0 +1,72 @@
+"""Finds, by simulation, the settings that a scheme takes under `calibration`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.calibration.boundaries import stability_boundaries
+from cosim.calibration.sensitivities import runback_sensitivities
+from cosim.calibration.thresholds import swing_thresholds
+from cosim.errors import InputError, translated
+from cosim.results.folders import writing_file
+from cosim.scenario.document import Document, Source, folded
+from cosim.scenario.loading import Scenario, load_scenario
+from grid.errors import listed, suggestion
+
+_METHODS: dict[str, Callable[[Scenario, Any], dict[str, dict[str, Any]]]] = {
+    "angle_instability": swing_thresholds,
+    "islanding": stability_boundaries,
+    "runback": runback_sensitivities,
+}
+_HEADING = "# A calibration by cosim calibrate"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`values` can stand under the agent's key `calibration`, as can a file with the printed text."""
+
+    agent: str
+    values: dict[str, dict[str, Any]]
+    warnings: list[str]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return {"agent": self.agent, "calibration": self.values, "warnings": self.warnings}
+
+    def __str__(self) -> str:
+        def plain(name: str) -> str:
+            return name if name.replace("/", "").replace("-", "").isalnum() else json.dumps(name)
+
+        rows = (f"{plain(name)}: {{{', '.join(f'{plain(k)}: {v}' for k, v in row.items())}}}" for name, row in self.values.items())
+        return "\n".join([f"{_HEADING}. It holds for this case near this operating point.", *rows])
+
+
+def calibrate(
+    scenario: Source, overrides: Mapping[str, Any] | None = None, *, agent: str | None = None, out: str | Path | None = None
+) -> Calibration:
+    """Calibrate a scenario's `angle-instability`, `islanding` or `runback` agent. Its events and network play no part."""
+    document = Document.open(scenario).overridden(overrides)
+    section = document.data.get(document.key_of("agents")[0])
+    kinds = {
+        name: folded(value)
+        for name, settings in (section.items() if isinstance(section, dict) else ())
+        for key, value in (settings.items() if isinstance(settings, dict) else ())
+        if folded(key) == "type" and folded(value) in _METHODS
+    }
+    chosen = [name for name in kinds if name.casefold() == (agent or name).casefold()]
+    if not kinds:
+        raise document.error(("agents",), "there is no angle-instability, islanding or runback agent to calibrate.")
+    if len(chosen) != 1:
+        raise InputError(f"--agent: {suggestion(agent, kinds)}" if agent else f"name one of {listed(kinds)} with --agent.")
+    with translated():
+        loaded = load_scenario(document.overridden({f"agents.{name}.calibration": None for name in kinds}))
+        with loaded.document.blaming("agents", chosen[0]):
+            found = Calibration(chosen[0], _METHODS[kinds[chosen[0]]](loaded, loaded.agents[chosen[0]]), loaded.warnings)
+    if out is not None:
+        with writing_file(Path(out), (_HEADING.encode(),), "an earlier calibration") as scratch:
+            scratch.write_text(f"{found}\n", encoding="utf-8")
+    return found

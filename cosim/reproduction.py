@@ -1,0 +1,105 @@
+"""Our own version of Sherwood's Tables 5-18 to 5-21, on `ieee39`: clearing time by detector and delay."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from cosim.calibration import calibrate
+from cosim.calibration.marginal import longest_survived
+from cosim.engines.on_simpy import run_on_simpy
+from cosim.engines.parts import Parts
+from cosim.errors import InputError, translated
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load_scenario
+
+# A fault on the first-named bus, cleared by opening the branch.
+CONTINGENCIES = ("4-14", "5-6", "12-11", "26-29", "29-28", "26-28", "21-22", "23-24", "24-16")
+DETECTORS = ("effort", "lagrangian", "angle", "energy", "vote")
+DELAYS_CYCLES = (0, 5, 10, 15)
+STABLE_SHARES = (0.3, 0.5, 0.7, 0.8, 0.9)  # of the clearing time with no scheme
+CYCLE_S, FAULT_AT_S, WATCHED_S = 1 / 60, 0.5, 3.0
+
+_SYSTEM: dict[str, Any] = {
+    "grid": {"case": "ieee39"},
+    "duration": 1,
+    "network": {"links": {"downlink": {"between": ["centre", "field"]}}},
+    "agents": {
+        "pmus": {"type": "pmu", "every": "generator", "branches": [], "to": "pdc", "link": {}},
+        "pdc": {"type": "pdc", "node": "centre", "to": "scheme"},
+        "scheme": {"type": "angle-instability", "node": "centre"},
+        "breakers": {"type": "actuator", "node": "field", "generators": "all", "loads": "all"},
+    },
+}
+
+
+@dataclass(frozen=True)
+class Tables:
+    """`summary["rows"]` has, for each contingency, the clearing times in cycles and the false trips."""
+
+    summary: dict[str, Any]
+
+    def __str__(self) -> str:
+        rows, delays = self.summary["rows"], self.summary["delays_cycles"]
+        parts = ["Critical clearing time in cycles, by the total delay from measurement to action."]
+        for detector in self.summary["detectors"]:
+            lines = [f"{detector:12}{'no scheme':>10}" + "".join(f"{f'{delay} cycles':>11}" for delay in delays)]
+            for name, row in rows.items():
+                label = f"{name.partition('-')[0]:>2} {name}"
+                lines.append(f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"]))
+            gains = [sum(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) / len(rows) for k in range(len(delays))]
+            lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in gains))
+            count = sum(row[detector]["false_trips"] for row in rows.values())
+            parts.append("\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."]))
+        return "\n\n".join(parts)
+
+
+def reproduce(
+    thesis: str,
+    *,
+    contingencies: Sequence[str] = CONTINGENCIES,
+    detectors: Sequence[str] = DETECTORS,
+    tell: Callable[[str], None] | None = None,
+) -> Tables:
+    """The only thesis so far is `sherwood`. It takes a minute or two, on all cores. `tell` gets the progress."""
+    if thesis.casefold() != "sherwood":
+        raise InputError(f'there are no tables for "{thesis}". Choose sherwood.')
+    work, rows = partial(_row, calibrate(_SYSTEM).values, detectors), {}
+    workers = min(os.cpu_count() or 1, len(contingencies))
+    forking = workers > 1 and "fork" in multiprocessing.get_all_start_methods()  # forked workers start warm
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) if forking else nullcontext() as pool:
+        for name, row in zip(contingencies, (pool.map if pool else map)(work, contingencies), strict=True):
+            rows[name] = row
+            if tell:
+                tell(f"{len(rows)} of {len(contingencies)} contingencies done.")
+    return Tables({"detectors": list(detectors), "delays_cycles": list(DELAYS_CYCLES), "rows": rows, "warnings": []})
+
+
+def _row(calibration: dict[str, Any], detectors: Sequence[str], branch: str) -> dict[str, Any]:
+    def run(detector: str | None, delay_cycles: int, duration_s: float) -> Parts:
+        fault = {"at": FAULT_AT_S, "do": "fault", "bus": branch.partition("-")[0], "duration": duration_s, "open": branch}
+        overrides: dict[str, Any] = {"events.fault": fault, "duration": FAULT_AT_S + duration_s + WATCHED_S}
+        scheme = {"agents.scheme.calibration": calibration, "agents.scheme.detector": detector}
+        overrides |= scheme | {"network.added_delay": delay_cycles * CYCLE_S / 2} if detector else {"agents": None}
+        with translated():
+            parts = Parts(load_scenario(Document.open(_SYSTEM).overridden(overrides)), verdict_only=True)
+            run_on_simpy(parts)
+        return parts
+
+    def clearing_s(detector: str | None, delay_cycles: int, start_s: float, step_s: float) -> float:
+        return longest_survived(lambda s: run(detector, delay_cycles, s).verdict()[0], start_s, step_s, CYCLE_S / 10)
+
+    alone_s = clearing_s(None, 0, 0.0, CYCLE_S)
+    row: dict[str, Any] = {"no_scheme": round(alone_s / CYCLE_S, 2)}
+    for detector in detectors:
+        row[detector] = {
+            "cycles": [round(clearing_s(detector, delay, alone_s, CYCLE_S) / CYCLE_S, 2) for delay in DELAYS_CYCLES],
+            "false_trips": sum(bool(run(detector, 0, share * alone_s).host.operations) for share in STABLE_SHARES),
+        }
+    return row
