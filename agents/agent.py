@@ -29,6 +29,7 @@ class Agent(Participant):
     max_age_s: Annotated[float, "positive"] | None = None  # a frame this long past its stamp is not used
     retries: Annotated[int, "not negative"] | None = None  # if not given: over UDP until acknowledged, else none
     retry_after_s: Annotated[float, "period"] = 0.02
+    _steering_on_stale = False
 
     def on_frame(self, frame: Frame) -> None:
         """Called with each frame. One older than the last from the same sender is left out."""
@@ -75,7 +76,6 @@ class Agent(Participant):
         self._awaited: set[tuple[str, int]] = set()
         self._latest_ns: dict[str, int] = {}
         self._too_old = False
-        self._steering_on_stale: bool = False
         self._filler = None
         if self.missing != "block":
             self._filler = GapFiller(self.missing == "extrapolate", nanoseconds(self.max_hold_s))

@@ -19,8 +19,8 @@ class Command(NamedTuple):
 
     def text(self) -> bytes:
         """As carried in a C37.118 extended command frame."""
-        keys = {name: value for name, value in asdict(self.action).items() if value not in (None, (), "")}
-        return json.dumps({"do": self.action.do, **keys}, separators=(",", ":")).encode()
+        keys = {name: value for name, value in asdict(self.action).items() if str(value) not in ("None", "()", "False")}
+        return json.dumps({"do": self.action.do, **keys}, separators=(",", ":"), default=float).encode()
 
 
 class Acknowledgement(NamedTuple):

@@ -9,10 +9,10 @@ from cosim.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from cosim.calibration import calibrate
-    from cosim.reproduction import reproduce
     from cosim.catalogue import examples, new
     from cosim.checking import check, to_pandapower
     from cosim.limits import limit
+    from cosim.reproduction import reproduce
     from cosim.results.result import Result, load
     from cosim.running import run
     from cosim.serving import serve

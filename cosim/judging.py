@@ -115,7 +115,8 @@ class Judge:
         self._rings_from_s = max(ends_s, default=0.0) + 1 if floor.from_s is None else floor.from_s
         if scenario.duration_ns / 1e9 - self._rings_from_s < SHORTEST_RING_DOWN_S:
             raise CaseError(
-                f"damping is measured from {self._rings_from_s:g} s on, for at least {SHORTEST_RING_DOWN_S:g} s. Run for longer."
+                f"damping is measured from {self._rings_from_s:g} s on, for at least {SHORTEST_RING_DOWN_S:g} s. "
+                "Run for longer."
             )
 
     def _places_of(self, target: str) -> list[object]:

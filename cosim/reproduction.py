@@ -52,11 +52,18 @@ class Tables:
             lines = [f"{detector:12}{'no scheme':>10}" + "".join(f"{f'{delay} cycles':>11}" for delay in delays)]
             for name, row in rows.items():
                 label = f"{name.partition('-')[0]:>2} {name}"
-                lines.append(f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"]))
-            gains = [sum(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) / len(rows) for k in range(len(delays))]
+                lines.append(
+                    f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"])
+                )
+            gains = [
+                sum(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) / len(rows)
+                for k in range(len(delays))
+            ]
             lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in gains))
             count = sum(row[detector]["false_trips"] for row in rows.values())
-            parts.append("\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."]))
+            parts.append(
+                "\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."])
+            )
         return "\n\n".join(parts)
 
 
@@ -83,7 +90,13 @@ def reproduce(
 
 def _row(calibration: dict[str, Any], detectors: Sequence[str], branch: str) -> dict[str, Any]:
     def run(detector: str | None, delay_cycles: int, duration_s: float) -> Parts:
-        fault = {"at": FAULT_AT_S, "do": "fault", "bus": branch.partition("-")[0], "duration": duration_s, "open": branch}
+        fault = {
+            "at": FAULT_AT_S,
+            "do": "fault",
+            "bus": branch.partition("-")[0],
+            "duration": duration_s,
+            "open": branch,
+        }
         overrides: dict[str, Any] = {"events.fault": fault, "duration": FAULT_AT_S + duration_s + WATCHED_S}
         scheme = {"agents.scheme.calibration": calibration, "agents.scheme.detector": detector}
         overrides |= scheme | {"network.added_delay": delay_cycles * CYCLE_S / 2} if detector else {"agents": None}

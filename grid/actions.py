@@ -242,4 +242,4 @@ ACTIONS: dict[str, type[Action]] = {kind.do: kind for kind in (Fault, Open, Clos
 def _share(value: float) -> float:
     if not 0 <= value <= 1:
         raise CaseError(f"a fraction is {value:g}, but must be from 0 to 1.")
-    return value
+    return float(value)

@@ -7,6 +7,7 @@ the one that `# over: NAME` names. Python blocks, and the `cosim` lines of shell
 import re
 import runpy
 import shlex
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ from ruamel.yaml import YAML
 import cosim
 from agents.participant import Participant
 from comms.settings import Link, Transport
+from cosim import criteria
 from cosim.scenario.agent_section import TYPES
 from cosim.scenario.grid_section import GridSettings
 from cosim.scenario.loading import TopLevel
@@ -24,7 +26,7 @@ from grid.actions import ACTIONS
 from grid.dynamics.library import Library
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page):
@@ -80,6 +82,7 @@ def test_every_key_and_every_model_is_in_the_docs():
         Link,
         Transport,
         Participant,
+        *(kind for kind in vars(criteria).values() if is_dataclass(kind)),
         *TYPES.values(),
         *ACTIONS.values(),
     )

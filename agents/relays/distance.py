@@ -11,9 +11,7 @@ from typing import Annotated, Literal
 from agents.relays.line import FLOWING_PU, LineRelay
 from grid.actions import Action, Open
 
-SWING_MARGIN = 1.3  # the outer circle's radius, over zone 3's
-SWING_CYCLES = 2  # an impedance that lingers this long between the two is a swing
-SUDDEN = 0.5  # a current that changes by this share between samples shows a fault during a swing
+JUMP, JUMP_SHARE = 3.0, 0.02  # a current jumps if its step passes so many times the last, plus this share of itself
 REVERSE_REACH = 1.5  # of zone 2's, so that it sees all that the far end's zone 2 sees behind this end
 HOLD_CYCLES = 2  # for which a received signal counts, bridging lost messages
 REVERSAL_CYCLES = 5  # after a reverse fault, no pilot trip: the current in a parallel line may turn round
@@ -32,8 +30,8 @@ class PilotSignal:
     """Permission in POTT, a block in DCB. It is sent again with every sample for as long as it holds."""
 
 
-def inside_mho(impedance: complex, reach: complex, margin: float = 1.0) -> bool:
-    return abs(impedance - reach / 2) < margin * abs(reach) / 2
+def inside_mho(impedance: complex, reach: complex) -> bool:
+    return abs(impedance - reach / 2) < abs(reach) / 2
 
 
 @dataclass(kw_only=True, eq=False)
@@ -58,12 +56,11 @@ class Distance(LineRelay):
             total_s = self._operate_s + (delay_s if zone.delay_s is None else zone.delay_s)
             transfer = self.scheme == "dtt" and number == 1
             self._zones.append(self._element(total_s, partial(self._trip, f"zone {number}", both_ends=transfer)))
-        self._outermost = max(self._reaches, key=abs)
         self._forward = self._element(self._operate_s, self._forward_operated)
         self._reverse = self._element(self._operate_s, self._reverse_operated)
         self._waited = self._element(self._operate_s + self.coordination_s, self._pilot_trip)
-        self._lingering = self._element(SWING_CYCLES * self._cycle_s)
-        self._swinging, self._last_current = False, 0j
+        self._swinging = self._jumped = self._in_a_zone = False
+        self._last_current, self._last_step = 0j, 0.0
         self._heard_until_s = self._reversal_until_s = -math.inf
 
     def _backup_reach(self) -> float:
@@ -84,7 +81,7 @@ class Distance(LineRelay):
     def _protect(self, voltage: complex, current: complex) -> None:
         impedance = voltage / current if abs(current) > FLOWING_PU else complex(1e9)
         within = [inside_mho(impedance, reach) for reach in self._reaches]
-        if self.swing_blocking and self._is_swing(impedance, current, any(within)):
+        if self.swing_blocking and self._is_swing(current, any(within)):
             within = [False] * 3
         for zone, inside in zip(self._zones, within, strict=True):
             zone.update(inside)
@@ -98,15 +95,15 @@ class Distance(LineRelay):
         if self._reverse.operated:
             self._reverse_operated()
 
-    def _is_swing(self, impedance: complex, current: complex, in_a_zone: bool) -> bool:
-        sudden = abs(current - self._last_current) > SUDDEN * abs(current)
-        self._last_current = current
-        near = inside_mho(impedance, self._outermost, SWING_MARGIN) and not sudden
-        if near and in_a_zone and self._lingering.operated and not self._swinging:
+    def _is_swing(self, current: complex, in_a_zone: bool) -> bool:
+        """A fault jumps into the zones, and a swing drifts in. A jump during a swing lifts the block."""
+        step = abs(current - self._last_current)
+        jumped = step > JUMP * self._last_step + JUMP_SHARE * abs(current)
+        if in_a_zone and not self._in_a_zone and not (jumped or self._jumped):
             self._swinging = True
             self.log("block", f"branch.{self.branch}", "power swing")
-        self._swinging &= near
-        self._lingering.update(near and not in_a_zone)
+        self._swinging &= in_a_zone and not jumped
+        self._last_current, self._last_step, self._jumped, self._in_a_zone = current, step, jumped, in_a_zone
         return self._swinging
 
     def _forward_operated(self) -> None:

@@ -59,7 +59,8 @@ class LineRelay(Relay):
         ]
         if len(far) != 1:
             raise SettingError(
-                f"one relay of this type must stand at the far end of {self.branch}; there are {len(far)}. Add it, or name it with remote.",
+                f"one relay of this type must stand at the far end of {self.branch}; there are {len(far)}. "
+                "Add it, or name it with remote.",
                 "remote",
             )
         host.connections.append((self.name, far[0]))

@@ -17,7 +17,6 @@ from agents.schemes.swing import Swing
 from grid.actions import Action, GeneratorName, Shed, Trip
 
 Positive = Annotated[float, "positive"]
-ALERT_S = 3.0  # detectors act only this soon after a disturbance, so that noise cannot add up to a trip
 VOTERS = ("lagrangian", "effort", "angle")
 
 
@@ -28,7 +27,8 @@ class Thresholds:
     inertia_s: Positive
     energy: Positive
     lagrangian: Positive
-    effort: Positive
+    effort: Positive  # while the fault is on
+    later_effort: Positive  # in any window after that
 
 
 @dataclass(kw_only=True, eq=False)
@@ -57,14 +57,14 @@ class AngleInstability(Agent):
         given = list(self.calibration.values())
         self._limits = {
             name: self.margin * np.array([getattr(t, name) for t in given])
-            for name in ("energy", "lagrangian", "effort")
+            for name in ("energy", "lagrangian", "effort", "later_effort")
         }
         self._swing = Swing(
             np.array([t.inertia_s for t in given]) / (math.pi * case.frequency_hz), self.critical_angle_deg
         )
         self._sheddable = np.array([bool(host.owners(Trip(name), required=False)) for name in self._generators])
         self._loads = [x for x in case.loads if x.in_service and x.drawn(1.0).real > 0]
-        self._named_s = {name: np.full(len(given), -math.inf) for name in VOTERS}
+        self._named_s = {name: np.full(len(given), -math.inf) for name in (*VOTERS, "energy")}
         self._armed = True
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
@@ -83,22 +83,37 @@ class AngleInstability(Agent):
         swing.update(
             frame.stamp_s, np.radians(angles), math.tau * (frequencies - case.frequency_hz), powers / case.base_mva
         )
-        excess = {name: getattr(swing, name) / limit for name, limit in self._limits.items()}
-        excess["angle"] = swing.angle_integral / self.angle_integral
-        if self.detector == "vote":
-            for name in VOTERS:
-                self._named_s[name][excess[name] > 1] = frame.stamp_s
-            agreed = np.min(list(self._named_s.values()), axis=0) > frame.stamp_s - self.agreement_s
-            excess["vote"] = agreed * (2 + excess["angle"])
-        disturbed = self.detector == "angle" or swing.disturbed_s > frame.stamp_s - ALERT_S
-        if disturbed and excess[self.detector].max() > 1:
-            self._act(frame, int(excess[self.detector].argmax()))
+        named = {name: self._named_by(name) for name in (VOTERS if self.detector == "vote" else [self.detector])}
+        for name, generator in named.items():
+            if generator is not None:
+                chosen = self._to_shed(generator)
+                self._named_s[name][chosen] = frame.stamp_s
+                if all(self._named_s[each][chosen] > frame.stamp_s - self.agreement_s for each in named):
+                    self._act(frame, generator, chosen)
+                    return
 
-    def _act(self, frame: Frame, named: int) -> None:
+    def _named_by(self, detector: str) -> int | None:
+        """The generator furthest past its threshold. In calm only the angle counts, so noise cannot trip."""
+        swing = self._swing
+        if detector == "angle":
+            excess = swing.angle_integral / self.angle_integral
+        elif not swing.disturbed:
+            return None
+        elif detector != "effort":
+            excess = swing.running_ahead * getattr(swing, detector) / self._limits[detector]
+        elif swing.first_window:
+            excess = swing.running_ahead * swing.effort / self._limits["effort"]
+        else:
+            excess = swing.effort / self._limits["later_effort"]
+        return int(excess.argmax()) if excess.max() > 1 else None
+
+    def _to_shed(self, named: int) -> int:
         """Shedding a generator that is falling behind would do harm; then the one that leads is shed instead."""
+        lead = np.where(self._sheddable, self._swing.lead, -math.inf)
+        return named if lead[named] > 0 else int(lead.argmax())
+
+    def _act(self, frame: Frame, named: int, chosen: int) -> None:
         swing, self._armed = self._swing, False
-        ahead = self._sheddable[named] and swing.speed[named] > 0
-        chosen = named if ahead else int(np.where(self._sheddable, swing.speed, -math.inf).argmax())
         frame.value(self._signals[named][0])  # so that the cause follows this generator's PMU
         self.log("detect", f"gen.{self._generators[named]}", self.detector)
         shed_mw = self.fraction * swing.scheduled[chosen] * self._host.names.case.base_mva

@@ -12,7 +12,7 @@ from grid.admittance import Floats
 
 @dataclass(frozen=True)
 class Boundary:
-    """On the plane of V - 1 and its rate of change: B is at (`left`, 0), and C at (`corner`, `lowest`) (section 4.4)."""
+    """On the plane of V - 1 and its rate of change, B is (`left`, 0) and C is (`corner`, `lowest`): section 4.4."""
 
     left_pu: float
     corner_pu: float
@@ -32,6 +32,25 @@ class Boundary:
         """Above 1 outside: left of the upright through B, below the level through C, or beyond the ellipse between."""
         across = max(self.corner_pu - deviation, 0.0) / max(self.corner_pu - self.left_pu, 1e-9)
         return float(np.hypot(across, min(rate, 0.0) / min(self.lowest, -1e-9)))
+
+
+class Advance:
+    """How far each generator's terminal angle has run since the system was last calm, unwrapped."""
+
+    def __init__(self, count: int) -> None:
+        self._angles, self._calm = np.zeros(count), np.zeros(count)
+
+    def update(self, angles_deg: Floats, calm: bool) -> None:
+        """One that is missing moves with the rest."""
+        turned = (angles_deg - self._angles + 180) % 360 - 180
+        if not np.isnan(turned).all():
+            self._angles = self._angles + np.nan_to_num(turned, nan=float(np.nanmedian(turned)))
+            self._calm = self._angles if calm else self._calm
+
+    def leaders(self) -> set[int]:
+        """Those ahead of the widest gap."""
+        order = np.argsort(advance := self._angles - self._calm)
+        return set(order[np.diff(advance[order]).argmax() + 1 :].tolist())
 
 
 def trajectory_distances(voltages: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -13,8 +13,8 @@ import numpy as np
 from agents.agent import Agent
 from agents.errors import SettingError
 from agents.frames import Frame
-from agents.schemes.balancing import Balancer
-from agents.schemes.coherency import Boundary, coherent_groups, trajectory_distances
+from agents.schemes.balancing import LOAD_STEPS, Balancer, Blocks
+from agents.schemes.coherency import Advance, Boundary, coherent_groups, trajectory_distances
 from agents.schemes.load_search import search_loads
 from agents.schemes.recovery import Recovery
 from grid.actions import Action, GeneratorName, Open, Shed, Trip
@@ -27,11 +27,17 @@ DEFAULT_UNITS = 4
 UNSWITCHABLE_MW = 1e7  # what it costs to cut a branch that no actuator owns
 
 
+def _bus_of(name: str) -> int:
+    return int(name.partition("/")[0])
+
+
 @dataclass(kw_only=True, eq=False)
 class Islanding(Agent):
     calibration: Annotated[dict[GeneratorName, Boundary], "calibration"] = field(default_factory=dict)
+    margin: Positive = 1.0  # scales the boundaries: below 1 it splits sooner, and more often without need
     window_s: Positive | None = None  # of voltages by which generators are grouped: 20 cycles if not given
     coherency: Positive = 0.14
+    check_by_angle: bool = True  # where the generators' angles part elsewhere than the groups do, follow the angles
     farthest: Annotated[float, "fraction"] = 0.85  # the relative electrical distance within which loads are taken
     balanced: Annotated[float, "fraction"] = 0.05  # of the critical group's output: the surplus that ends the search
     units: dict[GeneratorName, Annotated[int, "positive"]] = field(default_factory=dict)  # in each plant
@@ -43,13 +49,15 @@ class Islanding(Agent):
         if len(self.calibration) < 2:
             raise SettingError("this scheme needs stability boundaries. Make them with cosim calibrate.", "calibration")
         self._generators = list(self.calibration)
-        self._terminals = [int(name.partition("/")[0]) for name in self._generators]
-        self._require((f"bus.{bus}.v" for bus in self._terminals), "calibration")
+        self._terminals = [_bus_of(name) for name in self._generators]
+        self._require((f"bus.{bus}.angle" for bus in self._terminals), "calibration")
         reaching = host.pmus_reaching(self.name)
         self._rate_hz = host.catalogue.rate_hz(f"bus.{self._terminals[0]}.v", reaching)
         self._buses = [int(bus) for bus in names.all("bus") if host.catalogue.offers(f"bus.{bus}.v", reaching)]
         self._branches = [names.branch(name) for name in names.all("branch")]
-        self._recovery = Recovery(list(self.calibration.values()), self.window_s or 20 / names.case.frequency_hz)
+        boundaries = [Boundary(*(self.margin * x for x in astuple(each))) for each in self.calibration.values()]
+        self._recovery = Recovery(boundaries, self.window_s or 20 / names.case.frequency_hz)
+        self._advance = Advance(len(self._terminals))
         self._recent: deque[Frame] = deque(maxlen=math.ceil(self._rate_hz / 10) + 1)
         self._calm: deque[Frame] = deque(maxlen=self._recent.maxlen)  # the last frames before the fault
         self._balancers: list[Balancer] = []
@@ -71,6 +79,9 @@ class Islanding(Agent):
         recovery = self._recovery
         self._recent.append(frame)
         recovery.update(frame.stamp_s, np.array([frame.value(f"bus.{bus}.v") for bus in self._terminals], float))
+        self._advance.update(
+            np.array([frame.value(f"bus.{bus}.angle") for bus in self._terminals], float), recovery.calm
+        )
         if recovery.calm:
             self._calm.append(frame)
         if recovery.critical is not None and recovery.window_full:
@@ -82,12 +93,14 @@ class Islanding(Agent):
         return next((v for frame in reversed(list(frames)) if (v := frame.value(signal)) is not None), None)
 
     def _critical_buses(self, critical: int) -> set[int]:
-        """If all generators seem coherent, the threshold is lowered until they part."""
+        """The coherent group of the generator that crossed its boundary, if the angles bear that out."""
         distances = trajectory_distances(self._recovery.window()) * THESIS_RATE_HZ / self._rate_hz
-        threshold, groups = self.coherency, [set(range(len(distances)))]
-        while len(groups) == 1 and threshold > 1e-9:
-            groups, threshold = coherent_groups(distances, threshold), 0.8 * threshold
+        groups = coherent_groups(distances, self.coherency)
         group = next((group for group in groups if critical in group and len(groups) > 1), {critical})
+        leaders = self._advance.leaders()
+        if self.check_by_angle and group not in (leaders, set(range(len(distances))) - leaders):
+            self.log("regroup", "", f"by voltage the group was {listed(sorted(self._terminals[k] for k in group), 99)}")
+            group = leaders
         return {self._terminals[k] for k in group}
 
     def _split(self, frame: Frame, critical: int) -> None:
@@ -98,11 +111,12 @@ class Islanding(Agent):
         loads_mw: dict[int, float] = defaultdict(float)
         for load in (load for load in case.loads if load.in_service):
             loads_mw[load.bus] += load.drawn(1.0).real * case.base_mva
-        output_mw = sum(
-            self._latest(self._calm, f"gen.{unit.name}.p") or unit.p * case.base_mva
+        outputs_mw = {
+            unit.name: self._latest(self._calm, f"gen.{unit.name}.p") or unit.p * case.base_mva
             for unit in case.generators
-            if unit.in_service and unit.bus in inner
-        )
+            if unit.in_service
+        }
+        output_mw = sum(mw for name, mw in outputs_mw.items() if _bus_of(name) in inner)
         angles = {bus: a for bus in self._buses if (a := self._latest(self._recent, f"bus.{bus}.angle")) is not None}
         near = {bus: row[[sources.index(each) for each in inner]] for bus, row in rows.items()}
         surplus_mw = output_mw - sum(loads_mw[bus] for bus in inner)
@@ -122,21 +136,24 @@ class Islanding(Agent):
         self.log("detect", f"gen.{self._generators[critical]}", f"going out of step with the buses {listed(inner, 99)}")
         for island in islands:
             self.log("island", "", listed(sorted(island), 9999))
-            self._balancers.append(self._balancer(island, self.now_s + self.processing_s + self.balance_after_s))
+            self._balancers.append(self._balancer(island, outputs_mw))
         self.after(
             self.processing_s, self.command, *(Open(name) for name in cut if host.owners(Open(name), required=False))
         )
 
-    def _balancer(self, island: set[int], from_s: float) -> Balancer:
-        host = self._host
-        plants = [name for name, bus in zip(self._generators, self._terminals, strict=True) if bus in island]
-        units = {
-            name: self.units.get(name, DEFAULT_UNITS) for name in plants if host.owners(Trip(name), required=False)
+    def _balancer(self, island: set[int], outputs_mw: dict[str, float]) -> Balancer:
+        host, case = self._host, self._host.names.case
+        made = {name: mw for name, mw in outputs_mw.items() if _bus_of(name) in island}
+        drawn = {x.name: x.drawn(1.0).real * case.base_mva for x in case.loads if x.in_service and x.bus in island}
+        plants = {
+            name: Blocks(count := self.units.get(name, DEFAULT_UNITS), mw / count)
+            for name, mw in made.items()
+            if mw > 0 and host.owners(Trip(name), required=False)
         }
-        loads = [
-            name
-            for bus in sorted(island)
-            for name in host.names.all("load", bus)
-            if host.owners(Shed(name), required=False)
-        ]
-        return Balancer(island, units, loads, from_s)
+        loads = {
+            name: Blocks(LOAD_STEPS, mw / LOAD_STEPS)
+            for name, mw in drawn.items()
+            if mw > 0 and host.owners(Shed(name), required=False)
+        }
+        from_s = self.now_s + self.processing_s + self.balance_after_s
+        return Balancer(island, sum(made.values()) - sum(drawn.values()), plants, loads, from_s)

@@ -69,8 +69,9 @@ class Runback(Agent):
             raise SettingError(
                 f"there are no sensitivities for losing {lacking[0]}. Make them with cosim calibrate.", "calibration"
             )
-        for key, name in ((key, name) for key in ("outages", "monitored") for name in getattr(self, key)):
-            self._require([f"branch.{name}.p"], key)
+        for key in ("outages", "monitored"):
+            for name in getattr(self, key):
+                self._require([f"branch.{name}.p"], key)
         self._ratings = {name: self.rating_of(host.names, name) for name in self.monitored}
         low = {"absolute": True, "below": Level(OUT_MW, "MW"), "for_s": OUT_CYCLES / host.names.case.frequency_hz}
         bridged_s, feeders = 0.0 if self.missing == "block" else self.max_hold_s, host.pmus_by_feeder(self.name)

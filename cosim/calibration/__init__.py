@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,16 +40,23 @@ class Calibration:
 
     def __str__(self) -> str:
         def plain(name: str) -> str:
-            return name if name.replace("/", "").replace("-", "").isalnum() else json.dumps(name)
+            return name if re.fullmatch(r"[\w/-]+", name) else json.dumps(name)
 
-        rows = (f"{plain(name)}: {{{', '.join(f'{plain(k)}: {v}' for k, v in row.items())}}}" for name, row in self.values.items())
+        rows = (
+            f"{plain(name)}: {{{', '.join(f'{plain(k)}: {v}' for k, v in row.items())}}}"
+            for name, row in self.values.items()
+        )
         return "\n".join([f"{_HEADING}. It holds for this case near this operating point.", *rows])
 
 
 def calibrate(
-    scenario: Source, overrides: Mapping[str, Any] | None = None, *, agent: str | None = None, out: str | Path | None = None
+    scenario: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    agent: str | None = None,
+    out: str | Path | None = None,
 ) -> Calibration:
-    """Calibrate a scenario's `angle-instability`, `islanding` or `runback` agent. Its events and network play no part."""
+    """Calibrate an `angle-instability`, `islanding` or `runback` agent. The events and network play no part."""
     document = Document.open(scenario).overridden(overrides)
     section = document.data.get(document.key_of("agents")[0])
     kinds = {
@@ -61,11 +69,15 @@ def calibrate(
     if not kinds:
         raise document.error(("agents",), "there is no angle-instability, islanding or runback agent to calibrate.")
     if len(chosen) != 1:
-        raise InputError(f"--agent: {suggestion(agent, kinds)}" if agent else f"name one of {listed(kinds)} with --agent.")
+        raise InputError(
+            f"--agent: {suggestion(agent, kinds)}" if agent else f"name one of {listed(kinds)} with --agent."
+        )
     with translated():
         loaded = load_scenario(document.overridden({f"agents.{name}.calibration": None for name in kinds}))
         with loaded.document.blaming("agents", chosen[0]):
-            found = Calibration(chosen[0], _METHODS[kinds[chosen[0]]](loaded, loaded.agents[chosen[0]]), loaded.warnings)
+            found = Calibration(
+                chosen[0], _METHODS[kinds[chosen[0]]](loaded, loaded.agents[chosen[0]]), loaded.warnings
+            )
     if out is not None:
         with writing_file(Path(out), (_HEADING.encode(),), "an earlier calibration") as scratch:
             scratch.write_text(f"{found}\n", encoding="utf-8")

@@ -33,7 +33,9 @@ def longest_survived(survives: Callable[[float], bool], start_s: float, step_s: 
 
 def machines(scenario: Scenario) -> list[StartedUnit]:
     """Those that can swing: not infinite buses."""
-    units = [unit for unit in scenario.start.modelled if unit.model(Role.MACHINE) and getattr(unit.devices[0].p, "h", 0) > 0]
+    units = [
+        unit for unit in scenario.start.modelled if unit.model(Role.MACHINE) and getattr(unit.devices[0].p, "h", 0) > 0
+    ]
     if len(units) < 2:
         raise SettingError("this scheme needs at least two machines with an inertia H.")
     return units

@@ -22,12 +22,23 @@ def runback_sensitivities(scenario: Scenario, scheme: Runback) -> dict[str, dict
         signals = [f"branch.{outage}.p", *(f"hvdc.{pole}.p" for pole in scheme.poles_mw)]
         lost_mw, *sent_mw = at_rest.sample(0, at_rest.signals.probes(signals))
         lines = [name for name in scheme.monitored if set(_ends(scenario, name)) != set(_ends(scenario, outage))]
-        trials = {mw: _settled(scenario, scheme, outage, lines, mw) for mw in np.linspace(0, min(FIXED_SHARE * abs(lost_mw), sum(sent_mw)), STEPS)}
+        trials = {
+            mw: _settled(scenario, scheme, outage, lines, mw)
+            for mw in np.linspace(0, min(FIXED_SHARE * abs(lost_mw), sum(sent_mw)), STEPS)
+        }
         stable = {mw: flows for mw, flows in trials.items() if flows is not None}
         if len(stable) < 2:
-            raise SettingError(f"losing {outage} gives no stable runs to fit: it carries nothing, or the system cannot bear it.", "outages")
+            raise SettingError(
+                f"losing {outage} gives no stable runs to fit: it carries nothing, or the system cannot bear it.",
+                "outages",
+            )
         found[outage] = {
-            name: round(fit_sensitivity(list(stable), flows.tolist(), scheme.rating_of(scenario.start.names, name).normal_mva)[0], 3)
+            name: round(
+                fit_sensitivity(list(stable), flows.tolist(), scheme.rating_of(scenario.start.names, name).normal_mva)[
+                    0
+                ],
+                3,
+            )
             for name, flows in zip(lines, np.array(list(stable.values())).T, strict=True)
             if (np.diff(flows) < 0).all()
         }

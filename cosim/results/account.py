@@ -39,7 +39,8 @@ def _ending(summary: dict[str, Any]) -> str:
     """Staying in step says nothing of frequency, or of who still has power."""
     speeds = summary["final_frequency"]
     state = "no machine is running" if speeds is None else f"machines turn at {speeds[0]:.2f} to {speeds[1]:.2f} Hz"
-    return f"At the end {state}, with {summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation lost."
+    lost = f"{summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation"
+    return f"At the end {state}, with {lost} lost."
 
 
 def _criteria(summary: dict[str, Any]) -> Iterator[str]:

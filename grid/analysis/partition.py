@@ -1,12 +1,23 @@
 """Where to split a network: relative electrical distances, and a cut with connected sides."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import splu
 
 from grid.admittance import Floats, branch_arrays, bus_matrix, islands
 from grid.case import Case
+from grid.names import Names
+
+
+def lines_in_loops(names: Names) -> list[str]:
+    """The closed lines, not transformers, that can be opened without splitting the network."""
+    import networkx as nx
+
+    closed = [branch for branch in names.case.branches if all(branch.closed)]
+    bridges = {frozenset(pair) for pair in nx.bridges(nx.MultiGraph((b.from_bus, b.to_bus) for b in closed))}
+    return [b.name for b in closed if not b.transformer and {b.from_bus, b.to_bus} not in bridges]
 
 
 def relative_distances(case: Case, generator_buses: list[int], opened: Collection[int] = ()) -> dict[int, Floats]:
@@ -23,6 +34,10 @@ def relative_distances(case: Case, generator_buses: list[int], opened: Collectio
     y = bus_matrix(ends, ports, np.zeros(len(index), complex))[others]
     transfer = splu(y[:, others].tocsc()).solve(-y[:, sources].toarray()) if len(others) else np.zeros((0, 0))
     return {case.buses[k].number: 1 - np.abs(row) for k, row in zip(others.tolist(), transfer, strict=True)}
+
+
+def _toll(inside: set[int], _: int, to: int, __: object) -> float:
+    return 0.001 + (to not in inside)
 
 
 def least_cut(
@@ -52,7 +67,7 @@ def least_cut(
     passable = graph.subgraph(set(graph) - set(outer))
     for bus in sorted(inner)[1:]:  # join the inner generators, taking over as few buses as can be
         if nx.has_path(passable, min(inner), bus):
-            inside |= set(nx.shortest_path(passable, min(inner), bus, lambda _, to, __: 0.001 + (to not in inside)))
+            inside.update(nx.shortest_path(passable, min(inner), bus, partial(_toll, inside)))
     for side, generators in ((True, inner), (False, outer)):
         for part in list(nx.connected_components(graph.subgraph(inside if side else set(graph) - inside))):
             if part.isdisjoint(generators):

@@ -7,7 +7,7 @@ grid:
 duration: 6 s
 seed: 1
 events:
-  fault: {at: 1 s, do: fault, bus: 29, duration: 9 cycles, open: [29-26]}
+  fault: {at: 1 s, do: fault, bus: 23, duration: 13 cycles, open: [23-24]}
 network:
   links:
     downlink: {between: [centre, field], preset: fibre, distance: 300 km}
@@ -20,13 +20,13 @@ agents:
     node: centre
     detector: effort
     calibration:
-      30/1: {inertia: 42 s, energy: 1.241, lagrangian: 1.246, effort: 0.124}
-      31/1: {inertia: 30.2 s, energy: 8.405, lagrangian: 9.279, effort: 1.246}
-      32/1: {inertia: 35.8 s, energy: 0.163, lagrangian: 7.012, effort: 1.374}
-      33/1: {inertia: 28.6 s, energy: 29.955, lagrangian: 30.726, effort: 1.116}
-      34/1: {inertia: 26 s, energy: 2.112, lagrangian: 6.857, effort: 1.03}
-      35/1: {inertia: 34.8 s, energy: 0.087, lagrangian: 6.512, effort: 1.195}
-      36/1: {inertia: 26.4 s, energy: 20.095, lagrangian: 20.818, effort: 1.151}
-      37/1: {inertia: 24.3 s, energy: 0.62, lagrangian: 7.73, effort: 1.441}
-      38/1: {inertia: 34.5 s, energy: 0.05, lagrangian: 5.474, effort: 1.264}
-      39/1: {inertia: 500 s, energy: 3.797, lagrangian: 7.001, effort: 1.247}
+      30/1: {inertia: 42 s, energy: 6.27, lagrangian: 1.432, effort: 0.01, later_effort: 0.374}
+      31/1: {inertia: 30.2 s, energy: 0.976, lagrangian: 3.296, effort: 0.401, later_effort: 0.807}
+      32/1: {inertia: 35.8 s, energy: 0.393, lagrangian: 4.587, effort: 0.442, later_effort: 0.855}
+      33/1: {inertia: 28.6 s, energy: 1.464, lagrangian: 3.647, effort: 0.445, later_effort: 0.618}
+      34/1: {inertia: 26 s, energy: 1.969, lagrangian: 5.616, effort: 0.723, later_effort: 1.124}
+      35/1: {inertia: 34.8 s, energy: 0.483, lagrangian: 2.786, effort: 0.257, later_effort: 1.373}
+      36/1: {inertia: 26.4 s, energy: 1.659, lagrangian: 4.131, effort: 0.533, later_effort: 0.92}
+      37/1: {inertia: 24.3 s, energy: 0.886, lagrangian: 3.333, effort: 0.326, later_effort: 1.672}
+      38/1: {inertia: 34.5 s, energy: 0.2, lagrangian: 0.749, effort: 0.106, later_effort: 2.311}
+      39/1: {inertia: 500 s, energy: 4.06, lagrangian: 4.631, effort: 0.715, later_effort: 21.392}

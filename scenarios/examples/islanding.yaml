@@ -4,15 +4,15 @@
 #   cosim calibrate islanding
 grid:
   case: ieee39
-duration: 40 s
+duration: 20 s
 seed: 1
 events:
-  fault: {at: 1 s, do: fault, branch: 26-29, along: 25%, duration: 12 cycles, open: [26-29]}
+  fault: {at: 1 s, do: fault, branch: 2-25, along: 50%, duration: 10 cycles, open: [2-25]}
 network:
   links:
     downlink: {between: [centre, field], preset: fibre, distance: 300 km}
 criteria:
-  frequency: {min: 59.5 Hz, max: 60.5 Hz, from: 30 s}
+  frequency: {min: 59.5 Hz, max: 60.5 Hz, from: 15 s}
 record: [gen.*.angle, gen.*.speed, bus.*.v]
 agents:
   pmus: {type: pmu, every: bus, to: [pdc], link: {preset: fibre, distance: 200 km, jitter: 0.5 ms, loss: 0.2%}}
@@ -22,6 +22,7 @@ agents:
     type: islanding
     node: centre
     units: {30: 4, 31: 3, 32: 3, 33: 3, 34: 5, 35: 4, 36: 4, 37: 4, 38: 4, 39: 4}
+    margin: 0.65
     calibration:
       30/1: {left: -0.2001, corner: 0.0772, lowest: -0.8582}
       31/1: {left: -0.5406, corner: -0.4271, lowest: -1.4716}

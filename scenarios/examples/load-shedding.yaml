@@ -17,4 +17,6 @@ agents:
     then: [{do: shed, load: 4, fraction: 50%}, {do: shed, load: 8, fraction: 50%}]
   feeders4: {type: actuator, node: sub4, loads: [4], operate: 4 cycles}
   feeders8: {type: actuator, node: sub8, loads: [8], operate: 4 cycles}
+criteria:
+  frequency: {min: 59.8 Hz, from: 12 s}
 record: [gen.*.speed, bus.16, load.4.p, load.8.p]

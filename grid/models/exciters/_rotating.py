@@ -1,5 +1,6 @@
 """The rotating exciters that several regulators drive: DC commutator, and alternator with rectifier."""
 
+import math
 from typing import Any
 
 from grid.dynamics.blocks import before_rectifier, fit_saturation, rectified, saturation
@@ -10,7 +11,7 @@ from grid.dynamics.model import ModelError, Unit
 @block
 def dc_field(p: Any, efd: float) -> float:
     """(KE + Se) Efd: what the regulator must supply to hold the exciter still."""
-    return p.ke * efd + saturation(efd, p.sat_a, p.sat_b)
+    return p.ke * efd + math.copysign(saturation(abs(efd), p.sat_a, p.sat_b), efd)
 
 
 def start_dc(p: Any, efd: float, supply: float = 1.0) -> float:
@@ -24,7 +25,7 @@ def start_dc(p: Any, efd: float, supply: float = 1.0) -> float:
         p.vr_max = (se + max(p.ke, 0.0)) * ceiling
         p.vr_min = -p.vr_max
     if p.ke == 0:
-        p.ke = -saturation(efd, p.sat_a, p.sat_b) / efd
+        p.ke = -saturation(abs(efd), p.sat_a, p.sat_b) / abs(efd)
     p.admit(dc_field(p, efd) / supply, "vr_min", "vr_max")
     return dc_field(p, efd)
 

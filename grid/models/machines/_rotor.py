@@ -13,6 +13,7 @@ from grid.dynamics.model import ModelError, Unit
 
 @block
 def place_rotor(x: Any, unit: Unit) -> None:
+    x.speed = max(x.speed, 0.0)  # an overloaded island stalls; it does not run backwards
     unit.angle, unit.speed = x.angle, x.speed
     unit.rotor = complex(math.cos(x.angle), math.sin(x.angle))
 
