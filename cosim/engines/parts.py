@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +17,8 @@ from cosim.scenario.loading import Scenario
 from cosim.scenario.user_code import explain
 from grid.actions import Action
 from grid.errors import CaseError, ComputationError
+
+COLLECT_AFTER = 50_000  # new objects; with Python's 700, packets in flight set off one full collection after another
 
 
 class Parts:
@@ -71,7 +74,8 @@ class Parts:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Around the loop: blames users' agents for their errors, and keeps a verdict that was reached."""
-        simulation = self.grid.simulation
+        simulation, thresholds = self.grid.simulation, gc.get_threshold()
+        gc.set_threshold(max(thresholds[0], COLLECT_AFTER), *thresholds[1:])
         try:
             yield
         except ComputationError as error:
@@ -87,3 +91,5 @@ class Parts:
             if isinstance(error, SettingError | CaseError):
                 raise self.scenario.document.error(("agents", self.host.running), str(error)) from None
             raise
+        finally:
+            gc.set_threshold(*thresholds)

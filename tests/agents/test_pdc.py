@@ -103,3 +103,9 @@ def test_pdcs_stack_and_the_budget_follows_the_deciding_pmu():
     )
     with pytest.raises(cosim.InputError, match="circle"):
         cosim.run("gen-trip", overrides | {"agents.pdc.to": "[ras, regional]"})
+
+
+def test_sets_leave_in_the_order_of_their_stamps():
+    result, counts = concentrate([{"latency": 0.01}, {"loss": 0.3}], seen=BOTH, wait=0.1)
+    stamps = [stamp for _, stamp, *_ in frames_seen(result)]
+    assert stamps == approx([k / 60 for k in range(len(stamps))], abs=1e-6) and counts["missing"] > 5

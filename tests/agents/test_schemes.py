@@ -228,3 +228,33 @@ def test_a_users_agent_gets_its_settings_in_their_units_and_a_budget(tmp_path):
 def test_a_mistake_in_a_users_agent_is_placed(tmp_path, old, new, words):
     with pytest.raises(cosim.InputError, match=words):
         own(tmp_path, OWN.replace(old, new))
+
+
+def test_signals_that_are_compared_must_come_in_one_frame():
+    apart = {
+        "agents.pmu2": {"type": "pmu", "node": "plant2", "bus": 2, "to": "ras"},
+        "agents.ras.when": [{"signal": "bus.2.angle", "minus": "bus.7.angle", "above": "30 deg"}],
+    }
+    with pytest.raises(cosim.InputError, match="must come in one frame"):
+        run(apart)
+    assert run(apart | {"agents.pmu2.to": "pdc"}).summary["agents"]["ras"]["frames"] > 200
+
+
+def test_a_schemes_id_is_the_same_as_that_id_on_its_action():
+    twin = {"type": "event-ras", "node": "centre", "when": {"open": "7-5"}}
+    twin["then"] = {"do": "trip", "generator": 2, "fraction": 0.75, "id": "reject"}
+    result = run({"agents.ras.id": "reject", "agents.twin": twin, "agents.pdc.to": ["ras", "twin"]})
+    assert len(times_of(result, "command")) == 2 and len(times_of(result, "trip")) == 1
+
+
+@pytest.mark.parametrize("transport", ["tcp", "goose"])
+def test_a_failed_agents_transport_stops_repeating(transport):
+    cut = {"at": 1.2, "do": "fail", "link": "downlink", "duration": 0.1}
+    settings = {"agents.ras.transport": transport, "events.cut": cut}
+    assert times_of(run(settings), "trip")
+    assert not times_of(run(settings | {"events.dead": {"at": 1.25, "do": "fail", "agent": "ras"}}), "trip")
+
+
+def test_removing_a_misspelt_key_is_an_error():
+    with pytest.raises(cosim.InputError, match='Did you mean "jitter"'):
+        run({"network.links.uplink.jiter": None})
