@@ -62,6 +62,7 @@ class Host:
         self.notes: list[Note] = []
         self.operations: list[Operation] = []
         self.on_report: Callable[[Frame], None] | None = None  # sees each frame as it leaves its PMU or PDC
+        self.on_delivery: Callable[[Delivery], None] | None = None  # and each message as it reaches its agent
         self.handling: Frame | Cause | None = None  # what the running agent is answering
         self.running = ""
         self._by_name = {name.casefold(): agent for name, agent in self.agents.items()}
@@ -227,6 +228,8 @@ class Host:
         agent, self.running = self.agents[receiver], receiver
         if agent._failures:
             return
+        if self.on_delivery:
+            self.on_delivery(delivery)
         if isinstance(payload, Frame):
             frame = self.handling = payload.moved(journey)
             agent._take_frame(frame)

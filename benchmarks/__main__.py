@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from benchmarks import dynamics, network, pmu_compliance
+from benchmarks import dynamics, network, pmu_compliance, studies
 
 PARTS = {
     "andes": lambda: dynamics.beside_andes(arguments.andes),
@@ -13,6 +13,8 @@ PARTS = {
     "hops": network.hops,
     "fleet": network.fleet,
     "mosaik": network.mosaik_growth,
+    "sweep": studies.throughput,
+    "memory": studies.memory,
     "pmu": pmu_compliance.table,
 }
 

@@ -16,21 +16,34 @@ if TYPE_CHECKING:
     from cosim.results.result import Result, load
     from cosim.running import run
     from cosim.serving import serve
+    from cosim.studies.audits import audit
+    from cosim.studies.coordination import coordinate
+    from cosim.studies.risks import risk
+    from cosim.studies.study import Study, replay
+    from cosim.studies.sweeps import sweep
+    from cosim.studies.waits import pdc_wait
 
 __version__ = "0.1.0"
 __all__ = [
     "ComputationError",
     "InputError",
     "Result",
+    "Study",
+    "audit",
     "calibrate",
     "check",
+    "coordinate",
     "examples",
     "limit",
     "load",
     "new",
+    "pdc_wait",
+    "replay",
     "reproduce",
+    "risk",
     "run",
     "serve",
+    "sweep",
     "to_pandapower",
 ]
 
@@ -46,6 +59,13 @@ _HOMES = {
     "reproduce": "reproduction",
     "run": "running",
     "serve": "serving",
+    "Study": "studies.study",
+    "replay": "studies.study",
+    "sweep": "studies.sweeps",
+    "risk": "studies.risks",
+    "audit": "studies.audits",
+    "coordinate": "studies.coordination",
+    "pdc_wait": "studies.waits",
     "to_pandapower": "checking",
 }
 

@@ -12,7 +12,8 @@ from typing import Any
 from cosim.catalogue import built_in_case
 from cosim.errors import translated
 from cosim.results.folders import writing_file
-from cosim.scenario.grid_section import TYPICAL, locate, open_case, own_models
+from cosim.scenario.files import locate
+from cosim.scenario.grid_section import TYPICAL, open_case, own_models
 from grid import read_dynamics, solve_power_flow
 from grid.dynamics.assignment import assign
 from grid.dynamics.data import DynamicData

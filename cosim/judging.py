@@ -50,6 +50,8 @@ class Judge:
         self.signals: list[str] = []
         self.rows: list[Floats] = []
         self._bands: dict[str, _Watched] = {}
+        self._checked: int = 0
+        self._failed: bool = False
         criteria, blaming, duration_s = self._criteria, scenario.document.blaming, scenario.duration_ns / 1e9
         if band := criteria.frequency:
             self._watch_buses("frequency", band, band.buses, band.min_hz, band.max_hz, "f")
@@ -140,8 +142,17 @@ class Judge:
             for history in self._simulation.effects.faults.values()
         ]
 
-    def has_left_a_band(self) -> bool:
-        return any(not self._judge_band(watched)["met"] for watched in self._bands.values())
+    def has_failed(self, operations: Sequence[Operation]) -> bool:
+        """Whether a criterion is missed whatever follows. Each call looks only at the rows that are new."""
+        since, self._checked = self._checked, len(self.rows)
+        most_s, histories = self._criteria.clearing_time_s, self._simulation.effects.faults.values()
+        self._failed = (
+            self._failed
+            or any(not self._judge_band(watched, since)["met"] for watched in self._bands.values())
+            or (most_s is not None and any(ns / 1e9 > most_s + 1e-9 for each in histories for ns in each.spells_ns))
+            or (self._criteria.unwanted_trips is not None and not self._judge_trips(operations)["met"])
+        )
+        return self._failed
 
     def findings(self, operations: Sequence[Operation]) -> dict[str, Finding]:
         criteria = self._criteria
@@ -168,12 +179,14 @@ class Judge:
             found["unwanted_trips"] = self._judge_trips(operations)
         return found
 
-    def _judge_band(self, watched: _Watched) -> Finding:
+    def _judge_band(self, watched: _Watched, since: int | None = None) -> Finding:
         """A dead bus is lost load, and is not judged here. `value` is the one nearest to, or furthest past, a limit."""
         from scipy.ndimage import minimum_filter1d
 
         first = math.ceil(watched.band.from_s / self._cycle_s - 1e-6)
-        if not (rows := self.rows[first:]):
+        span = int(watched.band.for_s / self._cycle_s + 1e-6) + (2 if watched.band.for_s else 1)
+        first = max(first, (since or 0) - span)
+        if not (rows := self.rows[first:]) or (since is not None and len(rows) < span):
             return _finding(True, None, "the run ended before this was judged")
         parts = [np.array([row[columns] for row in rows]) for columns in watched.columns]
         values = parts[0] if watched.ratings is None else np.hypot(*parts) / watched.ratings
@@ -182,7 +195,7 @@ class Judge:
             -np.inf,
             np.maximum(watched.lowest - values, values - watched.highest),
         )
-        span = min(int(watched.band.for_s / self._cycle_s + 1e-6) + (2 if watched.band.for_s else 1), len(rows))
+        span = min(span, len(rows))
         lasting = minimum_filter1d(beyond, span, axis=0, mode="constant", cval=-np.inf)  # the least over each stretch
         row, column = np.unravel_index(lasting.argmax(), lasting.shape)
         if lasting[row, column] == -np.inf:

@@ -15,7 +15,7 @@ from cosim.scenario import units
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 
-MAX_SCAN = 10_000
+SCAN, MAX_SCAN = 64, 10_000
 TIME_TOLERANCE_S = 5e-5
 # Neighbours with the same verdict may hide a window if they got there in different ways: on another swing, or with a
 # much wider one. Such an interval is halved, up to this many times.
@@ -76,33 +76,22 @@ def limit(
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
-    scan: int = 64,
+    scan: int = SCAN,
     tolerance: str | float | None = None,
 ) -> Limit:
     """Run at `scan` even intervals, look closer where neighbours differ, and bisect wherever `passed` changes.
 
     All runs share a seed. The default tolerance is 1/5000 of the range, and for a time at most 0.05 ms.
     """
-    if isinstance(between, str) or len(between) != 2 or not 1 <= scan <= MAX_SCAN:
-        raise InputError(f"between takes two values, and scan a number from 1 to {MAX_SCAN}.")
     with translated():
-        trials = _Trials(open_document(scenario, overrides, seed), vary, between)
-        first, last = (trials.number(end, "--between") for end in between)
-        if first == last:
-            raise InputError("--between: the two ends are the same. Give a range.")
-        width = abs(last - first)
-        default = min(width / 5000, TIME_TOLERANCE_S) if trials.dimension is units.TIME else width / 5000
-        closest = max(
-            default if tolerance is None else trials.number(tolerance, "--tolerance"),
-            width * 1e-9,
-            trials.whole,
-        )
+        trials = Search(open_document(scenario, overrides, seed), vary, between, scan, tolerance)
+        first, last = trials.ends
         points = list(dict.fromkeys(trials.snap(first + (last - first) * k / scan) for k in range(scan + 1)))
         for _ in range(CLOSER_LOOKS):
             doubtful = [trials.snap((a + b) / 2) for a, b in pairwise(points) if trials.may_hide_a_change(a, b)]
             points = sorted({*points, *doubtful[:scan]}, reverse=last < first)
         changes = [
-            _bisect(trials.passes, trials.snap, a, b, closest)
+            _bisect(trials.passes, trials.snap, a, b, trials.closest)
             for a, b in pairwise(points)
             if trials.passes(a) != trials.passes(b)
         ]
@@ -125,30 +114,32 @@ class _Outcome(NamedTuple):
     spread_deg: float
 
 
-class _Trials:
-    def __init__(self, document: Document, vary: str, ends: Sequence[str | float]) -> None:
+class Search:
+    def __init__(
+        self, document: Document, vary: str, between: Sequence[str | float], scan: int, tolerance: str | float | None
+    ) -> None:
         """Loading at both ends checks them, and shows what kind of number the key takes."""
+        if isinstance(between, str) or len(between) != 2 or not 1 <= scan <= MAX_SCAN:
+            raise InputError(f"between takes two values, and scan a number from 1 to {MAX_SCAN}.")
         self._document, self._vary = document, vary
         self.outcomes: dict[float, _Outcome] = {}
         kinds = []
-        for end in ends:
+        for end in between:
             scenario = load_scenario(document.overridden({vary: end}, "--vary"))
-            key = scenario.document.key_of(vary)
-            if key not in scenario.reader.numbers and str(key[1:2]).casefold() != "('models',)":
+            if (found := scenario.number_kind(vary)) is None:
                 raise InputError(f"--vary {vary}: this key does not take a number, so it has no limit.")
-            kinds.append(scenario.reader.numbers.get(key, (units.PLAIN, float)))
+            kinds.append(found)
         self.dimension, kind = max(kinds, key=lambda each: each[0] is not units.PLAIN)
-        self.whole, self.warnings, self._nominal_hz = (
-            kind is int,
-            scenario.warnings,
-            scenario.reader.nominal_hz,
-        )
+        self.whole, self.warnings = kind is int, scenario.warnings
+        self.ends = [scenario.number(end, self.dimension, "--between") for end in between]
+        if not (width := abs(self.ends[1] - self.ends[0])):
+            raise InputError("--between: the two ends are the same. Give a range.")
+        default = min(width / 5000, TIME_TOLERANCE_S) if self.dimension is units.TIME else width / 5000
+        asked = default if tolerance is None else scenario.number(tolerance, self.dimension, "--tolerance")
+        self.closest = max(asked, width * 1e-9, float(self.whole))
 
-    def number(self, given: str | float, flag: str) -> float:
-        try:
-            return units.convert(given, self.dimension, self._nominal_hz) if isinstance(given, str) else float(given)
-        except units.UnitError as error:
-            raise InputError(f"{flag}: {error}") from None
+    def written(self, value: float) -> str:
+        return units.written(value, self.dimension)
 
     def snap(self, value: float) -> float:
         return round(value) if self.whole else float(f"{value:.12g}")
@@ -164,12 +155,12 @@ class _Trials:
 
     def _outcome(self, value: float) -> _Outcome:
         if value not in self.outcomes:
-            text = units.written(value, self.dimension)
+            text = self.written(value)
             with translated():
                 parts = Parts(load_scenario(self._document.overridden({self._vary: text}, "--vary")), verdict_only=True)
             try:
                 with translated():
-                    run_on_simpy(parts)
+                    run_on_simpy(parts, Parts.has_failed)
             except ComputationError as error:
                 raise ComputationError(f"with {self._vary} at {text}: {error}") from None
             lost_s = parts.grid.simulation.lost_synchronism_s

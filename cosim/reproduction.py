@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,9 +12,12 @@ from cosim.calibration import calibrate
 from cosim.calibration.marginal import longest_survived
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
-from cosim.errors import InputError, translated
+from cosim.errors import ComputationError, InputError
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
+from cosim.studies.progress import Progress
+from cosim.studies.rows import Job
+from cosim.studies.workers import local_workers
 
 # A fault on the first-named bus, cleared by opening the branch.
 CONTINGENCIES = ("4-14", "5-6", "12-11", "26-29", "29-28", "26-28", "21-22", "23-24", "24-16")
@@ -72,37 +72,35 @@ def reproduce(
     *,
     contingencies: Sequence[str] = CONTINGENCIES,
     detectors: Sequence[str] = DETECTORS,
-    tell: Callable[[str], None] | None = None,
+    progress: bool = True,
 ) -> Tables:
-    """The only thesis so far is `sherwood`. It takes a minute or two, on all cores. `tell` gets the progress."""
+    """The only thesis so far is `sherwood`. It takes a minute or two, on all cores."""
     if thesis.casefold() != "sherwood":
         raise InputError(f'there are no tables for "{thesis}". Choose sherwood.')
-    work, rows = partial(_row, calibrate(_SYSTEM).values, detectors), {}
-    workers = min(os.cpu_count() or 1, len(contingencies))
-    forking = workers > 1 and "fork" in multiprocessing.get_all_start_methods()  # forked workers start warm
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) if forking else nullcontext() as pool:
-        for name, row in zip(contingencies, (pool.map if pool else map)(work, contingencies), strict=True):
-            rows[name] = row
-            if tell:
-                tell(f"{len(rows)} of {len(contingencies)} contingencies done.")
+    task, rows = partial(_row, calibrate(_SYSTEM).values, detectors), {}
+    faults = ({"at": FAULT_AT_S, "do": "fault", "bus": name.partition("-")[0], "open": name} for name in contingencies)
+    jobs = (Job(k, {}, {"events.fault": fault}) for k, fault in enumerate(faults))
+    with closing(local_workers(Document.open(_SYSTEM), None)) as workers, closing(Progress(thesis, progress)) as bar:
+        bar.total = len(contingencies)
+        for row in workers.rows(task, jobs):
+            if row["error"]:
+                raise ComputationError(f"for {contingencies[row['run']]}: {row['error']}")
+            rows[contingencies[row["run"]]] = {key: row[key] for key in ("no_scheme", *detectors)}
+            bar.advance()
+    rows = {name: rows[name] for name in contingencies}
     return Tables({"detectors": list(detectors), "delays_cycles": list(DELAYS_CYCLES), "rows": rows, "warnings": []})
 
 
-def _row(calibration: dict[str, Any], detectors: Sequence[str], branch: str) -> dict[str, Any]:
+def _row(calibration: dict[str, Any], detectors: Sequence[str], document: Document) -> dict[str, Any]:
     def run(detector: str | None, delay_cycles: int, duration_s: float) -> Parts:
-        fault = {
-            "at": FAULT_AT_S,
-            "do": "fault",
-            "bus": branch.partition("-")[0],
-            "duration": duration_s,
-            "open": branch,
+        overrides: dict[str, Any] = {
+            "events.fault.duration": duration_s,
+            "duration": FAULT_AT_S + duration_s + WATCHED_S,
         }
-        overrides: dict[str, Any] = {"events.fault": fault, "duration": FAULT_AT_S + duration_s + WATCHED_S}
         scheme = {"agents.scheme.calibration": calibration, "agents.scheme.detector": detector}
         overrides |= scheme | {"network.added_delay": delay_cycles * CYCLE_S / 2} if detector else {"agents": None}
-        with translated():
-            parts = Parts(load_scenario(Document.open(_SYSTEM).overridden(overrides)), verdict_only=True)
-            run_on_simpy(parts)
+        parts = Parts(load_scenario(document.overridden(overrides)), verdict_only=True)
+        run_on_simpy(parts)
         return parts
 
     def clearing_s(detector: str | None, delay_cycles: int, start_s: float, step_s: float) -> float:

@@ -127,6 +127,11 @@ class Names:
             elements = [elements[k] for k in (self._generators if kind == "gen" else self._loads).get(bus, [])]
         return [each.name for each in elements if each.in_service and each.bus >= 0]
 
+    def lines(self) -> list[str]:
+        """The closed branches that are neither transformers nor switches."""
+        plain = (b for b in self.case.branches if not b.transformer and b.z != self.case.jumper_z)
+        return [b.name for b in plain if all(b.closed) and min(b.from_bus, b.to_bus) >= 0]
+
     def generator(self, text: object) -> int:
         """The position of a running generator in the case."""
         return self._on_bus(text, "generator", self.case.generators, self._generators)

@@ -61,6 +61,10 @@ class Parts:
         findings = self.grid.judge.findings(self.host.operations)
         return self.grid.simulation.lost_synchronism_s is None and all(f["met"] for f in findings.values()), findings
 
+    def has_failed(self) -> bool:
+        """During the run: whether a criterion has been missed beyond repair."""
+        return self.grid.judge.has_failed(self.host.operations)
+
     def transmit(self, messages: list[Message | Liveness]) -> None:
         for message in messages:
             if isinstance(message, Message):
@@ -79,7 +83,7 @@ class Parts:
         try:
             yield
         except ComputationError as error:
-            if simulation.lost_synchronism_s is None and not self.grid.judge.has_left_a_band():
+            if simulation.lost_synchronism_s is None and not self.has_failed():
                 raise
             self.end_ns = simulation.now_ns
             self.warnings.append(f"The run ended early, having failed already. {error}")

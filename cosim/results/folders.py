@@ -12,6 +12,11 @@ from cosim.errors import InputError
 SUMMARY = "summary.json"
 
 
+def as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from taking it for a formula."""
+    return "'" * cell.startswith(tuple("=+-@\t\r'")) + cell
+
+
 def _earlier_files(out: Path) -> list[str]:
     try:
         summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))

@@ -13,22 +13,13 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.results.account import account
-from cosim.results.folders import SUMMARY, writing
+from cosim.results.folders import SUMMARY, as_text, writing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
 EVENT_COLUMNS = ("time", "source", "kind", "target", "detail")
-_FORMULA_STARTS = (
-    "=",
-    "+",
-    "-",
-    "@",
-    "\t",
-    "\r",
-    "'",
-)  # a leading apostrophe keeps these text in a spreadsheet
 
 
 def file_names(with_csv: bool) -> list[str]:
@@ -111,14 +102,18 @@ class Result:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(EVENT_COLUMNS)
             for time_s, *texts in self._events:
-                writer.writerow([repr(time_s), *("'" * text.startswith(_FORMULA_STARTS) + text for text in texts)])
+                writer.writerow([repr(time_s), *map(as_text, texts)])
 
 
-def load(folder: str | Path) -> Result:
-    """Open a result that was saved."""
+def load(folder: str | Path) -> Any:
+    """Open what was saved: a `Result`, or a `Study`."""
     import pyarrow.parquet
 
     folder = Path(folder)
+    if not (folder / SUMMARY).exists() and (folder / "study.json").exists():
+        from cosim.studies.study import load_study
+
+        return load_study(folder)
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         if summary["format"] != FORMAT:

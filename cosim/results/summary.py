@@ -13,9 +13,17 @@ if TYPE_CHECKING:
     from cosim.engines.parts import Parts
 
 
+def explain_operations(parts: Parts) -> list[dict[str, Any]]:
+    script, operations = {event.name for event in parts.scenario.events}, parts.host.operations
+    commanded = {(operation.time_ns, operation.actuator) for operation in operations}
+    scripted = [
+        c for c in parts.grid.simulation.changes if c.source in script and (c.time_ns, c.source) not in commanded
+    ]
+    return [explain_operation(each, scripted) for each in operations if each.time_ns <= parts.end_ns]
+
+
 def conclude(parts: Parts, engine: str) -> Result:
     scenario, simulation, host = parts.scenario, parts.grid.simulation, parts.host
-    script = {event.name for event in scenario.events}
     commanded = {(operation.time_ns, operation.actuator) for operation in host.operations}
     ordered = [change for change in simulation.changes if (change.time_ns, change.source) in commanded]
     unbidden = [change for change in simulation.changes if (change.time_ns, change.source) not in commanded]
@@ -25,7 +33,6 @@ def conclude(parts: Parts, engine: str) -> Result:
     if (lost_s := simulation.lost_synchronism_s) is not None:
         rows.append((round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees"))
         rows.sort(key=lambda row: row[0])
-    scripted = [change for change in unbidden if change.source in script]
     passed, findings = parts.verdict()
     summary = {
         "format": FORMAT,
@@ -45,7 +52,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         "faults": parts.grid.judge.faults(),
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
-        "actions": [explain_operation(each, scripted) for each in host.operations if each.time_ns <= parts.end_ns],
+        "actions": explain_operations(parts),
         "network": parts.network.statistics(parts.end_ns),
         "agents": host.statistics(),
         "warnings": parts.warnings,

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Union
 
 from ruamel.yaml import YAML
 
@@ -21,7 +21,7 @@ from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, parse
 from grid.errors import CaseError, suggestion
 from grid.formats.text import find_file, read_text
 
-Source = str | Path | Mapping[str, Any]
+Source = Union[str, Path, Mapping[str, Any], "Document"]
 _NAMED = (("events",), ("agents",), ("network", "links"))  # mappings whose keys are the user's own names
 
 
@@ -42,6 +42,8 @@ class Document:
     @classmethod
     def open(cls, scenario: Source) -> Document:
         """From a file, an example's name, or a mapping."""
+        if isinstance(scenario, Document):
+            return scenario
         if isinstance(scenario, Mapping):
             return cls(_plain(scenario), "scenario", Path.cwd())
         path = Path(scenario)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from cosim.catalogue import built_in_case, built_in_cases
 from cosim.errors import InputError
 from cosim.scenario.document import folded, is_pandapower
+from cosim.scenario.files import locate
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
 from cosim.scenario.user_code import explain, import_user_module
@@ -19,7 +20,6 @@ from grid.dynamics.data import DynamicData, ModelEdit, Shares
 from grid.dynamics.model import Model
 from grid.dynamics.start import Start
 from grid.errors import suggestion
-from grid.formats.text import find_file
 from grid.names import Names
 
 T = TypeVar("T")
@@ -76,12 +76,6 @@ def _remembered(key: object, make: Callable[[], T]) -> T:
 def _version(path: Path) -> tuple[object, ...]:
     status = path.stat()
     return str(path), status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
-
-
-def locate(name: str, folder: Path) -> Path:
-    """A file named in a scenario, which may have been written on Windows."""
-    path = Path(name.replace("\\", "/"))
-    return find_file(folder / (path.expanduser() if name.startswith("~/") else path))
 
 
 def open_case(given: Any, folder: Path) -> tuple[Case, Path | None, object]:

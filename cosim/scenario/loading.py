@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Annotated, Any
 
 from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.settings import Link
 from cosim.criteria import Criteria
+from cosim.errors import InputError
+from cosim.scenario import units
 from cosim.scenario.agent_section import read_agents
 from cosim.scenario.document import Document, folded
 from cosim.scenario.event_section import Event, read_events
@@ -57,6 +60,20 @@ class Scenario:
     record: Record
     criteria: Criteria
     warnings: list[str]
+
+    def number_kind(self, path: str) -> tuple[units.Dimension, type] | None:
+        """What kind of number a dotted key took, if it took one."""
+        key = self.document.key_of(path)
+        is_parameter = tuple(map(folded, key[:2])) == ("grid", "models") and len(key) == 5
+        return self.reader.numbers.get(key, (units.PLAIN, float) if is_parameter else None)
+
+    def number(self, given: object, dimension: units.Dimension, flag: str) -> float:
+        """An option's value: text with its unit, or a number in SI units."""
+        try:
+            text = units.written(float(given), dimension) if isinstance(given, Real) else str(given)
+            return units.convert(text, dimension, self.reader.nominal_hz)
+        except units.UnitError as error:
+            raise InputError(f"{flag}: {error}") from None
 
 
 def load_scenario(document: Document) -> Scenario:

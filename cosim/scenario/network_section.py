@@ -11,8 +11,8 @@ from comms import topologies
 from comms.errors import NetworkError
 from comms.settings import Channel, Link
 from cosim.scenario.document import Document, folded
+from cosim.scenario.files import locate
 from cosim.scenario.fleets import Roster, bus_node
-from cosim.scenario.grid_section import locate
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.specials import SPECIALS

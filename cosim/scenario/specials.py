@@ -1,7 +1,5 @@
 """The types that are read by more than their fields."""
 
-import csv
-import io
 import math
 import re
 from dataclasses import dataclass
@@ -12,12 +10,12 @@ from comms.delays import Distribution, Trace
 from comms.settings import Channel, Transport
 from cosim.scenario import units
 from cosim.scenario.document import folded
-from cosim.scenario.grid_section import locate
+from cosim.scenario.files import locate
 from cosim.scenario.parsing import MAX_BYTES, Key, parse
 from cosim.scenario.reader import LONGEST_S, Reader, Special
 from grid.actions import ACTIONS, Action
 from grid.errors import CaseError, suggestion
-from grid.formats.text import read_text, to_number
+from grid.formats.text import csv_rows, read_text, to_number
 
 MAX_TRACE_BYTES = 50_000_000
 _LOST = ("", "lost", "nan", "na", "n/a", "timeout", "inf", "-")
@@ -82,13 +80,7 @@ def _heading(text: str) -> tuple[str, str]:
 
 
 def _read_trace(text: str, source: str, settings: TraceFile) -> Trace:
-    first = next((line for line in text.split("\n") if line.strip() and not line.startswith(("#", "sep="))), "")
-    delimiter = max(",;\t", key=first.count)
-    try:
-        table = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = [(table.line_num, row) for row in table if "".join(row).strip() and not row[0].startswith(("#", "sep="))]
-    except csv.Error as error:
-        raise CaseError(f"this is not a CSV file: {error}.", source) from None
+    rows = csv_rows(text, source)[0]
     has_headings = bool(rows) and all(_quantity(cell, "s") is None for cell in rows[0][1] if cell.strip())
     headings = [_heading(cell) for cell in rows.pop(0)[1]] if has_headings else []
     if not rows:

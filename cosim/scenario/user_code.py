@@ -1,5 +1,6 @@
 """Imports a user's own Python files, and says where in them something went wrong."""
 
+import ast
 import hashlib
 import importlib
 import sys
@@ -10,8 +11,8 @@ from pathlib import Path
 from types import ModuleType
 
 from cosim.errors import InputError
+from cosim.scenario.files import locate, noted
 from grid.errors import CaseError, listed
-from grid.formats.text import find_file
 
 _OURS = tuple(Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms"))
 _LIBRARIES = ("<", *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")))
@@ -22,18 +23,41 @@ def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     relative = name if name.casefold().endswith(".py") else name.replace(".", "/") + ".py"
     for folder in folders:
         try:
-            path = find_file(folder / relative).resolve()
+            path = locate(relative, folder)
         except CaseError:
             continue
-        return _execute(path)
+        _note_imports(path, path.parent)
+        return _execute(path.resolve())
     try:
-        return importlib.import_module(name)
+        module = importlib.import_module(name)
     except (ImportError, TypeError, ValueError) as error:
         if isinstance(error, ImportError) and not name.startswith(error.name or "?"):
             raise InputError(explain(error)) from error
         raise CaseError(f"there is no file {relative} in {listed(folders)}. Put it beside the scenario.") from None
     except Exception as error:
         raise InputError(explain(error)) from error
+    if (file := module.__file__) and not file.startswith(_LIBRARIES):
+        _note_module(name, Path(file).parents[name.count(".") + (Path(file).stem == "__init__")])
+    return module
+
+
+def _note_imports(path: Path, folder: Path) -> None:
+    """For a study that is gathering its files: what this module imports from `folder`, and what that does."""
+    try:
+        nodes = list(ast.walk(ast.parse(path.read_bytes()))) if noted else []
+    except (SyntaxError, ValueError):
+        return  # running it gives the better message
+    for node in nodes:
+        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+            _note_module(getattr(node, "module", None) or alias.name, folder)
+
+
+def _note_module(name: str, folder: Path) -> None:
+    top = folder / name.partition(".")[0]
+    for path in (top.with_suffix(".py"), *top.glob("**/*.py")) if noted and top.resolve() not in _OURS else ():
+        if path.is_file() and path not in noted[-1]:
+            noted[-1].add(path)
+            _note_imports(path, folder)
 
 
 def _execute(path: Path) -> ModuleType:

@@ -1,0 +1,46 @@
+"""The one way from a name in a scenario to a file, so that a study can gather its files and use copies of them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from grid.formats.text import find_file
+
+noted: list[set[Path]] = []  # one for each `noting` that is under way
+_mirrors: list[tuple[Path, Path]] = []
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A file named in a scenario, which may have been written on Windows."""
+    path = Path(name.replace("\\", "/"))
+    if name.startswith("~/"):
+        path = (_mirrors[-1][1] if _mirrors else Path.home()).joinpath(*path.parts[1:])
+    found = find_file(_mirrors[-1][0] / rootless(folder / path) if _mirrors else folder / path)
+    for files in noted:
+        files.add(found)
+    return found
+
+
+def rootless(path: Path) -> Path:
+    return Path(*Path(os.path.normpath(path.absolute())).parts[1:])
+
+
+@contextmanager
+def noting() -> Iterator[set[Path]]:
+    """Gathers the files that are located."""
+    noted.append(set())
+    try:
+        yield noted[-1]
+    finally:
+        noted.pop()
+
+
+@contextmanager
+def mirrored(root: Path, home: Path) -> Iterator[None]:
+    """Files are sought under `root`, at the paths that they had on a machine whose user's folder was `home`."""
+    _mirrors.append((root, home))
+    try:
+        yield
+    finally:
+        _mirrors.pop()

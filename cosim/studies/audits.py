@@ -1,0 +1,180 @@
+"""Fails each component in turn, or each pair, and lists those that the scheme cannot do without."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, Unpack
+
+from cosim.engines.parts import Parts
+from cosim.errors import InputError
+from cosim.scenario import units
+from cosim.scenario.agent_section import TYPES
+from cosim.scenario.document import Document, Source
+from cosim.scenario.loading import Scenario
+from cosim.studies import pictures
+from cosim.studies.conduct import Options, Session
+from cosim.studies.contingencies import Faults, fault_axis, undisturbed
+from cosim.studies.design import Design, Point
+from cosim.studies.rows import Row, outcome
+from cosim.studies.study import Answer, Study
+from cosim.studies.wording import columns, shown
+from grid.errors import suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
+
+INTACT = "nothing"
+
+
+def audit(
+    scenario: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    pairs: bool = False,
+    runs: int = 1,
+    at: str | float = 0.0,
+    faults: Faults | None = None,
+    accept: Sequence[str] = (),
+    **options: Unpack[Options],
+) -> Study:
+    """With a component down from `at` on, the scenario must still pass, and nothing may act on an undisturbed grid.
+
+    `accept` names components, such as `node.plant2`, that are listed but do not make the summary's `secure` false.
+    """
+    with Session("audit", scenario, overrides, **options) as session:
+        design = Design(session.document)
+        loaded = design.scenario
+        at_s, parts = loaded.number(at, units.TIME, "--at"), _components(loaded)
+        if not parts:
+            raise InputError(f"{loaded.document.source} has no agents or links, so there is nothing to audit.")
+        if not 0 <= at_s < loaded.duration_ns / 1e9:
+            raise InputError("--at must lie within the run.")
+        spelt = {name.casefold(): name for name in parts}
+        accept = [accept] if isinstance(accept, str) else accept
+        for name in (name for name in accept if name.casefold() not in spelt):
+            raise InputError(f'--accept: there is no component "{name}". {suggestion(name, parts)}')
+
+        def failing(names: tuple[str, ...]) -> Point:
+            events = (
+                {"at": units.written(at_s, units.TIME), "do": "fail", **dict([name.split(".", 1)])} for name in names
+            )
+            labels = {"failed": names[0] if names else INTACT, "also_failed": "".join(names[1:])}
+            return Point(labels, {f"events.audited failure {k}": event for k, event in enumerate(events, 1)})
+
+        sets = [(), *combinations(parts, 1), *(combinations(parts, 2) if pairs else ())]
+        cases = fault_axis(loaded, faults) if faults else [Point({"fault": "as written"}, {})]
+        cases.append(Point({"fault": "none"}, undisturbed(loaded) | {"criteria": None}))
+        design.axes = [[failing(names) for names in sets], cases]
+        question = {"components": parts, "pairs": pairs, "accepted": sorted(spelt[name.casefold()] for name in accept)}
+        count = design.count(runs)
+        session.begin(question, loaded.warnings, [design.axes, runs])
+        session.run(_run, design.jobs(runs), count)
+        return session.finish()
+
+
+def _components(scenario: Scenario) -> dict[str, str]:
+    """What each is, by name."""
+    kinds = {kind: name for name, kind in TYPES.items()}
+    nodes = {node for link in scenario.links.values() for node in link.between}
+    nodes |= {agent.node for agent in scenario.agents.values()}
+    return (
+        {f"link.{name}": "link" for name in sorted(scenario.links)}
+        | {f"node.{name}": "node" for name in sorted(nodes)}
+        | {f"agent.{name}": kinds.get(type(a), type(a).__name__) for name, a in sorted(scenario.agents.items())}
+    )
+
+
+def _run(document: Document) -> Row:
+    return outcome(document, Parts.has_failed)
+
+
+def _consequence(row: Row) -> str:
+    """Empty if there is none."""
+    if isinstance(row["error"], str):
+        return "cannot be judged: the run ended in an error"
+    if row["fault"] == "none":
+        return f"acts with no disturbance, at {shown(row['first_action_at'], 's')}" if row["actions"] else ""
+    if row["passed"]:
+        return ""
+    what = (
+        f"misses {row['missed']}"
+        if row["stable"] is not False
+        else f"loses synchronism at {row['lost_synchronism_at']:.2f} s"
+    )
+    return (
+        what
+        + ("" if row["actions"] else ", with no action")
+        + ("" if row["fault"] == "as written" else f", for {row['fault']}")
+    )
+
+
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
+    rows: dict[tuple[str, str], Row] = {}
+    for run in runs.to_dict("records"):
+        pair = run["failed"], run["also_failed"]
+        names = {"failed": pair[0], "also_failed": pair[1], "kind": question["components"].get(pair[0], "")}
+        row = rows.setdefault(
+            pair, names | {"runs": 0, "failures": 0, "false_actions": 0, "consequence": "", "run": run["run"]}
+        )
+        row["runs"] += run["fault"] != "none"
+        if consequence := _consequence(run):
+            row |= {} if row["consequence"] else {"consequence": consequence, "run": run["run"]}
+            row["false_actions" if run["fault"] == "none" else "failures"] += 1
+    intact, *others = rows.values()
+    singles = {row["failed"]: row for row in others if row["consequence"] and not row["also_failed"]}
+    doubles = [row for pair, row in rows.items() if row["consequence"] and pair[1] and singles.keys().isdisjoint(pair)]
+    listed = [intact] if intact["consequence"] else [*singles.values(), *doubles]
+    accepted = set(question["accepted"])
+    for row in rows.values():
+        row["point_of_failure"] = any(row is each for each in listed) if row["consequence"] else False
+    count = len(question["components"])
+    text = (
+        f"{len(singles)} of {count} components are single points of failure."
+        if singles
+        else f"None of the {count} components is a single point of failure."
+    )
+    text += f" {len(doubles)} further pairs fail." if question["pairs"] else ""
+    text = "The scenario fails with nothing failed, so it cannot be audited." if intact["consequence"] else text
+    lines = [
+        [
+            " + ".join(
+                name + " (accepted)" * (name in accepted) for name in (row["failed"], row["also_failed"]) if name
+            ),
+            *(str(row["run"]), f"{row['failures']} of {row['runs']}", row["consequence"]),
+        ]
+        for row in listed
+    ]
+    findings = {
+        "secure": all(not accepted.isdisjoint((row["failed"], row["also_failed"])) for row in listed),
+        "passes_intact": not intact["consequence"],
+        "single_points": [] if intact["consequence"] else list(singles),
+        "pairs": [] if intact["consequence"] else [[row["failed"], row["also_failed"]] for row in doubles],
+    }
+    details = "\n\n" + columns(["failed", "run", "runs that fail", "the system then"], lines) if lines else ""
+    return Answer(type(runs)(rows.values()), text + details, findings)
+
+
+def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
+    """Each component's verdict; with pairs, a matrix that has the single failures on its diagonal."""
+    names = [INTACT] * (not question["pairs"]) + list(question["components"])
+    places, labels = {name: k for k, name in enumerate(names)}, [pictures.text(name) for name in names]
+    width = len(names) if question["pairs"] else 1
+    verdicts: list[list[int | None]] = [[None] * width for _ in names]
+    notes = [[""] * width for _ in names]
+    for row in table[table.failed.isin(names)].itertuples():
+        y, x = places[row.also_failed or row.failed], places[row.failed] if question["pairs"] else 0
+        verdicts[y][x], notes[y][x] = int(not row.consequence), pictures.text(row.consequence or "passes")
+    figure = pictures.figure(f"What fails the scheme: {table.point_of_failure.sum()} found, in orange")
+    cells = {"colorscale": [[0, pictures.BAD], [1, pictures.PALE]], "zmin": 0, "zmax": 1, "xgap": 2, "ygap": 2}
+    words = {
+        "text": notes,
+        "hovertemplate": "%{y}, %{x}: %{text}",
+        "texttemplate": "" if question["pairs"] else "%{text}",
+    }
+    figure.add_heatmap(
+        x=labels if question["pairs"] else [" "], y=labels, z=verdicts, showscale=False, name="", **cells, **words
+    )
+    figure.update_xaxes(showgrid=False).update_yaxes(autorange="reversed", showgrid=False)
+    return figure.update_layout(height=260 + 26 * len(names))

@@ -1,0 +1,80 @@
+"""One job of a study, and the row that its run leaves."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from cosim.engines.on_simpy import run_on_simpy
+from cosim.engines.parts import Parts
+from cosim.errors import ComputationError, InputError, translated
+from cosim.results.summary import explain_operations
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load_scenario
+
+Row = dict[str, Any]
+Task = Callable[[Document], Row]
+
+
+class Job(NamedTuple):
+    run: int
+    labels: Row  # the columns that say which run this is
+    overrides: dict[str, Any]
+
+    def row(self, outcome: Row) -> Row:
+        kept = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in outcome.items()}
+        return {"run": self.run, **self.labels, "error": None, **kept, "overrides": json.dumps(self.overrides)}
+
+
+def attempt(task: Task, document: Document, job: Job) -> Row:
+    """Whatever goes wrong becomes the row's `error`."""
+    try:
+        with translated():
+            return job.row(task(document.overridden(job.overrides, "--vary")))
+    except (InputError, ComputationError) as error:
+        return job.row({"error": str(error)})
+    except (Exception, SystemExit) as error:
+        return job.row({"error": f"{type(error).__name__}: {error}"})
+
+
+def outcome(document: Document, until: Callable[[Parts], bool] | None = None) -> Row:
+    """Of a run that ends when synchronism is lost, or else as `until` says; `stable` is then unknown."""
+    parts = Parts(load_scenario(document), verdict_only=True)
+    run_on_simpy(parts, until)
+    simulation, (passed, findings) = parts.grid.simulation, parts.verdict()
+    lost_s, whole = simulation.lost_synchronism_s, parts.end_ns == parts.scenario.duration_ns
+    actions = explain_operations(parts)
+    commanded = [action for action in actions if action["id"]]  # set points have none
+    return {
+        "stable": False if lost_s is not None else whole or None,
+        "passed": passed,
+        "missed": ", ".join(name for name, finding in findings.items() if not finding["met"]),
+        "lost_synchronism_at": lost_s,
+        "widest_angle_spread": simulation.widest_spread_deg,
+        "ended_at": parts.end_ns / 1e9,
+        "actions": len(commanded),
+        "first_action_at": commanded[0]["time"] if commanded else None,
+        "last_action_at": commanded[-1]["time"] if commanded else None,
+        "latency": commanded[0]["latency"] if commanded else None,
+        "load_lost_mw": simulation.effects.lost_mw("load"),
+        "generation_lost_mw": simulation.effects.lost_mw("gen"),
+        **_traffic(parts.network.statistics(parts.end_ns)),
+        **{f"value.{name}": finding["value"] for name, finding in findings.items()},
+        **{f"at.{action['do']}.{action['target']}": action["time"] for action in reversed(commanded)},
+    }
+
+
+def _traffic(statistics: Mapping[str, Any]) -> Row:
+    flows, links = statistics["flows"].values(), statistics["links"].values()
+    heard = [flow for flow in flows if flow["delivered"]]
+    delivered = sum(flow["delivered"] for flow in heard)
+    total_s = sum(flow["latency"]["mean"] * flow["delivered"] for flow in heard)
+    return {
+        "messages_sent": sum(flow["sent"] for flow in flows),
+        "messages_delivered": delivered,
+        "packets_lost": sum(link["lost"] + link["dropped_by_queue"] + link["lost_to_outage"] for link in links),
+        "mean_delay": total_s / delivered if heard else None,
+        "max_delay": max((flow["latency"]["max"] for flow in heard), default=None),
+    }

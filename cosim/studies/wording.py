@@ -1,0 +1,31 @@
+"""Values and tables as they are printed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cosim.scenario import units
+
+MAX_LINES = 40
+
+
+def shown(value: Any, unit: str | None = None) -> str:
+    if value is None or value != value:
+        return "-"
+    return str(value) if unit is None else units.pretty(value, unit)
+
+
+def percent(share: float) -> str:
+    return "-" if share != share else f"{100 * share:.2f}%"
+
+
+def described(labels: Mapping[str, Any], keys: Mapping[str, str | None]) -> str:
+    return ", ".join(f"{key}={shown(labels[key], unit)}" for key, unit in keys.items())
+
+
+def columns(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [headings, *rows[:MAX_LINES]]
+    widths = [max(len(line[k]) for line in lines) for k in range(len(headings))]
+    text = ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    return "\n".join(text + [f"  and {len(rows) - MAX_LINES} more in the table"] * (len(rows) > MAX_LINES))
