@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from agents.causes import Cause, Envelope
-from agents.commands import Acknowledgement, Command, SetPoint, places, size_bytes
+from agents.commands import Acknowledgement, Command, Echo, SetPoint, places, size_bytes
 from agents.errors import SettingError, setting
 from agents.participant import Participant
 from comms.packets import Message
@@ -52,6 +52,8 @@ class Actuator(Participant):
             envelope = Envelope(receipt, Cause(self._host.clock.now_ns))
             self._host.post(Message(self.name, sender, envelope, size_bytes(receipt), str(content.number)))
             self.accept(sender, content.action)
+        elif isinstance(content, Echo):
+            self.send(sender, content._replace(done_ns=self._host.clock.now_ns + round(self.operate_s * 1e9)), 16)
         elif isinstance(content, SetPoint):
             self.after(self.operate_s, self._follow, sender, content)
 

@@ -30,6 +30,13 @@ class Acknowledgement(NamedTuple):
         return b'{"ack":%d}' % self.number
 
 
+class Echo(NamedTuple):
+    """Tests a trip channel. The actuator returns it with the time at which a breaker would have moved."""
+
+    sent_ns: int
+    done_ns: int = 0
+
+
 class SetPoint(NamedTuple):
     """One of a stream of offsets to a reference. Each replaces the last, so a lost one needs no repeat."""
 

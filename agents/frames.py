@@ -74,6 +74,11 @@ class Frame:
         """The voltage of `bus.7`, or the current of `branch.7-5`, `gen.2` or `load.5`, in pu."""
         return self._take(f"{element}.phasor")
 
+    def own_breaker(self, feeder: str) -> bool:
+        """Whether it is closed at the first-named end, for a feeder whose current this frame has."""
+        ours = {pmu for pmu, _ in self._catalogue.sources(f"{feeder}.phasor")}
+        return all(self._take(f"{feeder}.closed", pmu) != 0 for pmu in ours)
+
     def _take(self, signal: str, only: str = "") -> float | complex | None:
         """Of redundant PMUs the first serves, except that fresh data beat held, and an open breaker a closed one."""
         best, best_rank, status = None, 9, signal[-6:].casefold() == "closed"

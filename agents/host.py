@@ -22,6 +22,7 @@ from comms.network import Note
 from comms.packets import Delivery, Message
 from grid.actions import Action
 from grid.admittance import Floats
+from grid.dynamics.data import DynamicData
 from grid.errors import listed, suggestion
 from grid.names import Names
 
@@ -53,8 +54,11 @@ class Host:
     operate: Callable[[Operation], None] = staticmethod(_unplugged)
     request: Callable[[int, list[int]], None] = staticmethod(_unplugged)  # answer by `take_samples`
 
-    def __init__(self, clock: Clock, agents: Mapping[str, Participant], names: Names, seed: int) -> None:
-        self.clock, self.names, self.seed = clock, names, seed
+    def __init__(
+        self, clock: Clock, agents: Mapping[str, Participant], names: Names, models: DynamicData, seed: int
+    ) -> None:
+        """`names` and `models` are the system as planned."""
+        self.clock, self.names, self.models, self.seed = clock, names, models, seed
         self.agents = dict(sorted(agents.items(), key=lambda item: item[0].casefold()))
         self.catalogue = Catalogue(names)
         self.taps: list[Tap] = []

@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from benchmarks import dynamics, network, pmu_compliance, studies
+from benchmarks import dynamics, network, pmu_compliance, screening, studies
 
 PARTS = {
     "andes": lambda: dynamics.beside_andes(arguments.andes),
@@ -15,6 +15,8 @@ PARTS = {
     "mosaik": network.mosaik_growth,
     "sweep": studies.throughput,
     "memory": studies.memory,
+    "sime": screening.every_line,
+    "arming": screening.arming_update,
     "pmu": pmu_compliance.table,
 }
 

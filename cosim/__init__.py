@@ -11,13 +11,16 @@ if TYPE_CHECKING:
     from cosim.calibration import calibrate
     from cosim.catalogue import examples, new
     from cosim.checking import check, to_pandapower
+    from cosim.dispatching import dispatch
     from cosim.limits import limit
     from cosim.reproduction import reproduce
     from cosim.results.result import Result, load
     from cosim.running import run
     from cosim.serving import serve
+    from cosim.shedding import shed
     from cosim.studies.audits import audit
     from cosim.studies.coordination import coordinate
+    from cosim.studies.rankings import sime
     from cosim.studies.risks import risk
     from cosim.studies.study import Study, replay
     from cosim.studies.sweeps import sweep
@@ -33,6 +36,7 @@ __all__ = [
     "calibrate",
     "check",
     "coordinate",
+    "dispatch",
     "examples",
     "limit",
     "load",
@@ -43,6 +47,8 @@ __all__ = [
     "risk",
     "run",
     "serve",
+    "shed",
+    "sime",
     "sweep",
     "to_pandapower",
 ]
@@ -66,6 +72,9 @@ _HOMES = {
     "audit": "studies.audits",
     "coordinate": "studies.coordination",
     "pdc_wait": "studies.waits",
+    "dispatch": "dispatching",
+    "shed": "shedding",
+    "sime": "studies.rankings",
     "to_pandapower": "checking",
 }
 

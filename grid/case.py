@@ -6,7 +6,7 @@ Powers, impedances and admittances are per unit on the system base unless a fiel
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from grid.errors import CaseError
 
@@ -95,6 +95,8 @@ class Generator:
     step_up_ratio: float = 1.0
     in_service: bool = True
     cost: Cost | None = None
+    up_price: float = 10.0  # per MWh of redispatch
+    down_price: float = 10.0
     rotating: bool = True  # false for what only holds a voltage, and so gets no typical machine
     external: bool = False  # stands for a larger system, rather than for a machine
     place: str = ""
@@ -125,6 +127,11 @@ class Load:
 
     def drawn(self, v_pu: float) -> complex:
         return self.power + (self.current + self.impedance * v_pu) * v_pu
+
+    def scaled(self, factor: float) -> Load:
+        return replace(
+            self, power=self.power * factor, current=self.current * factor, impedance=self.impedance * factor
+        )
 
 
 @dataclass(slots=True)

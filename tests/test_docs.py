@@ -18,6 +18,7 @@ from agents.participant import Participant
 from comms.settings import Link, Transport
 from cosim import criteria
 from cosim.scenario.agent_section import TYPES
+from cosim.scenario.case_edits import GeneratorEdit, LoadEdit, VoltageLimits
 from cosim.scenario.grid_section import GridSettings
 from cosim.scenario.loading import TopLevel
 from cosim.scenario.network_section import NetworkSettings, Topology
@@ -77,6 +78,9 @@ def test_every_key_and_every_model_is_in_the_docs():
     kinds = (
         TopLevel,
         GridSettings,
+        GeneratorEdit,
+        LoadEdit,
+        VoltageLimits,
         NetworkSettings,
         Topology,
         Link,

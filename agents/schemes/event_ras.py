@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from agents.agent import Agent
 from agents.causes import Cause
@@ -18,6 +18,7 @@ from grid.actions import Action
 class EventRas(Agent):
     """The conditions must hold for one time stamp, however far apart their frames arrive."""
 
+    may_be_idle: ClassVar[bool] = False
     when: tuple[Condition, ...]
     then: tuple[Action, ...]
     processing_s: Annotated[float, "not negative"] = 0.0
@@ -28,7 +29,7 @@ class EventRas(Agent):
 
     def _connect(self) -> None:
         host = self._host
-        for key in ("when", "then"):
+        for key in ("when",) if self.may_be_idle else ("when", "then"):
             if not getattr(self, key):
                 raise SettingError(f"{key} is empty. List at least one.", key)
         feeders = host.pmus_by_feeder(self.name)

@@ -93,16 +93,6 @@ def calibrate(
 
 
 @app.command()
-def reproduce(
-    name: Annotated[str, typer.Argument(metavar="THESIS", help="Whose tables: sherwood.")], as_json: Json = False
-) -> None:
-    """Work out our own version of a thesis's tables."""
-    with working():
-        found = cosim.reproduce(name)
-    show(found, as_json)
-
-
-@app.command()
 def serve(
     scenario: Scenario,
     host: Annotated[

@@ -28,6 +28,9 @@ Sets = Annotated[
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files here.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write signals.csv too.")]
+Faults = Annotated[
+    str | None, typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, alone, on standard output.")]
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import cosim
-from cosim.cli.shared import Csv, Json, Out, Scenario, Seed, Sets, app, overrides_of, show, working
+from cosim.cli.shared import Csv, Faults, Json, Out, Scenario, Seed, Sets, app, overrides_of, show, working
 
 GATE_FAILED = 3
 Vary = Annotated[
@@ -18,9 +18,6 @@ Vary = Annotated[
 ]
 Runs = Annotated[int, typer.Option(metavar="N", help="Seeds in a row, from the scenario's.")]
 Table = Annotated[Path | None, typer.Option(metavar="CSV", help="Keys in the first line, and a point in each after.")]
-Faults = Annotated[
-    str | None, typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these.")
-]
 
 
 def _common(
@@ -153,6 +150,12 @@ def pdc_wait(
     return cosim.pdc_wait(
         scenario, pdc=pdc, completeness=completeness, duration=duration, **_given(waits=waits), **common
     )
+
+
+@_study()
+def sime(scenario: Scenario, vary: Vary = None, faults: Faults = None, **common: Any) -> Any:
+    """Rank faults by their stability margins, with their critical machines."""
+    return cosim.sime(scenario, vary, faults=faults, **common)
 
 
 @app.command()

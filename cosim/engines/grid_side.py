@@ -13,6 +13,7 @@ from cosim.judging import Judge
 from cosim.scenario.loading import Scenario
 from grid.actions import Action
 from grid.admittance import Floats
+from grid.analysis import screening
 from grid.dynamics.simulation import Simulation
 
 MAX_SAMPLES = 100_000_000  # recorded values in the regular rows: 800 MB
@@ -73,7 +74,12 @@ class GridSide:
             )
         with document.blaming("record"):
             names = simulation.signals.select(scenario.record.signals)
-        if verdict_only:
+        if scenario.sime:
+            with document.blaming("sime"):
+                names = list(dict.fromkeys([*names * (not verdict_only), *screening.signals(scenario.start)]))
+            if (scenario.record.every_s or 0.0) > 2 / scenario.start.case.frequency_hz:
+                raise document.error(("record", "every"), "SIME needs a row at least every two cycles. Remove every.")
+        elif verdict_only:
             return
         every_s = scenario.record.every_s or min(simulation.step_s, 1 / scenario.start.case.frequency_hz)
         if (samples := (len(names) + 1) * duration_s / every_s) > MAX_SAMPLES:

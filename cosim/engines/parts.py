@@ -29,7 +29,7 @@ class Parts:
         self.wall_s, self.end_ns = 0.0, scenario.duration_ns
         self.failure: Exception | None = None  # kept by a mosaik simulator until its world has run out
         with document.blaming("agents"):
-            self.host = host = Host(Clock(), scenario.agents, scenario.start.names, scenario.seed)
+            self.host = host = Host(Clock(), scenario.agents, scenario.start.names, scenario.start.data, scenario.seed)
         settings = scenario.network
         self.network = network = Network(
             host.clock if shared_clock else Clock(),

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from grid.errors import listed
+
 MAX_ROWS, MAX_BUDGETS = 20, 3
 _ROUTINE = ("receive", "acknowledged")
 
@@ -17,7 +19,7 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
     if summary["typical_dynamics"]:
         verdict += " The machine data are typical, not the real ones."
     parts = [
-        [verdict, _ending(summary), *_criteria(summary)],
+        [verdict, _ending(summary), *_margin(summary), *_criteria(summary)],
         list(_timeline([row for row in events if row[2] not in _ROUTINE])),
     ]
     parts += [list(_budget(action)) for action in summary["actions"][:MAX_BUDGETS]]
@@ -41,6 +43,11 @@ def _ending(summary: dict[str, Any]) -> str:
     state = "no machine is running" if speeds is None else f"machines turn at {speeds[0]:.2f} to {speeds[1]:.2f} Hz"
     lost = f"{summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation"
     return f"At the end {state}, with {lost} lost."
+
+
+def _margin(summary: dict[str, Any]) -> Iterator[str]:
+    if (found := summary["sime"]) and found["margin"] is not None:
+        yield f"The SIME margin is {found['margin']:.3f} pu rad, with critical machines {listed(found['critical'])}."
 
 
 def _criteria(summary: dict[str, Any]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from cosim import __version__
 from cosim.results.budget import explain_operation
 from cosim.results.result import FORMAT, Result
 from cosim.scenario.document import is_pandapower
+from grid.analysis.screening import margin_of
 
 if TYPE_CHECKING:
     from cosim.engines.parts import Parts
@@ -50,6 +51,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         "generation_lost_mw": simulation.effects.lost_mw("gen"),
         "final_frequency": simulation.frequency_range_hz(),
         "faults": parts.grid.judge.faults(),
+        "sime": margin_of(simulation).summary() if scenario.sime else None,
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
         "actions": explain_operations(parts),

@@ -20,9 +20,11 @@ from agents.relays.out_of_step import OutOfStep
 from agents.relays.overcurrent import Overcurrent
 from agents.schemes.agc import Agc
 from agents.schemes.angle_instability import AngleInstability
+from agents.schemes.arming import Arming
 from agents.schemes.damping import Damping
 from agents.schemes.event_ras import EventRas
 from agents.schemes.islanding import Islanding
+from agents.schemes.logic_controller import LogicController
 from agents.schemes.runback import Runback
 from cosim.errors import InputError
 from cosim.scenario.document import folded
@@ -42,6 +44,8 @@ TYPES: dict[str, type[Participant]] = {
     "angle-instability": AngleInstability,
     "runback": Runback,
     "islanding": Islanding,
+    "arming": Arming,
+    "logic-controller": LogicController,
     "damping": Damping,
     "agc": Agc,
     "distance": Distance,

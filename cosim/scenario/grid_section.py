@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from cosim.catalogue import built_in_case, built_in_cases
+from cosim.catalogue import built_in_case, built_in_cases, read_built_in
 from cosim.errors import InputError
+from cosim.scenario.case_edits import CaseEdits
 from cosim.scenario.document import folded, is_pandapower
 from cosim.scenario.files import locate
 from cosim.scenario.parsing import Key
@@ -21,11 +22,13 @@ from grid.dynamics.model import Model
 from grid.dynamics.start import Start
 from grid.errors import suggestion
 from grid.names import Names
+from grid.operating_point import at_operating_point
+from grid.powerflow import PowerFlow
 
 T = TypeVar("T")
 Fraction = Annotated[float, "fraction"]
 TYPICAL = "typical"
-_KEPT = 12
+_KEPT = 24
 _kept: dict[object, Any] = {}
 
 
@@ -51,7 +54,7 @@ class LoadParts:
 
 
 @dataclass(frozen=True)
-class GridSettings:
+class GridSettings(CaseEdits):
     case: Any
     dynamics: tuple[str, ...] | None = None
     loads: Literal["impedance", "current", "power"] | LoadParts = "impedance"
@@ -61,6 +64,8 @@ class GridSettings:
     adjust_taps: bool = False
     adjust_shunts: bool = False
     models: dict[str, dict[str, Any]] = field(default_factory=dict)
+    dispatch: Literal["recorded", "optimal"] = "recorded"
+    objective: Literal["fuel", "redispatch"] = "fuel"
     model_files: tuple[str, ...] = ()
     stand_in: dict[str, str] = field(default_factory=dict)
 
@@ -89,10 +94,43 @@ def open_case(given: Any, folder: Path) -> tuple[Case, Path | None, object]:
     if not (path := built_in_case(given)) and not Path(given).suffix and not (folder / given).exists():
         raise CaseError(f'there is no built-in case "{given}". {suggestion(given, built_in_cases())}')
     file = path or locate(given, folder)
-    return _remembered(_version(file), lambda: read_case(file)), file, _version(file)
+    return _remembered(_version(file), lambda: read_built_in(path) if path else read_case(file)), file, _version(file)
 
 
-def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> tuple[Start, GridSettings]:
+@dataclass
+class Network:
+    """The case as a scenario has it, without its dynamics."""
+
+    settings: GridSettings
+    case: Case  # with the scenario's changes, and not yet solved
+    version: object  # changes whenever the solution would
+    built_in: Path | None
+    path: Path | None
+
+    def solved(self) -> PowerFlow:
+        return _remembered(("flow", self.version), lambda: self.flow_of(self.case))
+
+    def flow_of(self, case: Case) -> PowerFlow:
+        names = ("q_limits", "adjust_taps", "adjust_shunts")
+        return solve_power_flow(case, **{name: getattr(self.settings, name) for name in names})
+
+    def before_dispatch(self) -> Case:
+        """Solved if it can be: redispatch counts from there, and the search starts there."""
+        flow = self.solved()
+        return at_operating_point(flow.case, flow.v, flow.generation.tolist()) if flow.converged else self.case
+
+    def dispatched(self) -> Network:
+        from grid.optimisation.opf import Opf
+
+        def solve() -> Case:
+            optimum = (opf := Opf(self.before_dispatch(), self.settings.objective)).optimum()
+            return replace(optimum.case, warnings=[*optimum.case.warnings, *opf.warnings])
+
+        version = self.version, self.settings.objective
+        return replace(self, case=_remembered(("dispatch", version), solve), version=version)
+
+
+def read_network(reader: Reader, value: Any, key: Key) -> Network:
     document = reader.document
     written = {folded(name): (*key, name) for name in reader.mapping(value, key)}
     if "case" not in written:
@@ -100,22 +138,32 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
     given = reader.take(value, "case", key)[0]
     with document.blaming(*key, "case"):
         case, path, version = open_case(given, document.folder)
-    reader.names = _remembered(("names", version), lambda: Names(case))
+    reader.names = names = _remembered(("names", version), lambda: Names(case))
     settings = reader.build(GridSettings, value, key)
-    options = {name: getattr(settings, name) for name in ("q_limits", "adjust_taps", "adjust_shunts")}
-    flow = _remembered((version, *options.values()), lambda: solve_power_flow(case, **options))
-    flow.require_convergence()
-    built_in = path is not None and path == built_in_case(given)
+    built_in = path if path is not None and path == built_in_case(given) else None
     if path and not built_in:
         document.put(written["case"], str(path.resolve()))
+    version = version, repr(settings.edits()), settings.q_limits, settings.adjust_taps, settings.adjust_shunts
+    return Network(
+        settings, _remembered(("case", version), lambda: settings.apply(case, names)), version, built_in, path
+    )
+
+
+def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> tuple[Start, GridSettings]:
+    document, network = reader.document, read_network(reader, value, key)
+    written, settings, path = {folded(name): (*key, name) for name in value}, network.settings, network.path
+    if settings.dispatch == "optimal":
+        network = network.dispatched()
+    flow = network.solved()
+    flow.require_convergence()
     with document.blaming(*key, "dynamics"):
         files = [locate(name, document.folder) for name in settings.dynamics or () if name.casefold() != TYPICAL]
         typical = len(files) < len(settings.dynamics or ())
         if settings.dynamics:
             names = [*(str(file.resolve()) for file in files), *[TYPICAL] * typical]
             document.put(written["dynamics"], names[0] if len(names) == 1 else names)
-        elif path and built_in:
-            files = [path.with_suffix(".dyr")]
+        elif network.built_in:
+            files = [network.built_in.with_suffix(".dyr")]
     if not files and not typical and not settings.models:
         beside = path and path.with_suffix(".dyr")
         name = beside.name if beside and beside.exists() else "FILE.dyr"
@@ -150,7 +198,7 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
             raise
 
     with document.blaming(*key):
-        return _remembered((version, *options.values(), *map(_version, files), repr(rest)), initialise), settings
+        return _remembered((network.version, *map(_version, files), repr(rest)), initialise), settings
 
 
 def _ramps_a_load(value: Any) -> bool:

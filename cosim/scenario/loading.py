@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any
 
 from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.settings import Link
+from cosim.catalogue import built_in_case
 from cosim.criteria import Criteria
 from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.agent_section import read_agents
-from cosim.scenario.document import Document, folded
+from cosim.scenario.document import Document, folded, is_pandapower
 from cosim.scenario.event_section import Event, read_events
-from cosim.scenario.grid_section import GridSettings, read_grid
+from cosim.scenario.grid_section import GridSettings, Network, read_grid, read_network
 from cosim.scenario.network_section import NetworkSettings, all_links
 from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.specials import SPECIALS
@@ -41,6 +43,7 @@ class TopLevel:
     agents: dict[str, Any] = field(default_factory=dict)
     criteria: Criteria = field(default_factory=Criteria)
     record: tuple[str, ...] | Record = ("default",)
+    sime: bool = False
     python_path: tuple[str, ...] = ()  # where users' modules are sought, after the scenario's own folder
     format: int = FORMAT
 
@@ -59,6 +62,7 @@ class Scenario:
     agents: dict[str, Participant]
     record: Record
     criteria: Criteria
+    sime: bool
     warnings: list[str]
 
     def number_kind(self, path: str) -> tuple[units.Dimension, type] | None:
@@ -76,14 +80,35 @@ class Scenario:
             raise InputError(f"{flag}: {error}") from None
 
 
-def load_scenario(document: Document) -> Scenario:
-    """`document` is rewritten on the way, so that it runs the same from any folder."""
-    reader, data = Reader(document, SPECIALS), document.data
+def open_case_or_scenario(source: Any) -> Document:
+    """A case becomes a scenario with nothing else in it."""
+    if not is_pandapower(source):
+        if not isinstance(source, str | Path):
+            return Document.open(source)
+        if not built_in_case(str(source)) and Path(source).suffix.casefold() not in (".raw", ".m", ".json"):
+            return Document.open(source)
+    named = source if is_pandapower(source) else str(source)
+    return Document({"grid": {"case": named}}, named if isinstance(named, str) else "the network", Path.cwd())
+
+
+def load_network(document: Document) -> Network:
+    """Only the case, with the scenario's changes to it."""
+    reader = Reader(document, SPECIALS)
+    return read_network(reader, reader.take(document.data, "grid", ())[0], (_spellings(document)["grid"],))
+
+
+def _spellings(document: Document) -> dict[str, str]:
     spelt = {name: name for name in settings_of(TopLevel)}
-    for name in data:
+    for name in document.data:
         if folded(name) not in spelt:
             raise document.error((name,), f'unknown key "{name}". {suggestion(name, spelt)}')
         spelt[folded(name)] = name
+    return spelt
+
+
+def load_scenario(document: Document) -> Scenario:
+    """`document` is rewritten on the way, so that it runs the same from any folder."""
+    reader, data, spelt = Reader(document, SPECIALS), document.data, _spellings(document)
     if (version := reader.read(int, data.get(spelt["format"]) or FORMAT, (spelt["format"],))) != FORMAT:
         raise document.error(("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim.")
     extra = reader.read(tuple[str, ...], data.get(spelt["python_path"]) or [], (spelt["python_path"],))
@@ -113,5 +138,6 @@ def load_scenario(document: Document) -> Scenario:
         roster.agents,
         record,
         top.criteria,
+        top.sime,
         warnings,
     )

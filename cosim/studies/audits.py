@@ -18,7 +18,7 @@ from cosim.studies.contingencies import Faults, fault_axis, undisturbed
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row, outcome
 from cosim.studies.study import Answer, Study
-from cosim.studies.wording import columns, shown
+from cosim.wording import columns, shown
 from grid.errors import suggestion
 
 if TYPE_CHECKING:

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.scenario.loading import Scenario
+from cosim.scenario.document import Document
+from cosim.scenario.loading import Scenario, load_scenario
 from cosim.studies.design import Point
-from grid.actions import Action, Fault
+from grid.actions import Action, Fault, Shed, Switch, Trip
+from grid.analysis.screening import Contingency
 from grid.errors import CaseError
 from grid.names import Names
 
@@ -58,3 +60,30 @@ def fault_axis(scenario: Scenario, given: Faults) -> list[Point]:
         target = f"{'branch' if isinstance(place, str) else 'bus'}.{place}"
         points.append(Point({"fault": target}, {f"events.{name}.{key}": value for key, value in keys.items()}))
     return points
+
+
+def each_fault(scenario: Scenario, given: Faults | None) -> list[Point]:
+    """Each of the scenario's faults without the others; or its first, at each of the places given."""
+    names = [event.name for event in scenario.events if isinstance(event.what, Fault)]
+    alone = [Point({"fault": name}, {f"events.{other}": None for other in names if other != name}) for name in names]
+    return [Point(p.labels, alone[0].overrides | p.overrides) for p in fault_axis(scenario, given)] if given else alone
+
+
+def contingencies(document: Document, scenario: Scenario, given: Faults | None) -> list[Contingency]:
+    """As `each_fault`, for an analysis with no agents. A lone fault keeps the switchings that follow it."""
+    lone = sum(isinstance(event.what, Fault) for event in scenario.events) == 1 and not given
+    found = []
+    for point in each_fault(scenario, given):
+        events = load_scenario(document.overridden(point.overrides | {"criteria": None})).events
+        start_ns, name, fault = next((e.time_ns, e.name, e.what) for e in events if isinstance(e.what, Fault))
+        later = [e for e in events if lone and e.time_ns >= start_ns and isinstance(e.what, Switch | Trip | Shed)]
+        if fault.duration_s is None and not later:
+            raise document.error(
+                ("events", name), "this fault never clears, as no relay runs here. Give it a duration."
+            )
+        actions: list[tuple[float, Any]] = [(0.0, fault), *(((e.time_ns - start_ns) / 1e9, e.what) for e in later)]
+        case = Contingency(point.labels["fault"], actions)
+        found.append(
+            case._replace(watched_s=max(case.watched_s, (scenario.duration_ns - start_ns) / 1e9 - case.over_s))
+        )
+    return found

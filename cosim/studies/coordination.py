@@ -21,7 +21,7 @@ from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row
 from cosim.studies.study import Answer, Study
 from cosim.studies.values import Vary
-from cosim.studies.wording import columns, described, shown
+from cosim.wording import columns, described, shown
 from grid.actions import Fault
 
 if TYPE_CHECKING:

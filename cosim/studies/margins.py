@@ -15,7 +15,7 @@ from cosim.studies import pictures
 from cosim.studies.design import Design
 from cosim.studies.rows import Row, Task
 from cosim.studies.study import Answer
-from cosim.studies.wording import columns, described, shown
+from cosim.wording import columns, described, shown
 
 if TYPE_CHECKING:
     import pandas as pd

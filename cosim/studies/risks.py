@@ -21,7 +21,7 @@ from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row, Task, outcome
 from cosim.studies.study import Answer, Study
 from cosim.studies.values import Vary
-from cosim.studies.wording import columns, described, percent
+from cosim.wording import columns, described, percent
 from grid.actions import Action
 
 if TYPE_CHECKING:

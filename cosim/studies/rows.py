@@ -13,6 +13,7 @@ from cosim.errors import ComputationError, InputError, translated
 from cosim.results.summary import explain_operations
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
+from grid.analysis.screening import margin_of
 
 Row = dict[str, Any]
 Task = Callable[[Document], Row]
@@ -60,6 +61,7 @@ def outcome(document: Document, until: Callable[[Parts], bool] | None = None) ->
         "latency": commanded[0]["latency"] if commanded else None,
         "load_lost_mw": simulation.effects.lost_mw("load"),
         "generation_lost_mw": simulation.effects.lost_mw("gen"),
+        **({"margin": margin_of(simulation).margin} if parts.scenario.sime else {}),
         **_traffic(parts.network.statistics(parts.end_ns)),
         **{f"value.{name}": finding["value"] for name, finding in findings.items()},
         **{f"at.{action['do']}.{action['target']}": action["time"] for action in reversed(commanded)},

@@ -29,6 +29,7 @@ _HOMES = {
     "audit": "audits",
     "coordinate": "coordination",
     "pdc-wait": "waits",
+    "sime": "rankings",
 }
 
 

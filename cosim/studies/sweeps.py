@@ -15,7 +15,7 @@ from cosim.studies.design import Design
 from cosim.studies.rows import outcome
 from cosim.studies.study import Answer, Study
 from cosim.studies.values import Vary
-from cosim.studies.wording import columns, shown
+from cosim.wording import columns, shown
 
 if TYPE_CHECKING:
     import pandas as pd

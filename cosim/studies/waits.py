@@ -23,7 +23,7 @@ from cosim.studies.contingencies import undisturbed
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row
 from cosim.studies.study import Answer, Study
-from cosim.studies.wording import columns, percent, shown
+from cosim.wording import columns, percent, shown
 from grid.errors import listed, suggestion
 
 if TYPE_CHECKING:

@@ -47,6 +47,7 @@ class Effects:
         self._engine, self._start, self._names = engine, engine.start, engine.start.names
         self.changes: list[Change] = []
         self.faults: dict[int, FaultHistory] = {}
+        self.disconnections: list[tuple[int, int, float]] = []  # when, which unit, and the share left
         self._rewired = False
 
     def check(self, action: Action) -> Action:
@@ -176,6 +177,7 @@ class Effects:
     def _disconnect(self, unit: int, fraction: float) -> str:
         left = float(self._engine.shares[unit])
         self._engine.shares[unit] = left - fraction if left - fraction > 1e-9 else 0.0
+        self.disconnections.append((self._engine.now_ns, unit, float(self._engine.shares[unit])))
         return f"of which {100 * left:g}% was left" if fraction > left + 1e-9 else ""
 
     def _adjust(self, action: Adjust) -> None:

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from grid.actions import Action
-from grid.admittance import Floats
+from grid.admittance import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.effects import Effects, Entry
 from grid.dynamics.engine import NO_PROBES, Engine
@@ -65,6 +65,10 @@ class Simulation:
             self._engine.now.units["speed"][self._engine.system.wiring.rotors["unit"]] * self.start.case.frequency_hz
         )
         return [float(speeds.min()), float(speeds.max())] if len(speeds) else None
+
+    def islands(self) -> Indices:
+        """A label for each bus, as the breakers are now."""
+        return self._engine.network.islands()
 
     def record(self, names: Sequence[str], duration_s: float, every_s: float | None = None) -> None:
         """Choose, before the run, the signals that `finish` returns.

@@ -36,7 +36,7 @@ class Start:
             raise CaseError(f"{cause} Put one in service there, or make another bus the swing bus.", bus.place)
         starter = Starter(flow, assignment, data.by_torque)
         self.flow, self.case, self.names = flow, starter.case, starter.names
-        self.typical = data.typical
+        self.data, self.typical = data, data.typical
         self.branch_arrays = branch_arrays(self.case)
         self.bus_angles = self._unwrapped_angles()
         self.units = sorted(starter.units(), key=lambda unit: not unit.devices)  # those with models first

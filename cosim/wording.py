@@ -16,6 +16,10 @@ def shown(value: Any, unit: str | None = None) -> str:
     return str(value) if unit is None else units.pretty(value, unit)
 
 
+def fixed(value: float | None, places: int = 2) -> str:
+    return "-" if value is None or value != value else f"{round(value, places) + 0.0:.{places}f}"
+
+
 def percent(share: float) -> str:
     return "-" if share != share else f"{100 * share:.2f}%"
 

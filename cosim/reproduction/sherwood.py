@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,8 @@ from cosim.calibration import calibrate
 from cosim.calibration.marginal import longest_survived
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
-from cosim.errors import ComputationError, InputError
+from cosim.errors import ComputationError
+from cosim.reproduction import Tables
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from cosim.studies.progress import Progress
@@ -39,48 +39,35 @@ _SYSTEM: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class Tables:
-    """`summary["rows"]` has, for each contingency, the clearing times in cycles and the false trips."""
-
-    summary: dict[str, Any]
-
-    def __str__(self) -> str:
-        rows, delays = self.summary["rows"], self.summary["delays_cycles"]
-        parts = ["Critical clearing time in cycles, by the total delay from measurement to action."]
-        for detector in self.summary["detectors"]:
-            lines = [f"{detector:12}{'no scheme':>10}" + "".join(f"{f'{delay} cycles':>11}" for delay in delays)]
-            for name, row in rows.items():
-                label = f"{name.partition('-')[0]:>2} {name}"
-                lines.append(
-                    f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"])
-                )
-            gains = [
-                sum(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) / len(rows)
-                for k in range(len(delays))
-            ]
-            lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in gains))
-            count = sum(row[detector]["false_trips"] for row in rows.values())
-            parts.append(
-                "\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."])
-            )
-        return "\n\n".join(parts)
+def _text(summary: dict[str, Any]) -> str:
+    rows, delays = summary["rows"], summary["delays_cycles"]
+    parts = ["Critical clearing time in cycles, by the total delay from measurement to action."]
+    for detector in summary["detectors"]:
+        lines = [f"{detector:12}{'no scheme':>10}" + "".join(f"{f'{delay} cycles':>11}" for delay in delays)]
+        for name, row in rows.items():
+            label = f"{name.partition('-')[0]:>2} {name}"
+            lines.append(f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"]))
+        gains = [
+            sum(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) / len(rows)
+            for k in range(len(delays))
+        ]
+        lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in gains))
+        count = sum(row[detector]["false_trips"] for row in rows.values())
+        parts.append("\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."]))
+    return "\n\n".join(parts)
 
 
-def reproduce(
-    thesis: str,
-    *,
-    contingencies: Sequence[str] = CONTINGENCIES,
-    detectors: Sequence[str] = DETECTORS,
-    progress: bool = True,
+def tables(
+    contingencies: Sequence[str] = CONTINGENCIES, detectors: Sequence[str] = DETECTORS, progress: bool = True, **_: Any
 ) -> Tables:
-    """The only thesis so far is `sherwood`. It takes a minute or two, on all cores."""
-    if thesis.casefold() != "sherwood":
-        raise InputError(f'there are no tables for "{thesis}". Choose sherwood.')
+    """`summary["rows"]` has, for each contingency, the clearing times in cycles and the false trips."""
     task, rows = partial(_row, calibrate(_SYSTEM).values, detectors), {}
     faults = ({"at": FAULT_AT_S, "do": "fault", "bus": name.partition("-")[0], "open": name} for name in contingencies)
     jobs = (Job(k, {}, {"events.fault": fault}) for k, fault in enumerate(faults))
-    with closing(local_workers(Document.open(_SYSTEM), None)) as workers, closing(Progress(thesis, progress)) as bar:
+    with (
+        closing(local_workers(Document.open(_SYSTEM), None)) as workers,
+        closing(Progress("sherwood", progress)) as bar,
+    ):
         bar.total = len(contingencies)
         for row in workers.rows(task, jobs):
             if row["error"]:
@@ -88,7 +75,8 @@ def reproduce(
             rows[contingencies[row["run"]]] = {key: row[key] for key in ("no_scheme", *detectors)}
             bar.advance()
     rows = {name: rows[name] for name in contingencies}
-    return Tables({"detectors": list(detectors), "delays_cycles": list(DELAYS_CYCLES), "rows": rows, "warnings": []})
+    summary = {"detectors": list(detectors), "delays_cycles": list(DELAYS_CYCLES), "rows": rows, "warnings": []}
+    return Tables(summary, _text(summary))
 
 
 def _row(calibration: dict[str, Any], detectors: Sequence[str], document: Document) -> dict[str, Any]:

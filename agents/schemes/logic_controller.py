@@ -1,0 +1,117 @@
+"""Shrestha's logic controller: an event-based scheme whose trips an analysis agent keeps up to date."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, NamedTuple
+
+from agents.commands import Echo
+from agents.errors import SettingError
+from agents.frames import Frame
+from agents.schemes.event_ras import EventRas
+from comms.settings import Transport
+from grid.actions import Action, GeneratorName, Trip
+from grid.errors import listed
+from grid.names import ALL
+
+GOOSE = Transport("goose")
+REMEMBERED_FRAMES, REMEMBERED_ECHOES = 120, 8
+NOTABLE_S, REPORT_EVERY_S = 1e-3, 5.0
+
+
+class ArmingTable(NamedTuple):
+    number: int
+    units: dict[str, tuple[str, ...]]  # by logic controller
+
+
+class Readiness(NamedTuple):
+    """What a logic controller can trip, and how long after a switching at worst."""
+
+    generators: tuple[str, ...]
+    action_s: float
+    sent_ns: int
+
+
+@dataclass(kw_only=True, eq=False)
+class LogicController(EventRas):
+    """`then` holds until the first table comes, and each table until the next."""
+
+    may_be_idle: ClassVar[bool] = True
+    generators: tuple[GeneratorName, ...]  # that it may be armed to trip
+    then: tuple[Action, ...] = ()
+    transport: Transport = GOOSE
+    supervision_s: Annotated[float, "period"] = 0.25  # between tests of its trip channels
+    analysts: list[str] = field(default_factory=list, init=False)
+
+    def _configure(self) -> None:
+        super()._configure()
+        if ALL in (str(name).casefold() for name in self.generators):
+            self.generators = tuple(self._host.names.all("gen"))
+        if not self.generators:
+            raise SettingError("list the units that it may trip.", "generators")
+        self._ages_s: deque[float] = deque(maxlen=REMEMBERED_FRAMES)
+        self._echoes_s: dict[str, deque[float]] = {}
+        self._tables: dict[str, int] = {}
+        self._reported: Readiness | None = None
+
+    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
+        yield from super()._planned_actions()
+        yield from ((("generators",), Trip(name)) for name in self.generators)
+
+    def on_start(self) -> None:
+        self._owners = {name: self._host.owners(Trip(name)) for name in self.generators}
+        if self.analysts:
+            self._supervise()
+
+    def on_recovery(self) -> None:
+        super().on_recovery()
+        self.on_start()
+
+    def on_frame(self, frame: Frame) -> None:
+        self._ages_s.append(self.now_s - frame.stamp_s)
+        super().on_frame(frame)
+
+    def _supervise(self) -> None:
+        """The worst of what it has lately seen: a frame's wait and age, its own logic, the channel, the breaker."""
+        self._host.handling = None
+        for actuator in sorted({name for owners in self._owners.values() for name in owners}):
+            self.send(actuator, Echo(self._host.clock.now_ns), 16)
+        tripping = (
+            min((max(self._echoes_s[a]) for a in owners if a in self._echoes_s), default=None)
+            for owners in self._owners.values()
+        )
+        reached = {name: time_s for name, time_s in zip(self._owners, tripping, strict=True) if time_s is not None}
+        if reached and self._ages_s:
+            seeing_s = max(watcher.period_ns + max(watcher.needed_ns, 0) for watcher in self._watchers) / 1e9
+            action_s = seeing_s + max(self._ages_s) + self.processing_s + max(reached.values())
+            self._report(Readiness(tuple(reached), action_s, self._host.clock.now_ns))
+        self.after(self.supervision_s, self._supervise)
+
+    def _report(self, now: Readiness) -> None:
+        """Over UDP each time. Other transports make up for a loss themselves, so only on a change, and now and then."""
+        last = self._reported
+        alike = last and last.generators == now.generators and abs(now.action_s - last.action_s) < NOTABLE_S
+        if last and alike and self.transport.protocol != "udp" and now.sent_ns - last.sent_ns < REPORT_EVERY_S * 1e9:
+            return
+        self._reported = now
+        for analyst in self.analysts:
+            self.send(analyst, now, 32)
+
+    def on_message(self, sender: str, content: object) -> None:
+        if isinstance(content, Echo):
+            self._echoes_s.setdefault(sender, deque(maxlen=REMEMBERED_ECHOES)).append(
+                (content.done_ns - content.sent_ns) / 1e9
+            )
+        elif isinstance(content, ArmingTable) and content.number > self._tables.get(sender, 0) and self._armed:
+            units, first = content.units[self.name], not self._tables
+            self._tables[sender] = content.number
+            self._counts["tables"] += 1
+            trips = tuple(Trip(name, id=f"armed {name}") for name in units)
+            if first or trips != self.then:
+                self.log("arm", "", f"trip {listed(units, 99)}" if units else "no action")
+            self.then = trips
+
+    def _statistics(self) -> dict[str, object]:
+        return super()._statistics() | {"action_time": self._reported and self._reported.action_s}

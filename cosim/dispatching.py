@@ -1,0 +1,179 @@
+"""The cheapest dispatch, and the cheapest that rides through a scenario's faults."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import translated
+from cosim.results.folders import writing_file
+from cosim.scenario.document import Document
+from cosim.scenario.grid_section import Network
+from cosim.scenario.loading import load_network, load_scenario, open_case_or_scenario
+from cosim.studies.contingencies import Faults, contingencies
+from cosim.wording import columns, fixed
+from grid.analysis.securing import ENOUGH, Iteration, secure
+from grid.case import Case
+from grid.dynamics.start import Start
+from grid.errors import listed
+from grid.names import ALL, Names
+from grid.optimisation.opf import Opf, Optimum
+
+_HEADING = "# A scenario at the dispatch that cosim dispatch found"
+BINDING_PU = 1e-5
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """`overrides` start the same scenario or case from this dispatch."""
+
+    summary: dict[str, Any]
+    overrides: dict[str, Any]
+
+    @property
+    def cost(self) -> float:
+        return float(self.summary["cost"])
+
+    def __str__(self) -> str:
+        found = self.summary
+        kind = "secure" if found["iterations"] else "optimal"
+        parts = [f"The {kind} dispatch costs {found['cost']:,.2f} $/h in {found['objective']}."]
+        if found["iterations"]:
+            parts[0] += (
+                f" That is {found['cost'] - found['iterations'][0]['cost']:,.2f} more than with no regard to stability."
+            )
+            parts.append(iteration_table(found["iterations"]))
+        rows = [
+            [name, fixed(u["p_mw"]), fixed(u["q_mvar"]), fixed(u["v_pu"], 4)] for name, u in found["generators"].items()
+        ]
+        parts.append(columns(["generator", "MW", "Mvar", "pu"], rows))
+        return "\n\n".join(parts + [f"At a limit: {listed(found['binding'], 20)}."] * bool(found["binding"]))
+
+
+def iteration_table(iterations: list[dict[str, Any]]) -> str:
+    """As Shrestha's Table 6.2. Of many contingencies, only those that were ever unstable."""
+    names = [
+        name for name in iterations[0]["margins"] if not all(each["margins"][name]["stable"] for each in iterations)
+    ]
+    rows = [
+        [
+            *(
+                f"{number}{'*' * each['chosen']}",
+                name,
+                listed((m := each["margins"][name])["critical"], 3),
+                fixed(m["equivalent_mw"]),
+            ),
+            *(fixed(m[key]) for key in ("start_deg", "return_deg", "unstable_deg")),
+            fixed(m["margin"], 3)
+            + f" on swing {m['swing']}" * (m["swing"] > 1)
+            + " with no intersection" * (not m["intersects"]),
+            *(fixed(ENOUGH * m["accelerating_area"], 3), fixed(each["cost"])),
+        ]
+        for number, each in enumerate(iterations, 1)
+        for name in names or each["margins"]
+    ]
+    headings = [
+        "#",
+        "fault",
+        "critical",
+        "PeC (MW)",
+        "start (deg)",
+        "return",
+        "unstable",
+        "margin",
+        "enough",
+        "cost ($/h)",
+    ]
+    return columns(headings, rows)
+
+
+def dispatch(
+    source: Any,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    faults: Faults | None = None,
+    plain: bool = False,
+    out: str | Path | None = None,
+) -> Dispatch:
+    """Of a case, or of a scenario. Unless `plain`, it is stable for each of the scenario's faults, with no scheme.
+
+    `out` is a file for the scenario at that dispatch.
+    """
+    document = open_case_or_scenario(source).overridden(overrides)
+    with translated():
+        network = load_network(document.overridden(None))
+        opf, warnings = Opf(network.before_dispatch(), network.settings.objective), list(network.case.warnings)
+        iterations: list[Iteration] = []
+        best = Iteration(opf.optimum(), {})
+        if not plain and (faults or document.key_of("events")[0] in document.data):
+            at_optimum = document.overridden(_set_points(document, best.optimum.case), "the dispatch's")
+            scenario = load_scenario(at_optimum.overridden(None))
+            if secured := contingencies(at_optimum, scenario, faults):
+                data, warnings = scenario.start.data, scenario.warnings
+                best, iterations = secure(
+                    opf, secured, lambda case: Start(network.flow_of(case), data), scenario.grid.step_s
+                )
+        set_points = _set_points(document, best.optimum.case)
+        if out is not None:
+            _write(document.overridden(set_points), Path(out))
+    tried = [
+        {
+            "cost": each.optimum.cost,
+            "chosen": each is best,
+            "margins": {name: m.summary() for name, m in each.margins.items()},
+        }
+        for each in iterations
+    ]
+    summary = _described(best.optimum, network) | {"iterations": tried, "warnings": warnings + opf.warnings}
+    return Dispatch(summary, set_points)
+
+
+def _described(optimum: Optimum, network: Network) -> dict[str, Any]:
+    case, base = optimum.case, optimum.case.base_mva
+    buses, units = {bus.number: bus for bus in case.buses}, [unit for unit in case.generators if unit.in_service]
+    ranges = [
+        (f"bus.{bus.number}", "voltage", bus.vm_pu, bus.v_min_pu, bus.v_max_pu) for bus in case.buses if not bus.hidden
+    ]
+    ranges += [(f"gen.{unit.name}", "MW", unit.p, unit.p_min, unit.p_max) for unit in units]
+    ranges += [(f"gen.{unit.name}", "Mvar", unit.q, unit.q_min, unit.q_max) for unit in units if unit.v_set_pu]
+    binding = [
+        f"{name} {'most' if high - value < BINDING_PU else 'least'} {what}"
+        for name, what, value, low, high in ranges
+        if low < high and -BINDING_PU < min(high - value, value - low) < BINDING_PU
+    ]
+    return {
+        "cost": optimum.cost,
+        "objective": network.settings.objective,
+        "generators": {u.name: {"p_mw": u.p * base, "q_mvar": u.q * base, "v_pu": buses[u.bus].vm_pu} for u in units},
+        "buses": {str(bus.number): {"vm": bus.vm_pu, "va_deg": bus.va_deg} for bus in case.buses if not bus.hidden},
+        "binding": [*optimum.loaded, *binding],
+    }
+
+
+def _set_points(document: Document, case: Case) -> dict[str, Any]:
+    """Under the names by which the scenario knows its generators, so that their other settings stay."""
+    try:
+        written = [name for name in document.at(document.key_of("grid.generators")) or () if name.casefold() != ALL]
+    except LookupError:
+        written = []
+    names = Names(case)
+    spelt = {names.full("gen", name): name for name in written}
+    found: dict[str, Any] = {"grid.dispatch": "recorded"}
+    for unit in (unit for unit in case.generators if unit.in_service):
+        key = f"grid.generators.{spelt.get(unit.name, unit.name)}"
+        found[f"{key}.p"] = round(unit.p * case.base_mva, 6)
+        found |= {f"{key}.voltage": round(unit.v_set_pu, 8)} if unit.v_set_pu else {f"{key}.q": unit.q * case.base_mva}
+    return found
+
+
+def _write(document: Document, path: Path) -> None:
+    """Loading gives numbers their units, and files their whole paths."""
+    if document.key_of("duration")[0] in document.data:
+        load_scenario(document)
+    else:
+        load_network(document)
+        document.data["duration"] = "10 s"
+    with writing_file(path, (_HEADING.encode(),), "an earlier dispatch") as scratch:
+        scratch.write_text(f"{_HEADING}\n{document.text()}", encoding="utf-8")

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import cosim
+from cosim.catalogue import built_in_case
+from cosim.reproduction.shrestha import scenario
+from grid import read_case, solve_power_flow
+from grid.analysis.estimation import Phasors, UnobservableError, estimate
+from grid.operating_point import without
+from tests.support import times_of
+
+PLANT = ["2/1", "2/2", "2/3", "2/4"]
+EIGHT = scenario({"case": "wscc9-8"}, 7, 0.1, "7-5")
+# The operating point stands still, and the fault comes after the first table.
+STILL = {"events": {"fault": {"at": 2, "do": "fault", "bus": 7, "duration": 0.1, "open": "7-5"}}, "duration": 5}
+
+
+def trips(result):
+    return result.events.query("kind == 'trip'").target.str.removeprefix("gen.").tolist()
+
+
+def test_the_static_scheme_fails_and_the_dynamic_one_holds_unless_its_update_is_lost():
+    dynamic = cosim.run("dynamic-ras")
+    static = cosim.run("dynamic-ras", {"agents.analysis": None, "agents.pdc.to": None})
+    cut_off = cosim.run("dynamic-ras", {"events.cut": {"at": 2, "do": "fail", "link": "arming"}})
+    assert [(each.stable, trips(each)) for each in (dynamic, static, cut_off)] == [
+        (True, PLANT[:2]),
+        *[(False, PLANT[:1])] * 2,
+    ]
+    assert dynamic.summary["network"]["flows"]["logic->breakers"]["protocol"] == "goose"
+
+
+@pytest.mark.parametrize(("change", "units"), [(0.94, 0), (1, 1), (1.05, 2)])
+def test_the_choice_follows_the_plants_output_as_in_the_thesis(change, units):
+    output = {"grid.generators": {name: {"p": 43.5 * change} for name in PLANT}}
+    (found,) = cosim.shed(EIGHT, output, generators=PLANT, after=0.1).summary["contingencies"].values()
+    result = cosim.run("dynamic-ras", STILL | output)
+    assert found["trip"] == trips(result) == PLANT[:units] and result.stable
+
+
+def test_a_slower_trip_channel_is_measured_and_calls_for_more_shedding():
+    slow = STILL | {"network.links.trips.latency": "160 ms"}
+    result = cosim.run("dynamic-ras", slow)
+    assert result.stable and trips(result) == PLANT[:2]
+    assert 0 <= result.summary["agents"]["logic"]["action_time"] - (times_of(result, "trip")[0] - 2.1) <= 1 / 60 + 1e-4
+    found = cosim.shed("dynamic-ras", slow, generators=PLANT).summary
+    assert (
+        found["after"] == approx(times_of(result, "trip")[0] - 2.1)
+        and found["contingencies"]["fault"]["trip"] == PLANT[:2]
+    )
+
+
+def test_a_table_that_is_late_leaves_the_old_one_in_force():
+    heavy = STILL | {"grid.generators": {name: {"p": 46} for name in PLANT}}
+    assert trips(cosim.run("dynamic-ras", heavy | {"agents.analysis.computing": 2})) == PLANT[:1]
+
+
+def test_it_says_when_the_system_is_not_observable_and_arms_nothing():
+    result = cosim.run(
+        "dynamic-ras", STILL | {"events.dead": {"at": 0, "do": "fail", "agent": "pmus-3"}, "duration": 1.9}
+    )
+    (detail,) = result.events.query("kind == 'unobservable'").detail
+    assert "3" in detail and not times_of(result, "arm")
+
+
+def test_noisy_phasors_give_the_same_table():
+    noise = {
+        "agents.pmus.noise": {"magnitude": "0.05%", "angle": "0.02 deg"},
+        "agents.analysis.period": 1,
+        "agents.analysis.computing": 0.1,
+    }
+    result = cosim.run("dynamic-ras", noise | {"events": None, "duration": 4})
+    assert (
+        result.events.query("kind == 'arm'").detail.tolist() == ["trip 2/1"]
+        and result.summary["agents"]["logic"]["tables"] == 4
+    )
+
+
+def measured(flow, buses):
+    case, phasors = flow.case, Phasors()
+    phasors.voltages = {bus: complex(flow.v[case.bus_index()[bus]]) for bus in buses}
+    for k, branch in enumerate(case.branches):
+        phasors.branches |= {
+            (k, side): flow.current_into(k, side)
+            for side, bus in enumerate((branch.from_bus, branch.to_bus))
+            if bus in buses
+        }
+    return phasors
+
+
+def test_twelve_pmus_recover_an_operating_point_that_the_estimator_was_not_told():
+    """With the buses that feed nothing, this placement is enough for the 39-bus system."""
+    planned, placement = without(read_case(built_in_case("ieee39")), [4]), [2, 3, 6, 8, 10, 12, 16, 20, 23, 25, 29, 39]
+    actual = without(read_case(built_in_case("ieee39")), [4])
+    actual.loads = [load.scaled(1.1 - 0.01 * k) for k, load in enumerate(actual.loads)]
+    flow = solve_power_flow(actual)
+    found = estimate(planned, measured(flow, placement))
+    assert [load.power for load in found.loads[:-2]] == approx([load.power for load in actual.loads[:-2]], abs=1e-3)
+    assert np.abs(solve_power_flow(found).v - flow.v).max() < 1e-4
+    with pytest.raises(UnobservableError) as error:
+        estimate(planned, measured(flow, [bus for bus in placement if bus != 29]))
+    assert {29, 38} <= set(error.value.buses) and 16 not in error.value.buses

@@ -1,0 +1,100 @@
+"""Figures are those that were recomputed independently from Shrestha's thesis, or the equal-area criterion's."""
+
+import json
+import math
+
+import pytest
+from pytest import approx
+
+import cosim
+from cosim.reproduction.shrestha import NINE_BUS, THIRTY_NINE_BUS, scenario
+from tests.support import machine_and_infinite_bus, simulate
+
+OPTIMAL = {"dispatch": "optimal"}
+MANY = "60 67 79 80 82 89 90 91 93 94 95 96 97 98 99 100 101 103 104 105 106 108 109 110 111 112 121 122 124"
+
+
+def margin(grid, *fault):
+    return cosim.run(scenario(grid, *fault), {"sime": True, "record": []}).summary["sime"]
+
+
+def buses(found):
+    return " ".join(name.partition("/")[0] for name in found["critical"])
+
+
+@pytest.mark.parametrize("duration_s", [0.1, 0.18, 0.25])
+def test_one_machine_has_the_margin_of_the_equal_area_criterion(tmp_path, duration_s):
+    """Pm = 0.8 on 0.3 + 0.2 pu, with no power during the fault."""
+    grid = machine_and_infinite_bus(tmp_path, {1: {"GENCLS": {"H": 4, "D": 0}}})
+    found = simulate(grid, 3, (0.1, {"do": "fault", "bus": 1, "duration": duration_s}), sime=True).summary["sime"]
+    terminal = complex(math.sqrt(1 - 0.16**2), 0.16)
+    internal = terminal + 0.3 / 0.2 * (terminal - 1)
+    most, start = abs(internal) / 0.5, math.atan2(internal.imag, internal.real)
+    cleared, unstable = start + 0.8 * math.tau * 60 / 16 * duration_s**2, math.pi - start
+    gained, spare = (
+        0.8 * (cleared - start),
+        most * (math.cos(cleared) - math.cos(unstable)) - 0.8 * (unstable - cleared),
+    )
+    assert (found["accelerating_area"], found["critical"]) == (approx(gained, rel=0.01), ["1/1"])
+    assert found["margin"] == approx(spare - gained, rel=0.03) and found["stable"] == (spare > gained)
+
+
+def test_the_nine_bus_margins():
+    a, b = margin(NINE_BUS | OPTIMAL, 7, 0.35, "7-5"), margin(NINE_BUS | OPTIMAL, 9, 0.3, "9-6")
+    assert (buses(a), buses(b)) == ("2 3", "3")
+    assert (a["equivalent_mw"], b["equivalent_mw"], a["start_deg"], a["unstable_deg"]) == approx(
+        (151.84, 90.2, 7.12, 159.5), rel=0.005
+    )
+    assert (a["margin"], b["margin"]) == approx((-0.57, -1.96), rel=0.1)
+
+
+def test_the_39_bus_critical_machines():
+    a, b = margin(THIRTY_NINE_BUS | OPTIMAL, 4, 0.25, "4-5"), margin(THIRTY_NINE_BUS | OPTIMAL, 21, 0.16, "21-22")
+    assert not a["stable"] and buses(b) == "35 36"
+    assert (a["equivalent_mw"], b["equivalent_mw"]) == approx((3297.5, 1113.9), rel=0.005)
+
+
+def test_the_145_bus_critical_machines_and_clearing_time(reference):
+    grid = {"case": reference / "cases/ieee145/case.raw", "dynamics": reference / "cases/ieee145/case.dyr"}
+    a, b = margin(grid, 7, 0.14, "7-6"), margin(grid, 25, 0.205, "25-12/1", "25-12/2")
+    assert (buses(a), buses(b)) == ("104 111", MANY)
+    assert (a["equivalent_mw"], a["start_deg"], b["start_deg"]) == approx((3958, 34.2, 19.0), rel=0.005)
+    found = cosim.limit(
+        scenario(grid, 7, 0.1, "7-6"), "events.bus 7.duration", (0.1, 0.12), {"duration": 3.1}, scan=2, tolerance=2e-4
+    )
+    assert found.limit == approx(0.108, abs=1.5e-3)
+
+
+def test_a_fault_cleared_past_the_unstable_angle_has_no_intersection():
+    found = margin(NINE_BUS, 7, 0.4, "7-5")
+    assert (found["stable"], found["intersects"], found["unstable_deg"]) == (False, False, None) and found[
+        "margin"
+    ] < -1
+
+
+def test_negative_damping_is_lost_on_a_later_swing(tmp_path):
+    grid = machine_and_infinite_bus(tmp_path, {1: {"GENCLS": {"H": 4, "D": -3}}})
+    result = simulate(grid, 10, (0.1, {"do": "fault", "bus": 1, "duration": 0.15}), sime=True)
+    speed = result.signals["gen.1/1.speed"]
+    assert result.summary["sime"]["swing"] == 1 + ((speed > 1) & (speed.shift(-1) <= 1)).sum() > 2
+
+
+def test_the_margin_of_a_closed_loop_changes_sign_at_its_delay_margin():
+    path = "network.links.downlink.latency"
+    table = cosim.sweep("gen-trip", {path: "15ms,85ms,95ms,200ms"}, {"sime": True}, workers=1).table
+    assert table.margin.is_monotonic_decreasing and (table.margin > 0).tolist() == table.stable.tolist() == [
+        True,
+        True,
+        False,
+        False,
+    ]
+
+
+def test_the_ranking_ends_runs_early_with_the_verdicts_of_whole_ones(command, tmp_path):
+    words = ["clearing-time", "--faults", "lines,buses", "--set", "events.fault.duration=300 ms", "--workers", 1]
+    ranking = json.loads(command("sime", *words, "--json")[1])["ranking"]
+    command("sweep", *words, "--out", "whole")
+    whole = cosim.load(tmp_path / "whole").table.set_index("fault").stable
+    assert {row["fault"]: row["stable"] for row in ranking} == whole.to_dict()
+    verdicts = [row["stable"] for row in ranking]
+    assert verdicts == sorted(verdicts) and 3 < sum(verdicts) < 12
