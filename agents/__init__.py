@@ -2,6 +2,6 @@
 
 from agents.agent import Agent
 from agents.frames import Frame
-from grid.actions import Adjust, Close, Fault, Open, Order, Ramp, Shed, Trip
+from grid.actions import Adjust, Bank, Close, Fault, Open, Order, Ramp, Shed, Tap, Trip
 
-__all__ = ["Adjust", "Agent", "Close", "Fault", "Frame", "Open", "Order", "Ramp", "Shed", "Trip"]
+__all__ = ["Adjust", "Agent", "Bank", "Close", "Fault", "Frame", "Open", "Order", "Ramp", "Shed", "Tap", "Trip"]

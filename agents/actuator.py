@@ -22,7 +22,7 @@ class Actuator(Participant):
     loads: tuple[LoadName, ...] = ()
     branches: tuple[BranchName, ...] = ()
     hvdc: tuple[LinkName, ...] = ()
-    buses: tuple[BusName, ...] = ()  # on which it may put a fault
+    buses: tuple[BusName, ...] = ()  # whose shunts it may switch, and on which it may put a fault
     bus: BusName | None = None  # if given, it moves only the breakers at this bus
     operate_s: Annotated[float, "not negative"] = 0.0
 

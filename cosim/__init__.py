@@ -9,6 +9,7 @@ from cosim.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from cosim.calibration import calibrate
+    from cosim.cascading import cascade
     from cosim.catalogue import examples, new
     from cosim.checking import check, to_pandapower
     from cosim.dispatching import dispatch
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from cosim.studies.study import Study, replay
     from cosim.studies.sweeps import sweep
     from cosim.studies.waits import pdc_wait
+    from cosim.voltage_security import voltage
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,6 +36,7 @@ __all__ = [
     "Study",
     "audit",
     "calibrate",
+    "cascade",
     "check",
     "coordinate",
     "dispatch",
@@ -51,6 +54,7 @@ __all__ = [
     "sime",
     "sweep",
     "to_pandapower",
+    "voltage",
 ]
 
 # Imported when first used, so that the command line starts at once.
@@ -75,6 +79,8 @@ _HOMES = {
     "dispatch": "dispatching",
     "shed": "shedding",
     "sime": "studies.rankings",
+    "cascade": "cascading",
+    "voltage": "voltage_security",
     "to_pandapower": "checking",
 }
 

@@ -1,13 +1,9 @@
 """The examples and cases that come with the product."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import scenarios
 from cosim.errors import InputError
-
-if TYPE_CHECKING:
-    from grid import Case
 
 _HOME = Path(scenarios.__file__).parent
 
@@ -31,21 +27,8 @@ def built_in_cases() -> list[str]:
 
 
 def built_in_case(name: str) -> Path | None:
-    """Its RAW file. The DYR file lies beside it."""
+    """Its RAW file. Beside it may lie its DYR file, and as YAML what RAW has no place for."""
     return _HOME / "cases" / f"{name.casefold()}.raw" if name.casefold() in built_in_cases() else None
-
-
-def read_built_in(path: Path) -> "Case":
-    """RAW has no place for costs, so they lie beside it: a line with the generator, then its coefficients."""
-    from grid import read_case
-    from grid.case import Cost
-
-    case, table = read_case(path), path.with_suffix(".costs")
-    lines = (line.split() for line in table.read_text(encoding="utf-8").splitlines()) if table.exists() else ()
-    costs = {name: Cost(tuple(map(float, numbers))) for name, *numbers in lines if name != "#"}
-    for unit in case.generators:
-        unit.cost = costs.get(unit.name)
-    return case
 
 
 def new(name: str, path: str | Path | None = None) -> Path:

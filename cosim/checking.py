@@ -78,7 +78,7 @@ def check(
         flow = _solve(case, q_limits=q_limits, adjust_taps=adjust_taps, adjust_shunts=adjust_shunts)
         summary = _describe(flow)
         if dynamics is None and isinstance(case, str) and (path := built_in_case(case)):
-            dynamics = path.with_suffix(".dyr")
+            dynamics = path.with_suffix(".dyr") if path.with_suffix(".dyr").exists() else None
         if dynamics is not None:
             typical = str(dynamics).casefold() == TYPICAL
             records = [] if typical else read_dynamics(locate(str(dynamics), Path()))

@@ -236,7 +236,55 @@ class Ramp(Action):
         return replace(self, load=names.full("load", self.load))
 
 
-ACTIONS: dict[str, type[Action]] = {kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order, Ramp)}
+@dataclass(frozen=True)
+class Tap(Action):
+    """Move a transformer's tap changer. Positive steps raise the voltage that it serves."""
+
+    do = "tap"
+    branch: BranchName
+    steps: int = 1
+
+    @property
+    def target(self) -> str:
+        return f"branch.{self.branch}"
+
+    @property
+    def detail(self) -> str:
+        return f"{self.steps:+d}"
+
+    def resolved(self, names: Names) -> Self:
+        branch = names.branch(self.branch)
+        if names.case.branches[branch.ends[0].branch].tap is None:
+            raise CaseError(f"{branch.name} has no tap changer. Give it one under grid.taps.")
+        return replace(self, branch=branch.name)
+
+
+@dataclass(frozen=True)
+class Bank(Action):
+    """Move the switched shunt on a bus. Positive steps raise the voltage."""
+
+    do = "switch"
+    bus: BusName
+    steps: int = 1
+
+    @property
+    def target(self) -> str:
+        return f"bus.{self.bus}"
+
+    @property
+    def detail(self) -> str:
+        return f"{self.steps:+d}"
+
+    def resolved(self, names: Names) -> Self:
+        number = int(names.full("bus", self.bus))
+        if not any(shunt.bus == number and shunt.control for shunt in names.case.shunts):
+            raise CaseError(f"bus {number} has no switched shunt. Give it one under grid.capacitors.")
+        return replace(self, bus=number)
+
+
+ACTIONS: dict[str, type[Action]] = {
+    kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order, Ramp, Tap, Bank)
+}
 
 
 def _share(value: float) -> float:

@@ -14,6 +14,7 @@ from grid.case import Branch, Case
 Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+FEW_BRANCHES = 300  # below this, SciPy spends longer on checking a graph than a plain loop does on searching it
 
 
 def two_port(
@@ -63,5 +64,17 @@ def bus_matrix(ends: Indices, ports: Complexes, shunts: Complexes) -> sparse.csr
 
 def islands(bus_count: int, joined: Indices) -> Indices:
     """A label for each bus, the same for buses that the pairs in `joined` connect."""
+    if len(joined) < FEW_BRANCHES:
+        leader = list(range(bus_count))
+        for a, b in joined.tolist():
+            while a != leader[a]:
+                a = leader[a]
+            while b != leader[b]:
+                b = leader[b]
+            leader[max(a, b)] = min(a, b)
+        labels, count = [0] * bus_count, 0
+        for bus, lower in enumerate(leader):
+            labels[bus], count = (count, count + 1) if lower == bus else (labels[lower], count)
+        return np.array(labels, np.int64)
     graph = sparse.csr_array((np.ones(len(joined)), (joined[:, 0], joined[:, 1])), shape=(bus_count,) * 2)
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)

@@ -97,6 +97,9 @@ class Generator:
     cost: Cost | None = None
     up_price: float = 10.0  # per MWh of redispatch
     down_price: float = 10.0
+    response_mw_per_hz: float | None = None  # of its primary regulation; None is 5% droop
+    ramp: float = math.inf  # the most that regulation can move it
+    priority: float = 0.0  # in a cascade the lowest goes first, and among equals the first listed
     rotating: bool = True  # false for what only holds a voltage, and so gets no typical machine
     external: bool = False  # stands for a larger system, rather than for a machine
     place: str = ""
@@ -118,6 +121,7 @@ class Load:
     area: int = 1
     zone: int = 1
     owner: int = 1
+    priority: float = 0.0
     in_service: bool = True
     place: str = ""
 

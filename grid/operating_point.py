@@ -2,11 +2,13 @@
 
 import cmath
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from grid.actions import BranchName, BusName, GeneratorName
 from grid.admittance import Complexes
-from grid.case import Case
+from grid.case import Case, Load
+from grid.names import Names
 
 
 def at_operating_point(case: Case, v: Complexes, outputs: Sequence[complex]) -> Case:
@@ -29,10 +31,46 @@ def at_operating_point(case: Case, v: Complexes, outputs: Sequence[complex]) -> 
     return replace(case, buses=buses, generators=units, has_voltages=True)
 
 
-def without(case: Case, branches: Collection[int] = (), generators: Collection[str] = ()) -> Case:
-    """With the branches at these positions open, and the generators of these names off."""
-    return replace(
-        case,
-        branches=[replace(b, closed=(False, False)) if k in branches else b for k, b in enumerate(case.branches)],
-        generators=[replace(unit, in_service=False) if unit.name in generators else unit for unit in case.generators],
-    )
+@dataclass(frozen=True)
+class Transfer:
+    """More generation at one bus, and less at another; or more load, if that has no generator."""
+
+    from_: BusName
+    to: BusName
+    power_mw: float
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The swing bus makes up for lost generation."""
+
+    branches: tuple[BranchName, ...] = ()
+    generators: tuple[GeneratorName, ...] = ()
+    transfer: Transfer | None = None
+
+    def __str__(self) -> str:
+        moved = [f"{t.power_mw:g} MW from {t.from_} to {t.to}"] if (t := self.transfer) else []
+        return " + ".join([*self.branches, *(f"gen.{name}" for name in self.generators), *moved]) or "nothing"
+
+    def __or__(self, other: "Outage") -> "Outage":
+        return Outage(
+            self.branches + other.branches, self.generators + other.generators, self.transfer or other.transfer
+        )
+
+    def positions(self, names: Names) -> list[int]:
+        return sorted({end.branch for name in self.branches for end in names.branch(name).ends})
+
+    def apply(self, case: Case, names: Names) -> Case:
+        case = replace(case, branches=list(case.branches), generators=list(case.generators), loads=list(case.loads))
+        for k in self.positions(names):
+            case.branches[k] = replace(case.branches[k], closed=(False, False))
+        for k in map(names.generator, self.generators):
+            case.generators[k] = replace(case.generators[k], in_service=False)
+        if transfer := self.transfer:
+            for bus, change in ((transfer.from_, transfer.power_mw), (transfer.to, -transfer.power_mw)):
+                units = [k for k, unit in enumerate(case.generators) if unit.bus == bus and unit.in_service]
+                for k in units:
+                    unit = case.generators[k]
+                    case.generators[k] = replace(unit, p=unit.p + change / case.base_mva / len(units))
+                case.loads += [] if units else [Load(bus, "TRANSFER", -change / case.base_mva + 0j)]
+        return case

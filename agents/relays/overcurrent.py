@@ -7,6 +7,7 @@ from functools import partial
 from typing import Annotated, Literal
 
 from agents.causes import Cause
+from agents.errors import SettingError
 from agents.relays.line import LineRelay
 
 # t = dial * (A / (M^p - 1) + B), at M times the pickup current.
@@ -25,7 +26,8 @@ CURVES = {
 class Overcurrent(LineRelay):
     """A changing current moves it towards a trip at the rate of the curve. Below pickup it resets at once."""
 
-    pickup_pu: Annotated[float, "positive"]
+    pickup_pu: Annotated[float, "positive"] | None = None
+    overload: Annotated[float, "positive"] | None = None  # the pickup, as a share of the branch's rating
     curve: Literal[
         "iec-standard", "iec-very", "iec-extremely", "iec-long", "ieee-moderately", "ieee-very", "ieee-extremely"
     ] = "iec-standard"
@@ -35,6 +37,15 @@ class Overcurrent(LineRelay):
 
     def _configure(self) -> None:
         super()._configure()
+        self._pickup_pu = (
+            self.pickup_pu or (self.overload or 0.0) * self._line.rating_mva / self._host.names.case.base_mva
+        )
+        if (self.pickup_pu is None) == (self.overload is None):
+            raise SettingError("give either a pickup current, or as overload a share of the branch's rating.")
+        if not self._pickup_pu:
+            raise SettingError(
+                f"the case does not rate {self.branch}. Give it a rating under grid.ratings.", "overload"
+            )
         self._instant = self._element(self._operate_s, partial(self._trip, "instantaneous overcurrent"))
         self._progress, self._since_ns = 0.0, 0
 
@@ -43,7 +54,7 @@ class Overcurrent(LineRelay):
         size = abs(current) if forward or not self.directional else 0.0
         self._instant.update(self.instantaneous_pu is not None and size > self.instantaneous_pu)
         a, b, p = CURVES[self.curve]
-        if (excess := (size / self.pickup_pu) ** p - 1) <= 0:
+        if (excess := (size / self._pickup_pu) ** p - 1) <= 0:
             self._progress = 0.0
             return
         if not self._progress:
@@ -51,7 +62,7 @@ class Overcurrent(LineRelay):
         time_s = self.dial * (a / excess + b)
         if (left_s := (1 - self._progress) * time_s) < self._interval_s:
             self._host.handling = Cause(self._since_ns)
-            self.after(max(left_s, 0.0), self._trip, f"overcurrent at {size / self.pickup_pu:.1f} times pickup")
+            self.after(max(left_s, 0.0), self._trip, f"overcurrent at {size / self._pickup_pu:.1f} times pickup")
         self._progress += self._interval_s / time_s
 
     def on_recovery(self) -> None:

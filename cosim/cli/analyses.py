@@ -1,14 +1,16 @@
 """The commands that analyse or optimise an operating point."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import cosim
-from cosim.cli.shared import Faults, Json, Scenario, Seed, Sets, app, overrides_of, show, tell, working
+from cosim.cli.shared import Faults, Json, More, Scenario, Seed, Sets, app, overrides_of, show, tell, working
 
 Source = Annotated[str, typer.Argument(metavar="CASE|SCENARIO", help="A case file, a built-in case, or a scenario.")]
+Outages = Annotated[list[str] | None, typer.Option(metavar="BRANCH...", help="Such as 7-5, or gen.2 for a generator.")]
+Picture = Annotated[Path | None, typer.Option(metavar="FILE", help="For the picture; by default under out/.")]
 
 
 @app.command()
@@ -46,6 +48,64 @@ def shed(
             scenario, overrides_of(sets), faults=faults, after=after, generators=units, try_all=try_all, seed=seed
         )
     show(found, as_json)
+
+
+def _present(found: Any, kind: str, source: str, out: Path | None, as_json: bool) -> None:
+    from cosim.pictures import save
+
+    show(found, as_json)
+    if out or not as_json:
+        save(found.figure, out := out or Path("out", f"{Path(source).stem}-{kind}.html"))
+        tell(f"The picture is in {out}.")
+
+
+@app.command()
+def cascade(
+    source: Source,
+    more: More = None,
+    outage: Outages = None,
+    worst: Annotated[int | None, typer.Option(metavar="K", help="Find the worst set of up to K branches.")] = None,
+    method: Annotated[str, typer.Option(metavar="search|milp", help="How to find it.")] = "search",
+    budget: Annotated[int, typer.Option(metavar="N", help="The most sets of two or more to simulate.")] = 10_000,
+    margin: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="Rate unrated branches this far above their flows.")
+    ] = None,
+    out: Picture = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Follow a cascade of overloads, or find the outages that start the worst."""
+    with working():
+        options: dict[str, Any] = {"margin": margin, "worst": worst, "method": method, "budget": budget}
+        found = cosim.cascade(source, [*(outage or ()), *(more or ())], overrides_of(sets), **options)
+    _present(found, "cascade", source, out, as_json)
+
+
+@app.command()
+def voltage(
+    source: Source,
+    more: More = None,
+    qv: Annotated[str | None, typer.Option(metavar="BUS", help="Trace this bus's Q-V curve.")] = None,
+    pv: Annotated[bool, typer.Option("--pv", help="Trace the P-V curve.")] = False,
+    outage: Outages = None,
+    transfer: Annotated[str | None, typer.Option(metavar="FROM:TO:POWER", help="Part of each contingency.")] = None,
+    buses: Annotated[str, typer.Option(metavar="LIST", help="Whose loads grow, or whose basins are found.")] = "",
+    double: Annotated[bool, typer.Option(help="Rank pairs of the worst contingencies too.")] = True,
+    correct: Annotated[bool, typer.Option("--correct", help="Correct each that has no solution.")] = False,
+    master: Annotated[bool, typer.Option("--master", help="Then set the controls for the least losses.")] = False,
+    budget: Annotated[
+        float | None, typer.Option(metavar="COST", help="For --master: what a correction may cost.")
+    ] = None,
+    out: Picture = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Assess voltage security, and correct what would collapse."""
+    with working():
+        options: dict[str, Any] = {"qv": qv, "pv": pv, "transfer": transfer, "buses": buses, "double": double}
+        options |= {"outage": [*(outage or ()), *(more or ())], "correct": correct, "master": master, "budget": budget}
+        found = cosim.voltage(source, overrides_of(sets), **options)
+    _present(found, "voltage", source, out, as_json)
 
 
 @app.command()

@@ -31,6 +31,7 @@ Csv = Annotated[bool, typer.Option("--csv", help="Write signals.csv too.")]
 Faults = Annotated[
     str | None, typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these.")
 ]
+More = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]  # further values after one flag
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, alone, on standard output.")]
 
 

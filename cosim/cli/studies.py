@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import cosim
-from cosim.cli.shared import Csv, Faults, Json, Out, Scenario, Seed, Sets, app, overrides_of, show, working
+from cosim.cli.shared import Csv, Faults, Json, More, Out, Scenario, Seed, Sets, app, overrides_of, show, working
 
 GATE_FAILED = 3
 Vary = Annotated[
@@ -66,7 +66,7 @@ def _given(**options: Any) -> dict[str, Any]:
 @_study()
 def sweep(
     scenario: Scenario,
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more: More = None,
     vary: Vary = None,
     runs: Runs = 1,
     table: Table = None,

@@ -12,10 +12,10 @@ from cosim.calibration.marginal import longest_survived
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import ComputationError
+from cosim.progress import Progress
 from cosim.reproduction import Tables
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
-from cosim.studies.progress import Progress
 from cosim.studies.rows import Job
 from cosim.studies.workers import local_workers
 

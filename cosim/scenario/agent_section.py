@@ -21,10 +21,12 @@ from agents.relays.overcurrent import Overcurrent
 from agents.schemes.agc import Agc
 from agents.schemes.angle_instability import AngleInstability
 from agents.schemes.arming import Arming
+from agents.schemes.corrective_control import CorrectiveControl
 from agents.schemes.damping import Damping
 from agents.schemes.event_ras import EventRas
 from agents.schemes.islanding import Islanding
 from agents.schemes.logic_controller import LogicController
+from agents.schemes.overload_shedding import OverloadShedding
 from agents.schemes.runback import Runback
 from cosim.errors import InputError
 from cosim.scenario.document import folded
@@ -46,6 +48,8 @@ TYPES: dict[str, type[Participant]] = {
     "islanding": Islanding,
     "arming": Arming,
     "logic-controller": LogicController,
+    "overload-shedding": OverloadShedding,
+    "corrective-control": CorrectiveControl,
     "damping": Damping,
     "agc": Agc,
     "distance": Distance,

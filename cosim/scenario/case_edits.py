@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, TypeVar
 
-from grid.actions import BranchName, GeneratorName, LoadName
-from grid.case import Case, Cost, Generator, Load
+from grid.actions import BranchName, BusName, GeneratorName, LoadName
+from grid.case import Branch, Case, Cost, Generator, Load, Shunt, ShuntControl, TapControl
 from grid.errors import CaseError
 from grid.names import ALL, Names
 
@@ -29,6 +29,9 @@ class GeneratorEdit:
     cost_points: tuple[tuple[float, float], ...] = ()
     up: NotNegative | None = None  # per MWh of redispatch
     down: NotNegative | None = None
+    response_mw_per_hz: NotNegative | None = None
+    ramp_mw: NotNegative | None = None
+    priority: float | None = None
 
     def __post_init__(self) -> None:
         if self.cost and self.cost_points:
@@ -36,11 +39,11 @@ class GeneratorEdit:
 
     def apply(self, unit: Generator, base_mva: float) -> Generator:
         powers = {"p": self.p_mw, "q": self.q_mvar, "p_min": self.min_mw, "p_max": self.max_mw}
-        powers |= {"q_min": self.q_min_mvar, "q_max": self.q_max_mvar}
+        powers |= {"q_min": self.q_min_mvar, "q_max": self.q_max_mvar, "ramp": self.ramp_mw}
         changes: dict[str, object] = {name: mw / base_mva for name, mw in powers.items() if mw is not None}
-        changes |= {
-            name: price for name, price in (("up_price", self.up), ("down_price", self.down)) if price is not None
-        }
+        plain = {"up_price": self.up, "down_price": self.down, "priority": self.priority}
+        plain |= {"response_mw_per_hz": self.response_mw_per_hz}
+        changes |= {name: value for name, value in plain.items() if value is not None}
         changes |= {"v_set_pu": self.voltage_pu, "regulated_bus": None} if self.voltage_pu else {}
         changes |= {"cost": Cost(self.cost, self.cost_points)} if self.cost or self.cost_points else {}
         return replace(unit, **changes)  # type: ignore[arg-type]
@@ -51,6 +54,7 @@ class LoadEdit:
     p_mw: float | None = None
     q_mvar: float | None = None
     scale: NotNegative = 1.0
+    priority: float | None = None
 
     def apply(self, load: Load, base_mva: float) -> Load:
         if self.p_mw is not None or self.q_mvar is not None:
@@ -59,7 +63,7 @@ class LoadEdit:
                 was.real if self.p_mw is None else self.p_mw, was.imag if self.q_mvar is None else self.q_mvar
             )
             load = replace(load, power=power / base_mva, current=0j, impedance=0j)
-        return load.scaled(self.scale)
+        return replace(load.scaled(self.scale), priority=load.priority if self.priority is None else self.priority)
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,26 @@ class VoltageLimits:
     min_pu: Positive | None = None
     max_pu: Positive | None = None
     within: Annotated[float, "fraction"] | None = None  # of each bus's recorded voltage
+
+
+@dataclass(frozen=True)
+class TapRange:
+    min: Positive = 0.9
+    max: Positive = 1.1
+    step: Positive = 0.00625
+
+    def apply(self, branch: Branch, names: Names) -> Branch:
+        """Unless the case says otherwise, it serves the side with the lower voltage."""
+        kv = [names.case.buses[names.index[bus]].base_kv for bus in (branch.from_bus, branch.to_bus)]
+        held = branch.from_bus if kv[0] < kv[1] or branch.windings else branch.to_bus
+        tap = branch.tap or TapControl(held, 0.0, 9.0, 0.0, 0.0, 0.0, held == branch.from_bus)
+        return replace(branch, tap=replace(tap, ratio_min=self.min, ratio_max=self.max, ratio_step=self.step))
+
+
+@dataclass(frozen=True)
+class Capacitors:
+    size_mvar: float  # of each step; all are off at the start
+    steps: Annotated[int, "few"] = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +101,11 @@ class CaseEdits:
     demand: dict[LoadName, LoadEdit] = field(default_factory=dict)
     ratings_mva: dict[BranchName, NotNegative] = field(default_factory=dict)
     voltage_limits: VoltageLimits | None = None
+    taps: dict[BranchName, TapRange] = field(default_factory=dict)
+    capacitors: dict[BusName, Capacitors] = field(default_factory=dict)
 
     def edits(self) -> tuple[object, ...]:
-        return self.generators, self.demand, self.ratings_mva, self.voltage_limits
+        return self.generators, self.demand, self.ratings_mva, self.voltage_limits, self.taps, self.capacitors
 
     def apply(self, case: Case, names: Names) -> Case:
         if not any(self.edits()):
@@ -94,6 +120,22 @@ class CaseEdits:
         for name, mva in _all_first(self.ratings_mva):
             for k in range(len(case.branches)) if name == ALL else {end.branch for end in names.branch(name).ends}:
                 case.branches[k] = replace(case.branches[k], rating_mva=mva, emergency_mva=mva)
+        for name, reach in _all_first(self.taps):
+            chosen = range(len(case.branches)) if name == ALL else [names.branch(name).ends[0].branch]
+            if name != ALL and not case.branches[chosen[0]].transformer:
+                raise CaseError(f"{name} is a line, so it cannot have taps. Name a transformer.")
+            for k in (k for k in chosen if case.branches[k].transformer):
+                case.branches[k] = reach.apply(case.branches[k], names)
+        for number, bank in self.capacitors.items():
+            levels = tuple(sorted(k * bank.size_mvar / case.base_mva for k in range(bank.steps + 1)))
+            case.shunts = [
+                *case.shunts,
+                Shunt(number, "BANK", 0j, ShuntControl(number, 0.0, 9.0, levels, automatic=False)),
+            ]
+        for unit in (
+            unit for unit in case.generators if self.generators and (unit.p_min > unit.p_max or unit.q_min > unit.q_max)
+        ):
+            raise CaseError(f"generator {unit.name} would have a least output above its most. Correct one.")
         if band := self.voltage_limits:
             spans = (
                 (bus.v_min_pu, bus.v_max_pu)

@@ -25,6 +25,8 @@ ORDER = (
     "adjust",
     "order",
     "ramp",
+    "tap",
+    "switch",
     "fault",
     "fail",
     "degrade",

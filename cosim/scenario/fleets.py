@@ -84,7 +84,11 @@ def add_fleet(reader: Reader, roster: Roster, kind: Any, value: dict[str, Any], 
                 continue
             ends = [names.branch(line.name).seen_from(bus) for bus in (line.from_bus, line.to_bus)]
             for side, bus in enumerate((line.from_bus, line.to_bus)):
-                settings = {"pickup": str(_pickup_pu(flow, position, side))} if kind is Overcurrent else {}
+                settings = (
+                    {"pickup": str(_pickup_pu(flow, position, side))}
+                    if kind is Overcurrent and not own.get("overload")
+                    else {}
+                )
                 relay: LineRelay = build(node=bus_node(bus), bus=str(bus), branch=ends[side], **settings)
                 name, far = (f"{fleet}-{_end_name(names, end)}" for end in (ends[side], ends[1 - side]))
                 talks = kind is Differential or getattr(relay, "scheme", "none") != "none"

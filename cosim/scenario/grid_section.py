@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from cosim.catalogue import built_in_case, built_in_cases, read_built_in
+from cosim.catalogue import built_in_case, built_in_cases
 from cosim.errors import InputError
 from cosim.scenario.case_edits import CaseEdits
-from cosim.scenario.document import folded, is_pandapower
+from cosim.scenario.document import Document, folded, is_pandapower
 from cosim.scenario.files import locate
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
@@ -83,6 +83,15 @@ def _version(path: Path) -> tuple[object, ...]:
     return str(path), status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
+def _read_built_in(path: Path) -> Case:
+    case, more = read_case(path), path.with_suffix(".yaml")
+    if not more.exists():
+        return case
+    reader = Reader(document := Document.open(more), {})
+    reader.names = Names(case)
+    return reader.build(CaseEdits, document.data, ()).apply(case, reader.names)
+
+
 def open_case(given: Any, folder: Path) -> tuple[Case, Path | None, object]:
     """The case, its file, and a key that changes whenever it does."""
     if is_pandapower(given):
@@ -94,7 +103,7 @@ def open_case(given: Any, folder: Path) -> tuple[Case, Path | None, object]:
     if not (path := built_in_case(given)) and not Path(given).suffix and not (folder / given).exists():
         raise CaseError(f'there is no built-in case "{given}". {suggestion(given, built_in_cases())}')
     file = path or locate(given, folder)
-    return _remembered(_version(file), lambda: read_built_in(path) if path else read_case(file)), file, _version(file)
+    return _remembered(_version(file), lambda: _read_built_in(path) if path else read_case(file)), file, _version(file)
 
 
 @dataclass
@@ -119,7 +128,10 @@ class Network:
         flow = self.solved()
         return at_operating_point(flow.case, flow.v, flow.generation.tolist()) if flow.converged else self.case
 
-    def dispatched(self) -> Network:
+    def as_asked(self) -> Network:
+        """At the optimal dispatch, if the scenario says so."""
+        if self.settings.dispatch != "optimal":
+            return self
         from grid.optimisation.opf import Opf
 
         def solve() -> Case:
@@ -144,16 +156,15 @@ def read_network(reader: Reader, value: Any, key: Key) -> Network:
     if path and not built_in:
         document.put(written["case"], str(path.resolve()))
     version = version, repr(settings.edits()), settings.q_limits, settings.adjust_taps, settings.adjust_shunts
-    return Network(
-        settings, _remembered(("case", version), lambda: settings.apply(case, names)), version, built_in, path
-    )
+    with document.blaming(*key):
+        edited = _remembered(("case", version), lambda: settings.apply(case, names))
+    return Network(settings, edited, version, built_in, path)
 
 
 def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> tuple[Start, GridSettings]:
     document, network = reader.document, read_network(reader, value, key)
     written, settings, path = {folded(name): (*key, name) for name in value}, network.settings, network.path
-    if settings.dispatch == "optimal":
-        network = network.dispatched()
+    network = network.as_asked()
     flow = network.solved()
     flow.require_convergence()
     with document.blaming(*key, "dynamics"):
@@ -162,7 +173,7 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
         if settings.dynamics:
             names = [*(str(file.resolve()) for file in files), *[TYPICAL] * typical]
             document.put(written["dynamics"], names[0] if len(names) == 1 else names)
-        elif network.built_in:
+        elif network.built_in and network.built_in.with_suffix(".dyr").exists():
             files = [network.built_in.with_suffix(".dyr")]
     if not files and not typical and not settings.models:
         beside = path and path.with_suffix(".dyr")

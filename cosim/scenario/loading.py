@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,6 @@ from comms.clock import nanoseconds
 from comms.settings import Link
 from cosim.catalogue import built_in_case
 from cosim.criteria import Criteria
-from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.agent_section import read_agents
 from cosim.scenario.document import Document, folded, is_pandapower
@@ -72,12 +70,7 @@ class Scenario:
         return self.reader.numbers.get(key, (units.PLAIN, float) if is_parameter else None)
 
     def number(self, given: object, dimension: units.Dimension, flag: str) -> float:
-        """An option's value: text with its unit, or a number in SI units."""
-        try:
-            text = units.written(float(given), dimension) if isinstance(given, Real) else str(given)
-            return units.convert(text, dimension, self.reader.nominal_hz)
-        except units.UnitError as error:
-            raise InputError(f"{flag}: {error}") from None
+        return units.option(given, dimension, flag, self.reader.nominal_hz)
 
 
 def open_case_or_scenario(source: Any) -> Document:

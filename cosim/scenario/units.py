@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Callable
+from numbers import Real
 from typing import NamedTuple
 
+from cosim.errors import InputError
 from grid.formats.text import to_number
 
 
@@ -114,3 +116,13 @@ def pretty(value: float, unit: str) -> str:
     if unit == "s" and abs(value) < 1:
         return f"{1e3 * value:.4g} ms" if abs(value) < 0.01 else f"{1e3 * value:.1f} ms"
     return f"{value / 1e6:.5g} Mb/s" if unit == "b/s" else f"{value:.5g} {unit}".strip()
+
+
+def option(given: object, dimension: Dimension, flag: str, nominal_hz: Callable[[], float] = lambda: math.nan) -> float:
+    """An option's value: text with its unit, or a number in SI units."""
+    try:
+        return convert(
+            written(float(given), dimension) if isinstance(given, Real) else str(given), dimension, nominal_hz
+        )
+    except UnitError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim import pictures
 from cosim.engines.parts import Parts
 from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.agent_section import TYPES
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario
-from cosim.studies import pictures
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import Faults, fault_axis, undisturbed
 from cosim.studies.design import Design, Point

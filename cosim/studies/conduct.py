@@ -11,11 +11,11 @@ from typing import Any, TypedDict, Unpack
 
 import cosim
 from cosim.errors import InputError, translated
+from cosim.progress import Progress
 from cosim.running import open_document
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import noting
 from cosim.studies.inputs import Inputs, digest
-from cosim.studies.progress import Progress
 from cosim.studies.rows import Job, Row, Task
 from cosim.studies.store import FORMAT, PICTURE, Store
 from cosim.studies.study import Study

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from agents.relays.base import Relay
 from agents.relays.line import LineRelay
+from cosim import pictures
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.studies import pictures
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import Faults, places, the_fault
 from cosim.studies.design import Design, Point

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+from cosim import pictures
 from cosim.errors import InputError
 from cosim.limits import Search, limit
 from cosim.scenario.document import Document
-from cosim.studies import pictures
 from cosim.studies.design import Design
 from cosim.studies.rows import Row, Task
 from cosim.studies.study import Answer

@@ -6,11 +6,11 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim import pictures
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.studies import pictures
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import Faults, each_fault
 from cosim.studies.design import Design, Point

@@ -9,12 +9,12 @@ from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim import pictures
 from cosim.engines.parts import Parts
 from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario, load_scenario
-from cosim.studies import pictures
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import undisturbed
 from cosim.studies.design import Design, Point

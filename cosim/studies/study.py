@@ -72,7 +72,7 @@ class Study:
 
     @cached_property
     def figure(self) -> Figure:
-        from cosim.studies.pictures import figure
+        from cosim.pictures import figure
 
         return self._home.draw(self.table, self._manifest["question"]) if self._answered else figure(self._text)
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim import pictures
 from cosim.errors import InputError
 from cosim.limits import SCAN
 from cosim.scenario.document import Source
-from cosim.studies import margins, pictures
+from cosim.studies import margins
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import Faults, fault_axis
 from cosim.studies.design import Design

@@ -11,13 +11,13 @@ import numpy as np
 from agents.frames import Frame
 from agents.pdc import Pdc
 from comms import Delivery
+from cosim import pictures
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.studies import pictures
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import undisturbed
 from cosim.studies.design import Design, Point

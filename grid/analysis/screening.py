@@ -13,6 +13,7 @@ from grid.analysis.sime import Margin, Swings, assess, runaway
 from grid.dynamics.simulation import Simulation
 from grid.dynamics.start import Start
 from grid.errors import CaseError
+from grid.operating_point import Outage
 
 WATCHED_S = 5.0  # after the last switching, for later swings
 SLICE_NS = 250_000_000
@@ -30,16 +31,17 @@ class Contingency(NamedTuple):
         """When its last switching is."""
         return max(time_s + (getattr(action, "duration_s", None) or 0.0) for time_s, action in self.actions)
 
-    @property
-    def opened(self) -> list[str]:
-        by_faults = (name for _, action in self.actions if isinstance(action, Fault) for name in action.open)
-        return [*by_faults, *(action.branch for _, action in self.actions if isinstance(action, Open))]
-
-    @property
-    def tripped(self) -> list[str]:
-        return [
-            str(action.generator) for _, action in self.actions if isinstance(action, Trip) and action.fraction == 1
+    def outage(self) -> Outage:
+        """What it leaves out of service."""
+        actions = [action for _, action in self.actions]
+        opened = [
+            name
+            for a in actions
+            for name in (a.open if isinstance(a, Fault) else [a.branch] if isinstance(a, Open) else ())
         ]
+        return Outage(
+            tuple(opened), tuple(str(a.generator) for a in actions if isinstance(a, Trip) and a.fraction == 1)
+        )
 
 
 def signals(start: Start) -> list[str]:

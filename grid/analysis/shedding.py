@@ -12,7 +12,7 @@ from grid.actions import Trip
 from grid.analysis.screening import Contingency, screen
 from grid.analysis.sime import Margin
 from grid.dynamics.start import Start
-from grid.operating_point import at_operating_point, without
+from grid.operating_point import at_operating_point
 from grid.optimisation.opf import Objective, Opf
 
 
@@ -58,8 +58,7 @@ def choose(
     if objective == "redispatch" or any(unit.cost for unit in case.generators):
         before = None if objective == "redispatch" else Opf(case).solve()
         found.cost_before = 0.0 if objective == "redispatch" else before and before.cost
-        opened = {end.branch for name in contingency.opened for end in start.names.branch(name).ends}
-        opf = Opf(without(case, opened, contingency.tripped), objective)
+        opf = Opf(contingency.outage().apply(case, start.names), objective)
     for candidates in _candidates(units, outputs_mw):
         choices = [Choice(each, sum(outputs_mw[name] for name in each)) for each in candidates]
         for choice in choices:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from grid.actions import Action, Adjust, Fault, Open, Order, Ramp, Shed, Switch, Trip
+from grid.actions import Action, Adjust, Bank, Fault, Open, Order, Ramp, Shed, Switch, Tap, Trip
 from grid.dynamics.engine import Engine
 from grid.dynamics.model import Unit
 from grid.dynamics.switchgear import move_bank, move_tap
@@ -87,6 +87,8 @@ class Effects:
             case Ramp():
                 self._ramp(action, entry.serial)
                 lasts_s = action.over_s
+            case Tap() | Bank():
+                remark = self._step(action)
         if entry.logged:
             self._log(entry.source, action.do, action.target, ", ".join(filter(None, (action.detail, remark))))
         return None if lasts_s is None else entry._replace(time_ns=entry.time_ns + round(lasts_s * 1e9), ending=True)
@@ -173,6 +175,17 @@ class Effects:
             if closed and self._start.case.branches[end.branch].windings:
                 network.move_breaker(end.branch, 1, True)  # the star point has no breaker
         return f"already {'closed' if closed else 'open'}" if idle else ""
+
+    def _step(self, action: Tap | Bank) -> str:
+        network, move = self._engine.network, 1 if action.steps > 0 else -1
+        for made in range(abs(action.steps)):
+            if isinstance(action, Tap):
+                moved = move_tap(network, self._names.branch(action.branch).ends[0].branch, move)
+            else:
+                moved = move_bank(network, action.bus, move, self._start.case.base_mva)
+            if not moved:
+                return f"of which {made} could be made"
+        return ""
 
     def _disconnect(self, unit: int, fraction: float) -> str:
         left = float(self._engine.shares[unit])

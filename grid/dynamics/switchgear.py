@@ -22,7 +22,7 @@ def prepare_tap(names: Names, position: int, placed: Placed) -> tuple[Placed, in
     p = placed.parameters(branch.name)
     if not branch.transformer:
         raise CaseError(f"{branch.name} is a line, so it cannot have a tap changer.", placed.place)
-    if branch.tap is None and not p.v_min:
+    if not (branch.tap and branch.tap.v_min_pu) and not p.v_min:
         raise CaseError(f"the case gives {branch.name} no voltage band to hold. Give VMIN and VMAX.", placed.place)
     kv = [case.buses[names.index[bus]].base_kv for bus in (branch.from_bus, branch.to_bus)]
     held = branch.from_bus if kv[0] < kv[1] or branch.windings else branch.to_bus

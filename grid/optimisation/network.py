@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from grid.admittance import Complexes, Indices, branch_arrays, islands
-from grid.case import Case
+from grid.case import Bus, Case
+from grid.errors import CaseError
 from grid.operating_point import at_operating_point
 from grid.optimisation.programme import Block, Programme
 from grid.powerflow.converters import terminal_power
@@ -18,32 +19,45 @@ from grid.powerflow.converters import terminal_power
 VOLTAGE_WEIGHT = 20.0  # 0.01 pu beyond a voltage limit counts like 20 MW beyond another, on 100 MVA
 
 
-class AcNetwork(Programme):
+def _at(bus: Bus) -> str:
+    return "" if bus.hidden else f" at bus {bus.number}"
+
+
+class AcNetwork:
     """`units` are the running generators. Taps, shunts and DC links stay as recorded. Call `balance` last."""
 
-    def __init__(self, case: Case) -> None:
-        super().__init__()
+    def __init__(self, programme: Programme, case: Case) -> None:
+        self.programme = programme
         self.case, self.index, base = case, case.bus_index(), case.base_mva
         self._ends, self._ports = branch_arrays(case)
         self.units = units = [unit for unit in case.generators if unit.in_service]
+        if not any(unit.v_set_pu for unit in units):
+            raise CaseError("no running generator holds a voltage, so there is nothing to dispatch.", case.source)
         island = islands(len(case.buses), self._ends[[all(branch.closed) for branch in case.branches]].reshape(-1, 2))
         self.live = live = np.isin(island, [island[self.index[unit.bus]] for unit in units if unit.v_set_pu])
         leaders = sorted(range(len(live)), key=lambda k: case.buses[k].swing)
         anchored = ~live | np.isin(np.arange(len(live)), list({island[k]: k for k in leaders}.values()))
         angles = np.radians([bus.va_deg * (case.has_voltages or bus.swing) for bus in case.buses])
-        self.angle = self.variable(angles, np.where(anchored, angles, -np.inf), np.where(anchored, angles, np.inf))
+        self.angle = programme.variable(angles, np.where(anchored, angles, -np.inf), np.where(anchored, angles, np.inf))
         bands = [(0.5, 1.5) if bus.hidden else (bus.v_min_pu, bus.v_max_pu) for bus in case.buses]
         start = [min(max(bus.vm_pu, 0.8), 1.2) for bus in case.buses]
         lowest, highest = np.where(live, np.transpose(bands), 1.0)
-        self.v = self.variable(start, lowest, highest, [f"bus.{b.number}" for b in case.buses], "pu")
+        self.v = programme.variable(start, lowest, highest, [f"bus.{b.number}" for b in case.buses], "pu")
         self._flows: list[Block] = []
         self.v.weight = VOLTAGE_WEIGHT
         names = [f"gen.{unit.name}" for unit in units]
         on = np.array([live[self.index[unit.bus]] for unit in units])
-        limits = [(u.p_min, u.p_max, *((u.q_min, u.q_max) if u.v_set_pu else (u.q, u.q))) for u in units]
+        limits = [
+            (
+                u.p_min,
+                u.p_max,
+                *((u.q_min, u.q_max) if u.v_set_pu or (u.cost and math.isfinite(u.q_max - u.q_min)) else (u.q, u.q)),
+            )
+            for u in units
+        ]
         p_min, p_max, q_min, q_max = np.where(on, np.transpose(limits), 0.0)
-        self.p = self.variable([unit.p for unit in units], p_min, p_max, names, "MW", base)
-        self.q = self.variable([unit.q for unit in units], q_min, q_max, names, "Mvar", base)
+        self.p = programme.variable([unit.p for unit in units], p_min, p_max, names, "MW", base)
+        self.q = programme.variable([unit.q for unit in units], q_min, q_max, names, "Mvar", base)
 
     def at_buses(self, buses: list[int], values: Any) -> Any:
         """The sum at each bus of values that stand at the buses with these numbers."""
@@ -80,12 +94,12 @@ class AcNetwork(Programme):
             p, q = p - self._summed(self._ends[:, side], into_p), q - self._summed(self._ends[:, side], into_q)
             if rated:
                 flow = casadi.sqrt(into_p[rated] ** 2 + into_q[rated] ** 2 + (1e-3 * ratings) ** 2)  # smooth at zero
-                names = [f"branch.{case.branches[k].name} at bus {case.buses[ends[side][k]].number}" for k in rated]
+                names = [f"branch.{case.branches[k].name}{_at(case.buses[ends[side][k]])}" for k in rated]
                 self._flows.append(
-                    self.constrain(flow, -np.inf, ratings * math.hypot(1, 1e-3), names, "MVA", case.base_mva)
+                    self.programme.constrain(flow, -np.inf, ratings * math.hypot(1, 1e-3), names, "MVA", case.base_mva)
                 )
         rows = np.flatnonzero(self.live).tolist()
-        self.constrain(casadi.vertcat(p[rows], q[rows]), 0, 0)
+        self.programme.constrain(casadi.vertcat(p[rows], q[rows]), 0, 0)
 
     def loaded(self) -> list[str]:
         return [

@@ -13,7 +13,7 @@ import numpy as np
 from grid.case import Case
 from grid.errors import CaseError, counted, listed
 from grid.optimisation.network import AcNetwork
-from grid.optimisation.programme import Block
+from grid.optimisation.programme import Block, Programme
 
 Objective = Literal["fuel", "redispatch"]
 STAYING = 10.0  # per pu squared: in redispatch, keeps voltages where they were unless moving them pays
@@ -29,7 +29,7 @@ class Opf:
     """Built once, and solved again with other units off or other caps. Redispatch is from the case's outputs."""
 
     def __init__(self, case: Case, objective: Objective = "fuel") -> None:
-        self._network = network = AcNetwork(case)
+        self._network = network = AcNetwork(Programme(), case)
         self._positions = {unit.name: k for k, unit in enumerate(network.units)}
         self._caps: dict[frozenset[str], Block] = {}
         self.warnings: list[str] = []
@@ -53,9 +53,11 @@ class Opf:
             if unit.cost is None:
                 self._hold(k)
             elif points := sorted(unit.cost.points):
-                cost = network.variable([points[0][1]], -np.inf if len(points) > 1 else points[0][1], np.inf).expression
+                cost = network.programme.variable(
+                    [points[0][1]], -np.inf if len(points) > 1 else points[0][1], np.inf
+                ).expression
                 for (x0, y0), (x1, y1) in pairwise(points):
-                    network.constrain(cost - y0 - (mw - x0) * (y1 - y0) / max(x1 - x0, 1e-9), 0, np.inf)
+                    network.programme.constrain(cost - y0 - (mw - x0) * (y1 - y0) / max(x1 - x0, 1e-9), 0, np.inf)
                 slopes = [(y1 - y0) / max(x1 - x0, 1e-9) for (x0, y0), (x1, y1) in pairwise(points)]
                 if any(later < earlier - 1e-6 * abs(earlier) for earlier, later in pairwise(slopes)):
                     self.warnings.append(
@@ -79,8 +81,8 @@ class Opf:
 
     def _redispatch(self) -> Any:
         network, none = self._network, np.zeros(len(self._positions))
-        up, down = (network.variable(none, 0, np.inf).expression for _ in range(2))
-        network.constrain(network.p.expression - up + down, network.p.value, network.p.value)
+        up, down = (network.programme.variable(none, 0, np.inf).expression for _ in range(2))
+        network.programme.constrain(network.p.expression - up + down, network.p.value, network.p.value)
         for k in (k for k, unit in enumerate(network.units) if not (unit.v_set_pu or unit.cost) or not unit.rotating):
             self._hold(k)
         prices = np.array([(unit.up_price, unit.down_price) for unit in network.units]).T
@@ -92,14 +94,14 @@ class Opf:
         if (key := frozenset(units)) not in self._caps:
             total = casadi.sum1(network.p.expression[sorted(self._positions[name] for name in key)])
             name = f"for stability, the total of {listed(sorted(key))}"
-            self._caps[key] = network.constrain(total, -np.inf, np.inf, [name], "MW", network.case.base_mva)
+            self._caps[key] = network.programme.constrain(total, -np.inf, np.inf, [name], "MW", network.case.base_mva)
             self._caps[key].weight = 100.0  # so that the limits which keep it from being met are the ones named
         self._caps[key].high[0] = most_mw / network.case.base_mva
 
     def optimum(self) -> Optimum:
         """Or an error that names the limits in the way."""
         if (found := self.solve()) is None:
-            raise self._network.infeasible("the optimal power flow")
+            raise self._network.programme.infeasible("the optimal power flow")
         return found
 
     def solve(self, off: Collection[str] = ()) -> Optimum | None:
@@ -108,9 +110,9 @@ class Opf:
         for block, value in self._start:
             block.value = value
         with self._idle(positions):
-            if not network.minimise(self._objective):
+            if not network.programme.minimise(self._objective):
                 return None
-        cost = float(np.delete(network.evaluate(self._costs), positions).sum())
+        cost = float(np.delete(network.programme.evaluate(self._costs), positions).sum())
         return Optimum(cost, network.solved_case(), network.loaded())
 
     @contextmanager

@@ -13,10 +13,20 @@ from grid.case import Case, Generator
 from grid.errors import CaseError, ComputationError, counted, listed
 from grid.powerflow.adjustments import next_ratio, next_susceptance, wanted_move
 from grid.powerflow.converters import terminal_power
-from grid.powerflow.newton import Outcome, Problem, newton
+from grid.powerflow.newton import MAX_ITERATIONS, TOLERANCE_PU, Outcome, Problem, newton
 from grid.powerflow.regulation import Group, Source, form_groups, share_out
 
 MAX_ROUNDS = 250
+
+
+@dataclass
+class Loading:
+    """An amount of these injections, whatever it takes to bring one bus to a voltage. That passes a curve's nose."""
+
+    injections: Complexes
+    bus: int  # its position
+    v_pu: float
+    amount: float = 0.0
 
 
 @dataclass
@@ -57,7 +67,7 @@ def solve_power_flow(
         for flat, gradually in product(starts, (False, True)):
             if gradually and not limited:
                 continue
-            solver = _Solver(case, q_limits, gradually)
+            solver = Solver(case, q_limits, gradually)
             outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
             if outcome.converged:
                 break
@@ -65,8 +75,10 @@ def solve_power_flow(
         return solver.report(outcome)
 
 
-class _Solver:
-    def __init__(self, case: Case, q_limits: bool, gradually: bool) -> None:
+class Solver:
+    """It can be settled again after a change to `loading`, and then starts with the limits as they are."""
+
+    def __init__(self, case: Case, q_limits: bool, gradually: bool = False) -> None:
         self.gradually = gradually
         self.case = case = replace(case, branches=list(case.branches), shunts=list(case.shunts))
         self.q_limits, self.index, self.iterations = q_limits, case.bus_index(), 0
@@ -91,6 +103,9 @@ class _Solver:
         for load in case.loads:
             if load.in_service:
                 self.parts[:, self.index[load.bus]] -= load.power, load.current, load.impedance
+        self.patience = TOLERANCE_PU, MAX_ITERATIONS
+        self.loading: Loading | None = None
+        self._y: sparse.csr_array | None = None
         self.bridges = [end for end in self.terminals if end.bridge]
         for source in self.sources:
             if not getattr(source, "bridge", None):
@@ -127,7 +142,7 @@ class _Solver:
                 angle[free] = 0.0
         return np.exp(1j * angle)
 
-    def settle(self, v: Complexes, adjust_taps: bool, adjust_shunts: bool) -> Outcome:
+    def settle(self, v: Complexes, adjust_taps: bool = False, adjust_shunts: bool = False) -> Outcome:
         reversals: Counter[object] = Counter()
         for _ in range(MAX_ROUNDS):
             outcome = self._solve(v)
@@ -149,17 +164,27 @@ class _Solver:
 
     def _solve(self, v: Complexes) -> Outcome:
         size = len(v)
-        shunts, limited_q = np.zeros(size, complex), np.zeros(size)
-        for shunt in self.case.shunts:
-            shunts[self.index[shunt.bus]] += shunt.y
+        if self._y is None:
+            shunts = np.zeros(size, complex)
+            for shunt in self.case.shunts:
+                shunts[self.index[shunt.bus]] += shunt.y
+            self._y = bus_matrix(self.ends, self.ports, shunts)
         holding: list[Group] = [group for group in self.groups if group.free()]
-        shares = sparse.dok_array((size, len(holding)))
-        held, v = np.zeros(size, bool), v.copy()
-        for column, group in enumerate(holding):
-            held[group.bus] = True
-            v[group.bus] *= group.v_set_pu / abs(v[group.bus])
-            for plant in group.free():
-                shares[plant.bus, column] = plant.weight / 100
+        entries = [
+            (plant.bus, column, 0.01j * plant.weight) for column, group in enumerate(holding) for plant in group.free()
+        ]
+        targets = [(group.bus, group.v_set_pu) for group in holding]
+        if loading := self.loading:
+            entries += [
+                (bus, len(holding), loading.injections[bus]) for bus in np.flatnonzero(loading.injections).tolist()
+            ]
+            targets.append((loading.bus, loading.v_pu))
+        rows, columns, values = zip(*entries, strict=True)
+        shares = sparse.coo_array((values, (rows, columns)), shape=(size, len(targets)))
+        held, v, limited_q = np.zeros(size, bool), v.copy(), np.zeros(size)
+        for bus, v_pu in targets:
+            held[bus] = True
+            v[bus] *= v_pu / abs(v[bus])
         for plant in (plant for group in self.groups for plant in group.plants if plant.limit):
             limited_q[plant.bus] = plant.q
 
@@ -171,10 +196,11 @@ class _Solver:
 
         unknown = (np.flatnonzero(self.live & mask) for mask in (True, ~self.swing, ~held))
         live, angles, magnitudes = unknown
-        y = bus_matrix(self.ends, self.ports, shunts)
-        outcome = newton(Problem(y, injection, live, angles, magnitudes, shares.tocsr()), v)
+        outcome = newton(Problem(self._y, injection, live, angles, magnitudes, shares), v, *self.patience)
+        if self.loading:
+            self.loading.amount = float(outcome.group_q[-1])
         self.iterations += outcome.iterations
-        for group, q in zip(holding, outcome.group_q.tolist(), strict=True):
+        for group, q in zip(holding, outcome.group_q.tolist(), strict=False):
             for plant in group.free():
                 plant.q = q * plant.weight / 100
         return outcome
@@ -198,7 +224,7 @@ class _Solver:
                 if (b := next_susceptance(shunt, move)) != shunt.y.imag and allowed(("shunt", k), move):
                     self.case.shunts[k], moved = replace(shunt, y=1j * b), True
         if moved:
-            self.ports = branch_arrays(self.case)[1]
+            self.ports, self._y = branch_arrays(self.case)[1], None
         return moved
 
     def report(self, outcome: Outcome) -> PowerFlow:

@@ -7,7 +7,8 @@ from cosim.catalogue import built_in_case
 from cosim.reproduction.shrestha import scenario
 from grid import read_case, solve_power_flow
 from grid.analysis.estimation import Phasors, UnobservableError, estimate
-from grid.operating_point import without
+from grid.names import Names
+from grid.operating_point import Outage
 from tests.support import times_of
 
 PLANT = ["2/1", "2/2", "2/3", "2/4"]
@@ -91,8 +92,9 @@ def measured(flow, buses):
 
 def test_twelve_pmus_recover_an_operating_point_that_the_estimator_was_not_told():
     """With the buses that feed nothing, this placement is enough for the 39-bus system."""
-    planned, placement = without(read_case(built_in_case("ieee39")), [4]), [2, 3, 6, 8, 10, 12, 16, 20, 23, 25, 29, 39]
-    actual = without(read_case(built_in_case("ieee39")), [4])
+    case = read_case(built_in_case("ieee39"))
+    planned, actual = (Outage(("3-4",)).apply(case, Names(case)) for _ in range(2))
+    placement = [2, 3, 6, 8, 10, 12, 16, 20, 23, 25, 29, 39]
     actual.loads = [load.scaled(1.1 - 0.01 * k) for k, load in enumerate(actual.loads)]
     flow = solve_power_flow(actual)
     found = estimate(planned, measured(flow, placement))

@@ -1,14 +1,18 @@
-"""What the studies' pictures share. Plotly reads tags in any label, so users' text is escaped here."""
+"""What the pictures share. Plotly reads tags in any label, so users' text is escaped here."""
 
 from __future__ import annotations
 
 import html
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from cosim.results.folders import writing_file
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
+_MARK = "<!-- grid-cosim -->"
 GOOD, BAD, NEUTRAL, PALE = "#1d6fb8", "#d9541e", "#6b7280", "#d7e6f4"  # told apart by the colour-blind too
 SERIES = (GOOD, "#0f9d8a", "#7c4dbe", "#b8860b", NEUTRAL, "#111827")
 VERDICT_SCALE = [[0, BAD], [0.5, "#f4efe6"], [1, GOOD]]
@@ -22,6 +26,11 @@ def figure(title: str, rows: int = 1, **options: Any) -> Figure:
     from plotly.subplots import make_subplots
 
     return make_subplots(rows, 1, **options).update_layout(title=text(title), template="plotly_white")
+
+
+def save(picture: Figure, path: Path) -> None:
+    with writing_file(path, (_MARK.encode(),), "one of our pictures") as scratch:
+        scratch.write_text(_MARK + picture.to_html(config={"displaylogo": False}), encoding="utf-8")
 
 
 def scaled(values: pd.Series, name: str, unit: str | None) -> tuple[pd.Series, dict[str, Any]]:

@@ -1,0 +1,35 @@
+"""Where to draw the nodes of a network that has no coordinates."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+
+from grid.admittance import Floats, Indices
+
+PIVOTS, RELAXED_UP_TO, RELAXATIONS = 40, 400, 150
+
+
+def layout(size: int, ends: Indices) -> Floats:
+    """Distances on the page follow the number of hops: by pivot scaling, and for a small network by stress too."""
+    if size < 3:
+        return np.column_stack([np.arange(size), np.zeros(size)])
+    graph = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
+    pivots = np.arange(size) if size <= RELAXED_UP_TO else np.linspace(0, size - 1, PIVOTS).astype(int)
+    hops = shortest_path(graph, directed=False, unweighted=True, indices=pivots)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    centred = hops**2 - (hops**2).mean(axis=0) - (hops**2).mean(axis=1, keepdims=True) + (hops**2).mean()
+    _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
+    places = axes[:2].T * np.sqrt(sizes[:2] / 2) + np.random.default_rng(0).normal(0, 0.05, (size, 2))
+    if size <= RELAXED_UP_TO:
+        weights = (hops > 0) / np.maximum(hops, 1) ** 2
+        for _ in range(RELAXATIONS):
+            apart = places[:, None] - places
+            wanted = places + apart * (hops / np.maximum(np.linalg.norm(apart, axis=2), 1e-9))[..., None]
+            places = (places + (weights[..., None] * wanted).sum(axis=1) / weights.sum(axis=1)[:, None]) / 2
+    return np.asarray(places)
+
+
+def strokes(places: Floats, ends: Indices) -> dict[str, list[float | None]]:
+    """The `x` and `y` of one Plotly trace that draws all these edges."""
+    rounded = places.round(3)[ends].tolist()
+    return {axis: [v for a, b in rounded for v in (a[k], b[k], None)] for k, axis in enumerate("xy")}

@@ -1,0 +1,1 @@
+"""Cascading outages in the quasi-steady state, after Zaag."""

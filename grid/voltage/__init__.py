@@ -1,0 +1,1 @@
+"""Voltage security and its corrective control, after Alemadi."""

@@ -1,0 +1,164 @@
+"""Voltage control areas and their reactive reserve basins, and what contingencies leave of them (chapter 3)."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from grid.admittance import islands
+from grid.case import Case
+from grid.errors import CaseError
+from grid.names import Names
+from grid.operating_point import Outage
+from grid.powerflow import PowerFlow, solve_power_flow
+from grid.voltage.curves import qv_curve
+
+LOWEST_PU = 0.5  # a solution with a voltage below this is on the wrong side of the nose
+SEVERE, MOST_SEVERE = 0.25, 14  # single contingencies that leave less of a basin are paired, up to this many
+
+Cause = Literal["loss of control", "clogging"]
+Basin = tuple[str, ...]
+
+
+class Area(NamedTuple):
+    buses: list[int]
+    basin: Basin
+    margins_mvar: list[float]  # each bus's
+
+
+def reserves_mvar(flow: PowerFlow) -> dict[str, float]:
+    """Of the generators that hold a voltage. Negative where the flow has ignored a limit."""
+    units = zip(flow.case.generators, flow.generation.imag.tolist(), strict=True)
+    return {u.name: (u.q_max - q) * flow.case.base_mva for u, q in units if u.in_service and u.v_set_pu}
+
+
+def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] = lambda: None) -> list[Area]:
+    """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
+    case, found = flow.case, {}
+    for bus in buses:
+        try:
+            curve = qv_curve(flow, bus, rough=True)
+            found[bus] = (
+                tuple(sorted(curve.exhausted, key=lambda name: int(name.partition("/")[0]))),
+                curve.nose.amount * case.base_mva,
+            )
+        except CaseError:
+            pass  # a dead bus, or one that is held without limit
+        tick()
+    index = case.bus_index()
+    pairs = [(index[b.from_bus], index[b.to_bus]) for b in case.branches if all(b.closed)]
+    alike = [(a, b) for a, b in pairs if a in found and b in found and found[a][0] == found[b][0]]
+    labels, members = islands(len(index), np.array(alike, np.int64).reshape(-1, 2)), defaultdict(list)
+    for bus in found:
+        members[labels[bus]].append(bus)
+    areas = (
+        Area([case.buses[k].number for k in ks], found[ks[0]][0], [found[k][1] for k in ks]) for ks in members.values()
+    )
+    return sorted(areas, key=lambda area: min(area.margins_mvar))
+
+
+def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
+    flow = solve_power_flow(case, q_limits=q_limits)
+    return flow if flow.converged and np.abs(flow.v[flow.v != 0]).min() > LOWEST_PU else None
+
+
+@dataclass
+class Verdict:
+    outage: Outage
+    case: Case  # with the outage
+    flow: PowerFlow | None = None
+    cause: Cause | None = None  # why there is no solution
+    left: dict[Basin, float] = field(default_factory=dict)  # the share of each basin's reserve
+
+    @property
+    def worst(self) -> Basin:
+        return min(self.left, key=lambda basin: (round(self.left[basin], 6), -len(basin)), default=())
+
+    def severity(self) -> tuple[float, ...]:
+        """The worst first."""
+        if self.flow is None:
+            return 0, self.cause != "clogging", min(self.left.values(), default=0.0)
+        return (
+            1,
+            round(min(self.left.values(), default=1.0), 6),
+            sum(self.left.values()),
+            np.abs(self.flow.v[self.flow.v != 0]).min(),
+        )
+
+
+class Assessor:
+    def __init__(self, flow: PowerFlow, basins: Iterable[Basin]) -> None:
+        buses = [
+            replace(b, vm_pu=abs(v), va_deg=math.degrees(np.angle(v)))
+            for b, v in zip(flow.case.buses, flow.v.tolist(), strict=True)
+        ]
+        self.case = replace(flow.case, buses=buses, has_voltages=True)
+        self.names, reserves = Names(self.case), reserves_mvar(flow)
+        totals = {basin: sum(reserves[name] for name in basin) for basin in basins}
+        self.basins_mvar = {basin: total for basin, total in totals.items() if total > 1e-3}
+
+    def judge(self, outage: Outage) -> Verdict:
+        """With no solution, the reserves are those of the flow that ignores reactive limits."""
+        found = Verdict(outage, outage.apply(self.case, self.names))
+        found.flow = flow = solution(found.case)
+        if flow is None:
+            flow = solution(found.case, q_limits=False)
+            found.cause = "loss of control" if flow else "clogging"
+        if flow:
+            live = {bus.number for bus, v in zip(flow.case.buses, flow.v, strict=True) if v}
+            reserves = {name: mvar for name, mvar in reserves_mvar(flow).items() if int(name.partition("/")[0]) in live}
+            found.left = {
+                basin: sum(reserves.get(name, 0.0) for name in basin) / total
+                for basin, total in self.basins_mvar.items()
+            }
+        return found
+
+    def singles(self) -> list[Outage]:
+        """Each branch and each generator, but for those that would take a swing bus away."""
+        case = self.case
+        swings = {bus.number for bus in case.buses if bus.swing}
+        at_swing = [b for b in case.branches if all(b.closed) and swings & {b.from_bus, b.to_bus}]
+        alone = {
+            b.name
+            for b in at_swing
+            for bus in swings & {b.from_bus, b.to_bus}
+            if sum(bus in (o.from_bus, o.to_bus) for o in at_swing) == 1
+        }
+        branches = dict.fromkeys(
+            b.name for b in case.branches if all(b.closed) and b.z != case.jumper_z and b.name not in alone
+        )
+        units = [unit.name for unit in case.generators if unit.in_service and unit.bus not in swings]
+        return [*(Outage(branches=(name,)) for name in branches), *(Outage(generators=(name,)) for name in units)]
+
+
+def doubles(singles: Sequence[Verdict]) -> list[Outage]:
+    """Pairs of the worst single contingencies that have a solution."""
+    severe = [v for v in sorted(singles, key=Verdict.severity) if v.flow and min(v.left.values(), default=1.0) < SEVERE]
+    # Losing a generator and losing its transformer are one contingency.
+    distinct = {
+        tuple(round(share, 3) for share in v.left.values()): v
+        for v in sorted(severe, key=lambda v: bool(v.outage.generators))
+    }
+    chosen = sorted(distinct.values(), key=Verdict.severity)[:MOST_SEVERE]
+    return [one.outage | other.outage for one, other in combinations(chosen, 2)]
+
+
+def reactive_remedy(case: Case) -> dict[str, float]:
+    """For loss of control: the Mvar to add at each generator.
+
+    They are what each would make beyond its limit if it had none, scaled down together as far as a solution remains.
+    """
+    free = solution(case, q_limits=False)
+    lacking = {name: -mvar for name, mvar in (reserves_mvar(free) if free else {}).items() if mvar < 0}
+    low, high = 0.0, 1.001
+    for _ in range(8):
+        share = (low + high) / 2
+        units = [replace(u, q_max=u.q_max + share * lacking.get(u.name, 0.0) / case.base_mva) for u in case.generators]
+        low, high = (low, share) if solution(replace(case, generators=units)) else (share, high)
+    return {name: high * mvar for name, mvar in lacking.items()}

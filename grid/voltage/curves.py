@@ -1,0 +1,150 @@
+"""Q-V and P-V curves. Each steps a voltage down and solves for the load, so the nose is no obstacle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from grid.admittance import Complexes
+from grid.errors import CaseError
+from grid.powerflow import PowerFlow
+from grid.powerflow.solve import Loading, Solver
+
+LOWEST_PU, SHORTEST_STEP_PU = 0.2, 1e-3
+PAST_THE_NOSE = 0.7  # a whole curve goes on until the load is back to this share of the most
+PATIENCE = 1e-6, 12  # Newton's tolerance and iterations: a step that takes more is better halved
+GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+class Point(NamedTuple):
+    amount: float  # of the loading, in pu
+    v: Complexes
+    limits: tuple[int, ...]  # of each plant in turn: -1, 0 or 1
+
+
+class Curve(NamedTuple):
+    points: list[Point]  # from the starting point on
+    bus: int  # the position of the one whose voltage fell most
+    exhausted: list[str]  # the generators that are at their most reactive power at the nose, and were not at the start
+
+    @property
+    def nose(self) -> Point:
+        return max(self.points, key=lambda point: point.amount)
+
+    @property
+    def has_nose(self) -> bool:
+        return self.nose is not self.points[-1]
+
+
+class _Tracer:
+    def __init__(self, flow: PowerFlow, q_limits: bool, freed: int | None = None) -> None:
+        """The plants that hold the bus at position `freed` give all that they can instead."""
+        self.solver = solver = Solver(flow.case, q_limits)
+        self._plants = [plant for group in solver.groups for plant in group.plants]
+        solver.settle(flow.v + (flow.v == 0))
+        solver.patience = PATIENCE
+        self.start = self._point(0.0, flow.v + (flow.v == 0))
+        self._forced = [plant for group in solver.groups if group.bus == freed for plant in group.plants]
+        if any(plant.q_max > 1e3 or not q_limits or solver.swing[plant.bus] for plant in self._forced):
+            raise CaseError(f"bus {flow.case.buses[freed or 0].number} is held without limit, so it has no Q-V curve.")
+
+    def _point(self, amount: float, v: Complexes) -> Point:
+        return Point(amount, v, tuple(plant.limit for plant in self._plants))
+
+    def step(self, near: Point, other: Point, loading: Loading) -> Point | None:
+        """From `near`, with a first guess on the line through it and `other`."""
+        rise = abs(other.v[loading.bus]) - abs(near.v[loading.bus])
+        share = min(max((loading.v_pu - abs(near.v[loading.bus])) / rise, -1.0), 1.0) if rise else 0.0
+        for plant, limit in zip(self._plants, near.limits, strict=True):
+            plant.limit, plant.releases = limit, 0
+            if any(plant is each for each in self._forced):
+                plant.limit, plant.releases = 1, 99
+            plant.q = (plant.q_min, plant.q, plant.q_max)[plant.limit + 1]
+        self.solver.loading = loading
+        with np.errstate(all="ignore"):
+            outcome = self.solver.settle(near.v * (other.v / near.v) ** share)
+        return self._point(loading.amount, outcome.v) if outcome.converged else None
+
+    def trace(
+        self, injections: Complexes, bus: int, step_pu: float, closest_pu: float, *, whole: bool, follow: bool
+    ) -> Curve:
+        """With `follow`, the voltage that is stepped is always the one that fell most in the last step."""
+        points, pilots, stride = [self.start], [bus], step_pu
+        while stride >= SHORTEST_STEP_PU and (wanted := abs(points[-1].v[bus]) - stride) > LOWEST_PU:
+            if (point := self.step(points[-1], points[-2:][0], Loading(injections, bus, wanted))) is None:
+                stride /= 2
+                continue
+            points.append(point)
+            pilots.append(bus)
+            bus = int((np.abs(points[-2].v) - np.abs(point.v)).argmax()) if follow else bus
+            most, stride = max(each.amount for each in points), min(2 * stride, step_pu)
+            if point.amount < (PAST_THE_NOSE if whole else 1) * most:
+                break
+        top = max(range(len(points)), key=lambda k: points[k].amount)
+        if 0 < top < len(points) - 1:
+            points[top - 1 : top + 2] = self._closer(points[top - 1 : top + 2], injections, pilots[top + 1], closest_pu)
+        nose = max(points, key=lambda point: point.amount)
+        spent = (p for p, was, now in zip(self._plants, self.start.limits, nose.limits, strict=True) if was < now == 1)
+        names = [source.name for plant in spent for source in plant.sources if hasattr(source, "name")]
+        return Curve(points, int((np.abs(self.start.v) - np.abs(nose.v)).argmax()), names)
+
+    def _closer(self, around: list[Point], injections: Complexes, bus: int, closest_pu: float) -> list[Point]:
+        """By golden section, since a nose is often a corner, where a plant reaches its limit."""
+        (high, best, low), found = around, list(around)
+        while abs(high.v[bus]) - abs(low.v[bus]) > closest_pu:
+            middle = abs(best.v[bus])
+            reach = max(abs(high.v[bus]) - middle, abs(low.v[bus]) - middle, key=abs)
+            if (
+                point := self.step(best, high if reach > 0 else low, Loading(injections, bus, middle + GOLDEN * reach))
+            ) is None:
+                break
+            found.append(point)
+            if point.amount > best.amount:
+                high, best, low = (high, point, best) if reach > 0 else (best, point, low)
+            else:
+                high, low = (point, low) if reach > 0 else (high, point)
+        return sorted(found, key=lambda point: -abs(point.v[bus]))
+
+
+def qv_curve(flow: PowerFlow, bus: int, q_limits: bool = True, *, rough: bool = False) -> Curve:
+    """Reactive load at the bus in this position. A `rough` curve stops at the nose, and only tells what runs out."""
+    if flow.v[bus] == 0:
+        raise CaseError(f"bus {flow.case.buses[bus].number} is dead, so it has no Q-V curve.")
+    injections = -1j * (np.arange(len(flow.v)) == bus)
+    curve = _Tracer(flow, q_limits, bus).trace(
+        injections, bus, *((0.1, 0.05) if rough else (0.02, 1e-4)), whole=not rough, follow=False
+    )
+    return curve._replace(bus=bus)
+
+
+def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True) -> Curve:
+    """The loads at the buses with these numbers, or all, grow at their power factors, and all generation in step.
+
+    The amount is the active power added. The swing bus takes up the losses.
+    """
+    case, injections = flow.case, np.zeros(len(flow.v), complex)
+    index = case.bus_index()
+    for load in case.loads:
+        if (
+            load.in_service
+            and flow.v[index[load.bus]]
+            and (load.bus in buses or not buses)
+            and load.drawn(1.0).real > 0
+        ):
+            injections[index[load.bus]] -= load.drawn(1.0)
+    if not injections.any():
+        raise CaseError("there is no load to raise at those buses.")
+    injections /= -injections.real.sum()
+    made = np.maximum(flow.generation.real, 0)
+    np.add.at(injections, [index[unit.bus] for unit in case.generators], made / (made.sum() or 1.0))
+    tracer = _Tracer(flow, q_limits)
+    tracer.solver.parts[0] += (nudge := 0.01 * injections)  # shows which voltage falls most
+    nudged = tracer.solver.settle(tracer.start.v)
+    tracer.solver.parts[0] -= nudge
+    fall = np.abs(tracer.start.v) - np.abs(nudged.v)
+    if fall.max() <= 1e-12:
+        raise CaseError("no voltage falls as that load grows, so there is no P-V curve.")
+    return tracer.trace(injections, int(fall.argmax()), 0.01, 1e-4, whole=True, follow=True)

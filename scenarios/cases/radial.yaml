@@ -1,0 +1,2 @@
+capacitors:
+  3: {size: 150 Mvar, steps: 3}
