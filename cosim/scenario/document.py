@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Union
@@ -17,17 +17,13 @@ from agents.errors import SettingError
 from comms.errors import NetworkError
 from cosim.catalogue import example_path, examples
 from cosim.errors import InputError, translated
-from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, parse
+from cosim.scenario.inheritance import merge, rebased
+from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, folded, parse
 from grid.errors import CaseError, suggestion
 from grid.formats.text import find_file, read_text
 
 Source = Union[str, Path, Mapping[str, Any], "Document"]
 _NAMED = (("events",), ("agents",), ("network", "links"))  # mappings whose keys are the user's own names
-
-
-def folded(word: object) -> str:
-    """Keys and choices are the same in any letter case, and with - or _."""
-    return str(word).strip().casefold().replace("-", "_")
 
 
 @dataclass
@@ -38,6 +34,7 @@ class Document:
     lines: Lines = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)  # for what an override has set
     moved: dict[Key, Key] = field(default_factory=dict)  # for what was made from another part
+    inherited: dict[Key, str] = field(default_factory=dict)  # `file:line` of what `extends` brought in
 
     @classmethod
     def open(cls, scenario: Source) -> Document:
@@ -45,16 +42,12 @@ class Document:
         if isinstance(scenario, Document):
             return scenario
         if isinstance(scenario, Mapping):
-            return cls(_plain(scenario), "scenario", Path.cwd())
-        path = Path(scenario)
-        try:
-            path, source = find_file(path), str(path)
-        except CaseError as error:
-            if (example := example_path(str(scenario))) is None:
-                bare = not path.suffix and not path.is_dir()
-                hint = f'there is no file or example "{scenario}". {suggestion(scenario, examples())}'
-                raise InputError(hint if bare else str(error)) from None
-            path, source = example, example.name
+            return cls(_plain(scenario), "scenario", Path.cwd())._extended(())
+        return cls._read(*_find(str(scenario), Path()), ())
+
+    @classmethod
+    def _read(cls, path: Path, source: str, heirs: tuple[Path, ...]) -> Document:
+        """`heirs` are the files that extend this one, the nearest last."""
         if path.suffix.casefold() in (".raw", ".dyr", ".m"):
             raise InputError(
                 f"{source} is a case, not a scenario. Use cosim check, or name it under grid in a scenario."
@@ -65,11 +58,48 @@ class Document:
             raise InputError(
                 f"{source}:1: a scenario needs the keys grid and duration. cosim new gen-trip gives one to edit."
             )
-        return cls(data, source, path.parent, lines)
+        return cls(data, source, path.parent, lines)._extended((*heirs, path.resolve()))
+
+    def _extended(self, chain: tuple[Path, ...]) -> Document:
+        """Laid over the scenario that it extends, so that nothing later needs that one."""
+        key = self.key_of("extends")
+        if (given := self.data.pop(key[0], None)) is None:
+            return self
+        if not isinstance(given, str):
+            raise self.error(key, "expected the name of one file or example. To build on several, chain them.")
+        name = given.strip().replace("\\", "/")
+        name = str(Path.home() / name[2:]) if name.startswith("~/") else name
+        try:
+            path, source = _find(name, self.folder)
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+        if path.resolve() in chain:
+            circle = " extends ".join(each.name for each in (*chain[chain.index(path.resolve()) :], path))
+            raise self.error(key, f"this goes round in a circle: {circle}. Remove one of these.")
+        if len(chain) >= MAX_DEPTH:
+            raise self.error(key, f"the chain is longer than the limit of {MAX_DEPTH} files.")
+        base = self._read(path, source, chain)
+        way = Path(name).parent if path.parent == (self.folder / name).parent else path.parent
+        for section in _NAMED:
+            known = {folded(each): each for each in base._entries(section)}
+            for entry, value in self._entries(section).items():
+                if value is None and folded(entry) not in known:
+                    cause = f'{source} has no "{entry}" to remove. {suggestion(entry, known.values())}'
+                    raise self.error((*section, entry), cause)
+        self.data, inherited = merge(rebased(base.data, base.folder, way), self.data)
+        self.inherited = {here: base._written_at(there) for here, there in inherited.items()}
+        return self
+
+    def _entries(self, section: tuple[str, ...]) -> dict[str, Any]:
+        node = self.data
+        for word in section:
+            found = next((item for name, item in node.items() if folded(name) == word), None)
+            node = found if isinstance(found, dict) else {}
+        return dict(node)
 
     def overridden(self, overrides: Mapping[str, Any] | None, flag: str = "--set") -> Document:
         """A copy with dotted keys set. Text is read as YAML, and None removes a key."""
-        copy = Document(_plain(self.data), self.source, self.folder, self.lines, dict(self.origins))
+        copy = replace(self, data=_plain(self.data), origins=dict(self.origins), moved={})
         for path, value in (overrides or {}).items():
             origin = f"{flag} {path}"
             is_text = isinstance(value, str) and not value.startswith("*")
@@ -101,6 +131,8 @@ class Document:
         key = self.key_of(path)
         if "" in key or len(key) > MAX_DEPTH:
             raise InputError(f"{origin}: write a dotted key, such as network.links.downlink.latency.")
+        if folded(key[0]) == "extends":
+            raise InputError(f"{origin}: extends is followed before any override. Write it in the scenario.")
         node = self.data
         for depth, part in enumerate(key):
             absent = part == len(node) if isinstance(node, list) else part not in node
@@ -147,8 +179,15 @@ class Document:
         for depth in range(len(key), 0, -1):
             if key[:depth] in self.origins:
                 return self.origins[key[:depth]]
-        line = next((self.lines[key[:depth]] for depth in range(len(key), -1, -1) if key[:depth] in self.lines), None)
-        return self.source if line is None else f"{self.source}:{line}"
+        return self._written_at(key)
+
+    def _written_at(self, key: Key) -> str:
+        for above in (key[:depth] for depth in range(len(key), -1, -1)):
+            if above in self.inherited:
+                return self.inherited[above]
+            if above in self.lines:
+                return f"{self.source}:{self.lines[above]}"
+        return self.source
 
     def error(self, key: Key, cause: str) -> InputError:
         where = ".".join(map(str, key))
@@ -174,6 +213,19 @@ class Document:
         yaml.default_flow_style, yaml.width, yaml.sort_base_mapping_type_on_output = None, 160, False  # type: ignore[assignment]
         yaml.dump(_typed(self.data), out)
         return out.getvalue()
+
+
+def _find(name: str, folder: Path) -> tuple[Path, str]:
+    """A scenario's file, or else an example's, and what messages call it."""
+    path = folder / name
+    try:
+        return find_file(path), str(path)
+    except CaseError as error:
+        if (example := example_path(name)) is None:
+            bare = not path.suffix and not path.is_dir()
+            hint = f'there is no file or example "{name}". {suggestion(name, examples())}'
+            raise InputError(hint if bare else str(error)) from None
+        return example, example.name
 
 
 def _exists(document: Document, key: Key) -> bool:

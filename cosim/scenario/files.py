@@ -22,6 +22,11 @@ def locate(name: str, folder: Path) -> Path:
     return found
 
 
+def module_file(name: str) -> str:
+    """A user's module is named by its path, or as Python would import it."""
+    return name if name.casefold().endswith(".py") else name.replace(".", "/") + ".py"
+
+
 def rootless(path: Path) -> Path:
     return Path(*Path(os.path.normpath(path.absolute())).parts[1:])
 

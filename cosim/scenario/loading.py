@@ -44,6 +44,7 @@ class TopLevel:
     sime: bool = False
     python_path: tuple[str, ...] = ()  # where users' modules are sought, after the scenario's own folder
     format: int = FORMAT
+    extends: str | None = None  # followed, and taken out, when the document is opened
 
 
 @dataclass

@@ -19,6 +19,11 @@ Key = tuple[str | int, ...]
 Lines = dict[Key, int]
 
 
+def folded(word: object) -> str:
+    """Keys and choices are the same in any letter case, and with - or _."""
+    return str(word).strip().casefold().replace("-", "_")
+
+
 def parse(text: str, source: str) -> tuple[Any, Lines]:
     """YAML forbids tabs in indentation; editors write them all the same, at one of three usual widths."""
     *first_tries, last = (8, 4, 2) if "\t" in text else (8,)

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from cosim.errors import InputError
-from cosim.scenario.files import locate, noted
+from cosim.scenario.files import locate, module_file, noted
 from grid.errors import CaseError, listed
 
 _OURS = tuple(Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms"))
@@ -20,7 +20,7 @@ _LIBRARIES = ("<", *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", 
 
 def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     """By path or by module name, from `folders` or else as Python finds it. An edited file is read afresh."""
-    relative = name if name.casefold().endswith(".py") else name.replace(".", "/") + ".py"
+    relative = module_file(name)
     for folder in folders:
         try:
             path = locate(relative, folder)
