@@ -38,7 +38,7 @@ def run_text(folder, text):
         ("type: pdc", "type: pcd", 13, 'Did you mean "pdc"'),
         ("do: fault", "do: falt", 6, 'Did you mean "fault"'),
         ("at: 1 s, ", "", 6, '"at" is missing'),
-        ("wscc9", "wscc8", 2, 'Did you mean "wscc9"'),
+        ("wscc9", "wsc9", 2, 'Did you mean "wscc9"'),
         ("wscc9", "absent.raw", 2, "no file"),
         ("wscc9", "wscc9\n  dynamics: absent.dyr", 3, "no file"),
         ("wscc9", "wscc9\n  loads: {p: {power: 0.5}}", 3, "add up to 0.5"),
