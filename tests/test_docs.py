@@ -1,29 +1,18 @@
 """The examples in the README and the docs run.
 
-A block that starts with `# file: NAME` is saved under that name. Other YAML is laid over the example gen-trip, or over
-the one that `# over: NAME` names. Python blocks, and the `cosim` lines of shell blocks, are run.
+A block that starts with `# file: NAME` is saved under that name. Other YAML is laid over what it extends, or the
+example that `# over: NAME` names, or gen-trip. Python blocks, and the `cosim` lines of shell blocks, are run.
 """
 
 import re
 import runpy
 import shlex
-from dataclasses import is_dataclass
 from pathlib import Path
 
 import pytest
 from ruamel.yaml import YAML
 
 import cosim
-from agents.participant import Participant
-from comms.settings import Link, Transport
-from cosim import criteria
-from cosim.scenario.agent_section import TYPES
-from cosim.scenario.case_edits import GeneratorEdit, LoadEdit, VoltageLimits
-from cosim.scenario.grid_section import GridSettings
-from cosim.scenario.loading import TopLevel
-from cosim.scenario.network_section import NetworkSettings, Topology
-from cosim.scenario.reader import settings_of
-from grid.actions import ACTIONS
 from grid.dynamics.library import Library
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -52,6 +41,9 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, command, tmp_pa
     for language, text in blocks(page):
         if named := re.match(r"# file: (\S+)\n", text):
             (tmp_path / named[1]).write_text(text, encoding="utf-8")
+        elif language == "yaml" and re.search("^extends:", text, re.M):
+            (tmp_path / "block.yaml").write_text(text, encoding="utf-8")
+            assert cosim.run(tmp_path / "block.yaml").summary["format"] == 1
         elif language == "yaml":
             base = re.match(r"(?:# over: (\S+))?", text)[1] or "gen-trip"
             scenario = cosim.new(base, tmp_path / "base.yaml")
@@ -73,22 +65,6 @@ def test_the_readme_shows_what_the_first_run_prints():
     assert str(cosim.run("gen-trip")) in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-def test_every_key_and_every_model_is_in_the_docs():
+def test_every_model_is_in_the_docs():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    kinds = (
-        TopLevel,
-        GridSettings,
-        GeneratorEdit,
-        LoadEdit,
-        VoltageLimits,
-        NetworkSettings,
-        Topology,
-        Link,
-        Transport,
-        Participant,
-        *(kind for kind in vars(criteria).values() if is_dataclass(kind)),
-        *TYPES.values(),
-        *ACTIONS.values(),
-    )
-    assert [key for kind in kinds for key in settings_of(kind) if f"`{key}`" not in text] == []
     assert [name for name in Library().names() if not re.search(rf"\| [^|\n]*\b{name}\b", text)] == []

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import cosim
+from cosim.cli import editors  # noqa: F401  (it adds its command)
 from cosim.cli.shared import Faults, Json, More, Scenario, Seed, Sets, app, overrides_of, show, tell, working
 
 Source = Annotated[str, typer.Argument(metavar="CASE|SCENARIO", help="A case file, a built-in case, or a scenario.")]

@@ -34,7 +34,7 @@ ORDER = (
     "stick",
     "lose-sync",
 )
-_INCIDENTS: dict[str, type] = {
+INCIDENTS: dict[str, type] = {
     "fail": Outage,
     "degrade": Degrade,
     "congest": Congest,
@@ -58,7 +58,7 @@ def read_events(
         do, rest = reader.take(reader.mapping(value, here), "do", here)
         do = reader.choice({word: word for word in ORDER}, do, (*here, "do"))
         keys = set(map(folded, rest))
-        kind = ACTIONS.get(do) or (Failure if do == "fail" and "agent" in keys else _INCIDENTS[do])
+        kind = ACTIONS.get(do) or (Failure if do == "fail" and "agent" in keys else INCIDENTS[do])
         what: Any = reader.build(
             kind, {k: v for k, v in rest.items() if folded(k) != "at"}, here, ("at", "do", "agent")
         )

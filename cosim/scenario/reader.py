@@ -22,7 +22,7 @@ from grid.names import ALL, Names
 T = TypeVar("T")
 Special = Callable[["Reader", Any, Key], Any]
 
-_RANGES: dict[str, tuple[float, float, str]] = {
+RANGES: dict[str, tuple[float, float, str]] = {
     "positive": (1e-9, 1e18, "must be above zero"),
     "not negative": (0, 1e18, "cannot be negative"),
     "fraction": (0, 1, "is a fraction from 0 to 1"),
@@ -37,9 +37,9 @@ _RANGES: dict[str, tuple[float, float, str]] = {
     "drift": (-0.01, 0.01, "must be within 1% either way, as in 2 ppm"),
     "under a second": (-1, 1, "must be within a second either way"),
 }
-_ELEMENTS = {"bus": "bus", "branch": "branch", "generator": "gen", "load": "load", "hvdc": "hvdc"}
-_TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
-_SPELLINGS = {"fiber": "fibre", "center": "centre", "log_normal": "lognormal", "droptail": "drop_tail"}
+ELEMENTS = {"bus": "bus", "branch": "branch", "generator": "gen", "load": "load", "hvdc": "hvdc"}
+TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+SPELLINGS = {"fiber": "fibre", "center": "centre", "log_normal": "lognormal", "droptail": "drop_tail"}
 LONGEST_S = 1e7
 
 
@@ -100,7 +100,7 @@ class Reader:
         """`also` are keys that the caller has taken out already."""
         known, arguments = settings_of(kind), {}
         for name, item in self.mapping(value, key).items():
-            if (setting := known.get(_SPELLINGS.get(folded(name), folded(name)))) is None:
+            if (setting := known.get(SPELLINGS.get(folded(name), folded(name)))) is None:
                 hint = "Put a space after the colon." if ":" in name else suggestion(name, [*known, *also])
                 raise self.document.error((*key, name), f'unknown key "{name}". {hint}')
             if item is not None:
@@ -135,14 +135,14 @@ class Reader:
         if isinstance(value, dict | list) or value is None:
             raise self.document.error(key, f"expected a single value, found {_shown(value)}.")
         if origin is Literal or hint is bool:
-            return self.choice(_TRUTHS if hint is bool else {str(each): each for each in parts}, value, key)
-        if word in _ELEMENTS:
-            return self._element(_ELEMENTS[word], str(value).strip(), key)
+            return self.choice(TRUTHS if hint is bool else {str(each): each for each in parts}, value, key)
+        if word in ELEMENTS:
+            return self._element(ELEMENTS[word], str(value).strip(), key)
         return str(value).strip() if hint is str else self._number(hint, value, key, dimension, word)
 
     def choice(self, options: dict[str, T], value: Any, key: Key) -> T:
         for name, option in options.items():
-            if folded(name) == _SPELLINGS.get(folded(value), folded(value)):
+            if folded(name) == SPELLINGS.get(folded(value), folded(value)):
                 return option
         raise self.document.error(key, f"{_shown(value)} is not known here. {suggestion(value, options)}")
 
@@ -168,7 +168,7 @@ class Reader:
         except UnitError as error:
             raise self.document.error(key, str(error)) from None
         self.numbers[key] = dimension, hint
-        lowest, highest, rule = _RANGES.get(word, (-1e18, 1e18, "is too large"))
+        lowest, highest, rule = RANGES.get(word, (-1e18, 1e18, "is too large"))
         if not lowest <= number <= highest:
             percent = f" For {number:g} percent, write {number:g}%." if word == "fraction" and 1 < number <= 100 else ""
             raise self.document.error(key, f"the value is {value}, but it {rule}.{percent}")

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from agents.conditions import Level
@@ -18,6 +19,7 @@ from grid.errors import CaseError, suggestion
 from grid.formats.text import csv_rows, read_text, to_number
 
 MAX_TRACE_BYTES = 50_000_000
+SHORT_FOR: dict[type, str] = {Transport: "protocol", Channel: "preset"}  # the key that one word stands for
 _LOST = ("", "lost", "nan", "na", "n/a", "timeout", "inf", "-")
 _TIMES = ("t", "time", "timestamp", "time_stamp", "stamp", "seconds", "elapsed")
 _HEADING = re.compile(r"(.*?)[\s_(\[]+(\w+)[)\]]?")
@@ -45,12 +47,8 @@ def _level(reader: Reader, value: Any, key: Key) -> Level:
     return Level(reader.read(float, value, key, dimension), dimension.unit)
 
 
-def _transport(reader: Reader, value: Any, key: Key) -> Transport:
-    return reader.build(Transport, value if isinstance(value, dict) else {"protocol": value}, key)
-
-
-def _channel(reader: Reader, value: Any, key: Key) -> Channel:
-    return reader.build(Channel, value if isinstance(value, dict) else {"preset": value}, key)
+def _whole_or_short(kind: type, reader: Reader, value: Any, key: Key) -> Any:
+    return reader.build(kind, value if isinstance(value, dict) else {SHORT_FOR[kind]: value}, key)
 
 
 def _varying_delay(reader: Reader, value: Any, key: Key) -> Distribution | Trace:
@@ -129,7 +127,6 @@ SPECIALS: dict[Any, Special] = {
     "calibration": _calibration,
     Action: _action,
     Level: _level,
-    Transport: _transport,
-    Channel: _channel,
+    **{kind: partial(_whole_or_short, kind) for kind in SHORT_FOR},
     Distribution: _varying_delay,
 }
