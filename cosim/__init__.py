@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cosim.checking import check, to_pandapower
     from cosim.dispatching import dispatch
     from cosim.limits import limit
+    from cosim.reporting import report
     from cosim.reproduction import reproduce
     from cosim.results.result import Result, load
     from cosim.running import run
@@ -46,6 +47,7 @@ __all__ = [
     "new",
     "pdc_wait",
     "replay",
+    "report",
     "reproduce",
     "risk",
     "run",
@@ -66,6 +68,7 @@ _HOMES = {
     "limit": "limits",
     "load": "results.result",
     "new": "catalogue",
+    "report": "reporting",
     "reproduce": "reproduction",
     "run": "running",
     "serve": "serving",

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from grid.admittance import Floats, Indices
 
-PIVOTS, RELAXED_UP_TO, RELAXATIONS = 40, 400, 150
+PIVOTS, RELAXED_UP_TO, RELAXATIONS, SPREAD_UP_TO = 40, 400, 150, 60
 
 
 def layout(size: int, ends: Indices) -> Floats:
@@ -27,6 +27,25 @@ def layout(size: int, ends: Indices) -> Floats:
             wanted = places + apart * (hops / np.maximum(np.linalg.norm(apart, axis=2), 1e-9))[..., None]
             places = (places + (weights[..., None] * wanted).sum(axis=1) / weights.sum(axis=1)[:, None]) / 2
     return np.asarray(places)
+
+
+def beside(places: Floats, anchors: Indices, ends: Indices) -> Floats:
+    """Places for a second network's nodes: by the place that each is anchored to, or at -1, among its neighbours."""
+    free, reach = anchors < 0, max(0.05 * float(np.ptp(places, axis=0).max()), 0.5)
+    spots = np.where(free[:, None], places.mean(axis=0), places[anchors])
+    both = np.vstack([ends, ends[:, ::-1]])
+    graph = sparse.csr_array((np.ones(len(both)), (both[:, 0], both[:, 1])), shape=(len(spots), len(spots)))
+    for _ in range(RELAXATIONS):
+        spots[free] = ((graph @ spots + spots) / (graph.sum(axis=1) + 1)[:, None])[free]
+    if len(spots) > SPREAD_UP_TO:
+        return np.asarray(spots + 0.3)
+    turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    around, taken = reach * np.column_stack([np.cos(turns), np.sin(turns)]), places
+    for k in np.argsort(free, kind="stable"):  # each steps aside, to where there is most room
+        options = spots[k] + around * (1.6 if free[k] else 1)
+        spots[k] = options[np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1).argmax()]
+        taken = np.vstack([taken, spots[k]])
+    return np.asarray(spots)
 
 
 def strokes(places: Floats, ends: Indices) -> dict[str, list[float | None]]:

@@ -11,8 +11,17 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 
+class Shown:
+    """A notebook shows it as the words of its report."""
+
+    def _repr_html_(self) -> str:
+        from cosim.reporting import in_notebook
+
+        return in_notebook(self)
+
+
 @dataclass
-class Finding:
+class Finding(Shown):
     """`summary` is what `--json` prints. Printing it gives the answer in words."""
 
     summary: dict[str, Any]

@@ -6,13 +6,15 @@ import html
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.results.folders import writing_file
+import numpy as np
+
+from cosim.results.folders import REPORT_MARK, writing_file
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-_MARK = "<!-- grid-cosim -->"
+MAX_POINTS, MAX_LABEL = 1600, 32
 GOOD, BAD, NEUTRAL, PALE = "#1d6fb8", "#d9541e", "#6b7280", "#d7e6f4"  # told apart by the colour-blind too
 SERIES = (GOOD, "#0f9d8a", "#7c4dbe", "#b8860b", NEUTRAL, "#111827")
 VERDICT_SCALE = [[0, BAD], [0.5, "#f4efe6"], [1, GOOD]]
@@ -22,6 +24,28 @@ def text(value: Any) -> str:
     return html.escape(str(value), quote=False)
 
 
+def label(name: str) -> str:
+    """A name short enough for an axis."""
+    return text(name if len(name) <= MAX_LABEL else name[: MAX_LABEL - 1] + "…")
+
+
+def curve(times_s: np.ndarray, values: np.ndarray, focus_s: float | None = None) -> dict[str, list[Any]]:
+    """The `x` and `y` of a trace.
+
+    A long one keeps the lowest and highest point of each stretch, so no peak is lost, and every point near `focus_s`.
+    """
+    values = np.where(np.isfinite(values), values, np.nan)
+    if (count := len(values)) > MAX_POINTS:
+        width = -(-2 * count // MAX_POINTS)
+        stretches = np.pad(values, (0, -count % width), "edge").reshape(-1, width)
+        picks = [np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
+        kept = np.unique([0, *np.ravel(picks + width * np.arange(len(stretches))).clip(max=count - 1), count - 1])
+        if focus_s is not None:
+            kept = np.union1d(kept, np.argsort(np.abs(times_s - focus_s))[: MAX_POINTS // 2])
+        times_s, values = times_s[kept], values[kept]
+    return {"x": times_s.round(6).tolist(), "y": [y if y == y else None for y in values.round(5).tolist()]}
+
+
 def figure(title: str, rows: int = 1, **options: Any) -> Figure:
     from plotly.subplots import make_subplots
 
@@ -29,8 +53,8 @@ def figure(title: str, rows: int = 1, **options: Any) -> Figure:
 
 
 def save(picture: Figure, path: Path) -> None:
-    with writing_file(path, (_MARK.encode(),), "one of our pictures") as scratch:
-        scratch.write_text(_MARK + picture.to_html(config={"displaylogo": False}), encoding="utf-8")
+    with writing_file(path, (REPORT_MARK.encode(),), "one of our pictures") as scratch:
+        scratch.write_text(REPORT_MARK + picture.to_html(config={"displaylogo": False}), encoding="utf-8")
 
 
 def scaled(values: pd.Series, name: str, unit: str | None) -> tuple[pd.Series, dict[str, Any]]:

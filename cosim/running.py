@@ -37,16 +37,17 @@ def run(
     engine: str = "simpy",
     csv: bool = False,
     pcap: str | Path | None = None,
+    report: bool = True,
 ) -> Result:
     """Run a scenario: a file, an example's name, or a mapping.
 
     `overrides` maps dotted keys to values: text as in a scenario, or numbers in SI units. Files are written only
-    if `out` or `pcap` is given.
+    if `out` or `pcap` is given. Those in `out` include `report.html`, unless `report` is false.
     """
     if engine.casefold() not in ENGINES:
         raise InputError(f'there is no engine "{engine}". {suggestion(engine, ENGINES)}')
     if out is not None:
-        claim(Path(out), file_names(csv))
+        claim(Path(out), file_names(csv, report))
         if pcap is not None and Path(pcap).resolve() in [Path(out, name).resolve() for name in ("", *file_names(True))]:
             raise InputError(f"{pcap} is a name that the result needs. Give the capture another.")
     on_mosaik = engine.casefold() == "mosaik"
@@ -61,7 +62,7 @@ def run(
                 run_on_simpy(parts)
                 result = conclude(parts, "simpy")
             if out is not None:
-                result.save(out, csv)
+                result.save(out, csv, report)
     return result
 
 

@@ -7,7 +7,21 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim.cli.shared import Csv, Json, Out, Scenario, Seed, Sets, app, overrides_of, show, tell, working
+from cosim.cli.shared import (
+    Csv,
+    Json,
+    Out,
+    Reported,
+    Scenario,
+    Seed,
+    Sets,
+    app,
+    leave_report,
+    overrides_of,
+    show,
+    tell,
+    working,
+)
 
 
 @app.command()
@@ -19,16 +33,46 @@ def run(
     engine: Annotated[str, typer.Option(metavar="simpy|mosaik", help="What keeps the time.")] = "simpy",
     csv: Csv = False,
     pcap: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the traffic for Wireshark.")] = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Run one co-simulation."""
     with working():
-        result = cosim.run(scenario, overrides_of(sets), out=out, seed=seed, engine=engine, csv=csv, pcap=pcap)
+        result = cosim.run(
+            scenario, overrides_of(sets), out=out, seed=seed, engine=engine, csv=csv, pcap=pcap, report=reported
+        )
     show(result, as_json)
     if out and not as_json:
-        print(f"\nThe result is in {out}.")
+        print(f"\nThe result is in {out}{'; open report.html' * reported}.")
     elif csv and not out:
         tell("warning: --csv writes nothing without --out.")
+    if reported and not out and not as_json:
+        leave_report(result, scenario, "run")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it; in DIR by default.")] = None,
+    comtrade: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also export a run's signals, as FILE.cfg and FILE.dat.")
+    ] = None,
+    signals: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Which to export, such as bus.*.v; all by default.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write the HTML report of a stored run or study."""
+    written = {}
+    if signals and not comtrade:
+        raise cosim.InputError("--signals chooses what --comtrade exports. Add --comtrade FILE.")
+    if comtrade:
+        if not isinstance(stored := cosim.load(folder), cosim.Result):
+            raise cosim.InputError(f"{folder} holds a study, which keeps no signals. Store a run with cosim replay.")
+        written["comtrade"] = str(stored.to_comtrade(comtrade, signals or ()))
+    written["report"] = str(cosim.report(folder, out).path)
+    names = {"comtrade": "COMTRADE record", "report": "report"}
+    print(json.dumps(written) if as_json else "\n".join(f"The {names[k]} is in {path}." for k, path in written.items()))
 
 
 @app.command()
@@ -68,12 +112,15 @@ def limit(
     seed: Seed = None,
     scan: Annotated[int, typer.Option(metavar="N", help="Intervals to try before bisecting.")] = 64,
     tolerance: Annotated[str | None, typer.Option(metavar="VALUE", help="How closely to find each change.")] = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Find where the verdict changes: a clearing time, a delay margin."""
     with working():
         found = cosim.limit(scenario, vary, between, overrides_of(sets), seed=seed, scan=scan, tolerance=tolerance)
     show(found, as_json)
+    if reported and not as_json:
+        leave_report(found, scenario, "limit")
 
 
 @app.command()

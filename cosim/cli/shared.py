@@ -33,6 +33,7 @@ Faults = Annotated[
 ]
 More = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]  # further values after one flag
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, alone, on standard output.")]
+Reported = Annotated[bool, typer.Option("--report/--no-report", help="Write the HTML report; by default under out/.")]
 
 
 def tell(text: str) -> None:
@@ -66,6 +67,14 @@ def show(outcome: Any, as_json: bool) -> None:
     for warning in outcome.summary["warnings"]:
         tell(f"warning: {warning}")
     print(json.dumps(outcome.summary, indent=2) if as_json else outcome)
+
+
+def leave_report(outcome: Any, source: str, kind: str) -> None:
+    """Under out/, for a command that was given no folder. Nobody asked for it, so a failure is only a warning."""
+    try:
+        tell(f"The report is in {cosim.report(outcome, Path('out', f'{Path(source).stem}-{kind}.html')).path}.")
+    except cosim.InputError as error:
+        tell(f"warning: there is no report: {error}")
 
 
 def _version(asked: bool) -> None:

@@ -55,8 +55,12 @@ class _Watch:
 
 
 class GridSide:
-    def __init__(self, scenario: Scenario, taps: Sequence[Tap], *, verdict_only: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, taps: Sequence[Tap], *, verdict_only: bool, also: Sequence[str] = ()
+    ) -> None:
+        """The signals in `also` are recorded after the scenario's own, which are `recorded`."""
         document = scenario.document
+        self.recorded: list[str] = []
         self.simulation = simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only)
         self._taps = [_Sampler(simulation, tap) for tap in taps]
         self._samplers: list[_Sampler | _Watch] = list(self._taps)
@@ -88,7 +92,8 @@ class GridSide:
                 f"the run would record {samples:.3g} values, past the limit of {MAX_SAMPLES:,}. Record less, as in "
                 "record: {signals: [gen.*.angle], every: 1 s}, or shorten it.",
             )
-        simulation.record(names, duration_s, scenario.record.every_s)
+        self.recorded = names
+        simulation.record(list(dict.fromkeys([*names, *also])), duration_s, scenario.record.every_s)
 
     def advance(self, time_ns: int) -> None:
         """To an instant at which something may still be switched."""

@@ -12,6 +12,7 @@ from agents.host import Host, Liveness
 from agents.incidents import AgentIncident
 from comms import Clock, Message, Network, NetworkError
 from cosim.engines.grid_side import GridSide
+from cosim.engines.witness import Witness
 from cosim.errors import InputError
 from cosim.scenario.loading import Scenario
 from cosim.scenario.user_code import explain
@@ -50,7 +51,9 @@ class Parts:
                     what.schedule(host, time_ns, name)
                 elif not isinstance(what, Action):
                     network.schedule(time_ns, what, name)
-        self.grid = GridSide(scenario, host.taps, verdict_only=verdict_only)
+        self.witness = Witness(host) if scenario.record.signals and not verdict_only else None
+        truths = self.witness.truths if self.witness else ()
+        self.grid = GridSide(scenario, host.taps, verdict_only=verdict_only, also=truths)
         for name, agent in host.agents.items():
             for key, action in agent._planned_actions():
                 with document.blaming("agents", name, *key):
@@ -68,6 +71,8 @@ class Parts:
     def transmit(self, messages: list[Message | Liveness]) -> None:
         for message in messages:
             if isinstance(message, Message):
+                if self.witness:
+                    self.witness.send(message, self.network.clock.now_ns)
                 try:
                     self.network.send(message)
                 except NetworkError as error:

@@ -6,21 +6,22 @@ from typing import Any
 from grid.errors import listed
 
 MAX_ROWS, MAX_BUDGETS = 20, 3
-_ROUTINE = ("receive", "acknowledged")
+ROUTINE = ("receive", "acknowledged")
+_TYPICAL = "The machine data are typical, not the real ones."
 
 
 def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
     lost_s, spread_deg = summary["lost_synchronism_at"], summary["widest_angle_spread"]
-    verdict = (
+    opening = (
         f"Stable for {summary['duration']:g} s: rotor angles spread by at most {spread_deg:.0f} degrees."
         if lost_s is None
         else f"Unstable: synchronism was lost at {lost_s:.3f} s."
     )
     if summary["typical_dynamics"]:
-        verdict += " The machine data are typical, not the real ones."
+        opening += f" {_TYPICAL}"
     parts = [
-        [verdict, _ending(summary), *_margin(summary), *_criteria(summary)],
-        list(_timeline([row for row in events if row[2] not in _ROUTINE])),
+        [opening, _ending(summary), *_margin(summary), *_criteria(summary)],
+        list(_timeline([row for row in events if row[2] not in ROUTINE])),
     ]
     parts += [list(_budget(action)) for action in summary["actions"][:MAX_BUDGETS]]
     if len(summary["actions"]) > MAX_BUDGETS:
@@ -35,6 +36,29 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
             [f"Behind the wall clock by {1e3 * lag['mean']:.1f} ms on average, {1e3 * lag['max']:.1f} ms at worst."]
         )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    """One sentence: how the run ended, and what was done about it."""
+    missed = [name for name, finding in summary["criteria"].items() if not finding["met"]]
+    if (lost_s := summary["lost_synchronism_at"]) is not None:
+        outcome = f"Unstable: synchronism was lost at {lost_s:.3f} s"
+    elif missed:
+        outcome = f"Failed on {listed(missed)}, though stable for {summary['duration']:g} s"
+    else:
+        outcome = f"Stable for {summary['duration']:g} s" + ", with every criterion met" * bool(summary["criteria"])
+    if not summary["actions"]:
+        return outcome + "; no scheme acted" * bool(summary["agents"]) + "."
+    first = summary["actions"][0]
+    late = f"{1e3 * first['latency']:.0f} ms" if first["latency"] < 10 else f"{first['latency']:.1f} s"
+    which = "the action" if len(summary["actions"]) == 1 else f"the first of {len(summary['actions'])} actions"
+    return f"{outcome}; {which}, {first['do']} {first['target']}, came {late} after {_start(first)}."
+
+
+def particulars(summary: dict[str, Any]) -> list[str]:
+    """The sentences that follow the verdict."""
+    spread = [f"Rotor angles spread by at most {summary['widest_angle_spread']:.0f} degrees."] * summary["stable"]
+    return [*spread, _ending(summary), *_margin(summary), *[_TYPICAL] * summary["typical_dynamics"]]
 
 
 def _ending(summary: dict[str, Any]) -> str:
@@ -67,10 +91,17 @@ def _timeline(events: Sequence[tuple[Any, ...]]) -> Iterator[str]:
         yield f"  and {len(events) - len(shown)} more in the events table"
 
 
-def _budget(action: dict[str, Any]) -> Iterator[str]:
-    start = f'"{action["disturbance"]}"' if action["disturbance"] else "its cause"
+def _start(action: dict[str, Any]) -> str:
+    return f'"{action["disturbance"]}"' if action["disturbance"] else "its cause"
+
+
+def budget_title(action: dict[str, Any]) -> str:
     stale = ", on held or extrapolated data" if action["stale"] else ""
-    yield f"From {start} to {action['do']} {action['target']}{stale}:"
+    return f"From {_start(action)} to {action['do']} {action['target']}{stale}"
+
+
+def _budget(action: dict[str, Any]) -> Iterator[str]:
+    yield f"{budget_title(action)}:"
     rows = [(f"{leg['part']} {leg['where']}".strip(), leg["seconds"]) for leg in action["budget"]]
     rows.append(("total", action["latency"]))
     width = max(len(name) for name, _ in rows)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from cosim.errors import InputError
 
-SUMMARY = "summary.json"
+SUMMARY, REPORT = "summary.json", "report.html"
+REPORT_MARK = "<!-- grid-cosim -->"  # how each of our reports begins
 
 
 def as_text(cell: str) -> str:
@@ -17,11 +18,21 @@ def as_text(cell: str) -> str:
     return "'" * cell.startswith(tuple("=+-@\t\r'")) + cell
 
 
+def _is_report(path: Path) -> bool:
+    """By its content, since `cosim report` may have added it to a result later."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(REPORT_MARK)) == REPORT_MARK.encode()
+
+
 def _earlier_files(out: Path) -> list[str]:
     try:
         summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
-        ours = {"format", "stable", "version", "files"} <= summary.keys()
-        return [name for name in summary["files"] if Path(name).name == name] if ours else []
+        if not {"format", "stable", "version", "files"} <= summary.keys():
+            return []
+        names = [name for name in summary["files"] if Path(name).name == name and name != REPORT]
+        return names + [REPORT] * _is_report(out / REPORT)
     except (OSError, ValueError, AttributeError, TypeError):
         return []
 

@@ -12,21 +12,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.finding import Shown
 from cosim.results.account import account
-from cosim.results.folders import SUMMARY, as_text, writing
+from cosim.results.folders import REPORT, SUMMARY, as_text, writing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = 1
+FORMAT, TRACE = 1, "trace.json"
 EVENT_COLUMNS = ("time", "source", "kind", "target", "detail")
 
 
-def file_names(with_csv: bool) -> list[str]:
-    return ["signals.parquet", *["signals.csv"] * with_csv, "events.csv", "scenario.yaml", SUMMARY]
+def file_names(with_csv: bool, with_report: bool = True) -> list[str]:
+    optional = ["signals.csv"] * with_csv + [REPORT] * with_report
+    return ["signals.parquet", *optional, "events.csv", "scenario.yaml", TRACE, SUMMARY]
 
 
-class Result:
+class Result(Shown):
     """`summary` is `summary.json`; `signals` and `events` are DataFrames. Printing it gives the run's account."""
 
     def __init__(
@@ -65,22 +67,40 @@ class Result:
 
         return pd.DataFrame(self._events, columns=EVENT_COLUMNS).astype({"time": float})
 
+    @cached_property
+    def _trace(self) -> dict[str, Any]:
+        return dict(json.loads(self._texts[TRACE]())) if TRACE in self._texts else {}
+
     def __str__(self) -> str:
         return account(self.summary, self._events)
 
     def __repr__(self) -> str:
         return f"<Result: {str(self).splitlines()[0]}>"
 
-    def save(self, out: str | Path, csv: bool = False) -> None:
+    def save(self, out: str | Path, csv: bool = False, report: bool = True) -> None:
         """Write the result's files, whole or not at all. Only an earlier result's files are ever replaced."""
-        names = list(dict.fromkeys([*self._texts, *file_names(csv)]))
+        names = list(dict.fromkeys([*self._texts, *(name for name in file_names(csv, report) if name != TRACE)]))
         with writing(Path(out), names) as folder:
             self._write_signals(folder, csv)
             self._write_events(folder / "events.csv")
             for name, text in self._texts.items():
                 (folder / name).write_text(text(), encoding="utf-8")
+            if report:
+                from cosim import reporting
+
+                reporting.report(self, folder / REPORT)
             self.summary["files"] = names
             (folder / SUMMARY).write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+
+    def to_comtrade(self, path: str | Path, signals: str | Sequence[str] = ()) -> Path:
+        """Write a COMTRADE record, of all signals or those that match patterns such as `bus.*.v`. Gives its `.cfg`."""
+        from cosim.results.comtrade import write_comtrade
+
+        patterns = signals.split(",") if isinstance(signals, str) else signals
+        trigger_s = self._events[0][0] if self._events else 0.0
+        return write_comtrade(
+            Path(path), self._columns, self._table, patterns, self._trace.get("frequency", 0), trigger_s
+        )
 
     def _write_signals(self, folder: Path, with_csv: bool) -> None:
         import pyarrow as pa
@@ -114,6 +134,9 @@ def load(folder: str | Path) -> Any:
         from cosim.studies.study import load_study
 
         return load_study(folder)
+    if not (folder / SUMMARY).exists():
+        cause = f"has neither {SUMMARY} nor study.json" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {cause}. Give the folder that a run or a study wrote with --out.")
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         if summary["format"] != FORMAT:
@@ -127,8 +150,8 @@ def load(folder: str | Path) -> Any:
             ]
         texts = {
             name: (folder / name).read_text(encoding="utf-8")
-            for name in ("scenario.yaml", "case.json")
-            if name in summary["files"]
+            for name in ("scenario.yaml", "case.json", TRACE)
+            if name in summary["files"] and (name != TRACE or (folder / name).exists())
         }
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder} does not hold a whole result: {error}") from None

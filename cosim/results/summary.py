@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cosim import __version__
 from cosim.results.budget import explain_operation
-from cosim.results.result import FORMAT, Result
+from cosim.results.result import FORMAT, TRACE, Result
+from cosim.results.trace import trace_of
 from cosim.scenario.document import is_pandapower
 from grid.analysis.screening import margin_of
 
@@ -35,6 +38,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         rows.append((round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees"))
         rows.sort(key=lambda row: row[0])
     passed, findings = parts.verdict()
+    actions = explain_operations(parts)
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -54,7 +58,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         "sime": margin_of(simulation).summary() if scenario.sime else None,
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": parts.wall_s, "step": simulation.step_s, "steps": simulation.steps},
-        "actions": explain_operations(parts),
+        "actions": actions,
         "network": parts.network.statistics(parts.end_ns),
         "agents": host.statistics(),
         "warnings": parts.warnings,
@@ -65,11 +69,12 @@ def conclude(parts: Parts, engine: str) -> Result:
 
         attachments["case.json"] = lambda: str(pandapower.to_json(net))
         document.put(document.key_of("grid.case"), "case.json")
-    recording = simulation.recording
+    focus_s = next((each["time"] for each in actions), rows[0][0] if rows else 0.0)
+    trace = partial(json.dumps, trace_of(parts, focus_s), separators=(",", ":"))
     return Result(
         summary,
-        ["time", *recording.names],
-        recording.table(),
+        ["time", *parts.grid.recorded],
+        simulation.recording.table()[:, : 1 + len(parts.grid.recorded)],
         rows,
-        {"scenario.yaml": document.text, **attachments},
+        {"scenario.yaml": document.text, TRACE: trace, **attachments},
     )

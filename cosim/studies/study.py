@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cosim.errors import InputError
+from cosim.finding import Shown
 from cosim.results.result import Result
 from cosim.running import run as run_once
 from cosim.studies.inputs import Inputs
@@ -39,7 +40,7 @@ class Answer(NamedTuple):
     findings: dict[str, Any]
 
 
-class Study:
+class Study(Shown):
     """`table` is the answer and `runs` has a row per run, both as DataFrames. Printing it gives the answer in words."""
 
     def __init__(

@@ -20,10 +20,12 @@ def test_run_writes_the_contracts_files_and_prints_the_summary_alone(command, tm
     assert (summary["format"], summary["seed"], summary["stable"], summary["lost_synchronism_at"]) == (1, 7, True, None)
     assert sorted(path.name for path in out.iterdir()) == [
         "events.csv",
+        "report.html",
         "scenario.yaml",
         "signals.csv",
         "signals.parquet",
         "summary.json",
+        "trace.json",
     ]
     signals = pd.read_parquet(out / "signals.parquet")
     pd.testing.assert_frame_equal(signals, pd.read_csv(out / "signals.csv", dtype=float))

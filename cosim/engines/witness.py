@@ -1,0 +1,102 @@
+"""Notes the messages of a run, and what its schemes were told, for the report. It changes nothing."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import islice
+
+from agents.agent import Agent
+from agents.frames import Frame
+from agents.host import Host
+from comms import Delivery, Message
+
+MAX_LANES = {"PMU frames": 10, "frames": 6, "messages": 14}
+MAX_VIEWS, MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 6, 4, 240, 50_000
+
+
+@dataclass
+class Lane:
+    """One flow's messages: when each was sent, and when it first arrived."""
+
+    kind: str
+    sent_ns: dict[int, int] = field(default_factory=dict)
+    arrived_ns: dict[int, int] = field(default_factory=dict)
+    kept: list[Message] = field(default_factory=list)  # so that their ids stay theirs
+
+
+def _key(message: Message) -> int:
+    return message.payload.stamp_ns if isinstance(message.payload, Frame) else id(message)
+
+
+class Witness:
+    """It follows a bounded number of flows and signals, so that a large run pays next to nothing."""
+
+    def __init__(self, host: Host) -> None:
+        self._host, self._catalogue = host, host.catalogue
+        self.lanes: dict[tuple[str, str], Lane | None] = {}
+        self.views: dict[tuple[str, str], list[tuple[int, float | None]]] = {}  # by scheme and signal, as they came
+        self._kinds: Counter[str] = Counter()
+        self._schemes = {name for name, agent in host.agents.items() if isinstance(agent, Agent)}
+        self._considered: dict[str, int] = {}
+        consulted = (pmu for sources in self._catalogue._found.values() for pmu, _ in sources)
+        self._pmus = list(dict.fromkeys([*consulted, *self._catalogue.channels]))
+        self._followed = set(self._pmus[: MAX_LANES["PMU frames"]])
+        self.truths = list(islice(self._measured(), MAX_TRUTHS))  # to record: a scheme may read any of them later
+        host.on_delivery = self._arrive
+
+    def _measured(self) -> dict[str, None]:
+        signals = [name for asked in self._catalogue._found for name in self._drawn_as(asked)]
+        for channels in (self._catalogue.channels[pmu] for pmu in self._pmus[:MAX_TRUTHS]):
+            signals += [f"bus.{channels.bus}.{quantity}" for quantity in ("v", "angle", "f")]
+            signals += [f"{feeder}.{quantity}" for feeder in channels.feeders for quantity in ("p", "q", "i", "closed")]
+        return dict.fromkeys(signals)
+
+    def _drawn_as(self, signal: str) -> list[str]:
+        """The full names of the real signals that show what a scheme asked for."""
+        kind, element, quantity = (word.strip() for word in signal.split(".", 2))
+        kind, quantity = kind.casefold(), quantity.casefold()
+        shown = {"phasor": ("angle", "v") if kind == "bus" else ("p",), "rocof": ("f",)}.get(quantity, (quantity,))
+        return [f"{kind}.{self._host.names.full(kind, element)}.{each}" for each in shown]
+
+    def send(self, message: Message, now_ns: int) -> None:
+        if (ends := message[:2]) not in self.lanes:
+            self.lanes[ends] = self._open(message)
+        if (lane := self.lanes[ends]) and len(lane.sent_ns) < MAX_NOTED:
+            lane.sent_ns.setdefault(_key(message), now_ns)
+            if not isinstance(message.payload, Frame):
+                lane.kept.append(message)
+
+    def _open(self, message: Message) -> Lane | None:
+        from_pmu = message.sender in self._catalogue.channels
+        kind = "PMU frames" if from_pmu else "frames" if isinstance(message.payload, Frame) else "messages"
+        if self._kinds[kind] == MAX_LANES[kind] or (from_pmu and message.sender not in self._followed):
+            return None
+        self._kinds[kind] += 1
+        return Lane(kind)
+
+    def _arrive(self, delivery: Delivery) -> None:
+        message = delivery.message
+        if (lane := self.lanes.get(message[:2])) and (key := _key(message)) in lane.sent_ns:
+            lane.arrived_ns.setdefault(key, self._host.clock.now_ns)
+        if message.receiver in self._schemes and isinstance(message.payload, Frame):
+            self._read(message.receiver, message.payload)
+
+    def _read(self, scheme: str, frame: Frame) -> None:
+        if len(self.views) < MAX_VIEWS and self._considered.get(scheme) != len(self._catalogue._found):
+            self._choose(scheme)
+        for (reader, signal), view in self.views.items():
+            if reader != scheme or len(view) == MAX_NOTED:
+                continue
+            if any(pmu in frame.readings for pmu, _ in self._catalogue.sources(signal)):
+                view.append((self._host.clock.now_ns, frame.moved(()).value(signal)))
+
+    def _choose(self, scheme: str) -> None:
+        """Of the signals that schemes have asked for so far, the first that reach this one."""
+        reaching = self._host.pmus_reaching(scheme)
+        asked = [name for each in self._catalogue._found for name in self._drawn_as(each) if name in self.truths]
+        offered = (name for name in dict.fromkeys(asked) if self._catalogue.offers(name, reaching))
+        for signal in islice(offered, MAX_SIGNALS_EACH):
+            if len(self.views) < MAX_VIEWS:
+                self.views.setdefault((scheme, signal), [])
+        self._considered[scheme] = len(self._catalogue._found)

@@ -1,0 +1,115 @@
+"""The charts of a run's signals: the grid's own, and what the schemes saw of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.pictures import BAD, GOOD, PALE, SERIES, curve, text
+from cosim.reporting.marks import against_time
+from cosim.reporting.page import Section
+from cosim.results.quantities import unit_of
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
+
+MAX_CURVES, WIDEST_DEG = 10, 540
+
+
+def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
+    names, angles = _machines(result, "angle")
+    if len(names) > 1:
+        k = _reference(result, names, angles, trace.get("slack", ()))
+        angles = angles - angles[:, [k]]
+        section = _section(result, "Rotor angles", f"From that of {names[k]}.", names, angles, "degrees")
+        low, high = np.nanmin(angles), np.nanmax(angles)
+        if section.chart and high - low > 2 * WIDEST_DEG:  # or the slipping poles flatten the swing that led to them
+            section.chart["layout"]["yaxis"]["range"] = [max(low, -WIDEST_DEG) - 20, min(high, WIDEST_DEG) + 20]
+        yield section
+    elif names:
+        yield _section(result, "Rotor angles", "In the synchronous frame.", names, angles, "degrees")
+    names, speeds = _machines(result, "speed")
+    if names:
+        nominal, unit = (trace["frequency"], "Hz") if trace else (1, "pu")
+        yield _section(result, "Frequencies", "Of the machines' rotors.", names, speeds * nominal, unit)
+    elif (found := _select(result, "bus.*.f"))[0]:
+        yield _section(result, "Frequencies", "Of live buses.", found[0], np.where(found[1], found[1], np.nan), "Hz")
+    if (found := _select(result, "bus.*.v"))[0]:
+        yield _section(result, "Voltages", "", *found, "pu")
+    if (found := _select(result, "branch.*.p", "hvdc.*.p", "load.*.p"))[0]:
+        yield _section(result, "Active power", "", *found, "MW")
+
+
+def _reference(result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]) -> int:
+    """A machine that runs to the end: the slack bus's, or else the one with the most output."""
+    owners, powers = _select(result, "gen.*.p")
+    output_mw, at_slack = dict(zip(owners, powers[0], strict=True)), tuple(f"gen.{bus}/" for bus in slack)
+    ranks = [
+        (not np.isnan(last), name.startswith(at_slack), output_mw.get(name, 0.0))
+        for name, last in zip(names, angles[-1], strict=True)
+    ]
+    return ranks.index(max(ranks))
+
+
+def _select(result: Result, *patterns: str) -> tuple[list[str], np.ndarray]:
+    found = [k for k, name in enumerate(result._columns) if any(fnmatchcase(name, each) for each in patterns)]
+    return [result._columns[k].rpartition(".")[0] for k in found], result._table[:, found]
+
+
+def _machines(result: Result, quantity: str) -> tuple[list[str], np.ndarray]:
+    """A tripped machine's rotor stands still in the record, so its curve ends there."""
+    names, values = _select(result, f"gen.*.{quantity}")
+    owners, powers = _select(result, "gen.*.p")
+    idle = {name: k for k, name in enumerate(owners) if powers[-1, k] == 0 and powers[0, k] != 0}
+    for k, name in enumerate(names):
+        if name in idle:
+            moving = (values[:, k] != values[-1, k]) | (powers[:, idle[name]] != 0)
+            values[np.flatnonzero(moving)[-1] + 2 :, k] = np.nan
+    return names, values
+
+
+def _section(result: Result, title: str, note: str, names: Sequence[str], values: np.ndarray, unit: str) -> Section:
+    times_s, traces = result._table[:, 0], list[dict[str, Any]]()
+    moved = np.nan_to_num(np.fmax.reduce(np.abs(values - values[0]), axis=0))
+    if len(names) > MAX_CURVES:
+        note += f" The {MAX_CURVES} that moved most, over the range of all {len(names)}."
+        edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": "all", "name": f"all {len(names)}"}
+        traces.append({**curve(times_s, np.fmin.reduce(values, axis=1)), **edge, "showlegend": False})
+        traces.append({**curve(times_s, np.fmax.reduce(values, axis=1)), **edge, "fill": "tonexty", "fillcolor": PALE})
+    for n, k in enumerate(sorted(np.argsort(-moved, kind="stable")[:MAX_CURVES])):
+        line = {"color": SERIES[n % len(SERIES)], "width": 1.6, "dash": "solid" if n < len(SERIES) else "dash"}
+        traces.append({**curve(times_s, values[:, k]), "mode": "lines", "name": text(names[k]), "line": line})
+    layout = against_time(result.summary, result._events)
+    layout |= {"yaxis": {"title": {"text": unit}}, "showlegend": True, "legend": {"traceorder": "normal"}}
+    return Section(title, note.strip(), {"data": traces, "layout": layout})
+
+
+def views_section(result: Result, views: Sequence[dict[str, Any]], span_s: tuple[float, float]) -> Section:
+    layout, traces = against_time(result.summary, result._events, span_s), []
+    layout |= {"height": 115 + 150 * len(views), "grid": {"rows": len(views), "columns": 1, "ygap": 0.3}}
+    for k, view in enumerate(views):
+        number = str(k + 1) if k else ""
+        common = {"yaxis": f"y{number}", "mode": "lines", "showlegend": not k}
+        for key, name, line in (
+            ("true", "true", {"color": GOOD, "width": 2}),
+            ("seen", "as it arrived", {"color": BAD, "width": 1.6, "shape": "hv"}),
+        ):
+            traces.append({**view[key], **common, "name": name, "legendgroup": key, "line": line})
+        axis = layout[f"yaxis{number}"] = {"title": {"text": unit_of(view["signal"])}, "zeroline": False}
+        if view["signal"].endswith(".closed"):
+            axis |= {"tickvals": [0, 1], "ticktext": ["open", "closed"], "range": [-0.2, 1.2]}
+        elif within := _values_within(view, span_s):
+            room = max(0.08 * (max(within) - min(within)), 1e-4)
+            axis["range"] = [min(within) - room, max(within) + room]
+        place = {"xref": "paper", "x": 1, "yref": f"y{number} domain", "y": 1, "yanchor": "bottom", "showarrow": False}
+        layout["annotations"].append({"text": text(f"{view['signal']} at {view['agent']}"), **place})
+    note = "Each reading is drawn from when it reached the scheme. A gap is a frame that came without it."
+    return Section("What the controller saw", note, {"data": traces, "layout": layout})
+
+
+def _values_within(view: dict[str, Any], span_s: tuple[float, float]) -> list[float]:
+    points = (point for key in ("true", "seen") for point in zip(view[key]["x"], view[key]["y"], strict=True))
+    return [value for time_s, value in points if value is not None and span_s[0] <= time_s <= span_s[1]]

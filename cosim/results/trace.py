@@ -1,0 +1,79 @@
+"""`trace.json`: what a report needs besides the summary and the signals, so that it can do without the case."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents.actuator import Actuator
+from agents.participant import Participant
+from cosim.pictures import curve
+from grid.names import ALL, Names
+
+if TYPE_CHECKING:
+    from cosim.engines.parts import Parts
+    from cosim.engines.witness import Lane
+
+MAX_MESSAGES = 900  # kept of each flow
+
+
+def trace_of(parts: Parts, focus_s: float) -> dict[str, Any]:
+    """Of a long run, what is nearest to `focus_s` is kept whole."""
+    case, names, witness = parts.scenario.start.case, parts.scenario.start.names, parts.witness
+    lanes = witness.lanes if witness else {}
+    return {
+        "frequency": case.frequency_hz,
+        "buses": [bus.number for bus in case.buses],
+        "slack": [bus.number for bus in case.buses if bus.swing],
+        "generators": sorted({unit.bus for unit in case.generators if unit.in_service}),
+        "branches": [[b.from_bus, b.to_bus, b.circuit] for b in case.branches if all(b.closed)],
+        "agents": {name: {"node": agent.node, "bus": _bus(agent, names)} for name, agent in parts.host.agents.items()},
+        "flows": [
+            {"from": sender, "to": receiver, "kind": lane.kind, **_messages(lane, focus_s, parts.end_ns)}
+            for (sender, receiver), lane in lanes.items()
+            if lane
+        ],
+        "views": _views(parts, focus_s),
+    }
+
+
+def _bus(agent: Participant, names: Names) -> int | None:
+    """Where it meets the grid, if that is one place."""
+    if isinstance(bus := getattr(agent, "bus", None), int):
+        return bus
+    if isinstance(agent, Actuator):
+        for kind, owned in (("gen", agent.generators), ("load", agent.loads), ("branch", agent.branches)):
+            if len(owned) == 1 and str(owned[0]).casefold() != ALL:
+                return int(names.full(kind, owned[0]).partition("/")[0].partition("-")[0])
+    return None
+
+
+def _messages(lane: Lane, focus_s: float, end_ns: int) -> dict[str, Any]:
+    """One that was sent within the flow's longest delay of the end may be under way, so it is not called lost."""
+    longest_ns = max((at - lane.sent_ns[key] for key, at in lane.arrived_ns.items()), default=0)
+    times = [(at, lane.arrived_ns.get(key)) for key, at in lane.sent_ns.items()]
+    times = [(sent, arrived) for sent, arrived in times if arrived is not None or sent + longest_ns < end_ns]
+    kept = sorted(sorted(times, key=lambda pair: abs(pair[0] / 1e9 - focus_s))[:MAX_MESSAGES], key=lambda pair: pair[0])
+    return {
+        "whole": len(kept) == len(times),
+        "sent": [round(sent / 1e9, 6) for sent, _ in kept],
+        "arrived": [None if arrived is None else round(arrived / 1e9, 6) for _, arrived in kept],
+    }
+
+
+def _views(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
+    recording, found = parts.grid.simulation.recording, []
+    table = recording.table()
+    for (scheme, signal), view in parts.witness.views.items() if parts.witness else ():
+        times_ns, seen = np.array(view, float).reshape(-1, 2).T
+        true = table[:, 1 + recording.names.index(signal)]
+        if signal.endswith(".angle"):  # a PMU's angle wraps: give it the turns that the true one has made
+            known = ~np.isnan(seen)
+            seen[known] = np.unwrap(seen[known], period=360)
+            if known.any():
+                start = np.interp(times_ns[known][0] / 1e9, table[:, 0], true)
+                seen += 360 * np.round((start - seen[known][0]) / 360)
+        curves = {"seen": curve(times_ns / 1e9, seen, focus_s), "true": curve(table[:, 0], true, focus_s)}
+        found.append({"agent": scheme, "signal": signal, **curves})
+    return found
