@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from benchmarks import dynamics, network, pmu_compliance, screening, studies
+from benchmarks import dynamics, network, pmu_compliance, screening, slow_failures, studies
 
 PARTS = {
     "andes": lambda: dynamics.beside_andes(arguments.andes),
@@ -17,6 +17,8 @@ PARTS = {
     "memory": studies.memory,
     "sime": screening.every_line,
     "arming": screening.arming_update,
+    "cascade": slow_failures.cascades,
+    "voltage": slow_failures.voltage_ranking,
     "pmu": pmu_compliance.table,
 }
 

@@ -39,8 +39,9 @@ def curve_finding(
         "warnings": warnings,
     }
     who = "The load can grow by" if bus is None else f"Bus {number} can take"
-    spent = f"By then {listed(curve.exhausted, 12)} are" if curve.exhausted else "No further generator is"
-    text = f"{who} {margin:,.1f} {unit} more, with bus {number} at {nose_pu:.3f} pu. {spent} out of reactive power."
+    names = listed((f"gen.{name}" for name in curve.exhausted), 12)
+    spent = f"By then reactive power has run out at {names}." if names else "No further generator reaches a limit."
+    text = f"{who} {margin:,.1f} {unit} more, with bus {number} at {nose_pu:.3f} pu. {spent}"
     return Finding(summary, text, partial(_draw, summary, unit))
 
 

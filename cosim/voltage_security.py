@@ -239,7 +239,7 @@ def _account(found: dict[str, Any], single: bool) -> str:
     parts += [_correction(row) for row in rows if "correction" in row]
     if posture := found["master"]:
         parts.append(
-            f"Before any outage, these changes save {posture['losses_saved_mw']:.2f} MW of losses:\n{_changes(posture)}"
+            f"Before any outage, {fixed(posture['losses_saved_mw'], 2)} MW of losses can be saved:\n{_changes(posture)}"
         )
     return "\n\n".join(parts)
 

@@ -63,21 +63,27 @@ def correct(verdict: Verdict, before: PowerFlow, basins_mvar: Mapping[Basin, flo
         left = 0.0 if clogged and control == "load shedding" else float(remedy.value.sum())
         attempts.append(Attempt(control, (left * base if left > NOTHING_PU else 0.0) if found else None))
         model.fictitious.high[:] = 0
-        solved = attempts[-1].remedy_left == 0 and _on_positions(programme, model, allowed, cheapest)
+        solved = attempts[-1].remedy_left == 0 and _on_positions(programme, {model: allowed}, cheapest)
         if solved and (flow := solution(model.solved_case())):
             return Correction(attempts, model.changes(), float(programme.evaluate(cost)[0]), flow)
     model.allow(*SETS)
     raise programme.infeasible(f"correcting {verdict.outage}")
 
 
-def _on_positions(programme: Programme, model: Controlled, allowed: Sequence[str], objective: Any) -> bool:
+def _on_positions(programme: Programme, allowed: Mapping[Controlled, Sequence[str]], objective: Any) -> bool:
     """Solve with taps and capacitors free, put them on real positions, and solve again for the rest."""
+    stepped = [
+        (model, name)
+        for model in allowed
+        for name in ("capacitors", "taps")
+        if name in allowed[model] and model.has(name)
+    ]
     for towards in (0, 1):
-        model.allow(*allowed)
+        for model, controls in allowed.items():
+            model.allow(*controls)
         if not programme.minimise(objective):
             return False
-        stepped = [control for control in ("capacitors", "taps") if control in allowed and model.has(control)]
-        for control in stepped:
+        for model, control in stepped:
             model.settle(control, towards)
             if not programme.minimise(objective):
                 break
@@ -98,17 +104,17 @@ def master(
     The cost is that of the losses at the price of dispatch, and of the changes.
     """
     model = Controlled(programme := Programme(), before.case, before, basins_mvar)
+    allowed: dict[Controlled, Sequence[str]] = {}
     for verdict, budget in zip(verdicts, budgets, strict=True):
         after = Controlled(programme, verdict.case, before, basins_mvar)
-        after.allow(*SETS)
+        allowed[after] = SETS
         name = f"the cost of correcting {verdict.outage}"
-        programme.constrain(
-            after.cost(prices, model.as_seen_by(after)) / (budget + 1), -np.inf, 1, [name], "$/h", budget + 1
-        )
+        spent, scale = after.cost(prices, model.as_seen_by(after)), budget + 1
+        programme.constrain(spent / scale, -np.inf, budget / scale + NOTHING_PU, [name], "$/h", scale)
     base = before.case.base_mva
     losses = casadi.sum1(model.network.p.expression) - before.generation.real.sum()
     cost = prices.dispatch * base * losses + model.cost(prices)
-    if not _on_positions(programme, model, SETS[:3], cost / base):
+    if not _on_positions(programme, allowed | {model: SETS[:3]}, cost / base):
         raise programme.infeasible("the master problem")
     if (flow := solution(model.solved_case())) is None:
         raise ComputationError("the master problem's controls give no power flow.")

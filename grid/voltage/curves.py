@@ -16,6 +16,7 @@ from grid.powerflow.solve import Loading, Solver
 LOWEST_PU, SHORTEST_STEP_PU = 0.2, 1e-3
 PAST_THE_NOSE = 0.7  # a whole curve goes on until the load is back to this share of the most
 PATIENCE = 1e-6, 12  # Newton's tolerance and iterations: a step that takes more is better halved
+ROUGH_PATIENCE = 1e-4, 12
 GOLDEN = (3 - math.sqrt(5)) / 2
 
 
@@ -66,13 +67,47 @@ class _Tracer:
         self.solver.loading = loading
         with np.errstate(all="ignore"):
             outcome = self.solver.settle(near.v * (other.v / near.v) ** share)
-        return self._point(loading.amount, outcome.v) if outcome.converged else None
+        return self._point(loading.amount, outcome.v) if outcome.converged and self._possible(outcome.v) else None
+
+    def _possible(self, v: Complexes) -> bool:
+        """A plant that hunts is left at its limit, where it may push its voltage past the set point. None would."""
+        return not any(
+            plant.limit * (abs(v[group.bus]) - group.v_set_pu) > SHORTEST_STEP_PU and plant.q_max > plant.q_min
+            for group in self.solver.groups
+            for plant in group.plants
+            if not any(plant is each for each in self._forced)
+        )
+
+    def lead_in(self, injections: Complexes) -> list[Point]:
+        """Steps of load until a voltage plainly falls, which under a leading load it may not do at first."""
+        points, parts = [self.start], self.solver.parts
+        for amount in (1e-4 * 2 ** np.arange(0, 24, 0.5)).tolist():
+            parts[0] += amount * injections
+            outcome = self.solver.settle(points[-1].v)
+            parts[0] -= amount * injections
+            if not outcome.converged:
+                break
+            points.append(self._point(amount, outcome.v))
+            if (np.abs(points[-2].v) - np.abs(outcome.v)).max() > SHORTEST_STEP_PU:
+                break
+        return points
 
     def trace(
-        self, injections: Complexes, bus: int, step_pu: float, closest_pu: float, *, whole: bool, follow: bool
+        self,
+        points: list[Point],
+        injections: Complexes,
+        bus: int,
+        steps_pu: tuple[float, float],
+        *,
+        whole: bool,
+        follow: bool,
     ) -> Curve:
-        """With `follow`, the voltage that is stepped is always the one that fell most in the last step."""
-        points, pilots, stride = [self.start], [bus], step_pu
+        """On from `points`, in the first of the steps, and the second about the nose.
+
+        With `follow`, the voltage that is stepped is always the one that fell most in the last step.
+        """
+        (step_pu, closest_pu), pilots = steps_pu, [bus] * len(points)
+        stride = step_pu
         while stride >= SHORTEST_STEP_PU and (wanted := abs(points[-1].v[bus]) - stride) > LOWEST_PU:
             if (point := self.step(points[-1], points[-2:][0], Loading(injections, bus, wanted))) is None:
                 stride /= 2
@@ -114,9 +149,9 @@ def qv_curve(flow: PowerFlow, bus: int, q_limits: bool = True, *, rough: bool = 
     if flow.v[bus] == 0:
         raise CaseError(f"bus {flow.case.buses[bus].number} is dead, so it has no Q-V curve.")
     injections = -1j * (np.arange(len(flow.v)) == bus)
-    curve = _Tracer(flow, q_limits, bus).trace(
-        injections, bus, *((0.1, 0.05) if rough else (0.02, 1e-4)), whole=not rough, follow=False
-    )
+    tracer, steps_pu = _Tracer(flow, q_limits, bus), (0.05, 0.005) if rough else (0.02, 1e-4)
+    tracer.solver.patience = ROUGH_PATIENCE if rough else PATIENCE
+    curve = tracer.trace([tracer.start], injections, bus, steps_pu, whole=not rough, follow=False)
     return curve._replace(bus=bus)
 
 
@@ -141,10 +176,8 @@ def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True
     made = np.maximum(flow.generation.real, 0)
     np.add.at(injections, [index[unit.bus] for unit in case.generators], made / (made.sum() or 1.0))
     tracer = _Tracer(flow, q_limits)
-    tracer.solver.parts[0] += (nudge := 0.01 * injections)  # shows which voltage falls most
-    nudged = tracer.solver.settle(tracer.start.v)
-    tracer.solver.parts[0] -= nudge
-    fall = np.abs(tracer.start.v) - np.abs(nudged.v)
+    points = tracer.lead_in(injections)
+    fall = np.abs(points[-2:][0].v) - np.abs(points[-1].v)
     if fall.max() <= 1e-12:
         raise CaseError("no voltage falls as that load grows, so there is no P-V curve.")
-    return tracer.trace(injections, int(fall.argmax()), 0.01, 1e-4, whole=True, follow=True)
+    return tracer.trace(points, injections, int(fall.argmax()), (0.01, 1e-4), whole=True, follow=True)

@@ -1,0 +1,33 @@
+import pytest
+
+import cosim
+from tests.support import times_of
+
+
+def silenced(example):
+    return cosim.run(example, {"network.added_delay": "1000 s"})
+
+
+def test_shedding_arrests_a_cascade_only_if_it_beats_the_first_relay():
+    result, alone = cosim.run("cascade-arrest"), silenced("cascade-arrest")
+    assert result.passed and not times_of(result, "operate") and not alone.passed
+    spare_s = min(times_of(alone, "operate")) - max(times_of(result, "shed"))
+    margin = cosim.limit("cascade-arrest", "network.added_delay", (0, 20), scan=2, tolerance=0.5).limit
+    assert margin == pytest.approx(spare_s / 2, rel=0.25)  # the delay is met on the way in and on the way out
+
+
+def test_stored_controls_stop_a_collapse_that_takes_minutes():
+    result, alone = cosim.run("voltage-collapse"), silenced("voltage-collapse")
+    assert result.passed and not alone.passed
+    v, time = alone.signals["bus.3.v"], alone.signals.time
+    assert time[v < 0.85].min() > 72 and v.min() < 0.7 and result.signals["bus.3.v"].iloc[-1] > 0.9
+    spare_s = time[v < 0.85].min() + 2 - times_of(result, "switch")[0]
+    margin = cosim.limit("voltage-collapse", "network.added_delay", (30, 62), scan=1, tolerance=4).limit
+    assert margin == pytest.approx(spare_s / 2, abs=4)
+
+
+def test_a_contingency_that_is_not_stored_gets_no_controls():
+    result = cosim.run(
+        "voltage-collapse", {"agents.scheme.contingencies": {"one": {"branches": ["1-3/1"]}}, "duration": 40}
+    )
+    assert not times_of(result, "command")

@@ -1,0 +1,120 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import null_space
+
+import cosim
+from cosim.scenario.loading import load_network, open_case_or_scenario
+from grid.cascade.dc import DcNetwork
+from grid.cascade.simulator import Cascade
+from tests.support import raw_text
+
+# Lines 1 to 13 of Zaag's Appendix B.1.
+LINES = ["1-2", "2-3", "3-4", "4-5", "5-6", "4-7", "3-8", "2-9", "1-10", "9-10", "8-9", "7-8", "6-7"]
+
+
+def case_of(name):
+    return load_network(open_case_or_scenario(name)).as_asked().case
+
+
+RTS = DcNetwork(case_of("rts24"))
+
+
+def test_the_ten_bus_cascade_is_that_of_section_3_1():
+    found = cosim.cascade("zaag10", LINES[4]).summary
+    numbers = [sorted(LINES.index(name.removesuffix("/1")) + 1 for name in stage) for stage in found["stages"]]
+    assert numbers == [[6], [3, 7, 12], [8], [1, 9, 10]]
+    assert (found["islands"], found["served_mw"]) == (6, 0)
+
+
+def test_the_modified_case_keeps_50_mw_in_three_islands():
+    found = cosim.cascade("zaag10-modified", LINES[4]).summary
+    served = sorted(island["served_mw"] for island in found["final_islands"] if island["served_mw"])
+    assert served == pytest.approx([10, 20, 20]) and found["served_mw"] == pytest.approx(50)
+
+
+@pytest.mark.parametrize("method", ["search", "milp"])
+def test_the_worst_single_outage_of_the_three_bus_case_sheds_180_mw(method):
+    found = cosim.cascade("zaag3", worst=1, method=method, progress=False).summary
+    assert found["demand_mw"] - found["served_mw"] == pytest.approx(180)
+    assert (found["method"], found["exhaustive"]) == (method, True)
+
+
+def test_the_24_bus_case_ends_as_it_does_with_the_standard_reactances():
+    assert cosim.cascade("rts24", "12-23").summary["served_mw"] == pytest.approx(1186)
+
+
+@given(st.lists(st.booleans(), min_size=len(RTS.ends), max_size=len(RTS.ends)))
+def test_graph_search_finds_the_islands_of_the_null_space(closed):
+    """Two buses are in one island if their rows of an orthonormal basis of the null space are not orthogonal."""
+    basis = null_space(RTS.susceptances(np.array(closed), np.array([], int)))
+    island = RTS.islands(np.array(closed))
+    assert ((island[:, None] == island) == (np.abs(basis @ basis.T) > 1e-6)).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_dc_flow_matches_pandapowers():
+    import pandapower as pp
+    import pandapower.networks
+
+    net = pandapower.networks.case39()
+    model = Cascade(case_of(net))
+    (stage,) = model.run(())
+    net.gen["p_mw"] = [stage.output_mw[model.names.index(f"gen.{bus}/1")] for bus in net.gen.bus]
+    pp.rundcpp(net, numba=False)
+    ours = {(b.from_bus, b.to_bus): mw for b, mw in zip(model.case.branches, stage.flows_mw, strict=True)}
+    lines = zip(net.line.from_bus, net.line.to_bus, strict=True)
+    assert [ours[ends] for ends in lines] == pytest.approx(net.res_line.p_from_mw.tolist(), abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "most"), [("zaag3", 2), ("zaag10", 1), ("zaag10", 2)])
+def test_the_mixed_integer_problem_agrees_with_enumeration(name, most):
+    model = Cascade(case_of(name))
+    sets = (each for size in range(1, most + 1) for each in combinations(range(len(model.ratings_mw)), size))
+    least = min(model.run(each)[-1].served_mw for each in sets)
+    found = cosim.cascade(name, worst=most, method="milp", progress=False).summary
+    assert (found["method"], found["exhaustive"], found["served_mw"]) == ("milp", True, pytest.approx(least))
+
+
+def test_a_search_says_when_it_is_not_exhaustive():
+    found = cosim.cascade("rts24", worst=3, budget=60, progress=False)
+    assert not found.summary["exhaustive"] and "is not exhaustive" in str(found)
+    assert found.summary["simulated"] <= 60 + len(RTS.ends)
+
+
+def two_plants(folder, **grid):
+    unit = "{},'1',{},0,999,-999,1.0,0,100,0,0.3,0,0,1,1,100,300,0"
+    text = raw_text(
+        bus="1,'A',230,3\n2,'B',230,2\n3,'C',230,2",
+        load="2,'1',1,1,1,110,0\n2,'2',1,1,1,50,0\n2,'3',1,1,1,70,0",
+        generator="\n".join(unit.format(*each) for each in ((1, 100), (2, 100), (3, 30))),
+        branch="1,2,'1',0,0.1,0,500\n2,3,'1',0,0.1,0,500",
+    )
+    (folder / "case.raw").write_text(text)
+    return {"grid": {"case": folder / "case.raw", **grid}}
+
+
+def test_regulation_shares_a_loss_by_response_until_a_unit_meets_its_ramp(tmp_path):
+    units = {1: {"response": "100 MW/Hz"}, 2: {"response": "50 MW/Hz"}}
+    found = cosim.cascade(two_plants(tmp_path, generators=units), "gen.3").summary
+    assert (found["served_mw"], found["history"][-1]["deviation_hz"]) == pytest.approx((230, -30 / 150))
+    units[1]["ramp"] = "10 MW"
+    found = cosim.cascade(two_plants(tmp_path, generators=units), "gen.3").summary
+    assert found["history"][-1]["deviation_hz"] == pytest.approx(-20 / 50)
+
+
+def test_beyond_half_a_hertz_whole_loads_go_in_order_of_priority(tmp_path):
+    grid = {"generators": {"all": {"response": "20 MW/Hz"}}, "demand": {"2/2": {"priority": -1}}}
+    found = cosim.cascade(two_plants(tmp_path, **grid), "gen.3").summary
+    assert found["history"][-1]["disconnected"] == ["load.2/2"]
+    assert (found["served_mw"], found["history"][-1]["deviation_hz"]) == pytest.approx((180, 20 / 40))
+
+
+def test_a_case_without_ratings_is_refused_unless_a_margin_is_stated(command):
+    status, _, errors = command("cascade", "ieee39", "--outage", "16-17")
+    assert status == 2 and "no branch ratings" in errors and "--margin" in errors
+    assert cosim.cascade("ieee39", "21-22", margin="20%").summary["stages"]
+    assert not cosim.cascade("ieee39", "16-17", margin="1000%").summary["stages"]

@@ -1,0 +1,133 @@
+import math
+
+import numpy as np
+import pytest
+
+import cosim
+from tests.support import TWO_BUSES, raw_text
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+X = 0.2
+
+
+def voltage(source, *overrides, **options):
+    return cosim.voltage(source, *overrides, progress=False, **options).summary
+
+
+def feeder(folder, mw, mvar=0):
+    """A load behind two circuits that together have the reactance X."""
+    lines = f"1,2,'1',0,{2 * X}\n1,2,'2',0,{2 * X}"
+    (folder / "case.raw").write_text(raw_text(**TWO_BUSES, load=f"2,'1',1,1,1,{mw},{mvar}", branch=lines))
+    return folder / "case.raw"
+
+
+@pytest.fixture
+def ieee162(reference):
+    return reference / "cases" / "ieee162" / "case.m"
+
+
+@pytest.mark.parametrize("mvar", [0, 40, -20, -60])
+def test_a_pv_curve_passes_the_nose_of_the_closed_form(tmp_path, mvar):
+    found, lag = voltage(feeder(tmp_path, 100, mvar), pv=True), math.atan2(mvar, 100)
+    assert 100 + found["margin_mw"] == pytest.approx(100 * math.cos(lag) / (2 * X * (1 + math.sin(lag))), rel=1e-5)
+    assert found["nose_pu"] == pytest.approx(1 / math.sqrt(2 + 2 * math.sin(lag)), abs=1e-3)
+    assert found["curve"]["v_pu"][-1] < found["nose_pu"] - 0.1
+
+
+def test_a_qv_curve_is_the_closed_form_on_both_sides_of_its_nose(tmp_path):
+    found = voltage(feeder(tmp_path, 100), qv=2)
+    v = np.array(found["curve"]["v_pu"])
+    assert found["curve"]["added_mvar"] == pytest.approx(100 * (np.sqrt(v**2 - X**2) - v**2) / X, abs=1e-3)
+    assert found["margin_mvar"] == pytest.approx(100 * (1 / (4 * X) - X), rel=1e-5)
+    assert v[-1] < found["nose_pu"] - 0.1
+
+
+def test_a_line_that_cannot_carry_the_load_is_clogged_and_load_is_shed_to_the_lowest_voltage(tmp_path):
+    limits = {"grid.voltage_limits": {"min": 0.9, "max": 1.0}}
+    (row,) = voltage(feeder(tmp_path, 150), limits, outage="1-2/2")["singles"]
+    carried_mw = 100 * 0.9 * math.sqrt(1 - 0.9**2) / (2 * X)
+    assert (row["cause"], row["shed_mw"]) == ("clogging", {"load.2/1": pytest.approx(150 - carried_mw, abs=0.1)})
+
+
+def test_a_transfer_can_make_a_contingency_unsolvable(tmp_path):
+    case = feeder(tmp_path, 100)  # one circuit carries at most 125 MW
+    assert voltage(case, outage="1-2/2", transfer="1:2:20MW")["singles"][0]["solves"]
+    assert not voltage(case, outage="1-2/2", transfer="1:2:30MW")["singles"][0]["solves"]
+
+
+def test_the_reserves_are_those_that_alemadi_prints(ieee162):
+    found = voltage(ieee162, outage="gen.101", buses=[1])["reserves_mvar"]
+    printed = {"121/1": 99.11, "118/1": 40.25, "73/1": 181.16, "101/1": 8.26}
+    assert {name: found[name] for name in printed} == pytest.approx(printed, abs=0.15)
+
+
+def corrected_in_pandapower(source, row, take_out):
+    """The changes as they are reported, made to pandapower's own tables."""
+    import pandapower as pp
+
+    net = cosim.to_pandapower(source)
+    pp.runpp(net, numba=False, enforce_q_lims=True)
+    before = net.res_bus.vm_pu.copy()
+    take_out(net)
+    for change in row["correction"]["changes"]:
+        bus, after = int(change["target"].partition(".")[2].partition("/")[0]), change["after"]
+        if change["control"] == "set points":
+            for table in (net.gen, net.ext_grid):
+                table.loc[table.bus == bus, "vm_pu"] = after
+        elif change["control"] == "capacitors":
+            pp.create_shunt(net, bus, q_mvar=change["before"] - after)
+        elif change["control"] == "dispatch":
+            for table in (net.gen, net.sgen):
+                table.loc[table.bus == bus, "p_mw"] = after
+        else:
+            assert change["control"] == "load shedding"
+            net.load.loc[net.load.bus == bus, "scaling"] = after / change["before"]
+    pp.runpp(net, numba=False, enforce_q_lims=True, init="dc", max_iteration=30)
+    v, units = net.res_bus.vm_pu, net.gen[net.gen.in_service]
+    assert (v > np.minimum(net.bus.min_vm_pu, before) - 3e-4).all()
+    assert (v < np.maximum(net.bus.max_vm_pu, before) + 3e-4).all()
+    assert net.res_gen.q_mvar[units.index].between(units.min_q_mvar - 0.01, units.max_q_mvar + 0.01).all()
+    return net
+
+
+@pytest.mark.parametrize(
+    ("pair", "cause"),
+    [((6, 130), "loss of control"), *((pair, "clogging") for pair in ((6, 121), (6, 131), (73, 76), (76, 131)))],
+)
+def test_unsolvable_pairs_are_diagnosed_and_pandapower_confirms_their_corrections(ieee162, pair, cause):
+    def take_out(net):
+        net.gen.loc[net.gen.bus.isin(pair), "in_service"] = False
+
+    (row,) = voltage(ieee162, outage=[f"gen.{bus}" for bus in pair], buses=[1, 60, 100, 140])["singles"]
+    assert (row["solves"], row["cause"]) == (False, cause)
+    assert sum(row["add_mvar" if cause == "loss of control" else "shed_mw"].values()) > 0
+    assert row["correction"]["attempts"][-1]["remedy_left"] == 0
+    corrected_in_pandapower(ieee162, row, take_out)
+
+
+def test_capacitors_come_before_shedding_and_the_basin_keeps_10_mvar():
+    def take_out(net):
+        net.line.loc[(net.line.from_bus == 1).idxmax(), "in_service"] = False
+
+    found = voltage("radial", correct=True)
+    assert [area["basin"] for area in found["areas"]] == [["2/1"]]
+    assert [row["outage"] for row in found["singles"] if not row["solves"]] == ["1-3/1", "1-3/2"]
+    row = found["singles"][0]
+    assert [each["controls"] for each in row["correction"]["attempts"]] == ["set points", "capacitors"]
+    net = corrected_in_pandapower("radial", row, take_out)
+    assert (net.gen.max_q_mvar - net.res_gen.q_mvar).sum() > 9.9
+
+
+def test_the_mvar_to_add_are_just_enough():
+    (row,) = voltage("radial", outage="1-3/2")["singles"]
+    most = cosim.to_pandapower("radial").gen.max_q_mvar[0]
+    for share, solves in ((1.01, True), (0.95, False)):
+        raised = {"grid.generators.2.q_max": f"{most + share * row['add_mvar']['gen.2/1']} Mvar"}
+        assert voltage("radial", raised, outage="1-3/2")["singles"][0]["solves"] == solves
+
+
+def test_the_master_problem_acts_beforehand_when_little_may_be_spent_afterwards():
+    assert not voltage("radial", master=True)["master"]["changes"]
+    # One bank costs 15 $/h, and cannot be switched in part.
+    changes = voltage("radial", master=True, budget=6)["master"]["changes"]
+    assert [(each["control"], each["after"]) for each in changes] == [("capacitors", pytest.approx(150))]
