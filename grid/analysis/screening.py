@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from grid.actions import Action, Fault, Open, Trip
+from grid.actions import Action, Close, Fault, Open, Trip
 from grid.analysis.sime import Margin, Swings, assess, runaway
 from grid.dynamics.simulation import Simulation
 from grid.dynamics.start import Start
@@ -19,6 +20,7 @@ WATCHED_S = 5.0  # after the last switching, for later swings
 SLICE_NS = 250_000_000
 INFINITE_INERTIA = 1e9
 _QUANTITIES = ("angle", "speed", "pm", "p")
+_SWITCHINGS = ("fault", "clear", "open", "close", "trip", "shed")
 
 
 class Contingency(NamedTuple):
@@ -30,6 +32,15 @@ class Contingency(NamedTuple):
     def over_s(self) -> float:
         """When its last switching is."""
         return max(time_s + (getattr(action, "duration_s", None) or 0.0) for time_s, action in self.actions)
+
+    @property
+    def cleared_s(self) -> float:
+        """When its fault ends, or else when the last breaker opens before any closes again."""
+        for time_s, action in self.actions:
+            if isinstance(action, Fault) and action.duration_s is not None:
+                return time_s + action.duration_s
+        first = takewhile(lambda pair: not isinstance(pair[1], Close), self.actions)
+        return max((time_s for time_s, action in first if isinstance(action, Open)), default=self.over_s)
 
     def outage(self) -> Outage:
         """What it leaves out of service."""
@@ -51,9 +62,10 @@ def signals(start: Start) -> list[str]:
     return [f"{start.units[k].name}.{quantity}" for quantity in _QUANTITIES for k in start.machines]
 
 
-def _islands(simulation: Simulation) -> Iterator[Swings]:
-    """Machines count as they are at the end: what was tripped is left out from the start."""
+def _islands(simulation: Simulation, until_s: float = math.inf) -> Iterator[Swings]:
+    """Machines count as they are at the end, or just before `until_s`: what was tripped is left out from the start."""
     start, table = simulation.start, simulation.recording.table()
+    table = table[: np.searchsorted(table[:, 0], until_s)]
     columns = {name: k for k, name in enumerate(simulation.recording.names, 1)}
     angle, speed, pm, pe = np.split(table[:, [columns[name] for name in signals(start)]], 4, axis=1)
     times_s, omega, shares = table[:, 0], math.tau * start.case.frequency_hz, np.ones(pm.shape)
@@ -63,16 +75,15 @@ def _islands(simulation: Simulation) -> Iterator[Swings]:
     pm, pe = (pm - (pm[0] - pe[0]) * shares) * scale, pe * scale  # less the stator's loss
     units = [start.units[k] for k in start.machines]
     inertia = np.array([2 * unit.devices[0].p.h * unit.base / omega or INFINITE_INERTIA for unit in units]) * shares[-1]
-    switchings = [
-        c.time_ns for c in simulation.changes if c.kind in ("fault", "clear", "open", "close", "trip", "shed")
-    ]
-    lost_s = simulation.lost_synchronism_s or math.inf
-    settled = int(np.searchsorted(times_s, max((ns / 1e9 for ns in switchings if ns / 1e9 < lost_s), default=0.0)))
+    end_s = min(simulation.lost_synchronism_s or math.inf, until_s)
+    changes = [c for c in simulation.changes if c.kind in _SWITCHINGS and c.time_ns / 1e9 < end_s]
+    first = next((k for k, change in enumerate(changes) if change.kind == "fault"), 0)
+    rows = tuple(np.searchsorted(times_s, [change.time_ns / 1e9 for change in changes[first:]]).tolist())
     island = np.where(shares[-1] > 0, simulation.islands()[[unit.bus for unit in units]], -1)
     for ours in (island == label for label in np.unique(island[island >= 0])):
         names = [unit.name.removeprefix("gen.") for unit, here in zip(units, ours, strict=True) if here]
         motion = np.radians(angle[:, ours]), (speed[:, ours] - 1) * omega
-        yield Swings(names, inertia[ours], times_s, *motion, pm[:, ours], pe[:, ours], settled)
+        yield Swings(names, inertia[ours], times_s, *motion, pm[:, ours], pe[:, ours], max(rows, default=0), rows)
 
 
 def margin_of(simulation: Simulation, lost: bool | None = None, group: Collection[str] = ()) -> Margin:
@@ -81,9 +92,15 @@ def margin_of(simulation: Simulation, lost: bool | None = None, group: Collectio
     islands, base_mva = list(_islands(simulation)), simulation.start.case.base_mva
     if lost and islands:
         return assess(max(islands, key=lambda swings: np.ptp(swings.angle[-1])), base_mva, True)
-    return min(
-        (assess(each, base_mva, False, group) for each in islands), key=Margin.severity, default=Margin(not lost)
-    )
+
+    def worst(islands: Iterable[Swings]) -> Margin:
+        margins = (assess(each, base_mva, False, group) for each in islands)
+        return min(margins, key=Margin.severity, default=Margin(not lost))
+
+    found = worst(islands)
+    trips_s = (time_ns / 1e9 for time_ns, *_ in simulation.effects.disconnections)
+    late_s = [time_s for time_s in trips_s if time_s > (found.at_s or math.inf)]
+    return worst(_islands(simulation, min(late_s))) if late_s else found  # those units took part in the first swing
 
 
 def is_past_saving(simulation: Simulation) -> bool:

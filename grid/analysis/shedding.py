@@ -46,7 +46,7 @@ def choose(
     step_s: float | None = None,
     try_all: bool = False,
 ) -> Shedding:
-    """Units trip `after_s` after the contingency's last switching. Without costs, the least power is the cheapest."""
+    """Units trip `after_s` after the fault is cleared. Without costs, the least power is the cheapest."""
     unaided = screen(start, contingency, step_s)
     case = at_operating_point(start.case, start.flow.v, start.flow.generation.tolist())
     outputs_mw = {unit.name: unit.p * case.base_mva for unit in case.generators}
@@ -69,7 +69,7 @@ def choose(
             choices, key=lambda each: (math.inf if each.cost_after is None else each.cost_after, each.shed_mw)
         )
         for choice in (each for each in found.choices if each.margin is None and (try_all or not found.chosen)):
-            trips = [(contingency.over_s + after_s, Trip(name)) for name in choice.units]
+            trips = [(contingency.cleared_s + after_s, Trip(name)) for name in choice.units]
             choice.margin = screen(
                 start, contingency._replace(actions=[*contingency.actions, *trips]), step_s, unaided.critical
             )

@@ -14,6 +14,7 @@ from grid.admittance import Floats
 
 Mask = NDArray[np.bool_]
 CANDIDATES = 3  # the widest gaps between neighbouring angles that are tried as the split
+RIVAL = 2 / 3  # a stable split with less than this share of the widest angle, or of the most energy, is a bystander
 RUNAWAY_RAD = math.radians(200)  # an equivalent that still accelerates here is not coming back
 LEAST_REACH_RAD = math.radians(20)
 QUIET_RAD = 1e-5
@@ -32,6 +33,11 @@ class Swings(NamedTuple):
     pm: Floats
     pe: Floats
     settled: int  # the first row after the last switching
+    switchings: tuple[int, ...] = ()  # the first row after each, from the first fault on
+
+    def settled_by(self, row: int) -> Swings:
+        """As if the last switching up to this row were the last of all."""
+        return self._replace(settled=max((each for each in self.switchings if each <= row), default=self.settled))
 
 
 class Equivalent(NamedTuple):
@@ -100,23 +106,34 @@ def assess(swings: Swings, base_mva: float, lost: bool, group: Collection[str] =
     if len(swings.names) < 2 or swings.settled >= len(swings.times_s) - 1:
         return Margin(not lost)
     if lost:
-        row = runaway(swings) or len(swings.times_s) - 1
-        # Of the likely splits, the one that passes its unstable angle fastest: the least margin per unit of inertia.
-        candidates = [Equivalent.of(swings, critical) for critical in _splits(swings.angle[row])]
-        leaving = [omib for omib in candidates if omib.speed[row] > 0 and omib.angle[row] > math.pi / 2]
-        found = [(_unstable(swings, omib, row, base_mva), omib.inertia) for omib in leaving or candidates[:1]]
-        return min(found, key=lambda pair: (pair[0].margin or 0.0) / pair[1])[0]
+        return _first_to_slip(swings, base_mva)
     advance = swings.angle - swings.angle[0]
-    spread = np.ptp(advance[swings.settled :], axis=1)
+    first = min(swings.switchings, default=swings.settled)
+    spread = np.ptp(advance[first:], axis=1)
     if spread.max() < QUIET_RAD:
         return Margin(True)
-    peak = swings.settled + int(
+    peak = first + int(
         np.append(np.flatnonzero((np.diff(spread) < 0) & (spread[:-1] > spread.max() / 2)), len(spread) - 1)[0]
     )
     given = np.isin(swings.names, list(group))
     splits = [given] if given.any() and not given.all() else _splits(advance[peak])
     candidates = [Equivalent.of(swings, critical) for critical in splits]
-    return _stable(swings, max(candidates, key=lambda omib: omib.angle[peak]), base_mva)
+    widest = max(omib.angle[peak] for omib in candidates)
+    wide = [omib for omib in candidates if omib.angle[peak] >= min(RIVAL * widest, widest)]
+    margins = [_stable(swings.settled_by(peak), omib, base_mva) for omib in wide]
+    most = max(each.accelerating_area for each in margins)
+    return min((each for each in margins if each.accelerating_area >= RIVAL * most), key=lambda m: m.margin or 0.0)
+
+
+def _first_to_slip(swings: Swings, base_mva: float) -> Margin:
+    """Of the likely splits, the one that passes its unstable angle fastest: the least margin per unit of inertia."""
+    row = runaway(swings) or len(swings.times_s) - 1
+    candidates = [Equivalent.of(swings, critical) for critical in _splits(swings.angle[row])]
+    leaving = [omib for omib in candidates if omib.speed[row] > 0 and omib.angle[row] > math.pi / 2]
+    found = [(_unstable(swings, omib, row, base_mva), omib) for omib in leaving or candidates[:1]]
+    # A narrower split that passes no unstable angle is still slowing down, or is only dragged along.
+    passing = [(margin, omib) for margin, omib in found if margin.intersects or omib is candidates[0]]
+    return min(passing or found, key=lambda pair: (pair[0].margin or 0.0) / pair[1].inertia)[0]
 
 
 def _described(swings: Swings, omib: Equivalent, row: int, base_mva: float, **found: Any) -> Margin:
@@ -173,6 +190,8 @@ def _stable(swings: Swings, omib: Equivalent, base_mva: float) -> Margin:
     turning = np.flatnonzero((speed[first:-1] > 0) & (speed[first + 1 :] <= 0)) + first
     row = int(turning[0]) if len(turning) else len(speed) - 2
     place = row + (speed[row] / (speed[row] - speed[row + 1]) if len(turning) else 1.0)
+    swings = swings.settled_by(row)
+    first = swings.settled
     returns, pm, pe = (_between(values, place) for values in (omib.angle, omib.pm, omib.pe))
     seen, ahead = omib.angle[first : row + 2], returns + np.linspace(0, math.pi, 361)
 

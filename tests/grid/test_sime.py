@@ -98,3 +98,22 @@ def test_the_ranking_ends_runs_early_with_the_verdicts_of_whole_ones(command, tm
     assert {row["fault"]: row["stable"] for row in ranking} == whole.to_dict()
     verdicts = [row["stable"] for row in ranking]
     assert verdicts == sorted(verdicts) and 3 < sum(verdicts) < 12
+
+
+@pytest.mark.parametrize("late", [{"do": "close", "branch": "7-5"}, {"do": "trip", "generator": 3, "fraction": 0.2}])
+def test_a_switching_after_the_first_swing_leaves_its_margin_alone(late):
+    fault = 0.1, {"do": "fault", "bus": 7, "duration": 0.14, "open": "7-5"}
+    alone, followed = (simulate("wscc9", 3, fault, *more, sime=True).summary["sime"] for more in ([], [(2, late)]))
+    assert followed["at_s"] < 1 and followed["margin"] == approx(alone["margin"])
+
+
+def test_the_stable_margin_falls_as_the_fault_lasts_longer():
+    faults = ({"do": "fault", "bus": 7, "duration": ms / 1e3, "open": "7-5"} for ms in range(100, 220, 20))
+    margins = [simulate("wscc9", 2, (0.1, fault), sime=True).summary["sime"]["margin"] for fault in faults]
+    assert margins == sorted(margins, reverse=True) and margins[0] > 0 > margins[-1]
+
+
+def test_a_split_that_hardly_swings_does_not_set_the_margin():
+    """Kundur's two areas swing against each other."""
+    found = simulate("kundur", 3, (0.1, {"do": "fault", "bus": 8, "duration": 0.1}), sime=True).summary["sime"]
+    assert buses(found) == "1 2"
