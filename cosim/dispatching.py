@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import translated
+from cosim.errors import InputError, translated
 from cosim.results.folders import writing_file
 from cosim.scenario.document import Document
 from cosim.scenario.grid_section import Network
 from cosim.scenario.loading import load_network, load_scenario, open_case_or_scenario
-from cosim.studies.contingencies import Faults, contingencies
+from cosim.studies.contingencies import NO_FAULT, Faults, contingencies, left_out, movable
 from cosim.wording import columns, fixed
 from grid.analysis.securing import ENOUGH, Iteration, secure
 from grid.case import Case
@@ -22,6 +22,7 @@ from grid.names import ALL, Names
 from grid.optimisation.opf import Opf, Optimum
 
 _HEADING = "# A scenario at the dispatch that cosim dispatch found"
+USUAL_DURATION = "10 s"  # for a case, which has none
 BINDING_PU = 1e-5
 
 
@@ -104,14 +105,21 @@ def dispatch(
     document = open_case_or_scenario(source).overridden(overrides)
     with translated():
         network = load_network(document.overridden(None))
+        has_events = document.key_of("events")[0] in document.data
+        if faults is not None and not plain:
+            if not has_events:
+                raise InputError(NO_FAULT)
+            if document.key_of("duration")[0] not in document.data:
+                document = document.overridden({"duration": USUAL_DURATION})
+            document = movable(document, faults)
         opf, warnings = Opf(network.before_dispatch(), network.settings.objective), list(network.case.warnings)
         iterations: list[Iteration] = []
         best = Iteration(opf.optimum(), {})
-        if not plain and (faults or document.key_of("events")[0] in document.data):
+        if not plain and has_events:
             at_optimum = document.overridden(_set_points(document, best.optimum.case), "the dispatch's")
             scenario = load_scenario(at_optimum.overridden(None))
             if secured := contingencies(at_optimum, scenario, faults):
-                data, warnings = scenario.start.data, scenario.warnings
+                data, warnings = scenario.start.data, scenario.warnings + left_out(scenario)
                 best, iterations = secure(
                     opf, secured, lambda case: Start(network.flow_of(case), data), scenario.grid.step_s
                 )
@@ -174,6 +182,6 @@ def _write(document: Document, path: Path) -> None:
         load_scenario(document)
     else:
         load_network(document)
-        document.data["duration"] = "10 s"
+        document.data["duration"] = USUAL_DURATION
     with writing_file(path, (_HEADING.encode(),), "an earlier dispatch") as scratch:
         scratch.write_text(f"{_HEADING}\n{document.text()}", encoding="utf-8")

@@ -6,15 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from agents.relays.base import Relay
+from cosim.engines.on_simpy import run_on_simpy
+from cosim.engines.parts import Parts
 from cosim.errors import InputError, translated
 from cosim.running import open_document
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.studies.contingencies import Faults, contingencies
-from cosim.studies.rows import outcome
+from cosim.scenario.outages import words_of
+from cosim.studies.contingencies import Faults, contingencies, left_out, movable
 from cosim.wording import columns, fixed, shown
-from grid.actions import Fault
 from grid.analysis.shedding import Shedding, choose
 from grid.errors import CaseError, listed
 
@@ -55,17 +57,18 @@ def shed(
     *,
     faults: Faults | None = None,
     after: str | float | None = None,
-    generators: Sequence[str | int] | None = None,
+    generators: str | int | Sequence[str | int] | None = None,
     try_all: bool = False,
     seed: int | None = None,
 ) -> Sheddings:
     """The trip comes `after` the clearing: by default as late as the scenario's own scheme acts, or else 100 ms."""
     document = open_document(scenario, overrides, seed)
     with translated():
+        document = movable(document, faults)
         loaded = load_scenario(document.overridden(None))
         if not (cases := contingencies(document, loaded, faults)):
             raise loaded.document.error(("events",), "there is no fault to shed for. Add one with a duration.")
-        warnings = list(loaded.warnings)
+        warnings = loaded.warnings + left_out(loaded)
         after_s = _achieved_s(document) if after is None and loaded.agents else None
         if after_s is None:
             after_s = USUAL_AFTER_S if after is None else loaded.number(after, units.TIME, "--after")
@@ -75,7 +78,9 @@ def shed(
         if after_s < 0:
             raise InputError("--after cannot be negative.")
         try:
-            sheddable = None if generators is None else [loaded.start.names.full("gen", name) for name in generators]
+            sheddable = (
+                None if generators is None else [loaded.start.names.full("gen", name) for name in words_of(generators)]
+            )
         except CaseError as error:
             raise InputError(f"--generators: {error.cause}") from None
         options = {"step_s": loaded.grid.step_s, "try_all": try_all}
@@ -90,11 +95,19 @@ def shed(
 
 
 def _achieved_s(document: Document) -> float | None:
-    """From the first fault's clearing to the first action, with the scenario run as it is."""
-    loaded = load_scenario(document.overridden(None))
-    acted_s = outcome(document.overridden(None))["first_action_at"]
-    ends_s = [e.time_ns / 1e9 + d for e in loaded.events if isinstance(e.what, Fault) and (d := e.what.duration_s)]
-    return None if acted_s is None or not ends_s else round(max(acted_s - ends_s[0], 0.0), 9)
+    """From the first fault's clearing to a scheme's first command since it began, with the scenario run as it is."""
+    parts = Parts(load_scenario(document.overridden(None)), verdict_only=True)
+    run_on_simpy(parts)
+    fault = next(iter(parts.grid.judge.faults()), None)
+    if fault is None or fault["clearing_time"] is None:
+        return None
+    commands_s = (
+        each.time_ns / 1e9
+        for each in parts.host.operations
+        if each.action.id and not isinstance(parts.host.agents.get(each.controller), Relay)
+    )
+    acted_s = next((time_s for time_s in commands_s if time_s >= fault["time"]), None)
+    return None if acted_s is None else round(max(acted_s - fault["time"] - fault["clearing_time"], 0.0), 9)
 
 
 def _described(found: Shedding) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from cosim.scenario.agent_section import TYPES
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, fault_axis, undisturbed
+from cosim.studies.contingencies import Faults, fault_axis, movable, undisturbed
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row, outcome
 from cosim.studies.study import Answer, Study
@@ -44,7 +44,7 @@ def audit(
     `accept` names components, such as `node.plant2`, that are listed but do not make the summary's `secure` false.
     """
     with Session("audit", scenario, overrides, **options) as session:
-        design = Design(session.document)
+        design = Design(movable(session.document, faults))
         loaded = design.scenario
         at_s, parts = loaded.number(at, units.TIME, "--at"), _components(loaded)
         if not parts:
@@ -64,14 +64,26 @@ def audit(
             return Point(labels, {f"events.audited failure {k}": event for k, event in enumerate(events, 1)})
 
         sets = [(), *combinations(parts, 1), *(combinations(parts, 2) if pairs else ())]
-        cases = fault_axis(loaded, faults) if faults else [Point({"fault": "as written"}, {})]
+        cases = fault_axis(loaded, faults) if faults is not None else [Point({"fault": "as written"}, {})]
+        warnings = loaded.warnings + (_too_late(session.document.overridden(cases[0].overrides), at_s) if at_s else [])
         cases.append(Point({"fault": "none"}, undisturbed(loaded) | {"criteria": None}))
         design.axes = [[failing(names) for names in sets], cases]
         question = {"components": parts, "pairs": pairs, "accepted": sorted(spelt[name.casefold()] for name in accept)}
         count = design.count(runs)
-        session.begin(question, loaded.warnings, [design.axes, runs])
+        session.begin(question, warnings, [design.axes, runs])
         session.run(_run, design.jobs(runs), count)
         return session.finish()
+
+
+def _too_late(document: Document, at_s: float) -> list[str]:
+    """A failure after the scheme has done its work would pass every component."""
+    row = outcome(document, schemes_only=True)
+    if not row["actions"] or at_s < row["first_action_at"]:
+        return []
+    first = shown(row["first_action_at"], "s")
+    if at_s >= row["last_action_at"]:
+        raise InputError(f"--at is after the scheme has acted, so no failure could matter. Give a time before {first}.")
+    return [f"The scheme first acts at {first}, before --at, so only its later actions are audited."]
 
 
 def _components(scenario: Scenario) -> dict[str, str]:

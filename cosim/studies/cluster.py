@@ -29,6 +29,10 @@ class Cluster(Workers):
             import distributed
         except ImportError:
             raise InputError('--scheduler needs Dask. In a clone of grid-cosim: pip install ".[dask]"') from None
+        try:  # a client that is refused its address cannot even be discarded quietly
+            distributed.comm.registry.get_backend(distributed.comm.parse_address(address)[0])
+        except ValueError:
+            raise InputError(f"--scheduler {address}: Dask has no such protocol. Write tcp://HOST:PORT.") from None
         try:
             self._client = distributed.Client(address, timeout=CONNECT_WITHIN_S, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
+from agents.actuator import Actuator
 from cosim.errors import InputError
 from cosim.scenario.document import Document
-from cosim.scenario.loading import Scenario, load_scenario
+from cosim.scenario.event_section import Event
+from cosim.scenario.loading import Scenario, load_network, load_scenario
+from cosim.scenario.outages import words_of
 from cosim.studies.design import Point
-from grid.actions import Action, Fault, Shed, Switch, Trip
+from grid.actions import Action, Fault, Open, Shed, Switch, Trip
 from grid.analysis.screening import Contingency
-from grid.errors import CaseError
+from grid.errors import CaseError, listed
 from grid.names import Names
 
-Faults = str | Sequence[str | int]
+Faults = str | int | Sequence[str | int]
+NO_FAULT = (
+    "--faults moves the scenario's fault, but it has none. Add one, as in "
+    '--set "events.fault={at: 1 s, do: fault, bus: 1, duration: 5 cycles}".'
+)
 
 
 def undisturbed(scenario: Scenario) -> dict[str, Any]:
@@ -30,7 +40,9 @@ def the_fault(scenario: Scenario) -> tuple[str, Fault] | None:
 def places(names: Names, given: Faults, flag: str) -> list[str | int]:
     """Branches by name and buses by number, from a list that may hold the words `lines` and `buses`."""
     found: list[str | int] = []
-    for word in (str(each).strip() for each in (given.split(",") if isinstance(given, str) else given)):
+    if not (words := words_of(given)):
+        raise InputError(f"{flag}: the list is empty. Write lines, buses, or a list such as 7-5,9.")
+    for word in words:
         try:
             if word.casefold() in ("line", "lines"):
                 found += names.lines()
@@ -45,39 +57,100 @@ def places(names: Names, given: Faults, flag: str) -> list[str | int]:
     return list(dict.fromkeys(found))
 
 
-def fault_axis(scenario: Scenario, given: Faults) -> list[Point]:
+def movable(document: Document, given: Faults | None) -> Document:
+    """The scenario to check. If its fault is to be moved, the place written for it need not be one of the case's."""
+    events = document.data.get(document.key_of("events")[0])
+    if given is None or not isinstance(events, dict):
+        return document
+    with suppress(InputError):
+        load_scenario(document.overridden(None))
+        return document
+    bus = Names(load_network(document.overridden(None)).case).all("bus")[0]
+    for name in events:
+        with suppress(InputError):
+            moved = document.overridden(_moved(name, int(bus), False), "--faults")
+            if (first := the_fault(load_scenario(moved.overridden(None)))) and first[0] == name:
+                return moved
+    return document
+
+
+def _moved(name: str, place: str | int, opens: bool) -> dict[str, Any]:
+    keys: dict[str, Any] = {"bus": place, "branch": None, "along": None, "open": None}
+    if isinstance(place, str):
+        keys = {"bus": None, "branch": place, "open": [place] if opens else None}
+    return {f"events.{name}.{key}": value for key, value in keys.items()}
+
+
+def _switchings(scenario: Scenario) -> dict[str, list[Event]]:
+    """By fault: those from its start up to the next fault's."""
+    starts_ns = {event.name: event.time_ns for event in scenario.events if isinstance(event.what, Fault)}
+    switchings = [event for event in scenario.events if isinstance(event.what, Switch | Trip | Shed)]
+    found = {}
+    for name, start_ns in starts_ns.items():
+        end_ns = min((ns for ns in starts_ns.values() if ns > start_ns), default=math.inf)
+        found[name] = [event for event in switchings if start_ns <= event.time_ns < end_ns]
+    return found
+
+
+def _require_that_it_can_move(scenario: Scenario, name: str, fault: Fault, varied: Iterable[str]) -> None:
+    document, names = scenario.document, scenario.start.names
+    moved = [document.key_of(f"events.{name}{key}") for key in ("", ".bus", ".branch")]
+    for path in (path for path in varied if document.key_of(path) in moved):
+        raise InputError(f"--faults places the fault, and so does {path}. Choose one.")
+    own = [*map(names.branch, fault.open)]
+    own += [names.branch(fault.branch)] if fault.branch else names.branches_at(names.bus(fault.bus))
+    ends = {end for branch in own for end in branch.ends}
+    for event in _switchings(scenario)[name]:
+        if isinstance(event.what, Switch) and names.branch(event.what.branch).ends[0] in ends:
+            raise document.error(
+                ("events", event.name),
+                f"--faults moves the fault, but this would still {event.what.do} {event.what.branch}. "
+                "Remove it; a fault with a duration opens its own line.",
+            )
+    breakers = any(isinstance(agent, Actuator) and agent.branches for agent in scenario.agents.values())
+    if fault.duration_s is None and not breakers:
+        raise document.error(
+            ("events", name),
+            "nothing would clear this fault where --faults puts it. Give it a duration, or add relays.",
+        )
+
+
+def fault_axis(scenario: Scenario, given: Faults, varied: Iterable[str] = ()) -> list[Point]:
     """The scenario's fault at each place. If it has a duration it then opens its own line, or at a bus nothing."""
     if (template := the_fault(scenario)) is None:
-        raise InputError(
-            "--faults moves the scenario's fault, but it has none. Add one, as in "
-            '--set "events.fault={at: 1 s, do: fault, bus: 1, duration: 5 cycles}".'
+        raise InputError(NO_FAULT)
+    name, fault = template
+    found = places(scenario.start.names, given, "--faults")
+    _require_that_it_can_move(scenario, name, fault, varied)
+    return [
+        Point(
+            {"fault": f"{'branch' if isinstance(place, str) else 'bus'}.{place}"},
+            _moved(name, place, fault.duration_s is not None),
         )
-    (name, fault), points = template, []
-    for place in places(scenario.start.names, given, "--faults"):
-        keys: dict[str, Any] = {"bus": place, "branch": None, "along": None, "open": None}
-        if isinstance(place, str):
-            keys = {"bus": None, "branch": place, "open": None if fault.duration_s is None else [place]}
-        target = f"{'branch' if isinstance(place, str) else 'bus'}.{place}"
-        points.append(Point({"fault": target}, {f"events.{name}.{key}": value for key, value in keys.items()}))
-    return points
+        for place in found
+    ]
 
 
-def each_fault(scenario: Scenario, given: Faults | None) -> list[Point]:
-    """Each of the scenario's faults without the others; or its first, at each of the places given."""
-    names = [event.name for event in scenario.events if isinstance(event.what, Fault)]
-    alone = [Point({"fault": name}, {f"events.{other}": None for other in names if other != name}) for name in names]
-    return [Point(p.labels, alone[0].overrides | p.overrides) for p in fault_axis(scenario, given)] if given else alone
+def each_fault(scenario: Scenario, given: Faults | None, varied: Iterable[str] = ()) -> list[Point]:
+    """Each of the scenario's faults without the others and their switchings; or its first, at each place given."""
+    owned = {name: [name, *(event.name for event in events)] for name, events in _switchings(scenario).items()}
+    alone = [
+        Point({"fault": name}, {f"events.{other}": None for other in chain(*owned.values()) if other not in own})
+        for name, own in owned.items()
+    ]
+    if given is None:
+        return alone
+    return [Point(p.labels, alone[0].overrides | p.overrides) for p in fault_axis(scenario, given, varied)]
 
 
 def contingencies(document: Document, scenario: Scenario, given: Faults | None) -> list[Contingency]:
-    """As `each_fault`, for an analysis with no agents. A lone fault keeps the switchings that follow it."""
-    lone = sum(isinstance(event.what, Fault) for event in scenario.events) == 1 and not given
+    """As `each_fault`, for an analysis with no agents. Each meets the grid as it starts."""
     found = []
     for point in each_fault(scenario, given):
-        events = load_scenario(document.overridden(point.overrides | {"criteria": None})).events
-        start_ns, name, fault = next((e.time_ns, e.name, e.what) for e in events if isinstance(e.what, Fault))
-        later = [e for e in events if lone and e.time_ns >= start_ns and isinstance(e.what, Switch | Trip | Shed)]
-        if fault.duration_s is None and not later:
+        alone = load_scenario(document.overridden(point.overrides | {"criteria": None}))
+        start_ns, name, fault = next((e.time_ns, e.name, e.what) for e in alone.events if isinstance(e.what, Fault))
+        later = _switchings(alone)[name]
+        if fault.duration_s is None and (given is not None or not any(isinstance(e.what, Open) for e in later)):
             raise document.error(
                 ("events", name), "this fault never clears, as no relay runs here. Give it a duration."
             )
@@ -87,3 +160,15 @@ def contingencies(document: Document, scenario: Scenario, given: Faults | None) 
             case._replace(watched_s=max(case.watched_s, (scenario.duration_ns - start_ns) / 1e9 - case.over_s))
         )
     return found
+
+
+def left_out(scenario: Scenario) -> list[str]:
+    """A warning, if the scenario does something to the grid that is part of none of its `contingencies`."""
+    kept = {event.name for events in _switchings(scenario).values() for event in events}
+    others = (e.name for e in scenario.events if isinstance(e.what, Action) and not isinstance(e.what, Fault))
+    if not (names := [name for name in dict.fromkeys(others) if name not in kept]):
+        return []
+    return [
+        f"Each fault meets the grid as it starts, so these events are left out: {listed(names)}. "
+        "To study the state that they lead to, set it under grid."
+    ]

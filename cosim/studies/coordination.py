@@ -15,6 +15,7 @@ from cosim.errors import InputError
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
+from cosim.scenario.outages import words_of
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import Faults, places, the_fault
 from cosim.studies.design import Design, Point
@@ -44,7 +45,7 @@ def coordinate(
     overrides: Mapping[str, Any] | None = None,
     *,
     lines: Faults = "lines",
-    along: str | Sequence[float] = ALONG,
+    along: str | float | Sequence[float] = ALONG,
     margin: str | float = 0.2,
     runs: int = 1,
     **options: Unpack[Options],
@@ -58,9 +59,7 @@ def coordinate(
                 ("agents",), "there are no line relays. Add relay: {type: distance, every: line}."
             )
         branches = places(loaded.start.names, lines, "--lines")
-        shares = [
-            loaded.number(x, units.PLAIN, "--along") for x in (along.split(",") if isinstance(along, str) else along)
-        ]
+        shares = [loaded.number(x, units.PLAIN, "--along") for x in words_of(along)]
         if not shares or not all(0 <= x <= 1 for x in shares) or int in map(type, branches):
             raise InputError("--lines takes branches, and --along shares from 0 to 100%.")
         name, template = the_fault(loaded) or ("fault", Fault(bus=0))

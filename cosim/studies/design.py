@@ -14,7 +14,7 @@ from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario import units
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_scenario
-from cosim.studies.rows import Job, Row
+from cosim.studies.rows import Job, Row, varied_by
 from cosim.studies.values import Span, Vary, steps, table_rows, varied
 
 MAX_RUNS = 10_000_000
@@ -29,9 +29,13 @@ class Point(NamedTuple):
 class Design:
     """`accepted` is the first point that can be run, and `scenario` its scenario. `units` is None for a key of text."""
 
-    def __init__(self, document: Document, vary: Vary = None, table: Any = None, samples: int | None = None) -> None:
-        self._document, given = document, varied(vary)
+    def __init__(
+        self, document: Document, vary: Vary = None, table: Any = None, samples: int | None = None, flag: str = "--vary"
+    ) -> None:
+        self._document, given = document, varied(vary, flag)
         sampled = {path: span for path, span in given.items() if isinstance(span, Span) and span.step is None}
+        if sampled and flag != "--vary":
+            raise InputError(f"{flag}: a range needs a step, as in 0ms:200ms:10ms.")
         if bool(sampled) != (samples is not None) or (samples is not None and not 0 < samples <= 1_000_000):
             raise InputError(
                 "a range needs a step, as in 0ms:200ms:10ms. With none, as in 0ms:200ms, it needs --samples N, "
@@ -42,6 +46,7 @@ class Design:
         columns = list(dict.fromkeys(path for row in rows for path in row))
         if both := [path for path in columns if path in given]:
             raise InputError(f"{both[0]} is both varied and in the table. Choose one.")
+        self._flags = dict.fromkeys(given, flag) | dict.fromkeys(columns, "--table")
         self.scenario, self.accepted = self._first_accepted([*written, *[rows] * bool(rows)])
         self._kinds = {path: self._kind(path, axis) for path, axis in zip(given, written, strict=True)}
         self._kinds |= {path: self._kind(path, rows) for path in columns}
@@ -73,11 +78,11 @@ class Design:
 
     def job(self, run: int, point: Point, draw: int) -> Job:
         seed = int(point.labels.get("seed") or (0 if "seed" in point.labels else self.scenario.seed)) + draw
-        return Job(run, point.labels | {"seed": seed}, point.overrides | {"seed": seed})
+        return Job(run, point.labels | {"seed": seed}, point.overrides | {"seed": seed}, self._flags)
 
     def _load(self, overrides: Mapping[str, Any]) -> Scenario:
         with translated():
-            return load_scenario(self._document.overridden(overrides, "--vary"))
+            return load_scenario(varied_by(self._document, overrides, self._flags))
 
     def _first_accepted(self, axes: list[list[dict[str, Any]]]) -> tuple[Scenario, dict[str, Any]]:
         """One bad value makes a row with an error. If nothing can be run, the input is at fault."""
@@ -111,14 +116,14 @@ class Design:
         return max(numbers, key=lambda kind: kind[0] is not units.PLAIN) if numbers and numbers == found else None
 
     def _number(self, path: str, given: Any) -> float:
-        return self.scenario.number(given, (self._kinds[path] or (units.PLAIN,))[0], f"--vary {path}")
+        return self.scenario.number(given, (self._kinds[path] or (units.PLAIN,))[0], f"{self._flags[path]} {path}")
 
     def _listed(self, path: str, values: list[Any] | Span) -> list[dict[str, Any]]:
         if isinstance(values, Span):
             try:
                 values = steps(*(self._number(path, part) for part in values))
             except units.UnitError as error:
-                raise InputError(f"--vary {path}: {error}") from None
+                raise InputError(f"{self._flags[path]} {path}: {error}") from None
             values = values if self._kinds[path] else [f"{value:.12g}" for value in values]
         return [{path: value} for value in values]
 

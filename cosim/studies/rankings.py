@@ -12,7 +12,7 @@ from cosim.engines.parts import Parts
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, each_fault
+from cosim.studies.contingencies import Faults, each_fault, movable
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row
 from cosim.studies.study import Answer, Study
@@ -38,8 +38,8 @@ def sime(
 ) -> Study:
     """Run the scenario, with its schemes, for each of its faults alone or at each of `faults`. The worst come first."""
     with Session("sime", scenario, overrides, **options) as session:
-        design = Design(session.document, vary)
-        points = each_fault(design.scenario, faults) or [Point({"fault": "as written"}, {})]
+        design = Design(movable(session.document, faults), vary)
+        points = each_fault(design.scenario, faults, design.units) or [Point({"fault": "as written"}, {})]
         design.axes.insert(0, [Point(p.labels, p.overrides | {"sime": True, "criteria": None}) for p in points])
         count = design.count(1)
         session.begin({"keys": design.units}, design.scenario.warnings, design.axes)

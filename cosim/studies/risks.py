@@ -18,7 +18,7 @@ from cosim.scenario.loading import Scenario, load_scenario
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import undisturbed
 from cosim.studies.design import Design, Point
-from cosim.studies.rows import Row, Task, outcome
+from cosim.studies.rows import Row, Task, bystanders, outcome
 from cosim.studies.study import Answer, Study
 from cosim.studies.values import Vary
 from cosim.wording import columns, described, percent
@@ -49,6 +49,7 @@ def risk(
 
     A run fails if it does not pass; or, given a `deadline`, if no command has taken effect that long after the
     disturbance. A false action is any command that takes effect with the grid undisturbed, or with `harmless` set.
+    Where there is a scheme, the commands of relays count for neither.
     """
     with Session("risk", scenario, overrides, **options) as session:
         design = Design(session.document, vary, table)
@@ -108,7 +109,8 @@ def _due_ns(scenario: Scenario, deadline_s: float) -> int:
 
 
 def _has_acted(parts: Parts) -> bool:
-    return any(operation.action.id for operation in parts.host.operations)
+    controllers = {operation.controller for operation in parts.host.operations if operation.action.id}
+    return bool(controllers and controllers - bystanders(parts))
 
 
 def _fails(deadline_s: float | None, document: Document) -> Row:
@@ -116,12 +118,12 @@ def _fails(deadline_s: float | None, document: Document) -> Row:
         row = outcome(document, Parts.has_failed)
         return {"happened": not row["passed"]} | row
     due_ns = _due_ns(load_scenario(document.overridden(None)), deadline_s)
-    row = outcome(document, lambda parts: parts.host.clock.now_ns >= due_ns or _has_acted(parts))
+    row = outcome(document, lambda parts: parts.host.clock.now_ns >= due_ns or _has_acted(parts), schemes_only=True)
     return {"happened": not row["actions"] or row["first_action_at"] > due_ns / 1e9} | row
 
 
 def _acts(document: Document) -> Row:
-    row = outcome(document, _has_acted)
+    row = outcome(document, _has_acted, schemes_only=True)
     return {"happened": bool(row["actions"])} | row
 
 
@@ -172,7 +174,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
             *(row["risk"], described(row, keys), percent(row["probability"])),
             *(f"{percent(row['low'])} to {percent(row['high'])}", f"{row['count']} of {row['runs']}"),
             "{:+.2%}, within {:+.2%} to {:+.2%}".format(*(row[f"difference{s}"] for s in ("", "_low", "_high")))
-            if "difference" in row
+            if not math.isnan(row.get("difference", math.nan))
             else "",
         ]
         for row in rows

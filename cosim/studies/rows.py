@@ -5,8 +5,13 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Mapping
+from itertools import groupby
 from typing import Any, NamedTuple
 
+from agents import Agent
+from agents.relays.base import Relay
+from agents.schemes.agc import Agc
+from agents.schemes.damping import Damping
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import ComputationError, InputError, translated
@@ -23,30 +28,47 @@ class Job(NamedTuple):
     run: int
     labels: Row  # the columns that say which run this is
     overrides: dict[str, Any]
+    flags: Mapping[str, str] = {}  # the option that gave each key, unless it is --vary
 
     def row(self, outcome: Row) -> Row:
         kept = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in outcome.items()}
         return {"run": self.run, **self.labels, "error": None, **kept, "overrides": json.dumps(self.overrides)}
 
 
+def varied_by(document: Document, overrides: Mapping[str, Any], flags: Mapping[str, str]) -> Document:
+    """A copy whose errors name the option that gave the value."""
+    for flag, pairs in groupby(overrides.items(), lambda pair: flags.get(pair[0], "--vary")):
+        document = document.overridden(dict(pairs), flag)
+    return document if overrides else document.overridden(None)
+
+
 def attempt(task: Task, document: Document, job: Job) -> Row:
     """Whatever goes wrong becomes the row's `error`."""
     try:
         with translated():
-            return job.row(task(document.overridden(job.overrides, "--vary")))
+            return job.row(task(varied_by(document, job.overrides, job.flags)))
     except (InputError, ComputationError) as error:
         return job.row({"error": str(error)})
     except (Exception, SystemExit) as error:
         return job.row({"error": f"{type(error).__name__}: {error}"})
 
 
-def outcome(document: Document, until: Callable[[Parts], bool] | None = None) -> Row:
+def bystanders(parts: Parts) -> set[str]:
+    """The relays, whose trips are not the scheme's; unless they are all the scheme that there is."""
+    agents = parts.host.agents
+    relays = {name for name, agent in agents.items() if isinstance(agent, Relay)}
+    commanding = (isinstance(a, Agent) and not isinstance(a, Relay | Agc | Damping) for a in agents.values())
+    return relays if any(commanding) else set()
+
+
+def outcome(document: Document, until: Callable[[Parts], bool] | None = None, *, schemes_only: bool = False) -> Row:
     """Of a run that ends when synchronism is lost, or else as `until` says; `stable` is then unknown."""
     parts = Parts(load_scenario(document), verdict_only=True)
     run_on_simpy(parts, until)
     simulation, (passed, findings) = parts.grid.simulation, parts.verdict()
     lost_s, whole = simulation.lost_synchronism_s, parts.end_ns == parts.scenario.duration_ns
-    actions = explain_operations(parts)
+    ignored = bystanders(parts) if schemes_only else set()
+    actions = [action for action in explain_operations(parts) if action["controller"] not in ignored]
     commanded = [action for action in actions if action["id"]]  # set points have none
     return {
         "stable": False if lost_s is not None else whole or None,

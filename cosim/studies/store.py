@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from cosim.errors import InputError
-from cosim.results.folders import as_text, claim
+from cosim.results.folders import SUMMARY, as_text, claim
 from cosim.studies.rows import Row
 
 if TYPE_CHECKING:
@@ -82,6 +82,8 @@ class Store:
     def _admit(self, manifest: dict[str, Any]) -> None:
         if not (self.folder / MANIFEST).exists():
             claim(self.folder, NAMES)
+            if (self.folder / SUMMARY).exists():
+                raise InputError(f"{self.folder} holds the result of a run, so not a study too. Choose another folder.")
             return
         earlier = read_manifest(self.folder)["identity"]
         for part, words in _DIFFERENCES.items():

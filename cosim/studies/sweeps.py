@@ -11,7 +11,7 @@ from cosim.limits import SCAN
 from cosim.scenario.document import Source
 from cosim.studies import margins
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, fault_axis
+from cosim.studies.contingencies import Faults, fault_axis, movable
 from cosim.studies.design import Design
 from cosim.studies.rows import outcome
 from cosim.studies.study import Answer, Study
@@ -45,14 +45,15 @@ def sweep(
     if (limit is None) != (between is None):
         raise InputError("--limit PATH and --between LO HI go together. Give both.")
     with Session("sweep" if limit is None else "limits", scenario, overrides, **options) as session:
-        design = Design(session.document, vary, table, samples)
+        document = movable(session.document, faults)
+        design = Design(document, vary, table, samples)
         keys = design.units
-        if faults:
-            design.axes.insert(0, fault_axis(design.scenario, faults))
+        if faults is not None:
+            design.axes.insert(0, fault_axis(design.scenario, faults, [*keys, limit] if limit else keys))
             keys = {"fault": None} | keys
         question: dict[str, Any] = {"keys": keys, "runs": runs}
         if limit is not None and between is not None:
-            question |= margins.checked(session.document, design, limit, between, scan, tolerance)
+            question |= margins.checked(document, design, limit, between, scan, tolerance)
         count = design.count(runs)
         session.begin(question, design.scenario.warnings, design.axes)
         session.run(margins.task(question) if limit else outcome, design.jobs(runs), count)

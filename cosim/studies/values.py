@@ -27,7 +27,7 @@ class Span(NamedTuple):
     step: str | None = None
 
 
-def varied(vary: Vary) -> dict[str, list[Any] | Span]:
+def varied(vary: Vary, flag: str = "--vary") -> dict[str, list[Any] | Span]:
     """From a mapping, or from texts such as `duration=1s,2s`."""
     if isinstance(vary, Mapping):
         pairs = list(vary.items())
@@ -37,19 +37,20 @@ def varied(vary: Vary) -> dict[str, list[Any] | Span]:
     for path, given in pairs:
         if (path := path.strip()).casefold() in map(str.casefold, found):
             raise InputError(f"--vary {path}: this key is given twice. Put its values in one list.")
-        found[path] = _values(path, given)
+        found[path] = _values(path, given, flag)
     return found
 
 
-def _values(path: str, given: Any) -> list[Any] | Span:
+def _values(path: str, given: Any, flag: str) -> list[Any] | Span:
     if isinstance(given, str) and re.fullmatch(f"{_NUMBER}(:{_NUMBER}){{1,2}}", given):
         return Span(*(part.strip() for part in given.split(":")))
     if isinstance(given, str):
-        values = parse(f"[{given}]", f"--vary {path}")[0]
+        values = parse(f"[{given}]", f"{flag} {path}")[0]
     else:
         values = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [given]
     if not values:
-        raise InputError(f"--vary {path}: write PATH=VALUES, with a list (10ms,20ms) or a range (0ms:200ms:10ms).")
+        form = "write PATH=VALUES, with" if flag == "--vary" else "give"
+        raise InputError(f"{flag} {path}: {form} a list (10ms,20ms) or a range (0ms:200ms:10ms).")
     return [_plain(value) for value in values]
 
 

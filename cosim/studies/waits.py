@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
 from agents.frames import Frame
 from agents.pdc import Pdc
+from agents.taps import Timing
 from comms import Delivery
 from cosim import pictures
 from cosim.engines.on_simpy import run_on_simpy
@@ -38,7 +39,7 @@ def pdc_wait(
     overrides: Mapping[str, Any] | None = None,
     *,
     pdc: str | None = None,
-    waits: str | Sequence[str | float] = WAITS,
+    waits: str | float | Sequence[str | float] = WAITS,
     completeness: str | float = 0.99,
     duration: str | float = 30.0,
     **options: Unpack[Options],
@@ -58,7 +59,7 @@ def pdc_wait(
         )
         if not 0 < wanted <= 1 or duration_s <= 0:
             raise InputError("--completeness is a share, as in 99%, and --duration must be above zero.")
-        design = Design(session.document, {(path := f"agents.{chosen[0]}.wait"): waits})
+        design = Design(session.document, {(path := f"agents.{chosen[0]}.wait"): waits}, flag="--waits")
         calm = undisturbed(loaded) | {"criteria": None, "duration": duration_s}
         points = (Point({"wait": point.labels[path]}, point.overrides | calm) for point in design)
         design.axes = [sorted(points, key=lambda point: point.labels["wait"] or 0.0)]
@@ -71,6 +72,7 @@ def pdc_wait(
 def _measure(name: str, document: Document) -> Row:
     """The latency runs from the stamp to each consumer; or to the set leaving, if the PDC has none."""
     ages_ns: list[int] = []
+    left_ns: dict[int, int] = {}  # by stamp
 
     def note(frame: object) -> None:
         if isinstance(frame, Frame) and frame.sender == name:
@@ -79,17 +81,35 @@ def _measure(name: str, document: Document) -> Row:
     def overhear(delivery: Delivery) -> None:
         note(delivery.message.payload)
 
+    def see_leave(frame: Frame) -> None:
+        if frame.sender == name:
+            left_ns[frame.stamp_ns] = parts.host.clock.now_ns
+            if not pdc.to:
+                note(frame)
+
     parts = Parts(load_scenario(document), verdict_only=True)
-    if list(parts.host.agents[name]._consumers()):
-        parts.host.on_delivery = overhear
-    else:
-        parts.host.on_report = note
+    pdc = cast(Pdc, parts.host.agents[name])
+    parts.host.on_delivery, parts.host.on_report = overhear, see_leave
     run_on_simpy(parts)
     counts, ages_s = parts.host.statistics()[name], np.array(ages_ns) / 1e9 if ages_ns else np.array([np.nan])
     latencies = {"mean_latency": ages_s.mean(), "p99_latency": np.quantile(ages_s, 0.99), "max_latency": ages_s.max()}
-    return {key: counts[key] for key in ("completeness", "sets", "missing", "late")} | {
-        key: float(value) for key, value in latencies.items()
+    due = max(counts["sets"], _stamps_due(parts, pdc, left_ns))
+    return {
+        "completeness": counts["complete"] / due if due else None,
+        **{key: counts[key] for key in ("sets", "missing", "late")},
+        **{key: float(value) for key, value in latencies.items()},
     }
+
+
+def _stamps_due(parts: Parts, pdc: Pdc, left_ns: Mapping[int, int]) -> int:
+    """With a relative wait, a stamp whose frames are all lost makes no set. Those still on their way are not due."""
+    if not left_ns:
+        return 0
+    slowest_ns = max(time_ns - stamp_ns for stamp_ns, time_ns in left_ns.items())
+    last_ns = max(*left_ns, parts.end_ns - slowest_ns - round(pdc.wait_s * 1e9) - 1)
+    rates_hz = {parts.host.catalogue.channels[pmu].rate_hz for pmu in pdc.pmus}
+    stamps_ns = {Timing(rate).sample_ns(k) for rate in rates_hz for k in range(int(last_ns * rate / 1e9) + 2)}
+    return sum(stamp_ns <= last_ns for stamp_ns in stamps_ns)
 
 
 def _choice(runs: pd.DataFrame, question: dict[str, Any]) -> tuple[Row | None, bool]:
