@@ -7,6 +7,7 @@ from grid.actions import BranchName, BusName
 from grid.errors import CaseError
 
 NotNegative = Annotated[float, "not negative"]
+MOST_OVERLOAD = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,12 @@ class Overload(Band):
     max: Annotated[float, "positive"] = 1.0  # of the normal rating
     branches: tuple[BranchName, ...] = ()
     rating_mva: Annotated[float, "positive"] | None = None  # in place of the case's
+
+    def __post_init__(self) -> None:
+        if self.max > MOST_OVERLOAD:
+            raise CaseError(
+                f"the limit is {self.max:g} times the rating. For {self.max:g} percent, write {self.max:g}%."
+            )
 
 
 @dataclass(frozen=True)

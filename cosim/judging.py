@@ -62,6 +62,13 @@ class Judge:
                 self._watch_branches(given if isinstance(given, Overload) else Overload(max=given))
         for name in (name for name, watched in self._bands.items() if watched.band.from_s >= duration_s):
             raise scenario.document.error(("criteria", name, "from"), "this is not before the end of the run.")
+        for name, watched in self._bands.items():
+            if watched.band.for_s >= (judged_s := duration_s - watched.band.from_s) - 1e-9:
+                raise scenario.document.error(
+                    ("criteria", name, "for"),
+                    f"only {judged_s:g} s of the run are judged, so no excursion could last longer than this. "
+                    "Shorten it, or run for longer.",
+                )
         if criteria.damping is not None:
             with blaming("criteria", "damping"):
                 self._watch_damping(criteria.damping, scenario)
@@ -110,7 +117,7 @@ class Judge:
         self._ringing = self._columns(select([floor.signal or "gen.*.speed"]))
         self._reference = self._columns(select([floor.minus])[:1] if floor.minus else [])
         ends_s = (
-            e.time_ns / 1e9 + (getattr(e.what, "duration_s", None) or 0.0)
+            e.time_ns / 1e9 + (getattr(e.what, "duration_s", None) or getattr(e.what, "over_s", 0.0))
             for e in scenario.events
             if isinstance(e.what, Action)
         )

@@ -130,3 +130,17 @@ def test_ramps_move_load_and_dispatch_steadily():
 def test_criteria_that_cannot_be_judged_are_refused(criteria, words):
     with pytest.raises(cosim.InputError, match=words):
         simulate("wscc9", 3, criteria=criteria)
+
+
+@pytest.mark.parametrize(
+    ("criteria", "words"),
+    [
+        ({"voltage": {"min": 0.9, "from": 1, "for": 5}}, "only 5 s of the run are judged"),
+        ({"overload": 120}, "write 120%"),
+        ({"overload": {"max": 120, "rating": 100}}, "write 120%"),
+        ({"damping": 0}, "measured from 5 s on"),
+    ],
+)
+def test_a_criterion_that_could_not_be_judged_is_refused(criteria, words):
+    with pytest.raises(cosim.InputError, match=words):
+        simulate("wscc9", 6, (1, {"do": "ramp", "load": 5, "by": 0.1, "over": 3}), criteria=criteria)
