@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal
 
+from agents.errors import SettingError
 from agents.relays.line import FLOWING_PU, LineRelay
 from grid.actions import Action, Open
 
@@ -16,6 +17,7 @@ REVERSE_REACH = 1.5  # of zone 2's, so that it sees all that the far end's zone 
 HOLD_CYCLES = 2  # for which a received signal counts, bridging lost messages
 REVERSAL_CYCLES = 5  # after a reverse fault, no pilot trip: the current in a parallel line may turn round
 SIGNAL_BYTES = 20
+LONGEST_REACH = 20.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class Zone:
 
     reach: Annotated[float, "positive"] | None = None
     delay_s: Annotated[float, "not negative"] | None = None
+
+    def __post_init__(self) -> None:
+        if (reach := self.reach or 0.0) > LONGEST_REACH:
+            raise SettingError(f"the reach is {reach:g} times the line. For {reach:g} percent, write {reach:g}%.")
+
+
+class TransferSignal:
+    """Tells the far relay that its breaker is being tripped from here, so that it recloses."""
 
 
 class PilotSignal:
@@ -39,6 +49,7 @@ class Distance(LineRelay):
     zone1: Zone | None = None
     zone2: Zone | None = None
     zone3: Zone | None = None
+    load_reach: Annotated[float, "positive"] | None = None  # no zone reaches further unless it says so itself
     swing_blocking: bool = True
     scheme: Literal["none", "pott", "dcb", "dtt"] = "none"
     remote: str | None = None
@@ -52,10 +63,9 @@ class Distance(LineRelay):
             zip((self.zone1, self.zone2, self.zone3), defaults, strict=True), 1
         ):
             zone = zone or Zone()
-            self._reaches.append((zone.reach or reach) * self._line.z)
+            self._reaches.append((zone.reach or min(reach, self.load_reach or reach)) * self._line.z)
             total_s = self._operate_s + (delay_s if zone.delay_s is None else zone.delay_s)
-            transfer = self.scheme == "dtt" and number == 1
-            self._zones.append(self._element(total_s, partial(self._trip, f"zone {number}", both_ends=transfer)))
+            self._zones.append(self._element(total_s, partial(self._zone_operated, number)))
         self._forward = self._element(self._operate_s, self._forward_operated)
         self._reverse = self._element(self._operate_s, self._reverse_operated)
         self._waited = self._element(self._operate_s + self.coordination_s, self._pilot_trip)
@@ -72,6 +82,9 @@ class Distance(LineRelay):
 
     def _connect(self) -> None:
         self._remote = self._partner(self.remote) if self.scheme in ("pott", "dcb") else ""
+        far = self._far_relays(self.remote) if self.scheme == "dtt" else []
+        self._reclosers = [relay.name for relay in far if relay.reclose_s]
+        self._host.connections += [(self.name, name) for name in self._reclosers]
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         yield from super()._planned_actions()
@@ -85,6 +98,8 @@ class Distance(LineRelay):
             within = [False] * 3
         for zone, inside in zip(self._zones, within, strict=True):
             zone.update(inside)
+        if self._zones[0].operated:
+            self._announce_transfer()
         if not self._remote:
             return
         self._forward.update(within[1])
@@ -94,6 +109,15 @@ class Distance(LineRelay):
             self._forward_operated()
         if self._reverse.operated:
             self._reverse_operated()
+
+    def _zone_operated(self, number: int) -> None:
+        self._trip(f"zone {number}", both_ends=self.scheme == "dtt" and number == 1)
+        if number == 1:
+            self._announce_transfer()
+
+    def _announce_transfer(self) -> None:
+        for name in self._reclosers:
+            self.send(name, TransferSignal(), SIGNAL_BYTES)
 
     def _is_swing(self, current: complex, in_a_zone: bool) -> bool:
         """A fault jumps into the zones, and a swing drifts in. A jump during a swing lifts the block."""
@@ -120,6 +144,8 @@ class Distance(LineRelay):
         if isinstance(content, PilotSignal) and sender == self._remote:
             self._heard_until_s = self.now_s + HOLD_CYCLES * self._cycle_s
             self._pilot_trip()
+        elif isinstance(content, TransferSignal):
+            self._hear_of_transfer_trip()
 
     def _pilot_trip(self) -> None:
         heard = self.now_s < self._heard_until_s

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Self
 
 from agents.commands import places
 from agents.errors import SettingError, setting
@@ -32,6 +32,7 @@ class LineRelay(Relay):
         self._operate_s = self._cycle_s if self.operate_s is None else self.operate_s
         self._tripped, self._closed, self._current = False, True, 0j
         self._attempts, self._closed_at_s, self._may_reclose = 0, 0.0, False
+        self._transferred = self._opened_by_another = False
         own = f"branch.{self.branch}"
         self._watch([f"bus.{self.bus}.v_re", f"bus.{self.bus}.v_im", f"{own}.i_re", f"{own}.i_im", f"{own}.closed"])
 
@@ -46,25 +47,28 @@ class LineRelay(Relay):
         others = [Open(name, self.bus) for name in names.all("branch", self.bus) if name != self.branch]
         return [*others, *map(Trip, names.all("gen", self.bus))]
 
-    def _partner(self, name: str | None) -> str:
-        """The relay of the same kind at the far end: the one named, or the only one."""
-        host, names = self._host, self._host.names
-        far = [
-            agent.name
-            for agent in host.agents.values()
+    def _far_relays(self, name: str | None) -> list[Self]:
+        """Those of the same kind at the far end, or the one named."""
+        names = self._host.names
+        return [
+            agent
+            for agent in self._host.agents.values()
             if isinstance(agent, type(self))
             and agent.bus != self.bus
             and self._end in places(Open(agent.branch), names)
             and (name or agent.name).casefold() == agent.name.casefold()
         ]
-        if len(far) != 1:
+
+    def _partner(self, name: str | None) -> str:
+        """The one named, or the only one."""
+        if len(far := self._far_relays(name)) != 1:
             raise SettingError(
                 f"one relay of this type must stand at the far end of {self.branch}; there are {len(far)}. "
                 "Add it, or name it with remote.",
                 "remote",
             )
-        host.connections.append((self.name, far[0]))
-        return far[0]
+        self._host.connections.append((self.name, far[0].name))
+        return far[0].name
 
     def _on_sample(self, *values: float) -> None:
         voltage, self._current, closed = complex(*values[:2]), complex(*values[2:4]), bool(values[4])
@@ -94,17 +98,29 @@ class LineRelay(Relay):
     def _breaker_opened(self) -> None:
         if self.now_s - self._closed_at_s >= self.reclaim_s:
             self._attempts = 0
-        if self._tripped and self._may_reclose and self.reclose_s:
-            if self._attempts < len(self.reclose_s):
-                self.after(self.reclose_s[self._attempts], self.command, Close(self.branch, self.bus))
-                self._attempts += 1
-            else:
-                self.log("lockout", f"branch.{self.branch}")
-        self._tripped = False
+        if self._may_reclose if self._tripped else self._transferred:
+            self._start_dead_time()
+        self._opened_by_another = not (self._tripped or self._transferred)
+        self._tripped = self._transferred = False
+
+    def _hear_of_transfer_trip(self) -> None:
+        """The far relay opens this end's breaker, and this one recloses it. The news may come before or after."""
+        if self._closed:
+            self._transferred = True
+        elif self._opened_by_another:
+            self._opened_by_another = False
+            self._start_dead_time()
+
+    def _start_dead_time(self) -> None:
+        if self._attempts < len(self.reclose_s):
+            self.after(self.reclose_s[self._attempts], self.command, Close(self.branch, self.bus))
+            self._attempts += 1
+        elif self.reclose_s:
+            self.log("lockout", f"branch.{self.branch}")
 
     def _breaker_closed(self) -> None:
         self._closed_at_s = self.now_s
 
     def on_recovery(self) -> None:
         super().on_recovery()
-        self._tripped = False
+        self._tripped = self._transferred = False

@@ -10,6 +10,7 @@ from agents.actuator import Actuator
 from agents.participant import Participant
 from agents.pmu import Pmu
 from agents.relays.differential import Differential
+from agents.relays.distance import Distance
 from agents.relays.line import LineRelay
 from agents.relays.overcurrent import Overcurrent
 from comms.settings import Channel
@@ -22,6 +23,7 @@ from grid.powerflow import PowerFlow
 
 BREAKER_CYCLES = 3
 LEAST_PICKUP_PU = 0.5
+LOAD_MARGIN = 1.5  # a default zone stays clear of this many times the starting current
 
 
 @dataclass
@@ -30,7 +32,9 @@ class Roster:
     agents: dict[str, Participant] = field(default_factory=dict)
     fleets: dict[str, list[str]] = field(default_factory=dict)
     access: dict[str, tuple[Channel | None, Sequence[str]]] = field(default_factory=dict)  # a member's link, and peers
-    breakers: dict[tuple[str, int], tuple[str, float, Key]] = field(default_factory=dict)  # wanted: node and time
+    breakers: dict[tuple[str, int], tuple[str, float | None, Key]] = field(
+        default_factory=dict
+    )  # wanted: node and time
     _taken: set[str] = field(default_factory=set)
 
     def enrol(self, name: str, agent: Participant, key: Key) -> None:
@@ -41,6 +45,17 @@ class Roster:
         self.agents[name] = agent
         if name != key[-1]:
             self.document.moved["agents", name] = key
+
+    def want_breaker(self, place: tuple[str, int], node: str, operate_s: float | None, key: Key) -> None:
+        """Fleets share a breaker, so one that gives its time gives it for all."""
+        _, earlier_s, other = self.breakers.get(place, (node, None, key))
+        if None not in (operate_s, earlier_s) and operate_s != earlier_s:
+            raise self.document.error(
+                (*key, "breaker"),
+                f"{other[-1]} trips the same breakers, with another time. Give it once, or make the two equal.",
+            )
+        if earlier_s is None:
+            self.breakers[place] = node, operate_s, key
 
 
 def bus_node(bus: object) -> str:
@@ -77,8 +92,9 @@ def add_fleet(reader: Reader, roster: Roster, kind: Any, value: dict[str, Any], 
         for bus in (int(bus) for bus in names.all("bus") if every == "bus" or names.all("gen", int(bus))):
             members[f"{fleet}-{bus}"] = replace(model, bus=bus, node=model.node or bus_node(bus)), model.to
     else:
-        given = own.get("breaker") or f"{BREAKER_CYCLES} cycles"
-        breaker_s = reader.read(Annotated[float, "not negative"], given, (*key, "breaker"), TIME)
+        breaker_s, index = None, flow.case.bus_index()
+        if (given := own.get("breaker")) is not None:
+            breaker_s = reader.read(Annotated[float, "not negative"], given, (*key, "breaker"), TIME)
         for position, line in enumerate(flow.case.branches):
             if line.transformer or line.z == flow.case.jumper_z or min(line.from_bus, line.to_bus) < 0:
                 continue
@@ -90,11 +106,14 @@ def add_fleet(reader: Reader, roster: Roster, kind: Any, value: dict[str, Any], 
                     else {}
                 )
                 relay: LineRelay = build(node=bus_node(bus), bus=str(bus), branch=ends[side], **settings)
+                if isinstance(relay, Distance) and relay.load_reach is None:
+                    relay.load_reach = _load_reach(flow, position, side, index[bus])
                 name, far = (f"{fleet}-{_end_name(names, end)}" for end in (ends[side], ends[1 - side]))
                 talks = kind is Differential or getattr(relay, "scheme", "none") != "none"
                 members[name] = (replace(relay, remote=far) if talks else relay), [far] * talks  # type: ignore[call-arg]
                 wanted = names.all("branch", bus) + names.all("gen", bus) if relay.breaker_failure_s else [ends[side]]
-                roster.breakers |= {(each, bus): (relay.node, breaker_s, key) for each in wanted}
+                for each in wanted:
+                    roster.want_breaker((each, bus), relay.node, breaker_s, key)
     roster.fleets[fleet] = list(members)
     for name, (agent, peers) in members.items():
         roster.enrol(name, agent, key)
@@ -107,10 +126,17 @@ def _pickup_pu(flow: PowerFlow, position: int, side: int) -> float:
     return round(max(2 * abs(flow.current_into(position, side)), 1.5 * rating_pu, LEAST_PICKUP_PU), 3)
 
 
+def _load_reach(flow: PowerFlow, position: int, side: int, bus: int) -> float | None:
+    """A mho circle of reach k Z holds V / I if Re(Z I / V) > 1 / k. None if no circle does."""
+    voltage = complex(flow.v[bus])
+    inwards = (flow.case.branches[position].z * flow.current_into(position, side) / voltage).real if voltage else 0.0
+    return 1 / (LOAD_MARGIN * inwards) if inwards > 0 else None
+
+
 def add_breakers(roster: Roster, names: Names) -> None:
     """An actuator for each breaker that a fleet's relays need and that the scenario gives to none."""
     actuators = [agent for agent in roster.agents.values() if isinstance(agent, Actuator)]
-    for (name, bus), (node, operate_s, key) in sorted(roster.breakers.items()):
+    for (name, bus), (node, given_s, key) in sorted(roster.breakers.items()):
         is_branch = "-" in name.partition("/")[0]
         spellings = {names.branch(name).seen_from(end.bus) for end in names.branch(name).ends} if is_branch else {name}
         owned = (
@@ -121,5 +147,6 @@ def add_breakers(roster: Roster, names: Names) -> None:
         )
         if not any(owned):
             branches, generators = ((name,), ()) if is_branch else ((), (name,))
+            operate_s = BREAKER_CYCLES / names.case.frequency_hz if given_s is None else given_s
             breaker = Actuator(node=node, bus=bus, branches=branches, generators=generators, operate_s=operate_s)
             roster.enrol(f"breaker-{_end_name(names, name) if is_branch else 'gen' + name}", breaker, key)

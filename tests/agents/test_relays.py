@@ -249,3 +249,36 @@ def test_a_pilot_relay_with_no_partner_is_refused(chain):
     }
     with pytest.raises(cosim.InputError, match="far end of 1-2/1"):
         simulate(chain(), 1, agents=agents)
+
+
+@pytest.mark.parametrize("breaker_s", [0, BREAKER_S])
+def test_the_far_end_of_a_transfer_trip_recloses_too(chain, breaker_s):
+    keys = {"scheme": "dtt", "link": QUICK, "reclose": [0.3], "breaker": breaker_s}
+    gone, lasting = (protected(chain(50), fault(0.05, transient=t), **keys) for t in (True, False))
+    assert len(times_of(gone, "close")) == 2 and at(gone, "gen.1/1.p", 2.5) == approx(50)
+    assert len(times_of(lasting, "lockout")) == 2 and at(lasting, "gen.1/1.p", 2.5) == approx(0, abs=1e-6)
+
+
+def test_default_zones_stay_clear_of_a_heavy_load(tmp_path):
+    """70 degrees across the line put the load within 1 / (1 - cos 70) = 152% of it, and zone 3 would reach 200%."""
+    text = raw_text(
+        bus="1,'A',230,2\n2,'B',230,2\n3,'C',230,3",
+        generator="\n".join(f"{bus},'1',{mw},0,999,-999,1.0,0,100,0,0.1" for bus, mw in ((1, 94), (2, -94), (3, 0))),
+        branch="1,2,'1',0,1\n2,3,'1',0,1",
+    )
+    (tmp_path / "heavy.raw").write_text(text)
+    grid = {"case": tmp_path / "heavy.raw", "models": {bus: {"GENCLS": {"H": 0, "D": 0}} for bus in (1, 2, 3)}}
+    assert not operations(protected(grid, duration_s=1.1))
+    assert operations(protected(grid, duration_s=1.1, zone3={"reach": 2}))
+
+
+def test_a_reach_that_lacks_its_percent_sign_is_refused(chain):
+    with pytest.raises(cosim.InputError, match=r"zone1.*write 80%"):
+        protected(chain(), zone1={"reach": 80})
+
+
+def test_fleets_share_one_breaker_time(chain):
+    backup = {"type": "overcurrent", "every": "line"}
+    assert clearing_s(protected(chain(), fault(0.5), breaker=0.1, others={"z": backup})) == approx(RELAY_S + 0.1)
+    with pytest.raises(cosim.InputError, match="relay trips the same breakers"):
+        protected(chain(), breaker=0.1, others={"z": backup | {"breaker": 0.05}})
