@@ -102,3 +102,15 @@ def test_the_tables_of_shedding_have_the_printed_costs_in_the_printed_order():
         assert tables[number]["cost_before"] == approx(before, rel=1e-4)
         assert ours == approx(printed, rel=0.015) and list(printed) == sorted(printed)
     assert tables["6.12"]["trip"] == ["34/1"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_static_generators_that_pandapower_controls_are_free_in_reactive_power_too():
+    import pandapower.networks
+
+    cost = cosim.dispatch(pandapower.networks.case24_ieee_rts()).cost
+    assert cost == approx(63403.887, rel=1e-6)  # pandapower's runopp, with its external grid controllable
+
+
+def test_plants_split_into_equal_units_cost_what_the_whole_ones_do():
+    assert cosim.dispatch("wscc9-8").cost == approx(1132.18 - (140 + 120 + 80), rel=1e-4)  # less the constant terms
