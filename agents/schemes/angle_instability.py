@@ -116,9 +116,11 @@ class AngleInstability(Agent):
         swing, self._armed = self._swing, False
         frame.value(self._signals[named][0])  # so that the cause follows this generator's PMU
         self.log("detect", f"gen.{self._generators[named]}", self.detector)
-        shed_mw = self.fraction * swing.scheduled[chosen] * self._host.names.case.base_mva
+        bus = self._generators[chosen].partition("/")[0]
+        plant = [k for k, name in enumerate(self._generators) if name.partition("/")[0] == bus and self._sheddable[k]]
+        shed_mw = self.fraction * swing.scheduled[plant].sum() * self._host.names.case.base_mva
         actions = [
-            Trip(self._generators[chosen], self.fraction),
+            *(Trip(self._generators[k], self.fraction) for k in plant),
             *(self._matching_load(shed_mw) if self.shed_load else ()),
         ]
         self.after(self.processing_s, self.command, *actions)

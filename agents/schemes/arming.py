@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
-
-import numpy as np
 
 from agents.agent import Agent
 from agents.errors import SettingError, setting
@@ -21,6 +20,7 @@ from grid.errors import CaseError, ComputationError
 from grid.powerflow import solve_power_flow
 
 LOWEST_PU, STEADY_HZ = 0.8, 0.05  # below this voltage, or with frequencies further apart, there is no operating point
+STEADY_S = 1.0  # for this long, since in mid-swing the frequencies agree for a moment
 TABLE_BYTES, UNIT_BYTES = 24, 4
 
 
@@ -62,6 +62,7 @@ class Arming(Agent):
         self._ends = [(name, end) for name, end in ends if offered("branch", [name])]
         self._closed: dict[tuple[str, object], bool] = {}  # each breaker, as last seen
         self._readiness: dict[str, Readiness] = {}
+        self._recent: deque[tuple[float, float, float, float]] = deque()  # stamp, least voltage, range of frequency
         self._due_s, self._number, self._trouble = 0.0, 0, ""
 
     def on_message(self, sender: str, content: object) -> None:
@@ -69,11 +70,7 @@ class Arming(Agent):
             self._readiness[sender] = content
 
     def on_frame(self, frame: Frame) -> None:
-        if self.now_s < self._due_s or not self._readiness:
-            return
-        voltages = [abs(v) for bus in self._buses if (v := frame.phasor(f"bus.{bus}"))]
-        frequencies = [f for bus in self._buses if frame.phasor(f"bus.{bus}") and (f := frame.value(f"bus.{bus}.f"))]
-        if voltages and (min(voltages) < LOWEST_PU or np.ptp(frequencies) > STEADY_HZ):
+        if not self._is_steady(frame) or self.now_s < self._due_s or not self._readiness:
             return
         try:
             case = estimate(*self._measured(frame))
@@ -88,6 +85,20 @@ class Arming(Agent):
             self._trouble = ""
             self._counts["analyses"] += 1
             self.after(self.computing_s, self._publish, table)
+
+    def _is_steady(self, frame: Frame) -> bool:
+        """Over the frames of the last second, or all that have come."""
+        voltages = {bus: abs(v) for bus in self._buses if (v := frame.phasor(f"bus.{bus}"))}
+        frequencies = [f for bus in voltages if (f := frame.value(f"bus.{bus}.f"))]
+        recent = self._recent
+        if frequencies:
+            recent.append((frame.stamp_s, min(voltages.values()), min(frequencies), max(frequencies)))
+        while len(recent) > 1 and recent[1][0] <= frame.stamp_s - STEADY_S:
+            recent.popleft()
+        if not recent:
+            return True
+        _, lowest_pu, lowest_hz, highest_hz = zip(*recent, strict=True)
+        return bool(min(lowest_pu) >= LOWEST_PU and max(highest_hz) - min(lowest_hz) <= STEADY_HZ)
 
     def _complain(self, kind: str, detail: str) -> None:
         if detail != self._trouble:

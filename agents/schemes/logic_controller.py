@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from statistics import median_low
 from typing import Annotated, ClassVar, NamedTuple
 
 from agents.commands import Echo
@@ -18,6 +19,7 @@ from grid.names import ALL
 
 GOOSE = Transport("goose")
 REMEMBERED_FRAMES, REMEMBERED_ECHOES = 120, 8
+HELD_UP = 2.0  # an echo that takes this many times the usual met an outage, and says nothing of the channel
 NOTABLE_S, REPORT_EVERY_S = 1e-3, 5.0
 
 
@@ -52,7 +54,7 @@ class LogicController(EventRas):
         if not self.generators:
             raise SettingError("list the units that it may trip.", "generators")
         self._ages_s: deque[float] = deque(maxlen=REMEMBERED_FRAMES)
-        self._echoes_s: dict[str, deque[float]] = {}
+        self._echoes: dict[str, list[tuple[float, Echo]]] = {}  # by actuator, each with when it came back
         self._tables: dict[str, int] = {}
         self._reported: Readiness | None = None
 
@@ -78,16 +80,22 @@ class LogicController(EventRas):
         self._host.handling = None
         for actuator in sorted({name for owners in self._owners.values() for name in owners}):
             self.send(actuator, Echo(self._host.clock.now_ns), 16)
-        tripping = (
-            min((max(self._echoes_s[a]) for a in owners if a in self._echoes_s), default=None)
-            for owners in self._owners.values()
-        )
+        times_s = {actuator: time_s for actuator in self._echoes if (time_s := self._tripping_s(actuator)) is not None}
+        tripping = (min((times_s[a] for a in owners if a in times_s), default=None) for owners in self._owners.values())
         reached = {name: time_s for name, time_s in zip(self._owners, tripping, strict=True) if time_s is not None}
         if reached and self._ages_s:
             seeing_s = max(watcher.period_ns + max(watcher.needed_ns, 0) for watcher in self._watchers) / 1e9
             action_s = seeing_s + max(self._ages_s) + self.processing_s + max(reached.values())
             self._report(Readiness(tuple(reached), action_s, self._host.clock.now_ns))
+        elif self._reported:
+            self._report(self._reported._replace(generators=(), sent_ns=self._host.clock.now_ns))
         self.after(self.supervision_s, self._supervise)
+
+    def _tripping_s(self, actuator: str) -> float | None:
+        """None if it has not answered the last tests."""
+        since_s = self.now_s - REMEMBERED_ECHOES * self.supervision_s
+        times_s = [(echo.done_ns - echo.sent_ns) / 1e9 for back_s, echo in self._echoes[actuator] if back_s > since_s]
+        return max((time_s for time_s in times_s if time_s <= HELD_UP * median_low(times_s)), default=None)
 
     def _report(self, now: Readiness) -> None:
         """Over UDP each time. Other transports make up for a loss themselves, so only on a change, and now and then."""
@@ -101,9 +109,10 @@ class LogicController(EventRas):
 
     def on_message(self, sender: str, content: object) -> None:
         if isinstance(content, Echo):
-            self._echoes_s.setdefault(sender, deque(maxlen=REMEMBERED_ECHOES)).append(
-                (content.done_ns - content.sent_ns) / 1e9
-            )
+            # Tests that an outage held up reach the actuator in a bunch, of which only the last counts.
+            apart_ns, earlier = self.supervision_s * 1e9 / 2, self._echoes.get(sender, [])
+            kept = [pair for pair in earlier if abs(content.done_ns - pair[1].done_ns) > apart_ns]
+            self._echoes[sender] = [*kept, (self.now_s, content)][-REMEMBERED_ECHOES:]
         elif isinstance(content, ArmingTable) and content.number > self._tables.get(sender, 0) and self._armed:
             units, first = content.units[self.name], not self._tables
             self._tables[sender] = content.number

@@ -103,3 +103,26 @@ def test_twelve_pmus_recover_an_operating_point_that_the_estimator_was_not_told(
     with pytest.raises(UnobservableError) as error:
         estimate(planned, measured(flow, [bus for bus in placement if bus != 29]))
     assert {29, 38} <= set(error.value.buses) and 16 not in error.value.buses
+
+
+def test_no_table_is_made_from_a_frame_in_mid_swing():
+    swing = {"events": {"dip": {"at": 0.5, "do": "fault", "bus": 4, "duration": 0.05}}, "duration": 2}
+    eager = {"agents.analysis.period": 0.5, "agents.analysis.computing": 0}
+    assert cosim.run("dynamic-ras", swing | eager).summary["agents"]["analysis"]["analyses"] == 1
+
+
+def test_a_unit_whose_actuator_has_fallen_silent_is_no_longer_offered():
+    spare = {"type": "actuator", "node": "plant2", "generators": PLANT[1:], "operate": "4 cycles"}
+    split = {"agents.breakers.generators": PLANT[:1], "agents.spare": spare, "duration": 4.5}
+    result = cosim.run("dynamic-ras", split | {"events": {"dead": {"at": 0.5, "do": "fail", "agent": "breakers"}}})
+    assert result.events.query("kind == 'arm'").detail.tolist() == ["trip 2/1", "trip 2/2"]
+
+
+@pytest.mark.parametrize("transport", ["goose", "tcp"])
+def test_an_echo_that_an_outage_held_up_does_not_lengthen_the_action_time(transport):
+    calm = {"events": {}, "duration": 2.9, "agents.logic.transport": transport, "agents.analysis.watched": 1}
+    cut = {"events": {"cut": {"at": 1.45, "do": "fail", "link": "trips", "duration": 0.4}}}
+    usual_s, after_s = (
+        cosim.run("dynamic-ras", calm | more).summary["agents"]["logic"]["action_time"] for more in ({}, cut)
+    )
+    assert after_s == approx(usual_s, abs=1e-3)

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from tests.support import EXACT, at, times_of
+from tests.support import EXACT, at, simulate, times_of
 
 UPLINK_S = 0.02 + (16 + 2 + 2 * 8 + 8 + 2 + 30) * 8 / 1.544e6  # a frame of two float phasors and a status word
 TRIP_S = 1.2 + UPLINK_S + 0.004 + 0.015 + 0.05
@@ -258,3 +258,17 @@ def test_a_failed_agents_transport_stops_repeating(transport):
 def test_removing_a_misspelt_key_is_an_error():
     with pytest.raises(cosim.InputError, match='Did you mean "jitter"'):
         run({"network.links.uplink.jiter": None})
+
+
+def test_angle_instability_sheds_from_every_unit_of_a_plant():
+    units = ["1/1", *(f"2/{k}" for k in (1, 2, 3, 4)), *(f"3/{k}" for k in (1, 2, 3))]
+    limits = dict.fromkeys(("inertia", "energy", "lagrangian", "effort", "later_effort"), 1)
+    scheme = {"detector": "angle", "shed_load": False, "calibration": dict.fromkeys(units, limits)}
+    agents = {
+        "pmus": {"type": "pmu", "every": "generator", "node": "all", "to": "pdc"},
+        "pdc": {"type": "pdc", "node": "all", "to": "ras"},
+        "ras": {"type": "angle-instability", "node": "all", **scheme},
+        "breakers": {"type": "actuator", "node": "all", "generators": units[1:5]},
+    }
+    result = simulate("wscc9-8", 2, (0.5, {"do": "fault", "bus": 7, "duration": 0.2, "open": "7-5"}), agents=agents)
+    assert [(a["target"], a["detail"]) for a in result.summary["actions"]] == [(f"gen.{u}", "50%") for u in units[1:5]]
