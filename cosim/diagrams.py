@@ -41,9 +41,14 @@ def beside(places: Floats, anchors: Indices, ends: Indices) -> Floats:
         return np.asarray(spots + 0.3)
     turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     around, taken = reach * np.column_stack([np.cos(turns), np.sin(turns)]), places
+    along = np.linspace(0, 0.8, 9)[:, None, None, None]
     for k in np.argsort(free, kind="stable"):  # each steps aside, to where there is most room
-        options = spots[k] + around * (1.6 if free[k] else 1)
-        spots[k] = options[np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1).argmax()]
+        options = spots[k] + (np.vstack([around, 2 * around]) if free[k] else around)
+        room = np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1)
+        if free[k] and 0 < len(peers := spots[both[both[:, 0] == k, 1]]) <= 4:  # and its links miss the places
+            passing = options[:, None] + along * (peers - options[:, None])
+            room = np.minimum(room, 3 * np.linalg.norm(passing[..., None, :] - places, axis=4).min(axis=(0, 2, 3)))
+        spots[k] = options[room.argmax()]
         taken = np.vstack([taken, spots[k]])
     return np.asarray(spots)
 

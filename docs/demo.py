@@ -1,4 +1,4 @@
-"""One fault, three ways; then the delay margin, and a plot of the rotor angles. `make demo` runs this."""
+"""One fault, three ways; then the delay margin, a plot of the rotor angles, and reports. `make demo` runs this."""
 
 import sys
 from pathlib import Path
@@ -54,7 +54,9 @@ def main(page: Path) -> None:
     print(f"\n== Delay margin ==\n{cosim.limit('gen-trip', LATENCY, ('0 ms', '200 ms'))}")
     page.parent.mkdir(parents=True, exist_ok=True)
     plot(results).write_html(page)
-    print(f"\nThe rotor angles are plotted in {page}.")
+    print(f"\nThe rotor angles of all three are plotted in {page}. Each has a full report:")
+    for name, result in zip(("no-scheme", "fast", "slow"), results.values(), strict=True):
+        print(f"  {cosim.report(result, page.with_stem(f'{page.stem}-{name}')).path}")
 
 
 if __name__ == "__main__":

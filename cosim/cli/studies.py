@@ -42,9 +42,10 @@ def _study(gate_on: str | None = None) -> Callable[[Callable[..., Any]], Any]:
                 from cosim.studies.conduct import NAMED_FOR_ITSELF
 
                 study = function(overrides=overrides_of(sets), out=out or NAMED_FOR_ITSELF, **given)
+            cosim.report(study.folder)
             show(study, as_json)
             if not as_json:
-                print(f"\nThe table and its picture, study.html, are in {study.folder}.")
+                print(f"\nThe table and its report, study.html, are in {study.folder}.")
             if study.summary["errors"] == study.summary["runs"]:
                 raise cosim.ComputationError(f"every run failed. The first: {study.runs.error.iloc[0]}")
             if given.get("gate") and not study.summary[gate_on]:

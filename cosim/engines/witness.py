@@ -17,16 +17,12 @@ MAX_VIEWS, MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 6, 4, 240, 50_000
 
 @dataclass
 class Lane:
-    """One flow's messages: when each was sent, and when it first arrived."""
+    """One flow's messages: when each was sent, and when it first arrived. A frame goes by its stamp."""
 
     kind: str
     sent_ns: dict[int, int] = field(default_factory=dict)
     arrived_ns: dict[int, int] = field(default_factory=dict)
     kept: list[Message] = field(default_factory=list)  # so that their ids stay theirs
-
-
-def _key(message: Message) -> int:
-    return message.payload.stamp_ns if isinstance(message.payload, Frame) else id(message)
 
 
 class Witness:
@@ -42,10 +38,11 @@ class Witness:
         consulted = (pmu for sources in self._catalogue._found.values() for pmu, _ in sources)
         self._pmus = list(dict.fromkeys([*consulted, *self._catalogue.channels]))
         self._followed = set(self._pmus[: MAX_LANES["PMU frames"]])
-        self.truths = list(islice(self._measured(), MAX_TRUTHS))  # to record: a scheme may read any of them later
+        self.truths = list(islice(self._measured(), MAX_TRUTHS)) if self._schemes else []  # to be recorded
         host.on_delivery = self._arrive
 
     def _measured(self) -> dict[str, None]:
+        """What schemes have asked for, then what they may ask for as they run."""
         signals = [name for asked in self._catalogue._found for name in self._drawn_as(asked)]
         for channels in (self._catalogue.channels[pmu] for pmu in self._pmus[:MAX_TRUTHS]):
             signals += [f"bus.{channels.bus}.{quantity}" for quantity in ("v", "angle", "f")]
@@ -60,12 +57,18 @@ class Witness:
         return [f"{kind}.{self._host.names.full(kind, element)}.{each}" for each in shown]
 
     def send(self, message: Message, now_ns: int) -> None:
-        if (ends := message[:2]) not in self.lanes:
-            self.lanes[ends] = self._open(message)
-        if (lane := self.lanes[ends]) and len(lane.sent_ns) < MAX_NOTED:
-            lane.sent_ns.setdefault(_key(message), now_ns)
-            if not isinstance(message.payload, Frame):
-                lane.kept.append(message)
+        sender, receiver, payload, _, _ = message
+        try:
+            lane = self.lanes[sender, receiver]
+        except KeyError:
+            lane = self.lanes[sender, receiver] = self._open(message)
+        if lane is None or len(lane.sent_ns) == MAX_NOTED:
+            return
+        if type(payload) is Frame:
+            lane.sent_ns[payload.stamp_ns] = now_ns
+        else:
+            lane.sent_ns[id(message)] = now_ns
+            lane.kept.append(message)
 
     def _open(self, message: Message) -> Lane | None:
         from_pmu = message.sender in self._catalogue.channels
@@ -76,11 +79,13 @@ class Witness:
         return Lane(kind)
 
     def _arrive(self, delivery: Delivery) -> None:
-        message = delivery.message
-        if (lane := self.lanes.get(message[:2])) and (key := _key(message)) in lane.sent_ns:
-            lane.arrived_ns.setdefault(key, self._host.clock.now_ns)
-        if message.receiver in self._schemes and isinstance(message.payload, Frame):
-            self._read(message.receiver, message.payload)
+        sender, receiver, payload, _, _ = message = delivery.message
+        if lane := self.lanes.get((sender, receiver)):
+            key = payload.stamp_ns if type(payload) is Frame else id(message)
+            if key in lane.sent_ns:
+                lane.arrived_ns.setdefault(key, self._host.clock.now_ns)
+        if receiver in self._schemes and type(payload) is Frame:
+            self._read(receiver, payload.moved(()))  # a copy, since a frame remembers what was read from it
 
     def _read(self, scheme: str, frame: Frame) -> None:
         if len(self.views) < MAX_VIEWS and self._considered.get(scheme) != len(self._catalogue._found):
@@ -88,8 +93,9 @@ class Witness:
         for (reader, signal), view in self.views.items():
             if reader != scheme or len(view) == MAX_NOTED:
                 continue
-            if any(pmu in frame.readings for pmu, _ in self._catalogue.sources(signal)):
-                view.append((self._host.clock.now_ns, frame.moved(()).value(signal)))
+            value = frame.value(signal)
+            if value is not None or any(pmu in frame.readings for pmu, _ in self._catalogue.sources(signal)):
+                view.append((self._host.clock.now_ns, value))
 
     def _choose(self, scheme: str) -> None:
         """Of the signals that schemes have asked for so far, the first that reach this one."""

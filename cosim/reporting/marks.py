@@ -9,7 +9,7 @@ from cosim.pictures import BAD, NEUTRAL, text
 from cosim.results.account import ROUTINE
 
 MAX_MARKS, MAX_KINDS = 60, 3
-MARGIN = {"l": 70, "r": 170, "t": 70, "b": 45}
+MARGIN = {"l": 70, "r": 190, "t": 70, "b": 45}
 Event = tuple[Any, ...]
 
 

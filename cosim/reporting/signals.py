@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.pictures import BAD, GOOD, PALE, SERIES, curve, text
+from cosim.pictures import BAD, GOOD, PALE, SERIES, curve, label, text
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
 from cosim.results.quantities import unit_of
@@ -24,8 +24,9 @@ def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
     if len(names) > 1:
         k = _reference(result, names, angles, trace.get("slack", ()))
         angles = angles - angles[:, [k]]
-        section = _section(result, "Rotor angles", f"From that of {names[k]}.", names, angles, "degrees")
         low, high = np.nanmin(angles), np.nanmax(angles)
+        note = f"From that of {names[k]}." + " Separate islands drift apart." * bool(result.stable and high - low > 360)
+        section = _section(result, "Rotor angles", note, names, angles, "degrees")
         if section.chart and high - low > 2 * WIDEST_DEG:  # or the slipping poles flatten the swing that led to them
             section.chart["layout"]["yaxis"]["range"] = [max(low, -WIDEST_DEG) - 20, min(high, WIDEST_DEG) + 20]
         yield section
@@ -89,7 +90,8 @@ def _section(result: Result, title: str, note: str, names: Sequence[str], values
 
 def views_section(result: Result, views: Sequence[dict[str, Any]], span_s: tuple[float, float]) -> Section:
     layout, traces = against_time(result.summary, result._events, span_s), []
-    layout |= {"height": 115 + 150 * len(views), "grid": {"rows": len(views), "columns": 1, "ygap": 0.3}}
+    layout |= {"height": 115 + 150 * len(views), "grid": {"rows": len(views), "columns": 1, "ygap": 0.15}}
+    layout["legend"] = {"y": 1, "yanchor": "bottom"}
     for k, view in enumerate(views):
         number = str(k + 1) if k else ""
         common = {"yaxis": f"y{number}", "mode": "lines", "showlegend": not k}
@@ -104,8 +106,9 @@ def views_section(result: Result, views: Sequence[dict[str, Any]], span_s: tuple
         elif within := _values_within(view, span_s):
             room = max(0.08 * (max(within) - min(within)), 1e-4)
             axis["range"] = [min(within) - room, max(within) + room]
-        place = {"xref": "paper", "x": 1, "yref": f"y{number} domain", "y": 1, "yanchor": "bottom", "showarrow": False}
-        layout["annotations"].append({"text": text(f"{view['signal']} at {view['agent']}"), **place})
+        place = {"xref": "paper", "x": 1.01, "xanchor": "left", "yref": f"y{number} domain", "y": 0.5, "align": "left"}
+        caption = f"{label(view['signal'])}<br>at {label(view['agent'])}"
+        layout["annotations"].append({"text": caption, "showarrow": False, **place})
     note = "Each reading is drawn from when it reached the scheme. A gap is a frame that came without it."
     return Section("What the controller saw", note, {"data": traces, "layout": layout})
 

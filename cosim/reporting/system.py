@@ -30,7 +30,7 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
     spots = [places[[index[int(bus)] for bus in ends]].mean(axis=0) for ends in faults if ends]
     traces = [
         _lines(places, branches[~opened], "branch", color=NEUTRAL, width=1.5 if small else 0.5),
-        _lines(places, branches[opened], "open at the end", color=BAD, width=2.5, dash="dot"),
+        _lines(places, branches[opened], "left open", color=BAD, width=2.5, dash="dot"),
     ]
     links, nodes = _network(result, trace, places, index)
     generating, size = set(trace["generators"]), 20 if small else 4

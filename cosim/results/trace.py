@@ -8,12 +8,12 @@ import numpy as np
 
 from agents.actuator import Actuator
 from agents.participant import Participant
+from cosim.engines.witness import MAX_NOTED, Lane
 from cosim.pictures import curve
 from grid.names import ALL, Names
 
 if TYPE_CHECKING:
     from cosim.engines.parts import Parts
-    from cosim.engines.witness import Lane
 
 MAX_MESSAGES = 900  # kept of each flow
 
@@ -51,14 +51,15 @@ def _bus(agent: Participant, names: Names) -> int | None:
 
 def _messages(lane: Lane, focus_s: float, end_ns: int) -> dict[str, Any]:
     """One that was sent within the flow's longest delay of the end may be under way, so it is not called lost."""
-    longest_ns = max((at - lane.sent_ns[key] for key, at in lane.arrived_ns.items()), default=0)
-    times = [(at, lane.arrived_ns.get(key)) for key, at in lane.sent_ns.items()]
-    times = [(sent, arrived) for sent, arrived in times if arrived is not None or sent + longest_ns < end_ns]
-    kept = sorted(sorted(times, key=lambda pair: abs(pair[0] / 1e9 - focus_s))[:MAX_MESSAGES], key=lambda pair: pair[0])
+    sent_s = np.fromiter(lane.sent_ns.values(), float) / 1e9
+    arrived_s = np.array([lane.arrived_ns.get(key, np.nan) for key in lane.sent_ns], float) / 1e9
+    missing, longest_s = np.isnan(arrived_s), np.fmax.reduce(arrived_s - sent_s, initial=0.0)
+    settled = np.flatnonzero(~missing | (sent_s + longest_s < end_ns / 1e9))
+    kept = np.sort(settled[np.argsort(np.abs(sent_s[settled] - focus_s), kind="stable")[:MAX_MESSAGES]])
     return {
-        "whole": len(kept) == len(times),
-        "sent": [round(sent / 1e9, 6) for sent, _ in kept],
-        "arrived": [None if arrived is None else round(arrived / 1e9, 6) for _, arrived in kept],
+        "whole": len(kept) == len(settled) < MAX_NOTED,
+        "sent": sent_s[kept].round(6).tolist(),
+        "arrived": [at if at == at else None for at in arrived_s[kept].round(6).tolist()],
     }
 
 

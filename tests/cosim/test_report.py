@@ -1,0 +1,232 @@
+import html
+import json
+import re
+import shutil
+import subprocess
+
+import comtrade
+import numpy as np
+import pytest
+from pytest import approx
+
+import cosim
+from cosim.pictures import MAX_POINTS, curve
+
+BOLD, CLOSING, IMAGE = "<b>x</b>", "</script>", "<img src=x onerror=alert(1)>"
+STEADY = {"network.links.uplink": {"between": ["sub7", "centre"], "latency": "20 ms"}, "duration": "2 s"}
+MARKED_UP = {
+    "grid": {"case": "wscc9"},
+    "duration": "1.5 s",
+    "events": {IMAGE: {"at": "1 s", "do": "fault", "bus": 7, "duration": "50 ms", "open": ["7-5"]}},
+    "network": {"links": {CLOSING: {"between": [BOLD, "<!--"], "latency": "5 ms", "loss": "5%"}}},
+    "agents": {
+        CLOSING: {"type": "pmu", "node": BOLD, "bus": 7, "branches": ["7-5"], "to": [BOLD]},
+        BOLD: {
+            "type": "event-ras",
+            "node": "<!--",
+            "when": [{"open": "7-5"}],
+            "then": [{"do": "trip", "generator": 3}],
+        },
+        "%{x}&amp;": {"type": "actuator", "node": BOLD, "generators": [3]},
+    },
+}
+
+
+def charts(page):
+    """By the title of their section."""
+    drawn = json.loads(re.search(r'id="charts">(.*?)</script>', page)[1])
+    return dict(zip(re.findall(r"<h2>([^<]*)</h2>\n[^\n]*\n<div id=", page), drawn, strict=False))
+
+
+def headline(page):
+    return html.unescape(re.search(r"<h1[^>]*>(.*?)</h1>", page)[1])
+
+
+def named(chart, name):
+    return next(trace for trace in chart["data"] if trace.get("name") == name)
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return cosim.run("gen-trip", STEADY)
+
+
+@pytest.fixture
+def rendered(tmp_path):
+    """Gives a page's body once Chromium has drawn it, without the scripts."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("chromium is not installed")
+    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", f"--user-data-dir={tmp_path / 'profile'}", "--enable-logging=stderr"]
+
+    def render(path):
+        words = [chromium, *flags, "--virtual-time-budget=3000", "--dump-dom", path.as_uri()]
+        done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120, check=True)
+        assert "CONSOLE" not in done.stderr  # an error, or anything that the page tried to fetch
+        return re.sub(r"<script.*?</script>", "", done.stdout.partition("<body>")[2], flags=re.S)
+
+    return render
+
+
+def test_the_verdict_comes_first(steady):
+    # 200 ms of fault, 20 up, 4 of logic, 15 down and 50 in the breaker.
+    sentence = 'Stable for 2 s; the action, trip gen.2/1, came 289 ms after "fault".'
+    assert headline(cosim.report(steady).html) == headline(steady._repr_html_()) == sentence
+    late = cosim.run("gen-trip", {"network.added_delay": "9 s", "duration": "2 s"})
+    assert re.fullmatch(r"Unstable: .* s; no scheme acted\.", headline(cosim.report(late).html))
+    strict = cosim.run("gen-trip", STEADY | {"criteria.frequency": {"min": "59.99 Hz"}})
+    assert headline(cosim.report(strict).html).startswith("Failed on frequency, though stable")
+
+
+def test_the_charts_show_the_scenarios_own_delays(steady):
+    drawn = charts(cosim.report(steady).html)
+    for name, opens_s in (("true", 1.2), ("as it arrived", 1.22)):
+        breaker = named(drawn["What the controller saw"], name)
+        assert breaker["x"][breaker["y"].index(0)] == approx(opens_s)
+    bars = drawn["Where the time went"]["data"][0]
+    assert [(base, x) for base, x in zip(bars["base"], bars["x"], strict=True) if x] == [
+        approx(bar) for bar in ((0, 200), (200, 20), (220, 4), (224, 15), (239, 50), (0, 289))
+    ]
+    assert named(drawn["Messages"], "other messages")["x"][:2] == approx([1.224, 1.239])
+    assert drawn["Loss and delay per link"]["data"][-1]["x"] == approx([20, 15, 15])
+    assert named(drawn["Frequencies"], "gen.2/1")["y"][0] == 60
+    assert named(drawn["Rotor angles"], "gen.2/1")["y"][0] == approx(19.73 - 2.27, abs=0.05)  # Anderson and Fouad
+    diagram = drawn["The grid and its network"]
+    assert [len(named(diagram, name)["x"]) // 3 for name in ("branch", "left open", "link")] == [8, 1, 2]
+
+
+def test_frames_sent_into_an_outage_are_shown_as_lost():
+    cut = {"events.cut": {"at": "0.505 s", "do": "fail", "link": "uplink", "duration": "100 ms"}}
+    drawn = charts(cosim.report(cosim.run("gen-trip", STEADY | cut | {"network.convergence": 0})).html)
+    assert named(drawn["Messages"], "never arrived")["x"] == approx([k / 60 for k in range(30, 37)], abs=1e-6)
+
+
+def test_the_true_signal_is_drawn_though_it_is_not_among_those_recorded():
+    result = cosim.run("gen-trip", STEADY | {"record": ["bus.1.v"]})
+    assert list(result.signals) == ["time", "bus.1.v"]
+    assert set(named(charts(cosim.report(result).html)["What the controller saw"], "true")["y"]) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"record": []},
+        {"record": ["bus.*.f"], "events": None},
+        {"duration": "1 ms"},
+        {"events": {str(k): {"at": 0, "do": "trip", "generator": k} for k in (1, 2, 3)}},
+        {"events.fault": {"at": "1 s", "do": "fault", "branch": "7-5", "along": 0.5}},
+    ],
+)
+def test_an_odd_run_has_a_report(overrides):
+    assert "The grid and its network" in charts(cosim.report(cosim.run("gen-trip", STEADY | overrides)).html)
+
+
+def test_a_long_curve_keeps_its_peaks_and_its_focus():
+    times, values = np.arange(100_001) / 100, np.zeros(100_001)
+    values[[12_345, 77_777]] = 5, -3
+    thinned = curve(times, values, 500.0)
+    assert len(thinned["x"]) < 2 * MAX_POINTS and (min(thinned["y"]), max(thinned["y"])) == (-3, 5)
+    assert {0, 499.99, 500, 500.01, 1000} <= set(thinned["x"])
+
+
+def test_a_folder_alone_gives_the_same_report(command, tmp_path):
+    scenario = cosim.new("gen-trip", tmp_path / "mine.yaml")
+    assert command("run", scenario, "--out", "a")[0] == 0
+    scenario.unlink()
+    first = (moved := (tmp_path / "a").rename(tmp_path / "b")).joinpath("report.html").read_text(encoding="utf-8")
+    (moved / "report.html").unlink()
+    assert json.loads(command("report", "b", "--json")[1]) == {"report": "b/report.html"}
+    assert (moved / "report.html").read_text(encoding="utf-8") == first
+    (moved / "trace.json").unlink()
+    assert "Voltages" in charts(cosim.report(moved).html)
+
+
+def test_commands_leave_a_report_unless_told_not_to(command, tmp_path):
+    assert command("run", "clearing-time", "--no-report")[0] == command("run", "clearing-time", "--json")[0] == 0
+    assert not list(tmp_path.iterdir())
+    command("run", "clearing-time")
+    command("limit", "clearing-time", "--vary", "events.fault.duration", "--between", "10ms", "20ms", "--scan", 1)
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+        "clearing-time-limit.html",
+        "clearing-time-run.html",
+    }
+    (tmp_path / "out" / "clearing-time-run.html").write_text("mine")
+    status, _, errors = command("run", "clearing-time")
+    assert status == 0 and "left alone" in errors
+
+
+def test_a_report_added_later_does_not_outlive_its_result(steady, tmp_path):
+    steady.save(tmp_path, report=False)
+    assert cosim.report(tmp_path).path.exists()
+    steady.save(tmp_path, report=False)
+    assert not (tmp_path / "report.html").exists()
+
+
+def test_bad_input_gets_its_cause_and_harms_nothing(command, steady, tmp_path):
+    steady.save(tmp_path / "r", report=False)
+    for name in ("mine.html", "mine.dat"):
+        (tmp_path / name).write_text("1,0,mine")
+    for words, cause in (
+        (["nowhere"], "is not a folder"),
+        (["."], "neither summary.json nor study.json"),
+        (["r", "--out", "mine.html"], "left alone"),
+        (["r", "--out", "r"], "is a folder"),
+        (["r", "--comtrade", "mine"], "left alone"),
+        (["r", "--comtrade", "x", "--signals", "bus.77.v"], "bus.7.v"),
+        (["r", "--signals", "bus.7.v"], "Add --comtrade"),
+    ):
+        status, _, errors = command("report", *words)
+        assert status == 2 and cause in errors
+    assert {path.read_text() for path in tmp_path.glob("mine.*")} == {"1,0,mine"}
+    (tmp_path / "r" / "trace.json").write_text("{")
+    assert "damaged" in command("report", "r")[2]
+
+
+def test_a_studys_report_has_its_answer_and_its_curve(command, tmp_path):
+    command("sweep", "gen-trip", "--vary", "network.added_delay=0ms,200ms", "--workers", 1, "--out", "s")
+    page = (tmp_path / "s" / "study.html").read_text(encoding="utf-8")
+    assert headline(page) == "1 of 2 runs passed, and 1 were stable." and 'id="chart0"' in page
+    assert headline(cosim.load("s")._repr_html_()) == headline(page)
+    assert "keeps no signals" in command("report", "s", "--comtrade", "x")[2]
+
+
+def test_chromium_draws_every_chart_and_names_stay_text(rendered, tmp_path):
+    result = cosim.run(MARKED_UP, out=tmp_path / "r")
+    body = rendered(tmp_path / "r" / "report.html")
+    drawn = [part for part in body.split("<section")[1:] if 'id="chart' in part]
+    assert len(drawn) == 8 and all(re.search(r'class="(js-line|point)"', part) for part in drawn)
+    labels = {html.unescape(label) for label in re.findall(r">([^<>]+)</(?:text|tspan)>", body)}
+    assert {BOLD, f"at {BOLD}", f"link {CLOSING}", f"{CLOSING} → {BOLD}", "actuator %{x}&amp;"} <= labels
+    assert IMAGE in headline(body)
+    for shown in (re.sub(r'"[^"<]*<[^"]*"', "", body), result._repr_html_()):
+        assert "<img" not in shown and "<b>" not in shown
+
+
+def test_a_notebook_gets_no_script_unless_it_asks_for_the_report(steady):
+    assert "<script" not in steady._repr_html_() and "<table>" in steady._repr_html_()
+    report = cosim.report(steady)
+    assert html.unescape(re.search(r'srcdoc="([^"]*)"', report._repr_html_())[1]) == report.html
+
+
+def test_the_largest_cases_report_is_under_10_mb(reference):
+    folder = reference / "cases" / "activsg2000"
+    grid = {"case": folder / "case.raw", "dynamics": folder / "case.dyr"}
+    page = cosim.report(cosim.run({"grid": grid, "duration": "0.1 s"})).html
+    drawn = charts(page)
+    assert len(drawn["Voltages"]["data"]) == 12  # ten and the two edges of the band, each of bounded length
+    assert len(page.encode()) + 3 * 12 * MAX_POINTS * len("1000.123456,-1000.12345,") < 10e6
+
+
+def test_an_independent_reader_gets_the_signals_back_from_comtrade(command, tmp_path):
+    result = cosim.run("gen-trip", STEADY | {"record": ["default", "branch.7-5.closed"]}, out=tmp_path / "r")
+    for _ in range(2):  # the second replaces the first
+        assert command("report", "r", "--comtrade", "fault.cfg")[0] == 0
+    record, signals = comtrade.load("fault.cfg", "fault.dat", use_double_precision=True), result.signals
+    assert ["time", *record.analog_channel_ids, *record.status_channel_ids] == list(signals)
+    assert (record.frequency, record.trigger_time, record.total_samples) == (60, 1.0, len(signals))
+    assert list(record.time) == approx(signals.time.tolist(), abs=2e-6) and (np.diff(record.time) > 0).all()
+    for name, values in zip(record.analog_channel_ids, record.analog, strict=True):
+        assert np.abs(values - signals[name]).max() <= np.ptp(signals[name]) / 399_000 + 1e-11
+    assert list(record.status[0]) == (signals.time < 1.2).tolist()
+    units = {channel.name: channel.uu for channel in record.cfg.analog_channels}
+    assert [units[name] for name in ("gen.1/1.p", "bus.7.f", "bus.7.v")] == ["MW", "Hz", "pu"]
+    assert comtrade.load(str(result.to_comtrade("few", "bus.*.v"))).analog_count == 9
