@@ -51,7 +51,8 @@ class Parts:
                     what.schedule(host, time_ns, name)
                 elif not isinstance(what, Action):
                     network.schedule(time_ns, what, name)
-        self.witness = Witness(host) if scenario.record.signals and not verdict_only else None
+        reported = scenario.record.signals and not verdict_only
+        self.witness = Witness(host, max(self.end_ns, 1) / 1e9) if reported else None
         truths = self.witness.truths if self.witness else ()
         self.grid = GridSide(scenario, host.taps, verdict_only=verdict_only, also=truths)
         for name, agent in host.agents.items():

@@ -13,6 +13,7 @@ from comms import Delivery, Message
 
 MAX_LANES = {"PMU frames": 10, "frames": 6, "messages": 14}
 MAX_VIEWS, MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 6, 4, 240, 50_000
+TRUTH_SECONDS = 60_000  # signals times duration, so that a long run records fewer: about 30 MB
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Lane:
 class Witness:
     """It follows a bounded number of flows and signals, so that a large run pays next to nothing."""
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, duration_s: float) -> None:
         self._host, self._catalogue = host, host.catalogue
         self.lanes: dict[tuple[str, str], Lane | None] = {}
         self.views: dict[tuple[str, str], list[tuple[int, float | None]]] = {}  # by scheme and signal, as they came
@@ -38,7 +39,8 @@ class Witness:
         consulted = (pmu for sources in self._catalogue._found.values() for pmu, _ in sources)
         self._pmus = list(dict.fromkeys([*consulted, *self._catalogue.channels]))
         self._followed = set(self._pmus[: MAX_LANES["PMU frames"]])
-        self.truths = list(islice(self._measured(), MAX_TRUTHS)) if self._schemes else []  # to be recorded
+        most = max(int(min(TRUTH_SECONDS / duration_s, MAX_TRUTHS)), MAX_SIGNALS_EACH)
+        self.truths = list(islice(self._measured(), most)) if self._schemes else []  # to be recorded
         host.on_delivery = self._arrive
 
     def _measured(self) -> dict[str, None]:

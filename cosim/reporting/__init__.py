@@ -24,7 +24,8 @@ class Report:
 
     def _repr_html_(self) -> str:
         frame = 'sandbox="allow-scripts allow-downloads" style="width:100%;height:80vh;border:0"'
-        return f'<iframe {frame} srcdoc="{escape(self.html)}"></iframe>'
+        inner = self.html.replace("<head>", '<head><base href="about:srcdoc">', 1)  # or its links lead to the notebook
+        return f'<iframe {frame} srcdoc="{escape(inner)}"></iframe>'
 
 
 def report(source: Any, out: str | Path | None = None) -> Report:

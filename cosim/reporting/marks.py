@@ -58,6 +58,6 @@ def _label(group: Sequence[Event]) -> dict[str, Any]:
         "showarrow": False,
         "borderpad": 0,
         "font": {"size": 11, "color": "#374151"},
-        "text": text(", ".join(kinds[:MAX_KINDS]) + "…" * (len(kinds) > MAX_KINDS)),
+        "text": text(", ".join(kinds) if len(kinds) <= MAX_KINDS else f"{kinds[0]} … {kinds[-2]}, {kinds[-1]}"),
         "hovertext": "<br>".join(text(line[:120]) for line in lines[:12]),
     }

@@ -53,7 +53,7 @@ def waterfalls(actions: Sequence[dict[str, Any]]) -> Iterator[Section]:
             "yaxis": _rows([*(label(f"{leg['part']} {leg['where']}".strip()) for leg in legs), "total"]),
         }
         note = f"{budget_title(action)}, at {action['time']:.3f} s. The network's share is blue."
-        if not n and len(actions) > 1:
+        if not n and len(actions) > min(len(distinct), MAX_BUDGETS):
             note += f" The budgets of all {len(actions)} actions are in the summary."
         yield Section("" if n else "Where the time went", note, {"data": [bars], "layout": layout})
 
