@@ -24,6 +24,7 @@ from grid.cascade.worst import Outage, Worst, ranked
 from grid.errors import CaseError
 
 STAGES = 2  # a cascade that goes on for longer counts as losing everything
+INFEASIBLE = 2  # a status of SciPy's milp
 Term = tuple[Any, Indices]  # a matrix, or a factor for each variable; and the variables
 
 
@@ -53,11 +54,9 @@ class _Problem:
 
     def _matrix(self, factors: Any, variables: Indices) -> sparse.csr_array:
         picks = sparse.eye_array(len(self._low), format="csr")[variables]
-        return (
-            sparse.diags_array(np.broadcast_to(factors, len(variables)).astype(float))
-            if np.ndim(factors) < 2
-            else sparse.csr_array(factors)
-        ) @ picks
+        if np.ndim(factors) < 2:
+            return sparse.diags_array(np.broadcast_to(factors, len(variables)).astype(float)) @ picks
+        return sparse.csr_array(factors) @ picks
 
     def maximise(self, gains: Floats, variables: Indices, within_s: float) -> Any:
         costs = np.zeros(len(self._low))
@@ -94,20 +93,15 @@ def _formulate(cascade: Cascade, lines: Indices, most: int) -> tuple[_Problem, I
     alive = problem.variables(size, 1, 1)
     for _ in range(STAGES):
         # An island dies only if it is short at full regulation, or long at the least.
-        short, long, was_alive, alive = (
-            *(problem.variables(size, whole=True) for _ in range(2)),
-            alive,
-            problem.variables(size),
-        )
+        short, long = problem.variables(size, whole=True), problem.variables(size, whole=True)
+        alive, was_alive = problem.variables(size), alive
         problem.require((1, alive), (1, short), (1, long), (-1, was_alive), low=0, high=0)
         problem.require((1, island_mean(net + at_bus @ up, closed)), (1, short), high=1)
         problem.require((1, island_mean(net - at_bus @ down, closed)), (-1, long), low=-1)
         problem.equal_if(closed, 1, (across, alive))
         # Each unit follows its island's frequency, unless that takes it past a limit.
-        fall, given = (
-            problem.variables(size, -MAX_DEVIATION_HZ, MAX_DEVIATION_HZ),
-            problem.variables(len(units), -down, up),
-        )
+        fall = problem.variables(size, -MAX_DEVIATION_HZ, MAX_DEVIATION_HZ)
+        given = problem.variables(len(units), -down, up)
         problem.equal_if(closed, 2 * MAX_DEVIATION_HZ, (across, fall))
         problem.zero_unless(alive, MAX_DEVIATION_HZ, fall)
         problem.zero_unless(alive[cascade.bus[units]], reach, given)
@@ -142,7 +136,7 @@ def solve(cascade: Cascade, most: int, within_s: float) -> Worst:
     while (left_s := deadline_s - time.monotonic()) > 0:
         found = problem.maximise(loads_mw, lost, left_s)
         if found.x is None:
-            return Worst(ranked(served), found.status == 2)  # infeasible: every set has been cut off
+            return Worst(ranked(served), found.status == INFEASIBLE)  # every set has been cut off
         out = found.x[closed] < 0.5
         outage = tuple(lines[out].tolist())
         served[outage] = cascade.run(outage)[-1].served_mw

@@ -32,6 +32,24 @@ class Stage(NamedTuple):
     served_mw: float
 
 
+class _Block(NamedTuple):
+    priority: float
+    name: str
+    bus: int
+    p: float  # into the network, in pu
+    unit: Generator | None = None
+
+
+def _blocks_of(case: Case) -> list[_Block]:
+    """In the order in which they go."""
+    blocks = [_Block(u.priority, f"gen.{u.name}", u.bus, u.p, u) for u in case.generators if u.in_service]
+    blocks += [_Block(x.priority, f"load.{x.name}", x.bus, -x.drawn(1.0).real) for x in case.loads if x.in_service]
+    blocks += [_Block(math.inf, f"shunt.{s.name}", s.bus, -s.y.real) for s in case.shunts if s.y.real]
+    for link in case.dc_links:
+        blocks += [_Block(math.inf, f"hvdc.{link.name}", end.bus, end.p) for end in (link.sending, link.receiving)]
+    return sorted(blocks, key=lambda block: block.priority)
+
+
 class Cascade:
     """A block is a generator, a load, a shunt's conductance or a DC terminal. Each goes whole, in order of priority."""
 
@@ -57,26 +75,27 @@ class Cascade:
             if names := [case.branches[k].name for k in np.flatnonzero(mask & network.closed)]:
                 self.warnings.append(f"{remark}: {counted(len(names), 'branch', 'branches')} ({listed(names)}).")
 
+    @property
+    def demand_mw(self) -> float:
+        return float(-self.set_mw[self.is_load].sum())
+
+    def by_island(self, stage: Stage, by_block: Floats) -> Floats:
+        """The sum over each island's blocks."""
+        return np.bincount(stage.island[self.bus], by_block, len(stage.deviation_hz)).astype(float)
+
     def _gather_blocks(self) -> None:
-        case, index, base = self.case, self.case.bus_index(), self.case.base_mva
-        blocks: list[tuple[float, str, int, float, Generator | None]] = []
-        blocks += [(u.priority, f"gen.{u.name}", u.bus, u.p, u) for u in case.generators if u.in_service]
-        blocks += [(x.priority, f"load.{x.name}", x.bus, -x.drawn(1.0).real, None) for x in case.loads if x.in_service]
-        blocks += [(math.inf, f"shunt.{s.name}", s.bus, -s.y.real, None) for s in case.shunts if s.y.real]
-        ends = ((link, end) for link in case.dc_links for end in (link.sending, link.receiving))
-        blocks += [(math.inf, f"hvdc.{link.name}", end.bus, end.p, None) for link, end in ends]
-        blocks.sort(key=lambda block: block[0])
-        self.names = [name for _, name, *_ in blocks]
-        self.bus = np.array([index[bus] for _, _, bus, _, _ in blocks], np.int64)
-        self.set_mw = np.array([p * base for *_, p, _ in blocks])
-        units = [unit for *_, unit in blocks]
+        blocks, index, base = _blocks_of(self.case), self.case.bus_index(), self.case.base_mva
+        units = [block.unit for block in blocks]
+        self.names = [block.name for block in blocks]
+        self.bus = np.array([index[block.bus] for block in blocks], np.int64)
+        self.set_mw = np.array([block.p * base for block in blocks])
         self.is_load = np.array([name.startswith("load.") for name in self.names], bool) & (self.set_mw < 0)
-        self._supplies = (self.set_mw > 0) | (np.array([unit is not None for unit in units], bool) & (self.set_mw == 0))
+        self._is_unit = np.array([unit is not None for unit in units], bool)
+        self._supplies = (self.set_mw > 0) | (self._is_unit & (self.set_mw == 0))
         self.response = np.array([self._response(unit) if unit else 0.0 for unit in units])
         reach = np.minimum(self.response * MAX_DEVIATION_HZ, [unit.ramp * base if unit else 0.0 for unit in units])
-        lowest, highest = (
-            np.array([(unit.p_min, unit.p_max) if unit else (0, 0) for unit in units]).reshape(-1, 2).T * base
-        )
+        lowest = np.array([unit.p_min * base if unit else 0.0 for unit in units])
+        highest = np.array([unit.p_max * base if unit else 0.0 for unit in units])
         self._balance(units, np.clip(highest - self.set_mw, 0, reach))
         self.up_mw, self.down_mw = np.clip(highest - self.set_mw, 0, reach), np.clip(self.set_mw - lowest, 0, reach)
 
@@ -87,8 +106,8 @@ class Cascade:
         external grid supplies.
         """
         island = self.network.islands(self.network.closed)[self.bus]
-        made = np.array([unit is not None for unit in units], bool) * np.maximum(self.set_mw, 0)
-        at_swing = np.array([unit is not None for unit in units], bool) & [self.case.buses[k].swing for k in self.bus]
+        made = self._is_unit * np.maximum(self.set_mw, 0)
+        at_swing = self._is_unit & [self.case.buses[k].swing for k in self.bus]
         external = np.array([bool(unit and unit.external) for unit in units], bool) & at_swing
         surplus, total, room, swings, outside = (
             np.bincount(island, v)[island] for v in (self.set_mw, made, up_mw, at_swing, external)
@@ -103,11 +122,11 @@ class Cascade:
         """In MW/Hz."""
         if unit.response_mw_per_hz is not None:
             return unit.response_mw_per_hz
+        if not unit.rotating or unit.v_set_pu is None:
+            return 0.0
         most_mw, output_mw = unit.p_max * self.case.base_mva, unit.p * self.case.base_mva
         size_mw = most_mw if most_mw < PLACEHOLDER_MW else max(unit.base_mva, output_mw)
-        return (
-            max(size_mw, 0.0) / (USUAL_DROOP * self.case.frequency_hz) * (unit.rotating and unit.v_set_pu is not None)
-        )
+        return max(size_mw, 0.0) / (USUAL_DROOP * self.case.frequency_hz)
 
     def run(self, branches: Collection[int], blocks: Collection[int] = ()) -> list[Stage]:
         """After losing these. The last stage is the one in which nothing trips."""
@@ -120,18 +139,8 @@ class Cascade:
             output, deviation = self._regulate(island[self.bus], connected, island.max() + 1)
             flows = network.flows(closed, island, np.bincount(self.bus, output, network.size).astype(float))
             tripping = np.flatnonzero(np.abs(flows) > self.ratings_mw + SLACK_MW)
-            stages.append(
-                Stage(
-                    closed,
-                    island,
-                    connected,
-                    output,
-                    deviation,
-                    flows,
-                    tripping,
-                    float(-output[self.is_load].sum()) + 0.0,
-                )
-            )
+            served_mw = float(-output[self.is_load].sum()) + 0.0  # never -0.0
+            stages.append(Stage(closed, island, connected, output, deviation, flows, tripping, served_mw))
             closed = closed.copy()
             closed[tripping] = False
         return stages
@@ -161,7 +170,6 @@ class Cascade:
             np.divide(np.abs(needed) - given, stiffness, out=deviation, where=stiffness > 0)
             moved = self.response * deviation[island]
             if not (limited := free & (moved > room)).any():
-                return self.set_mw * connected + np.sign(needed)[island] * np.minimum(moved, room), -np.sign(
-                    needed
-                ) * deviation
+                direction = np.sign(needed)
+                return self.set_mw * connected + direction[island] * np.minimum(moved, room), -direction * deviation
             free &= ~limited

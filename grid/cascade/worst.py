@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import combinations, takewhile
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +30,13 @@ def search(cascade: Cascade, most: int, budget: int, tick: Callable[[int], None]
     served: dict[Outage, float] = {}
     promise: dict[Outage, tuple[float, float]] = {}
 
-    def simulate(outages: Iterable[Outage]) -> None:
-        for outage in (each for each in outages if each not in served):
-            first, *_, last = 2 * cascade.run(outage)
+    def simulate(outages: Iterable[Outage], at_most: int | None = None) -> None:
+        for outage in islice((each for each in outages if each not in served), at_most):
+            stages = cascade.run(outage)
+            first, last = stages[0], stages[-1]
             served[outage] = last.served_mw
-            promise[outage] = round(last.served_mw, 6), -float(((first.flows_mw / cascade.ratings_mw) ** 4).sum())
+            stress = float(((first.flows_mw / cascade.ratings_mw) ** 4).sum())
+            promise[outage] = round(last.served_mw, 6), -stress
             tick(len(branches) + min(larger, budget))
 
     simulate(combinations(branches, 1))
@@ -49,6 +51,5 @@ def search(cascade: Cascade, most: int, budget: int, tick: Callable[[int], None]
     for size in range(2, most + 1):
         beam = sorted((each for each in promise if len(each) == size - 1), key=promise.__getitem__)
         grown = (tuple(sorted((*each, more))) for each in beam for more in partners if more not in each)
-        before = len(served)
-        simulate(takewhile(lambda _, room=before + each_size: len(served) < room, grown))  # type: ignore[misc]
+        simulate(grown, each_size)
     return Worst(ranked(served), False)
