@@ -10,6 +10,8 @@ from grid.admittance import Complexes
 from grid.case import Case, Load
 from grid.names import Names
 
+TRANSFER_ID = "TRANSFER"  # of the load that stands for a transfer at a bus with no generator
+
 
 def at_operating_point(case: Case, v: Complexes, outputs: Sequence[complex]) -> Case:
     """With these voltages and generators' outputs. Each plant that holds a voltage then holds its own bus's."""
@@ -72,5 +74,6 @@ class Outage:
                 for k in units:
                     unit = case.generators[k]
                     case.generators[k] = replace(unit, p=unit.p + change / case.base_mva / len(units))
-                case.loads += [] if units else [Load(bus, "TRANSFER", -change / case.base_mva + 0j)]
+                if not units:
+                    case.loads.append(Load(bus, TRANSFER_ID, -change / case.base_mva + 0j))
         return case

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Literal, NamedTuple
@@ -38,34 +39,38 @@ def reserves_mvar(flow: PowerFlow) -> dict[str, float]:
     return {u.name: (u.q_max - q) * flow.case.base_mva for u, q in units if u.in_service and u.v_set_pu}
 
 
+def lowest_pu(flow: PowerFlow) -> float:
+    """Of the live buses."""
+    return float(np.abs(flow.v[flow.v != 0]).min())
+
+
+def _bus_of(generator: str) -> int:
+    return int(generator.partition("/")[0])
+
+
 def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] = lambda: None) -> list[Area]:
     """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
-    case, found = flow.case, {}
+    case, basins, margins_mvar = flow.case, dict[int, Basin](), dict[int, float]()
     for bus in buses:
-        try:
+        with suppress(CaseError):  # a dead bus, or one that is held without limit
             curve = qv_curve(flow, bus, rough=True)
-            found[bus] = (
-                tuple(sorted(curve.exhausted, key=lambda name: int(name.partition("/")[0]))),
-                curve.nose.amount * case.base_mva,
-            )
-        except CaseError:
-            pass  # a dead bus, or one that is held without limit
+            basins[bus] = tuple(sorted(curve.exhausted, key=_bus_of))
+            margins_mvar[bus] = curve.nose.amount * case.base_mva
         tick()
     index = case.bus_index()
     pairs = [(index[b.from_bus], index[b.to_bus]) for b in case.branches if all(b.closed)]
-    alike = [(a, b) for a, b in pairs if a in found and b in found and found[a][0] == found[b][0]]
-    labels, members = islands(len(index), np.array(alike, np.int64).reshape(-1, 2)), defaultdict(list)
-    for bus in found:
-        members[labels[bus]].append(bus)
-    areas = (
-        Area([case.buses[k].number for k in ks], found[ks[0]][0], [found[k][1] for k in ks]) for ks in members.values()
-    )
-    return sorted(areas, key=lambda area: min(area.margins_mvar))
+    alike = [(a, b) for a, b in pairs if a in basins and basins[a] == basins.get(b)]
+    labels, areas = islands(len(index), np.array(alike, np.int64).reshape(-1, 2)), dict[int, Area]()
+    for bus, basin in basins.items():
+        area = areas.setdefault(labels[bus], Area([], basin, []))
+        area.buses.append(case.buses[bus].number)
+        area.margins_mvar.append(margins_mvar[bus])
+    return sorted(areas.values(), key=lambda area: min(area.margins_mvar))
 
 
 def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
     flow = solve_power_flow(case, q_limits=q_limits)
-    return flow if flow.converged and np.abs(flow.v[flow.v != 0]).min() > LOWEST_PU else None
+    return flow if flow.converged and lowest_pu(flow) > LOWEST_PU else None
 
 
 @dataclass
@@ -84,12 +89,8 @@ class Verdict:
         """The worst first."""
         if self.flow is None:
             return 0, self.cause != "clogging", min(self.left.values(), default=0.0)
-        return (
-            1,
-            round(min(self.left.values(), default=1.0), 6),
-            sum(self.left.values()),
-            np.abs(self.flow.v[self.flow.v != 0]).min(),
-        )
+        least = round(min(self.left.values(), default=1.0), 6)
+        return 1, least, sum(self.left.values()), lowest_pu(self.flow)
 
 
 class Assessor:
@@ -112,7 +113,7 @@ class Assessor:
             found.cause = "loss of control" if flow else "clogging"
         if flow:
             live = {bus.number for bus, v in zip(flow.case.buses, flow.v, strict=True) if v}
-            reserves = {name: mvar for name, mvar in reserves_mvar(flow).items() if int(name.partition("/")[0]) in live}
+            reserves = {name: mvar for name, mvar in reserves_mvar(flow).items() if _bus_of(name) in live}
             found.left = {
                 basin: sum(reserves.get(name, 0.0) for name in basin) / total
                 for basin, total in self.basins_mvar.items()
@@ -123,16 +124,11 @@ class Assessor:
         """Each branch and each generator, but for those that would take a swing bus away."""
         case = self.case
         swings = {bus.number for bus in case.buses if bus.swing}
-        at_swing = [b for b in case.branches if all(b.closed) and swings & {b.from_bus, b.to_bus}]
-        alone = {
-            b.name
-            for b in at_swing
-            for bus in swings & {b.from_bus, b.to_bus}
-            if sum(bus in (o.from_bus, o.to_bus) for o in at_swing) == 1
-        }
-        branches = dict.fromkeys(
-            b.name for b in case.branches if all(b.closed) and b.z != case.jumper_z and b.name not in alone
-        )
+        closed = [branch for branch in case.branches if all(branch.closed)]
+        degree = Counter(bus for branch in closed for bus in (branch.from_bus, branch.to_bus))
+        hanging = {bus for bus in swings if degree[bus] == 1}
+        only_ties = {b.name for b in closed if hanging & {b.from_bus, b.to_bus}}
+        branches = dict.fromkeys(b.name for b in closed if b.z != case.jumper_z and b.name not in only_ties)
         units = [unit.name for unit in case.generators if unit.in_service and unit.bus not in swings]
         return [*(Outage(branches=(name,)) for name in branches), *(Outage(generators=(name,)) for name in units)]
 
@@ -141,10 +137,8 @@ def doubles(singles: Sequence[Verdict]) -> list[Outage]:
     """Pairs of the worst single contingencies that have a solution."""
     severe = [v for v in sorted(singles, key=Verdict.severity) if v.flow and min(v.left.values(), default=1.0) < SEVERE]
     # Losing a generator and losing its transformer are one contingency.
-    distinct = {
-        tuple(round(share, 3) for share in v.left.values()): v
-        for v in sorted(severe, key=lambda v: bool(v.outage.generators))
-    }
+    generators_last = sorted(severe, key=lambda v: bool(v.outage.generators))
+    distinct = {tuple(round(share, 3) for share in v.left.values()): v for v in generators_last}
     chosen = sorted(distinct.values(), key=Verdict.severity)[:MOST_SEVERE]
     return [one.outage | other.outage for one, other in combinations(chosen, 2)]
 

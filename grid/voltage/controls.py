@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from grid.actions import Action, Adjust, Bank, Shed, Tap
 from grid.admittance import Floats, branch_arrays, islands
-from grid.case import Case
+from grid.case import Branch, Case, Load, Shunt
+from grid.operating_point import TRANSFER_ID
 from grid.optimisation.network import AcNetwork
 from grid.optimisation.programme import Programme
 from grid.powerflow import PowerFlow
@@ -47,89 +49,90 @@ class Controlled:
     """`before` is the solution before the outage. Its limits on voltages and flows are widened to admit it."""
 
     def __init__(self, programme: Programme, case: Case, before: PowerFlow, basins_mvar: Mapping[Basin, float]) -> None:
-        self.case, self._programme, base = case, programme, case.base_mva
+        self.case, self._programme = case, programme
         self.network = network = AcNetwork(programme, _admitting(case, before))
-        was_v = np.abs(before.v)
-        for block in (network.v, network.q):
-            inside = np.minimum((block.high - block.low) / 2, INSIDE_PU)
-            block.low, block.high = block.low + inside, block.high - inside
-        on = [bool(network.live[network.index[unit.bus]]) for unit in network.units]
-        swing = [case.buses[network.index[unit.bus]].swing for unit in network.units]
-        for k, unit in enumerate(network.units):  # the swing bus has no limits, as in the power flow
-            network.p.low[k], network.p.high[k] = (
-                (-np.inf, np.inf) if swing[k] else (min(unit.p_min, unit.p) * on[k], max(unit.p_max, unit.p) * on[k])
-            )
-            if swing[k] or not unit.v_set_pu:
-                network.q.low[k], network.q.high[k] = (-np.inf, np.inf) if unit.v_set_pu else (unit.q * on[k],) * 2
-        self._holders = sorted(
-            {network.index[u.bus] for u, here in zip(network.units, on, strict=True) if u.v_set_pu and here}
-        )
-        self._movable = [k for k in range(len(on)) if on[k] and not swing[k]]
-        self._banks = [
-            k
-            for k, s in enumerate(case.shunts)
-            if s.control and s.control.levels and network.live[network.index[s.bus]]
-        ]
-        self._taps = [
-            k
-            for k, b in enumerate(case.branches)
-            if b.tap and b.tap.ratio_step > 0 and all(b.closed) and not b.windings
-        ]
-        self._loads = [
-            k
-            for k, x in enumerate(case.loads)
-            if x.in_service and x.drawn(1.0).real > 0 and x.id != "TRANSFER" and network.live[network.index[x.bus]]
-        ]
-        self._levels = {
-            "capacitors": [sorted({case.shunts[k].y.imag, *case.shunts[k].control.levels}) for k in self._banks],  # type: ignore[union-attr]
-            "taps": [_positions(case, k) for k in self._taps],
-        }
-        drawn = np.array([case.loads[k].drawn(was_v[network.index[case.loads[k].bus]]) for k in self._loads], complex)
+        self._bound_network()
+        self._find_controls()
+        was_v, loads = np.abs(before.v), [case.loads[k] for k in self._loads]
+        drawn = np.array([load.drawn(was_v[network.index[load.bus]]).real for load in loads])
         self.was = {
             "set points": was_v[self._holders],
             "capacitors": np.array([case.shunts[k].y.imag for k in self._banks]),
             "taps": np.array([case.branches[k].ratio for k in self._taps]),
             "dispatch": np.array([network.units[k].p for k in self._movable]),
-            "load shedding": np.zeros(len(self._loads)),
+            "load shedding": np.zeros(len(loads)),
+        }
+        self._levels = {
+            "capacitors": [_bank_positions(case.shunts[k]) for k in self._banks],
+            "taps": [_tap_positions(case.branches[k]) for k in self._taps],
+        }
+        self._ranges = {
+            "capacitors": _extremes(self._levels["capacitors"]),
+            "taps": _extremes(self._levels["taps"]),
+            "dispatch": np.array([network.p.low[self._movable], network.p.high[self._movable]]),
+            "load shedding": np.array([np.zeros(len(loads)), drawn]),
         }
         self.blocks = {name: programme.variable(self.was[name], self.was[name], self.was[name]) for name in SETS[1:]}
-        self._ranges = {
-            name: np.array([(each[0], each[-1]) for each in levels]).reshape(-1, 2).T
-            for name, levels in self._levels.items()
-        }
-        self._ranges |= {
-            "dispatch": np.array([network.p.low[self._movable], network.p.high[self._movable]]),
-            "load shedding": np.array([0 * drawn.real, drawn.real]),
-        }
-        self.now = {name: block.expression for name, block in self.blocks.items()} | {
-            "set points": _rows(network.v.expression, self._holders)
-        }
+        self.now = {name: block.expression for name, block in self.blocks.items()}
+        self.now["set points"] = _rows(network.v.expression, self._holders)
         programme.constrain(_rows(network.p.expression, self._movable) - self.now["dispatch"], 0, 0)
         self.fictitious = programme.variable(np.zeros(len(network.units)), 0, 0)  # reactive power beyond a unit's limit
-        self._join(drawn)
+        self._balance(loads, drawn)
         for basin, mvar in basins_mvar.items():
-            self._keep_reserve(basin, mvar / base)
+            self._keep_reserve(basin, mvar / case.base_mva)
 
-    def _join(self, drawn: np.ndarray) -> None:
-        case, network, v = self.case, self.network, self.network.v.expression
-        loads, banks = (
-            [each[k].bus for k in ks] for each, ks in ((case.loads, self._loads), (case.shunts, self._banks))
-        )
-        chosen, at = [case.loads[k] for k in self._loads], _rows(v, [network.index[bus] for bus in loads])
-        parts = np.array([(x.power, x.current, x.impedance) for x in chosen], complex).reshape(-1, 3).T
-        share = self.now["load shedding"] / drawn.real
+    def _is_live(self, bus: int) -> bool:
+        return bool(self.network.live[self.network.index[bus]])
+
+    def _is_swing(self, bus: int) -> bool:
+        return self.case.buses[self.network.index[bus]].swing
+
+    def _voltages_at(self, buses: list[int]) -> Any:
+        return _rows(self.network.v.expression, [self.network.index[bus] for bus in buses])
+
+    def _bound_network(self) -> None:
+        """As in the power flow, the swing bus has no limits, and a unit that holds no voltage keeps its Mvar."""
+        p, q = self.network.p, self.network.q
+        for block in (self.network.v, q):
+            inside = np.minimum((block.high - block.low) / 2, INSIDE_PU)
+            block.low, block.high = block.low + inside, block.high - inside
+        for k, unit in enumerate(self.network.units):
+            on, swing = self._is_live(unit.bus), self._is_swing(unit.bus)
+            if swing:
+                p.low[k], p.high[k] = -np.inf, np.inf
+            else:
+                p.low[k], p.high[k] = min(unit.p_min, unit.p) * on, max(unit.p_max, unit.p) * on
+            if not unit.v_set_pu:
+                q.low[k] = q.high[k] = unit.q * on
+            elif swing:
+                q.low[k], q.high[k] = -np.inf, np.inf
+
+    def _find_controls(self) -> None:
+        """The positions of the buses that are held, and of the units, shunts, branches and loads that can move."""
+        case, network, live = self.case, self.network, self._is_live
+        self._holders = sorted({network.index[u.bus] for u in network.units if u.v_set_pu and live(u.bus)})
+        self._movable = [k for k, u in enumerate(network.units) if live(u.bus) and not self._is_swing(u.bus)]
+        self._banks = [k for k, s in enumerate(case.shunts) if s.control and s.control.levels and live(s.bus)]
+        self._taps = [k for k, branch in enumerate(case.branches) if _can_tap(branch)]
+        self._loads = [k for k, load in enumerate(case.loads) if _can_shed(load) and live(load.bus)]
+
+    def _balance(self, loads: list[Load], drawn: Floats) -> None:
+        """The network's equations, with what the controls add at each bus. `drawn` is what `loads` took before."""
+        network = self.network
+        load_buses, bank_buses = [load.bus for load in loads], [self.case.shunts[k].bus for k in self._banks]
+        parts = np.array([(x.power, x.current, x.impedance) for x in loads], complex).reshape(-1, 3).T
+        share, v = self.now["load shedding"] / drawn, self._voltages_at(load_buses)
         shed_p, shed_q = (
-            share * (at * (at * c[2] + c[1]) + c[0]) if loads else share for c in (parts.real, parts.imag)
+            share * (v * (v * impedance + current) + power) if loads else share
+            for power, current, impedance in (parts.real, parts.imag)
         )
-        switched = (self.now["capacitors"] - self.was["capacitors"]) * _rows(
-            v, [network.index[bus] for bus in banks]
-        ) ** 2
-        taps = casadi.SX.ones(len(case.branches))
+        switched = (self.now["capacitors"] - self.was["capacitors"]) * self._voltages_at(bank_buses) ** 2
+        taps = casadi.SX.ones(len(self.case.branches))
         if self._taps:
             taps[self._taps] = self.now["taps"] / self.was["taps"]
-        more_q = network.at_buses(loads, shed_q) + network.at_buses(banks, switched)
+        more_q = network.at_buses(load_buses, shed_q) + network.at_buses(bank_buses, switched)
         more_q += network.at_buses([unit.bus for unit in network.units], self.fictitious.expression)
-        network.balance(network.at_buses(loads, shed_p), more_q, taps)
+        network.balance(network.at_buses(load_buses, shed_p), more_q, taps)
 
     def _keep_reserve(self, basin: Basin, before_pu: float) -> None:
         network = self.network
@@ -140,9 +143,8 @@ class Controlled:
             return
         left = network.q.high[members].sum() - casadi.sum1(network.q.expression[members])
         least = min(LEAST_RESERVE_MVAR / self.case.base_mva, before_pu)
-        self._programme.constrain(
-            left, least, np.inf, [f"the reserve of {', '.join(basin)}"], "Mvar", self.case.base_mva
-        )
+        name = f"the reserve of {', '.join(basin)}"
+        self._programme.constrain(left, least, np.inf, [name], "Mvar", self.case.base_mva)
 
     def has(self, control: str) -> bool:
         return bool(len(self.was[control]))
@@ -152,16 +154,14 @@ class Controlled:
         for name, block in self.blocks.items():
             block.low, block.high = (self._ranges[name] if name in controls else np.array([self.was[name]] * 2)).copy()
 
-    def settle(self, control: str, towards: int = 0) -> None:
-        """Fix taps or capacitors at their nearest positions; or with `towards`, at the next further from the start."""
+    def settle(self, control: str, outwards: bool = False) -> None:
+        """Fix taps or capacitors at their nearest positions; or `outwards`, at the next further from the start."""
         block = self.blocks[control]
         for k, levels in enumerate(self._levels[control]):
             value, was = block.value[k], self.was[control][k]
-            beyond = (
-                [level for level in levels if (level - value) * (value - was) >= 0]
-                if towards and abs(value - was) > UNMOVED
-                else []
-            )
+            beyond = []
+            if outwards and abs(value - was) > UNMOVED:
+                beyond = [level for level in levels if (level - value) * (value - was) >= 0]
             block.low[k] = block.high[k] = min(beyond or levels, key=lambda level: abs(level - value))
 
     def cost(self, prices: Prices, origin: Mapping[str, Any] | None = None) -> Any:
@@ -196,86 +196,83 @@ class Controlled:
 
     def solved_case(self) -> Case:
         case = self.network.solved_case()
-        case = replace(
-            case,
-            buses=[
-                replace(b, v_min_pu=o.v_min_pu, v_max_pu=o.v_max_pu)
-                for b, o in zip(case.buses, self.case.buses, strict=True)
-            ],
-        )
+        limits = zip(case.buses, self.case.buses, strict=True)  # as they were before they were widened
+        case = replace(case, buses=[replace(b, v_min_pu=own.v_min_pu, v_max_pu=own.v_max_pu) for b, own in limits])
         case.branches, case.shunts, case.loads = list(self.case.branches), list(case.shunts), list(case.loads)
         for k, ratio in zip(self._taps, self._values("taps").tolist(), strict=True):
             case.branches[k] = replace(case.branches[k], ratio=ratio)
         for k, b in zip(self._banks, self._values("capacitors").tolist(), strict=True):
             case.shunts[k] = replace(case.shunts[k], y=complex(case.shunts[k].y.real, b))
-        for k, share in zip(
-            self._loads, (self._values("load shedding") / self._ranges["load shedding"][1]).tolist(), strict=True
-        ):
+        shares = self._values("load shedding") / self._ranges["load shedding"][1]
+        for k, share in zip(self._loads, shares.tolist(), strict=True):
             case.loads[k] = case.loads[k].scaled(1 - share)
         return case
 
     def changes(self) -> list[Change]:
-        case, units, base, found = self.case, self.network.units, self.case.base_mva, []
+        found: list[Change] = []
         for control in SETS:
-            for k, (was, now) in enumerate(
-                zip(self.was[control].tolist(), self._values(control).tolist(), strict=True)
-            ):
-                if now == was:
-                    continue
-                steps = (
-                    int(np.diff(np.searchsorted(self._levels[control][k], [was - 1e-9, now - 1e-9]))[0])
-                    if control in self._levels
-                    else 0
-                )
-                if control == "set points":
-                    plant = (u for u in units if u.v_set_pu and u.bus == case.buses[self._holders[k]].number)
-                    found += [
-                        Change(control, f"gen.{u.name}", was, now, Adjust(u.name, vref_pu=round(now - was, 6)))
-                        for u in plant
-                    ]
-                elif control == "capacitors":
-                    bus = case.shunts[self._banks[k]].bus
-                    found.append(Change(control, f"bus.{bus}", was * base, now * base, Bank(bus, steps)))
-                elif control == "taps":
-                    branch = case.branches[self._taps[k]]
-                    action = Tap(branch.name, steps if branch.tap and branch.tap.raises_voltage else -steps)
-                    found.append(Change(control, action.target, was, now, action))
-                elif control == "dispatch":
-                    name = units[self._movable[k]].name
-                    found.append(
-                        Change(
-                            control,
-                            f"gen.{name}",
-                            was * base,
-                            now * base,
-                            Adjust(name, power_mw=round((now - was) * base, 3)),
-                        )
-                    )
-                else:
-                    name, whole = case.loads[self._loads[k]].name, float(self._ranges[control][1][k])
-                    found.append(
-                        Change(
-                            control,
-                            f"load.{name}",
-                            whole * base,
-                            (whole - now) * base,
-                            Shed(name, round(min(now / whole, 1.0), 6)),
-                        )
-                    )
+            before, after = self.was[control].tolist(), self._values(control).tolist()
+            for k, (was, now) in enumerate(zip(before, after, strict=True)):
+                if now != was:
+                    found += self._changes_of(control, k, was, now)
         return found
+
+    def _changes_of(self, control: str, k: int, was: float, now: float) -> Iterator[Change]:
+        """What moves the k-th control of a set. A set point is changed at each unit of its plant."""
+        case, units, base = self.case, self.network.units, self.case.base_mva
+        if control == "set points":
+            bus = case.buses[self._holders[k]].number
+            for name in (unit.name for unit in units if unit.v_set_pu and unit.bus == bus):
+                yield Change(control, f"gen.{name}", was, now, Adjust(name, vref_pu=round(now - was, 6)))
+        elif control == "capacitors":
+            bus, steps = case.shunts[self._banks[k]].bus, _steps(self._levels[control][k], was, now)
+            yield Change(control, f"bus.{bus}", was * base, now * base, Bank(bus, steps))
+        elif control == "taps":
+            branch, steps = case.branches[self._taps[k]], _steps(self._levels[control][k], was, now)
+            action = Tap(branch.name, steps if branch.tap and branch.tap.raises_voltage else -steps)
+            yield Change(control, action.target, was, now, action)
+        elif control == "dispatch":
+            name, more_mw = units[self._movable[k]].name, round((now - was) * base, 3)
+            yield Change(control, f"gen.{name}", was * base, now * base, Adjust(name, power_mw=more_mw))
+        else:
+            name, whole = case.loads[self._loads[k]].name, float(self._ranges[control][1][k])
+            fraction = round(min(now / whole, 1.0), 6)
+            yield Change(control, f"load.{name}", whole * base, (whole - now) * base, Shed(name, fraction))
 
 
 def _rows(column: Any, rows: list[int]) -> Any:
     return column[rows] if rows else casadi.SX(0, 1)
 
 
-def _positions(case: Case, branch: int) -> list[float]:
-    ratio, tap = case.branches[branch].ratio, case.branches[branch].tap
+def _can_tap(branch: Branch) -> bool:
+    return branch.tap is not None and branch.tap.ratio_step > 0 and all(branch.closed) and not branch.windings
+
+
+def _can_shed(load: Load) -> bool:
+    return load.in_service and load.drawn(1.0).real > 0 and load.id != TRANSFER_ID
+
+
+def _bank_positions(shunt: Shunt) -> list[float]:
+    assert shunt.control
+    return sorted({shunt.y.imag, *shunt.control.levels})
+
+
+def _tap_positions(branch: Branch) -> list[float]:
+    ratio, tap = branch.ratio, branch.tap
     assert tap
     down, up = (
         max(math.floor(room / tap.ratio_step + 1e-6), 0) for room in (ratio - tap.ratio_min, tap.ratio_max - ratio)
     )
     return [ratio + k * tap.ratio_step for k in range(-down, up + 1)]
+
+
+def _extremes(positions: list[list[float]]) -> Floats:
+    """A row of the lowest of each, and a row of the highest."""
+    return np.array([(each[0], each[-1]) for each in positions]).reshape(-1, 2).T
+
+
+def _steps(positions: list[float], was: float, now: float) -> int:
+    return bisect_left(positions, now - 1e-9) - bisect_left(positions, was - 1e-9)
 
 
 def _admitting(case: Case, before: PowerFlow) -> Case:
@@ -286,17 +283,15 @@ def _admitting(case: Case, before: PowerFlow) -> Case:
         for b, v in zip(case.buses, sizes, strict=True)
     ]
     ends, ports = branch_arrays(before.case)
-    flows = (
-        np.abs(before.v[ends] * np.einsum("bij,bj->bi", ports, before.v[ends]).conj()).max(axis=1, initial=0.0)
-        * case.base_mva
-    )
+    v_ends = before.v[ends]
+    currents = np.einsum("bij,bj->bi", ports, v_ends)
+    flows_mva = np.abs(v_ends * currents.conj()).max(axis=1, initial=0.0) * case.base_mva
     branches = [
         replace(b, rating_mva=b.rating_mva and max(b.rating_mva, b.emergency_mva, 1.001 * mva))
-        for b, mva in zip(case.branches, flows.tolist(), strict=True)
+        for b, mva in zip(case.branches, flows_mva.tolist(), strict=True)
     ]
     island = islands(len(buses), ends[[all(branch.closed) for branch in case.branches]].reshape(-1, 2))
-    fed = {
-        bus.number for bus, here in zip(buses, np.isin(island, island[[b.swing for b in buses]]), strict=True) if here
-    }
+    with_swing = island[[bus.swing for bus in buses]]
+    fed = {buses[k].number for k in np.flatnonzero(np.isin(island, with_swing))}
     units = [unit if unit.bus in fed else replace(unit, in_service=False) for unit in case.generators]
     return replace(case, buses=buses, branches=branches, generators=units)

@@ -50,20 +50,18 @@ def correct(verdict: Verdict, before: PowerFlow, basins_mvar: Mapping[Basin, flo
     cost, base = model.cost(prices), verdict.case.base_mva
     clogged = verdict.cause == "clogging" and model.has("load shedding")
     remedy = model.blocks["load shedding"] if clogged else model.fictitious
-    solvability, cheapest = (
-        casadi.sum1(remedy.expression) + STEADYING * cost / (base * prices.load_shedding + 1),
-        cost / base,
-    )
+    solvability = casadi.sum1(remedy.expression) + STEADYING * cost / (base * prices.load_shedding + 1)
+    remedies = ["load shedding"] if clogged else []
     allowed, attempts = [], []
     for control in (name for name in SETS if model.has(name)):
         allowed.append(control)
-        model.allow(*allowed, *["load shedding"] * clogged)
+        model.allow(*allowed, *remedies)
         model.fictitious.high[:] = 0 if clogged else np.inf
         found = programme.minimise(solvability)
         left = 0.0 if clogged and control == "load shedding" else float(remedy.value.sum())
         attempts.append(Attempt(control, (left * base if left > NOTHING_PU else 0.0) if found else None))
         model.fictitious.high[:] = 0
-        solved = attempts[-1].remedy_left == 0 and _on_positions(programme, {model: allowed}, cheapest)
+        solved = attempts[-1].remedy_left == 0 and _on_positions(programme, {model: allowed}, cost / base)
         if solved and (flow := solution(model.solved_case())):
             return Correction(attempts, model.changes(), float(programme.evaluate(cost)[0]), flow)
     model.allow(*SETS)
@@ -78,13 +76,13 @@ def _on_positions(programme: Programme, allowed: Mapping[Controlled, Sequence[st
         for name in ("capacitors", "taps")
         if name in allowed[model] and model.has(name)
     ]
-    for towards in (0, 1):
+    for outwards in (False, True):
         for model, controls in allowed.items():
             model.allow(*controls)
         if not programme.minimise(objective):
             return False
         for model, control in stepped:
-            model.settle(control, towards)
+            model.settle(control, outwards)
             if not programme.minimise(objective):
                 break
         else:

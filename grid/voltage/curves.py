@@ -11,6 +11,7 @@ import numpy as np
 from grid.admittance import Complexes
 from grid.errors import CaseError
 from grid.powerflow import PowerFlow
+from grid.powerflow.regulation import Plant
 from grid.powerflow.solve import Loading, Solver
 
 LOWEST_PU, SHORTEST_STEP_PU = 0.2, 1e-3
@@ -55,13 +56,16 @@ class _Tracer:
     def _point(self, amount: float, v: Complexes) -> Point:
         return Point(amount, v, tuple(plant.limit for plant in self._plants))
 
+    def _is_forced(self, plant: Plant) -> bool:
+        return any(plant is each for each in self._forced)
+
     def step(self, near: Point, other: Point, loading: Loading) -> Point | None:
         """From `near`, with a first guess on the line through it and `other`."""
         rise = abs(other.v[loading.bus]) - abs(near.v[loading.bus])
         share = min(max((loading.v_pu - abs(near.v[loading.bus])) / rise, -1.0), 1.0) if rise else 0.0
         for plant, limit in zip(self._plants, near.limits, strict=True):
             plant.limit, plant.releases = limit, 0
-            if any(plant is each for each in self._forced):
+            if self._is_forced(plant):
                 plant.limit, plant.releases = 1, 99
             plant.q = (plant.q_min, plant.q, plant.q_max)[plant.limit + 1]
         self.solver.loading = loading
@@ -75,7 +79,7 @@ class _Tracer:
             plant.limit * (abs(v[group.bus]) - group.v_set_pu) > SHORTEST_STEP_PU and plant.q_max > plant.q_min
             for group in self.solver.groups
             for plant in group.plants
-            if not any(plant is each for each in self._forced)
+            if not self._is_forced(plant)
         )
 
     def lead_in(self, injections: Complexes) -> list[Point]:
@@ -132,9 +136,8 @@ class _Tracer:
         while abs(high.v[bus]) - abs(low.v[bus]) > closest_pu:
             middle = abs(best.v[bus])
             reach = max(abs(high.v[bus]) - middle, abs(low.v[bus]) - middle, key=abs)
-            if (
-                point := self.step(best, high if reach > 0 else low, Loading(injections, bus, middle + GOLDEN * reach))
-            ) is None:
+            loading = Loading(injections, bus, middle + GOLDEN * reach)
+            if (point := self.step(best, high if reach > 0 else low, loading)) is None:
                 break
             found.append(point)
             if point.amount > best.amount:
@@ -163,12 +166,8 @@ def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True
     case, injections = flow.case, np.zeros(len(flow.v), complex)
     index = case.bus_index()
     for load in case.loads:
-        if (
-            load.in_service
-            and flow.v[index[load.bus]]
-            and (load.bus in buses or not buses)
-            and load.drawn(1.0).real > 0
-        ):
+        chosen = load.in_service and (load.bus in buses or not buses)
+        if chosen and flow.v[index[load.bus]] and load.drawn(1.0).real > 0:
             injections[index[load.bus]] -= load.drawn(1.0)
     if not injections.any():
         raise CaseError("there is no load to raise at those buses.")

@@ -48,17 +48,13 @@ def curve_finding(
 def _draw(found: dict[str, Any], unit: str) -> Figure:
     """A Q-V curve is drawn as is usual: what a condenser at the bus would have to supply."""
     margin, (added, voltages) = found[f"margin_{unit.casefold()}"], found["curve"].values()
-    figure = pictures.figure(
-        f"{'P' if unit == 'MW' else 'Q'}-V curve of bus {found['bus']}: a margin of {margin:,.1f} {unit}"
-    )
     if unit == "MW":
-        line, nose, titles = (added, voltages), (margin, found["nose_pu"]), ("load added (MW)", "voltage (pu)")
+        kind, titles = "P-V", ("load added (MW)", "voltage (pu)")
+        line, nose = (added, voltages), (margin, found["nose_pu"])
     else:
-        line, nose, titles = (
-            (voltages, [-q for q in added]),
-            (found["nose_pu"], -margin),
-            ("voltage (pu)", "supplied (Mvar)"),
-        )
+        kind, titles = "Q-V", ("voltage (pu)", "supplied (Mvar)")
+        line, nose = (voltages, [-q for q in added]), (found["nose_pu"], -margin)
+    figure = pictures.figure(f"{kind} curve of bus {found['bus']}: a margin of {margin:,.1f} {unit}")
     figure.add_scatter(x=line[0], y=line[1], mode="lines", line_color=pictures.GOOD, name="curve")
     figure.add_scatter(x=nose[:1], y=nose[1:], mode="markers", marker={"color": pictures.BAD, "size": 11}, name="nose")
     return figure.update_xaxes(title_text=titles[0]).update_yaxes(title_text=titles[1])
