@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Annotated
@@ -30,9 +31,8 @@ class CorrectiveControl(Agent):
 
     def _connect(self) -> None:
         if not self.contingencies or self.controls.keys() - self.contingencies.keys():
-            raise SettingError(
-                "name at least one contingency, and give controls only for those named.", "contingencies"
-            )
+            cause = "name at least one contingency, and give controls only for those named."
+            raise SettingError(cause, "contingencies")
         reaching, self._signals, self._stored = self._host.pmus_reaching(self.name), {}, {}
         for name, outage in self.contingencies.items():
             with setting("contingencies", name):
@@ -46,7 +46,7 @@ class CorrectiveControl(Agent):
                     self._host.catalogue.rate_hz(signal, reaching)
                 self._stored[name] = list(self.controls[name]) if name in self.controls else self._work_out(outage)
         self._open: set[str] = set()
-        self._answered: set[str] = set()
+        self._has_acted = False
 
     def _work_out(self, outage: Outage) -> list[Action]:
         from grid.voltage.controls import Prices
@@ -55,7 +55,7 @@ class CorrectiveControl(Agent):
         case = self._host.names.case
         if _worked_out.get(str(outage), (None,))[0] is not case:
             flow = solve_power_flow(case)
-            areas = find_areas(flow, range(0, len(case.buses), -(-len(case.buses) // BASIN_BUSES)))
+            areas = find_areas(flow, range(0, len(case.buses), math.ceil(len(case.buses) / BASIN_BUSES)))
             assessor = Assessor(flow, (area.basin for area in areas))
             try:
                 found = correct(assessor.judge(outage), flow, assessor.basins_mvar, Prices())
@@ -73,12 +73,10 @@ class CorrectiveControl(Agent):
             if (closed := frame.value(signal)) is not None:
                 (self._open.discard if closed else self._open.add)(signal)
         shown = [name for name, signals in self._signals.items() if signals <= self._open]
-        if shown and not self._answered:
-            self._answered.add(name := max(shown, key=lambda each: len(self._signals[each])))
+        if shown and not self._has_acted:
+            self._has_acted = True
+            name = max(shown, key=lambda each: len(self._signals[each]))
             frame.value(min(self._signals[name]))  # so that the cause follows that PMU
             self.log("detect", "", name)
-            self.after(
-                self.processing_s,
-                self.command,
-                *(replace(a, id=a.id or f"{name} {k}") for k, a in enumerate(self._stored[name])),
-            )
+            actions = [replace(action, id=action.id or f"{name} {k}") for k, action in enumerate(self._stored[name])]
+            self.after(self.processing_s, self.command, *actions)

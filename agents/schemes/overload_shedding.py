@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,27 @@ from agents.agent import Agent
 from agents.errors import SettingError
 from agents.frames import Frame
 from grid.actions import Action, Shed, Trip
+from grid.admittance import Floats, Indices
 from grid.cascade.dc import DcNetwork
 
 TRIP_WEIGHT, OVERLOAD_WEIGHT = 0.01, 100.0  # against 1 for a MW of load
 LEAST_MW = 0.01
+
+
+class _End(NamedTuple):
+    """A branch's end that a PMU measures."""
+
+    signal: str  # without its quantity
+    branch: int
+    sign: int  # turns its flow into that from the branch's first bus
+
+
+class _Block(NamedTuple):
+    """A load that can be shed, or a generator that can be tripped."""
+
+    action: Shed | Trip
+    bus: int  # its position
+    p: float  # as planned, in pu
 
 
 @dataclass(kw_only=True, eq=False)
@@ -30,30 +47,34 @@ class OverloadShedding(Agent):
     processing_s: Annotated[float, "not negative"] = 0.0
 
     def _connect(self) -> None:
-        host, case = self._host, self._host.names.case
-        reaching, self._network = host.pmus_reaching(self.name), DcNetwork(case)
-        self._ends = [
-            (signal, end.branch, 1 - 2 * end.side)
-            for branch in map(host.names.branch, host.names.all("branch"))
-            for end in branch.ends
-            if host.catalogue.offers(f"{(signal := f'branch.{branch.seen_from(end.bus)}')}.p", reaching)
-        ]
+        case = self._host.names.case
+        self._network, self._ends, self._blocks = DcNetwork(case), self._measured_ends(), self._owned_blocks()
         self._ratings = np.array([branch.rating_mva or math.inf for branch in case.branches])
-        if not any(self._ratings[branch] < math.inf for _, branch, _ in self._ends):
+        if not any(self._ratings[end.branch] < math.inf for end in self._ends):
             raise SettingError("no PMU sends it the flow of a rated branch. Check each to, and grid.ratings.")
-        blocks: list[tuple[Shed | Trip, int, float]] = [
-            (Shed(x.name), x.bus, x.drawn(1.0).real) for x in case.loads if x.in_service
-        ]
-        blocks += [(Trip(unit.name), unit.bus, unit.p) for unit in case.generators if unit.in_service]
-        self._blocks = [each for each in blocks if each[2] > 0 and host.owners(each[0], required=False)]
-        if not any(isinstance(action, Shed) for action, *_ in self._blocks):
+        if not any(isinstance(block.action, Shed) for block in self._blocks):
             raise SettingError("no actuator owns a load, so there is nothing to shed. Give one loads: all.")
         self._left, self._closed = np.ones(len(self._blocks)), self._network.closed.copy()
         self._flows, self._since_s = np.zeros(len(case.branches)), np.full(len(case.branches), math.inf)
         self._quiet_until_s = 0.0
 
+    def _measured_ends(self) -> list[_End]:
+        host, reaching = self._host, self._host.pmus_reaching(self.name)
+        ends = (
+            _End(f"branch.{branch.seen_from(end.bus)}", end.branch, 1 - 2 * end.side)
+            for branch in map(host.names.branch, host.names.all("branch"))
+            for end in branch.ends
+        )
+        return [end for end in ends if host.catalogue.offers(f"{end.signal}.p", reaching)]
+
+    def _owned_blocks(self) -> list[_Block]:
+        case, index = self._host.names.case, self._host.names.index
+        blocks = [_Block(Shed(x.name), index[x.bus], x.drawn(1.0).real) for x in case.loads if x.in_service]
+        blocks += [_Block(Trip(unit.name), index[unit.bus], unit.p) for unit in case.generators if unit.in_service]
+        return [block for block in blocks if block.p > 0 and self._host.owners(block.action, required=False)]
+
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return (((), action) for action, *_ in self._blocks)
+        return (((), block.action) for block in self._blocks)
 
     def on_frame(self, frame: Frame) -> None:
         heard = {}
@@ -76,39 +97,35 @@ class OverloadShedding(Agent):
         """A linear programme. If it can trip generation, it trips as much as it sheds in each island."""
         from scipy.optimize import linprog
 
-        network, names = self._network, self._host.names
-        watched = sorted(
-            {branch for _, branch, _ in self._ends if self._closed[branch] and self._ratings[branch] < math.inf}
-        )
-        buses, sizes = (
-            [names.index[bus] for _, bus, _ in self._blocks],
-            np.array([p for *_, p in self._blocks]) * names.case.base_mva,
-        )
-        signs = np.array([1.0 if isinstance(action, Shed) else -1.0 for action, *_ in self._blocks])
-        island, factors = network.islands(self._closed), network.shift_factors(self._closed, watched)
-        # What is not matched by a trip falls to all the island's generators, by their output.
-        made = np.zeros(network.size)
-        np.add.at(
-            made,
-            [names.index[u.bus] for u in names.case.generators],
-            [max(u.p, 0) * u.in_service for u in names.case.generators],
-        )
-        shares = (island[:, None] == island[buses]) * made[:, None]
-        effect = (factors[:, buses] - factors @ shares / np.maximum(shares.sum(axis=0), 1e-9)) * signs
+        network, base_mva = self._network, self._host.names.case.base_mva
+        measured = sorted({end.branch for end in self._ends})
+        watched = [branch for branch in measured if self._closed[branch] and self._ratings[branch] < math.inf]
+        buses = [block.bus for block in self._blocks]
+        sizes_mw = np.array([block.p for block in self._blocks]) * base_mva
+        signs = np.array([1.0 if isinstance(block.action, Shed) else -1.0 for block in self._blocks])
+        island = network.islands(self._closed)
+        effect = self._flows_per_mw(watched, buses, island) * signs
         balance = (np.unique(island[buses][signs < 0])[:, None] == island[buses]) * signs
         room, flows, slack = self.target * self._ratings[watched], self._flows[watched], -np.eye(len(watched))
-        found = linprog(
-            np.append(np.where(signs > 0, 1.0, TRIP_WEIGHT), np.full(len(watched), OVERLOAD_WEIGHT)),
-            np.block([[effect, slack], [-effect, slack]]),
-            np.append(room - flows, room + flows),
-            np.pad(balance, ((0, 0), (0, len(watched)))),
-            np.zeros(len(balance)),
-            [*((0, mw) for mw in sizes * self._left), *[(0, None)] * len(watched)],
+        found = linprog(  # for the MW taken from each block, then the overload left on each branch
+            c=np.append(np.where(signs > 0, 1.0, TRIP_WEIGHT), np.full(len(watched), OVERLOAD_WEIGHT)),
+            A_ub=np.block([[effect, slack], [-effect, slack]]),
+            b_ub=np.append(room - flows, room + flows),
+            A_eq=np.pad(balance, ((0, 0), (0, len(watched)))),
+            b_eq=np.zeros(len(balance)),
+            bounds=[(0, mw) for mw in sizes_mw * self._left] + [(0, None)] * len(watched),
         )
-        taken = np.where(found.x[: len(sizes)] > LEAST_MW, np.round(found.x[: len(sizes)] / sizes, 4), 0.0)
-        self._left = np.maximum(self._left - taken, 0.0)
-        return [
-            replace(action, fraction=share)
-            for (action, *_), share in zip(self._blocks, taken.tolist(), strict=True)
-            if share
-        ]
+        taken_mw = found.x[: len(sizes_mw)]
+        shares = np.where(taken_mw > LEAST_MW, np.round(taken_mw / sizes_mw, 4), 0.0)
+        self._left = np.maximum(self._left - shares, 0.0)
+        taken = zip(self._blocks, shares.tolist(), strict=True)
+        return [replace(block.action, fraction=share) for block, share in taken if share]
+
+    def _flows_per_mw(self, branches: list[int], buses: list[int], island: Indices) -> Floats:
+        """On each branch, for a MW more at each bus, which its island's generators give up by their output."""
+        names, factors = self._host.names, self._network.shift_factors(self._closed, branches)
+        made = np.zeros(self._network.size)
+        for unit in names.case.generators:
+            made[names.index[unit.bus]] += max(unit.p, 0) * unit.in_service
+        shares = (island[:, None] == island[buses]) * made[:, None]
+        return np.asarray(factors[:, buses] - factors @ shares / np.maximum(shares.sum(axis=0), 1e-9))
