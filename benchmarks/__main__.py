@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from benchmarks import dynamics, network, pmu_compliance, screening, slow_failures, studies
+from benchmarks import dynamics, growth, network, pmu_compliance, screening, slow_failures, startup, studies
 
 PARTS = {
     "andes": lambda: dynamics.beside_andes(arguments.andes),
@@ -11,7 +11,8 @@ PARTS = {
     "large": dynamics.large_case,
     "loop": network.closed_loop,
     "hops": network.hops,
-    "fleet": network.fleet,
+    "growth": growth.tenfold,
+    "startup": startup.whole_processes,
     "mosaik": network.mosaik_growth,
     "sweep": studies.throughput,
     "memory": studies.memory,

@@ -11,10 +11,13 @@ import andes
 def simulate(job: dict[str, Any]) -> dict[str, Any]:
     options = {"setup": False, "no_output": True, "default_config": True}
     system = andes.load(job["raw"], addfile=job["dyr"], config_option=[f"Runtime.numba={job['numba']}"], **options)
-    ends = zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True)
-    line = next(idx for idx, *buses in ends if set(buses) == set(job["open"]))
-    system.add("Fault", bus=job["bus"], tf=1.0, tc=1.1, xf=job["x"])
-    system.add("Toggle", model="Line", dev=line, t=1.1)
+    if "trip" in job:
+        system.add("Toggle", model="GENROU", dev=system.GENROU.idx.v[system.GENROU.bus.v.index(job["trip"])], t=1.0)
+    else:
+        ends = zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True)
+        line = next(idx for idx, *buses in ends if set(buses) == set(job["open"]))
+        system.add("Fault", bus=job["bus"], tf=1.0, tc=1.1, xf=job["x"])
+        system.add("Toggle", model="Line", dev=line, t=1.1)
     system.setup()
     system.PFlow.run()
     config = system.TDS.config

@@ -17,6 +17,10 @@ from grid import read_case, solve_power_flow
 from grid.dynamics.library import built_in
 
 SWITCHING_WINDOW_S = 0.012
+EVENTS_IN_ANDES: dict[str, dict[str, object]] = {
+    "andes-npcc": {"bus": 33, "x": 0.005, "open": [32, 33]},
+    "andes-wecc": {"trip": 14},
+}
 # Changes to the typical data, for both programs; and further ones for ANDES, where it reads a record differently.
 IN_ANDES_TOO: dict[str, tuple[dict[str, float], dict[str, float]]] = {
     "IEEET1": ({}, {}),
@@ -47,20 +51,22 @@ def _ask_andes(python: str, **job: object) -> dict[str, Any]:
 
 
 def beside_andes(python: str | None) -> str:
-    folder = REFERENCE / "dynamics" / "andes-npcc"
-    if not folder.exists():
+    if not REFERENCE.exists():
         return NO_REFERENCE
-    result = best_run(folder / "scenario.yaml")
-    share = share_of_tolerance(result, folder)
-    ours = f"andes-npcc, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance."
-    if not python:
-        return f"{ours}\nGive --andes PYTHON to run the peer."
-    files = {"raw": str(folder / "case.raw"), "dyr": str(folder / "case.dyr")}
-    peer = _ask_andes(python, **files, bus=33, x=0.005, open=[32, 33], duration=10, step=None, numba=1, repeats=3)
-    return (
-        f"{ours}\nANDES {peer['version']}, with Numba, at its default step of 1/{1 / peer['step']:.0f} s: "
-        f"{peer['seconds']:.2f} s.\nRatio: {peer['seconds'] / loop_s(result):.0f} times faster."
-    )
+    lines = [] if python else ["Give --andes PYTHON to run the peer."]
+    for name, event in EVENTS_IN_ANDES.items():
+        folder = REFERENCE / "dynamics" / name
+        result = best_run(folder / "scenario.yaml", repeats=20)
+        share = share_of_tolerance(result, folder)
+        lines.append(f"{name}, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance.")
+        if python:
+            files = {"raw": str(folder / "case.raw"), "dyr": str(folder / "case.dyr")}
+            peer = _ask_andes(python, **files, **event, duration=10, step=None, numba=1, repeats=3)
+            lines.append(
+                f"  ANDES {peer['version']}, with Numba, at its default step of 1/{1 / peer['step']:.0f} s: "
+                f"{peer['seconds']:.2f} s, or {peer['seconds'] / loop_s(result):.0f} times as long."
+            )
+    return "\n".join(lines)
 
 
 def _records(name: str, changes: dict[str, float]) -> str:
@@ -96,24 +102,30 @@ def models_beside_andes(python: str | None) -> str:
     return "\n".join(lines)
 
 
-def run_large_case() -> dict[str, float]:
+def run_large_case(pmus: int) -> dict[str, float]:
     folder = REFERENCE / "cases" / "activsg2000"
     began = time.perf_counter()
-    solve_power_flow(read_case(folder / "case.raw")).require_convergence()
+    solve_power_flow(case := read_case(folder / "case.raw")).require_convergence()
     solved_s = time.perf_counter() - began
     fault = {"at": "1 s", "do": "fault", "bus": 7095, "duration": "80 ms"}
     grid = {"case": folder / "case.raw", "dynamics": folder / "case.dyr"}
-    return {
-        "solved_s": solved_s,
-        "loop_s": loop_s(cosim.run({"grid": grid, "duration": "10 s", "events": {"fault": fault}})),
-    }
+    scenario: dict[str, Any] = {"grid": grid, "duration": "10 s", "events": {"fault": fault}}
+    if pmus:
+        buses = sorted({unit.bus for unit in case.generators if unit.in_service})[:pmus]
+        pmu = {"type": "pmu", "branches": "all", "rate": 30, "to": "pdc"}
+        scenario["agents"] = {f"pmu{bus}": pmu | {"node": f"site{bus}", "bus": bus} for bus in buses}
+        scenario["agents"]["pdc"] = {"type": "pdc", "node": "centre", "wait": "20 ms"}
+        scenario["network"] = {"topology": {"shape": "star", "link": {"preset": "t1", "jitter": "1 ms"}}}
+    return {"solved_s": solved_s, "loop_s": loop_s(cosim.run(scenario))}
 
 
 def large_case() -> str:
     if not REFERENCE.exists():
         return NO_REFERENCE
-    _, found = (in_fresh_process(__name__, "run_large_case") for _ in range(2))  # the first may have to compile
+    # The first may have to compile.
+    _, found, watched = (in_fresh_process(__name__, "run_large_case", pmus) for pmus in (0, 0, 200))
     return (
         f"activsg2000: read and solved in {found['solved_s']:.2f} s. 10 s with a fault takes {found['loop_s']:.2f} s, "
-        f"{10 / found['loop_s']:.0f} times faster than real time, in {found['peak_mb']:.0f} MB."
+        f"{10 / found['loop_s']:.0f} times faster than real time, in {found['peak_mb']:.0f} MB.\n"
+        f"With 200 PMUs at 30 frames/s: {watched['loop_s']:.2f} s, {10 / watched['loop_s']:.1f} times real time."
     )

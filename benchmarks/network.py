@@ -1,11 +1,9 @@
-"""The network and the agents: packets beside bare SimPy, and growth with PMUs and with duration."""
+"""The network and the agents: packets beside bare SimPy, a closed loop, and the mosaik engine."""
 
 import time
-import tracemalloc
 
 import simpy
 
-import cosim
 from benchmarks.measuring import best_run, loop_s
 from comms import Clock, Link, Message, Network
 
@@ -62,36 +60,6 @@ def hops() -> str:
     for name, impairments in (("Clean links", {}), ("With jitter and loss", {"jitter_s": 1e-3, "loss": 1e-3})):
         ours = max(_our_hops(**impairments) for _ in range(3))
         lines.append(f"{name}: {ours:,.0f} hops/s, {ours / bare:.0%} of that.")
-    return "\n".join(lines)
-
-
-def _fleet_scenario(count: int) -> dict[str, object]:
-    pmus = {
-        f"pmu{k}": {"type": "pmu", "node": f"site{k}", "bus": k % 39 + 1, "branches": "all", "to": "pdc"}
-        for k in range(count)
-    }
-    return {
-        "grid": {"case": "ieee39"},
-        "duration": "5 s",
-        "record": ["bus.1.v"],
-        "network": {"topology": {"shape": "star", "link": {"preset": "t1", "jitter": "1 ms", "loss": "0.1%"}}},
-        "agents": {**pmus, "pdc": {"type": "pdc", "node": "centre", "wait": "20 ms"}},
-    }
-
-
-def fleet() -> str:
-    lines, first = [], None
-    for count in (30, 100, 300):
-        seconds = loop_s(best_run(_fleet_scenario(count), repeats=3))
-        tracemalloc.start()
-        cosim.run(_fleet_scenario(count))
-        megabytes = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
-        first = first or (seconds, megabytes)
-        lines.append(
-            f"{count} PMUs at 60 frames/s, 5 s: {seconds:.3f} s ({seconds / first[0]:.1f} x), "
-            f"{megabytes:.1f} MB allocated at the peak ({megabytes / first[1]:.1f} x)."
-        )
     return "\n".join(lines)
 
 

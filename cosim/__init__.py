@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cosim.reproduction import reproduce
     from cosim.results.result import Result, load
     from cosim.running import run
+    from cosim.scenario.schema import schema
     from cosim.serving import serve
     from cosim.shedding import shed
     from cosim.studies.audits import audit
@@ -51,6 +52,7 @@ __all__ = [
     "reproduce",
     "risk",
     "run",
+    "schema",
     "serve",
     "shed",
     "sime",
@@ -71,6 +73,7 @@ _HOMES = {
     "report": "reporting",
     "reproduce": "reproduction",
     "run": "running",
+    "schema": "scenario.schema",
     "serve": "serving",
     "Study": "studies.study",
     "replay": "studies.study",

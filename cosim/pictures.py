@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import html
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from cosim.results.folders import REPORT_MARK, writing_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,11 +47,6 @@ def figure(title: str, rows: int = 1, **options: Any) -> Figure:
     from plotly.subplots import make_subplots
 
     return make_subplots(rows, 1, **options).update_layout(title=text(title), template="plotly_white")
-
-
-def save(picture: Figure, path: Path) -> None:
-    with writing_file(path, (REPORT_MARK.encode(),), "one of our pictures") as scratch:
-        scratch.write_text(REPORT_MARK + picture.to_html(config={"displaylogo": False}), encoding="utf-8")
 
 
 def scaled(values: pd.Series, name: str, unit: str | None) -> tuple[pd.Series, dict[str, Any]]:

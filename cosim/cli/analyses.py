@@ -11,7 +11,7 @@ from cosim.cli.shared import Faults, Json, More, Scenario, Seed, Sets, app, over
 
 Source = Annotated[str, typer.Argument(metavar="CASE|SCENARIO", help="A case file, a built-in case, or a scenario.")]
 Outages = Annotated[list[str] | None, typer.Option(metavar="BRANCH...", help="Such as 7-5, or gen.2 for a generator.")]
-Picture = Annotated[Path | None, typer.Option(metavar="FILE", help="For the picture; by default under out/.")]
+Picture = Annotated[Path | None, typer.Option(metavar="FILE", help="For the report; by default under out/.")]
 
 
 @app.command()
@@ -52,12 +52,11 @@ def shed(
 
 
 def _present(found: Any, kind: str, source: str, out: Path | None, as_json: bool) -> None:
-    from cosim.pictures import save
-
     show(found, as_json)
     if out or not as_json:
-        save(found.figure, out := out or Path("out", f"{Path(source).stem}-{kind}.html"))
-        tell(f"The picture is in {out}.")
+        with working():
+            cosim.report(found, out := out or Path("out", f"{Path(source).stem}-{kind}.html"))
+        tell(f"The report is in {out}.")
 
 
 @app.command()

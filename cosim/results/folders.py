@@ -45,6 +45,8 @@ def claim(out: Path, names: Sequence[str]) -> None:
         raise InputError(f"{out} cannot be used as a folder: {error}") from None
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, so it cannot hold a result. Choose another folder.")
+    if SUMMARY in names and (out / "study.json").exists():
+        raise InputError(f"{out} holds a study, so not the result of a run too. Choose another folder.")
     earlier = _earlier_files(out)
     for path in (out / name for name in names):
         if path.is_dir() or (path.name not in earlier and (path.exists() or path.is_symlink())):
