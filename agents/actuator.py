@@ -36,11 +36,10 @@ class Actuator(Participant):
             for position, name in enumerate(getattr(self, key)):
                 with setting(key, position):
                     for each in names.all(kind, self.bus) if str(name).casefold() == ALL else [names.full(kind, name)]:
-                        owned += (
-                            places(Open(each, self.bus).resolved(names), names)
-                            if kind == "branch"
-                            else [f"{kind}.{each}"]
-                        )
+                        if kind == "branch":
+                            owned += places(Open(each, self.bus).resolved(names), names)
+                        else:
+                            owned.append(f"{kind}.{each}")
         if not owned:
             raise SettingError("this actuator owns nothing. Give it generators, loads, branches or hvdc.")
         for place in dict.fromkeys(owned):

@@ -16,6 +16,8 @@ from comms.clock import nanoseconds
 from comms.packets import Message
 from grid.actions import Action, Adjust
 
+Positive = Annotated[float, "positive"]
+
 
 @dataclass(kw_only=True, eq=False)
 class Agent(Participant):
@@ -68,9 +70,8 @@ class Agent(Participant):
             reference = f"{name}_mw" if name == "power" else f"{name}_pu"
             point = SetPoint(offset.generator, reference, float(value), self._counts["set_points"], valid_for_s)
             for actuator in host.owners(offset):
-                host.post(
-                    Message(self.name, actuator, Envelope(point, cause), size_bytes(point), f"{offset.target} {name}")
-                )
+                topic = f"{offset.target} {name}"
+                host.post(Message(self.name, actuator, Envelope(point, cause), size_bytes(point), topic))
 
     def _configure(self) -> None:
         self._awaited: set[tuple[str, int]] = set()

@@ -97,9 +97,8 @@ class Watcher:
             if any(signal.casefold().endswith("phasor") for signal in signals):
                 raise SettingError("a phasor cannot be compared with a level. Use .v, .i or .angle.")
             self.period_ns = nanoseconds(1 / catalogue.joint_rate_hz(signals, feeders))
-        check_unit(
-            self._signal, UNITS[self._signal.rpartition(".")[2].strip().casefold()], condition.below, condition.above
-        )
+        quantity = self._signal.rpartition(".")[2].strip().casefold()
+        check_unit(self._signal, UNITS[quantity], condition.below, condition.above)
         self._longest_gap_ns = 1.5 * self.period_ns + nanoseconds(bridged_s)
         sources = [""] if condition.signal else [pmu for pmu, _ in catalogue.sources(self._signal)]
         self._tracks = {source: _Track() for source in sources}

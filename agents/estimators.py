@@ -19,7 +19,7 @@ from grid.errors import listed
 SAMPLES_PER_CYCLE = 16
 
 # By nominal frequency and reporting rate: the filter's reference frequency, and its order at 16 samples a cycle.
-M_CLASS = {
+M_CLASS: dict[tuple[float, float], tuple[float, int]] = {
     (50, 10): (1.779, 806),
     (50, 25): (4.355, 338),
     (50, 50): (7.75, 142),
@@ -50,7 +50,7 @@ class Estimator:
         return np.asarray(1 - np.abs(np.arange(-half, half + 1)) / (half + 1))
 
     def _windowed_sinc(self, rate_hz: float) -> np.ndarray:
-        design = M_CLASS.get((self.nominal_hz, round(rate_hz, 6)))  # type: ignore[arg-type]
+        design = M_CLASS.get((self.nominal_hz, round(rate_hz, 6)))
         if design is None:
             rates = listed(rate for nominal, rate in M_CLASS if nominal == self.nominal_hz) or "none"
             raise SettingError(f"the standard's M class has these rates at {self.nominal_hz:g} Hz: {rates}.", "rate")

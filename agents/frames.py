@@ -34,10 +34,8 @@ class Frame:
         legs: Journey,
     ) -> None:
         self._catalogue, self.sender, self.stamp_ns, self.readings = catalogue, sender, stamp_ns, readings
-        self.origins, self.legs = (
-            origins,
-            legs,
-        )  # each reading's way into this frame, and the frame's way since
+        self.origins = origins  # each reading's way into this frame
+        self.legs = legs  # the frame's way since
         self._consulted = ""
         self.rests_on_stale = False  # whether a held or extrapolated reading has been consulted
 

@@ -130,10 +130,8 @@ class Catalogue:
             elements, hint = [f"bus.{names.bus(name)}"], " Put a PMU on that bus."
         else:
             each = names.case.generators[names.generator(name)] if kind == "gen" else names.case.loads[names.load(name)]
-            elements, hint = (
-                [f"{kind}.{each.name}"],
-                f" Add it to a PMU's {'generators' if kind == 'gen' else 'loads'}.",
-            )
+            elements = [f"{kind}.{each.name}"]
+            hint = f" Add it to a PMU's {'generators' if kind == 'gen' else 'loads'}."
         found = [
             (pmu, _getter(quantity, slot, names.case.base_mva))
             for element in elements

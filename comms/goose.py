@@ -21,11 +21,8 @@ class Publication(NamedTuple):
 class GooseFlow(Flow):
     def _open(self) -> None:
         self._entries: dict[str, Numbered] = {}
-        self._state, self._changed_ns, self._heartbeat_ns = (
-            1,
-            self.clock.now_ns,
-            nanoseconds(self.transport.heartbeat_s),
-        )
+        self._state, self._changed_ns = 1, self.clock.now_ns
+        self._heartbeat_ns = nanoseconds(self.transport.heartbeat_s)
         self._heard, self._seen, self._silent, self._watch = (0, 0), 0, False, 0
         self.clock.at(self.clock.now_ns, NETWORK, self._publish, (1, 0, self._heartbeat_ns))
         self._expect_within(GAPS_TO_LIVE * self._heartbeat_ns)

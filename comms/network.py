@@ -114,12 +114,8 @@ class Network:
                     )
         self.clock.at(time_ns, SCRIPT, self._change, (incident, 1, source, kind))
         if incident.duration_s is not None:
-            self.clock.at(
-                time_ns + nanoseconds(incident.duration_s),
-                SCRIPT,
-                self._change,
-                (incident, -1, source, "restore"),
-            )
+            end_ns = time_ns + nanoseconds(incident.duration_s)
+            self.clock.at(end_ns, SCRIPT, self._change, (incident, -1, source, "restore"))
 
     def _affected(self, degradation: Degrade) -> list[Wire]:
         wires = self.wires[degradation.link]
@@ -153,10 +149,8 @@ class Network:
         for name, wires in sorted(self.wires.items()):
             forward, reverse = (wire.statistics(end_ns) for wire in wires)
             counts = ("sent", "delivered", "lost", "dropped_by_queue", "lost_to_outage", "bytes")
-            links[name] = {key: forward[key] + reverse[key] for key in counts} | {
-                "forward": forward,
-                "reverse": reverse,
-            }
+            totals = {key: forward[key] + reverse[key] for key in counts}
+            links[name] = totals | {"forward": forward, "reverse": reverse}
         return {
             "links": links,
             "flows": {f"{a}->{b}": self.flows[a, b].statistics() for a, b in sorted(self.flows)},

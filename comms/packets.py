@@ -48,12 +48,7 @@ class Packet:
     __slots__ = ("datagram", "entered_ns", "journey", "path", "position", "route")
 
     def __init__(self, datagram: Datagram, path: Path, route: list[Hop], position: int, journey: Journey) -> None:
-        self.datagram, self.path, self.route, self.position, self.journey = (
-            datagram,
-            path,
-            route,
-            position,
-            journey,
-        )
+        self.datagram, self.path, self.route = datagram, path, route
+        self.position, self.journey = position, journey
         self.entered_ns = 0  # onto its present link
         datagram.copies += 1

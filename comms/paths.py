@@ -13,6 +13,7 @@ from comms.routing import Router
 from comms.settings import Transport
 
 IP_HEADER_BYTES, MTU_BYTES = 20, 1500
+GOOSE_PRIORITY = 4
 
 
 @dataclass
@@ -46,15 +47,11 @@ class Path:
         purpose: str = "data",
     ) -> None:
         self.fabric, self.source, self.target, self.transport = fabric, source, target, transport
-        self.priority = (
-            (4 if transport.protocol == "goose" else 0) if transport.priority is None else transport.priority
-        )
+        usual_priority = GOOSE_PRIORITY if transport.protocol == "goose" else 0
+        self.priority = usual_priority if transport.priority is None else transport.priority
         self.discarded = 0
-        self._arrived, self._lost, self._stream = (
-            arrived,
-            lost,
-            f"{source.name}/{target.name}/{purpose}".casefold(),
-        )
+        self._arrived, self._lost = arrived, lost
+        self._stream = f"{source.name}/{target.name}/{purpose}".casefold()
         self._hops: dict[Wire, Hop] = {}
         self._routes: list[list[Hop]] = []
         self._version = 0
@@ -77,9 +74,8 @@ class Path:
         if self.source.name in self.fabric.dead_endpoints:
             return
         now = self.fabric.clock.now_ns
-        datagram = Datagram(
-            content, size_bytes + IP_HEADER_BYTES * -(-size_bytes // (MTU_BYTES - IP_HEADER_BYTES)), now
-        )
+        fragments = -(-size_bytes // (MTU_BYTES - IP_HEADER_BYTES))
+        datagram = Datagram(content, size_bytes + IP_HEADER_BYTES * fragments, now)
         packets = [Packet(datagram, self, route, 0, ()) for route in self.routes()]
         if not packets or self.source.node in self.fabric.dead_nodes:
             if self._lost:

@@ -79,15 +79,8 @@ class Capture:
                 self._tcp(source, target, True, 0, 1, _SYN | _ACK)
                 self._tcp(target, source, False, 1, 1, _ACK)
                 for start in range(0, len(opening), SEGMENT_BYTES):
-                    self._tcp(
-                        source,
-                        target,
-                        True,
-                        1 + start,
-                        1,
-                        _ACK | _PUSH,
-                        opening[start : start + SEGMENT_BYTES],
-                    )
+                    piece = opening[start : start + SEGMENT_BYTES]
+                    self._tcp(source, target, True, 1 + start, 1, _ACK | _PUSH, piece)
             elif opening:
                 self._udp(source, target, opening)
         return self._opened[source, target]
@@ -111,10 +104,8 @@ class Capture:
         self._ip(source, target, _TCP, front, b"\0\0" + payload)
 
     def _ip(self, source: str, target: str, protocol: int, before_checksum: bytes, after_checksum: bytes) -> None:
-        addresses, size = (
-            self._addresses[source] + self._addresses[target],
-            len(before_checksum) + 2 + len(after_checksum),
-        )
+        addresses = self._addresses[source] + self._addresses[target]
+        size = len(before_checksum) + 2 + len(after_checksum)
         checksum = _checksum(addresses + struct.pack(">2H", protocol, size) + before_checksum + after_checksum)
         front = struct.pack(">2B3H2B", 0x45, 0, 20 + size, 0, 0x4000, 64, protocol)
         packet = front + _checksum(front + addresses) + addresses + before_checksum + checksum + after_checksum

@@ -38,9 +38,8 @@ class Check:
         counts = ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in s["counts"].items() if count)
         lines = [f"{s['case']}: {counts}; {s['base_mva']:g} MVA base, {s['frequency_hz']:g} Hz."]
         if self.converged:
-            (low, low_bus), (high, high_bus) = (
-                pick((v["vm"], bus) for bus, v in s["buses"].items()) for pick in (min, max)
-            )
+            voltages = [(v["vm"], bus) for bus, v in s["buses"].items()]
+            (low, low_bus), (high, high_bus) = min(voltages), max(voltages)
             lines += [
                 f"The power flow converges in {counted(s['iterations'], 'iteration')}: "
                 f"{s['generation_mw']:.1f} MW generated, {s['load_mw']:.1f} MW of load.",

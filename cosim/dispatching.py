@@ -24,6 +24,7 @@ from grid.optimisation.opf import Opf, Optimum
 _HEADING = "# A scenario at the dispatch that cosim dispatch found"
 USUAL_DURATION = "10 s"  # for a case, which has none
 BINDING_PU = 1e-5
+ITERATION_HEADINGS = "PeC (MW)", "start (deg)", "return", "unstable", "margin", "enough", "cost ($/h)"
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,16 @@ class Dispatch:
         kind = "secure" if found["iterations"] else "optimal"
         parts = [f"The {kind} dispatch costs {found['cost']:,.2f} $/h in {found['objective']}."]
         if found["iterations"]:
-            parts[0] += (
-                f" That is {found['cost'] - found['iterations'][0]['cost']:,.2f} more than with no regard to stability."
-            )
+            extra = found["cost"] - found["iterations"][0]["cost"]
+            parts[0] += f" That is {extra:,.2f} more than with no regard to stability."
             parts.append(iteration_table(found["iterations"]))
         rows = [
             [name, fixed(u["p_mw"]), fixed(u["q_mvar"]), fixed(u["v_pu"], 4)] for name, u in found["generators"].items()
         ]
         parts.append(columns(["generator", "MW", "Mvar", "pu"], rows))
-        return "\n\n".join(parts + [f"At a limit: {listed(found['binding'], 20)}."] * bool(found["binding"]))
+        if found["binding"]:
+            parts.append(f"At a limit: {listed(found['binding'], 20)}.")
+        return "\n\n".join(parts)
 
 
 def iteration_table(iterations: list[dict[str, Any]]) -> str:
@@ -59,35 +61,21 @@ def iteration_table(iterations: list[dict[str, Any]]) -> str:
         name for name in iterations[0]["margins"] if not all(each["margins"][name]["stable"] for each in iterations)
     ]
     rows = [
-        [
-            *(
-                f"{number}{'*' * each['chosen']}",
-                name,
-                listed((m := each["margins"][name])["critical"], 3),
-                fixed(m["equivalent_mw"]),
-            ),
-            *(fixed(m[key]) for key in ("start_deg", "return_deg", "unstable_deg")),
-            fixed(m["margin"], 3)
-            + f" on swing {m['swing']}" * (m["swing"] > 1)
-            + " with no intersection" * (not m["intersects"]),
-            *(fixed(ENOUGH * m["accelerating_area"], 3), fixed(each["cost"])),
-        ]
+        [f"{number}{'*' if each['chosen'] else ''}", name, *_margin_cells(each["margins"][name]), fixed(each["cost"])]
         for number, each in enumerate(iterations, 1)
         for name in names or each["margins"]
     ]
-    headings = [
-        "#",
-        "fault",
-        "critical",
-        "PeC (MW)",
-        "start (deg)",
-        "return",
-        "unstable",
-        "margin",
-        "enough",
-        "cost ($/h)",
-    ]
-    return columns(headings, rows)
+    return columns(["#", "fault", "critical", *ITERATION_HEADINGS], rows)
+
+
+def _margin_cells(found: dict[str, Any]) -> list[str]:
+    margin = fixed(found["margin"], 3)
+    if found["swing"] > 1:
+        margin += f" on swing {found['swing']}"
+    if not found["intersects"]:
+        margin += " with no intersection"
+    equivalent = [fixed(found[key]) for key in ("equivalent_mw", "start_deg", "return_deg", "unstable_deg")]
+    return [listed(found["critical"], 3), *equivalent, margin, fixed(ENOUGH * found["accelerating_area"], 3)]
 
 
 def dispatch(

@@ -24,7 +24,7 @@ MAX_SAMPLES = 50_000_000
 SHORTEST_RING_DOWN_S = 3.0
 QUIET_PU = 1e-7  # an oscillation smaller than this is none
 
-Finding = dict[str, Any]
+Ruling = dict[str, Any]
 
 
 class _Watched(NamedTuple):
@@ -37,7 +37,7 @@ class _Watched(NamedTuple):
     ratings: Floats | None = None
 
 
-def _finding(met: object, value: float | None, detail: str) -> Finding:
+def _ruling(met: object, value: float | None, detail: str) -> Ruling:
     return {"met": bool(met), "value": value, "detail": detail}
 
 
@@ -60,15 +60,7 @@ class Judge:
         if (given := criteria.overload) is not None:
             with blaming("criteria", "overload"):
                 self._watch_branches(given if isinstance(given, Overload) else Overload(max=given))
-        for name in (name for name, watched in self._bands.items() if watched.band.from_s >= duration_s):
-            raise scenario.document.error(("criteria", name, "from"), "this is not before the end of the run.")
-        for name, watched in self._bands.items():
-            if watched.band.for_s >= (judged_s := duration_s - watched.band.from_s) - 1e-9:
-                raise scenario.document.error(
-                    ("criteria", name, "for"),
-                    f"only {judged_s:g} s of the run are judged, so no excursion could last longer than this. "
-                    "Shorten it, or run for longer.",
-                )
+        self._require_time_to_fail(scenario)
         if criteria.damping is not None:
             with blaming("criteria", "damping"):
                 self._watch_damping(criteria.damping, scenario)
@@ -80,6 +72,18 @@ class Judge:
             raise scenario.document.error(
                 ("criteria",), f"these need over {MAX_SAMPLES:,} samples. Name fewer buses or branches."
             )
+
+    def _require_time_to_fail(self, scenario: Scenario) -> None:
+        duration_s = scenario.duration_ns / 1e9
+        for name in (name for name, watched in self._bands.items() if watched.band.from_s >= duration_s):
+            raise scenario.document.error(("criteria", name, "from"), "this is not before the end of the run.")
+        for name, watched in self._bands.items():
+            if watched.band.for_s >= (judged_s := duration_s - watched.band.from_s) - 1e-9:
+                raise scenario.document.error(
+                    ("criteria", name, "for"),
+                    f"only {judged_s:g} s of the run are judged, so no excursion could last longer than this. "
+                    "Shorten it, or run for longer.",
+                )
 
     def _columns(self, signals: Sequence[str]) -> slice:
         self.signals += signals
@@ -161,7 +165,7 @@ class Judge:
         )
         return self._failed
 
-    def findings(self, operations: Sequence[Operation]) -> dict[str, Finding]:
+    def findings(self, operations: Sequence[Operation]) -> dict[str, Ruling]:
         criteria = self._criteria
         found = {name: self._judge_band(watched) for name, watched in self._bands.items()}
         if criteria.damping is not None:
@@ -172,21 +176,21 @@ class Judge:
         ):
             if most_mw is not None:
                 lost_mw = self._simulation.effects.lost_mw(kind)
-                found[name] = _finding(lost_mw <= most_mw + 1e-6, lost_mw, f"{lost_mw:.1f} MW, of {most_mw:g} allowed")
+                found[name] = _ruling(lost_mw <= most_mw + 1e-6, lost_mw, f"{lost_mw:.1f} MW, of {most_mw:g} allowed")
         if (most_s := criteria.clearing_time_s) is not None:
-            times = [fault["clearing_time"] for fault in self.faults()]
-            longest = None if None in times else max(times, default=0.0)
-            detail = (
-                "a fault is still fed at the end"
-                if longest is None
-                else f"{1e3 * longest:.1f} ms, of {1e3 * most_s:g} allowed"
-            )
-            found["clearing_time"] = _finding(longest is not None and longest <= most_s + 1e-9, longest, detail)
+            found["clearing_time"] = self._judge_clearing(most_s)
         if criteria.unwanted_trips is not None:
             found["unwanted_trips"] = self._judge_trips(operations)
         return found
 
-    def _judge_band(self, watched: _Watched, since: int | None = None) -> Finding:
+    def _judge_clearing(self, most_s: float) -> Ruling:
+        times_s = [fault["clearing_time"] for fault in self.faults()]
+        if None in times_s:
+            return _ruling(False, None, "a fault is still fed at the end")
+        longest_s = max(times_s, default=0.0)
+        return _ruling(longest_s <= most_s + 1e-9, longest_s, f"{1e3 * longest_s:.1f} ms, of {1e3 * most_s:g} allowed")
+
+    def _judge_band(self, watched: _Watched, since: int | None = None) -> Ruling:
         """A dead bus is lost load, and is not judged here. `value` is the one nearest to, or furthest past, a limit."""
         from scipy.ndimage import minimum_filter1d
 
@@ -194,44 +198,39 @@ class Judge:
         span = int(watched.band.for_s / self._cycle_s + 1e-6) + (2 if watched.band.for_s else 1)
         first = max(first, (since or 0) - span)
         if not (rows := self.rows[first:]) or (since is not None and len(rows) < span):
-            return _finding(True, None, "the run ended before this was judged")
+            return _ruling(True, None, "the run ended before this was judged")
         parts = [np.array([row[columns] for row in rows]) for columns in watched.columns]
         values = parts[0] if watched.ratings is None else np.hypot(*parts) / watched.ratings
-        beyond = np.where(
-            (values == 0) & (watched.ratings is None),
-            -np.inf,
-            np.maximum(watched.lowest - values, values - watched.highest),
-        )
+        dead = (values == 0) & (watched.ratings is None)
+        beyond = np.where(dead, -np.inf, np.maximum(watched.lowest - values, values - watched.highest))
         span = min(span, len(rows))
         lasting = minimum_filter1d(beyond, span, axis=0, mode="constant", cval=-np.inf)  # the least over each stretch
         row, column = np.unravel_index(lasting.argmax(), lasting.shape)
         if lasting[row, column] == -np.inf:
-            return _finding(True, None, "no bus was alive to be judged")
+            return _ruling(True, None, "no bus was alive to be judged")
         value = float(values[np.abs(beyond[:, column] - lasting[row, column]).argmin(), column])
         shown = f"{value:.1%}" if watched.ratings is not None else f"{value:.3f}"
         when = f"{'around' if span > 1 else 'at'} {(first + row) * self._cycle_s:.2f} s"
-        return _finding(
-            lasting[row, column] <= 0, value, f"{watched.elements[column]} has {shown} {watched.unit} {when}"
-        )
+        detail = f"{watched.elements[column]} has {shown} {watched.unit} {when}"
+        return _ruling(lasting[row, column] <= 0, value, detail)
 
-    def _judge_damping(self) -> Finding:
+    def _judge_damping(self) -> Ruling:
         rows = np.array(self.rows[math.ceil(self._rings_from_s / self._cycle_s) :]).reshape(-1, len(self.signals))
         if self._simulation.lost_synchronism_s is not None or len(rows) * self._cycle_s < SHORTEST_RING_DOWN_S - 0.1:
-            return _finding(False, None, "there was no ring-down to measure")
+            return _ruling(False, None, "there was no ring-down to measure")
         signals = rows[:, self._ringing]
         if self._floor.minus:
             signals = signals - rows[:, self._reference]
         elif not self._floor.signal:
             signals = signals - signals.mean(axis=1, keepdims=True)
         if not (found := [mode for mode in modes(signals, self._cycle_s) if mode.size > QUIET_PU]):
-            return _finding(True, None, "nothing oscillates")
+            return _ruling(True, None, "nothing oscillates")
         worst = min(found, key=lambda mode: mode.damping)
         detail = f"{worst.damping:.1%} at {worst.frequency_hz:.2f} Hz, of {100 * self._floor.at_least:g}% required"
-        return _finding(worst.damping >= self._floor.at_least, worst.damping, detail) | {
-            "frequency": worst.frequency_hz
-        }
+        met = worst.damping >= self._floor.at_least
+        return _ruling(met, worst.damping, detail) | {"frequency": worst.frequency_hz}
 
-    def _judge_trips(self, operations: Sequence[Operation]) -> Finding:
+    def _judge_trips(self, operations: Sequence[Operation]) -> Ruling:
         """A trip is wanted if it is excepted, or opens a faulted branch, or one at a faulted bus."""
         unwanted = []
         for operation in (each for each in operations if isinstance(each.action, Open | Trip | Shed)):
@@ -245,4 +244,4 @@ class Judge:
             if not set(places(operation.action, self._names)) <= self._allowed | faulted:
                 unwanted.append(operation.action.target)
         detail = f"{len(unwanted)}: {listed(unwanted, 4)}" if unwanted else "none"
-        return _finding(len(unwanted) <= self._trips.at_most, len(unwanted), detail)
+        return _ruling(len(unwanted) <= self._trips.at_most, len(unwanted), detail)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -90,22 +90,10 @@ def limit(
         for _ in range(CLOSER_LOOKS):
             doubtful = [trials.snap((a + b) / 2) for a, b in pairwise(points) if trials.may_hide_a_change(a, b)]
             points = sorted({*points, *doubtful[:scan]}, reverse=last < first)
-        changes = [
-            _bisect(trials.passes, trials.snap, a, b, trials.closest)
-            for a, b in pairwise(points)
-            if trials.passes(a) != trials.passes(b)
-        ]
+        changes = [trials.bisect(a, b) for a, b in pairwise(points) if trials.passes(a) != trials.passes(b)]
     found = changes[0].limit if changes else None
     unit, runs = trials.dimension.unit, len(trials.outcomes)
     return Limit(found, unit, vary, (first, last), trials.passes(points[0]), changes, runs, scan, trials.warnings)
-
-
-def _bisect(
-    passes: Callable[[float], bool], snap: Callable[[float], float], a: float, b: float, closest: float
-) -> Change:
-    while abs(b - a) > closest and (middle := snap((a + b) / 2)) not in (a, b):
-        a, b = (middle, b) if passes(middle) == passes(a) else (a, middle)
-    return Change(a if passes(a) else b, (a, b), "failed" if passes(a) else "passed")
 
 
 class _Outcome(NamedTuple):
@@ -146,6 +134,13 @@ class Search:
 
     def passes(self, value: float) -> bool:
         return self._outcome(value).passed
+
+    def bisect(self, a: float, b: float) -> Change:
+        """Between two values whose verdicts differ."""
+        passed = self.passes(a)
+        while abs(b - a) > self.closest and (middle := self.snap((a + b) / 2)) not in (a, b):
+            a, b = (middle, b) if self.passes(middle) == passed else (a, middle)
+        return Change(a if passed else b, (a, b), "failed" if passed else "passed")
 
     def may_hide_a_change(self, a: float, b: float) -> bool:
         one, other = self._outcome(a), self._outcome(b)

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from agents.relays.base import Relay
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import InputError, translated
@@ -16,9 +15,11 @@ from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.scenario.outages import words_of
 from cosim.studies.contingencies import Faults, contingencies, left_out, movable
+from cosim.studies.rows import first_scheme_action_ns
 from cosim.wording import columns, fixed, shown
 from grid.analysis.shedding import Shedding, choose
 from grid.errors import CaseError, listed
+from grid.names import Names
 
 USUAL_AFTER_S = 0.1
 
@@ -28,27 +29,23 @@ class Sheddings:
     summary: dict[str, Any]
 
     def __str__(self) -> str:
-        parts = []
+        after, parts = f"{shown(self.summary['after'], 's')} after it is cleared", []
         for name, found in self.summary["contingencies"].items():
-            after = f"{shown(self.summary['after'], 's')} after it is cleared"
-            verdict = (
-                f"trip {listed(found['trip'], 99)}, {after}"
-                if found["trip"]
-                else f"no trip that was tried saves it, {after}"
-            )
-            parts.append(f"For {name}: {'stable with no action' if found['unaided']['stable'] else verdict}.")
-            rows = [
-                [
-                    *(" + ".join(each["units"]), *(fixed(each[key]) for key in ("shed_mw", "cost_after", "cost"))),
-                    {None: "not tried", True: "stable", False: "unstable"}[each["stable"]],
-                    fixed(each["margin"], 3),
-                ]
-                for each in found["choices"]
-            ]
-            parts += [columns(["units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin"], rows)] * bool(
-                rows
-            )
+            if found["unaided"]["stable"]:
+                parts.append(f"For {name}: stable with no action.")
+            elif found["trip"]:
+                parts.append(f"For {name}: trip {listed(found['trip'], 99)}, {after}.")
+            else:
+                parts.append(f"For {name}: no trip that was tried saves it, {after}.")
+            if rows := [_row(choice) for choice in found["choices"]]:
+                parts.append(columns(["units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin"], rows))
         return "\n\n".join(parts)
+
+
+def _row(choice: dict[str, Any]) -> list[str]:
+    verdict = {None: "not tried", True: "stable", False: "unstable"}[choice["stable"]]
+    amounts = [fixed(choice[key]) for key in ("shed_mw", "cost_after", "cost")]
+    return [" + ".join(choice["units"]), *amounts, verdict, fixed(choice["margin"], 3)]
 
 
 def shed(
@@ -69,29 +66,29 @@ def shed(
         if not (cases := contingencies(document, loaded, faults)):
             raise loaded.document.error(("events",), "there is no fault to shed for. Add one with a duration.")
         warnings = loaded.warnings + left_out(loaded)
-        after_s = _achieved_s(document) if after is None and loaded.agents else None
-        if after_s is None:
-            after_s = USUAL_AFTER_S if after is None else loaded.number(after, units.TIME, "--after")
-            warnings += ["No scheme acts in this scenario, so the trip is put 100 ms after the clearing."] * (
-                after is None
-            )
+        if after is not None:
+            after_s = loaded.number(after, units.TIME, "--after")
+        elif loaded.agents and (achieved_s := _achieved_s(document)) is not None:
+            after_s = achieved_s
+        else:
+            after_s = USUAL_AFTER_S
+            warnings.append("No scheme acts in this scenario, so the trip is put 100 ms after the clearing.")
         if after_s < 0:
             raise InputError("--after cannot be negative.")
-        try:
-            sheddable = (
-                None if generators is None else [loaded.start.names.full("gen", name) for name in words_of(generators)]
-            )
-        except CaseError as error:
-            raise InputError(f"--generators: {error.cause}") from None
-        options = {"step_s": loaded.grid.step_s, "try_all": try_all}
-        found = {c.name: choose(loaded.start, c, after_s, sheddable, loaded.grid.objective, **options) for c in cases}  # type: ignore[arg-type]
-    return Sheddings(
-        {
-            "after": after_s,
-            "contingencies": {name: _described(each) for name, each in found.items()},
-            "warnings": warnings,
-        }
-    )
+        sheddable = None if generators is None else _full_names(loaded.start.names, generators)
+        objective, step_s = loaded.grid.objective, loaded.grid.step_s
+        found = {}
+        for case in cases:
+            shedding = choose(loaded.start, case, after_s, sheddable, objective, step_s=step_s, try_all=try_all)
+            found[case.name] = _described(shedding)
+    return Sheddings({"after": after_s, "contingencies": found, "warnings": warnings})
+
+
+def _full_names(names: Names, generators: str | int | Sequence[str | int]) -> list[str]:
+    try:
+        return [names.full("gen", name) for name in words_of(generators)]
+    except CaseError as error:
+        raise InputError(f"--generators: {error.cause}") from None
 
 
 def _achieved_s(document: Document) -> float | None:
@@ -101,13 +98,9 @@ def _achieved_s(document: Document) -> float | None:
     fault = next(iter(parts.grid.judge.faults()), None)
     if fault is None or fault["clearing_time"] is None:
         return None
-    commands_s = (
-        each.time_ns / 1e9
-        for each in parts.host.operations
-        if each.action.id and not isinstance(parts.host.agents.get(each.controller), Relay)
-    )
-    acted_s = next((time_s for time_s in commands_s if time_s >= fault["time"]), None)
-    return None if acted_s is None else round(max(acted_s - fault["time"] - fault["clearing_time"], 0.0), 9)
+    if (acted_ns := first_scheme_action_ns(parts, round(fault["time"] * 1e9))) is None:
+        return None
+    return round(max(acted_ns / 1e9 - fault["time"] - fault["clearing_time"], 0.0), 9)
 
 
 def _described(found: Shedding) -> dict[str, Any]:

@@ -41,6 +41,11 @@ class NamedBranch(NamedTuple):
         )
 
 
+def bus_of(name: str) -> int:
+    """Of a generator or load, from its full name."""
+    return int(name.partition("/")[0])
+
+
 def _split(text: object) -> tuple[str, str]:
     where, _, identifier = str(text).partition("/")
     return where.strip(), identifier.strip().strip("'\"").strip().casefold()

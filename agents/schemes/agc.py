@@ -8,12 +8,10 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Annotated
 
-from agents.agent import Agent
+from agents.agent import Agent, Positive
 from agents.errors import SettingError
 from agents.frames import Frame
 from grid.actions import Action, Adjust, BranchName, BusName, GeneratorName
-
-Positive = Annotated[float, "positive"]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -53,10 +51,8 @@ class Agc(Agent):
             return
         export_mw, deviation_hz = map(fmean, zip(*self._samples, strict=True))
         self._samples, self._due_s = [], (math.floor(frame.stamp_s / self.period_s + 1e-6) + 1) * self.period_s
-        error_mw, most_mw = (
-            export_mw - self._schedule_mw + self.bias_mw_per_hz * deviation_hz,
-            self.limit_mw or math.inf,
-        )
+        error_mw = export_mw - self._schedule_mw + self.bias_mw_per_hz * deviation_hz
+        most_mw = self.limit_mw or math.inf
         self._integral_mw = min(max(self._integral_mw - self.ki * error_mw * self.period_s, -most_mw), most_mw)
         total_mw = min(max(self._integral_mw - self.kp * error_mw, -most_mw), most_mw)
         for name, share in self.generators.items():

@@ -10,13 +10,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from agents.agent import Agent
+from agents.agent import Agent, Positive
 from agents.errors import SettingError
 from agents.frames import Frame
 from agents.schemes.swing import Swing
 from grid.actions import Action, GeneratorName, Shed, Trip
+from grid.names import bus_of
 
-Positive = Annotated[float, "positive"]
 VOTERS = ("lagrangian", "effort", "angle")
 
 
@@ -48,10 +48,8 @@ class AngleInstability(Agent):
         if len(self.calibration) < 2:
             raise SettingError("this scheme needs thresholds. Make them with cosim calibrate.", "calibration")
         self._generators = list(self.calibration)
-        buses = [name.partition("/")[0] for name in self._generators]
         self._signals = [
-            (f"bus.{bus}.angle", f"bus.{bus}.f", f"gen.{name}.p")
-            for bus, name in zip(buses, self._generators, strict=True)
+            (f"bus.{bus_of(name)}.angle", f"bus.{bus_of(name)}.f", f"gen.{name}.p") for name in self._generators
         ]
         self._require((signal for signals in self._signals for signal in signals), "calibration")
         given = list(self.calibration.values())
@@ -59,9 +57,8 @@ class AngleInstability(Agent):
             name: self.margin * np.array([getattr(t, name) for t in given])
             for name in ("energy", "lagrangian", "effort", "later_effort")
         }
-        self._swing = Swing(
-            np.array([t.inertia_s for t in given]) / (math.pi * case.frequency_hz), self.critical_angle_deg
-        )
+        inertias_s = np.array([t.inertia_s for t in given])
+        self._swing = Swing(inertias_s / (math.pi * case.frequency_hz), self.critical_angle_deg)
         self._sheddable = np.array([bool(host.owners(Trip(name), required=False)) for name in self._generators])
         self._loads = [x for x in case.loads if x.in_service and x.drawn(1.0).real > 0]
         self._named_s = {name: np.full(len(given), -math.inf) for name in (*VOTERS, "energy")}
@@ -77,12 +74,10 @@ class AngleInstability(Agent):
         if not self._armed:
             return
         case, swing = self._host.names.case, self._swing
-        angles, frequencies, powers = np.array(
-            [[frame.value(s) for s in signals] for signals in self._signals], float
-        ).T
-        swing.update(
-            frame.stamp_s, np.radians(angles), math.tau * (frequencies - case.frequency_hz), powers / case.base_mva
-        )
+        readings = [[frame.value(signal) for signal in signals] for signals in self._signals]
+        angles_deg, frequencies_hz, powers_mw = np.array(readings, float).T
+        speeds = math.tau * (frequencies_hz - case.frequency_hz)
+        swing.update(frame.stamp_s, np.radians(angles_deg), speeds, powers_mw / case.base_mva)
         named = {name: self._named_by(name) for name in (VOTERS if self.detector == "vote" else [self.detector])}
         for name, generator in named.items():
             if generator is not None:
@@ -116,8 +111,8 @@ class AngleInstability(Agent):
         swing, self._armed = self._swing, False
         frame.value(self._signals[named][0])  # so that the cause follows this generator's PMU
         self.log("detect", f"gen.{self._generators[named]}", self.detector)
-        bus = self._generators[chosen].partition("/")[0]
-        plant = [k for k, name in enumerate(self._generators) if name.partition("/")[0] == bus and self._sheddable[k]]
+        bus = bus_of(self._generators[chosen])
+        plant = [k for k, name in enumerate(self._generators) if bus_of(name) == bus and self._sheddable[k]]
         shed_mw = self.fraction * swing.scheduled[plant].sum() * self._host.names.case.base_mva
         actions = [
             *(Trip(self._generators[k], self.fraction) for k in plant),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from grid.actions import Action, Shed, Trip
+from grid.names import bus_of
 
 # From the most severe: the deviation in Hz; how many plants or loads act; units per plant; the wait afterwards in s.
 OVER = ((2.5, None, 2, 1.0), (1.5, None, 1, 0.8), (0.5, 1, 1, 0.5))
@@ -50,7 +51,7 @@ class Balancer:
         places, each, wait_s = stage
         kept = int(side > 0)  # a plant keeps its last unit, since an island with no machine is lost
         left = {name: b for name, b in (self._plants if side > 0 else self._loads).items() if b.count - b.gone > kept}
-        order = sorted(left, key=lambda name: -side * deviations_hz.get(int(name.partition("/")[0]), mean_hz))
+        order = sorted(left, key=lambda name: -side * deviations_hz.get(bus_of(name), mean_hz))
         actions: list[Action] = []
         for name in order:
             blocks, persists = left[name], stamp_s >= self._since_s + PERSISTS_S and not actions

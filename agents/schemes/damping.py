@@ -7,11 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated
 
-from agents.agent import Agent
+from agents.agent import Agent, Positive
 from agents.frames import Frame
 from grid.actions import Action, Adjust, GeneratorName
-
-Positive = Annotated[float, "positive"]
 
 
 class Lag:

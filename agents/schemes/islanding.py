@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from agents.agent import Agent
+from agents.agent import Agent, Positive
 from agents.errors import SettingError
 from agents.frames import Frame
 from agents.schemes.balancing import LOAD_STEPS, Balancer, Blocks
@@ -20,15 +20,11 @@ from agents.schemes.recovery import Recovery
 from grid.actions import Action, GeneratorName, Open, Shed, Trip
 from grid.analysis.partition import least_cut, relative_distances
 from grid.errors import listed
+from grid.names import NamedBranch, bus_of
 
-Positive = Annotated[float, "positive"]
 THESIS_RATE_HZ = 60  # `coherency` is on a sum over frames at this rate
 DEFAULT_UNITS = 4
 UNSWITCHABLE_MW = 1e7  # what it costs to cut a branch that no actuator owns
-
-
-def _bus_of(name: str) -> int:
-    return int(name.partition("/")[0])
 
 
 @dataclass(kw_only=True, eq=False)
@@ -49,7 +45,7 @@ class Islanding(Agent):
         if len(self.calibration) < 2:
             raise SettingError("this scheme needs stability boundaries. Make them with cosim calibrate.", "calibration")
         self._generators = list(self.calibration)
-        self._terminals = [_bus_of(name) for name in self._generators]
+        self._terminals = [bus_of(name) for name in self._generators]
         self._require((f"bus.{bus}.angle" for bus in self._terminals), "calibration")
         reaching = host.pmus_reaching(self.name)
         self._rate_hz = host.catalogue.rate_hz(f"bus.{self._terminals[0]}.v", reaching)
@@ -79,9 +75,8 @@ class Islanding(Agent):
         recovery = self._recovery
         self._recent.append(frame)
         recovery.update(frame.stamp_s, np.array([frame.value(f"bus.{bus}.v") for bus in self._terminals], float))
-        self._advance.update(
-            np.array([frame.value(f"bus.{bus}.angle") for bus in self._terminals], float), recovery.calm
-        )
+        angles_deg = np.array([frame.value(f"bus.{bus}.angle") for bus in self._terminals], float)
+        self._advance.update(angles_deg, recovery.calm)
         if recovery.calm:
             self._calm.append(frame)
         if recovery.critical is not None and recovery.window_full:
@@ -105,45 +100,53 @@ class Islanding(Agent):
 
     def _split(self, frame: Frame, critical: int) -> None:
         host, case = self._host, self._host.names.case
-        inner, sources = sorted(self._critical_buses(critical)), sorted(set(self._terminals))
+        inner = sorted(self._critical_buses(critical))
         opened = [b for b in self._branches if self._latest(self._recent, f"branch.{b.name}.closed") == 0]
-        rows = relative_distances(case, sources, [end.branch for branch in opened for end in branch.ends])
-        loads_mw: dict[int, float] = defaultdict(float)
-        for load in (load for load in case.loads if load.in_service):
-            loads_mw[load.bus] += load.drawn(1.0).real * case.base_mva
+        closed = [b for b in self._branches if b not in opened and all(case.branches[b.ends[0].branch].closed)]
         outputs_mw = {
             unit.name: self._latest(self._calm, f"gen.{unit.name}.p") or unit.p * case.base_mva
             for unit in case.generators
             if unit.in_service
         }
-        output_mw = sum(mw for name, mw in outputs_mw.items() if _bus_of(name) in inner)
-        angles = {bus: a for bus in self._buses if (a := self._latest(self._recent, f"bus.{bus}.angle")) is not None}
-        near = {bus: row[[sources.index(each) for each in inner]] for bus, row in rows.items()}
-        surplus_mw = output_mw - sum(loads_mw[bus] for bus in inner)
-        taken = search_loads(inner, angles, near, loads_mw, surplus_mw, self.farthest, self.balanced * output_mw)
-        closed = [b for b in self._branches if b not in opened and all(case.branches[b.ends[0].branch].closed)]
-        flows: dict[tuple[int, int], float] = defaultdict(float)
-        for branch in closed:
-            seen = (self._latest(self._calm, f"branch.{branch.seen_from(end.bus)}.p") for end in branch.ends)
-            flow_mw = next((abs(p) for p in seen if p is not None), case.base_mva)
-            for end in branch.ends[1:]:
-                pair = min(branch.ends[0].bus, end.bus), max(branch.ends[0].bus, end.bus)
-                flows[pair] += flow_mw if host.owners(Open(branch.name), required=False) else UNSWITCHABLE_MW
-        leanings = {bus: bus in taken for bus, mw in loads_mw.items() if mw and bus not in sources}
-        islands = least_cut(flows, inner, set(sources) - set(inner), leanings)
+        leanings = self._leanings(inner, opened, outputs_mw)
+        islands = least_cut(self._costs_of_cutting(closed), inner, set(self._terminals) - set(inner), leanings)
         cut = [b.name for b in closed if not any({end.bus for end in b.ends} <= island for island in islands)]
         frame.value(f"bus.{self._terminals[critical]}.v")  # so that the cause follows this generator's PMU
         self.log("detect", f"gen.{self._generators[critical]}", f"going out of step with the buses {listed(inner, 99)}")
         for island in islands:
             self.log("island", "", listed(sorted(island), 9999))
             self._balancers.append(self._balancer(island, outputs_mw))
-        self.after(
-            self.processing_s, self.command, *(Open(name) for name in cut if host.owners(Open(name), required=False))
-        )
+        switchable = [Open(name) for name in cut if host.owners(Open(name), required=False)]
+        self.after(self.processing_s, self.command, *switchable)
+
+    def _leanings(self, inner: list[int], opened: list[NamedBranch], outputs_mw: dict[str, float]) -> dict[int, bool]:
+        """For each load bus, whether the search takes it into the island of the generators at `inner`."""
+        case, sources = self._host.names.case, sorted(set(self._terminals))
+        rows = relative_distances(case, sources, [end.branch for branch in opened for end in branch.ends])
+        loads_mw: dict[int, float] = defaultdict(float)
+        for load in (load for load in case.loads if load.in_service):
+            loads_mw[load.bus] += load.drawn(1.0).real * case.base_mva
+        output_mw = sum(mw for name, mw in outputs_mw.items() if bus_of(name) in inner)
+        angles = {bus: a for bus in self._buses if (a := self._latest(self._recent, f"bus.{bus}.angle")) is not None}
+        near = {bus: row[[sources.index(each) for each in inner]] for bus, row in rows.items()}
+        surplus_mw = output_mw - sum(loads_mw[bus] for bus in inner)
+        taken = search_loads(inner, angles, near, loads_mw, surplus_mw, self.farthest, self.balanced * output_mw)
+        return {bus: bus in taken for bus, mw in loads_mw.items() if mw and bus not in sources}
+
+    def _costs_of_cutting(self, closed: list[NamedBranch]) -> dict[tuple[int, int], float]:
+        """For each pair of buses, the MW that flowed between them before the fault."""
+        flows: dict[tuple[int, int], float] = defaultdict(float)
+        for branch in closed:
+            seen = (self._latest(self._calm, f"branch.{branch.seen_from(end.bus)}.p") for end in branch.ends)
+            flow_mw = next((abs(p) for p in seen if p is not None), self._host.names.case.base_mva)
+            for end in branch.ends[1:]:
+                pair = min(branch.ends[0].bus, end.bus), max(branch.ends[0].bus, end.bus)
+                flows[pair] += flow_mw if self._host.owners(Open(branch.name), required=False) else UNSWITCHABLE_MW
+        return flows
 
     def _balancer(self, island: set[int], outputs_mw: dict[str, float]) -> Balancer:
         host, case = self._host, self._host.names.case
-        made = {name: mw for name, mw in outputs_mw.items() if _bus_of(name) in island}
+        made = {name: mw for name, mw in outputs_mw.items() if bus_of(name) in island}
         drawn = {x.name: x.drawn(1.0).real * case.base_mva for x in case.loads if x.in_service and x.bus in island}
         plants = {
             name: Blocks(count := self.units.get(name, DEFAULT_UNITS), mw / count)

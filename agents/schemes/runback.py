@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from statistics import fmean, linear_regression
 from typing import Annotated, Literal
 
-from agents.agent import Agent
+from agents.agent import Agent, Positive
 from agents.conditions import Condition, Level, Watcher
 from agents.errors import SettingError
 from agents.frames import Frame
@@ -21,7 +21,6 @@ HEALTHY_PU = 0.7  # in a fault a flow may vanish with its line still in
 FIXED_SHARE, ALLOWANCE = 1.15, 1.1
 LEAST_STEP_PERCENT = 1.0  # of a rating; smaller steps would creep up on it for ever
 AVERAGE_S, HISTORY_S = 0.5, 2.0
-Positive = Annotated[float, "positive"]
 
 
 @dataclass(frozen=True)
@@ -54,18 +53,16 @@ class Runback(Agent):
     def rating_of(self, names: Names, branch: str) -> Rating:
         line = names.case.branches[names.branch(branch).ends[0].branch]
         if branch not in self.ratings and line.rating_mva <= 0:
-            raise SettingError(
-                f"the case does not rate {branch}. Give its normal and emergency under ratings.", "monitored"
-            )
+            cause = f"the case does not rate {branch}. Give its normal and emergency under ratings."
+            raise SettingError(cause, "monitored")
         return self.ratings.get(branch) or Rating(line.rating_mva, max(line.emergency_mva, line.rating_mva))
 
     def _connect(self) -> None:
         host = self._host
         if not self.outages or not self.poles_mw or (self.method == "sensitivity" and not self.monitored):
             raise SettingError("runback needs outages, poles and, unless its method is fixed, monitored branches.")
-        if self.method == "sensitivity" and (
-            lacking := [name for name in self.outages if name not in self.calibration]
-        ):
+        lacking = [name for name in self.outages if name not in self.calibration]
+        if lacking and self.method == "sensitivity":
             raise SettingError(
                 f"there are no sensitivities for losing {lacking[0]}. Make them with cosim calibrate.", "calibration"
             )
@@ -73,16 +70,18 @@ class Runback(Agent):
             for name in getattr(self, key):
                 self._require([f"branch.{name}.p"], key)
         self._ratings = {name: self.rating_of(host.names, name) for name in self.monitored}
-        low = {"absolute": True, "below": Level(OUT_MW, "MW"), "for_s": OUT_CYCLES / host.names.case.frequency_hz}
-        bridged_s, feeders = 0.0 if self.missing == "block" else self.max_hold_s, host.pmus_by_feeder(self.name)
-        self._watchers = {
-            name: Watcher(Condition(signal=f"branch.{name}.p", **low), host.catalogue, feeders, bridged_s)  # type: ignore[arg-type]
-            for name in self.outages
-        }
+        self._watchers = {name: self._watch_for_loss(name) for name in self.outages}
         self._history: dict[str, deque[tuple[float, complex]]] = {
             name: deque() for name in (*self.outages, *self.monitored)
         }
         self._lost, self._next_s, self._emergency_s = "", math.inf, math.inf
+
+    def _watch_for_loss(self, branch: str) -> Watcher:
+        host = self._host
+        for_s = OUT_CYCLES / host.names.case.frequency_hz
+        idle = Condition(signal=f"branch.{branch}.p", absolute=True, below=Level(OUT_MW, "MW"), for_s=for_s)
+        bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
+        return Watcher(idle, host.catalogue, host.pmus_by_feeder(self.name), bridged_s)
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         return ((("poles", name), Order(name, change_mw=0.0)) for name in self.poles_mw)
@@ -102,10 +101,8 @@ class Runback(Agent):
             if spell := self._watchers[name].judge(frame):
                 self._recognise(name, spell.first_ns / 1e9, now_s)
         if self._lost and self.method == "sensitivity":
-            self._relieve(
-                frame,
-                [name for name in fresh if self.calibration[self._lost].get(name, 0.0) > 0 and name in self._ratings],
-            )
+            relieved = self.calibration[self._lost]
+            self._relieve(frame, [name for name in fresh if relieved.get(name, 0.0) > 0 and name in self._ratings])
 
     def _recognise(self, name: str, since_s: float, now_s: float) -> None:
         earlier = [flow.real for stamp_s, flow in self._history[name] if stamp_s < since_s - 0.25]
@@ -137,9 +134,8 @@ class Runback(Agent):
         target = (normal + emergency) / 2 if pause_s else normal
         self._next_s = self._emergency_s = now_s + (pause_s or self.wait_s)
         frame.value(f"branch.{worst}.p")  # so that the cause follows this line's PMU
-        self.log(
-            "detect", f"branch.{worst}", f"mode {1 if pause_s else 2}: {over[worst]:.0f} MVA, aiming at {target:.0f}"
-        )
+        mode = 1 if pause_s else 2
+        self.log("detect", f"branch.{worst}", f"mode {mode}: {over[worst]:.0f} MVA, aiming at {target:.0f}")
         excess_percent = max(100 * (over[worst] - target) / normal, LEAST_STEP_PERCENT)
         self._reduce(ALLOWANCE * self.calibration[self._lost][worst] * excess_percent)
 

@@ -39,10 +39,8 @@ def _unpack_phasor(station: Station, channel: Phasor, first: float, second: floa
     if not station.float_phasors:
         if second == NO_DATA and (station.polar or first == NO_DATA):
             return _NAN
-        first, second = (
-            first * channel.scale * 1e-5,
-            second * (1e-4 if station.polar else channel.scale * 1e-5),
-        )
+        first = first * channel.scale * 1e-5
+        second *= 1e-4 if station.polar else channel.scale * 1e-5
     if not math.isfinite(first + second):
         return _NAN
     return cmath.rect(first, second) if station.polar else complex(first, second)

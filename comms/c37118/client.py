@@ -70,9 +70,8 @@ class Client:
         self.idcode, self._udp, self._timeout_s = idcode, udp, timeout_s
         self.decoder = Decoder()
         self._frames: deque[Frame] = deque()
-        family, kind, _, _, address = socket.getaddrinfo(
-            host, port, type=socket.SOCK_DGRAM if udp else socket.SOCK_STREAM
-        )[0]
+        kind = socket.SOCK_DGRAM if udp else socket.SOCK_STREAM
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=kind)[0]
         self._socket = socket.socket(family, kind)
         try:
             self._socket.settimeout(timeout_s)

@@ -6,7 +6,7 @@ from enum import IntEnum
 TCP_PORT, UDP_PORT = 4712, 4713
 
 # Bits of a station's STAT word.
-DATA_ERROR, ABSENT, SYNC_LOST, MODIFIED = 0xC000, 0x8000, 0x2000, 0x0200
+DATA_ERROR, ABSENT, SYNC_LOST = 0xC000, 0x8000, 0x2000
 
 
 class FrameError(Exception):

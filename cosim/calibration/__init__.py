@@ -74,10 +74,9 @@ def calibrate(
         )
     with translated():
         loaded = load_scenario(document.overridden({f"agents.{name}.calibration": None for name in kinds}))
-        with loaded.document.blaming("agents", chosen[0]):
-            found = Calibration(
-                chosen[0], _METHODS[kinds[chosen[0]]](loaded, loaded.agents[chosen[0]]), loaded.warnings
-            )
+        (name,) = chosen
+        with loaded.document.blaming("agents", name):
+            found = Calibration(name, _METHODS[kinds[name]](loaded, loaded.agents[name]), loaded.warnings)
     if out is not None:
         with writing_file(Path(out), (_HEADING.encode(),), "an earlier calibration") as scratch:
             scratch.write_text(f"{found}\n", encoding="utf-8")

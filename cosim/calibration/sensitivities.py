@@ -17,7 +17,8 @@ SETTLED_NS = range(12 * 10**9, 16 * 10**9, 10**8)
 
 def runback_sensitivities(scenario: Scenario, scheme: Runback) -> dict[str, dict[str, Any]]:
     """A branch that a reduction does not relieve throughout is left out."""
-    at_rest, found = Simulation(scenario.start, scenario.grid.step_s), {}
+    at_rest = Simulation(scenario.start, scenario.grid.step_s)
+    found: dict[str, dict[str, Any]] = {}
     for outage in scheme.outages:
         signals = [f"branch.{outage}.p", *(f"hvdc.{pole}.p" for pole in scheme.poles_mw)]
         lost_mw, *sent_mw = at_rest.sample(0, at_rest.signals.probes(signals))
@@ -32,16 +33,12 @@ def runback_sensitivities(scenario: Scenario, scheme: Runback) -> dict[str, dict
                 f"losing {outage} gives no stable runs to fit: it carries nothing, or the system cannot bear it.",
                 "outages",
             )
-        found[outage] = {
-            name: round(
-                fit_sensitivity(list(stable), flows.tolist(), scheme.rating_of(scenario.start.names, name).normal_mva)[
-                    0
-                ],
-                3,
-            )
-            for name, flows in zip(lines, np.array(list(stable.values())).T, strict=True)
-            if (np.diff(flows) < 0).all()
-        }
+        found[outage] = {}
+        for name, flows_mva in zip(lines, np.array(list(stable.values())).T, strict=True):
+            if (np.diff(flows_mva) < 0).all():
+                rating_mva = scheme.rating_of(scenario.start.names, name).normal_mva
+                slope, _ = fit_sensitivity(list(stable), flows_mva.tolist(), rating_mva)
+                found[outage][name] = round(slope, 3)
     return found
 
 

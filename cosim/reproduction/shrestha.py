@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.checking import check
-from cosim.dispatching import dispatch, iteration_table
+from cosim.dispatching import ITERATION_HEADINGS, dispatch, iteration_table
 from cosim.reproduction import Tables
 from cosim.shedding import shed
 from cosim.wording import columns, fixed
@@ -71,12 +71,8 @@ def _small_systems(found: dict[str, Any]) -> Iterator[str]:
     nine = [dispatch(scenario(NINE_BUS, *fault)).summary for fault in ((7, 0.35, "7-5"), (9, 0.3, "9-6"))]
     yield _iterations(found, "6.2", "9 buses, a fault at bus 7", nine[0])
     yield _costs(found, "6.3", "9 buses", nine)
-    yield _costs(
-        found,
-        "6.7",
-        "39 buses",
-        [dispatch(scenario(THIRTY_NINE_BUS, *f)).summary for f in ((4, 0.25, "4-5"), (21, 0.16, "21-22"))],
-    )
+    faults = (4, 0.25, "4-5"), (21, 0.16, "21-22")
+    yield _costs(found, "6.7", "39 buses", [dispatch(scenario(THIRTY_NINE_BUS, *fault)).summary for fault in faults])
     second = {
         f"{bus}/{unit + 1}": {"cost": [a * UNITS.get(bus, 1), b, 0]}
         for bus, (a, b) in enumerate(COST_FUNCTION_II, 30)
@@ -92,9 +88,8 @@ def _large_system(found: dict[str, Any], case: Path, dynamics: Path) -> Iterator
     outputs = check(case).summary["generators"]
     grid["generators"] = {name: {"max": unit["p_mw"] + HEADROOM_MW} for name, unit in outputs.items()}
     for number, fault in (("6.9", (7, 0.14, "7-6")), ("6.10", (25, 0.24, "25-27/1"))):
-        yield _iterations(
-            found, number, f"145 buses, a fault at bus {fault[0]}", dispatch(scenario(grid, *fault)).summary
-        )
+        ours = dispatch(scenario(grid, *fault)).summary
+        yield _iterations(found, number, f"145 buses, a fault at bus {fault[0]}", ours)
     yield _shedding(found, "6.15", "145 buses", scenario(grid, 25, 0.205, "25-12/1", "25-12/2"))
 
 
@@ -104,7 +99,7 @@ def _iterations(found: dict[str, Any], number: str, title: str, ours: dict[str, 
         [str(k), *(fixed(x, 3 if n in (4, 5) else 2) for n, x in enumerate(row))]
         for k, row in enumerate(ITERATIONS[number], 1)
     ]
-    printed = columns(["#", "PeC (MW)", "start (deg)", "return", "unstable", "margin", "enough", "cost ($/h)"], rows)
+    printed = columns(["#", *ITERATION_HEADINGS], rows)
     return f"Table {number}: {title}. Ours:\n{iteration_table(ours['iterations'])}\nPrinted:\n{printed}"
 
 
@@ -127,16 +122,8 @@ def _shedding(found: dict[str, Any], number: str, title: str, source: dict[str, 
     for each in ours["choices"]:
         cost, stable = printed.get((each["units"][0].partition("/")[0], len(each["units"])), (None, None))
         each["printed"] = {"cost": cost, "stable": stable}
-        rows.append(
-            [
-                " + ".join(each["units"]),
-                fixed(each["shed_mw"]),
-                fixed(each["cost"]),
-                fixed(cost),
-                words[each["stable"]],
-                words[stable],
-            ]
-        )
+        amounts = fixed(each["shed_mw"]), fixed(each["cost"]), fixed(cost)
+        rows.append([" + ".join(each["units"]), *amounts, words[each["stable"]], words[stable]])
     found[number] = ours
     table = columns(["units", "MW", "cost of shedding", "printed", "then", "printed"], rows)
     choice = f"The cost before is {fixed(ours['cost_before'])} $/h, and we trip {' + '.join(ours['trip'])}."

@@ -110,30 +110,41 @@ def _consequence(row: Row) -> str:
         return f"acts with no disturbance, at {shown(row['first_action_at'], 's')}" if row["actions"] else ""
     if row["passed"]:
         return ""
-    what = (
-        f"misses {row['missed']}"
-        if row["stable"] is not False
-        else f"loses synchronism at {row['lost_synchronism_at']:.2f} s"
-    )
-    return (
-        what
-        + ("" if row["actions"] else ", with no action")
-        + ("" if row["fault"] == "as written" else f", for {row['fault']}")
-    )
+    if row["stable"] is False:
+        facts = [f"loses synchronism at {row['lost_synchronism_at']:.2f} s"]
+    else:
+        facts = [f"misses {row['missed']}"]
+    if not row["actions"]:
+        facts.append("with no action")
+    if row["fault"] != "as written":
+        facts.append(f"for {row['fault']}")
+    return ", ".join(facts)
 
 
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
+def _by_failure(runs: pd.DataFrame, kinds: Mapping[str, str]) -> dict[tuple[str, str], Row]:
+    """A row for each set of failed components, the intact system first. `run` is the first that went wrong, if any."""
     rows: dict[tuple[str, str], Row] = {}
     for run in runs.to_dict("records"):
         pair = run["failed"], run["also_failed"]
-        names = {"failed": pair[0], "also_failed": pair[1], "kind": question["components"].get(pair[0], "")}
-        row = rows.setdefault(
-            pair, names | {"runs": 0, "failures": 0, "false_actions": 0, "consequence": "", "run": run["run"]}
-        )
-        row["runs"] += run["fault"] != "none"
+        if pair not in rows:
+            rows[pair] = {"failed": pair[0], "also_failed": pair[1], "kind": kinds.get(pair[0], "")}
+            rows[pair] |= {"runs": 0, "failures": 0, "false_actions": 0, "consequence": "", "run": run["run"]}
+        row, disturbed = rows[pair], run["fault"] != "none"
+        row["runs"] += disturbed
         if consequence := _consequence(run):
-            row |= {} if row["consequence"] else {"consequence": consequence, "run": run["run"]}
-            row["false_actions" if run["fault"] == "none" else "failures"] += 1
+            row["failures" if disturbed else "false_actions"] += 1
+            if not row["consequence"]:
+                row |= {"consequence": consequence, "run": run["run"]}
+    return rows
+
+
+def _line(row: Row, accepted: set[str]) -> list[str]:
+    names = (f"{name} (accepted)" if name in accepted else name for name in (row["failed"], row["also_failed"]) if name)
+    return [" + ".join(names), str(row["run"]), f"{row['failures']} of {row['runs']}", row["consequence"]]
+
+
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
+    rows = _by_failure(runs, question["components"])
     intact, *others = rows.values()
     singles = {row["failed"]: row for row in others if row["consequence"] and not row["also_failed"]}
     doubles = [row for pair, row in rows.items() if row["consequence"] and pair[1] and singles.keys().isdisjoint(pair)]
@@ -142,22 +153,15 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     for row in rows.values():
         row["point_of_failure"] = any(row is each for each in listed) if row["consequence"] else False
     count = len(question["components"])
-    text = (
-        f"{len(singles)} of {count} components are single points of failure."
-        if singles
-        else f"None of the {count} components is a single point of failure."
-    )
-    text += f" {len(doubles)} further pairs fail." if question["pairs"] else ""
-    text = "The scenario fails with nothing failed, so it cannot be audited." if intact["consequence"] else text
-    lines = [
-        [
-            " + ".join(
-                name + " (accepted)" * (name in accepted) for name in (row["failed"], row["also_failed"]) if name
-            ),
-            *(str(row["run"]), f"{row['failures']} of {row['runs']}", row["consequence"]),
-        ]
-        for row in listed
-    ]
+    if singles:
+        text = f"{len(singles)} of {count} components are single points of failure."
+    else:
+        text = f"None of the {count} components is a single point of failure."
+    if intact["consequence"]:
+        text = "The scenario fails with nothing failed, so it cannot be audited."
+    elif question["pairs"]:
+        text += f" {len(doubles)} further pairs fail."
+    lines = [_line(row, accepted) for row in listed]
     findings = {
         "secure": all(not accepted.isdisjoint((row["failed"], row["also_failed"])) for row in listed),
         "passes_intact": not intact["consequence"],

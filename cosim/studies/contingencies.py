@@ -156,9 +156,8 @@ def contingencies(document: Document, scenario: Scenario, given: Faults | None) 
             )
         actions: list[tuple[float, Any]] = [(0.0, fault), *(((e.time_ns - start_ns) / 1e9, e.what) for e in later)]
         case = Contingency(point.labels["fault"], actions)
-        found.append(
-            case._replace(watched_s=max(case.watched_s, (scenario.duration_ns - start_ns) / 1e9 - case.over_s))
-        )
+        rest_of_run_s = (scenario.duration_ns - start_ns) / 1e9 - case.over_s
+        found.append(case._replace(watched_s=max(case.watched_s, rest_of_run_s)))
     return found
 
 

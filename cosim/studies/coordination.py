@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from agents.relays.base import Relay
 from agents.relays.line import LineRelay
 from cosim import pictures
 from cosim.engines.on_simpy import run_on_simpy
@@ -19,7 +18,7 @@ from cosim.scenario.outages import words_of
 from cosim.studies.conduct import Options, Session
 from cosim.studies.contingencies import Faults, places, the_fault
 from cosim.studies.design import Design, Point
-from cosim.studies.rows import Row
+from cosim.studies.rows import Row, first_scheme_action_ns
 from cosim.studies.study import Answer, Study
 from cosim.studies.values import Vary
 from cosim.wording import columns, described, shown
@@ -66,15 +65,13 @@ def coordinate(
         at_s = next((event.time_ns / 1e9 for event in loaded.events if event.what is template), 0.5)
         fault = {"at": at_s, "do": "fault", "r": template.r_pu, "x": template.x_pu}
         longer = {"duration": at_s + WATCHED_S} if loaded.duration_ns / 1e9 < at_s + WATCHED_S else {}
-        faults = (
-            Point(
-                {"line": b, "along": x},
-                {f"events.{name}": fault | {"branch": b, "along": x}, "criteria": None} | longer,
-            )
+        common = {"criteria": None} | longer
+        faults = [
+            Point({"line": b, "along": x}, {f"events.{name}": fault | {"branch": b, "along": x}} | common)
             for b in branches
             for x in shares
-        )
-        design.axes.insert(0, list(faults))
+        ]
+        design.axes.insert(0, faults)
         margin_s = loaded.number(margin, units.TIME, "--margin")
         count = design.count(runs)
         session.begin({"keys": design.units, "margin": margin_s}, loaded.warnings, [design.axes, runs])
@@ -122,10 +119,11 @@ def _examine(event: str, margin_s: float, document: Document) -> Row:
                     problems.append(f"{backup.relay} is only {shown(margins[-1][0], 's')} behind {primary.relay}")
             else:
                 unbacked.append(str(end.bus))
-    by_schemes = (op for op in parts.host.operations if op.action.id and not isinstance(agents[op.controller], Relay))
-    ras_s = next(((op.time_ns - start_ns) / 1e9 for op in by_schemes if op.time_ns >= start_ns), None)
+    ras_ns = first_scheme_action_ns(parts, start_ns)
+    ras_s = None if ras_ns is None else (ras_ns - start_ns) / 1e9
     ras_margin_s = None if ras_s is None or cleared_s is None else ras_s - cleared_s
-    problems += ["the RAS acts before the fault is cleared"] if ras_margin_s is not None and ras_margin_s < 0 else []
+    if ras_margin_s is not None and ras_margin_s < 0:
+        problems.append("the RAS acts before the fault is cleared")
     first, (least_s, backup_name) = next(iter(operations), None), min(margins, default=(None, ""))
     return {
         "first_relay": first.relay if first else "",
@@ -162,21 +160,22 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
 
     times = [
         [
-            *(*where(row), f"{row['first_relay']} {row['first_element']}".strip() or "-"),
+            *where(row),
+            f"{row['first_relay']} {row['first_element']}".strip() or "-",
             *(shown(row[name], "s") for name in ("first_after", "clearing_time", "backup_margin", "ras_margin")),
         ]
         for row in rows
     ]
     place = ["run", "line", "along", *keys]
     parts = [f"{len(amiss)} of {len(rows)} faults show a miscoordination."]
-    parts += [columns([*place, "what"], [[*where(row), row["miscoordination"]] for row in amiss])] * bool(amiss)
+    if amiss:
+        parts.append(columns([*place, "what"], [[*where(row), row["miscoordination"]] for row in amiss]))
     parts.append(columns([*place, "first", "after", "cleared after", "backup margin", "RAS margin"], times))
     unbacked, unstable = sum(bool(row["no_backup_at"]) for row in rows), sum(not row["stable"] for row in rows)
     parts.append(f"{unbacked} have an end that no other relay backs up, and {unstable} lose synchronism.")
     listed = [{name: row[name] for name in (*place, "miscoordination")} for row in amiss]
-    return Answer(
-        runs, "\n\n".join(parts), {"coordinated": not amiss and len(rows) == len(runs), "miscoordinations": listed}
-    )
+    findings = {"coordinated": not amiss and len(rows) == len(runs), "miscoordinations": listed}
+    return Answer(runs, "\n\n".join(parts), findings)
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:

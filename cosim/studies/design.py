@@ -57,12 +57,9 @@ class Design:
 
     def __iter__(self) -> Iterator[Point]:
         for points in product(*self.axes):
-            yield Point(
-                *(
-                    {k: v for part in parts for k, v in part.items()}
-                    for parts in zip(Point({}, {}), *points, strict=True)
-                )
-            )
+            labels = {key: label for point in points for key, label in point.labels.items()}
+            overrides = {path: value for point in points for path, value in point.overrides.items()}
+            yield Point(labels, overrides)
 
     def count(self, runs: int) -> int:
         if runs < 1:

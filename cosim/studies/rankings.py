@@ -51,9 +51,8 @@ def _assess(document: Document) -> Row:
     parts = Parts(load_scenario(document), verdict_only=True)
     simulation = parts.grid.simulation
     run_on_simpy(parts, lambda _: is_past_saving(simulation))
-    found = margin_of(
-        simulation, simulation.lost_synchronism_s is not None or parts.end_ns < parts.scenario.duration_ns
-    )
+    unstable = simulation.lost_synchronism_s is not None or parts.end_ns < parts.scenario.duration_ns
+    found = margin_of(simulation, unstable)
     return found.summary() | {
         "critical": " ".join(found.critical),
         "severity": found.severity()[1],
@@ -61,31 +60,25 @@ def _assess(document: Document) -> Row:
     }
 
 
+def _verdict(row: Row) -> str:
+    if row["stable"]:
+        return "stable"
+    if row["swing"] > 1:
+        return f"unstable, on swing {row['swing']:.0f}"
+    return "unstable" if row["intersects"] else "unstable, with no intersection"
+
+
+def _line(row: Row, keys: Mapping[str, str | None]) -> list[str]:
+    which = [str(row["run"]), row["fault"], *(shown(row[key], unit) for key, unit in keys.items())]
+    return [*which, _verdict(row), fixed(row["margin"], 3), fixed(row["severity"]), listed(row["critical"].split(), 4)]
+
+
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     table = runs[runs.error.isna()].sort_values(["stable", "severity"], kind="stable", ignore_index=True)
     rows, keys = table.to_dict("records"), question["keys"]
-
-    def verdict(row: Row) -> str:
-        how = (
-            f", on swing {row['swing']:.0f}"
-            if row["swing"] > 1
-            else ""
-            if row["intersects"]
-            else ", with no intersection"
-        )
-        return "stable" if row["stable"] else f"unstable{how}"
-
-    lines = [
-        [
-            *(str(row["run"]), row["fault"], *(shown(row[key], unit) for key, unit in keys.items()), verdict(row)),
-            *(fixed(row["margin"], 3), fixed(row["severity"]), listed(row["critical"].split(), 4)),
-        ]
-        for row in rows
-    ]
+    headings = ["run", "fault", *keys, "verdict", "margin (pu rad)", "per accelerating area", "critical machines"]
     text = f"{sum(not row['stable'] for row in rows)} of {len(rows)} are unstable. The worst come first.\n\n"
-    text += columns(
-        ["run", "fault", *keys, "verdict", "margin (pu rad)", "per accelerating area", "critical machines"], lines
-    )
+    text += columns(headings, [_line(row, keys) for row in rows])
     ranking = table.drop(columns=["curve", "overrides", "error"]).assign(critical=table.critical.str.split())
     return Answer(table, text, {"ranking": json.loads(ranking.to_json(orient="records", double_precision=15))})
 

@@ -54,10 +54,8 @@ def risk(
     with Session("risk", scenario, overrides, **options) as session:
         design = Design(session.document, vary, table)
         loaded = design.scenario
-        width, level = (
-            loaded.number(precision, units.PLAIN, "--precision"),
-            loaded.number(confidence, units.PLAIN, "--confidence"),
-        )
+        width = loaded.number(precision, units.PLAIN, "--precision")
+        level = loaded.number(confidence, units.PLAIN, "--confidence")
         if not (0 < width < 0.5 and 0.5 <= level < 1 and max_runs >= 1):
             raise InputError(
                 "--precision lies between 0 and 50%, --confidence from 50% to under 100%, and --max-runs is at least 1."
@@ -152,6 +150,14 @@ def _difference(ours: pd.Series, first: pd.Series, confidence: float) -> Row:
     return {"difference": found, "difference_low": max(middle - half, -1.0), "difference_high": min(middle + half, 1.0)}
 
 
+def _line(row: Row, keys: Mapping[str, str | None]) -> list[str]:
+    span, difference = f"{percent(row['low'])} to {percent(row['high'])}", ""
+    if not math.isnan(row.get("difference", math.nan)):
+        difference = f"{row['difference']:+.2%}, within {row['difference_low']:+.2%} to {row['difference_high']:+.2%}"
+    counts = f"{row['count']} of {row['runs']}"
+    return [row["risk"], described(row, keys), percent(row["probability"]), span, counts, difference]
+
+
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     keys, level = question["keys"], question["confidence"]
     rows: list[Row] = []
@@ -169,16 +175,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
             )
     table = type(runs)(rows)
     precise = bool(((table.high - table.low) <= 2 * question["precision"]).all())
-    lines = [
-        [
-            *(row["risk"], described(row, keys), percent(row["probability"])),
-            *(f"{percent(row['low'])} to {percent(row['high'])}", f"{row['count']} of {row['runs']}"),
-            "{:+.2%}, within {:+.2%} to {:+.2%}".format(*(row[f"difference{s}"] for s in ("", "_low", "_high")))
-            if not math.isnan(row.get("difference", math.nan))
-            else "",
-        ]
-        for row in rows
-    ]
+    lines = [_line(row, keys) for row in rows]
     compared = stride > 2
     headings = [
         "the scheme",

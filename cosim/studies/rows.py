@@ -61,6 +61,13 @@ def bystanders(parts: Parts) -> set[str]:
     return relays if any(commanding) else set()
 
 
+def first_scheme_action_ns(parts: Parts, since_ns: int) -> int | None:
+    """When a command that was not a relay's first took effect. Set points have no id, and do not count."""
+    commanded = (each for each in parts.host.operations if each.action.id and each.time_ns >= since_ns)
+    by_schemes = (each for each in commanded if not isinstance(parts.host.agents.get(each.controller), Relay))
+    return next((each.time_ns for each in by_schemes), None)
+
+
 def outcome(document: Document, until: Callable[[Parts], bool] | None = None, *, schemes_only: bool = False) -> Row:
     """Of a run that ends when synchronism is lost, or else as `until` says; `stable` is then unknown."""
     parts = Parts(load_scenario(document), verdict_only=True)

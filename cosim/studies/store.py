@@ -19,14 +19,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-MANIFEST, INPUTS, JOURNAL, TABLE, CSV, PICTURE = NAMES = (
-    "study.json",
-    "inputs.zip",
-    "rows.jsonl",
-    "runs.parquet",
-    "runs.csv",
-    "study.html",
-)
+MANIFEST, INPUTS, JOURNAL = "study.json", "inputs.zip", "rows.jsonl"
+TABLE, CSV, PICTURE = "runs.parquet", "runs.csv", "study.html"
+NAMES = MANIFEST, INPUTS, JOURNAL, TABLE, CSV, PICTURE
 _DIFFERENCES = {
     "kind": "another kind of study",
     "scenario": "a different scenario",

@@ -79,11 +79,8 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         for point in _by_point(runs, list(keys)).to_dict("records")
     ]
     text = f"{passed} of {len(runs)} runs passed, and {stable} were stable.\n\n"
-    return Answer(
-        runs,
-        text + columns(["run", *keys, "passed", "first action after"], lines),
-        {"passed": passed, "stable": stable},
-    )
+    text += columns(["run", *keys, "passed", "first action after"], lines)
+    return Answer(runs, text, {"passed": passed, "stable": stable})
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
@@ -109,11 +106,7 @@ def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
     figure.update_yaxes(title_text="passed (%)", range=[-5, 105], row=1)
     if acted:
         y, latency_axis = pictures.scaled(points.mean_latency, "first action after", "s")
-        figure.add_scatter(x=x, y=y, mode=mode, line=line, name="latency", row=2, col=1).update_yaxes(
-            latency_axis, row=2
-        )
-    return (
-        figure.update_xaxes(axis)
-        .update_xaxes(title_text="" if acted else axis["title_text"], row=1)
-        .update_layout(showlegend=False)
-    )
+        figure.add_scatter(x=x, y=y, mode=mode, line=line, name="latency", row=2, col=1)
+        figure.update_yaxes(latency_axis, row=2)
+    figure.update_xaxes(axis).update_xaxes(title_text="" if acted else axis["title_text"], row=1)
+    return figure.update_layout(showlegend=False)

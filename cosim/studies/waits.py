@@ -53,10 +53,8 @@ def pdc_wait(
             raise loaded.document.error(("agents",), "there is no PDC whose wait could be chosen.")
         if len(chosen) != 1:
             raise InputError(f"--pdc: {suggestion(pdc, known)}" if pdc else f"name one of {listed(known)} with --pdc.")
-        wanted, duration_s = (
-            loaded.number(completeness, units.PLAIN, "--completeness"),
-            loaded.number(duration, units.TIME, "--duration"),
-        )
+        wanted = loaded.number(completeness, units.PLAIN, "--completeness")
+        duration_s = loaded.number(duration, units.TIME, "--duration")
         if not 0 < wanted <= 1 or duration_s <= 0:
             raise InputError("--completeness is a share, as in 99%, and --duration must be above zero.")
         design = Design(session.document, {(path := f"agents.{chosen[0]}.wait"): waits}, flag="--waits")
@@ -138,9 +136,8 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         for row in runs.itertuples()
     ]
     table = columns(["wait", "complete", "mean latency", "99th percentile", "most"], lines)
-    return Answer(
-        runs, f"{text}\n\n{table}", {"pdc": question["pdc"], "wait": best["wait"] if best and enough else None}
-    )
+    findings = {"pdc": question["pdc"], "wait": best["wait"] if best and enough else None}
+    return Answer(runs, f"{text}\n\n{table}", findings)
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:

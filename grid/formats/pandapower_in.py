@@ -5,6 +5,7 @@ Branch impedances come from pandapower's own conversion, so its many tap changer
 
 import cmath
 import copy
+import json
 import math
 import warnings
 from collections import Counter
@@ -18,8 +19,6 @@ _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b
 
 
 def parse_pandapower(text: str, source: str) -> Case:
-    import json
-
     try:
         is_network = "bus" in json.loads(text).get("_object", json.loads(text))
     except json.JSONDecodeError as error:
@@ -56,6 +55,12 @@ def _get(row: Any, column: str, default: float) -> float:
     return float(value) if isinstance(value, int | float) and not math.isnan(value) else default
 
 
+def _load_part(row: Any, kind: str, power: complex) -> complex:
+    """That of constant impedance (z) or current (i)."""
+    p_percent, q_percent = _get(row, f"const_{kind}_p_percent", 0), _get(row, f"const_{kind}_q_percent", 0)
+    return complex(power.real * p_percent, power.imag * q_percent) / 100
+
+
 class _Converter:
     def __init__(self, net: Any, source: str) -> None:
         self.net, self.base = net, float(net.sn_mva)
@@ -82,9 +87,12 @@ class _Converter:
             bus.v_min_pu, bus.v_max_pu = _get(row, "min_vm_pu", 0.9), _get(row, "max_vm_pu", 1.1)
             self.buses[bus.number] = bus
         self._generators()
-        self._loads_and_shunts()
+        self._dc_links()
+        self._loads()
+        self._shunts()
         dead = {int(row.Index) for row, _ in self.rows("bus") if not row.in_service}
         self._branches(dead)
+        self._bus_switches()
         self.case.buses, self.case.has_voltages = list(self.buses.values()), False
         return self.case.finish(dead)
 
@@ -98,13 +106,10 @@ class _Converter:
                 scale, bus = _get(row, "scaling", 1.0) / self.base, self.buses[row.bus]
                 p, q = _get(row, "p_mw", 0.0) * scale, _get(row, "q_mvar", 0.0) * scale
                 unit = Generator(bus.number, self.next_id(("gen", row.bus)), p, q, place=place)
-                unit.q_min, unit.q_max = (
-                    _get(row, k, d) / self.base for k, d in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf))
-                )
-                unit.p_min, unit.p_max = (
-                    _get(row, "min_p_mw", 0.0) / self.base,
-                    _get(row, "max_p_mw", math.inf) / self.base,
-                )
+                unit.q_min = _get(row, "min_q_mvar", -math.inf) / self.base
+                unit.q_max = _get(row, "max_q_mvar", math.inf) / self.base
+                unit.p_min = _get(row, "min_p_mw", 0.0) / self.base
+                unit.p_max = _get(row, "max_p_mw", math.inf) / self.base
                 unit.v_set_pu = None if table == "sgen" else float(row.vm_pu)
                 unit.base_mva, unit.in_service = _get(row, "sn_mva", 0.0) or self.base, bool(row.in_service)
                 unit.cost = costs.get((table, row.Index))
@@ -114,10 +119,11 @@ class _Converter:
                     short_circuit_mva = _get(row, "s_sc_max_mva", 0.0)
                     unit.external = alone or short_circuit_mva > 0
                     if short_circuit_mva > 0:
-                        unit.z_source = cmath.rect(
-                            self.base / short_circuit_mva, math.atan2(1, _get(row, "rx_max", 0.0))
-                        )
+                        angle_rad = math.atan2(1, _get(row, "rx_max", 0.0))
+                        unit.z_source = cmath.rect(self.base / short_circuit_mva, angle_rad)
                 self.case.generators.append(unit)
+
+    def _dc_links(self) -> None:
         for row, place in self.rows("dcline", running=True):
             sent, ends = abs(row.p_mw), ("from", "to") if row.p_mw >= 0 else ("to", "from")
             sending, receiving = (
@@ -132,7 +138,7 @@ class _Converter:
             )
             self.case.dc_links.append(DcLink(str(row.Index), sending, receiving, place))
 
-    def _loads_and_shunts(self) -> None:
+    def _loads(self) -> None:
         def add(row: Any, place: str, mva: complex) -> Load:
             power = mva * _get(row, "scaling", 1.0) / self.base
             load = Load(
@@ -148,28 +154,20 @@ class _Converter:
         for table in ("load", "storage"):
             for row, place in self.rows(table):
                 load = add(row, place, complex(row.p_mw, row.q_mvar))
-                load.impedance, load.current = (
-                    complex(
-                        load.power.real * _get(row, f"const_{k}_p_percent", 0),
-                        load.power.imag * _get(row, f"const_{k}_q_percent", 0),
-                    )
-                    / 100
-                    for k in "zi"
-                )
+                load.impedance, load.current = _load_part(row, "z", load.power), _load_part(row, "i", load.power)
                 load.power -= load.impedance + load.current
         for row, place in self.rows("motor"):
             p_mw = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
             add(row, place, complex(p_mw, p_mw * math.tan(math.acos(row.cos_phi))))
         for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
             for row, place in self.rows(table):
-                add(
-                    row,
-                    place,
-                    sign * sum(complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"),
-                )
+                phases = (complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc")
+                add(row, place, sign * sum(phases))
         for table in ("ward", "xward"):
             for row, place in self.rows(table):
                 add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = complex(row.pz_mw, row.qz_mvar) / self.base
+
+    def _shunts(self) -> None:
         for row, place in self.rows("shunt", running=True):
             if getattr(row, "step_dependency_table", False) is True:
                 raise CaseError("a shunt with a step table is not modelled. Give its p_mw and q_mvar.", place)
@@ -212,38 +210,22 @@ class _Converter:
                     bool(row.in_service),
                 ]
                 leg = self._add(next(solved["trafo3w"]), [bus, star], closed, place, turned=side != "hv")
-                leg.circuit, leg.transformer, leg.windings = (
-                    circuit,
-                    True,
-                    (int(row.hv_bus), int(row.mv_bus), int(row.lv_bus)),
-                )
+                leg.circuit, leg.transformer = circuit, True
+                leg.windings = int(row.hv_bus), int(row.mv_bus), int(row.lv_bus)
         for row, place in self.rows("xward"):
             ends = [int(row.bus), self._hidden_bus(place)]
             self._add(next(solved["xward"]), ends, [bool(row.in_service)] * 2, place)
             unit = Generator(ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service))
             unit.rotating = False
             self.case.generators.append(unit)
+
+    def _bus_switches(self) -> None:
         for row, place in self.rows("switch"):
             if row.et == "b":
-                ends = [int(row.bus), int(row.element)]
-                z = (
-                    _get(row, "z_ohm", 0.0)
-                    * self.base
-                    / self.buses[row.bus].base_kv ** 2
-                    * complex(2, 1)
-                    / math.sqrt(5)
-                )
-                closed = [bool(row.closed)] * 2
-                self.case.branches.append(
-                    Branch(
-                        ends[0],
-                        ends[1],
-                        self.next_id(frozenset(ends)),
-                        z,
-                        closed=(closed[0], closed[1]),
-                        place=place,
-                    )
-                )
+                ends, closed = (int(row.bus), int(row.element)), bool(row.closed)
+                size_pu = _get(row, "z_ohm", 0.0) * self.base / self.buses[row.bus].base_kv ** 2
+                z, circuit = size_pu * complex(2, 1) / math.sqrt(5), self.next_id(frozenset(ends))  # R/X is 2
+                self.case.branches.append(Branch(*ends, circuit, z, closed=(closed, closed), place=place))
 
     def _add(self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False) -> Branch:
         """From a row of pandapower's internal branch table. `turned` if the row runs from the second end."""
@@ -251,23 +233,13 @@ class _Converter:
 
         if row[at.BR_R_ASYM] or row[at.BR_X_ASYM]:
             raise CaseError("an impedance that differs by direction is not modelled. Make both ways equal.", place)
-        z, b, ratio, shift_deg = (
-            complex(row[at.BR_R], row[at.BR_X]),
-            row[at.BR_B],
-            row[at.TAP] or 1.0,
-            row[at.SHIFT],
-        )
+        z, b = complex(row[at.BR_R], row[at.BR_X]), row[at.BR_B]
+        ratio, shift_deg = row[at.TAP] or 1.0, row[at.SHIFT]
         y_from = complex(row[at.BR_G] / 2 / ratio**2)
         y_to = complex(row[at.BR_G] + row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2
         if turned:
-            z, b, ratio, shift_deg, y_from, y_to = (
-                z * ratio**2,
-                b / ratio**2,
-                1 / ratio,
-                -shift_deg,
-                y_to,
-                y_from,
-            )
+            z, b = z * ratio**2, b / ratio**2
+            ratio, shift_deg, y_from, y_to = 1 / ratio, -shift_deg, y_to, y_from
         if not cmath.isfinite(z + b + ratio + y_to):
             raise CaseError("its impedance is not a number. Check its parameters.", place)
         branch = Branch(

@@ -100,20 +100,12 @@ class _Tables:
             kind, element = "ext_grid", self.slacks.pop(unit.bus)
             self.rows[kind][element] |= named
         elif unit.v_set_pu:
-            kind, element = (
-                "gen",
-                self.add("gens", vm_pu=self.vm[unit.bus] or unit.v_set_pu, **shared, **named),
-            )
+            kind, element = "gen", self.add("gens", vm_pu=self.vm[unit.bus] or unit.v_set_pu, **shared, **named)
         else:
             kind, element = "sgen", self.add("sgens", q_mvar=unit.q * self.base, **shared, **named)
         if unit.cost and 0 < len(unit.cost.polynomial) <= 3:
-            terms = dict(
-                zip(
-                    ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),
-                    (0, 0, *unit.cost.polynomial)[-3:],
-                    strict=True,
-                )
-            )
+            square, linear, constant = (0, 0, *unit.cost.polynomial)[-3:]
+            terms = {"cp2_eur_per_mw2": square, "cp1_eur_per_mw": linear, "cp0_eur": constant}
             self.add("poly_cost", element=element, et=kind, check=False, **terms)
 
     def branch(self, branch: Branch) -> None:

@@ -53,9 +53,9 @@ class Opf:
             if unit.cost is None:
                 self._hold(k)
             elif points := sorted(unit.cost.points):
-                cost = network.programme.variable(
-                    [points[0][1]], -np.inf if len(points) > 1 else points[0][1], np.inf
-                ).expression
+                first_cost = points[0][1]
+                least = -np.inf if len(points) > 1 else first_cost
+                cost = network.programme.variable([first_cost], least, np.inf).expression
                 for (x0, y0), (x1, y1) in pairwise(points):
                     network.programme.constrain(cost - y0 - (mw - x0) * (y1 - y0) / max(x1 - x0, 1e-9), 0, np.inf)
                 slopes = [(y1 - y0) / max(x1 - x0, 1e-9) for (x0, y0), (x1, y1) in pairwise(points)]
@@ -74,10 +74,9 @@ class Opf:
         return casadi.vertcat(*costs)
 
     def _hold(self, position: int) -> None:
-        p = self._network.p
-        p.low[position] = p.high[position] = (
-            p.value[position] * self._network.live[self._network.index[self._network.units[position].bus]]
-        )
+        network = self._network
+        live = network.live[network.index[network.units[position].bus]]
+        network.p.low[position] = network.p.high[position] = network.p.value[position] * live
 
     def _redispatch(self) -> Any:
         network, none = self._network, np.zeros(len(self._positions))

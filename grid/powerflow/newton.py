@@ -12,10 +12,8 @@ from grid.admittance import Complexes, Floats, Indices
 MAX_ITERATIONS = 40
 TOLERANCE_PU = 1e-10
 STILL_GOOD = 0.15  # a Jacobian is used again if its step left no more than this share of the mismatch
-MAX_ANGLE_STEP_RAD, MAX_VOLTAGE_STEP_PU = (
-    1.0,
-    0.25,
-)  # longer corrections are shortened, keeping their direction
+# Longer corrections are shortened, keeping their direction.
+MAX_ANGLE_STEP_RAD, MAX_VOLTAGE_STEP_PU = 1.0, 0.25
 
 
 class Problem(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 from grid.admittance import islands
 from grid.case import Case
 from grid.errors import CaseError
-from grid.names import Names
+from grid.names import Names, bus_of
 from grid.operating_point import Outage
 from grid.powerflow import PowerFlow, solve_power_flow
 from grid.voltage.curves import qv_curve
@@ -44,17 +44,13 @@ def lowest_pu(flow: PowerFlow) -> float:
     return float(np.abs(flow.v[flow.v != 0]).min())
 
 
-def _bus_of(generator: str) -> int:
-    return int(generator.partition("/")[0])
-
-
 def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] = lambda: None) -> list[Area]:
     """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
     case, basins, margins_mvar = flow.case, dict[int, Basin](), dict[int, float]()
     for bus in buses:
         with suppress(CaseError):  # a dead bus, or one that is held without limit
             curve = qv_curve(flow, bus, rough=True)
-            basins[bus] = tuple(sorted(curve.exhausted, key=_bus_of))
+            basins[bus] = tuple(sorted(curve.exhausted, key=bus_of))
             margins_mvar[bus] = curve.nose.amount * case.base_mva
         tick()
     index = case.bus_index()
@@ -113,7 +109,7 @@ class Assessor:
             found.cause = "loss of control" if flow else "clogging"
         if flow:
             live = {bus.number for bus, v in zip(flow.case.buses, flow.v, strict=True) if v}
-            reserves = {name: mvar for name, mvar in reserves_mvar(flow).items() if _bus_of(name) in live}
+            reserves = {name: mvar for name, mvar in reserves_mvar(flow).items() if bus_of(name) in live}
             found.left = {
                 basin: sum(reserves.get(name, 0.0) for name in basin) / total
                 for basin, total in self.basins_mvar.items()
