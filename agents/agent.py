@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from agents.causes import Cause, Envelope
 from agents.commands import Acknowledgement, Command, SetPoint, size_bytes
+from agents.conditions import Condition, Watcher
 from agents.errors import SettingError, setting
 from agents.frames import Frame
 from agents.gaps import GapFiller
@@ -86,6 +87,11 @@ class Agent(Participant):
         with setting(key):
             self._host.catalogue.joint_rate_hz(list(signals), self._host.pmus_by_feeder(self.name))
 
+    def _watcher(self, condition: Condition) -> Watcher:
+        """It bridges the gaps in which missing readings are filled."""
+        bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
+        return Watcher(condition, self._host.catalogue, self._host.pmus_by_feeder(self.name), bridged_s)
+
     def _transmit(self, actuator: str, command: Command, cause: Cause, attempt: int) -> None:
         if (actuator, command.number) not in self._awaited:
             return
@@ -116,11 +122,7 @@ class Agent(Participant):
             if self._too_old:
                 self._counts["frames_too_old"] += 1
                 if not was_too_old:
-                    self.log(
-                        "stale",
-                        f"agent.{frame.sender}",
-                        f"frames are {1e3 * age_s:.1f} ms old, and are not used",
-                    )
+                    self.log("stale", f"agent.{frame.sender}", f"frames are {1e3 * age_s:.1f} ms old, and are not used")
                 return
         if self._filler:
             frame = self._host.handling = self._filler.fill(frame)

@@ -13,16 +13,7 @@ from comms.packets import Journey
 class Frame:
     """`readings` has an entry for each PMU that the frame should carry: None if it is missing."""
 
-    __slots__ = (
-        "_catalogue",
-        "_consulted",
-        "legs",
-        "origins",
-        "readings",
-        "rests_on_stale",
-        "sender",
-        "stamp_ns",
-    )
+    __slots__ = ("_catalogue", "_consulted", "legs", "origins", "readings", "rests_on_stale", "sender", "stamp_ns")
 
     def __init__(
         self,
@@ -91,12 +82,7 @@ class Frame:
     def moved(self, legs: Journey, readings: dict[str, Reading | None] | None = None) -> Frame:
         """A receiver's own copy."""
         return Frame(
-            self._catalogue,
-            self.sender,
-            self.stamp_ns,
-            readings or self.readings,
-            self.origins,
-            self.legs + legs,
+            self._catalogue, self.sender, self.stamp_ns, readings or self.readings, self.origins, self.legs + legs
         )
 
     def cause(self) -> Cause:

@@ -68,18 +68,11 @@ class Pmu(Participant):
         self._estimator = None if self.class_ == "ideal" else estimator_for(self.class_, self._nominal_hz, rate_hz)
         if filtered := self._estimator:
             timing = Timing(
-                filtered.sample_hz,
-                timing.offset_ns,
-                filtered.depth // 2,
-                filtered.samples_per_report,
-                filtered.depth,
+                filtered.sample_hz, timing.offset_ns, filtered.depth // 2, filtered.samples_per_report, filtered.depth
             )
         feeders = self.channels.feeders
         phasors = [f"bus.{self.bus}.v", *(f"{feeder}.i" for feeder in feeders)]
-        signals = [
-            *(name + part for name in phasors for part in ("_re", "_im")),
-            *(f"{f}.closed" for f in feeders),
-        ]
+        signals = [*(name + part for name in phasors for part in ("_re", "_im")), *(f"{f}.closed" for f in feeders)]
         host.watch(self, signals if filtered else [*signals, f"bus.{self.bus}.f"], timing, self._measure)
 
     def _feeders(self) -> tuple[str, ...]:
@@ -137,12 +130,7 @@ class Pmu(Participant):
         host, name = self._host, self.name
         self._counts["frames"] += 1
         frame = Frame(
-            host.catalogue,
-            name,
-            reading.stamp_ns,
-            {name: reading},
-            {name: ()},
-            (("PMU", name, host.clock.now_ns),),
+            host.catalogue, name, reading.stamp_ns, {name: reading}, {name: ()}, (("PMU", name, host.clock.now_ns),)
         )
         for receiver in self._receivers:
             host.post(Message(name, receiver, frame, self._size_bytes))

@@ -54,16 +54,7 @@ Getter = Callable[[Reading], float | complex | None]
 
 Feeders = dict[str, list[str]]  # for each agent that sends frames to a consumer, the PMUs in them
 
-UNITS = {
-    "v": "pu",
-    "angle": "deg",
-    "f": "Hz",
-    "rocof": "Hz/s",
-    "p": "MW",
-    "q": "Mvar",
-    "i": "pu",
-    "closed": "",
-}
+UNITS = {"v": "pu", "angle": "deg", "f": "Hz", "rocof": "Hz/s", "p": "MW", "q": "Mvar", "i": "pu", "closed": ""}
 
 
 class Catalogue:

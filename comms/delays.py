@@ -36,13 +36,7 @@ class Distribution:
     shape: Annotated[float, "positive"] | None = None
 
     def __post_init__(self) -> None:
-        given = {
-            "mean": self.mean_s,
-            "std": self.std_s,
-            "min": self.min_s,
-            "max": self.max_s,
-            "shape": self.shape,
-        }
+        given = {"mean": self.mean_s, "std": self.std_s, "min": self.min_s, "max": self.max_s, "shape": self.shape}
         needs = _NEEDS[self.distribution]
         for name, value in given.items():
             if (value is None and name in needs) or (value is not None and name not in (*needs, "min", "max")):

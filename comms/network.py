@@ -151,7 +151,4 @@ class Network:
             counts = ("sent", "delivered", "lost", "dropped_by_queue", "lost_to_outage", "bytes")
             totals = {key: forward[key] + reverse[key] for key in counts}
             links[name] = totals | {"forward": forward, "reverse": reverse}
-        return {
-            "links": links,
-            "flows": {f"{a}->{b}": self.flows[a, b].statistics() for a, b in sorted(self.flows)},
-        }
+        return {"links": links, "flows": {f"{a}->{b}": self.flows[a, b].statistics() for a, b in sorted(self.flows)}}

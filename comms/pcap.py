@@ -90,14 +90,7 @@ class Capture:
         self._ip(source, target, _UDP, struct.pack(">3H", UDP_PORT, UDP_PORT, 8 + len(payload)), payload)
 
     def _tcp(
-        self,
-        source: str,
-        target: str,
-        serving: bool,
-        sequence: int,
-        acked: int,
-        flags: int,
-        payload: bytes = b"",
+        self, source: str, target: str, serving: bool, sequence: int, acked: int, flags: int, payload: bytes = b""
     ) -> None:
         ports = (TCP_PORT, _CLIENT_PORT) if serving else (_CLIENT_PORT, TCP_PORT)
         front = struct.pack(">2H2I2BH", *ports, sequence % (1 << 32), acked % (1 << 32), 5 << 4, flags, 0xFFFF)

@@ -127,7 +127,6 @@ class TcpFlow(Flow):
             ready, way = self._held.pop(self._expected)
             self._expected = ready.end
             if ready.offset + ready.end - ready.start >= ready.numbered.message.size_bytes:
-                self._hand_over(
-                    ready.numbered, way if ready is segment else (*way, ("head-of-line blocking", "tcp", now))
-                )
+                blocked = () if ready is segment else (("head-of-line blocking", "tcp", now),)
+                self._hand_over(ready.numbered, way + blocked)
         self._back.send(Acknowledgement(self._expected), HEADER_BYTES)

@@ -14,6 +14,7 @@ from grid.case import Branch, Case
 Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 FEW_BRANCHES = 300  # below this, SciPy spends longer on checking a graph than a plain loop does on searching it
 
 

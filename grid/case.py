@@ -215,6 +215,10 @@ class Case:
     def jumper_z(self) -> complex:
         return 1j * JUMPER_X_PU_PER_MVA * self.base_mva
 
+    def terminals(self) -> list[Terminal]:
+        """Of each DC link in turn, the sending end first."""
+        return [end for link in self.dc_links for end in (link.sending, link.receiving)]
+
     def bus_index(self) -> dict[int, int]:
         """The position of each bus number in `buses`."""
         return {bus.number: position for position, bus in enumerate(self.buses)}

@@ -54,9 +54,8 @@ class Relay(Agent):
         self._elements: list[Element] = []
 
     def _watch(self, signals: list[str]) -> None:
-        self._host.watch(
-            self, signals, Timing(self.rate_hz or SAMPLES_PER_CYCLE * self._host.names.case.frequency_hz), self._sampled
-        )
+        rate_hz = self.rate_hz or SAMPLES_PER_CYCLE * self._host.names.case.frequency_hz
+        self._host.watch(self, signals, Timing(rate_hz), self._sampled)
 
     def _sampled(self, _: int, samples: Floats) -> None:
         self._host.handling = Cause(self._host.clock.now_ns)

@@ -59,10 +59,8 @@ class Distance(LineRelay):
         super()._configure()
         self._reaches, self._zones = [], []
         defaults = (0.8, 0.0), (1.2, 0.3), (self._backup_reach(), 1.0)
-        for number, (zone, (reach, delay_s)) in enumerate(
-            zip((self.zone1, self.zone2, self.zone3), defaults, strict=True), 1
-        ):
-            zone = zone or Zone()
+        zones = self.zone1 or Zone(), self.zone2 or Zone(), self.zone3 or Zone()
+        for number, (zone, (reach, delay_s)) in enumerate(zip(zones, defaults, strict=True), 1):
             self._reaches.append((zone.reach or min(reach, self.load_reach or reach)) * self._line.z)
             total_s = self._operate_s + (delay_s if zone.delay_s is None else zone.delay_s)
             self._zones.append(self._element(total_s, partial(self._zone_operated, number)))

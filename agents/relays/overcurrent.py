@@ -37,9 +37,8 @@ class Overcurrent(LineRelay):
 
     def _configure(self) -> None:
         super()._configure()
-        self._pickup_pu = (
-            self.pickup_pu or (self.overload or 0.0) * self._line.rating_mva / self._host.names.case.base_mva
-        )
+        base_mva = self._host.names.case.base_mva
+        self._pickup_pu = self.pickup_pu or (self.overload or 0.0) * self._line.rating_mva / base_mva
         if (self.pickup_pu is None) == (self.overload is None):
             raise SettingError("give either a pickup current, or as overload a share of the branch's rating.")
         if not self._pickup_pu:

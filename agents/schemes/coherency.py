@@ -23,9 +23,8 @@ class Boundary:
         """The boundary that a marginally stable trajectory stays just inside."""
         corner, lowest = float(deviations[rates.argmin()]), min(float(rates.min()), -0.05)
         width = max(corner - float(deviations.min()), 0.02)
-        scale = margin * max(
-            cls(corner - width, corner, lowest).excess(x, y) for x, y in zip(deviations, rates, strict=True)
-        )
+        shape = cls(corner - width, corner, lowest)
+        scale = margin * max(shape.excess(x, y) for x, y in zip(deviations, rates, strict=True))
         return cls(round(corner - width * scale, 4), round(corner, 4), round(lowest * scale, 4))
 
     def excess(self, deviation: float, rate: float) -> float:

@@ -39,9 +39,7 @@ class Damping(Agent):
     lag_s: Positive = 0.05
     stages: Annotated[int, "few"] = 1
     limit_pu: Positive = 0.05
-    valid_for_s: Positive = (
-        0.5  # an actuator drops a set point after this; a longer gap in the data restarts the filters
-    )
+    valid_for_s: Positive = 0.5  # an actuator then drops a set point; a longer gap in the data restarts the filters
 
     def _connect(self) -> None:
         self._require(filter(None, (self.signal, self.minus)), "signal")

@@ -28,16 +28,13 @@ class EventRas(Agent):
         return ((("then", position), action) for position, action in enumerate(self.then))
 
     def _connect(self) -> None:
-        host = self._host
         for key in ("when",) if self.may_be_idle else ("when", "then"):
             if not getattr(self, key):
                 raise SettingError(f"{key} is empty. List at least one.", key)
-        feeders = host.pmus_by_feeder(self.name)
         self._watchers = []
         for position, condition in enumerate(self.when):
             with setting("when", position):
-                bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
-                self._watchers.append(Watcher(condition, host.catalogue, feeders, bridged_s))
+                self._watchers.append(self._watcher(condition))
         periods = [watcher.period_ns for watcher in self._watchers]
         self._slack_ns = max(periods) - min(periods) + 2
         self._armed = True

@@ -43,9 +43,8 @@ class Recovery:
         if self.critical is None and stamp_s > min(self._cleared_s, self._faulted_s + WATCH_S) + WATCH_S:
             self._faulted_s = self._cleared_s = math.inf
         if self._cleared_s == math.inf:
-            self._frames = [frame for frame in self._frames[:-1] if frame[0] > stamp_s - JUMP_WITHIN_S] + self._frames[
-                -1:
-            ]
+            recent = [frame for frame in self._frames[:-1] if frame[0] > stamp_s - JUMP_WITHIN_S]
+            self._frames = recent + self._frames[-1:]
             changes = np.array([voltages - earlier for _, earlier in self._frames])
             if self.calm and (changes < -JUMP_PU).any():
                 self._faulted_s = stamp_s
@@ -56,21 +55,14 @@ class Recovery:
         self._frames.append((stamp_s, voltages))
 
     def _judge(self, stamp_s: float, voltages: Floats) -> None:
-        usable = (
-            frame
-            for frame in reversed(self._frames)
-            if self._cleared_s + SETTLING_S - 1e-6 <= frame[0] <= stamp_s - RATE_OVER_S
-        )
+        first_s, last_s = self._cleared_s + SETTLING_S - 1e-6, stamp_s - RATE_OVER_S
+        usable = (frame for frame in reversed(self._frames) if first_s <= frame[0] <= last_s)
         if (earlier := next(usable, None)) is None:
             return
         deviations, rates = voltages - 1, (voltages - earlier[1]) / (stamp_s - earlier[0])
         self.points.append((deviations, rates))
-        excess = np.array(
-            [
-                math.nan if math.isnan(y) else b.excess(x, y)
-                for b, x, y in zip(self._boundaries, deviations, rates, strict=False)
-            ]
-        )
+        places = zip(self._boundaries, deviations, rates, strict=False)
+        excess = np.array([math.nan if math.isnan(y) else boundary.excess(x, y) for boundary, x, y in places])
         self._outside = np.where(np.isnan(excess), self._outside, (self._outside + 1) * (excess > 1))
         if (self._outside >= CONFIRMATIONS).any():
             self.critical = int(np.where(self._outside >= CONFIRMATIONS, np.nan_to_num(excess), -1).argmax())

@@ -77,11 +77,9 @@ class Runback(Agent):
         self._lost, self._next_s, self._emergency_s = "", math.inf, math.inf
 
     def _watch_for_loss(self, branch: str) -> Watcher:
-        host = self._host
-        for_s = OUT_CYCLES / host.names.case.frequency_hz
+        for_s = OUT_CYCLES / self._host.names.case.frequency_hz
         idle = Condition(signal=f"branch.{branch}.p", absolute=True, below=Level(OUT_MW, "MW"), for_s=for_s)
-        bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
-        return Watcher(idle, host.catalogue, host.pmus_by_feeder(self.name), bridged_s)
+        return self._watcher(idle)
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         return ((("poles", name), Order(name, change_mw=0.0)) for name in self.poles_mw)

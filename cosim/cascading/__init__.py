@@ -17,7 +17,7 @@ from cosim.progress import Progress
 from cosim.scenario import units
 from cosim.scenario.loading import load_network, open_case_or_scenario
 from cosim.scenario.outages import outage_of
-from grid.cascade.dc import Mask
+from grid.admittance import Mask
 from grid.cascade.simulator import Cascade, Stage
 from grid.cascade.worst import Worst, search
 from grid.names import Names

@@ -23,9 +23,8 @@ PRIOR_WEIGHT = 1e-2
 
 class UnobservableError(ComputationError):
     def __init__(self, buses: list[int]) -> None:
-        super().__init__(
-            f"the phasors do not determine the voltage of {'bus' if len(buses) == 1 else 'buses'} {listed(buses)}"
-        )
+        noun = "bus" if len(buses) == 1 else "buses"
+        super().__init__(f"the phasors do not determine the voltage of {noun} {listed(buses)}")
         self.buses = buses
 
 
@@ -50,19 +49,16 @@ def estimate(case: Case, phasors: Phasors) -> Case:
         currents[index[unit.bus]].append(phasors.generators.get(unit.name))
     for load in (load for load in case.loads if load.in_service):
         currents[index[load.bus]].append(-phasors.loads[load.name] if load.name in phasors.loads else None)
-    for end in (end for link in case.dc_links for end in (link.sending, link.receiving)):
+    for end in case.terminals():
         currents[index[end.bus]].append(None)
     known = [k for k in range(len(index)) if None not in currents[k]]
     flows = sparse.lil_array((len(phasors.branches), len(index)), dtype=complex)
     for row, (branch, side) in enumerate(phasors.branches):
         flows[[row], ends[branch]] = ports[branch, side]
-    h = sparse.vstack(
-        [sparse.eye_array(len(index), format="csr")[[index[bus] for bus in phasors.voltages]], flows, y[known]]
-    )
-    z = np.array(
-        [*phasors.voltages.values(), *phasors.branches.values(), *(sum(filter(None, currents[k])) for k in known)],
-        complex,
-    )
+    voltages = sparse.eye_array(len(index), format="csr")[[index[bus] for bus in phasors.voltages]]
+    injections = [sum(filter(None, currents[k])) for k in known]
+    h = sparse.vstack([voltages, flows, y[known]])
+    z = np.array([*phasors.voltages.values(), *phasors.branches.values(), *injections], complex)
     errors = np.maximum(ERROR * np.abs(z), LEAST_ERROR)
     errors[len(z) - len(known) :][[not currents[k] for k in known]] = ZERO_ERROR
     v, undetermined = _solve(sparse.diags_array(1 / errors) @ h, z / errors)
@@ -104,7 +100,7 @@ def _balanced(case: Case, phasors: Phasors, v: Complexes, injected: Complexes) -
             left[index[element.bus]] -= sign * powers[k]
             if element.in_service:
                 takers[index[element.bus]].append((2 * (element.name in measured) + (sign < 0), powers, k, sign))
-    for end in (end for link in case.dc_links for end in (link.sending, link.receiving)):
+    for end in case.terminals():
         left[index[end.bus]] -= terminal_power(end, abs(v[index[end.bus]]))
     for bus, candidates in takers.items():
         first = [each for each in candidates if each[0] == min(rank for rank, *_ in candidates)]

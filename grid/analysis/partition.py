@@ -41,10 +41,7 @@ def _toll(inside: set[int], _: int, to: int, __: object) -> float:
 
 
 def least_cut(
-    flows: Mapping[tuple[int, int], float],
-    inner: Collection[int],
-    outer: Collection[int],
-    leanings: Mapping[int, bool],
+    flows: Mapping[tuple[int, int], float], inner: Collection[int], outer: Collection[int], leanings: Mapping[int, bool]
 ) -> list[set[int]]:
     """Islands that part the generator buses `inner` from `outer`, across the least total of `flows`.
 

@@ -44,15 +44,15 @@ class Contingency(NamedTuple):
 
     def outage(self) -> Outage:
         """What it leaves out of service."""
-        actions = [action for _, action in self.actions]
-        opened = [
-            name
-            for a in actions
-            for name in (a.open if isinstance(a, Fault) else [a.branch] if isinstance(a, Open) else ())
-        ]
-        return Outage(
-            tuple(opened), tuple(str(a.generator) for a in actions if isinstance(a, Trip) and a.fraction == 1)
-        )
+        branches, generators = list[str](), list[str]()
+        for _, action in self.actions:
+            if isinstance(action, Fault):
+                branches += action.open
+            elif isinstance(action, Open):
+                branches.append(action.branch)
+            elif isinstance(action, Trip) and action.fraction == 1:
+                generators.append(str(action.generator))
+        return Outage(tuple(branches), tuple(generators))
 
 
 def signals(start: Start) -> list[str]:

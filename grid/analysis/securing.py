@@ -62,9 +62,8 @@ def secure(
             opf.cap(group, most_mw)
         optimum = opf.optimum()
         start = start_at(optimum.case)
-        iterations.append(
-            Iteration(optimum, {c.name: screen(start, c, step_s, groups.get(c.name, ())) for c in contingencies})
-        )
+        margins = {c.name: screen(start, c, step_s, groups.get(c.name, ())) for c in contingencies}
+        iterations.append(Iteration(optimum, margins))
         return iterations[-1]
 
     tight: dict[Group, float] = {}
@@ -92,5 +91,8 @@ def secure(
         if not groups or min(best.margins[name].severity() for name in groups)[1] <= ENOUGH:
             break
         middle = {group: (tight[group] + loose[group]) / 2 for group in tight}
-        tight, loose, best = (middle, loose, tried) if (tried := attempt(middle)).secure else (tight, middle, best)
+        if (tried := attempt(middle)).secure:
+            tight, best = middle, tried
+        else:
+            loose = middle
     return best, iterations

@@ -12,6 +12,7 @@ from grid.actions import Trip
 from grid.analysis.screening import Contingency, screen
 from grid.analysis.sime import Margin
 from grid.dynamics.start import Start
+from grid.names import bus_of
 from grid.operating_point import at_operating_point
 from grid.optimisation.opf import Objective, Opf
 
@@ -70,9 +71,8 @@ def choose(
         )
         for choice in (each for each in found.choices if each.margin is None and (try_all or not found.chosen)):
             trips = [(contingency.cleared_s + after_s, Trip(name)) for name in choice.units]
-            choice.margin = screen(
-                start, contingency._replace(actions=[*contingency.actions, *trips]), step_s, unaided.critical
-            )
+            aided = contingency._replace(actions=[*contingency.actions, *trips])
+            choice.margin = screen(start, aided, step_s, unaided.critical)
         if found.chosen:
             break
     return found
@@ -80,9 +80,9 @@ def choose(
 
 def _candidates(units: Sequence[str], outputs_mw: dict[str, float]) -> Iterator[list[tuple[str, ...]]]:
     """So many units of one plant, as the thesis has it. Only if none will do: ever more, across the plants."""
-    plants: dict[str, list[str]] = defaultdict(list)
+    plants: dict[int, list[str]] = defaultdict(list)
     for name in units:
-        plants[name.partition("/")[0]].append(name)
+        plants[bus_of(name)].append(name)
     within: list[tuple[str, ...]] = []
     for plant in plants.values():
         within += accumulate((name,) for name in plant)
@@ -91,5 +91,5 @@ def _candidates(units: Sequence[str], outputs_mw: dict[str, float]) -> Iterator[
             (name,) for name in plant[1:] if not math.isclose(outputs_mw[name], outputs_mw[plant[0]], rel_tol=0.02)
         ]
     yield within
-    in_turn = sorted(units, key=lambda name: (plants[name.partition("/")[0]].index(name), -outputs_mw[name]))
+    in_turn = sorted(units, key=lambda name: (plants[bus_of(name)].index(name), -outputs_mw[name]))
     yield [each for each in accumulate((name,) for name in in_turn) if each not in within]

@@ -8,11 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from grid.admittance import Floats
+from grid.admittance import Floats, Mask
 
-Mask = NDArray[np.bool_]
 CANDIDATES = 3  # the widest gaps between neighbouring angles that are tried as the split
 RIVAL = 2 / 3  # a stable split with less than this share of the widest angle, or of the most energy, is a bystander
 RUNAWAY_RAD = math.radians(200)  # an equivalent that still accelerates here is not coming back
@@ -112,9 +110,8 @@ def assess(swings: Swings, base_mva: float, lost: bool, group: Collection[str] =
     spread = np.ptp(advance[first:], axis=1)
     if spread.max() < QUIET_RAD:
         return Margin(True)
-    peak = first + int(
-        np.append(np.flatnonzero((np.diff(spread) < 0) & (spread[:-1] > spread.max() / 2)), len(spread) - 1)[0]
-    )
+    peaks = np.flatnonzero((np.diff(spread) < 0) & (spread[:-1] > spread.max() / 2))
+    peak = first + int(peaks[0] if len(peaks) else len(spread) - 1)
     given = np.isin(swings.names, list(group))
     splits = [given] if given.any() and not given.all() else _splits(advance[peak])
     candidates = [Equivalent.of(swings, critical) for critical in splits]
@@ -167,20 +164,17 @@ def _unstable(swings: Swings, omib: Equivalent, end: int, base_mva: float) -> Ma
     row = crossings[omib.speed[crossings].argmin()] if len(crossings) else rows[pa[rows].argmin()]
     place = row + (pa[row] / (pa[row] - pa[row + 1]) if len(crossings) else 0.0)
     returns = (omib.speed[swings.settled : end] > 0) & (omib.speed[swings.settled + 1 : end + 1] <= 0)
-    found: dict[str, Any] = {
-        "margin": -float(omib.inertia) * _between(omib.speed, place) ** 2 / 2,
-        "at_s": _between(swings.times_s, place),
-    }
-    found |= {"unstable_deg": math.degrees(_between(omib.angle, place)) if len(crossings) else None}
     return _described(
         swings,
         omib,
         end,
         base_mva,
         stable=False,
+        margin=-float(omib.inertia) * _between(omib.speed, place) ** 2 / 2,
         swing=1 + int(returns.sum()),
         intersects=bool(len(crossings)),
-        **found,
+        unstable_deg=math.degrees(_between(omib.angle, place)) if len(crossings) else None,
+        at_s=_between(swings.times_s, place),
     )
 
 
@@ -204,9 +198,8 @@ def _stable(swings: Swings, omib: Equivalent, base_mva: float) -> Margin:
     fit = np.linalg.lstsq(rows * weights[:, None], np.append(omib.pe[first : row + 2], [0, pe]) * weights)[0]
     spare = terms(ahead) @ fit - pm
     furthest = max(math.pi, returns + LEAST_REACH_RAD)
-    if (
-        spare[ahead <= furthest].min() > 0
-    ):  # the other machines' swings have bent the curve; close it by a straight line
+    # If the other machines' swings have bent the curve, close it by a straight line.
+    if spare[ahead <= furthest].min() > 0:
         spare = np.minimum(spare, spare.max(where=ahead <= furthest, initial=0) * (furthest - ahead) / LEAST_REACH_RAD)
     last = int(np.append(np.flatnonzero(spare[1:] <= 0) + 1, len(ahead) - 1)[0])
     margin = float(np.trapezoid(np.maximum(spare[: last + 1], 0), ahead[: last + 1]))

@@ -1,15 +1,13 @@
 """The DC power flow, with any branches out and in any number of islands."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grid.admittance import Floats, Indices, islands
+from grid.admittance import Floats, Indices, Mask, islands
 from grid.case import Case
 from grid.errors import ComputationError
 
-Mask = NDArray[np.bool_]
 DENSE_BUSES = 150
 
 

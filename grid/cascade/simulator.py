@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.admittance import Floats, Indices
-from grid.cascade.dc import DcNetwork, Mask
+from grid.admittance import Floats, Indices, Mask
+from grid.cascade.dc import DcNetwork
 from grid.case import Case, Generator
 from grid.errors import CaseError, counted, listed
 

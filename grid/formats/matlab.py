@@ -17,10 +17,7 @@ from grid.formats.text import to_number
 _CODE = re.compile(r"""(?:'[^'\n]*'|"[^"\n]*"|[^%#\n])*""")  # a line up to its comment
 _STRING = re.compile(r"""'[^'\n]*'|"[^"\n]*\"""")
 _TABLE = re.compile(r"([\w.]+)\s*=\s*\[(.*)\]\s*", re.S)
-_HARMLESS = re.compile(
-    r"(?:end|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]",
-    re.I,
-)
+_HARMLESS = re.compile(r"(?:end|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]", re.I)
 _FUNCTION = re.compile(r"function\b\s*(?:(\w+)\s*=)?", re.I)
 _SPECIAL = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 _OPERATORS: dict[type, Callable[..., Any]] = {

@@ -142,11 +142,7 @@ class _Converter:
         def add(row: Any, place: str, mva: complex) -> Load:
             power = mva * _get(row, "scaling", 1.0) / self.base
             load = Load(
-                int(row.bus),
-                self.next_id(("load", row.bus)),
-                power,
-                in_service=bool(row.in_service),
-                place=place,
+                int(row.bus), self.next_id(("load", row.bus)), power, in_service=bool(row.in_service), place=place
             )
             self.case.loads.append(load)
             return load
@@ -205,10 +201,7 @@ class _Converter:
         for side in ("hv", "mv", "lv"):
             for (row, place), star, circuit in zip(self.rows("trafo3w"), stars, circuits, strict=True):
                 bus = int(getattr(row, f"{side}_bus"))
-                closed = [
-                    bool(row.in_service) and ("t3", row.Index, bus) not in self._open,
-                    bool(row.in_service),
-                ]
+                closed = [bool(row.in_service) and ("t3", row.Index, bus) not in self._open, bool(row.in_service)]
                 leg = self._add(next(solved["trafo3w"]), [bus, star], closed, place, turned=side != "hv")
                 leg.circuit, leg.transformer = circuit, True
                 leg.windings = int(row.hv_bus), int(row.mv_bus), int(row.lv_bus)

@@ -7,15 +7,7 @@ from typing import Any
 from grid.case import Branch, Generator
 from grid.powerflow import PowerFlow
 
-_TABLES = (
-    "buses",
-    "gens",
-    "sgens",
-    "loads",
-    "lines_from_parameters",
-    "transformers_from_parameters",
-    "shunts",
-)
+_TABLES = ("buses", "gens", "sgens", "loads", "lines_from_parameters", "transformers_from_parameters", "shunts")
 
 
 def to_pandapower(flow: PowerFlow) -> Any:
@@ -80,22 +72,12 @@ class _Tables:
             self.add("shunts", buses=self.index[bus], q_mvar=-y.imag * self.base, p_mw=y.real * self.base)
 
     def generator(self, unit: Generator, s: complex) -> None:
-        limits = {
-            "min_p_mw": unit.p_min,
-            "max_p_mw": unit.p_max,
-            "min_q_mvar": unit.q_min,
-            "max_q_mvar": unit.q_max,
-        }
+        limits = {"min_p_mw": unit.p_min, "max_p_mw": unit.p_max, "min_q_mvar": unit.q_min, "max_q_mvar": unit.q_max}
         named = {"name": unit.name} | {
             key: v * self.base if math.isfinite(v) else math.nan for key, v in limits.items()
         }
         p_mw = (s.real or unit.p) * self.base
-        shared = {
-            "buses": self.index[unit.bus],
-            "p_mw": p_mw,
-            "in_service": unit.in_service,
-            "sn_mva": unit.base_mva,
-        }
+        shared = {"buses": self.index[unit.bus], "p_mw": p_mw, "in_service": unit.in_service, "sn_mva": unit.base_mva}
         if unit.in_service and unit.v_set_pu and unit.bus in self.slacks:
             kind, element = "ext_grid", self.slacks.pop(unit.bus)
             self.rows[kind][element] |= named

@@ -81,8 +81,5 @@ def _voltage_sourced(head: Row, first: Row, second: Row, base_mva: float) -> tup
             end.q = end.p * math.sqrt(max(1 - factor**2, 0.0)) / factor
         return end
 
-    ends = (
-        terminal(holding, -held_kv * current_ka - loss_mw(holding, current_ka)),
-        terminal(ordered, delivered_mw),
-    )
+    ends = (terminal(holding, -held_kv * current_ka - loss_mw(holding, current_ka)), terminal(ordered, delivered_mw))
     return ends if delivered_mw >= 0 else (ends[1], ends[0])

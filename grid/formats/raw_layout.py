@@ -28,10 +28,7 @@ _COLUMNS: dict[str, dict[int, str]] = {
         31: f"I ID PG QG QT QB VS IREG {_GENERATOR_END} O1 F1 O2 F2 O3 F3 O4 F4 WMOD WPF",
         35: f"I ID PG QG QT QB VS IREG NREG {_GENERATOR_END} BASLOD O1 F1 O2 F2 O3 F3 O4 F4 WMOD WPF",
     },
-    "branch": {
-        30: f"I J CKT R X B RATE1 RATE2 RATE3 {_BRANCH_END}",
-        34: f"I J CKT R X B NAME {_RATES} {_BRANCH_END}",
-    },
+    "branch": {30: f"I J CKT R X B RATE1 RATE2 RATE3 {_BRANCH_END}", 34: f"I J CKT R X B NAME {_RATES} {_BRANCH_END}"},
     "switching device": {34: f"I J CKT X {_RATES} ST"},
     "transformer": {30: "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT"},
     "impedances": {30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR"},

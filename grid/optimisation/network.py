@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from grid.admittance import Complexes, Indices, branch_arrays, islands
-from grid.case import Bus, Case
+from grid.case import Bus, Case, Generator
 from grid.errors import CaseError
 from grid.operating_point import at_operating_point
 from grid.optimisation.programme import Block, Programme
@@ -21,6 +21,12 @@ VOLTAGE_WEIGHT = 20.0  # 0.01 pu beyond a voltage limit counts like 20 MW beyond
 
 def _at(bus: Bus) -> str:
     return "" if bus.hidden else f" at bus {bus.number}"
+
+
+def _reactive_range(unit: Generator) -> tuple[float, float]:
+    """One that holds no voltage keeps its output, unless it has a cost and both limits."""
+    free = unit.v_set_pu or (unit.cost and math.isfinite(unit.q_max - unit.q_min))
+    return (unit.q_min, unit.q_max) if free else (unit.q, unit.q)
 
 
 class AcNetwork:
@@ -47,14 +53,7 @@ class AcNetwork:
         self.v.weight = VOLTAGE_WEIGHT
         names = [f"gen.{unit.name}" for unit in units]
         on = np.array([live[self.index[unit.bus]] for unit in units])
-        limits = [
-            (
-                u.p_min,
-                u.p_max,
-                *((u.q_min, u.q_max) if u.v_set_pu or (u.cost and math.isfinite(u.q_max - u.q_min)) else (u.q, u.q)),
-            )
-            for u in units
-        ]
+        limits = [(unit.p_min, unit.p_max, *_reactive_range(unit)) for unit in units]
         p_min, p_max, q_min, q_max = np.where(on, np.transpose(limits), 0.0)
         self.p = programme.variable([unit.p for unit in units], p_min, p_max, names, "MW", base)
         self.q = programme.variable([unit.q for unit in units], q_min, q_max, names, "Mvar", base)
@@ -76,7 +75,7 @@ class AcNetwork:
             parts[:, self.index[load.bus]] += load.power, load.current, load.impedance
         for shunt in case.shunts:
             parts[2, self.index[shunt.bus]] += shunt.y.conjugate()
-        for end in (end for link in case.dc_links for end in (link.sending, link.receiving)):
+        for end in case.terminals():
             parts[0, self.index[end.bus]] -= terminal_power(end, case.buses[self.index[end.bus]].vm_pu)
         buses = [unit.bus for unit in self.units]
         p = self.at_buses(buses, self.p.expression) + more_p - (v * (v * parts[2].real + parts[1].real) + parts[0].real)
@@ -95,9 +94,8 @@ class AcNetwork:
             if rated:
                 flow = casadi.sqrt(into_p[rated] ** 2 + into_q[rated] ** 2 + (1e-3 * ratings) ** 2)  # smooth at zero
                 names = [f"branch.{case.branches[k].name}{_at(case.buses[ends[side][k]])}" for k in rated]
-                self._flows.append(
-                    self.programme.constrain(flow, -np.inf, ratings * math.hypot(1, 1e-3), names, "MVA", case.base_mva)
-                )
+                most = ratings * math.hypot(1, 1e-3)
+                self._flows.append(self.programme.constrain(flow, -np.inf, most, names, "MVA", case.base_mva))
         rows = np.flatnonzero(self.live).tolist()
         self.programme.constrain(casadi.vertcat(p[rows], q[rows]), 0, 0)
 
@@ -113,9 +111,6 @@ class AcNetwork:
 
     def solved_case(self) -> Case:
         """At the last solution, with each plant holding its own bus."""
-        outputs = dict(
-            zip(map(id, self.units), zip(self.p.value.tolist(), self.q.value.tolist(), strict=True), strict=True)
-        )
-        return at_operating_point(
-            self.case, self.voltages(), [complex(*outputs.get(id(u), (u.p, u.q))) for u in self.case.generators]
-        )
+        solved = dict(zip(map(id, self.units), map(complex, self.p.value, self.q.value), strict=True))
+        outputs = [solved.get(id(unit), complex(unit.p, unit.q)) for unit in self.case.generators]
+        return at_operating_point(self.case, self.voltages(), outputs)

@@ -90,12 +90,8 @@ class Programme:
             options: Any = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": _OPTIONS}
             self._solver = objective, len(blocks), casadi.nlpsol("programme", "ipopt", problem, options)
         solver, (x, g) = self._solver[2], (self._variables, self._constraints)
-        bounds = {
-            f"{side[0]}b{kind}": _joined(blocks, part)
-            for kind, blocks in (("x", x), ("g", g))
-            for side, part in (("l", "low"), ("u", "high"))
-        }
-        found = solver(x0=_joined(x, "value"), **bounds)
+        lbx, ubx, lbg, ubg = _joined(x, "low"), _joined(x, "high"), _joined(g, "low"), _joined(g, "high")
+        found = solver(x0=_joined(x, "value"), lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         if not solver.stats()["success"]:
             return False
         for kind, blocks in (("x", x), ("g", g)):

@@ -91,7 +91,7 @@ class Solver:
             raise CaseError("the case has no swing bus. Give the type 3 to a generator's bus.", case.source)
         self.island, self.live = island, np.isin(island, island[self.swing])
         self._warn_of_dead_buses()
-        self.terminals = [end for link in case.dc_links for end in (link.sending, link.receiving)]
+        self.terminals = case.terminals()
         running: list[Source] = [*(unit for unit in case.generators if unit.in_service), *self.terminals]
         self.sources = [source for source in running if self.live[self.index[source.bus]]]
         jumper = [abs(b.z) < 20 * abs(case.jumper_z) and not b.transformer for b in case.branches]
@@ -194,8 +194,7 @@ class Solver:
                 power[self.index[end.bus]] += terminal_power(end, vm[self.index[end.bus]])
             return power
 
-        unknown = (np.flatnonzero(self.live & mask) for mask in (True, ~self.swing, ~held))
-        live, angles, magnitudes = unknown
+        live, angles, magnitudes = (np.flatnonzero(self.live & mask) for mask in (True, ~self.swing, ~held))
         outcome = newton(Problem(self._y, injection, live, angles, magnitudes, shares), v, *self.patience)
         if self.loading:
             self.loading.amount = float(outcome.group_q[-1])
