@@ -89,9 +89,8 @@ class Server:
         """When full, the oldest peer that reads nothing makes room; failing that, the oldest over UDP, since
         those vanish unseen."""
         if len(self._peers) >= MAX_CLIENTS:
-            spare = [p for p in self._peers.values() if not p.streams] or [
-                p for p in self._peers.values() if not p.connection
-            ]
+            peers = self._peers.values()
+            spare = [each for each in peers if not each.streams] or [each for each in peers if not each.connection]
             if not spare:
                 self.counts["clients_refused"] += 1
                 return False

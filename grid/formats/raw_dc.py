@@ -10,11 +10,9 @@ _BRIDGE_GAIN = 3 * math.sqrt(2) / math.pi  # ideal direct voltage per line-to-li
 
 
 def read_dc_links(case: Case, found: Sections) -> None:
-    for section, read in (("two-terminal DC", _line_commutated), ("VSC DC", _voltage_sourced)):
+    for section, read, usual_mode in (("two-terminal DC", _line_commutated, 0), ("VSC DC", _voltage_sourced, 1)):
         for head, first, second in found.records[section]:
-            if head.integer("MDC", 0 if read is _line_commutated else 1) and (
-                ends := read(head, first, second, case.base_mva)
-            ):
+            if head.integer("MDC", usual_mode) and (ends := read(head, first, second, case.base_mva)):
                 case.dc_links.append(DcLink(head.text("NAME"), *ends, place=head.place))
 
 

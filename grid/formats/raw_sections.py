@@ -40,7 +40,7 @@ class _Lines:
         return self._lines[-1][1][0].upper() if self._lines else None
 
     def take(self, kind: str, section: str) -> Row:
-        if self.first_word() in (None, "Q"):
+        if self.at_end_of_file():
             raise CaseError(
                 f"the file ends inside a record of the {section} data; a further line was expected. "
                 "It may be cut short: export it again.",
@@ -52,6 +52,12 @@ class _Lines:
 
     def at_end_of_section(self) -> bool:
         return to_number(self.first_word() or "") == 0
+
+    def at_end_of_file(self) -> bool:
+        return self.first_word() in (None, "Q")
+
+    def at_a_record(self) -> bool:
+        return not self.at_end_of_file() and not self.at_end_of_section()
 
 
 def split_sections(text: str, source: str) -> Sections:
@@ -71,9 +77,9 @@ def split_sections(text: str, source: str) -> Sections:
     needed = sections(revision)[: sections(revision).index("branch") + 1]
     for section in sections(revision):
         if section == "substation":
-            found.has_substations = stream.first_word() not in (None, "Q") and not stream.at_end_of_section()
+            found.has_substations = stream.at_a_record()
             break
-        while stream.first_word() not in (None, "Q") and not stream.at_end_of_section():
+        while stream.at_a_record():
             found.records[section].append(_record(stream, section))
         if stream.first_word() is None and (found.records[section] or section in needed):
             raise CaseError(
@@ -81,7 +87,7 @@ def split_sections(text: str, source: str) -> Sections:
                 "It may be cut short: export it again.",
                 stream.place,
             )
-        if stream.first_word() in (None, "Q"):
+        if stream.at_end_of_file():
             break
         stream.take(section, section)
     return found
@@ -126,7 +132,7 @@ def _is_system_wide(word: str) -> bool:
 
 
 def _skip_system_wide(stream: _Lines) -> None:
-    while (word := stream.first_word()) not in (None, "Q") and to_number(word or "") is None:
+    while not stream.at_end_of_file() and to_number(stream.first_word() or "") is None:
         stream.take("system-wide", "system-wide")
     if stream.at_end_of_section():
         stream.take("system-wide", "system-wide")
