@@ -11,6 +11,7 @@ from typing import Any
 
 from cosim.catalogue import built_in_case
 from cosim.errors import translated
+from cosim.finding import Shown
 from cosim.results.folders import writing_file
 from cosim.scenario.files import locate
 from cosim.scenario.grid_section import TYPICAL, open_case, own_models
@@ -24,7 +25,7 @@ from grid.powerflow import PowerFlow
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Shown):
     """`summary` is what `cosim check --json` prints."""
 
     summary: dict[str, Any]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, translated
+from cosim.finding import Shown
 from cosim.results.folders import writing_file
 from cosim.scenario.document import Document
 from cosim.scenario.grid_section import Network
@@ -28,7 +29,7 @@ ITERATION_HEADINGS = "PeC (MW)", "start (deg)", "return", "unstable", "margin", 
 
 
 @dataclass(frozen=True)
-class Dispatch:
+class Dispatch(Shown):
     """`overrides` start the same scenario or case from this dispatch."""
 
     summary: dict[str, Any]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import ComputationError, InputError, translated
+from cosim.finding import Shown
 from cosim.running import open_document
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
@@ -32,7 +33,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Limit:
+class Limit(Shown):
     """`limit` is the first change from the first end of the range, in `unit`; None if there is none."""
 
     limit: float | None

@@ -9,6 +9,7 @@ from typing import Any
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import InputError, translated
+from cosim.finding import Shown
 from cosim.running import open_document
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
@@ -25,7 +26,7 @@ USUAL_AFTER_S = 0.1
 
 
 @dataclass(frozen=True)
-class Sheddings:
+class Sheddings(Shown):
     summary: dict[str, Any]
 
     def __str__(self) -> str:

@@ -13,6 +13,7 @@ from cosim.calibration.boundaries import stability_boundaries
 from cosim.calibration.sensitivities import runback_sensitivities
 from cosim.calibration.thresholds import swing_thresholds
 from cosim.errors import InputError, translated
+from cosim.finding import Shown
 from cosim.results.folders import writing_file
 from cosim.scenario.document import Document, Source, folded
 from cosim.scenario.loading import Scenario, load_scenario
@@ -27,7 +28,7 @@ _HEADING = "# A calibration by cosim calibrate"
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Shown):
     """`values` can stand under the agent's key `calibration`, as can a file with the printed text."""
 
     agent: str

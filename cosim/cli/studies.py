@@ -42,7 +42,6 @@ def _study(gate_on: str | None = None) -> Callable[[Callable[..., Any]], Any]:
                 from cosim.studies.conduct import NAMED_FOR_ITSELF
 
                 study = function(overrides=overrides_of(sets), out=out or NAMED_FOR_ITSELF, **given)
-            cosim.report(study.folder)
             show(study, as_json)
             if not as_json:
                 print(f"\nThe table and its report, study.html, are in {study.folder}.")

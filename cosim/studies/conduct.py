@@ -131,7 +131,7 @@ class Session(ExitStack):
             if self._options.get("csv"):
                 store.write_csv(study.runs)
             with store.replacing(PICTURE) as scratch:
-                study.figure.write_html(scratch, config={"displaylogo": False})
+                scratch.write_text(cosim.report(study).html, encoding="utf-8", errors="replace")
         return study
 
 

@@ -63,8 +63,11 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         for row in runs.to_dict("records")
     ]
     first, last = (shown(end, unit) for end in question["ends"])
-    text = f"The limit of {question['limit']['vary']}, sought from {first} to {last}.\n\n"
     limits = [None if value != value else value for value in runs.limit.tolist()]
+    found = [value for value in limits if value is not None]
+    span = " to ".join(dict.fromkeys(shown(end(found), unit) for end in (min, max))) if found else "not found"
+    where = f" at {len(found)} of {len(limits)} points" * (0 < len(found) < len(limits))
+    text = f"The limit of {question['limit']['vary']} is {span}{where}, sought from {first} to {last}.\n\n"
     return Answer(runs, text + columns(["run", *keys, "limit", "passes from"], lines), {"unit": unit, "limits": limits})
 
 

@@ -150,6 +150,15 @@ def _difference(ours: pd.Series, first: pd.Series, confidence: float) -> Row:
     return {"difference": found, "difference_low": max(middle - half, -1.0), "difference_high": min(middle + half, 1.0)}
 
 
+def _verdict(table: pd.DataFrame) -> str:
+    def span(risk: str) -> str:
+        shares = table.probability[table.risk == risk].dropna()
+        ends = dict.fromkeys(f"{share:.1%}" for share in (shares.min(), shares.max()))
+        return " to ".join(ends) if len(shares) else "an unknown share"
+
+    return f"The scheme {RISKS[0]} in {span(RISKS[0])} of runs, and {RISKS[1]} in {span(RISKS[1])}."
+
+
 def _line(row: Row, keys: Mapping[str, str | None]) -> list[str]:
     span, difference = f"{percent(row['low'])} to {percent(row['high'])}", ""
     if not math.isnan(row.get("difference", math.nan)):
@@ -192,7 +201,9 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         else f"Not every interval is within {within} either way: --max-runs was reached, or runs had errors."
     )
     estimates = table.astype(object).where(table.notna(), None).to_dict("records")
-    return Answer(table, f"{state}\n\n{columns(headings, lines)}", {"precise": precise, "estimates": estimates})
+    return Answer(
+        table, f"{_verdict(table)}\n{state}\n\n{columns(headings, lines)}", {"precise": precise, "estimates": estimates}
+    )
 
 
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:

@@ -160,5 +160,8 @@ def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
         }
         figure.add_scatter(x=[1e3 * best["mean_latency"]], y=[100 * best["completeness"]], **mark)
     ticks = [step * 10**power for power in range(-1, 5) for step in (1, 2, 5)]
-    figure.update_xaxes(title_text="latency from the time stamp (ms)", type="log", tickvals=ticks)
+    figure.update_xaxes(title_text="latency from the time stamp (ms)")
+    latencies = [x for trace in figure.data for x in trace.x if x and x > 0]
+    if latencies and max(latencies) > 10 * min(latencies):
+        figure.update_xaxes(type="log", tickvals=ticks)
     return figure.update_yaxes(title_text="complete sets (%)")

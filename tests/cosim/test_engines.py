@@ -22,7 +22,16 @@ INSTANT = {
 }
 
 
-@pytest.mark.parametrize(("name", "overrides"), [*((name, {}) for name in cosim.examples()), ("gen-trip", INSTANT)])
+# These take mosaik most of a minute whole. Each has acted by then.
+SHORTER = {
+    name: {"duration": seconds, "criteria": None}
+    for name, seconds in (("generation-control", 12), ("islanding", 3), ("damping-control", 3))
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"), [*((name, SHORTER.get(name, {})) for name in cosim.examples()), ("gen-trip", INSTANT)]
+)
 def test_both_engines_give_the_same_result(tmp_path, name, overrides):
     ours, theirs = (cosim.run(name, overrides, engine=engine, out=tmp_path / engine) for engine in ("simpy", "mosaik"))
     assert (tmp_path / "simpy" / "events.csv").read_bytes() == (tmp_path / "mosaik" / "events.csv").read_bytes()
