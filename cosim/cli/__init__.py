@@ -1,6 +1,5 @@
 """The `cosim` command. Each subcommand calls the Python function of the same name."""
 
-import gc
 import sys
 
 import cosim
@@ -9,7 +8,6 @@ from cosim.cli.shared import app, tell
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # with Python's 700, the libraries' objects are searched again and again as they load
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # users' names may not fit the terminal's encoding
