@@ -72,7 +72,7 @@ def islands(bus_count: int, joined: Indices) -> Indices:
                 a = leader[a]
             while b != leader[b]:
                 b = leader[b]
-            leader[max(a, b)] = min(a, b)
+            leader[a] = leader[b] = a if a < b else b
         labels, count = [0] * bus_count, 0
         for bus, lower in enumerate(leader):
             labels[bus], count = (count, count + 1) if lower == bus else (labels[lower], count)

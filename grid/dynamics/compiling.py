@@ -17,9 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.core import event, types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,10 +37,22 @@ def routine(function: F) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a part of the engine that Python calls. What it calls must be defined above it."""
-    layout = _digest(str(Path(__file__).with_name("layout.py")))  # its constants are frozen into the engine
-    with _cache_for(function, layout) as cached:
-        return cast(F, numba.njit(cache=cached, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a part of the engine that Python calls. What it calls must be defined above it.
+
+    Its arguments must keep the types of the first call, and arrays be contiguous. Finding their types anew would
+    take ten times as long as the rest of a call.
+    """
+    frozen_in = [_digest(str(Path(__file__).with_name(name))) for name in ("layout.py", "intrinsics.py")]
+    with _cache_for(function, *frozen_in) as cached:
+        dispatcher = numba.njit(cache=cached, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = None
+
+    def enter(*arguments: Any) -> Any:
+        nonlocal compiled
+        compiled = compiled or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(F, enter)
 
 
 @cache
@@ -50,19 +61,6 @@ def compile_equations(function: Callable[..., None], records: tuple[np.dtype[Any
     signature = types.void(*map(numba.from_dtype, records))
     with _cache_for(function, *records) as cached:
         return numba.cfunc(signature, cache=cached, **_OPTIONS)(function)
-
-
-@intrinsic
-def call(typing_context: Any, function: Any, p: Any, x: Any, dx: Any, unit: Any) -> Any:
-    """Call a model's C function, given its address and those of its four records."""
-
-    def generate(context: Any, builder: Any, signature: Any, addresses: Any) -> Any:
-        pointer = ir.PointerType(ir.IntType(8))
-        target = builder.inttoptr(addresses[0], ir.PointerType(ir.FunctionType(ir.VoidType(), [pointer] * 4)))
-        builder.call(target, [builder.inttoptr(address, pointer) for address in addresses[1:]])
-        return context.get_dummy_value()
-
-    return types.void(*[types.int64] * 5), generate
 
 
 @contextmanager

@@ -47,10 +47,10 @@ class Engine:
         self.clock["step_ns"], self.clock["lost_ns"], self.clock["row_ns"] = step_s * 1e9, -1, step_s * 1e9
         self.clock["stride_ns"] = int(step_s * 1e9) + 2
         bearing = np.where(now.v != 0, now.v, 1.0)
-        turns = np.round((start.bus_angles - np.arctan2(bearing.imag + 0.0, bearing.real)) / math.tau)
+        angles = np.where(now.v != 0, start.bus_angles, 0.0)
         tolerance = np.where(start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x)))
         straightness = start.drives_network / np.array([BEND_BY_NAME.get(name, BEND) for *_, name in start.owners])
-        self.system = System(clock, now, tolerance, straightness, turns, bearing, self._wire(), self._scratch())
+        self.system = System(clock, now, 1 / tolerance, straightness, bearing, angles, self._wire(), self._scratch())
         self._require_a_machine_in_each_island()
         self._solve_instant()
         if start.stiffness is None:
@@ -125,6 +125,7 @@ class Engine:
             sources,
             followers,
             devices,
+            np.flatnonzero(devices["stiffness"]),
             np.flatnonzero(running[: len(start.modelled)]),
             self._switching[running[self._switching]],
             self._ramp_table(),
@@ -169,9 +170,12 @@ class Engine:
 
     def _give_stiff_controls_their_own_steps(self, stiffness: Floats) -> None:
         self._calls["devices"] = devices = self._calls["devices"].copy()
-        devices["stiffness"] = self.system.wiring.devices["stiffness"] = stiffness
+        devices["stiffness"] = stiffness
+        self.system = self.system._replace(
+            wiring=self.system.wiring._replace(devices=devices, stiff=np.flatnonzero(stiffness))
+        )
         for first, count in devices[stiffness > 0][["first", "count"]].tolist():
-            self.system.tolerance[first : first + count] = 0.0
+            self.system.strictness[first : first + count] = 0.0
 
     def _require_a_machine_in_each_island(self) -> None:
         case = self.start.case

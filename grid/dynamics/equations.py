@@ -5,8 +5,9 @@ from typing import Any
 
 from grid.admittance import Complexes, Floats
 from grid.dynamics.blocks import size
-from grid.dynamics.compiling import block, call, routine
-from grid.dynamics.layout import Factors, Point, Records, Scratch, Wiring
+from grid.dynamics.compiling import block, routine
+from grid.dynamics.intrinsics import call, copy, subtract_product
+from grid.dynamics.layout import FACTOR_OFFSET, Factors, Point, Records, Scratch, Wiring
 
 NETWORK_TOLERANCE_PU = 1e-8
 MIXED_ITERATIONS, MAX_ITERATIONS = 40, 600
@@ -30,7 +31,8 @@ def invoke(entry: Any, at: Point) -> None:
 def _eliminate(steps: Records, w: Complexes) -> None:
     for k in range(len(steps)):
         step = steps[k]
-        w[step.row] -= step.factor * w[step.column]
+        factor = address(steps) + steps.itemsize * k + FACTOR_OFFSET
+        subtract_product(address(w) + 16 * step.row, factor, address(w) + 16 * step.column)
 
 
 @routine
@@ -87,8 +89,7 @@ def solve_network(wiring: Wiring, scratch: Scratch, at: Point) -> bool:
         fixed[k] = 0
     _add_sources(wiring.sources, wiring, at, fixed)
     for iteration in range(MAX_ITERATIONS):
-        for k in range(len(work)):
-            work[k] = fixed[k]
+        copy(fixed, work)
         _add_sources(followers, wiring, at, work)
         _back_substitute(wiring.factors, work, at.v)
         solved = True
@@ -114,7 +115,7 @@ def solve_network(wiring: Wiring, scratch: Scratch, at: Point) -> bool:
 def _catch_up(entry: Any, start: Point, at: Point, span_s: float, local: Floats, blend: Floats) -> None:
     """Bring a stiff control from `start` to `at` in short Runge-Kutta steps, with its inputs interpolated."""
     count = max(math.ceil(span_s * entry.stiffness / SUBSTEP_REACH), 1)
-    h = span_s / count
+    h, before, after = span_s / count, start.values[entry.unit], at.values[entry.unit]
     for k in range(entry.count):
         local[0, k] = start.x[entry.first + k]
     for step in range(count):
@@ -124,8 +125,7 @@ def _catch_up(entry: Any, start: Point, at: Point, span_s: float, local: Floats,
             if stage % 2 or step + stage == 0:
                 share = (step + (stage + 1) // 2 / 2) / count
                 for k in range(len(blend)):
-                    before = start.values[entry.unit, k]
-                    blend[k] = before + share * (at.values[entry.unit, k] - before)
+                    blend[k] = before[k] + share * (after[k] - before[k])
             call(entry.function, entry.parameters, address(local[1]), address(local[2]), address(blend))
             weight, reach = (h / 3 if 0 < stage < 3 else h / 6), (h if stage == 2 else h / 2)
             for k in range(entry.count):

@@ -14,13 +14,15 @@ def _record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
+# Places in arrays are unsigned where they can be, which spares the compiled code a test for counting from the end.
+
 # One call of one model's function. `function` and `parameters` are addresses; `first` is a place in `x`.
-CALL = _record(function="i8", parameters="i8", first="i8", count="i8", unit="i8", stiffness="f8")
+CALL = _record(function="i8", parameters="i8", first="u4", count="u4", unit="u4", stiffness="f8")
 
 # How a unit meets the network, through its step-up transformer if it has one:
 #   terminal voltage = from_bus * V + from_source * source;  current into the bus = to_bus * source - y * V
 PORT = _record(
-    bus="i8",
+    bus="u4",
     remote="i8",
     line="i8",
     base="f8",
@@ -36,6 +38,7 @@ END = _record(near="i8", far="i8", y_near="c16", y_far="c16", closed="f8")
 
 # One step of a triangular solution: w[row] -= factor * w[column].
 ELIMINATION = _record(row="u4", column="u4", factor="c16")
+FACTOR_OFFSET = 8  # bytes
 
 RAMP = _record(unit="i8", field="i8", per_s="f8")  # a reference or a demand that is moving steadily
 
@@ -59,7 +62,7 @@ CLOCK = _record(
     last_row_ns="i8",
 )
 
-PROBE = _record(kind="i8", index="i8", field="i8", scale="f8")
+PROBE = _record(kind="u4", index="u4", field="u4", scale="f8")
 BUS_V, BUS_ANGLE, BUS_F, BUS_RE, BUS_IM, UNIT_FIELD, UNIT_POWER, UNIT_FLOW, END_FLOW = range(9)  # kinds
 P, Q, CURRENT, CURRENT_RE, CURRENT_IM, CLOSED = range(6)  # the fields of a flow
 
@@ -79,8 +82,8 @@ class Point(NamedTuple):
 class Factors(NamedTuple):
     """The network matrix, factorised."""
 
-    row_of_bus: Indices
-    column_of_bus: Indices
+    row_of_bus: NDArray[np.uint32]
+    column_of_bus: NDArray[np.uint32]
     lower: Records
     pivots: Complexes  # inverted
     upper: Records
@@ -92,6 +95,7 @@ class Wiring(NamedTuple):
     sources: Records  # calls of `inject` that depend on states alone
     followers: Records  # calls of `inject` that depend on the voltage
     devices: Records  # calls of `measure` and `derivatives`, in running order
+    stiff: Indices  # those of `devices` that take their own steps
     modelled: Indices  # running units that have a model
     switching: Indices  # those that may ask for a move
     ramps: Records
@@ -118,9 +122,9 @@ class Scratch(NamedTuple):
 class System(NamedTuple):
     clock: Records  # of one
     now: Point
-    tolerance: Floats  # the error allowed per step in each state; 0 for one that takes its own steps
+    strictness: Floats  # the inverse of the error allowed per step in each state; 0 for one that takes its own steps
     straightness: Floats  # the inverse of how far each state may bend from a straight line within a whole step
-    turns: Floats  # the whole turns of each bus angle
     bearing: Complexes  # each bus's last voltage that was large enough to have an angle
+    angles: Floats  # those of `bearing`, unwrapped
     wiring: Wiring
     scratch: Scratch

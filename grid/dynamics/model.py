@@ -140,7 +140,7 @@ class Unit(Fields):
     # Written by the machine, inverter or load: a current source beside an admittance.
     source: complex = 0j
     y: complex = 0j
-    rotor: complex = 0j  # the unit phasor at `angle`
+    rotor: complex = 1 + 0j  # the unit phasor at `angle`
     angle: float = 0.0
     speed: float = 1.0
     id: float = 0.0

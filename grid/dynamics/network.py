@@ -85,20 +85,21 @@ class Network:
                 "the network's admittance matrix is singular. Look for reactances that cancel each other."
             ) from None
         pivots = 1 / lu.U.diagonal()
-        lower, upper = sparse.tril(lu.L, -1, "coo"), sparse.triu(lu.U, 1, "coo")
-        upper.data *= pivots[upper.row]
-        order = lu.perm_r.astype(np.int64), lu.perm_c.astype(np.int64)
+        lower, upper = lu.L, lu.U
+        upper.data *= pivots[upper.indices]
+        order = lu.perm_r.astype(np.uint32), lu.perm_c.astype(np.uint32)
         return Factors(*order, _eliminations(lower, 1), pivots, _eliminations(upper, -1))
 
 
-def _eliminations(triangle: sparse.coo_array, direction: int) -> Records:
-    """A triangular solution as one flat list, column by column."""
-    order = np.argsort(direction * triangle.col.astype(np.int64), kind="stable")
-    order = order[triangle.data[order] != 0]
-    steps = np.zeros(len(order), ELIMINATION)
-    steps["row"], steps["column"], steps["factor"] = (
-        triangle.row[order],
-        triangle.col[order],
-        triangle.data[order],
-    )
-    return steps
+def _eliminations(triangle: sparse.csc_array, direction: int) -> Records:
+    """A triangular solution as one flat list. Steps that do not wait for each other stand together, so that the
+    processor overlaps them."""
+    steps = np.empty(triangle.nnz, ELIMINATION)
+    steps["row"], steps["factor"] = triangle.indices, triangle.data
+    steps["column"] = np.repeat(np.arange(triangle.shape[1]), np.diff(triangle.indptr))
+    steps = steps[(steps["row"] != steps["column"]) & (steps["factor"] != 0)][::direction]
+    ready, turns = [0] * triangle.shape[0], []
+    for row, column in zip(steps["row"].tolist(), steps["column"].tolist(), strict=True):
+        ready[row] = turn = (ready[row] if ready[row] > ready[column] else ready[column]) + 1
+        turns.append(turn)
+    return steps[np.argsort(np.array(turns, np.uint32), kind="stable")]

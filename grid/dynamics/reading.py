@@ -8,30 +8,19 @@ from grid.dynamics import layout
 from grid.dynamics.blocks import size
 from grid.dynamics.compiling import block, routine
 from grid.dynamics.equations import solve_network
+from grid.dynamics.intrinsics import copy
 from grid.dynamics.layout import Point, Records, System
+from grid.dynamics.turning import angle_between
 
-AUDIBLE_PU = 1e-3  # a smaller voltage, as under a bolted fault, has no say in counting a bus's turns
 GLANCE_S = 1e-4  # bus frequency is the turn of the voltage when the states run on for this long
 
 
 @block
-def crossing(before: complex, after: complex) -> float:
-    """1 if the short way between two phasors crosses 180 degrees forwards, -1 if backwards, else 0."""
-    if (before.imag >= 0) == (after.imag >= 0):
-        return 0.0
-    forwards = before.real * after.imag - before.imag * after.real > 0
-    return (1.0 if forwards else 0.0) if before.imag >= 0 else (0.0 if forwards else -1.0)
-
-
-@routine
 def copy_point(source: Point, target: Point) -> None:
-    for k in range(len(source.x)):
-        target.x[k], target.dx[k] = source.x[k], source.dx[k]
-    for k in range(len(source.v)):
-        target.v[k] = source.v[k]
-    for row in range(len(source.values)):
-        for k in range(source.values.shape[1]):
-            target.values[row, k] = source.values[row, k]
+    copy(source.x, target.x)
+    copy(source.dx, target.dx)
+    copy(source.v, target.v)
+    copy(source.values, target.values)
 
 
 @block
@@ -50,9 +39,7 @@ def _bus(system: System, probe: Any, v: complex) -> float:
     if probe.kind == layout.BUS_V:
         return size(v)
     if probe.kind == layout.BUS_ANGLE:
-        bearing = system.bearing[probe.index]
-        v = v if v != 0 else bearing
-        return math.atan2(v.imag + 0.0, v.real) + math.tau * (system.turns[probe.index] + crossing(bearing, v))
+        return float(system.angles[probe.index] + angle_between(system.bearing[probe.index], v))
     return v.real if probe.kind == layout.BUS_RE else v.imag
 
 
@@ -70,8 +57,8 @@ def read(system: System, at: Point, probes: Records, out: Floats) -> None:
                 if not solve_network(wiring, system.scratch, ahead):
                     copy_point(at, ahead)
                 glanced = True
-            turn = ahead.v[probe.index] * at.v[probe.index].conjugate()
-            out[k] = probe.scale + turn.imag / (size(turn) * math.tau * GLANCE_S) if size(turn) > 0 else 0.0
+            v = at.v[probe.index]
+            out[k] = probe.scale + angle_between(v, ahead.v[probe.index]) / (math.tau * GLANCE_S) if v != 0 else 0.0
             continue
         if probe.kind == layout.END_FLOW:
             end = wiring.ends[probe.index]

@@ -111,7 +111,7 @@ class Simulation:
     def look(self, time_ns: int, probes: Records) -> Floats:
         """As `sample`, for an instant to which the grid has been advanced."""
         values = np.empty((1, len(probes)))
-        self._engine.run(LOOK, self._engine.now_ns if self.stopped else time_ns, probes, values)
+        self._engine.run(LOOK, self._engine.now_ns if self.stopped else time_ns, np.ascontiguousarray(probes), values)
         return values[0]
 
     def finish(self, time_ns: int) -> Floats:

@@ -7,16 +7,30 @@ import math
 
 from grid.admittance import Floats
 from grid.dynamics import layout
-from grid.dynamics.blocks import size
 from grid.dynamics.compiling import block, kernel, routine
 from grid.dynamics.equations import evaluate, invoke
+from grid.dynamics.intrinsics import copy
 from grid.dynamics.layout import Point, Records, System
-from grid.dynamics.reading import AUDIBLE_PU, copy_point, crossing, read
+from grid.dynamics.reading import copy_point, read
+from grid.dynamics.turning import angle_between
 
+AUDIBLE_PU = 1e-3  # a smaller voltage, as under a bolted fault, has no say in counting a bus's turns
 SHORTEST_STEP_NS = 500
 MAX_ROWS_PER_STEP = 4
 UNCAPPED_NS = 1 << 60
 ADVANCE, LAND, SETTLE, LOOK = range(4)  # what `drive` is asked to do
+
+
+@block
+def _add(base: Floats, weight: float, slope: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] = base[k] + weight * slope[k]
+
+
+@block
+def _meet(mean: Floats, estimate: Floats, earlier: int) -> None:
+    for k in range(len(mean)):
+        mean[k] = (mean[k] + estimate[k]) / 2 if earlier else estimate[k]
 
 
 @routine
@@ -29,10 +43,12 @@ def _try_step(system: System, h: float) -> float:
         total[k] = 0.0
     for stage in range(4):
         weight, reach = (h / 3 if 0 < stage < 3 else h / 6), (h if stage == 2 else h / 2)
-        for k in range(len(total)):
-            fourth[k] = trial.dx[k]
-            total[k] += weight * trial.dx[k]
-            trial.x[k] = now.x[k] + (reach * trial.dx[k] if stage < 3 else total[k])
+        _add(total, weight, trial.dx, total)
+        if stage < 3:
+            _add(now.x, reach, trial.dx, trial.x)
+        else:
+            _add(now.x, 1.0, total, trial.x)
+            copy(trial.dx, fourth)
         for k in range(len(wiring.ramps)):
             ramp = wiring.ramps[k]
             moved = ramp.per_s * (h / 2 if stage < 2 else h)
@@ -40,17 +56,14 @@ def _try_step(system: System, h: float) -> float:
         if not evaluate(wiring, scratch, trial, now if stage < 2 else middle, h / 2):
             return -1.0
         if stage < 2:  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
-            for index in range(len(wiring.devices)):
+            for index in wiring.stiff:
                 entry = wiring.devices[index]
-                if entry.stiffness > 0:
-                    for k in range(entry.first, entry.first + entry.count):
-                        middle.x[k] = (middle.x[k] + trial.x[k]) / 2 if stage else trial.x[k]
-                    for k in range(trial.values.shape[1]):
-                        value = trial.values[entry.unit, k]
-                        middle.values[entry.unit, k] = (middle.values[entry.unit, k] + value) / 2 if stage else value
+                states = slice(entry.first, entry.first + entry.count)
+                _meet(middle.x[states], trial.x[states], stage)
+                _meet(middle.values[entry.unit], trial.values[entry.unit], stage)
     error = 0.0
     for k in range(len(total)):  # against the third-order method that ends on the new slope
-        excess = abs(fourth[k] - trial.dx[k]) * h / 6 / system.tolerance[k] if system.tolerance[k] else 0.0
+        excess = abs(fourth[k] - trial.dx[k]) * (h / 6) * system.strictness[k]
         if not abs(trial.x[k]) + excess < math.inf:
             excess = math.inf
         if excess > error:
@@ -60,11 +73,11 @@ def _try_step(system: System, h: float) -> float:
 
 @routine
 def _take_bearings(system: System, span_ns: int) -> None:
-    """After a step or a switching: count the buses' turns, and watch the spread of each island's rotors."""
+    """After a step or a switching: follow the buses' angles, and watch the spread of each island's rotors."""
     clock, v, rotors = system.clock[0], system.now.v, system.wiring.rotors
     for bus in range(len(v)):
-        if size(v[bus]) > AUDIBLE_PU:
-            system.turns[bus] += crossing(system.bearing[bus], v[bus])
+        if abs(v[bus].real) + abs(v[bus].imag) > AUDIBLE_PU:
+            system.angles[bus] += angle_between(system.bearing[bus], v[bus])
             system.bearing[bus] = v[bus]
     spread = lowest = highest = 0.0
     for k in range(len(rotors)):

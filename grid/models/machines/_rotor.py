@@ -9,13 +9,14 @@ from typing import Any
 
 from grid.dynamics.compiling import block
 from grid.dynamics.model import ModelError, Unit
+from grid.dynamics.turning import phasor_at
 
 
 @block
 def place_rotor(x: Any, unit: Unit) -> None:
     x.speed = max(x.speed, 0.0)  # an overloaded island stalls; it does not run backwards
+    unit.rotor *= phasor_at(x.angle - unit.angle)
     unit.angle, unit.speed = x.angle, x.speed
-    unit.rotor = complex(math.cos(x.angle), math.sin(x.angle))
 
 
 @block
