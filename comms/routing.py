@@ -1,8 +1,7 @@
 """Routes of least typical delay, over the links that the routers believe to be up."""
 
+from collections import Counter
 from collections.abc import Iterable
-from itertools import pairwise
-from typing import Any
 
 from comms.links import Wire
 
@@ -28,8 +27,8 @@ class Router:
         self._direct: dict[tuple[str, str], Wire] = {}
         for wire in sorted(self._usable, key=self._costs.__getitem__):
             self._direct.setdefault((wire.start, wire.end), wire)
-        self._graph: Any = None
-        self._trees: dict[tuple[str, bool], dict[str, list[str]]] = {}
+        self._degrees = Counter(node for pair in self._direct for node in pair)
+        self._trees: dict[tuple[str, bool], dict[str, str]] = {}
         self.version += 1
 
     def routes(self, start: str, end: str, count: int) -> list[list[Wire]]:
@@ -42,23 +41,30 @@ class Router:
         return self._disjoint(start, end, count)
 
     def _shortest(self, start: str, end: str) -> list[Wire] | None:
-        import networkx as nx
-
-        if self._graph is None:
-            self._graph = nx.DiGraph()
-            self._graph.add_weighted_edges_from((*pair, self._costs[wire]) for pair, wire in self._direct.items())
-        if start not in self._graph or end not in self._graph:
+        if start not in self._degrees or end not in self._degrees:
             return None
         # Traffic converges on hubs and fans out from them, so one tree around the busier end serves many flows.
-        inwards = self._graph.degree(end) >= self._graph.degree(start)
-        root, leaf = (end, start) if inwards else (start, end)
+        inwards = self._degrees[end] >= self._degrees[start]
+        root, node = (end, start) if inwards else (start, end)
         if (root, inwards) not in self._trees:
-            graph = self._graph.reverse(copy=False) if inwards else self._graph
-            self._trees[root, inwards] = nx.single_source_dijkstra_path(graph, root)
-        if (nodes := self._trees[root, inwards].get(leaf)) is None:
-            return None
-        nodes = nodes[::-1] if inwards else nodes
-        return [self._direct[pair] for pair in pairwise(nodes)]
+            self._trees[root, inwards] = self._tree(root, inwards)
+        route, nearer = [], self._trees[root, inwards]
+        while node in nearer:
+            route.append(self._direct[(node, nearer[node]) if inwards else (nearer[node], node)])
+            node = nearer[node]
+        return (route if inwards else route[::-1]) or None
+
+    def _tree(self, root: str, inwards: bool) -> dict[str, str]:
+        """For each node that is joined to the root, the next one towards it."""
+        from scipy.sparse import csgraph, csr_array  # NetworkX takes a tenth of a short run to import
+
+        nodes = list(self._degrees)
+        index = {node: k for k, node in enumerate(nodes)}
+        ends = [[index[pair[side]] for pair in self._direct] for side in ((1, 0) if inwards else (0, 1))]
+        graph = csr_array(([float(self._costs[wire]) for wire in self._direct.values()], ends), (len(nodes),) * 2)
+        graph.indices, graph.indptr = graph.indices.astype("i4"), graph.indptr.astype("i4")
+        parents = csgraph.dijkstra(graph, indices=index[root], return_predecessors=True)[1]
+        return {node: nodes[parent] for node, parent in zip(nodes, parents.tolist(), strict=True) if parent >= 0}
 
     def _disjoint(self, start: str, end: str, count: int) -> list[list[Wire]]:
         """A least-cost flow of `count` units, in which the second use of anything is dear."""
