@@ -1,6 +1,8 @@
 """Imports a user's own Python files, and says where in them something went wrong."""
 
 import ast
+import atexit
+import gc
 import hashlib
 import importlib
 import sys
@@ -20,6 +22,7 @@ _LIBRARIES = ("<", *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", 
 
 def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     """By path or by module name, from `folders` or else as Python finds it. An edited file is read afresh."""
+    atexit.unregister(gc.freeze)  # only the collection at exit closes a file that the module has left open
     relative = module_file(name)
     for folder in folders:
         try:
