@@ -37,7 +37,7 @@ def overrides_of(fragment, prefix=""):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, command, tmp_path):
+def test_a_pages_examples_run(page, command, tmp_path):
     for language, text in blocks(page):
         if named := re.match(r"# file: (\S+)\n", text):
             (tmp_path / named[1]).write_text(text, encoding="utf-8")
@@ -57,8 +57,16 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, command, tmp_pa
                 if words[:1] == ["cosim"] and words[1] != "serve":  # which has tests of its own
                     status, _, errors = command(*words[1:])
                     assert status == 0, errors
-    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_to_a_file_and_a_heading(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
+        target = page.parent / (file or page.name)
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], file
 
 
 def test_the_readme_shows_what_the_first_run_prints():
