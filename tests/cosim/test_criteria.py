@@ -59,6 +59,12 @@ def test_a_voltage_band_allows_an_excursion_only_as_stated(band, met):
     assert finding("voltage", {"min": 0.6, **band}, FAULT)["met"] == met
 
 
+def test_a_limit_of_zero_is_a_limit():
+    """The textbook's power flow has its lowest voltage, 0.996 pu, at bus 5."""
+    assert not finding("voltage", {"max": 0}, duration_s=0.1)["met"]
+    assert finding("voltage", {"min": 0}, duration_s=0.1)["value"] == approx(0.996, abs=1e-3)
+
+
 def test_a_frequency_band_reports_the_furthest_value():
     trip = (1, {"do": "trip", "generator": 3})
     found = finding("frequency", {"min": "59.5 Hz"}, trip)

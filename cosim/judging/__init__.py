@@ -1,0 +1,77 @@
+"""Holds a run to its criteria. Unlike an agent, the judge sees the grid as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from agents.host import Operation
+from cosim.judging.bands import bands_of
+from cosim.judging.clearing import clearing_ruling, fault_summaries, was_fed_longer
+from cosim.judging.damping import RingDown
+from cosim.judging.evidence import Ruling, Samples, ruling
+from cosim.judging.trips import Trips
+from grid.dynamics.simulation import Simulation
+
+if TYPE_CHECKING:
+    from cosim.scenario.loading import Scenario
+
+MAX_SAMPLES = 50_000_000
+
+
+class Judge:
+    """`rows` gets the values of `signals` once a cycle."""
+
+    def __init__(self, scenario: Scenario, simulation: Simulation) -> None:
+        self._criteria, self._simulation = scenario.criteria, simulation
+        criteria, document = scenario.criteria, scenario.document
+        samples = Samples(1 / scenario.start.case.frequency_hz)
+        self.signals, self.rows = samples.signals, samples.rows
+        self._bands = bands_of(scenario, samples)
+        self._ring_down: RingDown | None = None
+        self._trips: Trips | None = None
+        self._rows_checked = 0
+        self._failed = False
+        if criteria.damping is not None:
+            with document.blaming("criteria", "damping"):
+                self._ring_down = RingDown(criteria.damping, scenario, simulation, samples)
+        if criteria.unwanted_trips is not None:
+            with document.blaming("criteria", "unwanted_trips", "except"):
+                self._trips = Trips(criteria.unwanted_trips, scenario.start.names, simulation)
+        if len(self.signals) * scenario.duration_ns / 1e9 / samples.cycle_s > MAX_SAMPLES:
+            raise document.error(
+                ("criteria",), f"these need over {MAX_SAMPLES:,} samples. Name fewer buses or branches."
+            )
+
+    def faults(self) -> list[dict[str, Any]]:
+        return fault_summaries(self._simulation)
+
+    def has_failed(self, operations: Sequence[Operation]) -> bool:
+        """Whether a criterion is missed whatever follows. Each call looks only at the rows that are new."""
+        since, self._rows_checked = self._rows_checked, len(self.rows)
+        most_s = self._criteria.clearing_time_s
+        self._failed = (
+            self._failed
+            or any(not band.ruling(since)["met"] for band in self._bands.values())
+            or (most_s is not None and was_fed_longer(self._simulation, most_s))
+            or (self._trips is not None and not self._trips.ruling(operations)["met"])
+        )
+        return self._failed
+
+    def findings(self, operations: Sequence[Operation]) -> dict[str, Ruling]:
+        criteria = self._criteria
+        found = {name: band.ruling() for name, band in self._bands.items()}
+        if self._ring_down:
+            found["damping"] = self._ring_down.ruling()
+        for name, kind, most_mw in (
+            ("load_lost", "load", criteria.load_lost_mw),
+            ("generation_lost", "gen", criteria.generation_lost_mw),
+        ):
+            if most_mw is not None:
+                lost_mw = self._simulation.effects.lost_mw(kind)
+                found[name] = ruling(lost_mw <= most_mw + 1e-6, lost_mw, f"{lost_mw:.1f} MW, of {most_mw:g} allowed")
+        if criteria.clearing_time_s is not None:
+            found["clearing_time"] = clearing_ruling(self._simulation, criteria.clearing_time_s)
+        if self._trips:
+            found["unwanted_trips"] = self._trips.ruling(operations)
+        return found
