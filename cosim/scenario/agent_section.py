@@ -15,7 +15,6 @@ from agents.pmu import Pmu
 from agents.relays.differential import Differential
 from agents.relays.distance import Distance
 from agents.relays.levels import FrequencyRelay, RocofRelay, VoltageRelay
-from agents.relays.line import LineRelay
 from agents.relays.out_of_step import OutOfStep
 from agents.relays.overcurrent import Overcurrent
 from agents.schemes.agc import Agc
@@ -30,9 +29,10 @@ from agents.schemes.overload_shedding import OverloadShedding
 from agents.schemes.runback import Runback
 from cosim.errors import InputError
 from cosim.scenario.document import folded
-from cosim.scenario.fleets import Roster, add_breakers, add_fleet
+from cosim.scenario.fleets import add_breakers, add_fleet, fleet_of
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.roster import Roster
 from cosim.scenario.user_code import explain, import_user_module
 from grid.errors import suggestion
 from grid.names import Names
@@ -72,11 +72,12 @@ def read_agents(reader: Reader, section: dict[str, Any], key: Key, flow: PowerFl
             roster.enrol(name, _own_agent(reader, str(given), rest, here, folders), here)
             continue
         kind = reader.choice(TYPES, given, (*here, "type"))
-        fleets = kind is Pmu or issubclass(kind, LineRelay)
-        if fleets and "every" in map(folded, rest):
+        also = ("type", "every") if fleet_of(kind) else ("type",)
+        if fleet_of(kind) and any(folded(word) == "every" and item is not None for word, item in rest.items()):
             add_fleet(reader, roster, kind, rest, here, flow)
         else:
-            roster.enrol(name, reader.build(kind, rest, here, ("type", "every") if fleets else ("type",)), here)
+            single = {word: item for word, item in rest.items() if folded(word) not in also}
+            roster.enrol(name, reader.build(kind, single, here, also), here)
     if roster.breakers:
         add_breakers(roster, Names(flow.case))
     return roster

@@ -1,6 +1,6 @@
 """The `events` section: what happens to the grid, the network and the agents, and in which order."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, NamedTuple
 
 from agents.incidents import AgentIncident, Failure, LoseSync, Stick
@@ -8,10 +8,9 @@ from comms.clock import nanoseconds
 from comms.incidents import Congest, Degrade, Incident, Outage
 from comms.settings import Link
 from cosim.scenario.document import folded
-from cosim.scenario.fleets import Roster
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
-from cosim.scenario.units import TIME
+from cosim.scenario.roster import Roster
 from grid.actions import ACTIONS, Action
 from grid.errors import suggestion
 from grid.names import ALL
@@ -43,6 +42,13 @@ INCIDENTS: dict[str, type] = {
 }
 
 
+@dataclass
+class Timed:
+    """What an event has besides its action. A command has no time."""
+
+    at_s: Annotated[float, "not negative"] | None = None
+
+
 class Event(NamedTuple):
     time_ns: int
     name: str
@@ -59,23 +65,17 @@ def read_events(
         do = reader.choice({word: word for word in ORDER}, do, (*here, "do"))
         keys = set(map(folded, rest))
         kind = ACTIONS.get(do) or (Failure if do == "fail" and "agent" in keys else INCIDENTS[do])
-        what: Any = reader.build(
-            kind, {k: v for k, v in rest.items() if folded(k) != "at"}, here, ("at", "do", "agent")
-        )
-        at_s = reader.read(
-            Annotated[float, "not negative"], reader.take(rest, "at", here)[0], _at_key(value, here), TIME
-        )
+        untimed = {word: item for word, item in rest.items() if folded(word) != "at"}
+        what: Any = reader.build(kind, untimed, here, ("at", "do", "agent"))
+        at = reader.take(rest, "at", here)[0]
+        timed: Any = reader.build(Timed, {word: at for word in value if folded(word) == "at"}, here)
         if "id" in keys:
             raise reader.document.error(
                 (*here, "id"), "an id belongs to a command; an event happens once anyway. Remove it."
             )
         for each in _aimed(reader, what, here, links, roster):
-            ranked.append((nanoseconds(at_s), ORDER.index(do), name.casefold(), len(ranked), name, each))
+            ranked.append((nanoseconds(timed.at_s), ORDER.index(do), name.casefold(), len(ranked), name, each))
     return [Event(time_ns, name, what) for time_ns, *_, name, what in sorted(ranked)]
-
-
-def _at_key(value: dict[str, Any], key: Key) -> Key:
-    return (*key, next(name for name in value if folded(name) == "at"))
 
 
 def _aimed(reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: Roster) -> list[Any]:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, NamedTuple
 
 from agents.actuator import Actuator
-from agents.participant import Participant
 from agents.pmu import Pmu
 from agents.relays.differential import Differential
 from agents.relays.distance import Distance
 from agents.relays.line import LineRelay
 from agents.relays.overcurrent import Overcurrent
 from comms.settings import Channel
-from cosim.scenario.document import Document, folded
-from cosim.scenario.parsing import Key
-from cosim.scenario.reader import Reader
-from cosim.scenario.units import TIME
+from cosim.scenario.parsing import Key, folded
+from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.roster import Roster
 from grid.names import ALL, Names
 from grid.powerflow import PowerFlow
 
@@ -27,35 +25,21 @@ LOAD_MARGIN = 1.5  # a default zone stays clear of this many times the starting 
 
 
 @dataclass
-class Roster:
-    document: Document
-    agents: dict[str, Participant] = field(default_factory=dict)
-    fleets: dict[str, list[str]] = field(default_factory=dict)
-    access: dict[str, tuple[Channel | None, Sequence[str]]] = field(default_factory=dict)  # a member's link, and peers
-    breakers: dict[tuple[str, int], tuple[str, float | None, Key]] = field(
-        default_factory=dict
-    )  # wanted: node and time
-    _taken: set[str] = field(default_factory=set)
+class PmuFleet:
+    every: Literal["generator", "bus"] | None = None
+    link: Channel | None = None
 
-    def enrol(self, name: str, agent: Participant, key: Key) -> None:
-        if name.casefold() in self._taken:
-            raise self.document.error(key, f'there are two agents called "{name}". Rename one.')
-        self._taken.add(name.casefold())
-        agent.node = agent.node.casefold()
-        self.agents[name] = agent
-        if name != key[-1]:
-            self.document.moved["agents", name] = key
 
-    def want_breaker(self, place: tuple[str, int], node: str, operate_s: float | None, key: Key) -> None:
-        """Fleets share a breaker, so one that gives its time gives it for all."""
-        _, earlier_s, other = self.breakers.get(place, (node, None, key))
-        if None not in (operate_s, earlier_s) and operate_s != earlier_s:
-            raise self.document.error(
-                (*key, "breaker"),
-                f"{other[-1]} trips the same breakers, with another time. Give it once, or make the two equal.",
-            )
-        if earlier_s is None:
-            self.breakers[place] = node, operate_s, key
+@dataclass
+class RelayFleet:
+    every: Literal["line"] | None = None
+    link: Channel | None = None
+    breaker_s: Annotated[float, "not negative"] | None = None
+
+
+def fleet_of(kind: type) -> type[PmuFleet | RelayFleet] | None:
+    """The further keys that this kind of agent takes as a fleet, if it can be one."""
+    return PmuFleet if kind is Pmu else RelayFleet if issubclass(kind, LineRelay) else None
 
 
 def bus_node(bus: object) -> str:
@@ -71,53 +55,72 @@ def _end_name(names: Names, branch: str) -> str:
 
 
 def add_fleet(reader: Reader, roster: Roster, kind: Any, value: dict[str, Any], key: Key, flow: PowerFlow) -> None:
-    names, fleet = Names(flow.case), str(key[-1])
-    own = {folded(name): item for name, item in value.items()}
-    every = reader.choice(
-        {word: word for word in (("generator", "bus") if kind is Pmu else ("line",))}, own["every"], (*key, "every")
-    )
-    link = None if own.get("link") is None else reader.read(Channel, own["link"], (*key, "link"))
+    """`value` has the fleet's own keys, and those that its members share."""
+    fleet_kind: Any = fleet_of(kind)
+    fleet_keys = settings_of(fleet_kind)
+    fleet = reader.build(fleet_kind, {name: item for name, item in value.items() if folded(name) in fleet_keys}, key)
+    shared = {name: item for name, item in value.items() if folded(name) not in fleet_keys}
+    given = {folded(name): item for name, item in shared.items()}
     for name in ("bus", "branch", "branches", "generators", "loads"):
-        if own.get(name) and str(own[name]).casefold().strip("[']") != ALL:
+        if given.get(name) and str(given[name]).casefold().strip("[']") != ALL:
             raise reader.document.error((*key, name), f"with every, each member has its own {name}. Remove this key.")
-    extras = ("every", "link") if kind is Pmu else ("every", "link", "breaker")
-    shared = {name: item for name, item in value.items() if folded(name) not in extras}
 
     def build(**defaults: object) -> Any:
-        return reader.build(kind, {k: v for k, v in defaults.items() if k not in own} | shared, key, ("type", *extras))
+        unstated = {name: item for name, item in defaults.items() if name not in given}
+        return reader.build(kind, unstated | shared, key, ("type", *fleet_keys))
 
-    members: dict[str, tuple[Participant, Sequence[str]]] = {}
-    if kind is Pmu:
-        model = build(node="", bus=names.all("bus")[0], branches=ALL, generators=ALL)
-        for bus in (int(bus) for bus in names.all("bus") if every == "bus" or names.all("gen", int(bus))):
-            members[f"{fleet}-{bus}"] = replace(model, bus=bus, node=model.node or bus_node(bus)), model.to
+    name, names = str(key[-1]), Names(flow.case)
+    if isinstance(fleet, PmuFleet):
+        members = list(_pmus(name, fleet, build, names))
     else:
-        breaker_s, index = None, flow.case.bus_index()
-        if (given := own.get("breaker")) is not None:
-            breaker_s = reader.read(Annotated[float, "not negative"], given, (*key, "breaker"), TIME)
-        for position, line in enumerate(flow.case.branches):
-            if line.transformer or line.z == flow.case.jumper_z or min(line.from_bus, line.to_bus) < 0:
-                continue
-            ends = [names.branch(line.name).seen_from(bus) for bus in (line.from_bus, line.to_bus)]
-            for side, bus in enumerate((line.from_bus, line.to_bus)):
-                settings = (
-                    {"pickup": str(_pickup_pu(flow, position, side))}
-                    if kind is Overcurrent and not own.get("overload")
-                    else {}
-                )
-                relay: LineRelay = build(node=bus_node(bus), bus=str(bus), branch=ends[side], **settings)
-                if isinstance(relay, Distance) and relay.load_reach is None:
-                    relay.load_reach = _load_reach(flow, position, side, index[bus])
-                name, far = (f"{fleet}-{_end_name(names, end)}" for end in (ends[side], ends[1 - side]))
-                talks = kind is Differential or getattr(relay, "scheme", "none") != "none"
-                members[name] = (replace(relay, remote=far) if talks else relay), [far] * talks  # type: ignore[call-arg]
-                wanted = names.all("branch", bus) + names.all("gen", bus) if relay.breaker_failure_s else [ends[side]]
-                for each in wanted:
-                    roster.want_breaker((each, bus), relay.node, breaker_s, key)
-    roster.fleets[fleet] = list(members)
-    for name, (agent, peers) in members.items():
-        roster.enrol(name, agent, key)
-        roster.access[name] = link, peers
+        members = list(_relays(name, build, names, flow, with_pickup=kind is Overcurrent and not given.get("overload")))
+        for member in members:
+            for element in _tripped_by(member.agent, names):
+                roster.want_breaker((element, member.agent.bus), member.agent.node, fleet.breaker_s, key)
+    roster.fleets[name] = [member.name for member in members]
+    for member in members:
+        roster.enrol(member.name, member.agent, key)
+        roster.access[member.name] = fleet.link, member.peers
+
+
+class _Member(NamedTuple):
+    name: str
+    agent: Any
+    peers: Sequence[str]  # the agents that it sends to
+
+
+def _pmus(name: str, fleet: PmuFleet, build: Callable[..., Pmu], names: Names) -> Iterator[_Member]:
+    model = build(node="", bus=names.all("bus")[0], branches=ALL, generators=ALL)
+    for bus in map(int, names.all("bus")):
+        if fleet.every == "bus" or names.all("gen", bus):
+            yield _Member(f"{name}-{bus}", replace(model, bus=bus, node=model.node or bus_node(bus)), model.to)
+
+
+def _relays(
+    name: str, build: Callable[..., Any], names: Names, flow: PowerFlow, *, with_pickup: bool
+) -> Iterator[_Member]:
+    index = flow.case.bus_index()
+    for position, line in enumerate(flow.case.branches):
+        if line.transformer or line.z == flow.case.jumper_z or min(line.from_bus, line.to_bus) < 0:
+            continue
+        ends = [names.branch(line.name).seen_from(bus) for bus in (line.from_bus, line.to_bus)]
+        for side, bus in enumerate((line.from_bus, line.to_bus)):
+            pickup = {"pickup": str(_pickup_pu(flow, position, side))} if with_pickup else {}
+            relay = build(node=bus_node(bus), bus=str(bus), branch=ends[side], **pickup)
+            if isinstance(relay, Distance) and relay.load_reach is None:
+                relay.load_reach = _load_reach(flow, position, side, index[bus])
+            near, far = (f"{name}-{_end_name(names, end)}" for end in (ends[side], ends[1 - side]))
+            if isinstance(relay, Differential) or getattr(relay, "scheme", "none") != "none":
+                yield _Member(near, replace(relay, remote=far), [far])
+            else:
+                yield _Member(near, relay, [])
+
+
+def _tripped_by(relay: LineRelay, names: Names) -> list[str]:
+    """Its own line; with breaker failure, everything at its bus."""
+    if relay.breaker_failure_s:
+        return names.all("branch", relay.bus) + names.all("gen", relay.bus)
+    return [names.branch(relay.branch).seen_from(relay.bus)]
 
 
 def _pickup_pu(flow: PowerFlow, position: int, side: int) -> float:

@@ -17,6 +17,7 @@ from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
 from cosim.scenario.user_code import explain, import_user_module
 from grid import Case, CaseError, ComputationError, read_case, read_dynamics, solve_power_flow
+from grid.actions import Fraction
 from grid.dynamics.data import DynamicData, ModelEdit, Shares
 from grid.dynamics.model import Model
 from grid.dynamics.start import Start
@@ -26,14 +27,13 @@ from grid.operating_point import at_operating_point
 from grid.powerflow import PowerFlow
 
 T = TypeVar("T")
-Fraction = Annotated[float, "fraction"]
 TYPICAL = "typical"
 _KEPT = 24
 _kept: dict[object, Any] = {}
 
 
 @dataclass(frozen=True)
-class Parts:
+class LoadShares:
     impedance: Fraction = 0.0
     current: Fraction = 0.0
     power: Fraction = 0.0
@@ -48,16 +48,16 @@ class Parts:
 
 
 @dataclass(frozen=True)
-class LoadParts:
-    p: Parts = Parts(impedance=1.0)
-    q: Parts = Parts(impedance=1.0)
+class LoadMix:
+    p: LoadShares = LoadShares(impedance=1.0)
+    q: LoadShares = LoadShares(impedance=1.0)
 
 
 @dataclass(frozen=True)
 class GridSettings(CaseEdits):
     case: Any
     dynamics: tuple[str, ...] | None = None
-    loads: Literal["impedance", "current", "power"] | LoadParts = "impedance"
+    loads: Literal["impedance", "current", "power"] | LoadMix = "impedance"
     swing: Literal["torque", "power"] = "torque"
     step_s: Annotated[float, "step"] | None = None
     q_limits: bool = True
@@ -182,17 +182,17 @@ def read_grid(reader: Reader, value: Any, key: Key, folders: Sequence[Path]) -> 
         raise document.error((*key, "case"), cause)
     with document.blaming(*key, "model_files"):
         own = own_models(settings.model_files, folders)
-    parts = settings.loads
-    if isinstance(parts, str):
-        parts = LoadParts(*[Parts(**{parts: 1.0})] * 2)
+    loads = settings.loads
+    if isinstance(loads, str):
+        loads = LoadMix(*[LoadShares(**{loads: 1.0})] * 2)
     edits = _edits(reader, settings, written.get("models", key))
     rest = (
         typical,
         edits,
         settings.stand_in,
         own,
-        parts.p.shares(),
-        parts.q.shares(),
+        loads.p.shares(),
+        loads.q.shares(),
         settings.swing == "torque",
         _ramps_a_load(document.data),
     )

@@ -68,10 +68,10 @@ cosim.GridSettings:
   objective: Of any optimal power flow
   model_files: Python files with your own models
   stand_in: For a model that the library lacks, the one that takes its place, or `ignore`
-cosim.LoadParts:
+cosim.LoadMix:
   p: The shares of active power, which add up to 1
   q: The shares of reactive power, which add up to 1
-cosim.Parts:
+cosim.LoadShares:
   impedance: The share at constant impedance
   current: The share at constant current
   power: The share at constant power

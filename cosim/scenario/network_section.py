@@ -12,9 +12,10 @@ from comms.errors import NetworkError
 from comms.settings import Channel, Link
 from cosim.scenario.document import Document, folded
 from cosim.scenario.files import locate
-from cosim.scenario.fleets import Roster, bus_node
+from cosim.scenario.fleets import bus_node
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.roster import Roster
 from cosim.scenario.specials import SPECIALS
 from grid.actions import BusName
 from grid.case import Case

@@ -11,17 +11,16 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from agents.conditions import Level
 from agents.incidents import Failure
-from agents.pmu import Pmu
 from agents.relays.distance import Zone
 from agents.relays.levels import Stage
-from agents.relays.line import LineRelay
 from comms.delays import Distribution, Trace
 from comms.losses import Bursts
 from comms.settings import Background, Channel, Transport
 from cosim.scenario import shapes, units
 from cosim.scenario.agent_section import TYPES
-from cosim.scenario.event_section import INCIDENTS, ORDER
-from cosim.scenario.grid_section import GridSettings, Parts
+from cosim.scenario.event_section import INCIDENTS, ORDER, Timed
+from cosim.scenario.fleets import fleet_of
+from cosim.scenario.grid_section import GridSettings, LoadShares
 from cosim.scenario.loading import TopLevel
 from cosim.scenario.network_section import NetworkSettings
 from cosim.scenario.parsing import parse
@@ -37,31 +36,12 @@ _TITLES = {  # of those that serve under several keys; the others are called aft
     Bursts: "bursts",
     Channel: "link settings",
     Distribution: "distribution",
-    Parts: "shares",
+    LoadShares: "shares",
     Stage: "stage",
     TraceFile: "trace",
     Transport: "transport",
     Zone: "zone",
 }
-
-
-# The keys that the sections take out themselves, before the reader fills a dataclass with the rest.
-@dataclasses.dataclass
-class Timed:
-    at_s: Annotated[float, "not negative"] | None = None
-
-
-@dataclasses.dataclass
-class PmuFleet:
-    every: Literal["generator", "bus"] | None = None
-    link: Channel | None = None
-
-
-@dataclasses.dataclass
-class RelayFleet:
-    every: Literal["line"] | None = None
-    link: Channel | None = None
-    breaker_s: Annotated[float, "not negative"] | None = None
 
 
 class Entry(NamedTuple):
@@ -115,7 +95,7 @@ class Outline:
             "properties": {key: entry.shape.needs for key, entry in entries.items() if entry.shape.needs},
         }
         needs = {word: part for word, part in needs.items() if part}
-        if PmuFleet in kinds or RelayFleet in kinds:
+        if fleet_of(kinds[0]):
             needs |= {"if": {"required": ["every"]}, "else": {"required": needs.pop("required")}}
         return self._made.setdefault(tuple(kinds), Shape(_reference(title), f"[{title}](#{slug(title)})", needs))
 
@@ -156,11 +136,9 @@ class Outline:
         return self._share("action", shape._replace(needs=self._share("whole action", Shape(shape.needs, "")).schema))
 
     def _agent(self) -> Shape:
-        def fleet(kind: type) -> list[type]:
-            return [PmuFleet] if kind is Pmu else [RelayFleet] if issubclass(kind, LineRelay) else []
-
         kinds = {
-            name: self._section(f"type: {name}", [kind, *fleet(kind)], "type", name) for name, kind in TYPES.items()
+            name: self._section(f"type: {name}", [kind, *filter(None, [fleet_of(kind)])], "type", name)
+            for name, kind in TYPES.items()
         }
         return shapes.chosen_by("type", kinds, "[agent](#agents)", open_to=".:.")
 

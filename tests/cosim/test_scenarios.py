@@ -203,6 +203,16 @@ def test_graphml_gives_links_by_attribute_or_by_position(tmp_path):
     assert list(found.values()) == approx([0.007, 1000.75 * 5e-6], rel=1e-4)  # nine degrees of a meridian
 
 
+def test_a_null_every_leaves_one_agent_as_any_null_leaves_its_default():
+    pmu = "{type: pmu, every: null, node: sub7, bus: 7, branches: [7-5], to: [pdc]}"
+    assert cosim.run("gen-trip", {"agents.pmu7": pmu, "duration": 0.1}).summary["agents"].keys() == {
+        "pmu7",
+        "pdc",
+        "ras",
+        "breaker",
+    }
+
+
 @pytest.mark.parametrize(("every", "count"), [("generator", 3), ("bus", 9)])
 def test_one_line_puts_pmus_everywhere_and_connects_them(every, count):
     fleet = {"agents": f"{{all: {{type: pmu, every: {every}, to: pdc}}, pdc: {{type: pdc, node: centre}}}}"}
