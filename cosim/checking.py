@@ -5,13 +5,14 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cosim.catalogue import built_in_case
 from cosim.errors import translated
-from cosim.finding import Shown
+from cosim.finding import Chart, Finding
+from cosim.pictures import GOOD, by_element
 from cosim.results.folders import writing_file
 from cosim.scenario.files import locate
 from cosim.scenario.grid_section import TYPICAL, open_case, own_models
@@ -24,41 +25,10 @@ from grid.names import Names
 from grid.powerflow import PowerFlow
 
 
-@dataclass(frozen=True)
-class Check(Shown):
-    """`summary` is what `cosim check --json` prints."""
-
-    summary: dict[str, Any]
-
+class Check(Finding):
     @property
     def converged(self) -> bool:
         return bool(self.summary["converged"])
-
-    def __str__(self) -> str:
-        s = self.summary
-        counts = ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in s["counts"].items() if count)
-        lines = [f"{s['case']}: {counts}; {s['base_mva']:g} MVA base, {s['frequency_hz']:g} Hz."]
-        if self.converged:
-            voltages = [(v["vm"], bus) for bus, v in s["buses"].items()]
-            (low, low_bus), (high, high_bus) = min(voltages), max(voltages)
-            lines += [
-                f"The power flow converges in {counted(s['iterations'], 'iteration')}: "
-                f"{s['generation_mw']:.1f} MW generated, {s['load_mw']:.1f} MW of load.",
-                f"Voltages run from {low:.4f} pu at bus {low_bus} to {high:.4f} pu at bus {high_bus}.",
-            ]
-        if s["at_q_limit"]:
-            lines.append(
-                f"At a reactive limit: {counted(len(s['at_q_limit']), 'generator')} ({listed(s['at_q_limit'])})."
-            )
-        for title, key in (("Models", "models"), ("Not in the library", "unknown_models")):
-            if s[key]:
-                lines.append(f"{title}: {', '.join(f'{name} {count}' for name, count in s[key].items())}.")
-        if s["outside_limits"]:
-            lines += [
-                "Controls that start outside a limit, which a run widens:",
-                *(f"  {line}" for line in s["outside_limits"]),
-            ]
-        return "\n".join(lines)
 
 
 def check(
@@ -91,7 +61,7 @@ def check(
             summary["warnings"] += start.warnings if start else assignment.warnings
             if assignment.unknown:
                 summary["warnings"].append(f"A run will refuse this file, because {assignment.unknown_message()}")
-    return Check(summary)
+    return Check(summary, _account(summary), partial(_voltage_profile, summary), _verdict(summary))
 
 
 def to_pandapower(
@@ -152,3 +122,39 @@ def _describe(flow: PowerFlow) -> dict[str, Any]:
         "outside_limits": [],
         "warnings": [*case.warnings, *flow.warnings],
     }
+
+
+def _verdict(found: dict[str, Any]) -> str:
+    verdict = f"The power flow of {Path(found['case']).name} {'converges' if found['converged'] else 'fails'}"
+    if lacking := found["unknown_models"]:
+        verdict += f", {'but' if found['converged'] else 'and'} the library lacks {listed(lacking, 4)}"
+    return f"{verdict}."
+
+
+def _account(found: dict[str, Any]) -> str:
+    counts = ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in found["counts"].items() if count)
+    lines = [f"{found['case']}: {counts}; {found['base_mva']:g} MVA base, {found['frequency_hz']:g} Hz."]
+    if found["converged"]:
+        voltages = [(v["vm"], bus) for bus, v in found["buses"].items()]
+        (low, low_bus), (high, high_bus) = min(voltages), max(voltages)
+        lines += [
+            f"The power flow converges in {counted(found['iterations'], 'iteration')}: "
+            f"{found['generation_mw']:.1f} MW generated, {found['load_mw']:.1f} MW of load.",
+            f"Voltages run from {low:.4f} pu at bus {low_bus} to {high:.4f} pu at bus {high_bus}.",
+        ]
+    if limited := found["at_q_limit"]:
+        lines.append(f"At a reactive limit: {counted(len(limited), 'generator')} ({listed(limited)}).")
+    for title, key in (("Models", "models"), ("Not in the library", "unknown_models")):
+        if found[key]:
+            lines.append(f"{title}: {', '.join(f'{name} {count}' for name, count in found[key].items())}.")
+    if widened := found["outside_limits"]:
+        lines += ["Controls that start outside a limit, which a run widens:", *(f"  {line}" for line in widened)]
+    return "\n".join(lines)
+
+
+def _voltage_profile(found: dict[str, Any]) -> Chart | None:
+    if not (buses := found["buses"]):
+        return None
+    marker = {"color": GOOD, "size": 8 if len(buses) < 200 else 3}
+    dots = {"x": list(buses), "y": [round(v["vm"], 5) for v in buses.values()], "mode": "markers", "marker": marker}
+    return by_element([dots], "bus", "voltage (pu)")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, translated
-from cosim.finding import Shown
+from cosim.finding import Chart, Finding
+from cosim.pictures import GOOD, NEUTRAL, by_element, text
 from cosim.results.folders import writing_file
 from cosim.scenario.document import Document
 from cosim.scenario.grid_section import Network
@@ -28,32 +30,41 @@ BINDING_PU = 1e-5
 ITERATION_HEADINGS = "PeC (MW)", "start (deg)", "return", "unstable", "margin", "enough", "cost ($/h)"
 
 
-@dataclass(frozen=True)
-class Dispatch(Shown):
+@dataclass(repr=False, kw_only=True)
+class Dispatch(Finding):
     """`overrides` start the same scenario or case from this dispatch."""
 
-    summary: dict[str, Any]
     overrides: dict[str, Any]
 
     @property
     def cost(self) -> float:
         return float(self.summary["cost"])
 
-    def __str__(self) -> str:
-        found = self.summary
-        kind = "secure" if found["iterations"] else "optimal"
-        parts = [f"The {kind} dispatch costs {found['cost']:,.2f} $/h in {found['objective']}."]
-        if found["iterations"]:
-            extra = found["cost"] - found["iterations"][0]["cost"]
-            parts[0] += f" That is {extra:,.2f} more than with no regard to stability."
-            parts.append(iteration_table(found["iterations"]))
-        rows = [
-            [name, fixed(u["p_mw"]), fixed(u["q_mvar"]), fixed(u["v_pu"], 4)] for name, u in found["generators"].items()
-        ]
-        parts.append(columns(["generator", "MW", "Mvar", "pu"], rows))
-        if found["binding"]:
-            parts.append(f"At a limit: {listed(found['binding'], 20)}.")
-        return "\n\n".join(parts)
+
+def _account(found: dict[str, Any]) -> str:
+    kind = "secure" if found["iterations"] else "optimal"
+    parts = [f"The {kind} dispatch costs {found['cost']:,.2f} $/h in {found['objective']}."]
+    if found["iterations"]:
+        extra = found["cost"] - found["iterations"][0]["cost"]
+        parts[0] += f" That is {extra:,.2f} more than with no regard to stability."
+        parts.append(iteration_table(found["iterations"]))
+    rows = [
+        [name, fixed(u["p_mw"]), fixed(u["q_mvar"]), fixed(u["v_pu"], 4)] for name, u in found["generators"].items()
+    ]
+    parts.append(columns(["generator", "MW", "Mvar", "pu"], rows))
+    if found["binding"]:
+        parts.append(f"At a limit: {listed(found['binding'], 20)}.")
+    return "\n\n".join(parts)
+
+
+def _outputs(dispatches: Mapping[str, Case]) -> Chart:
+    """The last is the answer, and any before it is there to compare with."""
+    traces = []
+    for (name, case), colour in zip(dispatches.items(), (NEUTRAL, GOOD)[-len(dispatches) :], strict=True):
+        outputs_mw = {text(unit.name): unit.p * case.base_mva for unit in case.generators if unit.in_service}
+        bars = {"type": "bar", "x": list(outputs_mw), "y": list(outputs_mw.values())}
+        traces.append(bars | {"name": name, "marker": {"color": colour}})
+    return by_element(traces, "generator", "output (MW)")
 
 
 def iteration_table(iterations: list[dict[str, Any]]) -> str:
@@ -124,7 +135,9 @@ def dispatch(
         for each in iterations
     ]
     summary = _described(best.optimum, network) | {"iterations": tried, "warnings": warnings + opf.warnings}
-    return Dispatch(summary, set_points)
+    compared = {"with no regard to stability": iterations[0].optimum.case} if iterations else {}
+    draw = partial(_outputs, compared | {"secure" if iterations else "optimal": best.optimum.case})
+    return Dispatch(summary, _account(summary), draw, overrides=set_points)
 
 
 def _described(optimum: Optimum, network: Network) -> dict[str, Any]:

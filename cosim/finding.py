@@ -1,7 +1,8 @@
-"""What an analysis of one case returns."""
+"""What an analysis of one case returns, and what a report asks of any answer."""
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +11,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+Chart = dict[str, Any]  # Plotly's `data` and `layout`; its own classes take longer to import than a small run
+
 
 class Shown:
-    """A notebook shows it as the words of its report."""
+    """An answer that has a report. A notebook shows the report's words."""
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence."""
+        return str(self).partition("\n")[0]
+
+    def chart(self) -> Chart | None:
+        return _as_chart(getattr(self, "figure", None))
 
     def _repr_html_(self) -> str:
         from cosim.reporting import in_notebook
@@ -20,20 +31,38 @@ class Shown:
         return in_notebook(self)
 
 
-@dataclass
+@dataclass(repr=False)
 class Finding(Shown):
     """`summary` is what `--json` prints. Printing it gives the answer in words."""
 
     summary: dict[str, Any]
     text: str
-    draw: Callable[[], Figure] | None = None
+    draw: Callable[[], Figure | Chart | None] | None = None
+    verdict: str = ""  # where the text does not begin with it
+
+    @property
+    def headline(self) -> str:
+        return self.verdict or super().headline
 
     @cached_property
     def figure(self) -> Figure | None:
-        return self.draw() if self.draw else None
+        from plotly.graph_objects import Figure
+
+        drawn = self.draw() if self.draw else None
+        return Figure(drawn).update_layout(template="plotly_white") if isinstance(drawn, dict) else drawn
+
+    def chart(self) -> Chart | None:
+        """Drawn without Plotly, if `draw` can do without it."""
+        return _as_chart(self.draw()) if self.draw else None
 
     def __str__(self) -> str:
         return self.text
 
     def __repr__(self) -> str:
-        return f"<Finding: {self.text.splitlines()[0]}>"
+        return f"<{type(self).__name__}: {self.headline}>"
+
+
+def _as_chart(drawn: Figure | Chart | None) -> Chart | None:
+    if drawn is None or isinstance(drawn, dict):
+        return drawn
+    return dict(json.loads(drawn.to_json())) if drawn.data else None

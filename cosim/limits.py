@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import ComputationError, InputError, translated
-from cosim.finding import Shown
+from cosim.finding import Chart, Shown
+from cosim.pictures import BAD, GOOD, text
 from cosim.running import open_document
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
@@ -68,6 +69,28 @@ class Limit(Shown):
         if len(self.changes) > 1:
             lines.append(f"The verdict changes {len(self.changes)} times in this range.")
         return "\n".join([*lines, method])
+
+    def chart(self) -> Chart:
+        """The range that was searched, coloured by verdict."""
+        in_ms = self.unit == "s" and max(map(abs, self.between)) < 2
+        factor, unit = (1e3, "ms") if in_ms else (1, self.unit)
+        edges = [factor * at for at in (self.between[0], *(change.limit for change in self.changes), self.between[1])]
+        passing = [(k % 2 == 0) == self.passed_at_start for k in range(len(edges) - 1)]
+        bars = {
+            "type": "bar",
+            "orientation": "h",
+            "y": [0] * len(passing),
+            "base": edges[:-1],
+            "x": [end - start for start, end in pairwise(edges)],
+            "text": ["passes" if passed else "fails" for passed in passing],
+            "insidetextanchor": "middle",
+            "textposition": "inside",
+            "hoverinfo": "text",
+            "marker": {"color": [GOOD if passed else BAD for passed in passing]},
+        }
+        axis = {"title": {"text": text(f"{self.vary} ({unit})" if unit else self.vary)}}
+        frame = {"height": 150, "barmode": "overlay", "margin": {"l": 20, "r": 20, "t": 30, "b": 55}}
+        return {"data": [bars], "layout": frame | {"xaxis": axis, "yaxis": {"visible": False}}}
 
 
 def limit(
@@ -151,14 +174,16 @@ class Search:
 
     def _outcome(self, value: float) -> _Outcome:
         if value not in self.outcomes:
-            text = self.written(value)
+            given = self.written(value)
             with translated():
-                parts = Parts(load_scenario(self._document.overridden({self._vary: text}, "--vary")), verdict_only=True)
+                parts = Parts(
+                    load_scenario(self._document.overridden({self._vary: given}, "--vary")), verdict_only=True
+                )
             try:
                 with translated():
                     run_on_simpy(parts, Parts.has_failed)
             except ComputationError as error:
-                raise ComputationError(f"with {self._vary} at {text}: {error}") from None
+                raise ComputationError(f"with {self._vary} at {given}: {error}") from None
             lost_s = parts.grid.simulation.lost_synchronism_s
             self.outcomes[value] = _Outcome(parts.verdict()[0], lost_s, parts.grid.simulation.widest_spread_deg)
         return self.outcomes[value]

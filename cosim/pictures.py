@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
+    from cosim.finding import Chart
+
 MAX_POINTS, MAX_LABEL = 1600, 32
 GOOD, BAD, NEUTRAL, PALE = "#1d6fb8", "#d9541e", "#6b7280", "#d7e6f4"  # told apart by the colour-blind too
 SERIES = (GOOD, "#0f9d8a", "#7c4dbe", "#b8860b", NEUTRAL, "#111827")
@@ -41,6 +43,15 @@ def curve(times_s: np.ndarray, values: np.ndarray, focus_s: float | None = None)
             kept = np.union1d(kept, np.argsort(np.abs(times_s - focus_s))[: MAX_POINTS // 2])
         times_s, values = times_s[kept], values[kept]
     return {"x": times_s.round(6).tolist(), "y": [y if y == y else None for y in values.round(5).tolist()]}
+
+
+def by_element(traces: list[dict[str, Any]], element: str, quantity: str) -> Chart:
+    """A chart with a place for each bus, generator or choice along its foot."""
+    axes = {
+        "xaxis": {"title": {"text": element}, "type": "category", "automargin": True},
+        "yaxis": {"title": {"text": quantity}},
+    }
+    return {"data": traces, "layout": {"height": 360, "margin": {"l": 70, "r": 20, "t": 30, "b": 55}, **axes}}
 
 
 def figure(title: str, rows: int = 1, **options: Any) -> Figure:

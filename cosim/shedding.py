@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import InputError, translated
-from cosim.finding import Shown
+from cosim.finding import Chart, Finding
+from cosim.pictures import BAD, GOOD, NEUTRAL, by_element, text
 from cosim.running import open_document
 from cosim.scenario import units
 from cosim.scenario.document import Document, Source
@@ -23,30 +24,7 @@ from grid.errors import CaseError, listed
 from grid.names import Names
 
 USUAL_AFTER_S = 0.1
-
-
-@dataclass(frozen=True)
-class Sheddings(Shown):
-    summary: dict[str, Any]
-
-    def __str__(self) -> str:
-        after, parts = f"{shown(self.summary['after'], 's')} after it is cleared", []
-        for name, found in self.summary["contingencies"].items():
-            if found["unaided"]["stable"]:
-                parts.append(f"For {name}: stable with no action.")
-            elif found["trip"]:
-                parts.append(f"For {name}: trip {listed(found['trip'], 99)}, {after}.")
-            else:
-                parts.append(f"For {name}: no trip that was tried saves it, {after}.")
-            if rows := [_row(choice) for choice in found["choices"]]:
-                parts.append(columns(["units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin"], rows))
-        return "\n\n".join(parts)
-
-
-def _row(choice: dict[str, Any]) -> list[str]:
-    verdict = {None: "not tried", True: "stable", False: "unstable"}[choice["stable"]]
-    amounts = [fixed(choice[key]) for key in ("shed_mw", "cost_after", "cost")]
-    return [" + ".join(choice["units"]), *amounts, verdict, fixed(choice["margin"], 3)]
+_OUTCOMES = {True: ("stable", GOOD), False: ("unstable", BAD), None: ("not tried", NEUTRAL)}
 
 
 def shed(
@@ -58,7 +36,7 @@ def shed(
     generators: str | int | Sequence[str | int] | None = None,
     try_all: bool = False,
     seed: int | None = None,
-) -> Sheddings:
+) -> Finding:
     """The trip comes `after` the clearing: by default as late as the scenario's own scheme acts, or else 100 ms."""
     document = open_document(scenario, overrides, seed)
     with translated():
@@ -82,7 +60,8 @@ def shed(
         for case in cases:
             shedding = choose(loaded.start, case, after_s, sheddable, objective, step_s=step_s, try_all=try_all)
             found[case.name] = _described(shedding)
-    return Sheddings({"after": after_s, "contingencies": found, "warnings": warnings})
+    summary = {"after": after_s, "contingencies": found, "warnings": warnings}
+    return Finding(summary, _account(summary), partial(_costs, found), _tally(found) if len(found) > 1 else "")
 
 
 def _full_names(names: Names, generators: str | int | Sequence[str | int]) -> list[str]:
@@ -116,3 +95,47 @@ def _described(found: Shedding) -> dict[str, Any]:
     ]
     trip = list(found.chosen.units) if found.chosen else []
     return {"trip": trip, "unaided": found.unaided.summary(), "cost_before": found.cost_before, "choices": choices}
+
+
+def _tally(faults: dict[str, Any]) -> str:
+    unaided = sum(found["unaided"]["stable"] for found in faults.values())
+    saved = sum(bool(found["trip"]) for found in faults.values())
+    lost = len(faults) - unaided - saved
+    return f"Of {len(faults)} faults: {unaided} stable with no action, {saved} saved by a trip, {lost} not saved."
+
+
+def _account(summary: dict[str, Any]) -> str:
+    after, parts = f"{shown(summary['after'], 's')} after it is cleared", []
+    for name, found in summary["contingencies"].items():
+        if found["unaided"]["stable"]:
+            parts.append(f"For {name}: stable with no action.")
+        elif found["trip"]:
+            parts.append(f"For {name}: trip {listed(found['trip'], 99)}, {after}.")
+        else:
+            parts.append(f"For {name}: no trip that was tried saves it, {after}.")
+        if rows := [_row(choice) for choice in found["choices"]]:
+            parts.append(columns(["units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin"], rows))
+    return "\n\n".join(parts)
+
+
+def _row(choice: dict[str, Any]) -> list[str]:
+    amounts = [fixed(choice[key]) for key in ("shed_mw", "cost_after", "cost")]
+    return [" + ".join(choice["units"]), *amounts, _OUTCOMES[choice["stable"]][0], fixed(choice["margin"], 3)]
+
+
+def _costs(faults: dict[str, Any]) -> Chart | None:
+    """Of each choice, coloured by what came of it."""
+    choices = {
+        text(f"{name}: " * (len(faults) > 1) + " + ".join(choice["units"])): choice
+        for name, found in faults.items()
+        for choice in found["choices"]
+    }
+    traces = []
+    for stable, (outcome, colour) in _OUTCOMES.items():
+        if costs := {units: choice["cost"] for units, choice in choices.items() if choice["stable"] == stable}:
+            bars = {"type": "bar", "x": list(costs), "y": list(costs.values())}
+            traces.append(bars | {"name": outcome, "marker": {"color": colour}, "showlegend": True})
+    chart = by_element(traces, "units tripped", "cost of shedding ($/h)")
+    chart["layout"]["barmode"] = "overlay"
+    chart["layout"]["xaxis"]["categoryarray"] = list(choices)
+    return chart if traces else None

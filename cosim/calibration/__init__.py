@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ from cosim.calibration.boundaries import stability_boundaries
 from cosim.calibration.sensitivities import runback_sensitivities
 from cosim.calibration.thresholds import swing_thresholds
 from cosim.errors import InputError, translated
-from cosim.finding import Shown
+from cosim.finding import Finding
 from cosim.results.folders import writing_file
 from cosim.scenario.document import Document, Source, folded
 from cosim.scenario.loading import Scenario, load_scenario
-from grid.errors import listed, suggestion
+from grid.errors import counted, listed, suggestion
 
 _METHODS: dict[str, Callable[[Scenario, Any], dict[str, dict[str, Any]]]] = {
     "angle_instability": swing_thresholds,
@@ -27,27 +26,16 @@ _METHODS: dict[str, Callable[[Scenario, Any], dict[str, dict[str, Any]]]] = {
 _HEADING = "# A calibration by cosim calibrate"
 
 
-@dataclass(frozen=True)
-class Calibration(Shown):
+class Calibration(Finding):
     """`values` can stand under the agent's key `calibration`, as can a file with the printed text."""
 
-    agent: str
-    values: dict[str, dict[str, Any]]
-    warnings: list[str]
+    @property
+    def agent(self) -> str:
+        return str(self.summary["agent"])
 
     @property
-    def summary(self) -> dict[str, Any]:
-        return {"agent": self.agent, "calibration": self.values, "warnings": self.warnings}
-
-    def __str__(self) -> str:
-        def plain(name: str) -> str:
-            return name if re.fullmatch(r"[\w/-]+", name) else json.dumps(name)
-
-        rows = (
-            f"{plain(name)}: {{{', '.join(f'{plain(k)}: {v}' for k, v in row.items())}}}"
-            for name, row in self.values.items()
-        )
-        return "\n".join([f"{_HEADING}. It holds for this case near this operating point.", *rows])
+    def values(self) -> dict[str, dict[str, Any]]:
+        return dict(self.summary["calibration"])
 
 
 def calibrate(
@@ -77,8 +65,21 @@ def calibrate(
         loaded = load_scenario(document.overridden({f"agents.{name}.calibration": None for name in kinds}))
         (name,) = chosen
         with loaded.document.blaming("agents", name):
-            found = Calibration(name, _METHODS[kinds[name]](loaded, loaded.agents[name]), loaded.warnings)
+            values = _METHODS[kinds[name]](loaded, loaded.agents[name])
+    covered = counted(len(values), "outage" if kinds[name] == "runback" else "generator")
+    summary = {"agent": name, "calibration": values, "warnings": loaded.warnings}
+    found = Calibration(summary, _as_yaml(values), verdict=f'The agent "{name}" is calibrated for {covered}.')
     if out is not None:
         with writing_file(Path(out), (_HEADING.encode(),), "an earlier calibration") as scratch:
             scratch.write_text(f"{found}\n", encoding="utf-8")
     return found
+
+
+def _as_yaml(values: dict[str, dict[str, Any]]) -> str:
+    def plain(name: str) -> str:
+        return name if re.fullmatch(r"[\w/-]+", name) else json.dumps(name)
+
+    rows = (
+        f"{plain(name)}: {{{', '.join(f'{plain(k)}: {v}' for k, v in row.items())}}}" for name, row in values.items()
+    )
+    return "\n".join([f"{_HEADING}. It holds for this case near this operating point.", *rows])

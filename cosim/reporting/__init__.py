@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.finding import Shown
 from cosim.reporting import answers, runs
 from cosim.reporting.page import Section, page, table
 from cosim.results.account import MAX_ROWS
@@ -34,7 +35,7 @@ def report(source: Any, out: str | Path | None = None) -> Report:
     It is written to `out`. Without `out`, a folder's report is written into it, and any other nowhere.
     """
     if not isinstance(source, str | Path):
-        if not hasattr(source, "summary"):
+        if not isinstance(source, Shown):
             raise InputError(f"a {type(source).__name__} has no report. Give a result, a study, or the folder of one.")
         return _written(_html(source), out)
     folder = Path(source)

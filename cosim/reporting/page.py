@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim import __version__
+from cosim.finding import Chart
 from cosim.pictures import BAD, GOOD, NEUTRAL
 from cosim.results.folders import REPORT_MARK
 
-Chart = dict[str, Any]  # Plotly's `data` and `layout`; its own classes take longer to import than a small run
 MAX_ROWS = 200
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"

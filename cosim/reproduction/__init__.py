@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
-import importlib
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.finding import Finding
+from cosim.reproduction import sherwood, shrestha
 from grid.errors import suggestion
 
 THESES = ("sherwood", "shrestha")
 
 
-@dataclass(frozen=True)
-class Tables:
-    summary: dict[str, Any]
-    text: str
-
-    def __str__(self) -> str:
-        return self.text
-
-
-def reproduce(thesis: str, **options: Any) -> Tables:
-    """`sherwood` takes `contingencies`, `detectors` and `progress`; `shrestha` a 145-bus `case` and `dynamics`."""
+def reproduce(
+    thesis: str,
+    *,
+    contingencies: Sequence[str] | None = None,
+    detectors: Sequence[str] | None = None,
+    case: str | Path | None = None,
+    dynamics: str | Path | None = None,
+    progress: bool = True,
+) -> Finding:
+    """`sherwood` takes `contingencies` and `detectors`; `shrestha` a 145-bus `case` and its `dynamics`."""
     if thesis.casefold() not in THESES:
         raise InputError(f'there are no tables for "{thesis}". {suggestion(thesis, THESES)}')
-    tables: Tables = importlib.import_module(f"cosim.reproduction.{thesis.casefold()}").tables(**options)
-    return tables
+    if thesis.casefold() == "sherwood":
+        if case or dynamics:
+            raise InputError("sherwood's tables are always of ieee39. Leave out --case and --dynamics.")
+        return sherwood.tables(contingencies or sherwood.CONTINGENCIES, detectors or sherwood.DETECTORS, progress)
+    if contingencies or detectors:
+        raise InputError("shrestha's tables have their own faults. Leave out contingencies and detectors.")
+    if dynamics and not case:
+        raise InputError("--dynamics gives the machines of the 145-bus system. Add --case FILE.raw.")
+    return shrestha.tables(case, dynamics)

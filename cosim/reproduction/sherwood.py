@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 from cosim.calibration import calibrate
@@ -12,8 +13,8 @@ from cosim.calibration.marginal import longest_survived
 from cosim.engines.on_simpy import run_on_simpy
 from cosim.engines.parts import Parts
 from cosim.errors import ComputationError
+from cosim.finding import Finding
 from cosim.progress import Progress
-from cosim.reproduction import Tables
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from cosim.studies.rows import Job
@@ -39,6 +40,22 @@ _SYSTEM: dict[str, Any] = {
 }
 
 
+def _mean_gains(rows: dict[str, Any], detector: str) -> list[float]:
+    """In cycles of clearing time, at each delay."""
+    return [
+        fmean(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) for k in range(len(DELAYS_CYCLES))
+    ]
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    gains = {detector: _mean_gains(summary["rows"], detector) for detector in summary["detectors"]}
+    best = max(gains, key=lambda detector: gains[detector][0])
+    return (
+        f"The best detector, {best}, gains {gains[best][0]:.1f} cycles of clearing time on average with no delay, "
+        f"and {gains[best][-1]:.1f} with a delay of {DELAYS_CYCLES[-1]} cycles."
+    )
+
+
 def _text(summary: dict[str, Any]) -> str:
     rows, delays = summary["rows"], summary["delays_cycles"]
     parts = ["Critical clearing time in cycles, by the total delay from measurement to action."]
@@ -47,19 +64,13 @@ def _text(summary: dict[str, Any]) -> str:
         for name, row in rows.items():
             label = f"{name.partition('-')[0]:>2} {name}"
             lines.append(f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"]))
-        gains = [
-            sum(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) / len(rows)
-            for k in range(len(delays))
-        ]
-        lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in gains))
+        lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in _mean_gains(rows, detector)))
         count = sum(row[detector]["false_trips"] for row in rows.values())
         parts.append("\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."]))
     return "\n\n".join(parts)
 
 
-def tables(
-    contingencies: Sequence[str] = CONTINGENCIES, detectors: Sequence[str] = DETECTORS, progress: bool = True, **_: Any
-) -> Tables:
+def tables(contingencies: Sequence[str], detectors: Sequence[str], progress: bool) -> Finding:
     """`summary["rows"]` has, for each contingency, the clearing times in cycles and the false trips."""
     task, rows = partial(_row, calibrate(_SYSTEM).values, detectors), {}
     faults = ({"at": FAULT_AT_S, "do": "fault", "bus": name.partition("-")[0], "open": name} for name in contingencies)
@@ -76,7 +87,7 @@ def tables(
             bar.advance()
     rows = {name: rows[name] for name in contingencies}
     summary = {"detectors": list(detectors), "delays_cycles": list(DELAYS_CYCLES), "rows": rows, "warnings": []}
-    return Tables(summary, _text(summary))
+    return Finding(summary, _text(summary), verdict=_verdict(summary))
 
 
 def _row(calibration: dict[str, Any], detectors: Sequence[str], document: Document) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim.checking import check
 from cosim.dispatching import ITERATION_HEADINGS, dispatch, iteration_table
-from cosim.reproduction import Tables
+from cosim.finding import Finding
 from cosim.shedding import shed
 from cosim.wording import columns, fixed
 
@@ -57,14 +57,17 @@ def scenario(grid: dict[str, Any], bus: int, duration_s: float, *opened: str) ->
     return {"grid": grid, "duration": 5.1 + duration_s, "events": {f"bus {bus}": fault}}
 
 
-def tables(case: str | Path | None = None, dynamics: str | Path | None = None, **_: Any) -> Tables:
+def tables(case: str | Path | None, dynamics: str | Path | None) -> Finding:
     found: dict[str, Any] = {}
     parts = list(_small_systems(found))
     if case is None:
         parts.append("For Tables 6.9, 6.10 and 6.15, give the 145-bus system with --case FILE.raw.")
     else:
         parts += _large_system(found, Path(case), Path(dynamics or Path(case).with_suffix(".dyr")))
-    return Tables({"tables": found, "warnings": []}, "\n\n".join(parts))
+    pairs = (pair for number, printed in COSTS.items() for pair in zip(found[number]["ours"], printed, strict=True))
+    furthest = max(abs(ours / printed - 1) for ours, printed in pairs)
+    verdict = f"Our dispatch costs differ from those printed in Tables {' and '.join(COSTS)} by at most {furthest:.2%}."
+    return Finding({"tables": found, "warnings": []}, "\n\n".join(parts), verdict=verdict)
 
 
 def _small_systems(found: dict[str, Any]) -> Iterator[str]:
