@@ -124,18 +124,20 @@ def _row(choice: dict[str, Any]) -> list[str]:
 
 
 def _costs(faults: dict[str, Any]) -> Chart | None:
-    """Of each choice, coloured by what came of it."""
+    """Of each choice, coloured by what came of it. Where there are no costs, its power stands for its cost."""
     choices = {
         text(f"{name}: " * (len(faults) > 1) + " + ".join(choice["units"])): choice
         for name, found in faults.items()
         for choice in found["choices"]
     }
+    priced = any(choice["cost"] is not None for choice in choices.values())
+    key, quantity = ("cost", "cost of shedding ($/h)") if priced else ("shed_mw", "power shed (MW)")
     traces = []
     for stable, (outcome, colour) in _OUTCOMES.items():
-        if costs := {units: choice["cost"] for units, choice in choices.items() if choice["stable"] == stable}:
+        if costs := {units: choice[key] for units, choice in choices.items() if choice["stable"] == stable}:
             bars = {"type": "bar", "x": list(costs), "y": list(costs.values())}
             traces.append(bars | {"name": outcome, "marker": {"color": colour}, "showlegend": True})
-    chart = by_element(traces, "units tripped", "cost of shedding ($/h)")
+    chart = by_element(traces, "units tripped", quantity)
     chart["layout"]["barmode"] = "overlay"
     chart["layout"]["xaxis"]["categoryarray"] = list(choices)
     return chart if traces else None

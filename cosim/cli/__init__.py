@@ -3,7 +3,7 @@
 import sys
 
 import cosim
-from cosim.cli import analyses, runs, studies  # noqa: F401  (they add their commands)
+from cosim.cli import analyses, editors, runs, studies  # noqa: F401  (they add their commands)
 from cosim.cli.shared import app, tell
 
 

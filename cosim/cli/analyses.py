@@ -6,12 +6,24 @@ from typing import Annotated, Any
 import typer
 
 import cosim
-from cosim.cli import editors  # noqa: F401  (it adds its command)
-from cosim.cli.shared import Faults, Json, More, Scenario, Seed, Sets, app, overrides_of, show, tell, working
+from cosim.cli.shared import (
+    Faults,
+    Json,
+    More,
+    Reported,
+    Scenario,
+    Seed,
+    Sets,
+    app,
+    overrides_of,
+    present,
+    tell,
+    working,
+)
 
 Source = Annotated[str, typer.Argument(metavar="CASE|SCENARIO", help="A case file, a built-in case, or a scenario.")]
 Outages = Annotated[list[str] | None, typer.Option(metavar="BRANCH...", help="Such as 7-5, or gen.2 for a generator.")]
-Picture = Annotated[Path | None, typer.Option(metavar="FILE", help="For the report; by default under out/.")]
+ReportFile = Annotated[Path | None, typer.Option(metavar="FILE", help="For the report; by default under out/.")]
 
 
 @app.command()
@@ -21,12 +33,13 @@ def dispatch(
     plain: Annotated[bool, typer.Option("--plain", help="Pay no regard to the scenario's faults.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the scenario at that dispatch.")] = None,
     sets: Sets = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest dispatch, stable for a scenario's faults."""
     with working():
         found = cosim.dispatch(source, overrides_of(sets), faults=faults, plain=plain, out=out)
-    show(found, as_json)
+    present(found, as_json, source, "dispatch", reported)
     if out:
         tell(f"Wrote {out}.")
 
@@ -40,6 +53,7 @@ def shed(
     try_all: Annotated[bool, typer.Option("--try-all", help="Simulate the dearer choices too.")] = False,
     sets: Sets = None,
     seed: Seed = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest units whose tripping saves each fault."""
@@ -48,15 +62,7 @@ def shed(
         found = cosim.shed(
             scenario, overrides_of(sets), faults=faults, after=after, generators=units, try_all=try_all, seed=seed
         )
-    show(found, as_json)
-
-
-def _present(found: Any, kind: str, source: str, out: Path | None, as_json: bool) -> None:
-    show(found, as_json)
-    if out or not as_json:
-        with working():
-            cosim.report(found, out := out or Path("out", f"{Path(source).stem}-{kind}.html"))
-        tell(f"The report is in {out}.")
+    present(found, as_json, scenario, "shed", reported)
 
 
 @app.command()
@@ -70,15 +76,16 @@ def cascade(
     margin: Annotated[
         str | None, typer.Option(metavar="SHARE", help="Rate unrated branches this far above their flows.")
     ] = None,
-    out: Picture = None,
+    out: ReportFile = None,
     sets: Sets = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Follow a cascade of overloads, or find the outages that start the worst."""
     with working():
         options: dict[str, Any] = {"margin": margin, "worst": worst, "method": method, "budget": budget}
         found = cosim.cascade(source, [*(outage or ()), *(more or ())], overrides_of(sets), **options)
-    _present(found, "cascade", source, out, as_json)
+    present(found, as_json, source, "cascade", reported, out)
 
 
 @app.command()
@@ -96,8 +103,9 @@ def voltage(
     budget: Annotated[
         float | None, typer.Option(metavar="COST", help="For --master: what a correction may cost.")
     ] = None,
-    out: Picture = None,
+    out: ReportFile = None,
     sets: Sets = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Assess voltage security, and correct what would collapse."""
@@ -105,7 +113,7 @@ def voltage(
         options: dict[str, Any] = {"qv": qv, "pv": pv, "transfer": transfer, "buses": buses, "double": double}
         options |= {"outage": [*(outage or ()), *(more or ())], "correct": correct, "master": master, "budget": budget}
         found = cosim.voltage(source, overrides_of(sets), **options)
-    _present(found, "voltage", source, out, as_json)
+    present(found, as_json, source, "voltage", reported, out)
 
 
 @app.command()
@@ -113,9 +121,10 @@ def reproduce(
     name: Annotated[str, typer.Argument(metavar="THESIS", help="Whose tables: sherwood or shrestha.")],
     case: Annotated[Path | None, typer.Option(metavar="FILE", help="For shrestha, the 145-bus system.")] = None,
     dynamics: Annotated[Path | None, typer.Option(metavar="DYR", help="Its machines, if not beside it.")] = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Work out our own version of a thesis's tables."""
     with working():
         found = cosim.reproduce(name, case=case, dynamics=dynamics)
-    show(found, as_json)
+    present(found, as_json, name.casefold(), "reproduce", reported)

@@ -16,8 +16,8 @@ from cosim.cli.shared import (
     Seed,
     Sets,
     app,
-    leave_report,
     overrides_of,
+    present,
     show,
     tell,
     working,
@@ -41,13 +41,11 @@ def run(
         result = cosim.run(
             scenario, overrides_of(sets), out=out, seed=seed, engine=engine, csv=csv, pcap=pcap, report=reported
         )
-    show(result, as_json)
+    present(result, as_json, scenario, "run", reported and not out)
     if out and not as_json:
         print(f"\nThe result is in {out}{'; open report.html' * reported}.")
     elif csv and not out:
         tell("warning: --csv writes nothing without --out.")
-    if reported and not out and not as_json:
-        leave_report(result, scenario, "run")
 
 
 @app.command()
@@ -90,6 +88,7 @@ def check(
     to_pandapower: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the case as pandapower JSON.")
     ] = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Read and solve a case, and say what cannot be modelled."""
@@ -98,7 +97,7 @@ def check(
         found = cosim.check(case, dynamics, model_files=model_file or (), **options)
         if to_pandapower and found.converged:
             cosim.to_pandapower(case, to_pandapower, **options)
-    show(found, as_json)
+    present(found, as_json, case, "check", reported)
     if not found.converged:
         raise cosim.ComputationError(found.summary["failure"])
 
@@ -118,9 +117,7 @@ def limit(
     """Find where the verdict changes: a clearing time, a delay margin."""
     with working():
         found = cosim.limit(scenario, vary, between, overrides_of(sets), seed=seed, scan=scan, tolerance=tolerance)
-    show(found, as_json)
-    if reported and not as_json:
-        leave_report(found, scenario, "limit")
+    present(found, as_json, scenario, "limit", reported)
 
 
 @app.command()
@@ -129,12 +126,13 @@ def calibrate(
     agent: Annotated[str | None, typer.Option(metavar="NAME", help="Which scheme, if there are several.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibration here.")] = None,
     sets: Sets = None,
+    reported: Reported = True,
     as_json: Json = False,
 ) -> None:
     """Find a scheme's thresholds or sensitivities by simulation."""
     with working():
         found = cosim.calibrate(scenario, overrides_of(sets), agent=agent, out=out)
-    show(found, as_json)
+    present(found, as_json, scenario, "calibrate", reported)
     if out:
         tell(f"Wrote {out}. Give the agent calibration: {out}")
 

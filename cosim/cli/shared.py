@@ -69,12 +69,20 @@ def show(outcome: Any, as_json: bool) -> None:
     print(json.dumps(outcome.summary, indent=2) if as_json else outcome)
 
 
-def leave_report(outcome: Any, source: str, kind: str) -> None:
-    """Under out/, for a command that was given no folder. Nobody asked for it, so a failure is only a warning."""
-    try:
-        tell(f"The report is in {cosim.report(outcome, Path('out', f'{Path(source).stem}-{kind}.html')).path}.")
-    except cosim.InputError as error:
-        tell(f"warning: there is no report: {error}")
+def present(outcome: Any, as_json: bool, source: str, kind: str, reported: bool, out: Path | None = None) -> None:
+    """Show it, and write its report: to `out`, or else under out/ unless JSON or no report was asked for."""
+    if out and not reported:
+        raise cosim.InputError("--out names the report, so it cannot go with --no-report. Leave out one.")
+    show(outcome, as_json)
+    if out or (reported and not as_json):
+        try:
+            written = cosim.report(outcome, out or Path("out", f"{Path(source).stem}-{kind}.html"))
+        except cosim.InputError as error:
+            if out:
+                raise
+            tell(f"warning: there is no report: {error}")  # nobody asked for it
+        else:
+            tell(f"The report is in {written.path}.")
 
 
 def _version(asked: bool) -> None:

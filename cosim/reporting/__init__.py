@@ -10,7 +10,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.finding import Shown
 from cosim.reporting import answers, runs
-from cosim.reporting.page import Section, page, table
+from cosim.reporting.page import Section, page, paragraphs, table
 from cosim.results.account import MAX_ROWS
 from cosim.results.folders import REPORT, REPORT_MARK, writing_file
 from cosim.results.result import Result, load
@@ -62,6 +62,8 @@ def in_notebook(outcome: Any) -> str:
 def _html(outcome: Any) -> str:
     kind: Any = runs if isinstance(outcome, Result) else answers
     lead, sections = kind.lead(outcome), kind.sections(outcome)
+    if failure := outcome.summary.get("failure"):
+        sections.append(Section("Why it fails", html=paragraphs([failure])))
     if warnings := outcome.summary.get("warnings"):
         sections.append(Section("Warnings", html=table([], [[warning] for warning in warnings])))
     return page(kind.title(outcome), lead, sections)

@@ -60,6 +60,16 @@ def test_only_an_earlier_results_files_are_replaced(command, tmp_path):
         (tmp_path / name).unlink()
 
 
+def test_a_run_is_refused_a_studys_folder(command, tmp_path):
+    command("sweep", "clearing-time", "--vary", "duration=0.1s", "--workers", 1, "--out", "study")
+    before = sorted((tmp_path / "study").rglob("*"))
+    status, _, errors = command("run", "clearing-time", "--out", "study")
+    assert status == 2 and "study holds a study" in errors
+    with pytest.raises(cosim.InputError, match="holds a study"):
+        cosim.run("clearing-time", {"duration": 0.1}).save(tmp_path / "study")
+    assert sorted((tmp_path / "study").rglob("*")) == before and len(cosim.load("study").runs) == 1
+
+
 def test_a_failure_while_writing_leaves_the_earlier_result_as_it_was(tmp_path, monkeypatch):
     cosim.run("clearing-time", out=tmp_path)
     before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
@@ -77,6 +87,9 @@ def test_a_power_flow_that_fails_exits_with_1_and_check_still_prints(command, tm
     (tmp_path / "heavy.raw").write_text(raw_text(**TWO_BUSES, branch="1,2,'1',0,0.2", load="2,'1',1,1,1,900"))
     status, output, errors = command("check", "heavy.raw", "--json")
     assert (status, json.loads(output)["converged"]) == (1, False) and "heavy.raw:5" in errors
+    assert command("check", "heavy.raw")[0] == 1
+    page = (tmp_path / "out" / "heavy-check.html").read_text(encoding="utf-8")
+    assert "The power flow of heavy.raw fails." in page and "heavy.raw:5" in page
     assert command("run", "clearing-time", "--set", "grid.case=" + str(tmp_path / "heavy.raw"))[0] == 1
 
 
@@ -122,6 +135,14 @@ def test_limit_takes_fractions_whole_numbers_and_a_falling_range():
     assert cosim.limit("gen-trip", "agents.ras.retries", (0, 10), lossy).limit == 3
     with pytest.raises(cosim.InputError, match="expected a time"):
         cosim.limit("gen-trip", "agents.pdc.wait", ("0 ms", "5 MW"))
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"), [("sherwood --case a.raw", "Leave out --case"), ("shrestha --dynamics a.dyr", "Add --case")]
+)
+def test_reproduce_refuses_an_option_that_it_would_not_use(command, words, remedy):
+    status, _, errors = command("reproduce", *words.split())
+    assert status == 2 and remedy in errors
 
 
 def test_new_copies_an_example_and_overwrites_nothing(command, tmp_path):

@@ -140,18 +140,48 @@ def test_a_folder_alone_gives_the_same_report(command, tmp_path):
     assert "Voltages" in charts(cosim.report(moved).html)
 
 
-def test_commands_leave_a_report_unless_told_not_to(command, tmp_path):
-    assert command("run", "clearing-time", "--no-report")[0] == command("run", "clearing-time", "--json")[0] == 0
+@pytest.mark.parametrize(
+    ("words", "verdict"),
+    [
+        ("run clearing-time", "Stable for 4 s"),
+        ("limit clearing-time --vary events.fault.duration --between 10ms 20ms --scan 1", "No limit"),
+        ("check wscc9", "The power flow of wscc9 converges."),
+        ("dispatch wscc9", "The optimal dispatch costs 1,132.18 $/h"),  # Shrestha, Table 6.3
+        ("shed clearing-time --faults 7,5", "Of 2 faults: 2 stable with no action"),
+        ("calibrate hvdc-runback --set agents.runback.outages=6-8", 'The agent "runback" is calibrated for 1 outage.'),
+        ("cascade wscc9 --outage 7-5 --margin 1000%", "Losing"),
+    ],
+    ids=lambda value: value.split()[0],
+)
+def test_a_command_leaves_a_report_that_leads_with_its_verdict(command, tmp_path, words, verdict):
+    kind, source, *options = words.split()
+    assert command(kind, source, *options)[0] == 0
+    (page,) = (tmp_path / "out").iterdir()
+    assert page.name == f"{source}-{kind}.html" and headline(page.read_text(encoding="utf-8")).startswith(verdict)
+
+
+@pytest.mark.parametrize("words", ["run clearing-time", "check wscc9", "voltage wscc9 --qv 5"])
+def test_a_report_that_nobody_asked_for_can_be_declined_and_replaces_no_other_file(command, tmp_path, words):
+    kind, source, *_ = words = words.split()
+    assert command(*words, "--no-report")[0] == command(*words, "--json")[0] == 0
     assert not list(tmp_path.iterdir())
-    command("run", "clearing-time")
-    command("limit", "clearing-time", "--vary", "events.fault.duration", "--between", "10ms", "20ms", "--scan", 1)
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {
-        "clearing-time-limit.html",
-        "clearing-time-run.html",
-    }
-    (tmp_path / "out" / "clearing-time-run.html").write_text("mine")
-    status, _, errors = command("run", "clearing-time")
-    assert status == 0 and "left alone" in errors
+    (tmp_path / "out").mkdir()
+    (mine := tmp_path / "out" / f"{source}-{kind}.html").write_text("mine")
+    status, _, errors = command(*words)
+    assert (status, mine.read_text()) == (0, "mine") and "left alone" in errors
+
+
+def test_a_report_that_was_asked_for_and_cannot_be_written_is_an_error(command, tmp_path):
+    (tmp_path / "mine.html").write_text("mine")
+    status, _, errors = command("voltage", "wscc9", "--qv", 5, "--out", "mine.html")
+    assert status == 2 and "left alone" in errors
+
+
+def test_an_analysis_draws_its_answer():
+    """The textbook has 0.996 pu at bus 5, and 315 MW of load, to which the losses add a few."""
+    (voltages,), (outputs,) = (found.figure.data for found in (cosim.check("wscc9"), cosim.dispatch("wscc9")))
+    assert voltages.y[voltages.x.index("5")] == approx(0.996, abs=1e-3)
+    assert outputs.x == ("1/1", "2/1", "3/1") and 315 < sum(outputs.y) < 320
 
 
 def test_a_report_added_later_does_not_outlive_its_result(steady, tmp_path):
