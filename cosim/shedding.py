@@ -124,13 +124,13 @@ def _row(choice: dict[str, Any]) -> list[str]:
 
 
 def _costs(faults: dict[str, Any]) -> Chart | None:
-    """Of each choice, coloured by what came of it. Where there are no costs, its power stands for its cost."""
+    """Of each choice, coloured by what came of it. If any has no cost, their powers are drawn."""
     choices = {
         text(f"{name}: " * (len(faults) > 1) + " + ".join(choice["units"])): choice
         for name, found in faults.items()
         for choice in found["choices"]
     }
-    priced = any(choice["cost"] is not None for choice in choices.values())
+    priced = all(choice["cost"] is not None for choice in choices.values())
     key, quantity = ("cost", "cost of shedding ($/h)") if priced else ("shed_mw", "power shed (MW)")
     traces = []
     for stable, (outcome, colour) in _OUTCOMES.items():

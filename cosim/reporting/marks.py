@@ -8,7 +8,7 @@ from typing import Any
 from cosim.pictures import BAD, NEUTRAL, text
 from cosim.results.account import ROUTINE
 
-MAX_MARKS, MAX_KINDS = 60, 3
+MAX_MARKS, MAX_KINDS = 60, 4
 MARGIN = {"l": 70, "r": 190, "t": 70, "b": 45}
 Event = tuple[Any, ...]
 

@@ -30,6 +30,7 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid #e5e7eb; vertical-align: top }
 @media print { section { break-inside: avoid } nav { display: none } }
 """
+_HINT = " Drag to zoom, and double-click to see all."
 _DRAW = """
 const config = {displaylogo: false, responsive: true, showSendToCloud: false,
                 modeBarButtonsToRemove: ["select2d", "lasso2d"]};
@@ -86,7 +87,7 @@ def page(name: str, lead: str, sections: Sequence[Section]) -> str:
             f"<title>{escape(name)}</title><style>{_STYLE}</style></head><body>{lead}",
             f"<nav>{''.join(links)}</nav>" * (len(links) > 3),
             *body,
-            f"<footer>Drawn by grid-cosim {__version__}. Drag to zoom, and double-click to see all.</footer>",
+            f"<footer>Drawn by grid-cosim {__version__}.{_HINT * bool(charts)}</footer>",
             *(_scripts(charts) if charts else ()),
             "</body></html>",
         ]

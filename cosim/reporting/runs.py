@@ -27,7 +27,7 @@ def lead(result: Result) -> str:
     return (
         heading(verdict(summary), result.passed)
         + paragraphs([" ".join([run, *particulars(summary), *warned])])
-        + (table(["criterion", "", ""], found) if found else "")
+        + (table(["criterion", "verdict", "found"], found) if found else "")
     )
 
 

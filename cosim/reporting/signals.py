@@ -12,6 +12,7 @@ from cosim.pictures import BAD, GOOD, PALE, SERIES, curve, label, text
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
 from cosim.results.quantities import unit_of
+from grid.errors import listed
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
@@ -22,14 +23,7 @@ MAX_CURVES, WIDEST_DEG = 10, 540
 def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
     names, angles = _machines(result, "angle")
     if len(names) > 1:
-        k = _reference(result, names, angles, trace.get("slack", ()))
-        angles = angles - angles[:, [k]]
-        low, high = np.nanmin(angles), np.nanmax(angles)
-        note = f"From that of {names[k]}." + " Separate islands drift apart." * bool(result.stable and high - low > 360)
-        section = _section(result, "Rotor angles", note, names, angles, "degrees")
-        if section.chart and high - low > 2 * WIDEST_DEG:  # or the slipping poles flatten the swing that led to them
-            section.chart["layout"]["yaxis"]["range"] = [max(low, -WIDEST_DEG) - 20, min(high, WIDEST_DEG) + 20]
-        yield section
+        yield _relative_angles(result, names, angles, trace.get("slack", ()))
     elif names:
         yield _section(result, "Rotor angles", "In the synchronous frame.", names, angles, "degrees")
     names, speeds = _machines(result, "speed")
@@ -44,15 +38,32 @@ def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
         yield _section(result, "Active power", "", *found, "MW")
 
 
-def _reference(result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]) -> int:
+def _relative_angles(result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]) -> Section:
+    """Islands drift apart without end, so in a stable run each has its own reference."""
+    references = np.full(len(names), _reference(result, names, angles, slack, range(len(names))))
+    if result.stable:
+        running = np.argsort(angles[-1])[: np.isfinite(angles[-1]).sum()]
+        for island in np.split(running, np.flatnonzero(np.diff(angles[-1, running]) > 360) + 1):
+            if len(island):
+                references[island] = _reference(result, names, angles, slack, sorted(island))
+    angles, chosen = angles - angles[:, references], [names[k] for k in dict.fromkeys(references)]
+    note = f"Relative to {listed(chosen)}" + ", each for its own island" * (len(chosen) > 1) + "."
+    section = _section(result, "Rotor angles", note, names, angles, "degrees")
+    low, high = np.nanmin(angles), np.nanmax(angles)
+    if section.chart and high - low > 2 * WIDEST_DEG:  # or the slipping poles flatten the swing that led to them
+        section.chart["layout"]["yaxis"]["range"] = [max(low, -WIDEST_DEG) - 20, min(high, WIDEST_DEG) + 20]
+    return section
+
+
+def _reference(
+    result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int], among: Sequence[int]
+) -> int:
     """A machine that runs to the end: the slack bus's, or else the one with the most output."""
     owners, powers = _select(result, "gen.*.p")
     output_mw, at_slack = dict(zip(owners, powers[0], strict=True)), tuple(f"gen.{bus}/" for bus in slack)
-    ranks = [
-        (not np.isnan(last), name.startswith(at_slack), output_mw.get(name, 0.0))
-        for name, last in zip(names, angles[-1], strict=True)
-    ]
-    return ranks.index(max(ranks))
+    return max(
+        among, key=lambda k: (not np.isnan(angles[-1, k]), names[k].startswith(at_slack), output_mw.get(names[k], 0.0))
+    )
 
 
 def _select(result: Result, *patterns: str) -> tuple[list[str], np.ndarray]:
@@ -110,6 +121,10 @@ def views_section(result: Result, views: Sequence[dict[str, Any]], span_s: tuple
         caption = f"{label(view['signal'])}<br>at {label(view['agent'])}"
         layout["annotations"].append({"text": caption, "showarrow": False, **place})
     note = "Each reading is drawn from when it reached the scheme. A gap is a frame that came without it."
+    if any(view.get("decided") for view in views):
+        note += " The signals behind its first action come first."
+    elif {view["agent"] for view in views} & {action["controller"] for action in result.summary["actions"]}:
+        note += " The signals behind its first action are not among these."
     return Section("What the controller saw", note, {"data": traces, "layout": layout})
 
 

@@ -26,10 +26,11 @@ def _rows(labels: Sequence[str]) -> dict[str, Any]:
 
 
 def waterfalls(actions: Sequence[dict[str, Any]]) -> Iterator[Section]:
-    """Of actions that took the same way, the first stands for all."""
+    """Of actions that took the same way from the same start, the first stands for all."""
     distinct: dict[object, dict[str, Any]] = {}
     for action in actions:
-        distinct.setdefault((action["controller"], action["time"], action["latency"]), action)
+        way = tuple((leg["part"], leg["where"]) for leg in action["budget"])
+        distinct.setdefault((action["since"], way), action)
     for n, action in enumerate(list(distinct.values())[:MAX_BUDGETS]):
         legs = action["budget"]
         spans_ms = [1e3 * leg["seconds"] for leg in legs]
@@ -47,12 +48,13 @@ def waterfalls(actions: Sequence[dict[str, Any]]) -> Iterator[Section]:
             "marker": {"color": [*colours, SERIES[-1]]},
         }
         layout = {
-            "height": 90 + 26 * len(legs),
-            "margin": {"t": 10, "b": 45, "r": 90},
+            "height": 110 + 26 * len(legs),
+            "margin": {"t": 30, "b": 45, "r": 90},
             "xaxis": {"title": {"text": "ms"}, "rangemode": "tozero"},
             "yaxis": _rows([*(label(f"{leg['part']} {leg['where']}".strip()) for leg in legs), "total"]),
         }
-        note = f"{budget_title(action)}, at {action['time']:.3f} s. The network's share is blue."
+        note = f"{budget_title(action)}, at {action['time']:.3f} s."
+        note += " The network's share is blue." if GOOD in colours else " None of it was spent in the network."
         if not n and len(actions) > min(len(distinct), MAX_BUDGETS):
             note += f" The budgets of all {len(actions)} actions are in the summary."
         yield Section("" if n else "Where the time went", note, {"data": [bars], "layout": layout})
@@ -72,9 +74,10 @@ def messages_section(result: Result, flows: Sequence[dict[str, Any]], span_s: tu
         {"mode": "lines", "line": {"color": SERIES[-1], "width": 2}},
         {"mode": "markers", "marker": {"color": BAD, "symbol": "x", "size": 8}},
     ]
+    names = {} if strokes["frames"] else {"other messages": "messages"}
     traces = [
-        {"x": [x for x, _ in points], "y": [round(y, 1) if y else y for _, y in points], "name": name, **style}
-        | {"hovertemplate": "%{x:.4f} s"}
+        {"x": [x for x, _ in points], "y": [round(y, 1) if y else y for _, y in points], **style}
+        | {"name": names.get(name, name), "hovertemplate": "%{x:.4f} s"}
         for (name, points), style in zip(strokes.items(), styles, strict=True)
         if points
     ]
@@ -107,8 +110,10 @@ def links_section(links: dict[str, Any]) -> Section:
             "hovertext": [text(f"{link}: {way[key]} of {way['sent']} packets") for link, way in ways],
             "name": name,
             "marker": {"color": colour},
+            "showlegend": True,
         }
         for key, (name, colour) in _LOSSES.items()
+        if any(way[key] for _, way in ways)
     ]
     delays_ms = [None if way["mean_delay"] is None else 1e3 * way["mean_delay"] for _, way in ways]
     traces.append(
@@ -130,6 +135,10 @@ def links_section(links: dict[str, Any]) -> Section:
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "xaxis": {"title": {"text": "packets lost (%)"}, "domain": [0, 0.46], "range": [0, max(1.05 * worst, 1)]},
         "xaxis2": {"title": {"text": "mean delay (ms)"}, "domain": [0.54, 1], "rangemode": "nonnegative"},
-        "yaxis": _rows([f"{label(name)} → {label(way['to'])}" for name, way in ways]),
+        "yaxis": _rows([f"{label(name)}, to {label(way['to'])}" for name, way in ways]),
     }
+    if not worst:  # the delays take the place of an empty panel
+        note = "No packet was lost. Delay includes queueing."
+        layout["xaxis"] = {"title": {"text": "mean delay (ms)"}, "rangemode": "nonnegative"}
+        del layout["xaxis2"], traces[-1]["xaxis"]
     return Section("Loss and delay per link", note, {"data": traces, "layout": layout})

@@ -63,8 +63,8 @@ def particulars(summary: dict[str, Any]) -> list[str]:
 
 def _ending(summary: dict[str, Any]) -> str:
     """Staying in step says nothing of frequency, or of who still has power."""
-    speeds = summary["final_frequency"]
-    state = "no machine is running" if speeds is None else f"machines turn at {speeds[0]:.2f} to {speeds[1]:.2f} Hz"
+    speeds = " to ".join(dict.fromkeys(f"{hz:.2f}" for hz in summary["final_frequency"] or ()))
+    state = f"machines turn at {speeds} Hz" if speeds else "no machine is running"
     lost = f"{summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation"
     return f"At the end {state}, with {lost} lost."
 

@@ -9,7 +9,7 @@ import numpy as np
 from agents.actuator import Actuator
 from agents.participant import Participant
 from cosim.engines.witness import MAX_NOTED, Lane
-from cosim.pictures import curve
+from cosim.results.views import views_of
 from grid.names import ALL, Names
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def trace_of(parts: Parts, focus_s: float) -> dict[str, Any]:
             for (sender, receiver), lane in lanes.items()
             if lane
         ],
-        "views": _views(parts, focus_s),
+        "views": views_of(parts, focus_s),
     }
 
 
@@ -61,20 +61,3 @@ def _messages(lane: Lane, focus_s: float, end_ns: int) -> dict[str, Any]:
         "sent": sent_s[kept].round(6).tolist(),
         "arrived": [at if at == at else None for at in arrived_s[kept].round(6).tolist()],
     }
-
-
-def _views(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
-    recording, found = parts.grid.simulation.recording, []
-    table = recording.table()
-    for (scheme, signal), view in parts.witness.views.items() if parts.witness else ():
-        times_ns, seen = np.array(view, float).reshape(-1, 2).T
-        true = table[:, 1 + recording.names.index(signal)]
-        if signal.endswith(".angle"):  # a PMU's angle wraps: give it the turns that the true one has made
-            known = ~np.isnan(seen)
-            seen[known] = np.unwrap(seen[known], period=360)
-            if known.any():
-                start = np.interp(times_ns[known][0] / 1e9, table[:, 0], true)
-                seen += 360 * np.round((start - seen[known][0]) / 360)
-        curves = {"seen": curve(times_ns / 1e9, seen, focus_s), "true": curve(table[:, 0], true, focus_s)}
-        found.append({"agent": scheme, "signal": signal, **curves})
-    return found

@@ -94,6 +94,26 @@ def test_the_charts_show_the_scenarios_own_delays(steady):
     assert [len(named(diagram, name)["x"]) // 3 for name in ("branch", "left open", "link")] == [8, 1, 2]
 
 
+def test_the_signal_that_decided_is_shown_first():
+    """Scheme a, though the first by name, never acts: no voltage reaches 2 pu."""
+    idle = {"type": "event-ras", "node": "centre", "then": [{"do": "trip", "generator": 2}]}
+    overrides = {
+        "agents.a": idle | {"when": [{"signal": "bus.7.v", "above": 2}]},
+        "agents.pdc.to": ["a", "ras"],
+    }
+    chart = charts(cosim.report(cosim.run("gen-trip", STEADY | overrides)).html)["What the controller saw"]
+    captions = [each["text"] for each in chart["layout"]["annotations"] if "<br>at" in each["text"]]
+    assert captions[0] == "branch.7-5/1.closed<br>at ras" and captions[-1].endswith("at a")
+
+
+def test_an_island_that_drifts_away_has_its_own_reference_angle():
+    """Cut off from its load, machine 3 runs away, but it is in step with itself."""
+    events = {"cut": {"at": 0.1, "do": "open", "branch": "3-9"}}
+    result = cosim.run("clearing-time", {"events": events, "duration": "1 s"})
+    assert result.stable and np.ptp(result.signals.filter(like="angle").filter(like="gen").iloc[-1]) > 720
+    assert set(named(charts(cosim.report(result).html)["Rotor angles"], "gen.3/1")["y"]) == {0}
+
+
 def test_frames_sent_into_an_outage_are_shown_as_lost():
     cut = {"events.cut": {"at": "0.505 s", "do": "fail", "link": "uplink", "duration": "100 ms"}}
     drawn = charts(cosim.report(cosim.run("gen-trip", STEADY | cut | {"network.convergence": 0})).html)
