@@ -22,23 +22,40 @@ INSTANT = {
 }
 
 
-# These take mosaik most of a minute whole. Each has acted by then.
+def until(seconds, **overrides):
+    return {"duration": seconds, "criteria": None, **overrides}
+
+
+# mosaik is slow, so these end soon after their schemes have acted.
 SHORTER = {
-    name: {"duration": seconds, "criteria": None}
-    for name, seconds in (("generation-control", 12), ("islanding", 3), ("damping-control", 3))
+    "cascade-arrest": until(4),
+    "damping-control": until(3),
+    "dynamic-ras": until(9, **{"events.fault.at": 8.5}),  # it has rearmed by then
+    "effort-shedding": until(2),
+    "generation-control": until(12),
+    "hvdc-runback": until(6.5),
+    "islanding": until(3),
+    "load-shedding": until(4),
+    "voltage-collapse": until(60),
+    "wide-area": until(2),
 }
 
 
 @pytest.mark.parametrize(
     ("name", "overrides"), [*((name, SHORTER.get(name, {})) for name in cosim.examples()), ("gen-trip", INSTANT)]
 )
-def test_both_engines_give_the_same_result(tmp_path, name, overrides):
-    ours, theirs = (cosim.run(name, overrides, engine=engine, out=tmp_path / engine) for engine in ("simpy", "mosaik"))
-    assert (tmp_path / "simpy" / "events.csv").read_bytes() == (tmp_path / "mosaik" / "events.csv").read_bytes()
+def test_both_engines_give_the_same_result(name, overrides):
+    ours, theirs = (cosim.run(name, overrides, engine=engine) for engine in ("simpy", "mosaik"))
+    assert ours.summary["actions"] or name not in SHORTER
+    assert ours.events.equals(theirs.events)
     assert np.abs(ours.signals.to_numpy() - theirs.signals.to_numpy()).max() <= 1e-9
-    assert [ours.summary[key] for key in ("network", "agents", "actions")] == [
-        theirs.summary[key] for key in ("network", "agents", "actions")
-    ]
+    compared = ("network", "agents", "actions", "criteria")
+    assert [ours.summary[key] for key in compared] == [theirs.summary[key] for key in compared]
+
+
+def test_a_result_on_mosaik_is_saved_like_any_other(tmp_path):
+    result = cosim.run("gen-trip", {"duration": 1.4}, engine="mosaik", out=tmp_path)
+    assert cosim.load(tmp_path).events.equals(result.events) and (tmp_path / "report.html").exists()
 
 
 def run_beside(start, outputs, resolution_s):
