@@ -14,8 +14,9 @@ from cosim.calibration.thresholds import swing_thresholds
 from cosim.errors import InputError, translated
 from cosim.finding import Finding
 from cosim.results.folders import writing_file
-from cosim.scenario.document import Document, Source, folded
+from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario, load_scenario
+from cosim.scenario.parsing import folded
 from grid.errors import counted, listed, suggestion
 
 _METHODS: dict[str, Callable[[Scenario, Any], dict[str, dict[str, Any]]]] = {

@@ -28,9 +28,8 @@ from agents.schemes.logic_controller import LogicController
 from agents.schemes.overload_shedding import OverloadShedding
 from agents.schemes.runback import Runback
 from cosim.errors import InputError
-from cosim.scenario.document import folded
 from cosim.scenario.fleets import add_breakers, add_fleet, fleet_of
-from cosim.scenario.parsing import Key
+from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.roster import Roster
 from cosim.scenario.user_code import explain, import_user_module

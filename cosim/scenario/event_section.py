@@ -7,8 +7,7 @@ from agents.incidents import AgentIncident, Failure, LoseSync, Stick
 from comms.clock import nanoseconds
 from comms.incidents import Congest, Degrade, Incident, Outage
 from comms.settings import Link
-from cosim.scenario.document import folded
-from cosim.scenario.parsing import Key
+from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.roster import Roster
 from grid.actions import ACTIONS, Action

@@ -11,9 +11,9 @@ from typing import Annotated, Any, Literal, TypeVar
 from cosim.catalogue import built_in_case, built_in_cases
 from cosim.errors import InputError
 from cosim.scenario.case_edits import CaseEdits
-from cosim.scenario.document import Document, folded, is_pandapower
+from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.files import locate
-from cosim.scenario.parsing import Key
+from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.user_code import explain, import_user_module
 from grid import Case, CaseError, ComputationError, read_case, read_dynamics, solve_power_flow

@@ -13,10 +13,11 @@ from cosim.catalogue import built_in_case
 from cosim.criteria import Criteria
 from cosim.scenario import units
 from cosim.scenario.agent_section import read_agents
-from cosim.scenario.document import Document, folded, is_pandapower
+from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.event_section import Event, read_events
 from cosim.scenario.grid_section import GridSettings, Network, read_grid, read_network
 from cosim.scenario.network_section import NetworkSettings, all_links
+from cosim.scenario.parsing import folded
 from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.specials import SPECIALS
 from grid.dynamics.start import Start

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from comms import topologies
 from comms.errors import NetworkError
 from comms.settings import Channel, Link
-from cosim.scenario.document import Document, folded
 from cosim.scenario.files import locate
 from cosim.scenario.fleets import bus_node
+from cosim.scenario.graphml import read_graphml
 from cosim.scenario.parsing import Key
-from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.reader import Reader
 from cosim.scenario.roster import Roster
-from cosim.scenario.specials import SPECIALS
 from grid.actions import BusName
 from grid.case import Case
-from grid.errors import CaseError, listed
-from grid.formats.text import read_text
 
-MAX_GRAPH_BYTES = 20_000_000
-EARTH_RADIUS_KM = 6371.0
 FLEET_LINK = Channel(preset="fibre")
 
 
@@ -92,7 +86,7 @@ def _generate(reader: Reader, topology: Topology, roster: Roster, case: Case, ke
     if topology.file:
         path = locate(topology.file, reader.document.folder)
         reader.document.put(reader.document.key_of("network.topology.file"), str(path.resolve()))
-        return _read_graphml(reader, read_text(path, MAX_GRAPH_BYTES), str(path), topology.link)
+        return read_graphml(reader, path, topology.link)
     if topology.shape == "star":
         return topologies.star(topology.centre.casefold(), nodes, topology.link)
     if topology.shape == "ring":
@@ -102,60 +96,3 @@ def _generate(reader: Reader, topology: Topology, roster: Roster, case: Case, ke
     return topologies.joining(
         [*((bus_node(a), bus_node(b)) for a, b in pairs if min(a, b) >= 0), *sites], topology.link
     )
-
-
-def _read_graphml(reader: Reader, text: str, source: str, template: Channel) -> dict[str, Link]:
-    """An edge's attributes are a link's keys, with units in the values or the names (`latency_ms`)."""
-    import networkx as nx
-
-    if "<!ENTITY" in text:
-        raise CaseError("GraphML with entity definitions is not read. Remove the DOCTYPE.", source)
-    try:
-        graph = nx.parse_graphml(re.sub(r"^\s*<\?xml.*?\?>", "", text), force_multigraph=True)
-    except (SyntaxError, ValueError, LookupError, TypeError, nx.NetworkXError) as error:
-        place = f"{source}:{error.position[0]}" if hasattr(error, "position") else source
-        raise CaseError(f"this is not GraphML: {error}.", place) from None
-    nodes = {node: {folded(k): v for k, v in data.items()} for node, data in graph.nodes(data=True)}
-    labels = {node: str(data.get("label", node)).casefold() for node, data in nodes.items()}
-    if len(set(labels.values())) < len(labels):
-        labels = {node: str(node).casefold() for node in nodes}
-    known = settings_of(Channel)
-    links: dict[str, Link] = {}
-    unread: set[str] = set()
-    for a, b, data in graph.edges(data=True):
-        if a == b or (graph.is_directed() and f"{labels[b]}-{labels[a]}" in links):
-            continue  # links are duplex already
-        name = stem = str(data.get("name") or f"{labels[a]}-{labels[b]}")
-        while name in links:
-            name = f"{stem}/{sum(other.startswith(stem) for other in links) + 1}"
-        keys = {}
-        for attribute, value in (graph.graph.get("edge_default", {}) | data).items():
-            spelt = re.sub(r"^delay", "latency", folded(attribute))
-            word, _, unit = spelt.rpartition("_")
-            if spelt in known:
-                keys[spelt] = str(value)
-            elif word in known:
-                keys[word] = f"{value} {unit}"
-            elif spelt not in ("name", "id"):
-                unread.add(str(attribute))
-        edge = Reader(Document({name: keys}, source, reader.document.folder), SPECIALS)
-        edge.names = reader.names
-        channel = edge.build(Channel, keys, (name,))
-        if channel.latency_s is None and channel.distance_km is None:
-            channel = replace(channel, distance_km=_distance_km(nodes[a], nodes[b]))
-        links[name] = Link(between=(labels[a], labels[b]), **vars(channel.over(template)))
-    if unread:
-        reader.warnings.append(
-            f"{source}: these attributes are not keys of a link, and are not used: {listed(sorted(unread))}."
-        )
-    return links
-
-
-def _distance_km(a: dict[str, Any], b: dict[str, Any]) -> float | None:
-    """Along the great circle, where both nodes say where they are."""
-    try:
-        lat1, lon1, lat2, lon2 = (math.radians(float(n[k])) for n in (a, b) for k in ("latitude", "longitude"))
-        half = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-        return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(half)) if half >= 0 else None
-    except (KeyError, ValueError):
-        return None

@@ -18,6 +18,7 @@ from comms.losses import Bursts
 from comms.settings import Background, Channel, Transport
 from cosim.scenario import shapes, units
 from cosim.scenario.agent_section import TYPES
+from cosim.scenario.delay_traces import TraceFile
 from cosim.scenario.event_section import INCIDENTS, ORDER, Timed
 from cosim.scenario.fleets import fleet_of
 from cosim.scenario.grid_section import GridSettings, LoadShares
@@ -26,7 +27,7 @@ from cosim.scenario.network_section import NetworkSettings
 from cosim.scenario.parsing import parse
 from cosim.scenario.reader import ELEMENTS, settings_of
 from cosim.scenario.shapes import Json, Shape
-from cosim.scenario.specials import SHORT_FOR, TraceFile
+from cosim.scenario.specials import SHORT_FOR
 from grid.actions import ACTIONS, Action
 
 MEANINGS = Path(__file__).with_name("meanings.yaml")

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from cosim.errors import InputError
 from cosim.scenario import units
-from cosim.scenario.document import Document, folded
-from cosim.scenario.parsing import Key
+from cosim.scenario.document import Document
+from cosim.scenario.parsing import Key, folded
 from cosim.scenario.units import PLAIN, Dimension, UnitError
 from grid.errors import listed, suggestion
 from grid.names import ALL, Names

@@ -203,6 +203,18 @@ def test_graphml_gives_links_by_attribute_or_by_position(tmp_path):
     assert list(found.values()) == approx([0.007, 1000.75 * 5e-6], rel=1e-4)  # nine degrees of a meridian
 
 
+def test_graphml_edges_of_one_name_are_numbered_past_the_names_that_are_taken(tmp_path):
+    import networkx as nx
+
+    graph = nx.MultiGraph()
+    for name in ("up", "up/3", "up"):
+        graph.add_edge("sub7", "centre", name=name)
+    graph.add_edge("centre", "plant2", name="down")
+    nx.write_graphml(graph, tmp_path / "net.graphml")
+    result = cosim.run("gen-trip", {"network": {"topology": {"file": tmp_path / "net.graphml"}}, "duration": 0.1})
+    assert set(result.summary["network"]["links"]) == {"up", "up/3", "up/4", "down"}
+
+
 def test_a_null_every_leaves_one_agent_as_any_null_leaves_its_default():
     pmu = "{type: pmu, every: null, node: sub7, bus: 7, branches: [7-5], to: [pdc]}"
     assert cosim.run("gen-trip", {"agents.pmu7": pmu, "duration": 0.1}).summary["agents"].keys() == {
