@@ -147,11 +147,9 @@ class _Session:
         self.parts.grid.advance(until_ns)
         self.parts.wall_s += time.perf_counter() - began
         self._reached_ns, lag_s = until_ns, (self._wall_ns() - until_ns) / 1e9
-        self._slices, self._total_s, self._worst_s = (
-            self._slices + 1,
-            self._total_s + lag_s,
-            max(self._worst_s, lag_s),
-        )
+        self._slices += 1
+        self._total_s += lag_s
+        self._worst_s = max(self._worst_s, lag_s)
         return lag_s
 
     def _publish(self, frame: Frame) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cosim.errors import InputError
 
-SUMMARY, REPORT = "summary.json", "report.html"
+SUMMARY, REPORT, STUDY = "summary.json", "report.html", "study.json"
 REPORT_MARK = "<!-- grid-cosim -->"  # how each of our reports begins
 
 
@@ -45,7 +45,7 @@ def claim(out: Path, names: Sequence[str]) -> None:
         raise InputError(f"{out} cannot be used as a folder: {error}") from None
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, so it cannot hold a result. Choose another folder.")
-    if SUMMARY in names and (out / "study.json").exists():
+    if SUMMARY in names and (out / STUDY).exists():
         raise InputError(f"{out} holds a study, so not the result of a run too. Choose another folder.")
     earlier = _earlier_files(out)
     for path in (out / name for name in names):

@@ -14,7 +14,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.finding import Shown
 from cosim.results.account import account
-from cosim.results.folders import REPORT, SUMMARY, as_text, writing
+from cosim.results.folders import REPORT, STUDY, SUMMARY, as_text, writing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +39,8 @@ class Result(Shown):
         events: Sequence[tuple[Any, ...]],
         texts: Mapping[str, Callable[[], str]],
     ) -> None:
-        self.summary, self._columns, self._table, self._events, self._texts = (
-            summary,
-            columns,
-            table,
-            events,
-            texts,
-        )
+        self.summary, self._columns, self._table = summary, columns, table
+        self._events, self._texts = events, texts
 
     @property
     def stable(self) -> bool:
@@ -130,12 +125,12 @@ def load(folder: str | Path) -> Any:
     import pyarrow.parquet
 
     folder = Path(folder)
-    if not (folder / SUMMARY).exists() and (folder / "study.json").exists():
+    if not (folder / SUMMARY).exists() and (folder / STUDY).exists():
         from cosim.studies.study import load_study
 
         return load_study(folder)
     if not (folder / SUMMARY).exists():
-        cause = f"has neither {SUMMARY} nor study.json" if folder.is_dir() else "is not a folder"
+        cause = f"has neither {SUMMARY} nor {STUDY}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {cause}. Give the folder that a run or a study wrote with --out.")
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))

@@ -12,25 +12,30 @@ from cosim.results.result import FORMAT, TRACE, Result
 from cosim.results.trace import trace_of
 from cosim.scenario.document import is_pandapower
 from grid.analysis.screening import margin_of
+from grid.dynamics.effects import Change
 
 if TYPE_CHECKING:
     from cosim.engines.parts import Parts
 
 
+def _changes(parts: Parts) -> tuple[list[Change], list[Change]]:
+    """The grid's changes: those that nobody commanded, and those that actuators made."""
+    commanded = {(operation.time_ns, operation.actuator) for operation in parts.host.operations}
+    unbidden, ordered = list[Change](), list[Change]()
+    for change in parts.grid.simulation.changes:
+        (ordered if (change.time_ns, change.source) in commanded else unbidden).append(change)
+    return unbidden, ordered
+
+
 def explain_operations(parts: Parts) -> list[dict[str, Any]]:
-    script, operations = {event.name for event in parts.scenario.events}, parts.host.operations
-    commanded = {(operation.time_ns, operation.actuator) for operation in operations}
-    scripted = [
-        c for c in parts.grid.simulation.changes if c.source in script and (c.time_ns, c.source) not in commanded
-    ]
-    return [explain_operation(each, scripted) for each in operations if each.time_ns <= parts.end_ns]
+    script = {event.name for event in parts.scenario.events}
+    scripted = [change for change in _changes(parts)[0] if change.source in script]
+    return [explain_operation(each, scripted) for each in parts.host.operations if each.time_ns <= parts.end_ns]
 
 
 def conclude(parts: Parts, engine: str) -> Result:
     scenario, simulation, host = parts.scenario, parts.grid.simulation, parts.host
-    commanded = {(operation.time_ns, operation.actuator) for operation in host.operations}
-    ordered = [change for change in simulation.changes if (change.time_ns, change.source) in commanded]
-    unbidden = [change for change in simulation.changes if (change.time_ns, change.source) not in commanded]
+    unbidden, ordered = _changes(parts)
     # Within an instant, causes come before their effects.
     events = sorted([*unbidden, *parts.network.notes, *host.notes, *ordered], key=lambda row: row[0])
     rows: list[tuple[Any, ...]] = [(time_ns / 1e9, *rest) for time_ns, *rest in events if time_ns <= parts.end_ns]
