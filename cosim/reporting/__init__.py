@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.finding import Shown
 from cosim.reporting import answers, runs
-from cosim.reporting.page import Section, page, table
+from cosim.reporting.page import Section, page, paragraphs, table
 from cosim.results.account import MAX_ROWS
 from cosim.results.folders import REPORT, REPORT_MARK, writing_file
 from cosim.results.result import Result, load
@@ -34,7 +35,7 @@ def report(source: Any, out: str | Path | None = None) -> Report:
     It is written to `out`. Without `out`, a folder's report is written into it, and any other nowhere.
     """
     if not isinstance(source, str | Path):
-        if not hasattr(source, "summary"):
+        if not isinstance(source, Shown):
             raise InputError(f"a {type(source).__name__} has no report. Give a result, a study, or the folder of one.")
         return _written(_html(source), out)
     folder = Path(source)
@@ -61,6 +62,8 @@ def in_notebook(outcome: Any) -> str:
 def _html(outcome: Any) -> str:
     kind: Any = runs if isinstance(outcome, Result) else answers
     lead, sections = kind.lead(outcome), kind.sections(outcome)
+    if failure := outcome.summary.get("failure"):
+        sections.append(Section("Why it fails", html=paragraphs([failure])))
     if warnings := outcome.summary.get("warnings"):
         sections.append(Section("Warnings", html=table([], [[warning] for warning in warnings])))
     return page(kind.title(outcome), lead, sections)

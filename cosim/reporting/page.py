@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim import __version__
+from cosim.finding import Chart
 from cosim.pictures import BAD, GOOD, NEUTRAL
 from cosim.results.folders import REPORT_MARK
 
-Chart = dict[str, Any]  # Plotly's `data` and `layout`; its own classes take longer to import than a small run
 MAX_ROWS = 200
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -30,6 +30,7 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid #e5e7eb; vertical-align: top }
 @media print { section { break-inside: avoid } nav { display: none } }
 """
+_HINT = " Drag to zoom, and double-click to see all."
 _DRAW = """
 const config = {displaylogo: false, responsive: true, showSendToCloud: false,
                 modeBarButtonsToRemove: ["select2d", "lasso2d"]};
@@ -86,7 +87,7 @@ def page(name: str, lead: str, sections: Sequence[Section]) -> str:
             f"<title>{escape(name)}</title><style>{_STYLE}</style></head><body>{lead}",
             f"<nav>{''.join(links)}</nav>" * (len(links) > 3),
             *body,
-            f"<footer>Drawn by grid-cosim {__version__}. Drag to zoom, and double-click to see all.</footer>",
+            f"<footer>Drawn by grid-cosim {__version__}.{_HINT * bool(charts)}</footer>",
             *(_scripts(charts) if charts else ()),
             "</body></html>",
         ]
