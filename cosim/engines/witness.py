@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -12,7 +12,8 @@ from agents.host import Host
 from comms import Delivery, Message
 
 MAX_LANES = {"PMU frames": 10, "frames": 6, "messages": 14}
-MAX_VIEWS, MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 6, 4, 240, 50_000
+MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 4, 240, 50_000
+MAX_READINGS = 50_000  # kept of the frames that reach each scheme
 TRUTH_SECONDS = 60_000  # signals times duration, so that a long run records fewer: about 30 MB
 
 
@@ -32,10 +33,12 @@ class Witness:
     def __init__(self, host: Host, duration_s: float) -> None:
         self._host, self._catalogue = host, host.catalogue
         self.lanes: dict[tuple[str, str], Lane | None] = {}
-        self.views: dict[tuple[str, str], list[tuple[int, float | None]]] = {}  # by scheme and signal, as they came
+        self._frames: dict[str, deque[tuple[int, Frame]]] = {}  # by scheme, as they came
+        self._readings_kept: Counter[str] = Counter()
+        self._sources: set[str] = set()  # the PMUs whose readings are kept
+        self._questions = 0  # how many signals had been asked for when those were chosen
         self._kinds: Counter[str] = Counter()
         self._schemes = {name for name, agent in host.agents.items() if isinstance(agent, Agent)}
-        self._considered: dict[str, int] = {}
         consulted = (pmu for sources in self._catalogue._found.values() for pmu, _ in sources)
         self._pmus = list(dict.fromkeys([*consulted, *self._catalogue.channels]))
         self._followed = set(self._pmus[: MAX_LANES["PMU frames"]])
@@ -87,24 +90,41 @@ class Witness:
             if key in lane.sent_ns:
                 lane.arrived_ns.setdefault(key, self._host.clock.now_ns)
         if receiver in self._schemes and type(payload) is Frame:
-            self._read(receiver, payload.moved(()))  # a copy, since a frame remembers what was read from it
+            self._keep(receiver, payload)
 
-    def _read(self, scheme: str, frame: Frame) -> None:
-        if len(self.views) < MAX_VIEWS and self._considered.get(scheme) != len(self._catalogue._found):
-            self._choose(scheme)
-        for (reader, signal), view in self.views.items():
-            if reader != scheme or len(view) == MAX_NOTED:
-                continue
-            value = frame.value(signal)
-            if value is not None or any(pmu in frame.readings for pmu, _ in self._catalogue.sources(signal)):
-                view.append((self._host.clock.now_ns, value))
+    def _keep(self, scheme: str, frame: Frame) -> None:
+        """Which signals decide is known only afterwards, so it keeps the readings of all that may be drawn. If there
+        are too many, those that lead up to the first action stay."""
+        if self._questions != len(self._catalogue._found):
+            self._sources = {pmu for signal in self._asked() for pmu, _ in self._catalogue.sources(signal)}
+            self._questions = len(self._catalogue._found)
+        readings = {pmu: frame.readings[pmu] for pmu in frame.readings.keys() & self._sources}
+        frames = self._frames.setdefault(scheme, deque())
+        if not readings or (self._readings_kept[scheme] >= MAX_READINGS and self._host.operations):
+            return
+        while self._readings_kept[scheme] >= MAX_READINGS:
+            self._readings_kept[scheme] -= len(frames.popleft()[1].readings)
+        frames.append((self._host.clock.now_ns, Frame(self._catalogue, frame.sender, frame.stamp_ns, readings, {}, ())))
+        self._readings_kept[scheme] += len(readings)
 
-    def _choose(self, scheme: str) -> None:
-        """Of the signals that schemes have asked for so far, the first that reach this one."""
-        reaching = self._host.pmus_reaching(scheme)
-        asked = [name for each in self._catalogue._found for name in self._drawn_as(each) if name in self.truths]
-        offered = (name for name in dict.fromkeys(asked) if self._catalogue.offers(name, reaching))
-        for signal in islice(offered, MAX_SIGNALS_EACH):
-            if len(self.views) < MAX_VIEWS:
-                self.views.setdefault((scheme, signal), [])
-        self._considered[scheme] = len(self._catalogue._found)
+    def _asked(self) -> list[str]:
+        """The signals that some scheme has asked for, and whose truth is recorded."""
+        asked = dict.fromkeys(name for each in self._catalogue._found for name in self._drawn_as(each))
+        return [signal for signal in self.truths if signal in asked]
+
+    def views(self) -> list[tuple[str, str]]:
+        """Each scheme, with each signal that reaches it and that some scheme has asked for."""
+        asked = self._asked()
+        reaching = {scheme: self._host.pmus_reaching(scheme) for scheme in self._frames}
+        return [
+            (scheme, signal)
+            for scheme, pmus in reaching.items()
+            for signal in asked
+            if self._catalogue.offers(signal, pmus)
+        ]
+
+    def readings(self, scheme: str, signal: str) -> list[tuple[int, float | None]]:
+        """When each arrived, and its value: None where a frame came without it."""
+        pmus = [pmu for pmu, _ in self._catalogue.sources(signal)]
+        carrying = (each for each in self._frames[scheme] if any(pmu in each[1].readings for pmu in pmus))
+        return [(time_ns, frame.value(signal)) for time_ns, frame in carrying]

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from cosim.engines.witness import MAX_SIGNALS_EACH
 from cosim.pictures import curve
 
 if TYPE_CHECKING:
     from cosim.engines.parts import Parts
+
+MAX_VIEWS = 6
 
 
 class _Decision(NamedTuple):
@@ -25,7 +28,7 @@ def views_of(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
     if not parts.witness:
         return []
     recording, decisions = parts.grid.simulation.recording, _decisions(parts)
-    table, acted, found = recording.table(), list(decisions), []
+    table, acted, found = recording.table(), list(decisions), list[dict[str, Any]]()
 
     def truth(signal: str) -> np.ndarray:
         return table[:, 1 + recording.names.index(signal)]
@@ -45,8 +48,10 @@ def views_of(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
         named, carried = grounds(*view)
         return acted.index(view[0]) if view[0] in acted else len(acted), not named, not carried
 
-    for scheme, signal in sorted(parts.witness.views, key=rank):
-        times_s, seen = _as_seen(parts.witness.views[scheme, signal], signal, table[:, 0], truth(signal))
+    for scheme, signal in sorted(parts.witness.views(), key=rank):
+        if len(found) == MAX_VIEWS or sum(view["agent"] == scheme for view in found) == MAX_SIGNALS_EACH:
+            continue
+        times_s, seen = _as_seen(parts.witness.readings(scheme, signal), signal, table[:, 0], truth(signal))
         curves = {"seen": curve(times_s, seen, focus_s), "true": curve(table[:, 0], truth(signal), focus_s)}
         found.append({"agent": scheme, "signal": signal, "decided": any(grounds(scheme, signal)), **curves})
     return found

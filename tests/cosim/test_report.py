@@ -106,6 +106,12 @@ def test_the_signal_that_decided_is_shown_first():
     assert captions[0] == "branch.7-5/1.closed<br>at ras" and captions[-1].endswith("at a")
 
 
+def test_the_deciding_signal_is_shown_however_many_a_scheme_reads():
+    """The fault is at bus 23, which generator 36 feeds."""
+    page = cosim.report(cosim.run("effort-shedding", {"duration": 1.4})).html
+    assert "gen.36/1.p" in str(charts(page)["What the controller saw"]["layout"]["annotations"][-4])
+
+
 def test_an_island_that_drifts_away_has_its_own_reference_angle():
     """Cut off from its load, machine 3 runs away, but it is in step with itself."""
     events = {"cut": {"at": 0.1, "do": "open", "branch": "3-9"}}
