@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from grid.admittance import Complexes, Floats, branch_arrays, bus_matrix, islands, two_port
@@ -13,10 +12,12 @@ from grid.case import Case, Generator
 from grid.errors import CaseError, ComputationError, counted, listed
 from grid.powerflow.adjustments import next_ratio, next_susceptance, wanted_move
 from grid.powerflow.converters import terminal_power
-from grid.powerflow.newton import MAX_ITERATIONS, TOLERANCE_PU, Outcome, Problem, newton
+from grid.powerflow.jacobian import Jacobian, Network
+from grid.powerflow.newton import Outcome, Patience, newton
 from grid.powerflow.regulation import Group, Source, form_groups, share_out
 
 MAX_ROUNDS = 250
+THOROUGH, SCREENING = Patience(), Patience(1e-8, setbacks=4)
 
 
 @dataclass
@@ -55,11 +56,17 @@ class PowerFlow:
 
 
 def solve_power_flow(
-    case: Case, *, q_limits: bool = True, adjust_taps: bool = False, adjust_shunts: bool = False
+    case: Case,
+    *,
+    q_limits: bool = True,
+    adjust_taps: bool = False,
+    adjust_shunts: bool = False,
+    screening: bool = False,
 ) -> PowerFlow:
     """Solve from the recorded voltages, or failing that from a flat start. `case` is left as it is.
 
-    Plants go to their reactive limits all at once, or failing that the worst first.
+    Plants go to their reactive limits all at once, or failing that the worst first. `screening` is for many
+    outages of a solved case: it gives up as soon as Newton's method stops coming closer.
     """
     starts = (False, True) if case.has_voltages else (True,)
     with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
@@ -67,7 +74,7 @@ def solve_power_flow(
         for flat, gradually in product(starts, (False, True)):
             if gradually and not limited:
                 continue
-            solver = Solver(case, q_limits, gradually)
+            solver = Solver(case, q_limits, SCREENING if screening else THOROUGH, gradually)
             outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
             if outcome.converged:
                 break
@@ -78,8 +85,8 @@ def solve_power_flow(
 class Solver:
     """It can be settled again after a change to `loading`, and then starts with the limits as they are."""
 
-    def __init__(self, case: Case, q_limits: bool, gradually: bool = False) -> None:
-        self.gradually = gradually
+    def __init__(self, case: Case, q_limits: bool, patience: Patience = THOROUGH, gradually: bool = False) -> None:
+        self.patience, self.gradually = patience, gradually
         self.case = case = replace(case, branches=list(case.branches), shunts=list(case.shunts))
         self.q_limits, self.index, self.iterations = q_limits, case.bus_index(), 0
         self.warnings: list[str] = []
@@ -103,9 +110,9 @@ class Solver:
         for load in case.loads:
             if load.in_service:
                 self.parts[:, self.index[load.bus]] -= load.power, load.current, load.impedance
-        self.patience = TOLERANCE_PU, MAX_ITERATIONS
         self.loading: Loading | None = None
-        self._y: sparse.csr_array | None = None
+        self._network: Network | None = None
+        self._last: tuple[Jacobian, list[int], list[tuple[int, int, complex]]] | None = None
         self.bridges = [end for end in self.terminals if end.bridge]
         for source in self.sources:
             if not getattr(source, "bridge", None):
@@ -162,40 +169,41 @@ class Solver:
     def limited(self) -> int:
         return sum(bool(plant.limit) for group in self.groups for plant in group.plants)
 
-    def _solve(self, v: Complexes) -> Outcome:
-        size = len(v)
-        if self._y is None:
-            shunts = np.zeros(size, complex)
+    def _jacobian(self, held: list[int], shares: list[tuple[int, int, complex]]) -> Jacobian:
+        """The last one, unless the network has changed, or who holds which bus."""
+        if self._network is None:
+            shunts = np.zeros(len(self.live), complex)
             for shunt in self.case.shunts:
                 shunts[self.index[shunt.bus]] += shunt.y
-            self._y = bus_matrix(self.ends, self.ports, shunts)
+            self._network = Network(bus_matrix(self.ends, self.ports, shunts), self.live, self.swing)
+        if self._last is None or self._last[0].network is not self._network or self._last[1:] != (held, shares):
+            buses, groups, amounts = map(np.array, zip(*shares, strict=True))
+            self._last = Jacobian(self._network, np.array(held), buses, groups, amounts), held, shares
+        return self._last[0]
+
+    def _solve(self, v: Complexes) -> Outcome:
         holding: list[Group] = [group for group in self.groups if group.free()]
-        entries = [
-            (plant.bus, column, 0.01j * plant.weight) for column, group in enumerate(holding) for plant in group.free()
-        ]
-        targets = [(group.bus, group.v_set_pu) for group in holding]
+        shares = [(plant.bus, k, 0.01j * plant.weight) for k, group in enumerate(holding) for plant in group.free()]
+        targets = {group.bus: group.v_set_pu for group in holding}
         if loading := self.loading:
-            entries += [
-                (bus, len(holding), loading.injections[bus]) for bus in np.flatnonzero(loading.injections).tolist()
-            ]
-            targets.append((loading.bus, loading.v_pu))
-        rows, columns, values = zip(*entries, strict=True)
-        shares = sparse.coo_array((values, (rows, columns)), shape=(size, len(targets)))
-        held, v, limited_q = np.zeros(size, bool), v.copy(), np.zeros(size)
-        for bus, v_pu in targets:
-            held[bus] = True
-            v[bus] *= v_pu / abs(v[bus])
+            if loading.bus in targets:  # a plant has come off its limit, and holds the voltage that was to be stepped
+                return Outcome(False, v, np.zeros(0), np.zeros_like(v), 0)
+            loaded = np.flatnonzero(loading.injections).tolist()
+            shares += [(bus, len(holding), complex(loading.injections[bus])) for bus in loaded]
+            targets[loading.bus] = loading.v_pu
+        jacobian, v, constant = self._jacobian(list(targets), shares), v.copy(), self.parts[0].copy()
+        v[jacobian.held] *= list(targets.values()) / np.abs(v[jacobian.held])
         for plant in (plant for group in self.groups for plant in group.plants if plant.limit):
-            limited_q[plant.bus] = plant.q
+            constant[plant.bus] += 1j * plant.q
+        varies = self.bridges or self.parts[1:].any()
 
         def injection(vm: Floats) -> Complexes:
-            power = self.parts[0] + (self.parts[1] + self.parts[2] * vm) * vm + 1j * limited_q
+            power = constant + (self.parts[1] + self.parts[2] * vm) * vm if varies else constant
             for end in self.bridges:
                 power[self.index[end.bus]] += terminal_power(end, vm[self.index[end.bus]])
             return power
 
-        live, angles, magnitudes = (np.flatnonzero(self.live & mask) for mask in (True, ~self.swing, ~held))
-        outcome = newton(Problem(self._y, injection, live, angles, magnitudes, shares), v, *self.patience)
+        outcome = newton(jacobian, injection, v, self.patience)
         if self.loading:
             self.loading.amount = float(outcome.group_q[-1])
         self.iterations += outcome.iterations
@@ -212,18 +220,18 @@ class Solver:
             return min(history[key, 1], history[key, -1]) < 2
 
         moved = False
-        for k, branch in enumerate(self.case.branches):
-            if taps and branch.tap and self.closed[k] and branch.tap.bus in self.index:
+        for k, branch in enumerate(self.case.branches if taps else ()):
+            if branch.tap and self.closed[k] and branch.tap.bus in self.index:
                 move = wanted_move(branch.tap, float(vm[self.index[branch.tap.bus]]))
                 if (ratio := next_ratio(branch, move)) != branch.ratio and allowed(("tap", k), move):
                     self.case.branches[k], moved = replace(branch, ratio=ratio), True
-        for k, shunt in enumerate(self.case.shunts):
-            if shunts and shunt.control and shunt.control.automatic and shunt.control.bus in self.index:
+        for k, shunt in enumerate(self.case.shunts if shunts else ()):
+            if shunt.control and shunt.control.automatic and shunt.control.bus in self.index:
                 move = wanted_move(shunt.control, float(vm[self.index[shunt.control.bus]]))
                 if (b := next_susceptance(shunt, move)) != shunt.y.imag and allowed(("shunt", k), move):
                     self.case.shunts[k], moved = replace(shunt, y=1j * b), True
         if moved:
-            self.ports, self._y = branch_arrays(self.case)[1], None
+            self.ports, self._network = branch_arrays(self.case)[1], None
         return moved
 
     def report(self, outcome: Outcome) -> PowerFlow:

@@ -18,7 +18,7 @@ from grid.errors import CaseError
 from grid.names import Names, bus_of
 from grid.operating_point import Outage
 from grid.powerflow import PowerFlow, solve_power_flow
-from grid.voltage.curves import qv_curve
+from grid.voltage.curves import rough_qv_curves
 
 LOWEST_PU = 0.5  # a solution with a voltage below this is on the wrong side of the nose
 SEVERE, MOST_SEVERE = 0.25, 14  # single contingencies that leave less of a basin are paired, up to this many
@@ -47,9 +47,10 @@ def lowest_pu(flow: PowerFlow) -> float:
 def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] = lambda: None) -> list[Area]:
     """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
     case, basins, margins_mvar = flow.case, dict[int, Basin](), dict[int, float]()
+    curve_at = rough_qv_curves(flow)
     for bus in buses:
         with suppress(CaseError):  # a dead bus, or one that is held without limit
-            curve = qv_curve(flow, bus, rough=True)
+            curve = curve_at(bus)
             basins[bus] = tuple(sorted(curve.exhausted, key=bus_of))
             margins_mvar[bus] = curve.nose.amount * case.base_mva
         tick()
@@ -65,7 +66,7 @@ def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] =
 
 
 def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
-    flow = solve_power_flow(case, q_limits=q_limits)
+    flow = solve_power_flow(case, q_limits=q_limits, screening=True)
     return flow if flow.converged and lowest_pu(flow) > LOWEST_PU else None
 
 
@@ -82,11 +83,11 @@ class Verdict:
         return min(self.left, key=lambda basin: (round(self.left[basin], 6), -len(basin)), default=())
 
     def severity(self) -> tuple[float, ...]:
-        """The worst first."""
+        """The worst first. Round-off does not decide between outages that are alike."""
         if self.flow is None:
-            return 0, self.cause != "clogging", min(self.left.values(), default=0.0)
-        least = round(min(self.left.values(), default=1.0), 6)
-        return 1, least, sum(self.left.values()), lowest_pu(self.flow)
+            return 0, self.cause != "clogging", round(min(self.left.values(), default=0.0), 6)
+        figures = min(self.left.values(), default=1.0), sum(self.left.values()), lowest_pu(self.flow)
+        return 1, *(round(figure, 6) for figure in figures)
 
 
 class Assessor:

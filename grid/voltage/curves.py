@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,13 @@ import numpy as np
 from grid.admittance import Complexes
 from grid.errors import CaseError
 from grid.powerflow import PowerFlow
-from grid.powerflow.regulation import Plant
+from grid.powerflow.newton import Patience
 from grid.powerflow.solve import Loading, Solver
 
 LOWEST_PU, SHORTEST_STEP_PU = 0.2, 1e-3
 PAST_THE_NOSE = 0.7  # a whole curve goes on until the load is back to this share of the most
-PATIENCE = 1e-6, 12  # Newton's tolerance and iterations: a step that takes more is better halved
-ROUGH_PATIENCE = 1e-4, 12
+PATIENCE = Patience(1e-6, iterations=12, setbacks=4)  # a step that takes more is better halved
+ROUGH_PATIENCE = Patience(1e-4, iterations=12, setbacks=4)
 GOLDEN = (3 - math.sqrt(5)) / 2
 
 
@@ -42,22 +43,27 @@ class Curve(NamedTuple):
 
 
 class _Tracer:
-    def __init__(self, flow: PowerFlow, q_limits: bool, freed: int | None = None) -> None:
-        """The plants that hold the bus at position `freed` give all that they can instead."""
-        self.solver = solver = Solver(flow.case, q_limits)
+    def __init__(self, flow: PowerFlow, q_limits: bool, patience: Patience = PATIENCE) -> None:
+        self.flow, self.solver = flow, (solver := Solver(flow.case, q_limits))
         self._plants = [plant for group in solver.groups for plant in group.plants]
         solver.settle(flow.v + (flow.v == 0))
-        solver.patience = PATIENCE
+        solver.patience = patience
         self.start = self._point(0.0, flow.v + (flow.v == 0))
-        self._forced = [plant for group in solver.groups if group.bus == freed for plant in group.plants]
-        if any(plant.q_max > 1e3 or not q_limits or solver.swing[plant.bus] for plant in self._forced):
-            raise CaseError(f"bus {flow.case.buses[freed or 0].number} is held without limit, so it has no Q-V curve.")
+        self._forced: set[int] = set()  # the buses of plants that give all they can, whatever their voltage
+
+    def qv(self, bus: int, steps_pu: tuple[float, float], *, whole: bool) -> Curve:
+        """The plants that hold this bus let go of it."""
+        solver, number = self.solver, self.flow.case.buses[bus].number
+        if self.flow.v[bus] == 0:
+            raise CaseError(f"bus {number} is dead, so it has no Q-V curve.")
+        holders = [plant for group in solver.groups if group.bus == bus for plant in group.plants]
+        if any(plant.q_max > 1e3 or not solver.q_limits or solver.swing[plant.bus] for plant in holders):
+            raise CaseError(f"bus {number} is held without limit, so it has no Q-V curve.")
+        self._forced, injections = {plant.bus for plant in holders}, -1j * (np.arange(len(self.flow.v)) == bus)
+        return self.trace([self.start], injections, bus, steps_pu, whole=whole, follow=False)._replace(bus=bus)
 
     def _point(self, amount: float, v: Complexes) -> Point:
         return Point(amount, v, tuple(plant.limit for plant in self._plants))
-
-    def _is_forced(self, plant: Plant) -> bool:
-        return any(plant is each for each in self._forced)
 
     def step(self, near: Point, other: Point, loading: Loading) -> Point | None:
         """From `near`, with a first guess on the line through it and `other`."""
@@ -65,7 +71,7 @@ class _Tracer:
         share = min(max((loading.v_pu - abs(near.v[loading.bus])) / rise, -1.0), 1.0) if rise else 0.0
         for plant, limit in zip(self._plants, near.limits, strict=True):
             plant.limit, plant.releases = limit, 0
-            if self._is_forced(plant):
+            if plant.bus in self._forced:
                 plant.limit, plant.releases = 1, 99
             plant.q = (plant.q_min, plant.q, plant.q_max)[plant.limit + 1]
         self.solver.loading = loading
@@ -79,7 +85,7 @@ class _Tracer:
             plant.limit * (abs(v[group.bus]) - group.v_set_pu) > SHORTEST_STEP_PU and plant.q_max > plant.q_min
             for group in self.solver.groups
             for plant in group.plants
-            if not self._is_forced(plant)
+            if plant.limit and plant.bus not in self._forced
         )
 
     def lead_in(self, injections: Complexes) -> list[Point]:
@@ -147,15 +153,14 @@ class _Tracer:
         return sorted(found, key=lambda point: -abs(point.v[bus]))
 
 
-def qv_curve(flow: PowerFlow, bus: int, q_limits: bool = True, *, rough: bool = False) -> Curve:
-    """Reactive load at the bus in this position. A `rough` curve stops at the nose, and only tells what runs out."""
-    if flow.v[bus] == 0:
-        raise CaseError(f"bus {flow.case.buses[bus].number} is dead, so it has no Q-V curve.")
-    injections = -1j * (np.arange(len(flow.v)) == bus)
-    tracer, steps_pu = _Tracer(flow, q_limits, bus), (0.05, 0.005) if rough else (0.02, 1e-4)
-    tracer.solver.patience = ROUGH_PATIENCE if rough else PATIENCE
-    curve = tracer.trace([tracer.start], injections, bus, steps_pu, whole=not rough, follow=False)
-    return curve._replace(bus=bus)
+def qv_curve(flow: PowerFlow, bus: int, q_limits: bool = True) -> Curve:
+    """Reactive load at the bus in this position."""
+    return _Tracer(flow, q_limits).qv(bus, (0.02, 1e-4), whole=True)
+
+
+def rough_qv_curves(flow: PowerFlow) -> Callable[[int], Curve]:
+    """Gives the curve at a bus's position as far as its nose, and just closely enough to tell what runs out."""
+    return partial(_Tracer(flow, True, ROUGH_PATIENCE).qv, steps_pu=(0.05, 0.005), whole=False)
 
 
 def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True) -> Curve:
