@@ -69,7 +69,7 @@ class AcNetwork:
 
     def balance(self, more_p: Any = 0, more_q: Any = 0, taps: Any = 1) -> None:
         """`more_p` and `more_q` are further injections by bus, and `taps` scales each branch's ratio."""
-        case, v, angle = self.case, self.v.expression, self.angle.expression
+        case, v = self.case, self.v.expression
         parts = np.zeros((3, len(case.buses)), complex)  # drawn, by power of the voltage
         for load in (load for load in case.loads if load.in_service):
             parts[:, self.index[load.bus]] += load.power, load.current, load.impedance
@@ -83,11 +83,8 @@ class AcNetwork:
         ends = [self._ends[:, side].tolist() for side in (0, 1)]
         rated = [k for k, b in enumerate(case.branches) if b.rating_mva > 0 and all(b.closed) and self.live[ends[0][k]]]
         ratings = np.array([case.branches[k].rating_mva / case.base_mva for k in rated])
-        sizes = (v[ends[0]] / taps, v[ends[1]]) if case.branches else ()
-        for side, size in enumerate(sizes):
+        for side, (size, cos, sin) in enumerate(self._end_terms(taps) if case.branches else ()):
             own, mutual = self._ports[:, side, side], self._ports[:, side, 1 - side]
-            across, product = angle[ends[side]] - angle[ends[1 - side]], size * sizes[1 - side]
-            cos, sin = product * casadi.cos(across), product * casadi.sin(across)
             into_p = size**2 * own.real + cos * mutual.real + sin * mutual.imag
             into_q = -(size**2) * own.imag + sin * mutual.real - cos * mutual.imag
             p, q = p - self._summed(self._ends[:, side], into_p), q - self._summed(self._ends[:, side], into_q)
@@ -98,6 +95,17 @@ class AcNetwork:
                 self._flows.append(self.programme.constrain(flow, -np.inf, most, names, "MVA", case.base_mva))
         rows = np.flatnonzero(self.live).tolist()
         self.programme.constrain(casadi.vertcat(p[rows], q[rows]), 0, 0)
+
+    def _end_terms(self, taps: Any) -> list[tuple[Any, Any, Any]]:
+        """For each side of the branches: its voltage's size, and both sizes times the cosine and sine of its lead.
+
+        The sides share their terms, since each one must be differentiated twice.
+        """
+        v, angle, (near, far) = self.v.expression, self.angle.expression, self._ends.T.tolist()
+        behind_tap, across = v[near] / taps, angle[near] - angle[far]
+        product = behind_tap * v[far]
+        cos, sin = product * casadi.cos(across), product * casadi.sin(across)
+        return [(behind_tap, cos, sin), (v[far], cos, -sin)]
 
     def loaded(self) -> list[str]:
         return [

@@ -13,7 +13,13 @@ from numpy.typing import ArrayLike
 from grid.admittance import Floats
 from grid.errors import ComputationError
 
-_OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 300, "mu_strategy": "adaptive"}
+_OPTIONS: Any = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,  # only multipliers of parameters need it
+    "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 300, "mu_strategy": "adaptive"},
+}
 VIOLATED = 1e-5
 
 
@@ -87,8 +93,7 @@ class Programme:
                 "f": casadi.densify(casadi.SX(objective)),
                 "g": _stack(self._constraints),
             }
-            options: Any = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": _OPTIONS}
-            self._solver = objective, len(blocks), casadi.nlpsol("programme", "ipopt", problem, options)
+            self._solver = objective, len(blocks), casadi.nlpsol("programme", "ipopt", problem, _OPTIONS)
         solver, (x, g) = self._solver[2], (self._variables, self._constraints)
         lbx, ubx, lbg, ubg = _joined(x, "low"), _joined(x, "high"), _joined(g, "low"), _joined(g, "high")
         found = solver(x0=_joined(x, "value"), lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)

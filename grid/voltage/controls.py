@@ -175,7 +175,7 @@ class Controlled:
             base * prices.load_shedding,
         )
         for name, rate in zip(SETS, rates, strict=True):
-            if self.has(name):
+            if rate and self.has(name):  # nothing would hold the size of a free change down, and IPOPT would diverge
                 size = self._programme.variable(np.zeros(len(self.was[name])), 0, np.inf).expression
                 change = self.now[name] - (origin or {}).get(name, self.was[name])
                 self._programme.constrain(casadi.vertcat(size - change, size + change), 0, np.inf)
