@@ -4,8 +4,8 @@ import cosim
 from tests.support import times_of
 
 
-def silenced(example):
-    return cosim.run(example, {"network.added_delay": "1000 s"})
+def silenced(example, **overrides):
+    return cosim.run(example, {"network.added_delay": "1000 s", **overrides})
 
 
 def test_shedding_arrests_a_cascade_only_if_it_beats_the_first_relay():
@@ -17,13 +17,14 @@ def test_shedding_arrests_a_cascade_only_if_it_beats_the_first_relay():
 
 
 def test_stored_controls_stop_a_collapse_that_takes_minutes():
-    result, alone = cosim.run("voltage-collapse"), silenced("voltage-collapse")
+    result, alone = cosim.run("voltage-collapse"), silenced("voltage-collapse", duration=210)
     assert result.passed and not alone.passed
     v, time = alone.signals["bus.3.v"], alone.signals.time
     assert time[v < 0.85].min() > 72 and v.min() < 0.7 and result.signals["bus.3.v"].iloc[-1] > 0.9
     spare_s = time[v < 0.85].min() + 2 - times_of(result, "switch")[0]
-    margin = cosim.limit("voltage-collapse", "network.added_delay", (30, 62), scan=1, tolerance=4).limit
-    assert margin == pytest.approx(spare_s / 2, abs=4)
+    around = spare_s / 2 - 4, spare_s / 2 + 4
+    found = cosim.limit("voltage-collapse", "network.added_delay", around, scan=1, tolerance=9)
+    assert found.passed_at_start and [change.becomes for change in found.changes] == ["failed"]
 
 
 def test_a_contingency_that_is_not_stored_gets_no_controls():

@@ -1,9 +1,15 @@
 import math
+import re
 
 import numpy as np
 import pytest
 
 import cosim
+from grid import solve_power_flow
+from grid.formats import read_case
+from grid.operating_point import Outage
+from grid.voltage.assessment import Assessor
+from grid.voltage.correction import shedding_remedy
 from tests.support import TWO_BUSES, raw_text
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -61,6 +67,14 @@ def test_the_reserves_are_those_that_alemadi_prints(ieee162):
     assert {name: found[name] for name in printed} == pytest.approx(printed, abs=0.15)
 
 
+def test_the_pairs_of_lines_that_alemadi_could_not_solve_do_so_at_the_published_loads(ieee162):
+    """Those of his Tables 3.8 and 5.1."""
+    pairs = ["55-149+161-162", "55-149+55-162", "71-85+85-86", "161-162+55-162", "68-69+69-77", "55-149+71-85"]
+    assessor = Assessor(solve_power_flow(read_case(ieee162)), ())
+    causes = {pair: assessor.judge(Outage(branches=tuple(pair.split("+")))).cause for pair in pairs}
+    assert causes == dict.fromkeys(pairs)
+
+
 def corrected_in_pandapower(source, row, take_out):
     """The changes as they are reported, made to pandapower's own tables."""
     import pandapower as pp
@@ -70,12 +84,14 @@ def corrected_in_pandapower(source, row, take_out):
     before = net.res_bus.vm_pu.copy()
     take_out(net)
     for change in row["correction"]["changes"]:
-        bus, after = int(change["target"].partition(".")[2].partition("/")[0]), change["after"]
+        bus, after = int(re.split("[./-]", change["target"])[1]), change["after"]
         if change["control"] == "set points":
             for table in (net.gen, net.ext_grid):
                 table.loc[table.bus == bus, "vm_pu"] = after
         elif change["control"] == "capacitors":
             pp.create_shunt(net, bus, q_mvar=change["before"] - after)
+        elif change["control"] == "taps":
+            net.trafo.loc[net.trafo.name == change["target"].partition(".")[2], "vn_hv_kv"] *= after / change["before"]
         elif change["control"] == "dispatch":
             for table in (net.gen, net.sgen):
                 table.loc[table.bus == bus, "p_mw"] = after
@@ -105,6 +121,15 @@ def test_unsolvable_pairs_are_diagnosed_and_pandapower_confirms_their_correction
     corrected_in_pandapower(ieee162, row, take_out)
 
 
+def test_shedding_is_found_for_each_clogged_pair_although_set_points_cost_nothing(ieee162):
+    before = solve_power_flow(read_case(ieee162))
+    assessor = Assessor(before, ())
+    for other in ("6", "101"):
+        verdict = assessor.judge(Outage(generators=("76", other)))
+        changes = shedding_remedy(verdict.case, before)
+        assert verdict.cause == "clogging" and "load shedding" in {change.control for change in changes}
+
+
 def test_capacitors_come_before_shedding_and_the_basin_keeps_10_mvar():
     def take_out(net):
         net.line.loc[(net.line.from_bus == 1).idxmax(), "in_service"] = False
@@ -116,6 +141,26 @@ def test_capacitors_come_before_shedding_and_the_basin_keeps_10_mvar():
     assert [each["controls"] for each in row["correction"]["attempts"]] == ["set points", "capacitors"]
     net = corrected_in_pandapower("radial", row, take_out)
     assert (net.gen.max_q_mvar - net.res_gen.q_mvar).sum() > 9.9
+
+
+def test_a_tap_restores_a_voltage_that_set_points_cannot_and_pandapower_confirms_it(tmp_path):
+    def take_out(net):
+        net.line.loc[1, "in_service"] = False
+
+    parts = {
+        "bus": "1,'SOURCE',230,3,1,1,1,1,0,1.0,0.9\n2,'HIGH',230,1,1,1,1,1,0,1.1,0.8\n3,'LOW',20,1,1,1,1,1,0,1.05,0.95",
+        "generator": "1,'1',0,0,999,-999,1.0,0,100",
+        "load": "3,'1',1,1,1,60,15",
+        "branch": f"1,2,'1',0,{2 * X}\n1,2,'2',0,{2 * X}",
+        "transformer": "2,3,0,'1'\n0,0.02\n1,0,0,0,0,0,1,3,1.1,0.9,1.05,0.95,21\n1",
+    }
+    (case := tmp_path / "case.raw").write_text(raw_text(**parts))
+    (row,) = voltage(case, outage="1-2/2")["singles"]
+    assert row["lowest_pu"] < 0.92
+    assert [each["controls"] for each in row["correction"]["attempts"]] == ["set points", "taps"]
+    (ratio,) = (each["after"] for each in row["correction"]["changes"] if each["control"] == "taps")
+    assert 100 * ratio == pytest.approx(round(100 * ratio))  # on one of its 21 positions
+    assert 0.95 <= corrected_in_pandapower(case, row, take_out).res_bus.vm_pu[3] < 0.962  # and no step too far
 
 
 def test_the_mvar_to_add_are_just_enough():

@@ -13,7 +13,8 @@ BRIEF = {"events.fault.at": 0.02, "duration": 0.5, "agents.ras.retries": 0}
 
 
 def test_a_command_sent_once_fails_as_often_as_it_is_lost_and_designs_share_their_draws(tmp_path):
-    study = cosim.risk("gen-trip", {LOSS: [0.2, 0.3]}, BRIEF, deadline="400 ms", precision="4%", out=tmp_path)
+    prompt = BRIEF | {"events.fault.duration": 0.01, "agents.breaker.operate": 0, "duration": 0.13}
+    study = cosim.risk("gen-trip", {LOSS: [0.2, 0.3]}, prompt, deadline="100 ms", precision="4%", out=tmp_path)
     low, high, *calm = study.table.to_dict("records")
     for row, loss in ((low, 0.2), (high, 0.3)):
         assert row["low"] < loss < row["high"] and 0.06 < row["high"] - row["low"] <= 0.08
@@ -28,9 +29,8 @@ def test_a_command_sent_once_fails_as_often_as_it_is_lost_and_designs_share_thei
 
 
 def test_by_default_a_failure_is_a_run_that_does_not_pass_and_repeats_make_it_rarer():
-    study = cosim.risk(
-        "gen-trip", {"agents.ras.retries": [0, 1]}, {LOSS: 0.5, "duration": 2}, precision=0.01, max_runs=100
-    )
+    lossy = {LOSS: 0.5, "events.fault.at": 0.02, "duration": 1.02}
+    study = cosim.risk("gen-trip", {"agents.ras.retries": [0, 1]}, lossy, precision=0.01, max_runs=100)
     once, twice = study.table.to_dict("records")[:2]
     assert once["low"] < 0.5 < once["high"] and twice["low"] < 0.25 < twice["high"] and not study.summary["precise"]
 
