@@ -128,6 +128,31 @@ def test_an_inverter_in_a_dip_gives_its_current_limit_to_reactive_power_first(tm
         assert at(result, "gen.1/1.q", 1.4) == approx(110 * at(result, "bus.1.v", 1.4), rel=1e-3)
 
 
+@pytest.mark.parametrize("name", ["REECA1", "REECB1"])
+@pytest.mark.parametrize("angle_deg", [-40, 10, 25])
+def test_a_solar_plant_at_night_holds_its_voltage(tmp_path, name, angle_deg):
+    """Its power is zero but for round-off, whose sign changes with the angle."""
+    parts = {
+        "bus": f"1,'PLANT',230,2\n2,'SYSTEM',230,3,1,1,1,1,{angle_deg}",
+        "generator": "1,'1',0,0,999,-999,1.03,0,100\n2,'1',0,0,999,-999,1.0,0,100,0,1e-7",
+    }
+    grid = machine_and_infinite_bus(tmp_path, {1: {"REGCA1": {}, name: {}}}, **parts)
+    assert at(simulate(grid, 1), "bus.1.v", 1) == approx(1.03, abs=1e-7)
+
+
+def test_a_plant_controller_with_no_remote_bus_holds_its_terminal_whatever_its_inverter_watches(tmp_path):
+    grid = plant(tmp_path, "REGCA1", REECB1={"REMOTEBUS": 2}, REPCA1={"KC": 0})
+    assert at(simulate(grid, 40, (1, adjust(vref=0.01))), "bus.1.v", 40) == approx(1.01, abs=1e-4)
+
+
+def test_a_table_of_current_limits_may_step_at_one_voltage(tmp_path):
+    """No active current below 0.9 pu, and up to 1.1 pu above it."""
+    ceasing = {"VP1": 0.5, "VP2": 0.9, "VP3": 0.9, "IP3": 1.1, "VP4": 1.2, "IP4": 1.1, "PQFLAG": 1}
+    fault = (1, {"do": "fault", "bus": 1, "x": 0.4, "duration": 0.5})
+    result = simulate(plant(tmp_path, "REGCA1", REECA1=ceasing), 3, fault)
+    assert at(result, "gen.1/1.p", [0.9, 1.4, 3]) == approx([80, 0, 80], abs=0.01)
+
+
 def test_the_excitation_limiter_waits_for_its_curve_and_then_holds_the_field(tmp_path):
     limiter = {"MODE": 0, "RATED": 2.0, "LEVEL2": 1.3, "TIME2": 30, "LEVEL3": 1.5, "TIME3": 10, "VLOW": -1}
     grid = plant(tmp_path, "GENROU", SEXS={"EMAX": 2.8, "TB": 0, "TE": 0, "K": 20}, MAXEX2=limiter)

@@ -5,7 +5,10 @@ from typing import Any
 
 from grid.dynamics.blocks import clip, deadband, lag, limited_lag, limited_pi
 from grid.dynamics.compiling import block
-from grid.dynamics.model import States, Unit
+from grid.dynamics.model import ModelError, States, Unit
+from grid.models._sensing import watched
+
+ROUND_OFF_PU = 1e-9  # a plant at rest has a power of zero, give or take this
 
 
 class X(States):
@@ -65,7 +68,12 @@ def room(i_max: float, taken: float) -> float:
 
 
 def start_paths(p: Any, x: X, unit: Unit, bias: float, supported: bool) -> None:
-    v = x.sensed = abs(unit.v_remote) if p.remote_bus else unit.vt
+    if unit.ipcmd < -ROUND_OFF_PU:
+        raise ModelError(
+            f"the unit starts by drawing {-unit.p * unit.base_mva:.4g} MW, which this model cannot do. "
+            "Set its output to zero, or remove the model to hold its current steady."
+        )
+    v = x.sensed = abs(watched(p.remote_bus, unit))
     p.vref0, p.dbd1, p.dbd2, p.tp_ord = p.vref0 or v, -abs(p.dbd1), abs(p.dbd2), max(p.tp_ord, 0.002)
     x.order = unit.p_order = unit.ipcmd * v
     x.pe, x.iq = unit.p, unit.iqcmd - (support(p, v) if supported else 0.0)

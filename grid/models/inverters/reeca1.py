@@ -7,7 +7,8 @@ nominal, so PFLAG has no effect.
 
 from grid.dynamics.blocks import clip, lag, segment, size
 from grid.dynamics.compiling import block
-from grid.dynamics.model import DERIVED, Model, ModelError, Parameters, Role, Seconds, Unit
+from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, Unit
+from grid.models._sensing import watched
 from grid.models.inverters import _electrical
 from grid.models.inverters._electrical import active, in_dip, reactive, room, start_paths, support
 
@@ -72,10 +73,19 @@ class X(_electrical.X):
     held_ip_max: float
 
 
+STEP_PU = 1e-3  # a step in a table is spread over this, so that the current does not chatter on it
+
+
+@block
+def piece(v: float, v1: float, i1: float, v2: float, i2: float) -> float:
+    """What one piece of a table adds. Two points at one voltage are a step, unless they are unused zeros."""
+    return segment(v, v1, i1, v1 + STEP_PU if v2 == v1 > 0 else v2, i2)
+
+
 @block
 def curve(v: float, v1: float, i1: float, v2: float, i2: float, v3: float, i3: float, v4: float, i4: float) -> float:
     """A table of zeros sets no limit."""
-    limit = i1 + segment(v, v1, i1, v2, i2) + segment(v, v2, i2, v3, i3) + segment(v, v3, i3, v4, i4)
+    limit = i1 + piece(v, v1, i1, v2, i2) + piece(v, v2, i2, v3, i3) + piece(v, v3, i3, v4, i4)
     return limit if i1 or i2 or i3 or i4 else 1e6
 
 
@@ -86,7 +96,7 @@ def limits(p: P, v: float) -> tuple[float, float]:
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
-    x.sensed, dx.sensed = lag(size(unit.v_remote) if p.remote_bus else unit.vt, x.sensed, p.trv)
+    x.sensed, dx.sensed = lag(size(watched(p.remote_bus, unit)), x.sensed, p.trv)
     dip = in_dip(p, unit.vt)
     x.since_dip = 0.0 if dip else x.since_dip
     dx.since_dip = 1.0 if not dip and x.since_dip < abs(p.thld) + p.thld2 else 0.0
@@ -101,8 +111,6 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    if unit.ipcmd < 0:
-        raise ModelError("the unit starts by drawing power, which this model cannot do.")
     start_paths(p, x, unit, p.v_bias, supported=False)
     p.thld2 = abs(p.thld2)
     x.since_dip = abs(p.thld) + p.thld2 + 1

@@ -2,7 +2,8 @@
 priority to reactive current unless PQFLAG is 1. A voltage error always adds reactive current."""
 
 from grid.dynamics.blocks import clip, lag, size
-from grid.dynamics.model import DERIVED, Model, ModelError, Parameters, Role, Seconds, Unit
+from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, Unit
+from grid.models._sensing import watched
 from grid.models.inverters._electrical import X, active, reactive, room, start_paths, support
 
 
@@ -41,7 +42,7 @@ class P(Parameters):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
-    x.sensed, dx.sensed = lag(size(unit.v_remote) if p.remote_bus else unit.vt, x.sensed, p.trv)
+    x.sensed, dx.sensed = lag(size(watched(p.remote_bus, unit)), x.sensed, p.trv)
     ip = clip(active(p, x, dx, unit), 0.0, p.i_max)
     iq_max = room(p.i_max, ip) if p.pq_flag else p.i_max
     unit.iqcmd = clip(reactive(p, x, dx, unit, 0.0, iq_max) + support(p, x.sensed), -iq_max, iq_max)
@@ -49,8 +50,6 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    if unit.ipcmd < 0:
-        raise ModelError("the unit starts by drawing power, which this model cannot do.")
     start_paths(p, x, unit, 0.0, supported=True)
 
 

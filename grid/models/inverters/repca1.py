@@ -7,6 +7,7 @@ The voltage is compensated for line drop (VCFLAG 1) or drooped by KC. Powers are
 from grid.dynamics.blocks import bus_frequency, clip, deadband, lag, lead_lag, limited_pi, size
 from grid.dynamics.compiling import block
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
+from grid.models._sensing import watched
 
 
 class P(Parameters):
@@ -61,19 +62,20 @@ def controlled(p: P, unit: Unit) -> float:
     q = (unit.v_line * unit.i_line.conjugate()).imag
     if not p.ref_flag:
         return q
-    return size(unit.v_remote - complex(p.rc, p.xc) * unit.i_line) if p.vc_flag else size(unit.v_remote) + p.kc * q
+    v = watched(p.remote_bus, unit)
+    return size(v - complex(p.rc, p.xc) * unit.i_line) if p.vc_flag else size(v) + p.kc * q
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(controlled(p, unit), x.sensed, p.t_fltr)
     error = clip(deadband((unit.vref if p.ref_flag else unit.qref) - x.sensed, p.dbd1, p.dbd2), p.e_min, p.e_max)
     demand, dx.q_integral = limited_pi(error, x.q_integral, p.kp, p.ki, p.q_min, p.q_max)
-    if size(unit.v_remote) < p.v_frz:
+    if size(watched(p.remote_bus, unit)) < p.v_frz:
         dx.q_integral = 0.0
     unit.q_order, dx.q_order = lead_lag(demand, x.q_order, p.tft, p.tfv)
     unit.p_order = unit.pref
     if p.f_flag:
-        deviation, dx.voltage = bus_frequency(unit.v_remote, x.voltage, unit.omega)
+        deviation, dx.voltage = bus_frequency(watched(p.remote_bus, unit), x.voltage, unit.omega)
         low = deadband(-deviation, p.fdbd1, p.fdbd2)
         x.pe, dx.pe = lag((unit.v_line * unit.i_line.conjugate()).real, x.pe, p.tp)
         error = clip(unit.pref - x.pe + low * (p.dup if low > 0 else p.ddn), p.fe_min, p.fe_max)
@@ -88,7 +90,7 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     del unit.references["qref" if p.ref_flag else "vref"]
     x.q_integral = x.q_order = unit.q_order
     x.p_integral = x.p_order = unit.p_order
-    x.pe, x.voltage = (unit.v_line * unit.i_line.conjugate()).real, unit.v_remote
+    x.pe, x.voltage = (unit.v_line * unit.i_line.conjugate()).real, watched(p.remote_bus, unit)
     unit.pref = x.pe if p.f_flag else unit.p_order
     p.admit(unit.q_order, "q_min", "q_max")
     p.admit(0.0, "e_min", "e_max")

@@ -3,21 +3,17 @@
 After a step of voltage the load follows the transient exponent, then recovers to the steady one.
 """
 
-from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, States, Unit
-from grid.models.loads._drawing import draw, relative_voltage, start_load
+from grid.dynamics.model import Model, Role, Seconds, States, Unit
+from grid.models.loads._drawing import Drawing, draw, relative_voltage, start_load
 
 
-class P(Parameters):
+class P(Drawing):
     tp: Seconds = 60.0
     alpha_s: float = 0.0
     alpha_t: float = 2.0
     tq: Seconds = 60.0
     beta_s: float = 0.0
     beta_t: float = 2.0
-    v0: float = DERIVED
-    p0: float = DERIVED
-    q0: float = DERIVED
-    knee: float = DERIVED
 
 
 class X(States):

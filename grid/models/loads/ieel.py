@@ -4,11 +4,11 @@ v is the voltage over its starting value, and df the frequency deviation in pu.
 """
 
 from grid.dynamics.blocks import bus_frequency, lag
-from grid.dynamics.model import DERIVED, Model, Parameters, Role, States, Unit
-from grid.models.loads._drawing import draw, relative_voltage, start_load
+from grid.dynamics.model import Model, Role, States, Unit
+from grid.models.loads._drawing import Drawing, draw, relative_voltage, start_load
 
 
-class P(Parameters):
+class P(Drawing):
     a1: float = 1.0
     a2: float = 0.0
     a3: float = 0.0
@@ -23,10 +23,6 @@ class P(Parameters):
     n4: float = 2.0
     n5: float = 0.0
     n6: float = 0.0
-    v0: float = DERIVED
-    p0: float = DERIVED
-    q0: float = DERIVED
-    knee: float = DERIVED
 
 
 class X(States):

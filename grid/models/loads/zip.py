@@ -1,20 +1,16 @@
 """ZIP: shares of constant impedance, current and power, for P and for Q, at the starting voltage."""
 
-from grid.dynamics.model import DERIVED, Model, ModelError, Parameters, Role, States, Unit
-from grid.models.loads._drawing import draw, relative_voltage, start_load
+from grid.dynamics.model import Model, ModelError, Role, States, Unit
+from grid.models.loads._drawing import Drawing, draw, relative_voltage, start_load
 
 
-class P(Parameters):
+class P(Drawing):
     p_impedance: float = 0.0
     p_current: float = 1.0
     p_power: float = 0.0
     q_impedance: float = 1.0
     q_current: float = 0.0
     q_power: float = 0.0
-    v0: float = DERIVED
-    p0: float = DERIVED
-    q0: float = DERIVED
-    knee: float = DERIVED
 
 
 def inject(p: P, x: States, dx: States, unit: Unit) -> None:

@@ -3,6 +3,7 @@
 from grid.dynamics.blocks import bus_frequency, lag, size, washout
 from grid.dynamics.compiling import block
 from grid.dynamics.model import ModelError, Unit
+from grid.models._sensing import watched
 
 
 @block
@@ -10,11 +11,11 @@ def sensed(code: float, remote: float, lagged: complex, unit: Unit) -> tuple[flo
     """1 speed deviation, 2 bus frequency deviation, 3 electrical power, 4 accelerating power, 5 bus voltage,
     6 its rate of change. The second result is the derivative of `lagged`, a copy of the bus voltage."""
     if code == 2 or code == 6:
-        v = unit.v_remote if remote else unit.v
+        v = watched(remote, unit)
         deviation, slope = bus_frequency(v, lagged, unit.omega)
         return deviation if code == 2 else (slope * lagged.conjugate()).real / max(size(lagged), 0.1), slope
     if code == 5:
-        return size(unit.v_remote if remote else unit.v), 0j
+        return size(watched(remote, unit)), 0j
     return (
         unit.speed - 1 if code == 1 else unit.p if code == 3 else unit.pm - unit.p if code == 4 else 0.0,
         0j,
@@ -25,7 +26,7 @@ def start_input(code: float, remote: float, unit: Unit) -> tuple[float, complex]
     """The input at rest, and the lagged voltage."""
     if code not in range(7):
         raise ModelError(f"the input code is {code:g}, but must be from 0 to 6.")
-    v = unit.v_remote if remote else unit.v
+    v = watched(remote, unit)
     return sensed(code, remote, v, unit)[0], v
 
 
