@@ -6,6 +6,9 @@ from grid.errors import CaseError
 from grid.formats.fields import split_fields
 from grid.formats.text import to_number
 
+# Revision 33 has these library models as user's models, whose fields start with six numbers for PSS/E's own books.
+_ONCE_USER_MODELS = {"REGCAU1": "REGCA1", "REECAU1": "REECA1", "REECBU1": "REECB1", "REPCAU1": "REPCA1"}
+
 
 @dataclass(frozen=True, slots=True)
 class ModelRecord:
@@ -24,12 +27,12 @@ def parse_dyr(text: str, source: str) -> list[ModelRecord]:
     for number, line in enumerate(text.split("\n"), 1):
         if line.lstrip().startswith(("//", "#", "!", "%", "@")):
             continue
-        found, ended = split_fields(line)
+        found, ended = split_fields(line, gaps=False)
         if not fields:
             if _is_prose(line, found):
                 continue
             start = number
-        fields += [word for word in found if word or (fields and len(fields) < 3)]
+        fields += found
         if ended and fields:
             records.append(_record(fields, f"{source}:{start}"))
             fields = []
@@ -60,4 +63,6 @@ def _record(fields: list[str], place: str) -> ModelRecord:
     if model.upper().startswith("USR"):  # a user's model, whose own name follows whatever identifies its element
         model = next((word for word in rest[:4] if len(word) > 2 and to_number(word) is None), model)
         rest = [word for word in rest if word != model]
+        if model.upper() in _ONCE_USER_MODELS:
+            model, rest = _ONCE_USER_MODELS[model.upper()], rest[:1] + rest[7:]
     return ModelRecord(bus, model.upper(), tuple(rest), place)

@@ -14,8 +14,11 @@ _TOKEN = re.compile(r"""'(.*?)'(?=[\s,/]|$)|"(.*?)"|([,/]|@!|[^\s,/]+)""")
 _ODD_TOKEN = re.compile(_TOKEN.pattern.replace(r"(?=[\s,/]|$)", r"(?=\s*(?:[,/]|$))"))
 
 
-def split_fields(line: str) -> tuple[list[str], bool]:
-    """The fields of a line, unquoted and trimmed, and whether a `/` ended them."""
+def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
+    """The fields of a line, unquoted and trimmed, and whether a `/` ended them.
+
+    With `gaps`, nothing before a comma is an empty field. A blank in quotes always is one.
+    """
     if "'" not in line and '"' not in line and "," not in line and "@" not in line:
         head, slash, _ = line.partition("/")
         return head.split(), bool(slash)
@@ -23,7 +26,7 @@ def split_fields(line: str) -> tuple[list[str], bool]:
     open_field = True  # a comma here would close an empty field
     for single, double, bare in (_ODD_TOKEN if line.count("'") % 2 and "," in line else _TOKEN).findall(line):
         if bare == ",":
-            if open_field:
+            if open_field and gaps:
                 fields.append("")
             open_field = True
         elif bare in ("/", "@!"):

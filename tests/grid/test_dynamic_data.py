@@ -24,6 +24,18 @@ def test_records_span_lines_in_any_spelling():
     assert found == [("7", "GENCLS", ("A", "3.0D0", "0"), "f:3"), ("8", "GENCLS", ("1", "4", "0"), "f:7")]
 
 
+def test_a_blank_in_quotes_is_a_field_and_a_spare_comma_is_not():
+    text = "7 'GENCLS' ' ' 3 0 /\n8 'IEEEG1' 1 0 '' 20,\n, 0.1,, 0.2 /\n10,'GENCLS',\n,1,4,0/"
+    found = [record.fields for record in parse_dyr(text, "f")]
+    assert found == [("", "3", "0"), ("1", "0", "", "20", "0.1", "0.2"), ("1", "4", "0")]
+
+
+def test_the_renewable_models_are_read_from_the_user_records_of_revision_33(dyr):
+    record = "3 'USRMDL' 1 'REGCAU1' 101 1 1 14 3 4  0 .02 10 .9 .4 1.22 1.2 .8 .4 -1.3 .02 .7 99 -99 .7 /"
+    found = cosim.check("wscc9", dyr(CLASSICAL + record)).summary
+    assert found["models"] == {"GENCLS": 2, "REGCA1": 1} and not found["unknown_models"]
+
+
 def test_check_counts_models_and_names_those_that_are_lacking(dyr):
     extra = "2 'ESST9Z' 1 1 2 /\n3 'USRMDL' 1 'MYGOV' 5 0 /\n0 'IEELAL' * 1 0 0 1 0 0 0 0 1 0 0 2 0 0 /\n"
     found = cosim.check("wscc9", dyr(CLASSICAL + extra))
