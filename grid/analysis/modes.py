@@ -7,7 +7,7 @@ import numpy as np
 from grid.admittance import Floats
 
 BAND_HZ = (0.02, 4.0)
-MOST_SAMPLES, MOST_ORDER, NOISE_FLOOR = 400, 16, 2e-3
+ENOUGH_SAMPLES, MOST_ORDER, NOISE_FLOOR = 400, 16, 2e-3
 SIGNIFICANT = 0.15  # of the largest mode's size
 
 
@@ -19,7 +19,8 @@ class Mode(NamedTuple):
 
 def modes(signals: Floats, interval_s: float) -> list[Mode]:
     """The modes that matter in evenly spaced signals, a column each, with the largest first."""
-    stride = min(-(-len(signals) // MOST_SAMPLES), max(int(1 / (2.5 * BAND_HZ[1] * interval_s)), 1) * 8)
+    longest = int(1 / (2.5 * BAND_HZ[1] * interval_s) + 1e-6)  # any longer, and a fast mode would pass for a slow one
+    stride = max(min(-(-len(signals) // ENOUGH_SAMPLES), longest), 1)
     count, interval_s = len(signals) // stride, interval_s * stride
     if count < 12:
         return []
@@ -29,7 +30,7 @@ def modes(signals: Floats, interval_s: float) -> list[Mode]:
     if sizes[0] < 1e-12:
         return []
     y = (directions * sizes)[:, :4]  # many machines share a few shapes
-    depth = min(count // 3, MOST_SAMPLES // 3)
+    depth = min(count // 3, ENOUGH_SAMPLES // 3)
     hankel = np.vstack([np.lib.stride_tricks.sliding_window_view(column, depth + 1) for column in y.T])
     _, weights, rows = np.linalg.svd(hankel, full_matrices=False)
     basis = rows[: min(int((weights > NOISE_FLOOR * weights[0]).sum()), MOST_ORDER, depth)].T
