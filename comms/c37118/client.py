@@ -70,6 +70,7 @@ class Client:
         self.idcode, self._udp, self._timeout_s = idcode, udp, timeout_s
         self.decoder = Decoder()
         self._frames: deque[Frame] = deque()
+        self._in_force: dict[int, Configuration] = {}  # the decoder's may be ahead of the frames that still wait
         kind = socket.SOCK_DGRAM if udp else socket.SOCK_STREAM
         family, _, _, _, address = socket.getaddrinfo(host, port, type=kind)[0]
         self._socket = socket.socket(family, kind)
@@ -99,7 +100,7 @@ class Client:
             if isinstance(frame, Configuration):
                 self.configuration = frame
             elif isinstance(frame, Data):
-                yield named_values(self.decoder.configurations[frame.idcode], frame)
+                yield named_values(self._in_force[frame.idcode], frame)
 
     def close(self) -> None:
         with self._socket, contextlib.suppress(OSError):
@@ -134,4 +135,7 @@ class Client:
             if not chunk:
                 return None
             self._frames += self.decoder.feed(chunk)
-        return self._frames.popleft()
+        frame = self._frames.popleft()
+        if isinstance(frame, Configuration) and frame.supersedes(self._in_force):
+            self._in_force[frame.idcode] = frame
+        return frame

@@ -1,5 +1,6 @@
 """The frames of IEEE C37.118.2, as values. Phasors are in volts and amperes, frequency in Hz."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -70,6 +71,10 @@ class Configuration(Frame):
     rate: int  # frames per second; if negative, seconds per frame
     time_base: int = 1_000_000
     capability: bool = False  # CFG-1 rather than CFG-2
+
+    def supersedes(self, known_idcodes: Container[int]) -> bool:
+        """What a device can send serves only until it has said what it does send."""
+        return not (self.capability and self.idcode in known_idcodes)
 
     def time_s(self, frame: Frame) -> float:
         """A data frame's Unix time, on the nearest reporting instant: stamps are rounded when written."""

@@ -56,7 +56,7 @@ class Decoder:
 
     def _decode(self, content: bytes) -> Frame:
         frame = decode(content, self.configurations.get(int.from_bytes(content[4:6])))
-        if isinstance(frame, Configuration) and not (frame.capability and frame.idcode in self.configurations):
+        if isinstance(frame, Configuration) and frame.supersedes(self.configurations):
             self.configurations[frame.idcode] = frame
             self._data_bytes[frame.idcode] = ENVELOPE_BYTES + sum(block_layout(s).size for s in frame.stations)
         return frame
