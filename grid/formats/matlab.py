@@ -5,6 +5,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,8 +18,12 @@ from grid.formats.text import to_number
 _CODE = re.compile(r"""(?:'[^'\n]*'|"[^"\n]*"|[^%#\n])*""")  # a line up to its comment
 _STRING = re.compile(r"""'[^'\n]*'|"[^"\n]*\"""")
 _TABLE = re.compile(r"([\w.]+)\s*=\s*\[(.*)\]\s*", re.S)
-_HARMLESS = re.compile(r"(?:end|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]", re.I)
+_HARMLESS = re.compile(
+    r"(?:end|endif|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]", re.I
+)
 _FUNCTION = re.compile(r"function\b\s*(?:(\w+)\s*=)?", re.I)
+_IF = re.compile(r"if\b(.+)", re.S)
+_OPENS, _CLOSES = re.compile(r"(?:if|for|while|switch|try)\b"), re.compile(r"end(?:if|for|while|switch)?")
 _SPECIAL = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -48,21 +53,51 @@ class Workspace:
     _structure: str = "mpc"
 
     def run(self, text: str) -> None:
-        for line, statement in _statements(text, self.source):
+        statements = _statements(text, self.source)
+        for line, statement in statements:
             if heading := _FUNCTION.match(statement):
                 if self.tables:
                     return  # a helper, which runs only if it is called; and a call is refused
                 self._structure = (heading[1] or "mpc").lower()
             elif statement.lower() == "return":
                 return
-            if heading or _HARMLESS.match(statement):
-                continue
+            if heading or _HARMLESS.match(statement) or re.match(rf"{self._structure}\.\w+\.", statement, re.I):
+                continue  # the last is a setting of an extension, such as mpc.reserves.req
             statement = re.sub(rf"\b{self._structure}\.(\w+)", lambda m: m[1].lower(), statement, flags=re.I)
             if table := _TABLE.fullmatch(statement):
                 first = line + statement[: table.start(2)].count("\n")
                 self.tables[table[1].lower()] = self._table(table[2], first)
+            elif condition := _IF.fullmatch(statement):
+                with self._refusing(statement, line):
+                    if not self._value(_parse(condition[1])):
+                        self._skip_block(statements)
             else:
-                self._assign(statement, line)
+                with self._refusing(statement, line):
+                    self._assign(statement)
+
+    def _skip_block(self, statements: Iterator[tuple[int, str]]) -> None:
+        depth = 1
+        for line, statement in statements:
+            if depth == 1 and re.match(r"else(?:if)?\b", statement):
+                raise self._refusal(statement, line)
+            depth += bool(_OPENS.match(statement)) - bool(_CLOSES.fullmatch(statement))
+            if not depth:
+                return
+        raise ValueError("the block has no end")
+
+    @contextmanager
+    def _refusing(self, statement: str, line: int) -> Iterator[None]:
+        try:
+            yield
+        except _TROUBLE:
+            raise self._refusal(statement, line) from None
+
+    def _refusal(self, statement: str, line: int) -> CaseError:
+        return CaseError(
+            f'the statement "{statement.splitlines()[0][:60]}" cannot be evaluated here, and may change the case. '
+            "Run the file in MATLAB or Octave and write it out with savecase.",
+            f"{self.source}:{line}",
+        )
 
     def _table(self, body: str, first_line: int) -> Table:
         rows: list[list[float]] = []
@@ -80,26 +115,19 @@ class Workspace:
         if value is None and not re.search(r"\d[+-]", word):
             value = to_number(word)
         try:
-            return float(self._value(_parse(word, "eval").body)) if value is None else value
+            return float(self._value(_parse(word))) if value is None else value
         except _TROUBLE:
             raise CaseError(f'expected a number, found "{word[:40]}". Correct it.', f"{self.source}:{line}") from None
 
-    def _assign(self, statement: str, line: int) -> None:
-        try:
-            match _parse(statement, "single", assignment=True).body:
-                case [ast.Compare(left=ast.Name(id=name), ops=[ast.Eq()], comparators=[value])]:
-                    self.scalars[name] = self._value(value)
-                case [ast.Compare(left=ast.Call() as target, ops=[ast.Eq()], comparators=[value])]:
-                    table, cells = self._cells(target)
-                    table[cells] = self._value(value)
-                case _:
-                    raise ValueError(statement)
-        except _TROUBLE:
-            raise CaseError(
-                f'the statement "{statement.splitlines()[0][:60]}" cannot be evaluated here, and may change the case. '
-                "Run the file in MATLAB or Octave and write it out with savecase.",
-                f"{self.source}:{line}",
-            ) from None
+    def _assign(self, statement: str) -> None:
+        match _parse(statement.replace("=", "==", 1)):
+            case ast.Compare(left=ast.Name(id=name), ops=[ast.Eq()], comparators=[value]):
+                self.scalars[name] = self._value(value)
+            case ast.Compare(left=ast.Call() as target, ops=[ast.Eq()], comparators=[value]):
+                table, cells = self._cells(target)
+                table[cells] = self._value(value)
+            case _:
+                raise ValueError(statement)
 
     def _value(self, node: ast.expr) -> Any:
         with np.errstate(all="raise"):
@@ -135,17 +163,13 @@ class Workspace:
 _TROUBLE = (SyntaxError, ValueError, LookupError, TypeError, ArithmeticError, RecursionError, MemoryError)
 
 
-def _parse(code: str, mode: str, assignment: bool = False) -> Any:
+def _parse(code: str) -> ast.expr:
     """MATLAB arithmetic, respelt so that Python's parser can read it. Nothing is executed."""
     code = " ".join(code.split())
     code = re.sub(r"\.([*/^])", r"\1", code).replace("^", "**")
     code = re.sub(r"([(,]) ?: ?(?=[,)])", r"\1_all", code)
     code = re.sub(r"\[([^\[\]]*)\]", lambda match: f"[{','.join(match[1].replace(',', ' ').split())}]", code)
-    if not assignment:
-        return ast.parse(code, mode=mode)
-    tree: Any = ast.parse(code.replace("=", "==", 1))
-    tree.body = [statement.value for statement in tree.body if isinstance(statement, ast.Expr)]
-    return tree
+    return ast.parse(code, mode="eval").body
 
 
 def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:

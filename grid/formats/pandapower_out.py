@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 from grid.case import Branch, Generator
@@ -21,7 +22,7 @@ def to_pandapower(flow: PowerFlow) -> Any:
         if rows := tables.rows[table]:
             count = [len(rows)] if table == "buses" else []
             getattr(pp, f"create_{table}")(net, *count, **{key: [row[key] for row in rows] for key in rows[0]})
-    for single in ("ext_grid", "switch", "poly_cost"):
+    for single in ("ext_grid", "switch", "poly_cost", "pwl_cost"):
         for row in tables.rows[single]:
             getattr(pp, f"create_{single}")(net, **row)
     return net
@@ -89,6 +90,9 @@ class _Tables:
             square, linear, constant = (0, 0, *unit.cost.polynomial)[-3:]
             terms = {"cp2_eur_per_mw2": square, "cp1_eur_per_mw": linear, "cp0_eur": constant}
             self.add("poly_cost", element=element, et=kind, check=False, **terms)
+        elif unit.cost and unit.cost.points:
+            pieces = [[p0, p1, (c1 - c0) / (p1 - p0)] for (p0, c0), (p1, c1) in pairwise(unit.cost.points) if p1 > p0]
+            self.add("pwl_cost", element=element, et=kind, points=pieces, check=False)
 
     def branch(self, branch: Branch) -> None:
         buses, z = (branch.from_bus, branch.to_bus), branch.z

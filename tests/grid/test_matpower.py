@@ -57,6 +57,18 @@ mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
     assert (case.branches[0].z, case.loads[0].power) == approx((0.1j / 529, 5e-4 + 2e-4j))
 
 
+@pytest.mark.parametrize(("flag", "power"), [(0, 0.5 + 0.2j), (1, 1 + 0.2j)])
+def test_a_block_runs_only_if_its_flag_is_set(flag, power):
+    never = "if 0\n k = find(isinf(mpc.gen(:, QMAX)));\n for n = k\n  mpc.gen(n, PG) = 0;\n end\nend\n"
+    text = f"{CASE}{never}doubled = {flag};\nif doubled\n mpc.bus(:, PD) = 2 * mpc.bus(:, PD);\nend"
+    assert parse_matpower(text, "tiny.m").loads[0].power == power
+
+
+def test_the_settings_of_extensions_are_passed_over():
+    case = parse_matpower(CASE + "mpc.reserves.req = 25;\nmpc.reserves.qty = 25 * ones(2, 1);", "tiny.m")
+    assert case.loads[0].power == 0.5 + 0.2j
+
+
 def test_a_dc_line_moves_its_power_less_its_losses_and_says_so():
     case = parse_matpower(CASE + "mpc.dcline = [10 20 1 10 0 0 0 1 1 0 10 -9 9 -9 9 1 0.01];", "tiny.m")
     assert (case.dc_links[0].sending.p, case.dc_links[0].receiving.p) == approx((-0.1, 0.089))
@@ -68,6 +80,8 @@ def test_a_dc_line_moves_its_power_less_its_losses_and_says_so():
     [
         (CASE + "mpc = scale_load(2, mpc);", "tiny.m:23: the statement .* may change the case"),
         (CASE + "for k = 1:2\n mpc.bus(k, PD) = 0;\nend", "tiny.m:23: the statement"),
+        (CASE + "if 0\nelse\n mpc.bus(1, PD) = 0;\nend", 'tiny.m:24: the statement "else"'),
+        (CASE + "if nargin > 0\nend", "tiny.m:23: the statement"),
         (CASE.replace("5e1", "fifty"), 'tiny.m:8: expected a number, found "fifty"'),
         (CASE[: CASE.index("    10 20 0")], "tiny.m:14: this bracket is never closed"),
         (CASE.replace("0    0 0;", ";"), "tiny.m:16: in the branch data, TAP is missing"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cosim
+from tests.grid.test_matpower import CASE
 from tests.support import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -54,6 +55,12 @@ def test_an_exported_case_solves_to_the_same_voltages_in_pandapower(command):
     assert command("check", "ieee39", "--to-pandapower", "net.json")[0] == 0
     assert worst_gap(pp.from_json("net.json"), cosim.check("ieee39")) < 1e-8
     assert command("check", "ieee39", "--to-pandapower", "net.json")[0] == 2
+
+
+def test_both_kinds_of_cost_are_exported(tmp_path):
+    (tmp_path / "tiny.m").write_text(CASE)
+    net = cosim.to_pandapower(tmp_path / "tiny.m")
+    assert (net.poly_cost.cp1_eur_per_mw.tolist(), net.pwl_cost.points.tolist()) == ([20], [[[0, 10, 30]]])
 
 
 def test_a_network_object_runs_on_typical_data_says_so_and_is_stored(tmp_path):
