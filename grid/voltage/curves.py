@@ -13,12 +13,14 @@ from grid.admittance import Complexes
 from grid.errors import CaseError
 from grid.powerflow import PowerFlow
 from grid.powerflow.newton import Patience
+from grid.powerflow.regulation import MAX_RELEASES
 from grid.powerflow.solve import Loading, Solver
 
 LOWEST_PU, SHORTEST_STEP_PU = 0.2, 1e-3
 PAST_THE_NOSE = 0.7  # a whole curve goes on until the load is back to this share of the most
 PATIENCE = Patience(1e-6, iterations=12, setbacks=4)  # a step that takes more is better halved
 ROUGH_PATIENCE = Patience(1e-4, iterations=12, setbacks=4)
+MOST_STARTS = 20  # a P-V curve starts afresh where a plant leaves its lower limit and holds the voltage being stepped
 GOLDEN = (3 - math.sqrt(5)) / 2
 
 
@@ -65,16 +67,18 @@ class _Tracer:
     def _point(self, amount: float, v: Complexes) -> Point:
         return Point(amount, v, tuple(plant.limit for plant in self._plants))
 
+    def _resume(self, point: Point, loading: Loading | None) -> None:
+        """Put the plants back on the limits that they had at a point."""
+        for plant, limit in zip(self._plants, point.limits, strict=True):
+            plant.limit, plant.releases = (1, MAX_RELEASES) if plant.bus in self._forced else (limit, 0)
+            plant.q = (plant.q_min, plant.q, plant.q_max)[plant.limit + 1]
+        self.solver.loading = loading
+
     def step(self, near: Point, other: Point, loading: Loading) -> Point | None:
         """From `near`, with a first guess on the line through it and `other`."""
         rise = abs(other.v[loading.bus]) - abs(near.v[loading.bus])
         share = min(max((loading.v_pu - abs(near.v[loading.bus])) / rise, -1.0), 1.0) if rise else 0.0
-        for plant, limit in zip(self._plants, near.limits, strict=True):
-            plant.limit, plant.releases = limit, 0
-            if plant.bus in self._forced:
-                plant.limit, plant.releases = 1, 99
-            plant.q = (plant.q_min, plant.q, plant.q_max)[plant.limit + 1]
-        self.solver.loading = loading
+        self._resume(near, loading)
         with np.errstate(all="ignore"):
             outcome = self.solver.settle(near.v * (other.v / near.v) ** share)
         return self._point(loading.amount, outcome.v) if outcome.converged and self._possible(outcome.v) else None
@@ -88,14 +92,15 @@ class _Tracer:
             if plant.limit and plant.bus not in self._forced
         )
 
-    def lead_in(self, injections: Complexes) -> list[Point]:
-        """Steps of load until a voltage plainly falls, which under a leading load it may not do at first."""
-        points, parts = [self.start], self.solver.parts
-        for amount in (1e-4 * 2 ** np.arange(0, 24, 0.5)).tolist():
+    def lead_in(self, points: list[Point], injections: Complexes) -> list[Point]:
+        """`points`, and steps of load until a voltage plainly falls. Under a leading load it may not do so at first."""
+        points, parts = list(points), self.solver.parts
+        self._resume(points[-1], None)
+        for amount in (points[-1].amount + 1e-4 * 2 ** np.arange(0, 24, 0.5)).tolist():
             parts[0] += amount * injections
             outcome = self.solver.settle(points[-1].v)
             parts[0] -= amount * injections
-            if not outcome.converged:
+            if not (outcome.converged and self._possible(outcome.v)):
                 break
             points.append(self._point(amount, outcome.v))
             if (np.abs(points[-2].v) - np.abs(outcome.v)).max() > SHORTEST_STEP_PU:
@@ -180,8 +185,16 @@ def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True
     made = np.maximum(flow.generation.real, 0)
     np.add.at(injections, [index[unit.bus] for unit in case.generators], made / (made.sum() or 1.0))
     tracer = _Tracer(flow, q_limits)
-    points = tracer.lead_in(injections)
-    fall = np.abs(points[-2:][0].v) - np.abs(points[-1].v)
-    if fall.max() <= 1e-12:
+    points, curve = [tracer.start], None
+    for _ in range(MOST_STARTS):
+        led = tracer.lead_in(points, injections)
+        fall = np.abs(led[-2:][0].v) - np.abs(led[-1].v)
+        if len(led) == len(points) or fall.max() <= 1e-12:
+            break
+        curve = tracer.trace(led, injections, int(fall.argmax()), (0.01, 1e-4), whole=True, follow=True)
+        if curve.has_nose:
+            break
+        points = curve.points
+    if curve is None:
         raise CaseError("no voltage falls as that load grows, so there is no P-V curve.")
-    return tracer.trace(points, injections, int(fall.argmax()), (0.01, 1e-4), whole=True, follow=True)
+    return curve

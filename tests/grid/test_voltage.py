@@ -40,6 +40,13 @@ def test_a_pv_curve_passes_the_nose_of_the_closed_form(tmp_path, mvar):
     assert found["curve"]["v_pu"][-1] < found["nose_pu"] - 0.1
 
 
+def test_a_pv_curve_goes_on_where_a_plant_leaves_its_lower_limit_and_holds_the_load_for_a_while(tmp_path):
+    parts = {"bus": "1,'A',230,3\n2,'B',230,2", "generator": "1,'1',0,0,999,-999,1.0\n2,'1',0,0,30,0,0.95"}
+    (case := tmp_path / "case.raw").write_text(raw_text(**parts, load="2,'1',1,1,1,100,0", branch=f"1,2,'1',0,{X}"))
+    most_mw = 100 * math.sqrt(1 / (2 * X) ** 2 + 0.3 / X)
+    assert 100 + voltage(case, pv=True)["margin_mw"] == pytest.approx(most_mw, rel=1e-5)
+
+
 def test_a_qv_curve_is_the_closed_form_on_both_sides_of_its_nose(tmp_path):
     found = voltage(feeder(tmp_path, 100), qv=2)
     v = np.array(found["curve"]["v_pu"])
