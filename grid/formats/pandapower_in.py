@@ -100,6 +100,9 @@ class _Converter:
         costs = {
             (r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur)) for r, _ in self.rows("poly_cost")
         }
+        for row, _ in self.rows("pwl_cost"):
+            if row.power_type == "p" and len(row.points):
+                costs[row.et, row.element] = _piecewise(row.points)
         alone = not self.net.gen.in_service.any()
         for table in ("ext_grid", "gen", "sgen"):
             for row, place in self.rows(table):
@@ -241,3 +244,12 @@ class _Converter:
         branch.closed, branch.rating_mva = (closed[0], closed[1]), row[at.RATE_A]
         self.case.branches.append(branch)
         return branch
+
+
+def _piecewise(pieces: Any) -> Cost:
+    """Each piece is (from MW, to MW, price). As in pandapower, the first would cost nothing at 0 MW."""
+    first_mw, _, first_price = pieces[0]
+    points = [(float(first_mw), float(first_mw * first_price))]
+    for from_mw, to_mw, price in pieces:
+        points.append((float(to_mw), points[-1][1] + (to_mw - from_mw) * price))
+    return Cost(points=tuple(points))

@@ -63,6 +63,18 @@ def test_both_kinds_of_cost_are_exported(tmp_path):
     assert (net.poly_cost.cp1_eur_per_mw.tolist(), net.pwl_cost.points.tolist()) == ([20], [[[0, 10, 30]]])
 
 
+def test_piecewise_costs_give_the_dispatch_of_their_merit_order():
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_line_from_parameters(net, 0, 1, 1, 0, 5, 0, 9)
+    pp.create_load(net, 1, 80)
+    pp.create_pwl_cost(net, pp.create_ext_grid(net, 0, min_p_mw=0, max_p_mw=100), "ext_grid", [[0, 100, 20]])
+    pp.create_pwl_cost(net, pp.create_gen(net, 1, 10, min_p_mw=5, max_p_mw=90), "gen", [[5, 50, 10], [50, 90, 30]])
+    assert cosim.dispatch(net).summary["cost"] == pytest.approx(50 * 10 + 30 * 20)
+
+
 def test_a_network_object_runs_on_typical_data_says_so_and_is_stored(tmp_path):
     import pandapower.networks
 
