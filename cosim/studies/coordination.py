@@ -172,7 +172,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         parts.append(columns([*place, "what"], [[*where(row), row["miscoordination"]] for row in amiss]))
     parts.append(columns([*place, "first", "after", "cleared after", "backup margin", "RAS margin"], times))
     unbacked, unstable = sum(bool(row["no_backup_at"]) for row in rows), sum(not row["stable"] for row in rows)
-    parts.append(f"{unbacked} have an end that no other relay backs up, and {unstable} lose synchronism.")
+    parts.append(f"Faults with an end that no other relay backs up: {unbacked}. That lose synchronism: {unstable}.")
     listed = [{name: row[name] for name in (*place, "miscoordination")} for row in amiss]
     findings = {"coordinated": not amiss and len(rows) == len(runs), "miscoordinations": listed}
     return Answer(runs, "\n\n".join(parts), findings)

@@ -78,7 +78,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         ]
         for point in _by_point(runs, list(keys)).to_dict("records")
     ]
-    text = f"{passed} of {len(runs)} runs passed, and {stable} were stable.\n\n"
+    text = f"{passed} of {len(runs)} runs passed, and {stable} stayed stable.\n\n"
     text += columns(["run", *keys, "passed", "first action after"], lines)
     return Answer(runs, text, {"passed": passed, "stable": stable})
 

@@ -240,7 +240,7 @@ def test_bad_input_gets_its_cause_and_harms_nothing(command, steady, tmp_path):
 def test_a_studys_report_has_its_answer_and_its_curve(command, tmp_path):
     command("sweep", "gen-trip", "--vary", "network.added_delay=0ms,200ms", "--workers", 1, "--out", "s")
     page = (tmp_path / "s" / "study.html").read_text(encoding="utf-8")
-    assert headline(page) == "1 of 2 runs passed, and 1 were stable." and 'id="chart0"' in page
+    assert headline(page) == "1 of 2 runs passed, and 1 stayed stable." and 'id="chart0"' in page
     assert headline(cosim.load("s")._repr_html_()) == headline(page)
     assert "keeps no signals" in command("report", "s", "--comtrade", "x")[2]
 
