@@ -95,6 +95,7 @@ class Generator:
     step_up_ratio: float = 1.0
     in_service: bool = True
     cost: Cost | None = None
+    dispatchable: bool = True
     up_price: float = 10.0  # per MWh of redispatch
     down_price: float = 10.0
     response_mw_per_hz: float | None = None  # of its primary regulation; None is 5% droop

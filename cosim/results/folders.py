@@ -26,7 +26,8 @@ def _is_report(path: Path) -> bool:
         return file.read(len(REPORT_MARK)) == REPORT_MARK.encode()
 
 
-def _earlier_files(out: Path) -> list[str]:
+def earlier_files(out: Path) -> list[str]:
+    """Those of the result that a folder holds, if it holds one."""
     try:
         summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
         if not {"format", "stable", "version", "files"} <= summary.keys():
@@ -47,7 +48,7 @@ def claim(out: Path, names: Sequence[str]) -> None:
         raise InputError(f"{existing} is a file, so it cannot hold a result. Choose another folder.")
     if SUMMARY in names and (out / STUDY).exists():
         raise InputError(f"{out} holds a study, so not the result of a run too. Choose another folder.")
-    earlier = _earlier_files(out)
+    earlier = earlier_files(out)
     for path in (out / name for name in names):
         if path.is_dir() or (path.name not in earlier and (path.exists() or path.is_symlink())):
             raise InputError(f"{path} is not part of an earlier result, so it is left alone. Choose another folder.")
@@ -67,7 +68,7 @@ def writing(out: Path, names: Sequence[str]) -> Iterator[Path]:
             if not out.exists():
                 fresh.rename(out)
                 return
-            stale = set(_earlier_files(out)) - set(names)
+            stale = set(earlier_files(out)) - set(names)
             for name in sorted(names, key=SUMMARY.__eq__):
                 (fresh / name).replace(out / name)
             for name in stale:

@@ -19,7 +19,7 @@ from cosim.results.folders import REPORT, STUDY, SUMMARY, as_text, writing
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, TRACE = 1, "trace.json"
+FORMAT, TRACE, CASE = 1, "trace.json", "case.json"
 EVENT_COLUMNS = ("time", "source", "kind", "target", "detail")
 
 
@@ -145,7 +145,7 @@ def load(folder: str | Path) -> Any:
             ]
         texts = {
             name: (folder / name).read_text(encoding="utf-8")
-            for name in ("scenario.yaml", "case.json", TRACE)
+            for name in ("scenario.yaml", CASE, TRACE)
             if name in summary["files"] and (name != TRACE or (folder / name).exists())
         }
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from grid.case import Branch, Bus, Case, Cost, DcLink, Generator, Load, Shunt, Terminal
-from grid.errors import CaseError
+from grid.errors import CaseError, listed
 
 _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 
@@ -111,11 +111,14 @@ class _Converter:
                 unit = Generator(bus.number, self.next_id(("gen", row.bus)), p, q, place=place)
                 unit.q_min = _get(row, "min_q_mvar", -math.inf) / self.base
                 unit.q_max = _get(row, "max_q_mvar", math.inf) / self.base
-                unit.p_min = _get(row, "min_p_mw", 0.0) / self.base
+                unit.p_min = _get(row, "min_p_mw", -math.inf if table == "ext_grid" else 0.0) / self.base
                 unit.p_max = _get(row, "max_p_mw", math.inf) / self.base
                 unit.v_set_pu = None if table == "sgen" else float(row.vm_pu)
                 unit.base_mva, unit.in_service = _get(row, "sn_mva", 0.0) or self.base, bool(row.in_service)
-                unit.cost = costs.get((table, row.Index))
+                if table != "sgen" or _get(row, "controllable", False):
+                    unit.cost = costs.get((table, row.Index))
+                if table == "gen":
+                    unit.dispatchable = bool(_get(row, "controllable", True))
                 if unit.in_service and (table == "ext_grid" or getattr(row, "slack", False)):
                     bus.swing, bus.va_deg = True, _get(row, "va_degree", 0.0)
                 if table == "ext_grid":
@@ -150,11 +153,16 @@ class _Converter:
             self.case.loads.append(load)
             return load
 
+        controllable = []
         for table in ("load", "storage"):
             for row, place in self.rows(table):
                 load = add(row, place, complex(row.p_mw, row.q_mvar))
                 load.impedance, load.current = _load_part(row, "z", load.power), _load_part(row, "i", load.power)
                 load.power -= load.impedance + load.current
+                if load.in_service and _get(row, "controllable", False):
+                    controllable.append(load.name)
+        if controllable:
+            self.case.warnings.append(f"A dispatch does not move loads, though controllable: {listed(controllable)}.")
         for row, place in self.rows("motor"):
             p_mw = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
             add(row, place, complex(p_mw, p_mw * math.tan(math.acos(row.cos_phi))))
@@ -183,6 +191,9 @@ class _Converter:
         from pandapower.converter.pypower import to_ppc
         from pandapower.pd2ppc import _pd2ppc
 
+        for rated in (self.net.line, self.net.trafo, self.net.trafo3w):
+            if "max_loading_percent" not in rated:  # pandapower would put 100 MVA in place of each rating
+                rated["max_loading_percent"] = 100.0
         to_ppc(self.net, init="flat", mode="pf", check_connectivity=False)  # sets the options for the next line
         table_rows = _pd2ppc(self.net)[0]["branch"].real  # which, unlike to_ppc, keeps every row and column
         spans = self.net._pd2ppc_lookups["branch"]
@@ -241,7 +252,7 @@ class _Converter:
         branch = Branch(
             ends[0], ends[1], self.next_id(frozenset(ends)), z, b, ratio, shift_deg, y_from, y_to, place=place
         )
-        branch.closed, branch.rating_mva = (closed[0], closed[1]), row[at.RATE_A]
+        branch.closed, branch.rating_mva = (closed[0], closed[1]), row[at.RATE_A] if row[at.RATE_A] > 0 else 0.0
         self.case.branches.append(branch)
         return branch
 

@@ -79,6 +79,7 @@ class _Tables:
         }
         p_mw = (s.real or unit.p) * self.base
         shared = {"buses": self.index[unit.bus], "p_mw": p_mw, "in_service": unit.in_service, "sn_mva": unit.base_mva}
+        shared["controllable"] = unit.dispatchable and bool(unit.v_set_pu or unit.cost)
         if unit.in_service and unit.v_set_pu and unit.bus in self.slacks:
             kind, element = "ext_grid", self.slacks.pop(unit.bus)
             self.rows[kind][element] |= named
@@ -98,6 +99,7 @@ class _Tables:
         buses, z = (branch.from_bus, branch.to_bus), branch.z
         ends, (kv_from, kv_to) = [self.index[bus] for bus in buses], [self.kv[bus] for bus in buses]
         shunts, shared = [branch.y_from, branch.y_to], {"name": branch.name, "in_service": any(branch.closed)}
+        shared["max_loading_percent"] = 100.0 if branch.rating_mva else 0.0  # zero is no limit
         plain = branch.ratio == 1 and not branch.shift_deg and kv_from == kv_to and not branch.transformer
         element = None
         if plain and z == self.case.jumper_z and not branch.b:

@@ -34,6 +34,8 @@ class Opf:
         self._caps: dict[frozenset[str], Block] = {}
         self.warnings: list[str] = []
         network.balance()
+        for k in (k for k, unit in enumerate(network.units) if not unit.dispatchable):
+            self._hold(k)
         self._costs = self._fuel() if objective == "fuel" else self._redispatch()
         self._objective = casadi.sum1(self._costs) / case.base_mva
         if objective == "redispatch":

@@ -100,6 +100,8 @@ class Controlled:
             on, swing = self._is_live(unit.bus), self._is_swing(unit.bus)
             if swing:
                 p.low[k], p.high[k] = -np.inf, np.inf
+            elif not unit.dispatchable:
+                p.low[k] = p.high[k] = unit.p * on
             else:
                 p.low[k], p.high[k] = min(unit.p_min, unit.p) * on, max(unit.p_max, unit.p) * on
             if not unit.v_set_pu:

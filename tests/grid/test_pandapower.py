@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cosim
+from grid.formats.pandapower_in import from_pandapower
 from tests.grid.test_matpower import CASE
 from tests.support import simulate
 
@@ -85,3 +86,49 @@ def test_a_network_object_runs_on_typical_data_says_so_and_is_stored(tmp_path):
     result.save(tmp_path / "out")
     again = cosim.run(tmp_path / "out" / "scenario.yaml")
     assert again.signals.iloc[-1].to_numpy() == pytest.approx(result.signals.iloc[-1].to_numpy(), abs=1e-5)
+
+
+def test_a_result_that_is_run_again_in_its_folder_keeps_its_case(tmp_path):
+    grid = {"case": cosim.to_pandapower("wscc9"), "dynamics": "typical"}
+    cosim.run({"grid": grid, "duration": 0.1}, out=tmp_path, report=False)
+    stored = (tmp_path / "case.json").read_text()
+    assert cosim.run(tmp_path / "scenario.yaml", out=tmp_path, report=False).stable
+    assert (tmp_path / "case.json").read_text() == stored
+
+
+def two_lines():
+    """An external grid at 50 per MWh feeds 30 MW over two lines in series."""
+    import pandapower as pp
+
+    net = pp.create_empty_network(sn_mva=100)
+    pp.create_buses(net, 3, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 50)
+    pp.create_lines_from_parameters(net, [0, 1], [1, 2], 1, 0, 5, 0, [0.5, 0.3])
+    pp.create_load(net, 2, 30)
+    return pp, net
+
+
+def test_ratings_are_thermal_where_no_loading_is_given_and_survive_an_export():
+    pp, net = two_lines()
+    pp.create_transformer_from_parameters(net, 2, pp.create_bus(net, 20), 25, 110, 20, 0.1, 10, 0, 0)
+    thermal = pytest.approx([3**0.5 * 110 * 0.5, 3**0.5 * 110 * 0.3, 25])
+    for each in (net, cosim.to_pandapower(net)):
+        assert [branch.rating_mva for branch in from_pandapower(each).branches] == thermal
+    assert {branch.rating_mva for branch in from_pandapower(cosim.to_pandapower("kundur")).branches} == {0}
+
+
+@pytest.mark.parametrize(
+    ("table", "controllable", "cost"),
+    [("gen", True, 40 - 10 * 50), ("gen", False, 5 + 25 * 50), ("sgen", True, 40 - 10 * 50), ("sgen", False, 25 * 50)],
+)
+def test_only_what_is_controllable_is_dispatched_and_an_external_grid_may_buy(table, controllable, cost):
+    pp, net = two_lines()
+    unit = getattr(pp, f"create_{table}")(net, 1, 5, min_p_mw=0, max_p_mw=40, controllable=controllable)
+    pp.create_poly_cost(net, unit, table, 1)
+    assert cosim.dispatch(net).cost == pytest.approx(cost, abs=1e-3)
+
+
+def test_a_controllable_load_is_said_to_stay():
+    net = two_lines()[1]
+    net.load["controllable"] = True
+    assert "does not move loads" in cosim.dispatch(net).summary["warnings"][0]
