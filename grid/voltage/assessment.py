@@ -104,6 +104,13 @@ class Assessor:
     def judge(self, outage: Outage) -> Verdict:
         """With no solution, the reserves are those of the flow that ignores reactive limits."""
         found = Verdict(outage, outage.apply(self.case, self.names))
+        running = {unit.bus for unit in found.case.generators if unit.in_service}
+        for unit in (self.case.generators[self.names.generator(name)] for name in outage.generators):
+            if unit.bus not in running and self.case.buses[self.case.bus_index()[unit.bus]].swing:
+                raise CaseError(
+                    f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
+                    "To study its loss, make another bus the swing bus in the case."
+                )
         found.flow = flow = solution(found.case)
         if flow is None:
             flow = solution(found.case, q_limits=False)

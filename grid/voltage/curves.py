@@ -20,6 +20,7 @@ LOWEST_PU, SHORTEST_STEP_PU = 0.2, 1e-3
 PAST_THE_NOSE = 0.7  # a whole curve goes on until the load is back to this share of the most
 PATIENCE = Patience(1e-6, iterations=12, setbacks=4)  # a step that takes more is better halved
 ROUGH_PATIENCE = Patience(1e-4, iterations=12, setbacks=4)
+FIRST_LOAD_STEP, LONGEST_LOAD_STEP = 1e-4, 1e3  # per unit
 MOST_STARTS = 20  # a P-V curve starts afresh where a plant leaves its lower limit and holds the voltage being stepped
 GOLDEN = (3 - math.sqrt(5)) / 2
 
@@ -95,16 +96,20 @@ class _Tracer:
     def lead_in(self, points: list[Point], injections: Complexes) -> list[Point]:
         """`points`, and steps of load until a voltage plainly falls. Under a leading load it may not do so at first."""
         points, parts = list(points), self.solver.parts
-        self._resume(points[-1], None)
-        for amount in (points[-1].amount + 1e-4 * 2 ** np.arange(0, 24, 0.5)).tolist():
-            parts[0] += amount * injections
-            outcome = self.solver.settle(points[-1].v)
+        stride = FIRST_LOAD_STEP
+        while FIRST_LOAD_STEP <= stride < LONGEST_LOAD_STEP:
+            self._resume(points[-1], None)
+            parts[0] += (amount := points[-1].amount + stride) * injections
+            with np.errstate(all="ignore"):
+                outcome = self.solver.settle(points[-1].v)
             parts[0] -= amount * injections
             if not (outcome.converged and self._possible(outcome.v)):
-                break
+                stride /= 4
+                continue
             points.append(self._point(amount, outcome.v))
             if (np.abs(points[-2].v) - np.abs(outcome.v)).max() > SHORTEST_STEP_PU:
                 break
+            stride *= math.sqrt(2)
         return points
 
     def trace(

@@ -183,3 +183,14 @@ def test_the_master_problem_acts_beforehand_when_little_may_be_spent_afterwards(
     # One bank costs 15 $/h, and cannot be switched in part.
     changes = voltage("radial", master=True, budget=6)["master"]["changes"]
     assert [(each["control"], each["after"]) for each in changes] == [("capacitors", pytest.approx(150))]
+
+
+def test_a_pv_curve_is_found_where_a_condenser_holds_the_voltage_until_near_the_nose(tmp_path):
+    parts = {"bus": "1,'A',230,3\n2,'B',230,2", "generator": "1,'1',0,0,999,-999,1.0\n2,'1',0,0,80,-80,1.0"}
+    (case := tmp_path / "case.raw").write_text(raw_text(**parts, load="2,'1',1,1,1,50,0", branch="1,2,'1',0,0.5"))
+    assert 50 + voltage(case, pv=True)["margin_mw"] == pytest.approx(100 * math.sqrt(1 + 2 * 0.8), rel=1e-5)
+
+
+def test_the_swing_bus_cannot_lose_its_last_unit():
+    with pytest.raises(cosim.InputError, match=r"gen\.1/1 is at the swing bus"):
+        voltage("wscc9", outage="gen.1")
