@@ -11,9 +11,10 @@ class Cause(NamedTuple):
     stamp_ns: int  # of the measurement that first showed the trouble
     legs: Journey = ()
     stale: bool = False  # whether held or extrapolated data played a part
+    missed_ns: range = range(0)  # the stamps of the frames just before, if they never came
 
     def then(self, part: str, where: str, end_ns: int) -> "Cause":
-        return Cause(self.stamp_ns, (*self.legs, (part, where, end_ns)), self.stale)
+        return Cause(self.stamp_ns, (*self.legs, (part, where, end_ns)), self.stale, self.missed_ns)
 
 
 class Envelope(NamedTuple):

@@ -70,6 +70,7 @@ class Spell:
     first_ns: int
     last_ns: int
     stale: bool
+    missed_ns: range  # the stamps before the first that never came
 
 
 @dataclass(slots=True)
@@ -112,11 +113,14 @@ class Watcher:
         stamp_ns = frame.stamp_ns
         if value is None or stamp_ns <= track.judged_ns:  # a redundant feeder may bring a stamp again
             return None
-        was_true, track.true, track.judged_ns = track.true, self._above < value < self._below, stamp_ns
+        was_true, before_ns = track.true, track.judged_ns
+        track.true, track.judged_ns = self._above < value < self._below, stamp_ns
         if not track.true:
             return None
         if not was_true or stamp_ns - track.spells[-1].last_ns > self._longest_gap_ns:
-            track.spells = [*track.spells[-MEMORY:], Spell(stamp_ns, stamp_ns, False)]
+            due_ns = before_ns + self.period_ns if before_ns >= 0 else 0
+            missed_ns = range(due_ns, stamp_ns - self.period_ns // 2, self.period_ns)
+            track.spells = [*track.spells[-MEMORY:], Spell(stamp_ns, stamp_ns, False, missed_ns)]
         spell = track.spells[-1]
         spell.stale |= frame.rests_on_stale or stamp_ns - spell.last_ns > 1.5 * self.period_ns
         spell.last_ns = stamp_ns

@@ -54,10 +54,13 @@ def sections(result: Result) -> list[Section]:
 
 
 def _decisive_span(result: Result) -> tuple[float, float]:
-    """From just before the disturbance to just after the first action, where milliseconds can be seen."""
-    summary = result.summary
-    if summary["actions"]:
-        start_s, end_s = summary["actions"][0]["since"], summary["actions"][0]["time"]
+    """From just before the disturbance to just after the first action, where milliseconds can be seen.
+
+    That of a scheme whose view is drawn counts before a relay's.
+    """
+    summary, schemes = result.summary, {view["agent"] for view in result._trace.get("views", ())}
+    if first := min(summary["actions"], key=lambda action: action["controller"] not in schemes, default=None):
+        start_s, end_s = first["since"], first["time"]
     elif result._events:
         start_s = result._events[0][0]
         end_s = start_s + 1

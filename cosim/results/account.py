@@ -29,7 +29,7 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
     if summary["agents"]:
         flows = summary["network"]["flows"].values()
         sent, delivered = (sum(flow[key] for flow in flows) for key in ("sent", "delivered"))
-        idle = "" if summary["actions"] else "No scheme acted. "
+        idle = "" if summary["actions"] else "No command took effect. "
         parts.append([f"{idle}Of {sent} messages, {delivered} had arrived by the end."])
     if lag := summary.get("serve", {}).get("lag"):
         parts.append(
@@ -48,7 +48,7 @@ def verdict(summary: dict[str, Any]) -> str:
     else:
         outcome = f"Stable for {summary['duration']:g} s" + ", with every criterion met" * bool(summary["criteria"])
     if not summary["actions"]:
-        return outcome + "; no scheme acted" * bool(summary["agents"]) + "."
+        return outcome + "; no command took effect" * bool(summary["agents"]) + "."
     first = summary["actions"][0]
     late = f"{1e3 * first['latency']:.0f} ms" if first["latency"] < 10 else f"{first['latency']:.1f} s"
     which = "the action" if len(summary["actions"]) == 1 else f"the first of {len(summary['actions'])} actions"
@@ -82,7 +82,8 @@ def _criteria(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _timeline(events: Sequence[tuple[Any, ...]]) -> Iterator[str]:
-    shown = [*events[:MAX_ROWS], *(row for row in events[MAX_ROWS:] if row[2] == "unstable")]
+    rows = [row for row in events if row[2] != "block" or len(events) <= MAX_ROWS]  # a swing blocks many relays at once
+    shown = [*rows[:MAX_ROWS], *(row for row in rows[MAX_ROWS:] if row[2] == "unstable")]
     width = max((len(row[1]) for row in shown), default=0)
     for time_s, source, kind, target, detail in shown:
         what = " ".join(filter(None, (kind, target)))

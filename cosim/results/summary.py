@@ -6,9 +6,11 @@ import json
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from agents.relays.base import Relay
 from cosim import __version__
 from cosim.results.budget import explain_operation
-from cosim.results.result import FORMAT, TRACE, Result
+from cosim.results.folders import earlier_files
+from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.results.trace import trace_of
 from cosim.scenario.document import is_pandapower
 from grid.analysis.screening import margin_of
@@ -30,7 +32,8 @@ def _changes(parts: Parts) -> tuple[list[Change], list[Change]]:
 def explain_operations(parts: Parts) -> list[dict[str, Any]]:
     script = {event.name for event in parts.scenario.events}
     scripted = [change for change in _changes(parts)[0] if change.source in script]
-    return [explain_operation(each, scripted) for each in parts.host.operations if each.time_ns <= parts.end_ns]
+    done = (each for each in parts.host.operations if each.time_ns <= parts.end_ns)
+    return [explain_operation(each, scripted, parts.host.agents) for each in done]
 
 
 def conclude(parts: Parts, engine: str) -> Result:
@@ -72,9 +75,13 @@ def conclude(parts: Parts, engine: str) -> Result:
     if is_pandapower(net := scenario.grid.case):
         import pandapower
 
-        attachments["case.json"] = lambda: str(pandapower.to_json(net))
-        document.put(document.key_of("grid.case"), "case.json")
-    focus_s = next((each["time"] for each in actions), rows[0][0] if rows else 0.0)
+        attachments[CASE] = lambda: str(pandapower.to_json(net))
+    elif (file := document.folder / net).name == CASE and CASE in earlier_files(file.parent):
+        attachments[CASE] = file.read_text(encoding="utf-8").__str__  # this result may replace that one
+    if attachments:
+        document.put(document.key_of("grid.case"), CASE)
+    relays_last = sorted(actions, key=lambda each: isinstance(host.agents.get(each["controller"]), Relay))
+    focus_s = next((each["time"] for each in relays_last), rows[0][0] if rows else 0.0)
     trace = partial(json.dumps, trace_of(parts, focus_s), separators=(",", ":"))
     return Result(
         summary,

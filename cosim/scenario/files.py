@@ -16,10 +16,15 @@ def locate(name: str, folder: Path) -> Path:
     path = Path(name.replace("\\", "/"))
     if name.startswith("~/"):
         path = (_mirrors[-1][1] if _mirrors else Path.home()).joinpath(*path.parts[1:])
-    found = find_file(_mirrors[-1][0] / rootless(folder / path) if _mirrors else folder / path)
+    found = find_file(in_use(folder / path))
     for files in noted:
         files.add(found)
     return found
+
+
+def in_use(path: Path) -> Path:
+    """The path itself, or where its copy is while copies are in use."""
+    return _mirrors[-1][0] / rootless(path) if _mirrors else path
 
 
 def module_file(name: str) -> str:

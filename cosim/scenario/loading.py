@@ -15,6 +15,7 @@ from cosim.scenario import units
 from cosim.scenario.agent_section import read_agents
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.event_section import Event, read_events
+from cosim.scenario.files import in_use
 from cosim.scenario.grid_section import GridSettings, Network, read_grid, read_network
 from cosim.scenario.network_section import NetworkSettings, all_links
 from cosim.scenario.parsing import folded
@@ -114,7 +115,7 @@ def load_scenario(document: Document) -> Scenario:
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
     if grid.model_files or any(not type(agent).__module__.startswith("agents.") for agent in roster.agents.values()):
-        data[spelt["python_path"]] = list(dict.fromkeys(str(folder.resolve()) for folder in folders))
+        data[spelt["python_path"]] = list(dict.fromkeys(str(in_use(folder).resolve()) for folder in folders))
     duration_ns = nanoseconds(top.duration_s)
     warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings, *reader.warnings]
     for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):

@@ -8,7 +8,8 @@ import importlib
 import sys
 import sysconfig
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -63,21 +64,64 @@ def _note_module(name: str, folder: Path) -> None:
             _note_imports(path, folder)
 
 
+class _Folder:
+    """The modules that were read from one folder. Another's may have the same names, and any may be edited."""
+
+    def __init__(self) -> None:
+        self.named: dict[Path, ModuleType] = {}  # by scenarios
+        self.helpers: dict[str, ModuleType] = {}  # which those imported
+        self.sources: dict[Path, bytes] = {}
+
+    def is_current(self) -> bool:
+        return all(path.is_file() and path.read_bytes() == source for path, source in self.sources.items())
+
+    def withdraw(self) -> None:
+        for name in (name for name, module in self.helpers.items() if sys.modules.get(name) is module):
+            del sys.modules[name]
+
+    @contextmanager
+    def importing(self, home: Path) -> Iterator[None]:
+        sys.modules.update(self.helpers)
+        known, cached = set(sys.modules), sys.dont_write_bytecode
+        sys.dont_write_bytecode = True  # Python's cache misses an edit of the same length within a second
+        sys.path.append(str(home))  # last, so that it shadows nothing
+        importlib.invalidate_caches()
+        try:
+            yield
+        finally:
+            sys.path.remove(str(home))
+            sys.dont_write_bytecode = cached
+            for name in set(sys.modules) - known:
+                module, top = sys.modules[name], home / name.partition(".")[0]
+                path = Path(getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), ""))
+                if top not in _OURS and (path == top.with_suffix(".py") or path.is_relative_to(top)):
+                    self.helpers[name] = module
+                    self.sources |= {path: path.read_bytes()} if path.is_file() else {}
+
+
+_folders: dict[Path, _Folder] = {}
+
+
 def _execute(path: Path) -> ModuleType:
+    folder = _folders.get(path.parent)
+    if folder and path in folder.named and folder.is_current():
+        return folder.named[path]
+    for each in _folders.values():
+        each.withdraw()
+    if not (folder and folder.is_current()):
+        folder = _folders[path.parent] = _Folder()
     source = path.read_bytes()
     name = f"{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}".replace(".", "_")
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        sys.path.append(str(path.parent))  # for its own imports; last, so that it shadows nothing
-        try:
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    try:
+        with folder.importing(path.parent):
             exec(compile(source, str(path), "exec"), vars(module))
-        except (Exception, SystemExit) as error:
-            del sys.modules[name]
-            raise InputError(explain(error) or f"{path}: {error}") from error
-        finally:
-            sys.path.remove(str(path.parent))
-    return sys.modules[name]
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(explain(error) or f"{path}: {error}") from error
+    folder.named[path], folder.sources[path] = module, source
+    return module
 
 
 def explain(error: BaseException, who: str = "") -> str:

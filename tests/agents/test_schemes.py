@@ -272,3 +272,30 @@ def test_angle_instability_sheds_from_every_unit_of_a_plant():
     }
     result = simulate("wscc9-8", 2, (0.5, {"do": "fault", "bus": 7, "duration": 0.2, "open": "7-5"}), agents=agents)
     assert [(a["target"], a["detail"]) for a in result.summary["actions"]] == [(f"gen.{u}", "50%") for u in units[1:5]]
+
+
+def spent(overrides):
+    (action,) = run(overrides).summary["actions"]
+    return {leg["part"] + leg["where"]: leg["seconds"] for leg in action["budget"] if leg["seconds"] > 1e-6}
+
+
+@pytest.mark.parametrize(("offset_s", "waited_s"), [(0.03, 2 / 60 - 0.03), (-0.03, 0.03 - 1 / 60)])
+def test_the_budget_is_in_true_time_whatever_the_pmus_clock_says(offset_s, waited_s):
+    assert spent({"agents.pmu7.clock.offset": offset_s}) == approx(spent({}) | {"measurement": waited_s}, abs=1e-8)
+
+
+def test_time_lost_to_an_outage_is_not_put_down_to_measuring():
+    cut = {"at": 1.15, "do": "fail", "link": "uplink", "duration": 0.29}
+    found = spent({"events.cut": cut, "network.convergence": 0})
+    assert found == approx(spent({}) | {"missing frames": 0.25}, abs=1e-6)
+
+
+def test_a_schemes_helper_module_is_its_own_folders_and_is_read_again_when_edited(tmp_path):
+    def tripped(name, fraction):
+        (tmp_path / name).mkdir(exist_ok=True)
+        (tmp_path / name / "how_much.py").write_text(f"FRACTION = {fraction}")
+        text = "from how_much import FRACTION\n" + OWN.replace("0.75", "FRACTION")
+        return own(tmp_path / name, text).summary["generation_lost_mw"] / 163
+
+    cases = [("a", 0.7), ("b", 0.2), ("a", 0.7), ("a", 0.5)]
+    assert [tripped(*case) for case in cases] == approx([fraction for _, fraction in cases])

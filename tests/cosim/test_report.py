@@ -72,7 +72,7 @@ def test_the_verdict_comes_first(steady):
     sentence = 'Stable for 2 s; the action, trip gen.2/1, came 289 ms after "fault".'
     assert headline(cosim.report(steady).html) == headline(steady._repr_html_()) == sentence
     late = cosim.run("gen-trip", {"network.added_delay": "9 s", "duration": "2 s"})
-    assert re.fullmatch(r"Unstable: .* s; no scheme acted\.", headline(cosim.report(late).html))
+    assert re.fullmatch(r"Unstable: .* s; no command took effect\.", headline(cosim.report(late).html))
     strict = cosim.run("gen-trip", STEADY | {"criteria.frequency": {"min": "59.99 Hz"}})
     assert headline(cosim.report(strict).html).startswith("Failed on frequency, though stable")
 

@@ -65,3 +65,8 @@ def test_a_stored_sweep_replays_from_its_own_copies_of_the_case_and_the_scheme(c
     for row in study.runs.itertuples():
         result = study.replay(row.run)
         assert (result.stable, result.summary["actions"][0]["latency"]) == (row.stable, pytest.approx(row.latency))
+
+
+def test_the_scenario_of_a_replay_names_the_copies_that_it_ran_on(copy_of, tmp_path):
+    replayed = cosim.replay(copy_of("format-1/sweep"), 0, out=tmp_path / "row")
+    assert cosim.run(tmp_path / "row" / "scenario.yaml").summary["actions"] == replayed.summary["actions"]
