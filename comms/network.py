@@ -51,14 +51,15 @@ class Network:
             for name, link in links.items()
         }
         self._all_wires = [wire for pair in self.wires.values() for wire in pair]
-        self.fabric = Fabric(clock, Router(self._all_wires), nanoseconds(added_delay_s))
+        dedicated = {name for name, link in links.items() if link.dedicated}
+        self.fabric = Fabric(clock, Router(self._all_wires, dedicated), nanoseconds(added_delay_s))
         self.flows: dict[tuple[str, str], Flow] = {}
         self.notes: list[Note] = []
         self._convergence_ns = nanoseconds(convergence_s)
         self._endpoints: dict[str, tuple[Endpoint, Transport]] = {}
         self._outages: Counter[tuple[str | None, str | None]] = Counter()
         self._degradations: list[Degrade] = []
-        self._planned = Router(self._all_wires)
+        self._planned = Router(self._all_wires, dedicated)
 
     def attach(self, name: str, node: str, transport: Transport = UDP) -> None:
         """Put an endpoint on a node. What it sends goes by `transport`."""

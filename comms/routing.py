@@ -1,7 +1,7 @@
 """Routes of least typical delay, over the links that the routers believe to be up."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from comms.links import Wire
 
@@ -14,8 +14,9 @@ def _cost(wire: Wire) -> int:
 
 
 class Router:
-    def __init__(self, wires: Iterable[Wire]) -> None:
+    def __init__(self, wires: Iterable[Wire], dedicated: Container[str] = ()) -> None:
         self._wires = sorted(wires, key=lambda wire: (wire.link.casefold(), wire.start))
+        self._dedicated = {(wire.start, wire.end) for wire in self._wires if wire.link in dedicated}
         self._costs = {wire: _cost(wire) for wire in self._wires}  # a degraded link keeps its place
         self.version = 0
         self.learn(self._wires)
@@ -35,6 +36,9 @@ class Router:
         """Up to `count` different routes that share as little as they can; none if there is no way."""
         if start == end:
             return [[]]
+        if (start, end) in self._dedicated:
+            direct = (wire for wire in self._usable if (wire.start, wire.end) == (start, end))
+            return [[wire] for wire in sorted(direct, key=self._costs.__getitem__)[:count]]
         best = self._shortest(start, end)
         if best is None or count == 1:
             return [best] if best else []

@@ -74,6 +74,17 @@ class FrequencyRelay(StagedRelay):
 class VoltageRelay(StagedRelay):
     quantity, unit = "voltage", "pu"
 
+    def _configure(self) -> None:
+        super()._configure()
+        for number, stage in enumerate(self.stages):
+            if stage.below and stage.below.value <= self.block_below_pu:
+                raise SettingError(
+                    f"this stage could never act: the relay is blocked below {self.block_below_pu:g} pu. "
+                    "Lower block_below.",
+                    "stages",
+                    number,
+                )
+
 
 @dataclass(kw_only=True, eq=False)
 class RocofRelay(StagedRelay):

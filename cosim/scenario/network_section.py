@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
+from agents.relays.line import LineRelay
 from comms import topologies
 from comms.errors import NetworkError
 from comms.settings import Channel, Link
@@ -68,9 +69,9 @@ def all_links(reader: Reader, settings: NetworkSettings, roster: Roster, case: C
             pairs = ((node, places[peer.casefold()]) for peer in peers if peer.casefold() in places)
             with reader.document.blaming("agents", name, "link"):
                 made = topologies.joining(pairs, channel or FLEET_LINK)
-            links |= {
-                n: link for n, link in made.items() if "-".join(link.between[::-1]) not in links and n not in links
-            }
+            new = {n: link for n, link in made.items() if links.keys().isdisjoint((n, "-".join(link.between[::-1])))}
+            is_pilot = isinstance(roster.agents[name], LineRelay)
+            links |= {n: replace(link, dedicated=is_pilot) for n, link in new.items()}
         elif channel:
             raise reader.document.error(("agents", name, "link"), f'node "{node}" has links already. Remove this key.')
     return links

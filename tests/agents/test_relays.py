@@ -282,3 +282,15 @@ def test_fleets_share_one_breaker_time(chain):
     assert clearing_s(protected(chain(), fault(0.5), breaker=0.1, others={"z": backup})) == approx(RELAY_S + 0.1)
     with pytest.raises(cosim.InputError, match="relay trips the same breakers"):
         protected(chain(), breaker=0.1, others={"z": backup | {"breaker": 0.05}})
+
+
+def test_a_fleets_pilot_signal_is_not_rerouted_round_the_ring():
+    cut = {"at": 0, "do": "fail", "link": "bus5-bus7"}
+    (fault,) = cosim.run("pilot-protection", {"events.cut": cut, "duration": 1.5}).summary["faults"]
+    assert fault["clearing_time"] == approx(0.3 + 4 / 60, abs=1e-6)
+
+
+def test_an_undervoltage_stage_below_the_block_is_refused():
+    stage = {"below": 0.4, "then": {"do": "shed", "load": 8}}
+    with pytest.raises(cosim.InputError, match="could never act"):
+        cosim.run("load-shedding", {"agents.uv": {"type": "voltage", "node": "sub8", "bus": 8, "stages": [stage]}})
