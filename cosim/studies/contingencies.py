@@ -92,21 +92,27 @@ def _switchings(scenario: Scenario) -> dict[str, list[Event]]:
     return found
 
 
-def _require_that_it_can_move(scenario: Scenario, name: str, fault: Fault, varied: Iterable[str]) -> None:
-    document, names = scenario.document, scenario.start.names
-    moved = [document.key_of(f"events.{name}{key}") for key in ("", ".bus", ".branch")]
-    for path in (path for path in varied if document.key_of(path) in moved):
-        raise InputError(f"--faults places the fault, and so does {path}. Choose one.")
+def scripted_clearing(scenario: Scenario, name: str, fault: Fault) -> list[tuple[str, Switch]]:
+    """The events that switch the branches at a fault's place after it starts."""
+    names = scenario.start.names
     own = [*map(names.branch, fault.open)]
     own += [names.branch(fault.branch)] if fault.branch else names.branches_at(names.bus(fault.bus))
     ends = {end for branch in own for end in branch.ends}
-    for event in _switchings(scenario)[name]:
-        if isinstance(event.what, Switch) and names.branch(event.what.branch).ends[0] in ends:
-            raise document.error(
-                ("events", event.name),
-                f"--faults moves the fault, but this would still {event.what.do} {event.what.branch}. "
-                "Remove it; a fault with a duration opens its own line.",
-            )
+    switches = ((event.name, event.what) for event in _switchings(scenario)[name] if isinstance(event.what, Switch))
+    return [(event, switch) for event, switch in switches if names.branch(switch.branch).ends[0] in ends]
+
+
+def _require_that_it_can_move(scenario: Scenario, name: str, fault: Fault, varied: Iterable[str]) -> None:
+    document = scenario.document
+    moved = [document.key_of(f"events.{name}{key}") for key in ("", ".bus", ".branch")]
+    for path in (path for path in varied if document.key_of(path) in moved):
+        raise InputError(f"--faults places the fault, and so does {path}. Choose one.")
+    for event, switch in scripted_clearing(scenario, name, fault):
+        raise document.error(
+            ("events", event),
+            f"--faults moves the fault, but this would still {switch.do} {switch.branch}. "
+            "Remove it; a fault with a duration opens its own line.",
+        )
     breakers = any(isinstance(agent, Actuator) and agent.branches for agent in scenario.agents.values())
     if fault.duration_s is None and not breakers:
         raise document.error(

@@ -16,7 +16,7 @@ from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.scenario.outages import words_of
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, places, the_fault
+from cosim.studies.contingencies import Faults, places, scripted_clearing, the_fault
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row, first_scheme_action_ns
 from cosim.studies.study import Answer, Study
@@ -61,11 +61,12 @@ def coordinate(
         shares = [loaded.number(x, units.PLAIN, "--along") for x in words_of(along)]
         if not shares or not all(0 <= x <= 1 for x in shares) or int in map(type, branches):
             raise InputError("--lines takes branches, and --along shares from 0 to 100%.")
-        name, template = the_fault(loaded) or ("fault", Fault(bus=0))
+        name, template = (own := the_fault(loaded)) or ("fault", Fault(bus=0))
+        unscripted = {f"events.{event}": None for event, _ in (scripted_clearing(loaded, *own) if own else ())}
         at_s = next((event.time_ns / 1e9 for event in loaded.events if event.what is template), 0.5)
         fault = {"at": at_s, "do": "fault", "r": template.r_pu, "x": template.x_pu}
         longer = {"duration": at_s + WATCHED_S} if loaded.duration_ns / 1e9 < at_s + WATCHED_S else {}
-        common = {"criteria": None} | longer
+        common = {"criteria": None} | longer | unscripted
         faults = [
             Point({"line": b, "along": x}, {f"events.{name}": fault | {"branch": b, "along": x}} | common)
             for b in branches
@@ -104,7 +105,9 @@ def _examine(event: str, margin_s: float, document: Document) -> Row:
     own = {name: agent.bus for name, agent in agents.items() if isinstance(agent, LineRelay) and agent._end in ends}
     operations = _operations(parts, start_ns)
     cleared_s = next(each["clearing_time"] for each in parts.grid.judge.faults() if each["source"] == event)
-    problems = [] if cleared_s is not None else ["the fault is not cleared"]
+    watched = shown((scenario.duration_ns - start_ns) / 1e9, "s")
+    problems = [] if cleared_s is not None else [f"the fault is not cleared in the {watched} to the end of the run"]
+    problems += [f"{op.relay} trips before the fault" for op in _operations(parts, 0) if op.after_s < start_ns / 1e9]
     in_step = (op for op in operations if lost_s is None or op.after_s < lost_s - start_ns / 1e9)
     problems += [f"{op.relay} overtrips by {op.element}" for op in in_step if op.relay not in own]
     margins, unbacked = [], []

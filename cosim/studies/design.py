@@ -71,7 +71,7 @@ class Design:
     def jobs(self, runs: int = 1) -> Iterator[Job]:
         """Each point with the same `runs` seeds in a row, so that points share their random draws."""
         for k, point in enumerate(self):
-            yield from (self.job(k * runs + n, point, n) for n in range(runs))
+            yield from (self.job(int(k * runs + n), point, n) for n in range(runs))
 
     def job(self, run: int, point: Point, draw: int) -> Job:
         seed = int(point.labels.get("seed") or (0 if "seed" in point.labels else self.scenario.seed)) + draw

@@ -134,10 +134,16 @@ def interval(count: int, unknown: int, total: int, confidence: float) -> tuple[f
     return low, float(betaincinv(most + 1, total - most, 1 - tail)) if most < total else 1.0
 
 
+def _is_precise(count: int, unknown: int, total: int, precision: float, confidence: float) -> bool:
+    """On each side of the estimate: near zero, nearly all of an interval lies above it."""
+    low, high = interval(count, unknown, total, confidence)
+    return unknown < total and high - precision <= count / (total - unknown) <= low + precision
+
+
 def _settled(outcomes: Counter[bool | None], precision: float, confidence: float) -> bool:
     """Precise enough, or so full of errors that it never will be."""
-    low, high = interval(outcomes[True], outcomes[None], outcomes.total(), confidence)
-    return high - low <= 2 * precision or outcomes[None] > max(2 * precision * outcomes.total(), 5)
+    count, unknown, total = outcomes[True], outcomes[None], outcomes.total()
+    return _is_precise(count, unknown, total, precision, confidence) or unknown > max(precision * total, 5)
 
 
 def _difference(ours: pd.Series, first: pd.Series, confidence: float) -> Row:
@@ -183,7 +189,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
                 | (_difference(happened, outcomes[0], level) if k else {})
             )
     table = type(runs)(rows)
-    precise = bool(((table.high - table.low) <= 2 * question["precision"]).all())
+    precise = all(_is_precise(r["count"], r["errors"], r["runs"], question["precision"], level) for r in rows)
     lines = [_line(row, keys) for row in rows]
     compared = stride > 2
     headings = [

@@ -51,7 +51,7 @@ def sweep(
         if faults is not None:
             design.axes.insert(0, fault_axis(design.scenario, faults, [*keys, limit] if limit else keys))
             keys = {"fault": None} | keys
-        question: dict[str, Any] = {"keys": keys, "runs": runs}
+        question: dict[str, Any] = {"keys": keys, "runs": int(runs)}
         if limit is not None and between is not None:
             question |= margins.checked(document, design, limit, between, scan, tolerance)
         count = design.count(runs)

@@ -76,23 +76,32 @@ def table_rows(table: Any) -> list[dict[str, Any]]:
         rows = table.to_dict("records") if hasattr(table, "to_dict") else list(table)
     if not rows:
         raise InputError("--table: it has no rows. Put the keys in the first line, and a run in each line after it.")
-    return [{str(key): v for key, value in row.items() if (v := _plain(value)) not in (None, "")} for row in rows]
+    return [dict(filter(None, (_cell(str(heading), _plain(value)) for heading, value in row.items()))) for row in rows]
+
+
+def _key_and_unit(heading: str) -> list[str]:
+    """A heading may carry its column's unit, as in `duration (ms)`."""
+    return [*re.split(r"\s*[(\[]|[)\]]", heading.strip()), ""][:2]
+
+
+def _cell(heading: str, value: Any) -> tuple[str, Any] | None:
+    key, unit = _key_and_unit(heading)
+    is_number = re.fullmatch(r"[-+.\d]+([eE][-+]?\d+)?", str(value))
+    return None if value in (None, "") else (key, f"{value} {unit}" if unit and is_number else value)
 
 
 def _read_csv(path: Path) -> list[dict[str, Any]]:
-    """A heading may carry its column's unit, as in `duration (ms)`."""
     lines, delimiter = csv_rows(read_text(path, MAX_TABLE_BYTES), str(path))
-    headings = [[*re.split(r"\s*[(\[]|[)\]]", cell.strip()), ""][:2] for cell in (lines[0][1] if lines else ())]
-    keys = [key.casefold() for key, _ in headings if key]
-    if twice := [key for key in keys if keys.count(key) > 1]:
+    headings = lines[0][1] if lines else []
+    keys = [_key_and_unit(heading)[0].casefold() for heading in headings]
+    if twice := [key for key in keys if key and keys.count(key) > 1]:
         raise InputError(f'{path}:{lines[0][0]}: "{twice[0]}" heads two columns. Remove one.')
     rows = []
-    for line, cells in lines[1:]:
-        if any(cell.strip() and (k >= len(headings) or not headings[k][0]) for k, cell in enumerate(cells)):
+    for line, written in lines[1:]:
+        cells = [cell.strip() for cell in written]
+        if any(cell and (k >= len(keys) or not keys[k]) for k, cell in enumerate(cells)):
             raise InputError(f"{path}:{line}: a value has no heading. Quote a value that holds a comma.")
-        row = {}
-        for (key, unit), cell in zip(headings, map(str.strip, cells), strict=False):
-            cell = re.sub(r"^([+-]?\d+),(\d+)", r"\1.\2", cell) if delimiter != "," else cell
-            row[key] = f"{cell} {unit}" if unit and re.fullmatch(r"[-+.\d]+([eE][-+]?\d+)?", cell) else cell
-        rows.append(row)
+        if delimiter != ",":
+            cells = [re.sub(r"^([+-]?\d+),(\d+)", r"\1.\2", cell) for cell in cells]
+        rows.append(dict(zip(headings, cells, strict=False)))
     return rows

@@ -24,7 +24,7 @@ def test_a_command_sent_once_fails_as_often_as_it_is_lost_and_designs_share_thei
     )
     failed = [set(rows.seed[rows.happened]) for _, rows in study.runs.groupby(LOSS)]
     assert failed[0] < failed[1]
-    assert [(row["count"], row["runs"]) for row in calm] == [(0, 50)] * 2
+    assert [(row["count"], row["runs"]) for row in calm] == [(0, 100)] * 2
     assert cosim.load(tmp_path).table.equals(study.table) and study.summary["precise"]
 
 
@@ -142,3 +142,19 @@ def test_the_wait_is_the_one_that_the_delays_law_calls_for():
     study = cosim.pdc_wait(scenario, pdc="pdc", waits="10ms:50ms:10ms", duration=100)
     assert study["completeness"].tolist() == approx([1 / 16, 1 / 4, 9 / 16, 1, 1], abs=0.03)
     assert study["mean_latency"][4] == approx(0.04 * 2 / 3 + 0.007, abs=1e-3) and study.summary["wait"] == 0.04
+
+
+def test_an_estimate_of_zero_is_precise_only_when_its_upper_bound_is():
+    study = cosim.risk("gen-trip", None, BRIEF | {LOSS: 0}, deadline="400 ms", precision="6%")
+    assert study.summary["precise"] and study.table["count"].sum() == 0 and study.table.high.max() <= 0.06
+
+
+def test_coordination_leaves_the_clearing_to_the_relays_and_not_the_script():
+    script = {"agents.relay.scheme": "none", "events.far": {"at": 0.55, "do": "open", "branch": "5-7"}}
+    script["events.fault"] = {"at": 0.5, "do": "fault", "branch": "5-7", "along": 0.5}
+    assert coordinated(script, lines="5-7")["clearing_time"][0] == approx(0.3 + 4 / 60, abs=1e-6)
+
+
+def test_a_relay_that_trips_on_load_is_a_miscoordination():
+    hasty = {"type": "overcurrent", "node": "bus9", "bus": 9, "branch": "9-6", "pickup": 0.1, "instantaneous": 0.2}
+    assert "oc trips before the fault" in coordinated({"agents.oc": hasty})["miscoordination"][0]

@@ -192,3 +192,9 @@ def test_a_pandapower_object_can_be_swept_and_replayed_from_the_folder(tmp_path)
     scenario = {"grid": {"case": cosim.to_pandapower("wscc9"), "dynamics": "typical"}, "duration": 0.1}
     cosim.sweep(scenario, {"duration": np.array([0.1, 0.2])}, out=tmp_path, **HERE)
     assert cosim.load(tmp_path).replay(1).summary["duration"] == 0.2
+
+
+def test_a_data_frame_may_carry_units_in_its_headings_and_runs_may_come_from_numpy():
+    points = pd.DataFrame({f"{LATENCY} (ms)": [2.5]})
+    table = cosim.sweep("gen-trip", None, {"duration": 0.1}, table=points, runs=points.count().iloc[0], **HERE).table
+    assert table[LATENCY].tolist() == [0.0025]
