@@ -67,6 +67,11 @@ class Branch:
     def name(self) -> str:
         return "-".join(map(str, self.windings or (self.from_bus, self.to_bus))) + f"/{self.circuit}"
 
+    @property
+    def hidden(self) -> bool:
+        """It ends on a bus that the reader made up, so it has no name that could be written."""
+        return min(self.windings or (self.from_bus, self.to_bus)) < 0
+
 
 @dataclass(slots=True)
 class Cost:
@@ -96,6 +101,7 @@ class Generator:
     in_service: bool = True
     cost: Cost | None = None
     dispatchable: bool = True
+    recorded_p: float = 0.0  # as it was read, whatever has been done to `p` since
     up_price: float = 10.0  # per MWh of redispatch
     down_price: float = 10.0
     response_mw_per_hz: float | None = None  # of its primary regulation; None is 5% droop
@@ -248,6 +254,8 @@ class Case:
         ]
         if not self.buses:
             raise CaseError("the case has no bus in service.", self.source)
+        for unit in self.generators:
+            unit.recorded_p = unit.p
         self._check_branches()
         self._separate_twins()
         return self

@@ -63,7 +63,7 @@ class Names:
             key = frozenset(branch.windings or (branch.from_bus, branch.to_bus))
             self._circuits[key][branch.circuit] += ends[:1] if branch.windings else ends
         self._neighbours: dict[int, list[frozenset[int]]] = defaultdict(list)
-        for key in self._circuits:
+        for key in (key for key in self._circuits if min(key) >= 0):
             for bus in key:
                 self._neighbours[bus].append(key)
         self._generators, self._loads = _by_bus(case.generators), _by_bus(case.loads)
@@ -84,7 +84,9 @@ class Names:
         words = re.split(r"\s*[-–]\s*", where)
         if len(words) not in (2, 3) or not all(words):
             raise CaseError(f'"{text}" is not a branch. Write FROM-TO or FROM-TO/CIRCUIT, such as 7-5/1.')
-        buses = [self.bus(word) for word in words]
+        buses = [int(word) if re.fullmatch("[0-9]{1,12}", word) else -1 for word in words]
+        if min(buses) < 0 or frozenset(buses) not in self._circuits:  # a third winding's bus may be out of service
+            buses = [self.bus(word) for word in words]
         where = "-".join(map(str, buses))
         circuits = self._circuits.get(frozenset(buses), {})
         matches = [circuit for circuit in circuits if wanted in ("", circuit.casefold())]
@@ -124,7 +126,8 @@ class Names:
         if kind == "bus":
             return [str(each.number) for each in case.buses if not each.hidden]
         if kind == "branch":
-            return list(dict.fromkeys(b.name for b in (case.branches if bus is None else self.branches_at(bus))))
+            named = (branch for branch in case.branches if not branch.hidden)
+            return list(dict.fromkeys(b.name for b in (named if bus is None else self.branches_at(bus))))
         if kind == "hvdc":
             return [link.name for link in case.dc_links if bus in (None, link.sending.bus, link.receiving.bus)]
         elements: Sequence[Generator | Load] = case.generators if kind == "gen" else case.loads
@@ -135,7 +138,7 @@ class Names:
     def lines(self) -> list[str]:
         """The closed branches that are neither transformers nor switches."""
         plain = (b for b in self.case.branches if not b.transformer and b.z != self.case.jumper_z)
-        return [b.name for b in plain if all(b.closed) and min(b.from_bus, b.to_bus) >= 0]
+        return [b.name for b in plain if all(b.closed) and not b.hidden]
 
     def generator(self, text: object) -> int:
         """The position of a running generator in the case."""

@@ -65,15 +65,15 @@ def voltage(
     with translated(), closing(Progress("voltage", progress)) as bar:
         network = load_network(open_case_or_scenario(source).overridden(overrides)).as_asked()
         (flow := network.solved()).require_convergence()
-        names, warnings = Names(flow.case), [*flow.case.warnings, *flow.warnings]
+        names, q_limits, warnings = Names(flow.case), network.settings.q_limits, [*flow.case.warnings, *flow.warnings]
         moved, chosen = Outage(transfer=transfer_of(names, transfer)), buses_of(names, buses, "--buses")
         event = outage_of(names, outage, "--outage") | moved
         if qv is not None or pv:
-            flow = _after(event, flow)
+            flow = _after(event, flow, q_limits)
             bus = None if qv is None else buses_of(names, [qv], "--qv")[0]
-            return curve_finding(flow, bus, chosen, network.settings.q_limits, warnings)
-        areas = _areas(flow, chosen, bar, warnings)
-        assessor = Assessor(flow, (area.basin for area in areas))
+            return curve_finding(flow, bus, chosen, q_limits, warnings)
+        areas = _areas(flow, chosen, q_limits, bar, warnings)
+        assessor = Assessor(flow, (area.basin for area in areas), q_limits)
         if not assessor.basins_mvar:
             warnings.append("No generator reaches a reactive limit, so there are no basins. The lowest voltage ranks.")
         outages = [event] if outage else [each | moved for each in assessor.singles()]
@@ -98,18 +98,18 @@ def voltage(
     return Finding(summary, account(summary, bool(outage)), partial(draw, summary))
 
 
-def _after(event: Outage, flow: PowerFlow) -> PowerFlow:
+def _after(event: Outage, flow: PowerFlow, q_limits: bool) -> PowerFlow:
     """Where a curve starts."""
     if event == Outage():
         return flow
-    if (after := Assessor(flow, ()).judge(event).flow) is None:
+    if (after := Assessor(flow, (), q_limits).judge(event).flow) is None:
         raise ComputationError(
             f"losing {event} leaves no solution, so there is no curve. Leave out --qv and --pv for its diagnosis."
         )
     return after
 
 
-def _areas(flow: PowerFlow, chosen: list[int], bar: Progress, warnings: list[str]) -> list[Area]:
+def _areas(flow: PowerFlow, chosen: list[int], q_limits: bool, bar: Progress, warnings: list[str]) -> list[Area]:
     case = flow.case
     tested = [
         k for k, bus in enumerate(case.buses) if (bus.number in chosen or not chosen) and not bus.hidden and flow.v[k]
@@ -120,7 +120,7 @@ def _areas(flow: PowerFlow, chosen: list[int], bar: Progress, warnings: list[str
         tested = tested[:: math.ceil(len(tested) / SAMPLED_BUSES)]
         warnings.append(f"The basins are those of {len(tested)} load buses, evenly spread. Name others with --buses.")
     bar.total += len(tested)
-    return find_areas(flow, tested, bar.advance)
+    return find_areas(flow, tested, q_limits, bar.advance)
 
 
 def _judged(assessor: Assessor, outages: list[Outage], bar: Progress) -> list[Verdict]:

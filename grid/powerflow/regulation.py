@@ -12,6 +12,7 @@ from grid.errors import listed
 
 SLACK_PU = 1e-7  # a limit or set point must be passed by this much to count
 MAX_RELEASES = 3  # a plant that keeps returning to its limit is left there
+OVERDRIVEN_PU = 1e-3
 
 Source = Generator | Terminal
 
@@ -44,6 +45,11 @@ class Group:
     def excess(self) -> float:
         """How far its worst plant is beyond a limit."""
         return max(max(plant.q - plant.q_max, plant.q_min - plant.q) for plant in self.plants)
+
+    def overdriven(self, v_pu: float) -> list[Plant]:
+        """Those left at a limit that pushes the voltage past the set point, as no regulator would."""
+        past_pu = v_pu - self.v_set_pu
+        return [plant for plant in self.plants if plant.limit * past_pu > OVERDRIVEN_PU and plant.q_max > plant.q_min]
 
     def enforce_limits(self, v_pu: float) -> bool:
         """Put plants on or off their limits after a solution, and say whether any moved."""

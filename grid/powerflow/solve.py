@@ -14,7 +14,7 @@ from grid.powerflow.adjustments import next_ratio, next_susceptance, wanted_move
 from grid.powerflow.converters import terminal_power
 from grid.powerflow.jacobian import Jacobian, Network
 from grid.powerflow.newton import Outcome, Patience, newton
-from grid.powerflow.regulation import Group, Source, form_groups, share_out
+from grid.powerflow.regulation import Group, Plant, Source, form_groups, share_out
 
 MAX_ROUNDS = 250
 THOROUGH, SCREENING = Patience(), Patience(1e-8, setbacks=4)
@@ -43,6 +43,7 @@ class PowerFlow:
     at_q_limit: list[str]
     warnings: list[str]
     failure: str = ""
+    regulated: bool = True  # false if a plant is `overdriven`
 
     def current_into(self, position: int, side: int) -> complex:
         """The current into a branch at its from (0) or to (1) end."""
@@ -70,16 +71,17 @@ def solve_power_flow(
     """
     starts = (False, True) if case.has_voltages else (True,)
     with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
-        limited = 0
+        limited, flows = 0, []
         for flat, gradually in product(starts, (False, True)):
             if gradually and not limited:
                 continue
             solver = Solver(case, q_limits, SCREENING if screening else THOROUGH, gradually)
             outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
-            if outcome.converged:
-                break
+            flows.append(flow := solver.report(outcome))
+            if flow.converged and flow.regulated:
+                return flow
             limited = solver.limited()
-        return solver.report(outcome)
+        return next((flow for flow in flows if flow.converged), flows[-1])
 
 
 class Solver:
@@ -165,6 +167,9 @@ class Solver:
         spared = 0.8 * max(group.excess() for group in self.groups) if self.gradually else 0.0
         moved = [group.enforce_limits(vm[group.bus]) for group in self.groups if not 0 < group.excess() < spared]
         return any(moved)
+
+    def overdriven(self, v: Complexes) -> list[Plant]:
+        return [plant for group in self.groups for plant in group.overdriven(abs(v[group.bus]))]
 
     def limited(self) -> int:
         return sum(bool(plant.limit) for group in self.groups for plant in group.plants)
@@ -259,6 +264,11 @@ class Solver:
                 f"{case.buses[bus].place}: swing bus {case.buses[bus].number} has no running generator, yet supplies "
                 f"{s.real:.1f} MW and {s.imag:.1f} Mvar. Put one in service there, or make another bus the swing bus."
             )
+        if overdriven := outcome.converged and [case.buses[plant.bus].number for plant in self.overdriven(v)]:
+            self.warnings.append(
+                f"Plants at {listed(overdriven)} are left at a reactive limit with their voltage past its set point, "
+                "as no regulator would be. The case is likely to be beyond voltage collapse."
+            )
         return PowerFlow(
             case,
             outcome.converged,
@@ -269,6 +279,7 @@ class Solver:
             limited,
             self.warnings,
             "" if outcome.converged else self._explain(outcome),
+            not overdriven,
         )
 
     def _explain(self, outcome: Outcome) -> str:

@@ -44,10 +44,12 @@ def lowest_pu(flow: PowerFlow) -> float:
     return float(np.abs(flow.v[flow.v != 0]).min())
 
 
-def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] = lambda: None) -> list[Area]:
+def find_areas(
+    flow: PowerFlow, buses: Iterable[int], q_limits: bool = True, tick: Callable[[], None] = lambda: None
+) -> list[Area]:
     """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
     case, basins, margins_mvar = flow.case, dict[int, Basin](), dict[int, float]()
-    curve_at = rough_qv_curves(flow)
+    curve_at = rough_qv_curves(flow, q_limits)
     for bus in buses:
         with suppress(CaseError):  # a dead bus, or one that is held without limit
             curve = curve_at(bus)
@@ -67,7 +69,7 @@ def find_areas(flow: PowerFlow, buses: Iterable[int], tick: Callable[[], None] =
 
 def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
     flow = solve_power_flow(case, q_limits=q_limits, screening=True)
-    return flow if flow.converged and lowest_pu(flow) > LOWEST_PU else None
+    return flow if flow.converged and flow.regulated and lowest_pu(flow) > LOWEST_PU else None
 
 
 @dataclass
@@ -91,7 +93,8 @@ class Verdict:
 
 
 class Assessor:
-    def __init__(self, flow: PowerFlow, basins: Iterable[Basin]) -> None:
+    def __init__(self, flow: PowerFlow, basins: Iterable[Basin], q_limits: bool = True) -> None:
+        self._q_limits = q_limits
         buses = [
             replace(b, vm_pu=abs(v), va_deg=math.degrees(np.angle(v)))
             for b, v in zip(flow.case.buses, flow.v.tolist(), strict=True)
@@ -111,7 +114,7 @@ class Assessor:
                     f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
                     "To study its loss, make another bus the swing bus in the case."
                 )
-        found.flow = flow = solution(found.case)
+        found.flow = flow = solution(found.case, self._q_limits)
         if flow is None:
             flow = solution(found.case, q_limits=False)
             found.cause = "loss of control" if flow else "clogging"
@@ -132,8 +135,10 @@ class Assessor:
         degree = Counter(bus for branch in closed for bus in (branch.from_bus, branch.to_bus))
         hanging = {bus for bus in swings if degree[bus] == 1}
         only_ties = {b.name for b in closed if hanging & {b.from_bus, b.to_bus}}
-        branches = dict.fromkeys(b.name for b in closed if b.z != case.jumper_z and b.name not in only_ties)
-        units = [unit.name for unit in case.generators if unit.in_service and unit.bus not in swings]
+        branches = dict.fromkeys(
+            b.name for b in closed if b.z != case.jumper_z and not b.hidden and b.name not in only_ties
+        )
+        units = [name for name in self.names.all("gen") if bus_of(name) not in swings]
         return [*(Outage(branches=(name,)) for name in branches), *(Outage(generators=(name,)) for name in units)]
 
 
@@ -153,7 +158,8 @@ def reactive_remedy(case: Case) -> dict[str, float]:
     They are what each would make beyond its limit if it had none, scaled down together as far as a solution remains.
     """
     free = solution(case, q_limits=False)
-    lacking = {name: -mvar for name, mvar in (reserves_mvar(free) if free else {}).items() if mvar < 0}
+    swings, reserves = {bus.number for bus in case.buses if bus.swing}, reserves_mvar(free) if free else {}
+    lacking = {name: -mvar for name, mvar in reserves.items() if mvar < 0 and bus_of(name) not in swings}
     low, high = 0.0, 1.001
     for _ in range(8):
         share = (low + high) / 2

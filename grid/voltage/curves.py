@@ -55,11 +55,11 @@ class _Tracer:
         self._forced: set[int] = set()  # the buses of plants that give all they can, whatever their voltage
 
     def qv(self, bus: int, steps_pu: tuple[float, float], *, whole: bool) -> Curve:
-        """The plants that hold this bus let go of it."""
+        """The plants that hold this bus, or stand on it, give all that they can."""
         solver, number = self.solver, self.flow.case.buses[bus].number
         if self.flow.v[bus] == 0:
             raise CaseError(f"bus {number} is dead, so it has no Q-V curve.")
-        holders = [plant for group in solver.groups if group.bus == bus for plant in group.plants]
+        holders = [plant for group in solver.groups for plant in group.plants if bus in (group.bus, plant.bus)]
         if any(plant.q_max > 1e3 or not solver.q_limits or solver.swing[plant.bus] for plant in holders):
             raise CaseError(f"bus {number} is held without limit, so it has no Q-V curve.")
         self._forced, injections = {plant.bus for plant in holders}, -1j * (np.arange(len(self.flow.v)) == bus)
@@ -85,13 +85,7 @@ class _Tracer:
         return self._point(loading.amount, outcome.v) if outcome.converged and self._possible(outcome.v) else None
 
     def _possible(self, v: Complexes) -> bool:
-        """A plant that hunts is left at its limit, where it may push its voltage past the set point. None would."""
-        return not any(
-            plant.limit * (abs(v[group.bus]) - group.v_set_pu) > SHORTEST_STEP_PU and plant.q_max > plant.q_min
-            for group in self.solver.groups
-            for plant in group.plants
-            if plant.limit and plant.bus not in self._forced
-        )
+        return all(plant.bus in self._forced for plant in self.solver.overdriven(v))
 
     def lead_in(self, points: list[Point], injections: Complexes) -> list[Point]:
         """`points`, and steps of load until a voltage plainly falls. Under a leading load it may not do so at first."""
@@ -144,7 +138,8 @@ class _Tracer:
         nose = max(points, key=lambda point: point.amount)
         spent = (p for p, was, now in zip(self._plants, self.start.limits, nose.limits, strict=True) if was < now == 1)
         names = [source.name for plant in spent for source in plant.sources if hasattr(source, "name")]
-        return Curve(points, int((np.abs(self.start.v) - np.abs(nose.v)).argmax()), names)
+        highest = np.abs([point.v for point in points]).max(axis=0)  # under a leading load, not that at the start
+        return Curve(points, int((highest - np.abs(nose.v)).argmax()), names)
 
     def _closer(self, around: list[Point], injections: Complexes, bus: int, closest_pu: float) -> list[Point]:
         """By golden section, since a nose is often a corner, where a plant reaches its limit."""
@@ -168,9 +163,9 @@ def qv_curve(flow: PowerFlow, bus: int, q_limits: bool = True) -> Curve:
     return _Tracer(flow, q_limits).qv(bus, (0.02, 1e-4), whole=True)
 
 
-def rough_qv_curves(flow: PowerFlow) -> Callable[[int], Curve]:
+def rough_qv_curves(flow: PowerFlow, q_limits: bool) -> Callable[[int], Curve]:
     """Gives the curve at a bus's position as far as its nose, and just closely enough to tell what runs out."""
-    return partial(_Tracer(flow, True, ROUGH_PATIENCE).qv, steps_pu=(0.05, 0.005), whole=False)
+    return partial(_Tracer(flow, q_limits, ROUGH_PATIENCE).qv, steps_pu=(0.05, 0.005), whole=False)
 
 
 def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True) -> Curve:
@@ -200,6 +195,6 @@ def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True
         if curve.has_nose:
             break
         points = curve.points
-    if curve is None:
+    if curve is None and not 0 < led[-1].amount < LONGEST_LOAD_STEP:
         raise CaseError("no voltage falls as that load grows, so there is no P-V curve.")
-    return curve
+    return curve or Curve(led, int(injections.real.argmin()), [])  # all voltages are held until the angles give way

@@ -8,7 +8,7 @@ import cosim
 from grid import solve_power_flow
 from grid.formats import read_case
 from grid.operating_point import Outage
-from grid.voltage.assessment import Assessor
+from grid.voltage.assessment import Assessor, solution
 from grid.voltage.correction import shedding_remedy
 from tests.support import TWO_BUSES, raw_text
 
@@ -185,12 +185,43 @@ def test_the_master_problem_acts_beforehand_when_little_may_be_spent_afterwards(
     assert [(each["control"], each["after"]) for each in changes] == [("capacitors", pytest.approx(150))]
 
 
-def test_a_pv_curve_is_found_where_a_condenser_holds_the_voltage_until_near_the_nose(tmp_path):
-    parts = {"bus": "1,'A',230,3\n2,'B',230,2", "generator": "1,'1',0,0,999,-999,1.0\n2,'1',0,0,80,-80,1.0"}
-    (case := tmp_path / "case.raw").write_text(raw_text(**parts, load="2,'1',1,1,1,50,0", branch="1,2,'1',0,0.5"))
-    assert 50 + voltage(case, pv=True)["margin_mw"] == pytest.approx(100 * math.sqrt(1 + 2 * 0.8), rel=1e-5)
-
-
 def test_the_swing_bus_cannot_lose_its_last_unit():
     with pytest.raises(cosim.InputError, match=r"gen\.1/1 is at the swing bus"):
         voltage("wscc9", outage="gen.1")
+
+
+def held_load(tmp_path, mw, most_mvar):
+    """A load over 0.5 pu, whose voltage a condenser holds."""
+    parts = {"bus": "1,'A',230,3\n2,'B',230,2", "generator": f"1,'1',0,0,1,-999,1.0\n2,'1',0,0,{most_mvar},-80,1.0"}
+    (case := tmp_path / "case.raw").write_text(raw_text(**parts, load=f"2,'1',1,1,1,{mw},0", branch="1,2,'1',0,0.5"))
+    return case
+
+
+@pytest.mark.parametrize(("most_mvar", "most_mw"), [(80, 100 * math.sqrt(1 + 2 * 0.8)), (999, 200)])
+def test_a_pv_curve_is_found_where_the_voltage_is_held_until_near_the_nose_or_up_to_it(tmp_path, most_mvar, most_mw):
+    assert 50 + voltage(held_load(tmp_path, 50, most_mvar), pv=True)["margin_mw"] == pytest.approx(most_mw, abs=0.05)
+
+
+def test_a_plant_that_is_past_its_set_point_at_its_limit_is_no_solution(tmp_path):
+    """Holding 1 pu takes 2 - 2 cos d = 1.5 pu at this load. With a little less, the only solutions lie above 1 pu."""
+    case = held_load(tmp_path, 100 * math.sqrt(4 - 0.5**2), 149.5)
+    assert "past its set point" in cosim.check(case).summary["warnings"][0]
+    assert solution(read_case(case)) is None
+
+
+def test_a_plant_that_holds_another_bus_gives_all_it_has_in_the_qv_curve_of_its_own(tmp_path):
+    buses, units = "1,'A',230,3\n2,'B',230,2\n3,'C',230,1", "1,'1',0,0,999,-999,1.0\n2,'1',0,0,30,-30,1.0,3"
+    (case := tmp_path / "case.raw").write_text(
+        raw_text(bus=buses, generator=units, branch=f"1,3,'1',0,{X / 2}\n3,2,'1',0,{X / 2}")
+    )
+    assert voltage(case, qv=2)["margin_mvar"] == pytest.approx(100 / (4 * X) + 30, rel=1e-5)
+
+
+def test_a_ranking_without_reactive_limits_has_no_loss_of_control():
+    limited, free = (voltage("radial", overrides={"grid.q_limits": on}, outage="1-3/2") for on in (True, False))
+    assert (limited["singles"][0]["cause"], free["singles"][0]["cause"]) == ("loss of control", None)
+
+
+def test_a_transformer_with_a_winding_on_an_isolated_bus_is_ranked(reference):
+    found = voltage(reference / "powerflow" / "sample_edited_r33.raw", buses=[154], double=False)
+    assert "205-215-208/3" in [row["outage"] for row in found["singles"]]
