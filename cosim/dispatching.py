@@ -18,7 +18,7 @@ from cosim.scenario.loading import load_network, load_scenario, open_case_or_sce
 from cosim.studies.contingencies import NO_FAULT, Faults, contingencies, left_out, movable
 from cosim.wording import columns, fixed
 from grid.analysis.securing import ENOUGH, Iteration, secure
-from grid.case import Case
+from grid.case import Case, Generator
 from grid.dynamics.start import Start
 from grid.errors import listed
 from grid.names import ALL, Names
@@ -140,9 +140,14 @@ def dispatch(
     return Dispatch(summary, _account(summary), draw, overrides=set_points)
 
 
+def _running(case: Case) -> list[Generator]:
+    """Without the sources inside equivalents, which are on hidden buses."""
+    return [unit for unit in case.generators if unit.in_service and unit.bus >= 0]
+
+
 def _described(optimum: Optimum, network: Network) -> dict[str, Any]:
     case, base = optimum.case, optimum.case.base_mva
-    buses, units = {bus.number: bus for bus in case.buses}, [unit for unit in case.generators if unit.in_service]
+    buses, units = {bus.number: bus for bus in case.buses}, _running(case)
     ranges = [
         (f"bus.{bus.number}", "voltage", bus.vm_pu, bus.v_min_pu, bus.v_max_pu) for bus in case.buses if not bus.hidden
     ]
@@ -171,7 +176,7 @@ def _set_points(document: Document, case: Case) -> dict[str, Any]:
     names = Names(case)
     spelt = {names.full("gen", name): name for name in written}
     found: dict[str, Any] = {"grid.dispatch": "recorded"}
-    for unit in (unit for unit in case.generators if unit.in_service):
+    for unit in _running(case):
         key = f"grid.generators.{spelt.get(unit.name, unit.name)}"
         found[f"{key}.p"] = round(unit.p * case.base_mva, 6)
         found |= {f"{key}.voltage": round(unit.v_set_pu, 8)} if unit.v_set_pu else {f"{key}.q": unit.q * case.base_mva}

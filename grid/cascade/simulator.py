@@ -103,16 +103,16 @@ class Cascade:
         """The flow has no losses, so an island's generators all give up their share of a surplus.
 
         A shortfall is left to regulation if that can cover it, and else falls to the swing bus, as does all that an
-        external grid supplies.
+        external grid supplies, or a swing bus with no output of its own.
         """
         island = self.network.islands(self.network.closed)[self.bus]
         made = self._is_unit * np.maximum(self.set_mw, 0)
         at_swing = self._is_unit & [self.case.buses[k].swing for k in self.bus]
         external = np.array([bool(unit and unit.external) for unit in units], bool) & at_swing
-        surplus, total, room, swings, outside = (
-            np.bincount(island, v)[island] for v in (self.set_mw, made, up_mw, at_swing, external)
+        surplus, total, room, swings, outside, scheduled = (
+            np.bincount(island, v)[island] for v in (self.set_mw, made, up_mw, at_swing, external, made * at_swing)
         )
-        to_swing = (swings > 0) & ((outside > 0) | (surplus + room < 0))
+        to_swing = (swings > 0) & ((outside > 0) | (surplus + room * (scheduled > 0) < 0))
         self.set_mw -= to_swing * at_swing * surplus / np.maximum(swings, 1)
         self.set_mw -= ~to_swing * made * np.clip(surplus / np.where(total > 0, total, math.inf), 0.0, 1.0)
         if (short_mw := -(surplus * ~to_swing).min(initial=0.0)) > 0.01:

@@ -40,6 +40,7 @@ class _LinkEnd(NamedTuple):
 
 
 _NO_LINK = _LinkEnd(-1, 0.0, False)
+MOST_ABSORBED_PU = 0.4  # of reactive power, by a typical machine: beyond V²/Xq it would stand with its rotor reversed
 
 
 @dataclass
@@ -164,8 +165,10 @@ class Starter:
 
 def _typical_rating(generator: Generator, s: complex, system_mva: float) -> float:
     """In pu. A stated base is believed unless it is the placeholder, the system's, or too small for the output."""
-    output_mva, most_mw = abs(s) * system_mva, generator.p_max * system_mva
-    if generator.base_mva != system_mva and generator.base_mva >= output_mva:
+    output_mva = max(abs(s), generator.recorded_p) * system_mva  # so that a machine does not shrink as it backs off
+    least_mva = -s.imag * system_mva / MOST_ABSORBED_PU
+    if generator.base_mva != system_mva and generator.base_mva >= max(output_mva, least_mva):
         return generator.base_mva / system_mva
-    believable = most_mw < min(9999.0, max(5 * output_mva, 500.0))
-    return max(output_mva, most_mw if believable else 0.0, 0.01 * system_mva) / 0.85 / system_mva
+    capacity = (generator.p_max if generator.p_max > 0 else generator.q_max) * system_mva
+    believable = capacity < min(9999.0, max(5 * output_mva, 500.0))
+    return max(max(output_mva, capacity if believable else 0.0, 0.01 * system_mva) / 0.85, least_mva) / system_mva

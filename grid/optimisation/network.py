@@ -45,7 +45,8 @@ class AcNetwork:
         anchored = ~live | np.isin(np.arange(len(live)), list({island[k]: k for k in leaders}.values()))
         angles = np.radians([bus.va_deg * (case.has_voltages or bus.swing) for bus in case.buses])
         self.angle = programme.variable(angles, np.where(anchored, angles, -np.inf), np.where(anchored, angles, np.inf))
-        bands = [(0.5, 1.5) if bus.hidden else (bus.v_min_pu, bus.v_max_pu) for bus in case.buses]
+        held = {unit.bus: (unit.v_set_pu,) * 2 for unit in units if unit.v_set_pu}  # as inside an equivalent
+        bands = [held.get(b.number, (0.5, 1.5)) if b.hidden else (b.v_min_pu, b.v_max_pu) for b in case.buses]
         start = [min(max(bus.vm_pu, 0.8), 1.2) for bus in case.buses]
         lowest, highest = np.where(live, np.transpose(bands), 1.0)
         self.v = programme.variable(start, lowest, highest, [f"bus.{b.number}" for b in case.buses], "pu")

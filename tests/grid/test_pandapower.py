@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cosim
+from grid.cascade.simulator import Cascade
 from grid.formats.pandapower_in import from_pandapower
 from tests.grid.test_matpower import CASE
 from tests.support import simulate
@@ -132,3 +133,41 @@ def test_a_controllable_load_is_said_to_stay():
     net = two_lines()[1]
     net.load["controllable"] = True
     assert "does not move loads" in cosim.dispatch(net).summary["warnings"][0]
+
+
+def test_an_equivalent_keeps_its_inner_voltage_in_a_dispatch_and_has_nothing_to_lose(tmp_path):
+    pp, net = two_lines()
+    pp.create_xward(net, 1, 5, 0, 0, 0, 0, 20, 1.02)
+    found = cosim.dispatch(net)
+    again = cosim.run({"grid": {"case": net, "dynamics": "typical"}, "duration": 0.01}, found.overrides)
+    assert again.signals["bus.2.v"][0] == pytest.approx(found.summary["buses"]["2"]["vm"], abs=1e-6)
+    assert [row["outage"] for row in cosim.voltage(net, progress=False).summary["singles"]] == ["1-2/1"]
+
+
+def test_a_cascade_starts_with_the_flows_of_pandapowers_dc_solution():
+    import pandapower.networks
+
+    pandapower.rundcpp(net := pandapower.networks.case9())
+    (start,) = Cascade(from_pandapower(net)).run(())
+    assert start.flows_mw == pytest.approx(net.res_line.p_from_mw.to_numpy())
+
+
+def test_a_typical_condenser_that_absorbs_starts_in_line_with_its_bus():
+    pp, net = two_lines()
+    pp.create_gen(net, 2, 0, vm_pu=0.99, max_p_mw=0)
+    start = cosim.run({"grid": {"case": net, "dynamics": "typical"}, "duration": 0.01}).signals.iloc[0]
+    assert start["gen.2/1.q"] < -5 and start["gen.2/1.angle"] == pytest.approx(start["bus.2.angle"], abs=1)
+
+
+def test_a_typical_machine_keeps_its_size_when_it_is_backed_off():
+    def acceleration(mw):
+        """Per MW, under a bolted fault at its terminals."""
+        fault = {"at": 0, "do": "fault", "bus": 2}
+        grid = {"case": net, "dynamics": "typical", "generators": {2: {"p": mw}}}
+        return (
+            cosim.run({"grid": grid, "duration": 0.02, "events": {"f": fault}}).signals["gen.2/1.speed"].max() - 1
+        ) / mw
+
+    pp, net = two_lines()
+    pp.create_gen(net, 2, 200)
+    assert acceleration(50) == pytest.approx(acceleration(100), rel=0.02)
