@@ -17,6 +17,7 @@ from grid import read_case, solve_power_flow
 from grid.dynamics.library import built_in
 
 SWITCHING_WINDOW_S = 0.012
+REPEATS = 250  # about as long as the peer's three take: a shared machine is slow for seconds at a time
 EVENTS_IN_ANDES: dict[str, dict[str, object]] = {
     "andes-npcc": {"bus": 33, "x": 0.005, "open": [32, 33]},
     "andes-wecc": {"trip": 14},
@@ -56,7 +57,7 @@ def beside_andes(python: str | None) -> str:
     lines = [] if python else ["Give --andes PYTHON to run the peer."]
     for name, event in EVENTS_IN_ANDES.items():
         folder = REFERENCE / "dynamics" / name
-        result = best_run(folder / "scenario.yaml", repeats=20)
+        result = best_run(folder / "scenario.yaml", repeats=REPEATS)
         share = share_of_tolerance(result, folder)
         lines.append(f"{name}, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance.")
         if python:
