@@ -98,7 +98,7 @@ class Agent(Participant):
         allowed = 0 if self.retries is None and self.transport.protocol != "udp" else self.retries
         self._counts["commands_repeated"] += attempt > 0
         carried = cause.then("retries", self.name, self._host.clock.now_ns) if attempt else cause
-        topic = f"{command.action.do} {command.action.target} {command.action.detail}"
+        topic = f"{command.action.do} {command.action.target} {command.action.detail} {command.action.id}"
         self._host.post(Message(self.name, actuator, Envelope(command, carried), size_bytes(command), topic))
         if allowed is None or attempt < allowed:
             self.after(self.retry_after_s, self._transmit, actuator, command, cause, attempt + 1)

@@ -118,7 +118,8 @@ class Watcher:
         if not track.true:
             return None
         if not was_true or stamp_ns - track.spells[-1].last_ns > self._longest_gap_ns:
-            due_ns = before_ns + self.period_ns if before_ns >= 0 else 0
+            # A signal may have crossed its level at any time in a gap, so only a breaker's news is known to be late.
+            due_ns = stamp_ns if self.condition.signal else before_ns + self.period_ns if before_ns >= 0 else 0
             missed_ns = range(due_ns, stamp_ns - self.period_ns // 2, self.period_ns)
             track.spells = [*track.spells[-MEMORY:], Spell(stamp_ns, stamp_ns, False, missed_ns)]
         spell = track.spells[-1]

@@ -56,7 +56,7 @@ class Pdc(Participant):
         self._ready: dict[int, _Set] = {}
         self._gone: dict[int, set[str]] = {}  # for each set that has left, the feeders that it left without
         self._counts.update(dict.fromkeys(("sets", "complete", "missing", "late", "duplicates"), 0))
-        self._held_ns = 0
+        self._held_ns, self._sent_ns = 0, -1  # the second is the stamp of the last set to leave
 
     def on_start(self) -> None:
         if self.mode == "absolute":  # with a clock of its own, it reports even when nothing has come
@@ -89,7 +89,8 @@ class Pdc(Participant):
         host.handling = None
         if (pending := self._open.get(stamp_ns)) is None:
             awaited = self._gone.get(stamp_ns)
-            if awaited is not None or (self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns):
+            overdue = self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns
+            if awaited is not None or overdue or stamp_ns < self._sent_ns:
                 self._counts["late" if awaited is None or frame.sender in awaited else "duplicates"] += 1
                 if awaited:
                     awaited.discard(frame.sender)
@@ -121,7 +122,7 @@ class Pdc(Participant):
         self._counts["sets"] += 1
         self._counts["complete"] += not missing
         self._counts["missing"] += missing
-        self._held_ns += now_ns - stamp_ns
+        self._held_ns, self._sent_ns = self._held_ns + now_ns - stamp_ns, stamp_ns
         legs: Journey = (("PDC wait", self.name, now_ns),)
         if self.processing_s:
             legs += (("PDC processing", self.name, now_ns + nanoseconds(self.processing_s)),)
@@ -137,10 +138,16 @@ class Pdc(Participant):
         if self._host.on_report:
             self._host.on_report(frame)
 
+    def completeness(self, until_ns: int) -> float | None:
+        """The share of the stamps up to then that made a complete set. One whose frames are all lost may make none."""
+        rates, counts = self._rates, self._counts
+        stamps_ns = {Timing(rate).sample_ns(k) for rate in rates for k in range(int(until_ns * rate / 1e9) + 2)}
+        due = max(counts["sets"], sum(stamp_ns <= until_ns for stamp_ns in stamps_ns))
+        return counts["complete"] / due if counts["sets"] else None
+
     def _statistics(self) -> dict[str, Any]:
-        sets = self._counts["sets"]
-        averages = {"completeness": self._counts["complete"], "mean_latency": self._held_ns / 1e9}
-        return super()._statistics() | {name: total / sets if sets else None for name, total in averages.items()}
+        mean_s = self._held_ns / 1e9 / sets if (sets := self._counts["sets"]) else None
+        return super()._statistics() | {"completeness": self.completeness(self._sent_ns), "mean_latency": mean_s}
 
 
 _NONE_LATE: set[str] = set()  # shared, since nothing is ever added to it

@@ -16,7 +16,7 @@ def _cost(wire: Wire) -> int:
 class Router:
     def __init__(self, wires: Iterable[Wire], dedicated: Container[str] = ()) -> None:
         self._wires = sorted(wires, key=lambda wire: (wire.link.casefold(), wire.start))
-        self._dedicated = {(wire.start, wire.end) for wire in self._wires if wire.link in dedicated}
+        self._dedicated = {wire for wire in self._wires if wire.link in dedicated}
         self._costs = {wire: _cost(wire) for wire in self._wires}  # a degraded link keeps its place
         self.version = 0
         self.learn(self._wires)
@@ -24,7 +24,12 @@ class Router:
     def learn(self, usable: Iterable[Wire]) -> None:
         """Take in which wires are up. Flows pick new routes when they next send."""
         known = set(usable)
-        self._usable = [wire for wire in self._wires if wire in known]
+        self._usable = [wire for wire in self._wires if wire in known and wire not in self._dedicated]
+        self._only: dict[tuple[str, str], list[Wire]] = {(wire.start, wire.end): [] for wire in self._dedicated}
+        for wire in sorted(
+            (w for w in self._wires if w in known and w in self._dedicated), key=self._costs.__getitem__
+        ):
+            self._only[wire.start, wire.end].append(wire)
         self._direct: dict[tuple[str, str], Wire] = {}
         for wire in sorted(self._usable, key=self._costs.__getitem__):
             self._direct.setdefault((wire.start, wire.end), wire)
@@ -36,9 +41,8 @@ class Router:
         """Up to `count` different routes that share as little as they can; none if there is no way."""
         if start == end:
             return [[]]
-        if (start, end) in self._dedicated:
-            direct = (wire for wire in self._usable if (wire.start, wire.end) == (start, end))
-            return [[wire] for wire in sorted(direct, key=self._costs.__getitem__)[:count]]
+        if (start, end) in self._only:
+            return [[wire] for wire in self._only[start, end][:count]]
         best = self._shortest(start, end)
         if best is None or count == 1:
             return [best] if best else []

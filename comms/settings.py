@@ -79,7 +79,7 @@ class Link(Channel):
 
     between: tuple[str, str]
     reverse: Channel | None = None
-    dedicated: bool = False  # traffic between its two nodes takes no other way
+    dedicated: bool = False  # traffic between its two nodes takes no other way, and no other traffic takes it
 
     def __post_init__(self) -> None:
         if self.between[0].casefold() == self.between[1].casefold():

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, linear_regression
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from agents.agent import Agent, Positive
 from agents.conditions import Condition, Level, Watcher
-from agents.errors import SettingError
+from agents.errors import SettingError, setting
 from agents.frames import Frame
 from grid.actions import Action, BranchName, LinkName, Order
 from grid.names import Names
@@ -21,6 +21,7 @@ HEALTHY_PU = 0.7  # in a fault a flow may vanish with its line still in
 FIXED_SHARE, ALLOWANCE = 1.15, 1.1
 LEAST_STEP_PERCENT = 1.0  # of a rating; smaller steps would creep up on it for ever
 AVERAGE_S, HISTORY_S = 0.5, 2.0
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,12 @@ def fit_sensitivity(
     """m and C of reduction = m * margin + C, with the margin in percent of the rating (equations 3.1 and 3.2)."""
     slope, intercept = linear_regression([100 * (1 - flow / rating_mva) for flow in flows_mva], reductions_mw)
     return slope, intercept
+
+
+def _respelt(table: Mapping[str, T], branches: Iterable[str], names: Names) -> dict[str, T]:
+    """The entries for these branches, from whichever end the table names them."""
+    by_ends = {frozenset(names.branch(name).ends): entry for name, entry in table.items()}
+    return {name: by_ends[ends] for name in branches if (ends := frozenset(names.branch(name).ends)) in by_ends}
 
 
 @dataclass(kw_only=True, eq=False)
@@ -52,16 +59,20 @@ class Runback(Agent):
 
     def rating_of(self, names: Names, branch: str) -> Rating:
         line = names.case.branches[names.branch(branch).ends[0].branch]
-        if branch not in self.ratings and line.rating_mva <= 0:
+        given = _respelt(self.ratings, [branch], names)
+        if not given and line.rating_mva <= 0:
             cause = f"the case does not rate {branch}. Give its normal and emergency under ratings."
             raise SettingError(cause, "monitored")
-        return self.ratings.get(branch) or Rating(line.rating_mva, max(line.emergency_mva, line.rating_mva))
+        return given.get(branch) or Rating(line.rating_mva, max(line.emergency_mva, line.rating_mva))
 
     def _connect(self) -> None:
         host = self._host
         if not self.outages or not self.poles_mw or (self.method == "sensitivity" and not self.monitored):
             raise SettingError("runback needs outages, poles and, unless its method is fixed, monitored branches.")
-        lacking = [name for name in self.outages if name not in self.calibration]
+        with setting("calibration"):
+            by_outage = _respelt(self.calibration, self.outages, host.names)
+            self._reliefs = {name: _respelt(row, self.monitored, host.names) for name, row in by_outage.items()}
+        lacking = [name for name in self.outages if name not in self._reliefs]
         if lacking and self.method == "sensitivity":
             raise SettingError(
                 f"there are no sensitivities for losing {lacking[0]}. Make them with cosim calibrate.", "calibration"
@@ -99,8 +110,8 @@ class Runback(Agent):
             if spell := self._watchers[name].judge(frame):
                 self._recognise(name, spell.first_ns / 1e9, now_s)
         if self._lost and self.method == "sensitivity":
-            relieved = self.calibration[self._lost]
-            self._relieve(frame, [name for name in fresh if relieved.get(name, 0.0) > 0 and name in self._ratings])
+            relieved = self._reliefs[self._lost]
+            self._relieve(frame, [name for name in fresh if relieved.get(name, 0.0) > 0])
 
     def _recognise(self, name: str, since_s: float, now_s: float) -> None:
         earlier = [flow.real for stamp_s, flow in self._history[name] if stamp_s < since_s - 0.25]
@@ -135,7 +146,7 @@ class Runback(Agent):
         mode = 1 if pause_s else 2
         self.log("detect", f"branch.{worst}", f"mode {mode}: {over[worst]:.0f} MVA, aiming at {target:.0f}")
         excess_percent = max(100 * (over[worst] - target) / normal, LEAST_STEP_PERCENT)
-        self._reduce(ALLOWANCE * self.calibration[self._lost][worst] * excess_percent)
+        self._reduce(ALLOWANCE * self._reliefs[self._lost][worst] * excess_percent)
 
     def _reduce(self, total_mw: float) -> None:
         per_rated = total_mw / sum(self.poles_mw.values())

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import count
@@ -39,9 +40,10 @@ def read_graphml(reader: Reader, path: Path, template: Channel) -> dict[str, Lin
     known = settings_of(Channel)
     links: dict[str, Link] = {}
     unread: set[str] = set()
+    one_way: dict[tuple[Any, Any], list[str]] = defaultdict(list)  # links that await the edge that leads back
     for a, b, data in graph.edges(data=True):
-        if a == b or (graph.is_directed() and f"{labels[b]}-{labels[a]}" in links):
-            continue  # links are duplex already
+        if a == b:
+            continue
         name = _unused(str(data.get("name") or f"{labels[a]}-{labels[b]}"), links)
         keys = {}
         for attribute, value in (graph.graph.get("edge_default", {}) | data).items():
@@ -58,7 +60,12 @@ def read_graphml(reader: Reader, path: Path, template: Channel) -> dict[str, Lin
         channel = edge.build(Channel, keys, (name,))
         if channel.latency_s is None and channel.distance_km is None:
             channel = replace(channel, distance_km=_distance_km(nodes[a], nodes[b]))
-        links[name] = Link(between=(labels[a], labels[b]), **vars(channel.over(template)))
+        if unanswered := one_way[b, a]:
+            links[unanswered[0]] = replace(links[unanswered[0]], reverse=channel)
+            del unanswered[0]
+        else:
+            links[name] = Link(between=(labels[a], labels[b]), **vars(channel.over(template)))
+            one_way[a, b] += [name] * graph.is_directed()
     if unread:
         reader.warnings.append(
             f"{source}: these attributes are not keys of a link, and are not used: {listed(sorted(unread))}."

@@ -195,7 +195,7 @@ cosim.Topology:
 comms.Link:
   between: The two nodes
   reverse: What differs on the way from the second node to the first
-  dedicated: Whether traffic between its two nodes takes no other way, even when it is down
+  dedicated: Whether it carries only the traffic between its two nodes, which takes no other way
 comms.Channel:
   preset: Settings to start from. Any key beside it wins
   latency: A time, a distribution or a trace

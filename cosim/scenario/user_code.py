@@ -81,15 +81,16 @@ class _Folder:
 
     @contextmanager
     def importing(self, home: Path) -> Iterator[None]:
-        sys.modules.update(self.helpers)
-        known, cached = set(sys.modules), sys.dont_write_bytecode
+        known, cached, search = set(sys.modules), sys.dont_write_bytecode, list(sys.path)
         sys.dont_write_bytecode = True  # Python's cache misses an edit of the same length within a second
-        sys.path.append(str(home))  # last, so that it shadows nothing
+        working = [entry for entry in search if Path(entry).absolute() == Path.cwd()]
+        others = [entry for entry in search if entry not in working]
+        sys.path[:] = [*others, str(home), *working]  # so that it shadows no library
         importlib.invalidate_caches()
         try:
             yield
         finally:
-            sys.path.remove(str(home))
+            sys.path[:] = [*search, *(entry for entry in sys.path if entry not in (*search, str(home)))]
             sys.dont_write_bytecode = cached
             for name in set(sys.modules) - known:
                 module, top = sys.modules[name], home / name.partition(".")[0]
@@ -103,13 +104,13 @@ _folders: dict[Path, _Folder] = {}
 
 
 def _execute(path: Path) -> ModuleType:
-    folder = _folders.get(path.parent)
-    if folder and path in folder.named and folder.is_current():
-        return folder.named[path]
     for each in _folders.values():
         each.withdraw()
-    if not (folder and folder.is_current()):
+    if not ((folder := _folders.get(path.parent)) and folder.is_current()):
         folder = _folders[path.parent] = _Folder()
+    sys.modules.update(folder.helpers)
+    if path in folder.named:
+        return folder.named[path]
     source = path.read_bytes()
     name = f"{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}".replace(".", "_")
     module = sys.modules[name] = ModuleType(name)

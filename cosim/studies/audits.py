@@ -78,8 +78,10 @@ def audit(
 def _too_late(document: Document, at_s: float) -> list[str]:
     """A failure after the scheme has done its work would pass every component."""
     row = outcome(document, schemes_only=True)
-    if not row["actions"] or at_s < row["first_action_at"]:
+    if not row["actions"] or at_s <= row["first_action_at"] - row["latency"] + 1e-9:
         return []
+    if at_s < row["first_action_at"]:
+        return ["--at is after the disturbance has begun, so a component that has done its part by then is not listed."]
     first = shown(row["first_action_at"], "s")
     if at_s >= row["last_action_at"]:
         raise InputError(f"--at is after the scheme has acted, so no failure could matter. Give a time before {first}.")

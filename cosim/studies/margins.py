@@ -82,9 +82,10 @@ def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
     ends, axis = pictures.scaled(type(runs.limit)(question["ends"]), name, question["unit"])
     factor = ends.abs().max() / max(map(abs, question["ends"]))
     if len(keys) == 2 and "seed" not in keys and runs.limit.notna().any():
-        # With no change, the limit lies at or beyond one end.
-        found = runs.limit.fillna(runs.passed_at_start.map({True: question["ends"][1], False: question["ends"][0]}))
-        return pictures.map_of(runs, keys, factor * found, "limit", f"The limit of {axis['title_text']}")
+        figure = pictures.map_of(runs, keys, factor * runs.limit, "limit", f"The limit of {axis['title_text']}")
+        x, y = (pictures.scaled(runs[key], key, unit)[0][runs.limit.isna()] for key, unit in keys.items())
+        words = runs.passed_at_start[x.index].map({True: "always passes", False: "never passes"})
+        return figure.add_scatter(x=x, y=y, text=words, mode="text", showlegend=False, hoverinfo="text")
     if len(keys) == 1:
         ((key, unit),) = keys.items()
         runs = runs if unit is None else runs.sort_values(key)

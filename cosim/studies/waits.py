@@ -10,7 +10,6 @@ import numpy as np
 
 from agents.frames import Frame
 from agents.pdc import Pdc
-from agents.taps import Timing
 from comms import Delivery
 from cosim import pictures
 from cosim.engines.on_simpy import run_on_simpy
@@ -91,23 +90,17 @@ def _measure(name: str, document: Document) -> Row:
     run_on_simpy(parts)
     counts, ages_s = parts.host.statistics()[name], np.array(ages_ns) / 1e9 if ages_ns else np.array([np.nan])
     latencies = {"mean_latency": ages_s.mean(), "p99_latency": np.quantile(ages_s, 0.99), "max_latency": ages_s.max()}
-    due = max(counts["sets"], _stamps_due(parts, pdc, left_ns))
     return {
-        "completeness": counts["complete"] / due if due else None,
+        "completeness": pdc.completeness(_last_due_ns(parts, pdc, left_ns)),
         **{key: counts[key] for key in ("sets", "missing", "late")},
         **{key: float(value) for key, value in latencies.items()},
     }
 
 
-def _stamps_due(parts: Parts, pdc: Pdc, left_ns: Mapping[int, int]) -> int:
-    """With a relative wait, a stamp whose frames are all lost makes no set. Those still on their way are not due."""
-    if not left_ns:
-        return 0
-    slowest_ns = max(time_ns - stamp_ns for stamp_ns, time_ns in left_ns.items())
-    last_ns = max(*left_ns, parts.end_ns - slowest_ns - round(pdc.wait_s * 1e9) - 1)
-    rates_hz = {parts.host.catalogue.channels[pmu].rate_hz for pmu in pdc.pmus}
-    stamps_ns = {Timing(rate).sample_ns(k) for rate in rates_hz for k in range(int(last_ns * rate / 1e9) + 2)}
-    return sum(stamp_ns <= last_ns for stamp_ns in stamps_ns)
+def _last_due_ns(parts: Parts, pdc: Pdc, left_ns: Mapping[int, int]) -> int:
+    """Stamps whose frames may still be on their way are not due."""
+    slowest_ns = max((time_ns - stamp_ns for stamp_ns, time_ns in left_ns.items()), default=0)
+    return max([*left_ns, parts.end_ns - slowest_ns - round(pdc.wait_s * 1e9) - 1])
 
 
 def _choice(runs: pd.DataFrame, question: dict[str, Any]) -> tuple[Row | None, bool]:

@@ -109,3 +109,10 @@ def test_sets_leave_in_the_order_of_their_stamps():
     result, counts = concentrate([{"latency": 0.01}, {"loss": 0.3}], seen=BOTH, wait=0.1)
     stamps = [stamp for _, stamp, *_ in frames_seen(result)]
     assert stamps == approx([k / 60 for k in range(len(stamps))], abs=1e-6) and counts["missing"] > 5
+
+
+def test_a_stamp_that_comes_after_a_newer_one_has_left_is_late_and_lost_stamps_are_incomplete():
+    uplink = {"between": ["sub7", "centre"], "latency": 0.05, "jitter": 0.03, "loss": 0.3}
+    agents = cosim.run("gen-trip", {"network.links.uplink": uplink, "events": None}).summary["agents"]
+    assert agents["pdc"]["late"] > 20 and not agents["ras"].get("frames_out_of_order")
+    assert agents["pdc"]["completeness"] == approx(agents["pdc"]["sets"] / 238, abs=0.01)

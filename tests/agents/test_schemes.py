@@ -299,3 +299,25 @@ def test_a_schemes_helper_module_is_its_own_folders_and_is_read_again_when_edite
 
     cases = [("a", 0.7), ("b", 0.2), ("a", 0.7), ("a", 0.5)]
     assert [tripped(*case) for case in cases] == approx([fraction for _, fraction in cases])
+
+
+def test_a_dedicated_link_carries_no_other_traffic_and_has_no_stand_in():
+    short_cut = {"between": ["sub7", "plant2"], "latency": 0.001, "dedicated": True}
+    assert spent({"network.links.pilot": short_cut}) == spent({})
+    cut = {"events.cut": {"at": 0.5, "do": "fail", "link": "downlink"}, "network.links.downlink.dedicated": True}
+    assert not run(cut | {"network.links.spare": {"between": ["centre", "plant2"]}}).summary["actions"]
+
+
+def test_two_equal_commands_both_survive_a_fade_over_goose():
+    fade = {"at": 1.22, "do": "degrade", "link": "downlink", "loss": 1, "duration": 0.01}
+    twice = {"agents.ras.then": [{"do": "trip", "generator": 2, "fraction": 0.3}] * 2}
+    assert len(times_of(run(twice | {"agents.ras.transport": "goose", "events.fade": fade}), "trip")) == 2
+
+
+def test_runback_takes_its_tables_from_either_end():
+    turned = {"agents.runback.ratings": {"7-5/2": {"normal": 3000, "emergency": 3300}}, "duration": 3}
+    as_monitored = turned | {"agents.runback.ratings": {"5-7/2": {"normal": 3000, "emergency": 3300}}}
+    turned, as_monitored, unrated = (
+        cosim.run("hvdc-runback", o).events for o in (turned, as_monitored, {"duration": 3})
+    )
+    assert turned.equals(as_monitored) and not turned.equals(unrated)
