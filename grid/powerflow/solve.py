@@ -17,6 +17,7 @@ from grid.powerflow.newton import Outcome, Patience, newton
 from grid.powerflow.regulation import Group, Plant, Source, form_groups, share_out
 
 MAX_ROUNDS = 250
+LOWEST_PU = 0.5  # a solution with a voltage below this is on the wrong side of the nose
 THOROUGH, SCREENING = Patience(), Patience(1e-8, setbacks=4)
 
 
@@ -43,7 +44,7 @@ class PowerFlow:
     at_q_limit: list[str]
     warnings: list[str]
     failure: str = ""
-    regulated: bool = True  # false if a plant is `overdriven`
+    operable: bool = True  # false if it has collapsed, or a plant is `overdriven`
 
     def current_into(self, position: int, side: int) -> complex:
         """The current into a branch at its from (0) or to (1) end."""
@@ -78,7 +79,7 @@ def solve_power_flow(
             solver = Solver(case, q_limits, SCREENING if screening else THOROUGH, gradually)
             outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
             flows.append(flow := solver.report(outcome))
-            if flow.converged and flow.regulated:
+            if flow.converged and flow.operable:
                 return flow
             limited = solver.limited()
         return next((flow for flow in flows if flow.converged), flows[-1])
@@ -269,6 +270,11 @@ class Solver:
                 f"Plants at {listed(overdriven)} are left at a reactive limit with their voltage past its set point, "
                 "as no regulator would be. The case is likely to be beyond voltage collapse."
             )
+        if collapsed := outcome.converged and (lowest := np.abs(v[self.live]).min()) <= LOWEST_PU:
+            self.warnings.append(
+                f"The only solution found has a voltage of {lowest:.2f} pu, so it is likely to lie beyond voltage "
+                "collapse. Check the loads and the recorded voltages."
+            )
         return PowerFlow(
             case,
             outcome.converged,
@@ -279,7 +285,7 @@ class Solver:
             limited,
             self.warnings,
             "" if outcome.converged else self._explain(outcome),
-            not overdriven,
+            not (overdriven or collapsed),
         )
 
     def _explain(self, outcome: Outcome) -> str:

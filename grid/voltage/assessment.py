@@ -20,7 +20,6 @@ from grid.operating_point import Outage
 from grid.powerflow import PowerFlow, solve_power_flow
 from grid.voltage.curves import rough_qv_curves
 
-LOWEST_PU = 0.5  # a solution with a voltage below this is on the wrong side of the nose
 SEVERE, MOST_SEVERE = 0.25, 14  # single contingencies that leave less of a basin are paired, up to this many
 
 Cause = Literal["loss of control", "clogging"]
@@ -69,7 +68,7 @@ def find_areas(
 
 def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
     flow = solve_power_flow(case, q_limits=q_limits, screening=True)
-    return flow if flow.converged and flow.regulated and lowest_pu(flow) > LOWEST_PU else None
+    return flow if flow.converged and flow.operable else None
 
 
 @dataclass

@@ -98,3 +98,10 @@ def test_other_programs_solutions_are_met_from_stale_voltages(reference, row):
     v = solve_power_flow(case).v[expected.bus.map(case.bus_index())]
     assert np.abs(np.abs(v) - expected.vm).max() <= row.tol_vm
     assert np.abs(np.angle(v * np.exp(-1j * np.radians(expected.va_deg.to_numpy())), deg=True)).max() <= row.tol_va
+
+
+def test_recorded_voltages_near_the_lower_solution_do_not_lead_to_it():
+    """150 MW over 0.2 pu has its solutions where V⁴ - V² + 0.09 = 0: at 0.949 and 0.316 pu."""
+    buses = "1,'A',230,3\n2,'B',230,1,1,1,1,0.32,-71"
+    case = raw_case(**TWO_BUSES | {"bus": buses}, load="2,'1',1,1,1,150,0", branch="1,2,'1',0,0.2")
+    assert abs(solve_power_flow(case).v[1]) == approx(0.9**0.5)
