@@ -76,7 +76,7 @@ def _find_worst(model: Cascade, most: int, method: str, budget: int, progress: b
             bar.total = total
             bar.advance()
 
-        return search(model, min(most, int(model.network.closed.sum())), budget, tick), "search"
+        return search(model, min(most, len(model.legs)), budget, tick), "search"
 
 
 def _described_search(model: Cascade, found: Worst, method: str) -> dict[str, Any]:

@@ -10,7 +10,12 @@ flows along closed branches that leave that much at each bus make it the island'
 
 from __future__ import annotations
 
+import ctypes
+import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +31,20 @@ from grid.errors import CaseError
 STAGES = 2  # a cascade that goes on for longer counts as losing everything
 INFEASIBLE = 2  # a status of SciPy's milp
 Term = tuple[Any, Indices]  # a matrix, or a factor for each variable; and the variables
+
+
+@contextmanager
+def _unheard() -> Iterator[None]:
+    """HiGHS prints some of its steps from C, whatever it is told, and standard output may be for JSON alone."""
+    kept = os.dup(1)
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 class _Problem:
@@ -65,7 +84,8 @@ class _Problem:
             LinearConstraint(sum(self._matrix(*term) for term in terms), low, high) for terms, low, high in self._rows
         ]
         bounds, options = Bounds(self._low, self._high), {"time_limit": within_s, "mip_rel_gap": 1e-7}
-        return milp(costs, constraints=constraints, integrality=self._whole, bounds=bounds, options=options)
+        with _unheard():
+            return milp(costs, constraints=constraints, integrality=self._whole, bounds=bounds, options=options)
 
 
 def _formulate(cascade: Cascade, lines: Indices, most: int) -> tuple[_Problem, Indices, Indices]:
@@ -129,8 +149,12 @@ def solve(cascade: Cascade, most: int, within_s: float) -> Worst:
     """Not exhaustive only if the time runs out."""
     network, served = cascade.network, dict[Outage, float]()
     lines, deadline_s = np.flatnonzero(network.closed), time.monotonic() + within_s
-    if network.shift_rad[lines].any() or (network.mw_per_rad[lines] < 0).any():
-        raise CaseError("the mixed-integer problem has no phase shifters or negative reactances. Use --method search.")
+    unusual = cascade.case.dc_links or len(cascade.legs) < len(lines)
+    if unusual or network.shift_rad[lines].any() or (network.mw_per_rad[lines] < 0).any():
+        raise CaseError(
+            "the mixed-integer problem has no phase shifters, negative reactances, three-winding transformers or "
+            "DC links. Use --method search."
+        )
     problem, closed, lost = _formulate(cascade, lines, most)
     loads_mw = -np.bincount(cascade.bus, cascade.set_mw * cascade.is_load, network.size).astype(float)
     while (left_s := deadline_s - time.monotonic()) > 0:

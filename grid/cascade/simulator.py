@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ MAX_DEVIATION_HZ = 0.5
 USUAL_DROOP, PLACEHOLDER_MW = 0.05, 9990.0
 SLACK_MW = 1e-6
 LEAST_RATING_SHARE = 0.1  # of the median flow, for a rating that is made from a margin
+STIFFNESS = 100.0  # of an external grid: a hundredth of the band of frequency moves all the power of the case
 
 
 class Stage(NamedTuple):
@@ -57,7 +59,10 @@ class Cascade:
         """With a `margin`, a branch that has no rating gets one that much above its flow."""
         self.case, self.network, self.warnings = case, DcNetwork(case), list[str]()
         self._gather_blocks()
-        network = self.network
+        network, by_name = self.network, defaultdict[str, list[int]](list)
+        for k in np.flatnonzero(network.closed).tolist():
+            by_name[case.branches[k].name].append(k)
+        self.legs = {legs[0]: legs for legs in by_name.values()}  # a three-winding transformer is lost whole
         self.ratings_mw = np.full(len(case.branches), math.inf)
         flows = np.abs(self.run(())[0].flows_mw)
         rated = np.array([branch.rating_mva for branch in case.branches])
@@ -87,13 +92,17 @@ class Cascade:
         blocks, index, base = _blocks_of(self.case), self.case.bus_index(), self.case.base_mva
         units = [block.unit for block in blocks]
         self.names = [block.name for block in blocks]
+        ends = [k for k, name in enumerate(self.names) if name.startswith("hvdc.")]
+        self._terminals = np.array(ends, np.int64).reshape(-1, 2)
         self.bus = np.array([index[block.bus] for block in blocks], np.int64)
         self.set_mw = np.array([block.p * base for block in blocks])
+        self._all_mw = float(np.abs(self.set_mw).sum())
         self.is_load = np.array([name.startswith("load.") for name in self.names], bool) & (self.set_mw < 0)
         self._is_unit = np.array([unit is not None for unit in units], bool)
         self._supplies = (self.set_mw > 0) | (self._is_unit & (self.set_mw == 0))
         self.response = np.array([self._response(unit) if unit else 0.0 for unit in units])
-        reach = np.minimum(self.response * MAX_DEVIATION_HZ, [unit.ramp * base if unit else 0.0 for unit in units])
+        ramps = [min(unit.ramp * base, self._all_mw if unit.external else math.inf) if unit else 0.0 for unit in units]
+        reach = np.minimum(self.response * MAX_DEVIATION_HZ, ramps)
         lowest = np.array([unit.p_min * base if unit else 0.0 for unit in units])
         highest = np.array([unit.p_max * base if unit else 0.0 for unit in units])
         self._balance(units, np.clip(highest - self.set_mw, 0, reach))
@@ -122,6 +131,8 @@ class Cascade:
         """In MW/Hz."""
         if unit.response_mw_per_hz is not None:
             return unit.response_mw_per_hz
+        if unit.external:
+            return STIFFNESS * self._all_mw / MAX_DEVIATION_HZ
         if not unit.rotating or unit.v_set_pu is None:
             return 0.0
         most_mw, output_mw = unit.p_max * self.case.base_mva, unit.p * self.case.base_mva
@@ -132,10 +143,13 @@ class Cascade:
         """After losing these. The last stage is the one in which nothing trips."""
         network, stages = self.network, list[Stage]()
         closed, connected = network.closed.copy(), np.ones(len(self.names), bool)
-        closed[list(branches)], connected[list(blocks)] = False, False
+        closed[[leg for k in branches for leg in self.legs.get(k, (k,))]], connected[list(blocks)] = False, False
         while not stages or len(stages[-1].tripping):
             island = network.islands(closed)
             connected = self._disconnect(island[self.bus], connected)
+            while len(self._terminals) and (half := np.not_equal(*connected[self._terminals].T)).any():
+                connected[self._terminals[half]] = False  # a DC link goes with either end
+                connected = self._disconnect(island[self.bus], connected)
             output, deviation = self._regulate(island[self.bus], connected, island.max() + 1)
             flows = network.flows(closed, island, np.bincount(self.bus, output, network.size).astype(float))
             tripping = np.flatnonzero(np.abs(flows) > self.ratings_mw + SLACK_MW)

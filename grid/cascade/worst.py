@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterable
 from itertools import combinations, islice
 from typing import NamedTuple
 
-import numpy as np
-
 from grid.cascade.simulator import Cascade
 
 Outage = tuple[int, ...]
@@ -25,7 +23,7 @@ def ranked(served: dict[Outage, float]) -> list[tuple[Outage, float]]:
 
 def search(cascade: Cascade, most: int, budget: int, tick: Callable[[int], None] = lambda _: None) -> Worst:
     """Sets of up to `most` branches. Every single one is tried; `budget` bounds the rest. `tick` gets the total."""
-    branches = np.flatnonzero(cascade.network.closed).tolist()
+    branches = list(cascade.legs)
     larger = sum(math.comb(len(branches), size) for size in range(2, most + 1))
     served: dict[Outage, float] = {}
     promise: dict[Outage, tuple[float, float]] = {}

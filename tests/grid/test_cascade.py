@@ -118,3 +118,25 @@ def test_a_case_without_ratings_is_refused_unless_a_margin_is_stated(command):
     assert status == 2 and "no branch ratings" in errors and "--margin" in errors
     assert cosim.cascade("ieee39", "21-22", margin="20%").summary["stages"]
     assert not cosim.cascade("ieee39", "16-17", margin="1000%").summary["stages"]
+
+
+def test_a_dc_link_stops_when_its_sending_end_is_dead(tmp_path):
+    buses = ";".join(f"{k} {kind} {mw} 0 0 0 1 1 0 230 1 1.1 .9" for k, kind, mw in ((1, 3, 0), (2, 1, 0), (3, 3, 100)))
+    (case := tmp_path / "dc.m").write_text(
+        f"mpc.version = '2';\nmpc.baseMVA = 100;\nmpc.bus = [{buses}];\n"
+        "mpc.gen = [1 90 0 99 -99 1 100 1 100 0; 3 10 0 99 -99 1 20 1 20 0];\n"
+        "mpc.branch = [1 2 0 .05 0 500 0 0 0 0 1];\nmpc.dcline = [2 3 1 90 90 0 0 1 1 0 100 -50 50 -50 50 0 0];"
+    )
+    assert cosim.cascade(case, "1-2").summary["served_mw"] == 0
+
+
+def test_the_search_loses_a_three_winding_transformer_whole(tmp_path):
+    parts = {
+        "bus": "1,'A',230,3\n2,'B',230,1\n3,'C',230,1",
+        "generator": "1,'1',50,0,999,-999,1.0",
+        "load": "2,'1',1,1,1,20,0\n3,'1',1,1,1,30,0",
+        "transformer": "2,1,3,'1'\n0,0.1,100,0,0.1,100,0,0.1,100\n1\n1\n1",
+    }
+    (case := tmp_path / "case.raw").write_text(raw_text(**parts))
+    found = cosim.cascade(case, worst=1, margin=1, progress=False).summary
+    assert found["ranking"] == [{"outage": ["2-1-3/1"], "served_mw": 0}]
