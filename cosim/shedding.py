@@ -111,6 +111,9 @@ def _account(summary: dict[str, Any]) -> str:
             parts.append(f"For {name}: stable with no action.")
         elif found["trip"]:
             parts.append(f"For {name}: trip {listed(found['trip'], 99)}, {after}.")
+        elif not found["choices"]:
+            critical = listed(found["unaided"]["critical"])
+            parts.append(f"For {name}: none of the critical machines, {critical}, can be tripped to any use.")
         else:
             parts.append(f"For {name}: no trip that was tried saves it, {after}.")
         if rows := [_row(choice) for choice in found["choices"]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import takewhile
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from grid.analysis.sime import Margin, Swings, assess, runaway
 from grid.dynamics.simulation import Simulation
 from grid.dynamics.start import Start
 from grid.errors import CaseError
+from grid.names import End, Names
 from grid.operating_point import Outage
 
 WATCHED_S = 5.0  # after the last switching, for later swings
@@ -42,17 +44,19 @@ class Contingency(NamedTuple):
         first = takewhile(lambda pair: not isinstance(pair[1], Close), self.actions)
         return max((time_s for time_s, action in first if isinstance(action, Open)), default=self.over_s)
 
-    def outage(self) -> Outage:
+    def outage(self, names: Names) -> Outage:
         """What it leaves out of service."""
-        branches, generators = list[str](), list[str]()
-        for _, action in self.actions:
+        branches, generators = dict[frozenset[End], str](), list[str]()
+        for _, action in sorted(self.actions, key=itemgetter(0)):
             if isinstance(action, Fault):
-                branches += action.open
+                branches |= {frozenset(names.branch(name).ends): name for name in action.open}
             elif isinstance(action, Open):
-                branches.append(action.branch)
+                branches[frozenset(names.branch(action.branch).ends)] = action.branch
+            elif isinstance(action, Close):
+                branches.pop(frozenset(names.branch(action.branch).ends), None)
             elif isinstance(action, Trip) and action.fraction == 1:
                 generators.append(str(action.generator))
-        return Outage(tuple(branches), tuple(generators))
+        return Outage(tuple(branches.values()), tuple(generators))
 
 
 def signals(start: Start) -> list[str]:
@@ -82,7 +86,7 @@ def _islands(simulation: Simulation, until_s: float = math.inf) -> Iterator[Swin
     island = np.where(shares[-1] > 0, simulation.islands()[[unit.bus for unit in units]], -1)
     for ours in (island == label for label in np.unique(island[island >= 0])):
         names = [unit.name.removeprefix("gen.") for unit, here in zip(units, ours, strict=True) if here]
-        motion = np.radians(angle[:, ours]), (speed[:, ours] - 1) * omega
+        motion = np.radians(angle[:, ours]) - start.group_shifts[start.machines[ours]], (speed[:, ours] - 1) * omega
         yield Swings(names, inertia[ours], times_s, *motion, pm[:, ours], pe[:, ours], max(rows, default=0), rows)
 
 

@@ -60,7 +60,17 @@ def secure(
     def attempt(caps_mw: dict[Group, float]) -> Iteration:
         for group, most_mw in caps_mw.items():
             opf.cap(group, most_mw)
-        optimum = opf.optimum()
+        try:
+            optimum = opf.optimum()
+        except ComputationError as error:
+            if not iterations:
+                raise
+            capped = listed(f"{listed(group)} to {most_mw:.1f} MW" for group, most_mw in caps_mw.items())
+            raise ComputationError(
+                f"no dispatch was found that rides through {listed(groups)}: in iteration {len(iterations) + 1} "
+                f"stability holds {capped}, and the other units cannot make that up within the limits. "
+                "Shorten the fault, or let a scheme act."
+            ) from error
         start = start_at(optimum.case)
         margins = {c.name: screen(start, c, step_s, groups.get(c.name, ())) for c in contingencies}
         iterations.append(Iteration(optimum, margins))

@@ -50,7 +50,7 @@ def choose(
     """Units trip `after_s` after the fault is cleared. Without costs, the least power is the cheapest."""
     unaided = screen(start, contingency, step_s)
     case = at_operating_point(start.case, start.flow.v, start.flow.generation.tolist())
-    outputs_mw = {unit.name: unit.p * case.base_mva for unit in case.generators}
+    outputs_mw = {unit.name: 0.0 if unit.external else unit.p * case.base_mva for unit in case.generators}
     units = [name for name in unaided.critical if (sheddable is None or name in sheddable) and outputs_mw[name] > 0]
     found = Shedding(unaided, None, [])
     if unaided.stable or not units:
@@ -59,7 +59,7 @@ def choose(
     if objective == "redispatch" or any(unit.cost for unit in case.generators):
         before = None if objective == "redispatch" else Opf(case).solve()
         found.cost_before = 0.0 if objective == "redispatch" else before and before.cost
-        opf = Opf(contingency.outage().apply(case, start.names), objective)
+        opf = Opf(contingency.outage(start.names).apply(case, start.names), objective)
     for candidates in _candidates(units, outputs_mw):
         choices = [Choice(each, sum(outputs_mw[name] for name in each)) for each in candidates]
         for choice in choices:

@@ -181,7 +181,7 @@ class _Assigner:
         return [{"gen": names.generator, "load": names.load, "hvdc": names.dc_link}[kind](name)]
 
     def fill_with_typical(self) -> None:
-        external = []
+        external, swings = [], {bus.number for bus in self.case.buses if bus.swing}
         for position, unit in enumerate(self.case.generators):
             element = Element("gen", position)
             if not (unit.in_service and unit.v_set_pu and unit.rotating) or self._rival(element, built_in("GENROU")):
@@ -191,8 +191,10 @@ class _Assigner:
                 self._put(element, Placed(built_in("GENCLS"), {"h": 0.0}, unit.place))
                 continue
             self.result.typical.add(element)
+            is_condenser = unit.p_max <= 0 and not unit.p and unit.bus not in swings
             for model in map(built_in, TYPICAL_MODELS):
-                self.models[element].setdefault(model.role, Placed(model, {}, unit.place))
+                if not (is_condenser and model.role is Role.GOVERNOR):
+                    self.models[element].setdefault(model.role, Placed(model, {}, unit.place))
         self.warn(
             f"Typical data, not the real machines', are used for {counted(len(self.result.typical), 'generator')}: "
             f"{', '.join(TYPICAL_MODELS)}." + (f" Taken as an infinite bus: {listed(external)}." if external else "")

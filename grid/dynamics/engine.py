@@ -40,7 +40,7 @@ class Engine:
             np.int64,
         )
         self._loads = [k for k, unit in enumerate(start.modelled) if unit.model(Role.LOAD)]
-        self._offsets, self._islands = np.zeros(len(start.units)), self.network.islands()
+        self._offsets, self._islands = -start.group_shifts, self.network.islands()
         self.now = now = start.point()
         clock = np.zeros(1, CLOCK)
         self.clock = clock[0]

@@ -19,6 +19,7 @@ from grid.names import Names
 from grid.powerflow import PowerFlow
 
 SOURCE_ROLES = (Role.MACHINE, Role.INVERTER, Role.LOAD, Role.HVDC)  # their states drive the network
+CLOCK_HOUR_DEG = 30.0  # a transformer's vector group shifts by a whole number of these
 
 
 class Start:
@@ -38,7 +39,7 @@ class Start:
         self.flow, self.case, self.names = flow, starter.case, starter.names
         self.data, self.typical = data, data.typical
         self.branch_arrays = branch_arrays(self.case)
-        self.bus_angles = self._unwrapped_angles()
+        self.bus_angles, bus_shifts = self._unwrapped_angles()
         self.units = sorted(starter.units(), key=lambda unit: not unit.devices)  # those with models first
         self.modelled = [unit for unit in self.units if unit.devices]
         self.by_name: dict[str, list[int]] = defaultdict(list)
@@ -46,6 +47,7 @@ class Start:
             self.by_name[unit.name].append(position)
             self._unwrap_rotor(unit)
         self.machines = np.array([k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)], np.int64)
+        self.group_shifts = bus_shifts[[unit.bus for unit in self.units]]  # no part of the angle between two rotors
         self.widened = [
             f"{device.model.name} of {unit.name}: {change}"
             for unit in self.modelled
@@ -69,19 +71,27 @@ class Start:
             found.append(f"Widened, to hold controls that start beyond them: {count} ({listed(self.widened, 6)}).")
         return found
 
-    def _unwrapped_angles(self) -> Floats:
-        """Bus angles, followed outwards from each swing bus's recorded one."""
+    def _unwrapped_angles(self) -> tuple[Floats, Floats]:
+        """Bus angles, followed outwards from each swing bus's recorded one; and vector groups' part in them."""
         v, buses = self.flow.v, self.case.buses
         pairs = self.branch_arrays[0][[all(branch.closed) for branch in self.case.branches]].reshape(-1, 2)
         graph = sparse.csr_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(v),) * 2)
         wrapped, angles, done = np.angle(v).tolist(), [0.0] * len(v), np.zeros(len(v), bool)
+        shifts, turns = [0.0] * len(v), dict[tuple[int, int], float]()
+        for branch, (start, end) in zip(self.case.branches, self.branch_arrays[0].tolist(), strict=True):
+            if branch.shift_deg and all(branch.closed) and abs(math.remainder(branch.shift_deg, CLOCK_HOUR_DEG)) < 1e-6:
+                turns[end, start] = math.radians(branch.shift_deg)
+                turns[start, end] = -turns[end, start]
         for swing in (k for k, bus in enumerate(buses) if bus.swing and not done[k]):
             order, parents = breadth_first_order(graph, swing, directed=False)
             done[order] = True
             for bus, parent in zip(order.tolist(), parents[order].tolist(), strict=True):
                 near = angles[parent] if parent >= 0 else math.radians(buses[bus].va_deg)
                 angles[bus] = near + math.remainder(wrapped[bus] - near, math.tau)
-        return np.array(angles)
+                if parent >= 0:
+                    step, turn = angles[bus] - near, turns.get((parent, bus))
+                    shifts[bus] = shifts[parent] + (step - math.remainder(step - turn, math.tau) if turn else 0.0)
+        return np.array(angles), np.array(shifts)
 
     def _unwrap_rotor(self, unit: StartedUnit) -> None:
         if unit.model(Role.MACHINE) and hasattr(x := unit.devices[0].x, "angle"):

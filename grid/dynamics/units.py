@@ -40,7 +40,7 @@ class _LinkEnd(NamedTuple):
 
 
 _NO_LINK = _LinkEnd(-1, 0.0, False)
-MOST_ABSORBED_PU = 0.4  # of reactive power, by a typical machine: beyond V²/Xq it would stand with its rotor reversed
+MOST_ABSORBED_PU = 0.4  # of reactive power, by a typical machine at 1 pu: beyond V²/Xq its rotor would stand reversed
 
 
 @dataclass
@@ -73,7 +73,8 @@ class Starter:
             element = Element("gen", position)
             if generator.in_service:
                 typical = element in self.assignment.typical
-                base = _typical_rating(generator, s, case.base_mva) if typical else generator.base_mva / case.base_mva
+                base, v_pu = generator.base_mva / case.base_mva, abs(self.v[index[generator.bus]]) or 1.0
+                base = _typical_rating(generator, s, v_pu, case.base_mva) if typical else base
                 yield self._start(element, index[generator.bus], s, base, generator)
         for position, load in enumerate(case.loads):
             if load.in_service:
@@ -163,10 +164,10 @@ class Starter:
             unit.i_line = self.flow.current_into(end.branch, end.side) / started.base
 
 
-def _typical_rating(generator: Generator, s: complex, system_mva: float) -> float:
+def _typical_rating(generator: Generator, s: complex, v_pu: float, system_mva: float) -> float:
     """In pu. A stated base is believed unless it is the placeholder, the system's, or too small for the output."""
     output_mva = max(abs(s), generator.recorded_p) * system_mva  # so that a machine does not shrink as it backs off
-    least_mva = -s.imag * system_mva / MOST_ABSORBED_PU
+    least_mva = -s.imag * system_mva / (MOST_ABSORBED_PU * v_pu**2)
     if generator.base_mva != system_mva and generator.base_mva >= max(output_mva, least_mva):
         return generator.base_mva / system_mva
     capacity = (generator.p_max if generator.p_max > 0 else generator.q_max) * system_mva

@@ -114,3 +114,9 @@ def test_static_generators_that_pandapower_controls_are_free_in_reactive_power_t
 
 def test_plants_split_into_equal_units_cost_what_the_whole_ones_do():
     assert cosim.dispatch("wscc9-8").cost == approx(1132.18 - (140 + 120 + 80), rel=1e-4)  # less the constant terms
+
+
+def test_a_secure_dispatch_that_runs_out_of_room_names_the_cap():
+    tight = {"grid.generators.2.min": 112, "grid.generators.3.min": 99}
+    with pytest.raises(cosim.ComputationError, match=r"rides through .* stability holds"):
+        cosim.dispatch(scenario(NINE_BUS, *A), tight)

@@ -171,3 +171,31 @@ def test_a_typical_machine_keeps_its_size_when_it_is_backed_off():
     pp, net = two_lines()
     pp.create_gen(net, 2, 200)
     assert acceleration(50) == pytest.approx(acceleration(100), rel=0.02)
+
+
+def test_vector_groups_change_neither_the_spread_of_the_rotors_nor_the_margin():
+    def summary(shift_deg):
+        pp, net = two_lines()
+        net.ext_grid["s_sc_max_mva"] = 10_000.0
+        for high in (2, 3):
+            low = pp.create_bus(net, 110)
+            pp.create_transformer_from_parameters(net, high, low, 200, 110, 110, 0, 12, 0, 0, shift_degree=shift_deg)
+        pp.create_gen(net, 4, 80)
+        fault = {"at": 0, "do": "fault", "bus": 3, "duration": 0.15}
+        grid = {"case": net, "dynamics": "typical"}
+        found = cosim.run({"grid": grid, "duration": 1, "events": {"f": fault}, "sime": True}).summary
+        return found["stable"], found["widest_angle_spread"], found["sime"]["margin"]
+
+    assert summary(-150) == pytest.approx(summary(0))
+
+
+def test_an_external_grid_rides_through_the_loss_of_most_of_its_load_in_a_cascade():
+    pp, net = two_lines()
+    pp.create_load(net, 1, 4)
+    assert cosim.cascade(net, "1-2").summary["served_mw"] == pytest.approx(4)
+
+
+def test_a_typical_condenser_has_no_turbine():
+    pp, net = two_lines()
+    pp.create_gen(net, 2, 0, max_p_mw=0, max_q_mvar=50, min_q_mvar=-50)
+    assert cosim.check(net, "typical").summary["models"] == {"GENROU": 2, "SEXS": 2, "TGOV1": 1}
