@@ -26,8 +26,9 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
     branches = _pairs([(index[start], index[end]) for start, end, _ in trace["branches"]])
     places, opened = layout(len(buses), branches), _opened(result, trace["branches"])
     hit = {_first_bus(event[3]) for event in result._events if event[2] in ("trip", "shed")}
-    faults = [re.findall(r"\d+", fault["target"].partition("/")[0])[:2] for fault in result.summary["faults"]]
-    spots = [places[[index[int(bus)] for bus in ends]].mean(axis=0) for ends in faults if ends]
+    named = (map(int, re.findall(r"\d+", fault["target"].partition("/")[0])) for fault in result.summary["faults"])
+    faults = [[index[bus] for bus in ends if bus in index][:2] for ends in named]  # a third winding's may be isolated
+    spots = [places[ends].mean(axis=0) for ends in faults if ends]
     traces = [
         _lines(places, branches[~opened], "branch", color=NEUTRAL, width=1.5 if small else 0.5),
         _lines(places, branches[opened], "left open", color=BAD, width=2.5, dash="dot"),

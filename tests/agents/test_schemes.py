@@ -315,9 +315,9 @@ def test_two_equal_commands_both_survive_a_fade_over_goose():
 
 
 def test_runback_takes_its_tables_from_either_end():
-    turned = {"agents.runback.ratings": {"7-5/2": {"normal": 3000, "emergency": 3300}}, "duration": 3}
-    as_monitored = turned | {"agents.runback.ratings": {"5-7/2": {"normal": 3000, "emergency": 3300}}}
-    turned, as_monitored, unrated = (
-        cosim.run("hvdc-runback", o).events for o in (turned, as_monitored, {"duration": 3})
-    )
-    assert turned.equals(as_monitored) and not turned.equals(unrated)
+    def events(*rated):
+        ratings = {name: {"normal": 3000, "emergency": 3300} for name in rated}
+        return cosim.run("hvdc-runback", {"agents.runback.ratings": ratings, "duration": 4, "criteria": None}).events
+
+    turned = events("7-5/2", "8-6")
+    assert turned.equals(events("5-7/2", "6-8")) and not turned.equals(events())

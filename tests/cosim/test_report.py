@@ -288,3 +288,9 @@ def test_an_independent_reader_gets_the_signals_back_from_comtrade(command, tmp_
     units = {channel.name: channel.uu for channel in record.cfg.analog_channels}
     assert [units[name] for name in ("gen.1/1.p", "bus.7.f", "bus.7.v")] == ["MW", "Hz", "pu"]
     assert comtrade.load(str(result.to_comtrade("few", "bus.*.v"))).analog_count == 9
+
+
+def test_a_fault_on_a_transformer_with_an_isolated_winding_is_drawn(reference):
+    grid = {"case": reference / "powerflow" / "sample_edited_r33.raw", "dynamics": "typical"}
+    fault = {"at": 0, "do": "fault", "branch": "3008-3012-3010/2", "duration": 0.01}
+    assert '"name":"fault"' in cosim.report(cosim.run({"grid": grid, "duration": 0.05, "events": {"f": fault}})).html

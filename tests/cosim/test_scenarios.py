@@ -203,6 +203,18 @@ def test_graphml_gives_links_by_attribute_or_by_position(tmp_path):
     assert list(found.values()) == approx([0.007, 1000.75 * 5e-6], rel=1e-4)  # nine degrees of a meridian
 
 
+def test_directed_graphml_keeps_each_ways_latency(tmp_path):
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_edge("centre", "sub7", latency_ms=1)
+    graph.add_edge("sub7", "centre", latency_ms=80)
+    graph.add_edge("centre", "plant2", latency_ms=3)
+    nx.write_graphml(graph, tmp_path / "net.graphml")
+    found = route({"network.topology": {"file": tmp_path / "net.graphml", "link": {}}})
+    assert found == approx({"centre-sub7": 0.08, "centre-plant2": 0.003})
+
+
 def test_graphml_edges_of_one_name_are_numbered_past_the_names_that_are_taken(tmp_path):
     import networkx as nx
 

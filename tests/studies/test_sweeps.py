@@ -198,3 +198,10 @@ def test_a_data_frame_may_carry_units_in_its_headings_and_runs_may_come_from_num
     points = pd.DataFrame({f"{LATENCY} (ms)": [2.5]})
     table = cosim.sweep("gen-trip", None, {"duration": 0.1}, table=points, runs=points.count().iloc[0], **HERE).table
     assert table[LATENCY].tolist() == [0.0025]
+
+
+def test_a_map_of_limits_says_in_words_where_there_is_none():
+    vary = {"events.fault.duration": [0.1, 0.2], "agents.ras.then.0.fraction": [0.01, 0.75]}
+    study = cosim.sweep("gen-trip", vary, limit=LATENCY, between=(0.2, 0), scan=1, tolerance=0.2, **HERE)
+    cells, words = study.figure.data
+    assert pd.isna(cells.z).sum() == 3 and list(words.text) == ["always passes", "always passes", "never passes"]
