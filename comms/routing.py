@@ -26,13 +26,12 @@ class Router:
         known = set(usable)
         self._usable = [wire for wire in self._wires if wire in known and wire not in self._dedicated]
         self._only: dict[tuple[str, str], list[Wire]] = {(wire.start, wire.end): [] for wire in self._dedicated}
-        for wire in sorted(
-            (w for w in self._wires if w in known and w in self._dedicated), key=self._costs.__getitem__
-        ):
-            self._only[wire.start, wire.end].append(wire)
         self._direct: dict[tuple[str, str], Wire] = {}
-        for wire in sorted(self._usable, key=self._costs.__getitem__):
-            self._direct.setdefault((wire.start, wire.end), wire)
+        for wire in sorted((wire for wire in self._wires if wire in known), key=self._costs.__getitem__):
+            if wire in self._dedicated:
+                self._only[wire.start, wire.end].append(wire)
+            else:
+                self._direct.setdefault((wire.start, wire.end), wire)
         self._degrees = Counter(node for pair in self._direct for node in pair)
         self._trees: dict[tuple[str, bool], dict[str, str]] = {}
         self.version += 1
