@@ -226,6 +226,9 @@ class Case:
         """Of each DC link in turn, the sending end first."""
         return [end for link in self.dc_links for end in (link.sending, link.receiving)]
 
+    def swing_buses(self) -> list[int]:
+        return [bus.number for bus in self.buses if bus.swing]
+
     def bus_index(self) -> dict[int, int]:
         """The position of each bus number in `buses`."""
         return {bus.number: position for position, bus in enumerate(self.buses)}

@@ -27,6 +27,11 @@ class NamedBranch(NamedTuple):
     name: str
     ends: tuple[End, ...]
 
+    @property
+    def identity(self) -> frozenset[End]:
+        """The same from whichever end it was named."""
+        return frozenset(self.ends)
+
     def seen_from(self, bus: int) -> str:
         """Its name with the end at `bus` first."""
         others = sorted(end.bus for end in self.ends if end != self.end_at(bus))

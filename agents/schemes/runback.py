@@ -40,8 +40,8 @@ def fit_sensitivity(
 
 def _respelt(table: Mapping[str, T], branches: Iterable[str], names: Names) -> dict[str, T]:
     """The entries for these branches, from whichever end the table names them."""
-    by_ends = {frozenset(names.branch(name).ends): entry for name, entry in table.items()}
-    return {name: by_ends[ends] for name in branches if (ends := frozenset(names.branch(name).ends)) in by_ends}
+    by_ends = {names.branch(name).identity: entry for name, entry in table.items()}
+    return {name: by_ends[ends] for name in branches if (ends := names.branch(name).identity) in by_ends}
 
 
 @dataclass(kw_only=True, eq=False)

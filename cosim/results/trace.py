@@ -25,7 +25,7 @@ def trace_of(parts: Parts, focus_s: float) -> dict[str, Any]:
     return {
         "frequency": case.frequency_hz,
         "buses": [bus.number for bus in case.buses],
-        "slack": [bus.number for bus in case.buses if bus.swing],
+        "slack": case.swing_buses(),
         "generators": sorted({unit.bus for unit in case.generators if unit.in_service}),
         "branches": [[b.from_bus, b.to_bus, b.circuit] for b in case.branches if all(b.closed)],
         "agents": {name: {"node": agent.node, "bus": _bus(agent, names)} for name, agent in parts.host.agents.items()},

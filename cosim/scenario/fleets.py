@@ -101,7 +101,7 @@ def _relays(
 ) -> Iterator[_Member]:
     index = flow.case.bus_index()
     for position, line in enumerate(flow.case.branches):
-        if line.transformer or line.z == flow.case.jumper_z or min(line.from_bus, line.to_bus) < 0:
+        if line.transformer or line.z == flow.case.jumper_z or line.hidden:
             continue
         ends = [names.branch(line.name).seen_from(bus) for bus in (line.from_bus, line.to_bus)]
         for side, bus in enumerate((line.from_bus, line.to_bus)):

@@ -49,11 +49,11 @@ class Contingency(NamedTuple):
         branches, generators = dict[frozenset[End], str](), list[str]()
         for _, action in sorted(self.actions, key=itemgetter(0)):
             if isinstance(action, Fault):
-                branches |= {frozenset(names.branch(name).ends): name for name in action.open}
+                branches |= {names.branch(name).identity: name for name in action.open}
             elif isinstance(action, Open):
-                branches[frozenset(names.branch(action.branch).ends)] = action.branch
+                branches[names.branch(action.branch).identity] = action.branch
             elif isinstance(action, Close):
-                branches.pop(frozenset(names.branch(action.branch).ends), None)
+                branches.pop(names.branch(action.branch).identity, None)
             elif isinstance(action, Trip) and action.fraction == 1:
                 generators.append(str(action.generator))
         return Outage(tuple(branches.values()), tuple(generators))

@@ -181,7 +181,7 @@ class _Assigner:
         return [{"gen": names.generator, "load": names.load, "hvdc": names.dc_link}[kind](name)]
 
     def fill_with_typical(self) -> None:
-        external, swings = [], {bus.number for bus in self.case.buses if bus.swing}
+        external, swings = [], self.case.swing_buses()
         for position, unit in enumerate(self.case.generators):
             element = Element("gen", position)
             if not (unit.in_service and unit.v_set_pu and unit.rotating) or self._rival(element, built_in("GENROU")):

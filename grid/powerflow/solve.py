@@ -44,7 +44,7 @@ class PowerFlow:
     at_q_limit: list[str]
     warnings: list[str]
     failure: str = ""
-    operable: bool = True  # false if it has collapsed, or a plant is `overdriven`
+    operable: bool = True  # it converged, has not collapsed, and no plant is `overdriven`
 
     def current_into(self, position: int, side: int) -> complex:
         """The current into a branch at its from (0) or to (1) end."""
@@ -72,17 +72,18 @@ def solve_power_flow(
     """
     starts = (False, True) if case.has_voltages else (True,)
     with np.errstate(all="ignore"):  # a diverging iteration overflows, and is reported as such
-        limited, flows = 0, []
+        limited, doubtful = 0, None
         for flat, gradually in product(starts, (False, True)):
             if gradually and not limited:
                 continue
             solver = Solver(case, q_limits, SCREENING if screening else THOROUGH, gradually)
             outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
-            flows.append(flow := solver.report(outcome))
-            if flow.converged and flow.operable:
-                return flow
+            if outcome.converged:
+                if (flow := solver.report(outcome)).operable:
+                    return flow
+                doubtful = doubtful or flow
             limited = solver.limited()
-        return next((flow for flow in flows if flow.converged), flows[-1])
+        return doubtful or solver.report(outcome)
 
 
 class Solver:
@@ -285,7 +286,7 @@ class Solver:
             limited,
             self.warnings,
             "" if outcome.converged else self._explain(outcome),
-            not (overdriven or collapsed),
+            outcome.converged and not (overdriven or collapsed),
         )
 
     def _explain(self, outcome: Outcome) -> str:

@@ -68,7 +68,7 @@ def find_areas(
 
 def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
     flow = solve_power_flow(case, q_limits=q_limits, screening=True)
-    return flow if flow.converged and flow.operable else None
+    return flow if flow.operable else None
 
 
 @dataclass
@@ -108,7 +108,7 @@ class Assessor:
         found = Verdict(outage, outage.apply(self.case, self.names))
         running = {unit.bus for unit in found.case.generators if unit.in_service}
         for unit in (self.case.generators[self.names.generator(name)] for name in outage.generators):
-            if unit.bus not in running and self.case.buses[self.case.bus_index()[unit.bus]].swing:
+            if unit.bus not in running and unit.bus in self.case.swing_buses():
                 raise CaseError(
                     f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
                     "To study its loss, make another bus the swing bus in the case."
@@ -129,7 +129,7 @@ class Assessor:
     def singles(self) -> list[Outage]:
         """Each branch and each generator, but for those that would take a swing bus away."""
         case = self.case
-        swings = {bus.number for bus in case.buses if bus.swing}
+        swings = case.swing_buses()
         closed = [branch for branch in case.branches if all(branch.closed)]
         degree = Counter(bus for branch in closed for bus in (branch.from_bus, branch.to_bus))
         hanging = {bus for bus in swings if degree[bus] == 1}
@@ -157,7 +157,7 @@ def reactive_remedy(case: Case) -> dict[str, float]:
     They are what each would make beyond its limit if it had none, scaled down together as far as a solution remains.
     """
     free = solution(case, q_limits=False)
-    swings, reserves = {bus.number for bus in case.buses if bus.swing}, reserves_mvar(free) if free else {}
+    swings, reserves = case.swing_buses(), reserves_mvar(free) if free else {}
     lacking = {name: -mvar for name, mvar in reserves.items() if mvar < 0 and bus_of(name) not in swings}
     low, high = 0.0, 1.001
     for _ in range(8):
