@@ -61,7 +61,7 @@ def _outputs(dispatches: Mapping[str, Case]) -> Chart:
     """The last is the answer, and any before it is there to compare with."""
     traces = []
     for (name, case), colour in zip(dispatches.items(), (NEUTRAL, GOOD)[-len(dispatches) :], strict=True):
-        outputs_mw = {text(unit.name): unit.p * case.base_mva for unit in case.generators if unit.in_service}
+        outputs_mw = {text(unit.name): unit.p * case.base_mva for unit in _running(case)}
         bars = {"type": "bar", "x": list(outputs_mw), "y": list(outputs_mw.values())}
         traces.append(bars | {"name": name, "marker": {"color": colour}})
     return by_element(traces, "generator", "output (MW)")
