@@ -2,12 +2,15 @@
 
 import importlib
 import inspect
+from functools import cache
 from pathlib import Path
 
 import typer
 
 import cosim
 from cosim.cli import app
+from tests.released.members import arguments, members
+from tests.released.outputs import outputs
 
 RECORD = Path(__file__).with_suffix(".txt")
 MODULES = ("cosim", "agents", "grid.modelling", "comms.c37118", "cosim.mosaik")
@@ -19,9 +22,7 @@ def python_names():
             value = getattr(module, name)
             yield f"{module.__name__}.{name}"
             if inspect.isfunction(value):
-                for place, argument in enumerate(inspect.signature(value).parameters.values()):
-                    by_place = f"{place}: " if argument.kind is argument.POSITIONAL_OR_KEYWORD else ""
-                    yield f"{module.__name__}.{name}({by_place}{argument.name})"
+                yield from arguments(f"{module.__name__}.{name}", value)
 
 
 def flags():
@@ -37,8 +38,9 @@ def keys():
         yield from (f"{section}: {key}" for key in definition.get("properties", ()))
 
 
+@cache
 def offered():
-    return {*python_names(), *flags(), *keys()}
+    return {*python_names(), *members(), *flags(), *keys(), *outputs()}
 
 
 def promised():
