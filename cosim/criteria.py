@@ -75,6 +75,7 @@ class Criteria:
     generation_lost_mw: NotNegative | None = None
     clearing_time_s: NotNegative | None = None
     unwanted_trips: Annotated[int, "not negative"] | UnwantedTrips | None = None
+    collapse: bool = True
 
 
 def _require_a_range(lowest: float | None, highest: float | None) -> None:

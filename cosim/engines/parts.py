@@ -62,8 +62,7 @@ class Parts:
 
     def verdict(self) -> tuple[bool, dict[str, Any]]:
         """After the run: whether it passed, and how it fared by each criterion."""
-        findings = self.grid.judge.findings(self.host.operations)
-        return self.grid.simulation.lost_synchronism_s is None and all(f["met"] for f in findings.values()), findings
+        return self.grid.judge.verdict(self.host.operations)
 
     def has_failed(self) -> bool:
         """During the run: whether a criterion has been missed beyond repair."""

@@ -58,6 +58,12 @@ class Judge:
         )
         return self._failed
 
+    def verdict(self, operations: Sequence[Operation]) -> tuple[bool, dict[str, Ruling]]:
+        """After the run: whether it passed, and how it fared by each criterion."""
+        findings = self.findings(operations)
+        in_step = self._simulation.lost_synchronism_s is None
+        return in_step and all(finding["met"] for finding in findings.values()), findings
+
     def findings(self, operations: Sequence[Operation]) -> dict[str, Ruling]:
         criteria = self._criteria
         found = {name: band.ruling() for name, band in self._bands.items()}

@@ -249,6 +249,7 @@ cosim.Criteria:
   generation_lost: The most generation that may be tripped or cut off at the end
   clearing_time: The longest that a fault may be fed at a stretch
   unwanted_trips: How many healthy things agents may open, trip or shed
+  collapse: Whether a blackout, or a collapse of frequency or voltage, fails the run
 cosim.DampingFloor:
   at_least: The least damping ratio
   signal: What rings; if not given, each machine's speed, less their mean
