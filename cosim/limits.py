@@ -185,5 +185,5 @@ class Search:
             except ComputationError as error:
                 raise ComputationError(f"with {self._vary} at {given}: {error}") from None
             lost_s = parts.grid.simulation.lost_synchronism_s
-            self.outcomes[value] = _Outcome(parts.verdict()[0], lost_s, parts.grid.simulation.widest_spread_deg)
+            self.outcomes[value] = _Outcome(parts.verdict().passed, lost_s, parts.grid.simulation.widest_spread_deg)
         return self.outcomes[value]

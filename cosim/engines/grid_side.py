@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import count
 
 import numpy as np
 
 from agents.host import Operation
+from agents.relays.base import Relay
 from agents.taps import Tap, Timing
 from cosim.judging import Judge
 from cosim.scenario.loading import Scenario
@@ -18,6 +20,7 @@ from grid.dynamics.simulation import Simulation
 
 MAX_SAMPLES = 100_000_000  # recorded values in the regular rows: 800 MB
 MAX_STEPS = 200_000_000
+NEVER_NS = 1 << 62
 
 
 class _Sampler:
@@ -43,18 +46,24 @@ class _Sampler:
 
 
 class _Watch:
-    """Samples once a cycle for the criteria, so that the verdict never depends on what is recorded."""
+    """Samples for the judge at its own times, so that the verdict never depends on what is recorded."""
 
-    def __init__(self, simulation: Simulation, judge: Judge) -> None:
-        self._judge, self._probes, self.due_ns = judge, simulation.signals.probes(judge.signals), 0
-        self._timing = Timing(simulation.start.case.frequency_hz)
+    def __init__(
+        self, simulation: Simulation, signals: Sequence[str], rows: list[Floats], times_ns: Iterable[int]
+    ) -> None:
+        self._probes = simulation.signals.probes(signals)
+        self._rows = rows
+        self._times_ns = iter(times_ns)
+        self.due_ns = next(self._times_ns)
 
     def take(self, simulation: Simulation) -> None:
-        self._judge.rows.append(simulation.sample(self.due_ns, self._probes))
-        self.due_ns = self._timing.sample_ns(len(self._judge.rows))
+        self._rows.append(simulation.sample(self.due_ns, self._probes))
+        self.due_ns = next(self._times_ns, NEVER_NS)
 
 
 class GridSide:
+    """The simulation of the grid, with its script, its samplers and its judge."""
+
     def __init__(
         self, scenario: Scenario, taps: Sequence[Tap], *, verdict_only: bool, also: Sequence[str] = ()
     ) -> None:
@@ -64,9 +73,12 @@ class GridSide:
         self.simulation = simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only)
         self._taps = [_Sampler(simulation, tap) for tap in taps]
         self._samplers: list[_Sampler | _Watch] = list(self._taps)
-        self.judge = Judge(scenario, simulation)
-        if self.judge.signals:
-            self._samplers.append(_Watch(simulation, self.judge))
+        self._relays = {name for name, agent in scenario.agents.items() if isinstance(agent, Relay)}
+        self.judge = judge = Judge(scenario, simulation)
+        if judge.signals:
+            every_cycle_ns = map(Timing(scenario.start.case.frequency_hz).sample_ns, count())
+            self._samplers.append(_Watch(simulation, judge.signals, judge.rows, every_cycle_ns))
+        self._samplers.append(_Watch(simulation, judge.trends.signals, judge.trends.rows, judge.trends.times_ns))
         for event in scenario.events:
             if isinstance(event.what, Action):
                 with document.blaming("events", event.name):
@@ -105,16 +117,20 @@ class GridSide:
         self.simulation.finish(time_ns)
 
     def operate(self, operation: Operation) -> None:
-        self.carry_out(operation.time_ns, operation.action, operation.actuator, operation.logged)
+        by_protection = operation.controller in self._relays
+        self.carry_out(operation.time_ns, operation.action, operation.actuator, operation.logged, by_protection)
 
-    def carry_out(self, time_ns: int, action: Action, source: str, logged: bool = True) -> None:
+    def carry_out(
+        self, time_ns: int, action: Action, source: str, logged: bool = True, by_protection: bool = False
+    ) -> None:
         self._sample_through(time_ns - 1)
-        self.simulation.schedule(max(time_ns, self.simulation.seen_ns), action, source, logged=logged)
+        time_ns = max(time_ns, self.simulation.seen_ns)
+        self.simulation.schedule(time_ns, action, source, logged=logged, by_protection=by_protection)
 
     def sample(self, time_ns: int, taps: Sequence[int]) -> dict[int, Floats]:
         self._sample_through(time_ns)
         return {index: np.array(self._taps[index].rows) for index in taps}
 
     def _sample_through(self, time_ns: int) -> None:
-        while self._samplers and (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns:
+        while (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns:
             first.take(self.simulation)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from agents.errors import SettingError
 from agents.host import Host, Liveness
@@ -14,6 +13,7 @@ from comms import Clock, Message, Network, NetworkError
 from cosim.engines.grid_side import GridSide
 from cosim.engines.witness import Witness
 from cosim.errors import InputError
+from cosim.judging import Verdict
 from cosim.scenario.loading import Scenario
 from cosim.scenario.user_code import explain
 from grid.actions import Action
@@ -23,6 +23,8 @@ COLLECT_AFTER = 50_000  # new objects; with Python's 700, packets in flight set 
 
 
 class Parts:
+    """The grid, the network and the agents of one run."""
+
     def __init__(self, scenario: Scenario, *, shared_clock: bool = True, verdict_only: bool = False) -> None:
         """With `verdict_only` nothing is recorded, and the grid stops once synchronism is lost."""
         self.scenario, document = scenario, scenario.document
@@ -60,9 +62,9 @@ class Parts:
                 with document.blaming("agents", name, *key):
                     self.grid.simulation.check(action)
 
-    def verdict(self) -> tuple[bool, dict[str, Any]]:
+    def verdict(self) -> Verdict:
         """After the run: whether it passed, and how it fared by each criterion."""
-        return self.grid.judge.verdict(self.host.operations)
+        return self.grid.judge.verdict(self.host.operations, whole=self.end_ns == self.scenario.duration_ns)
 
     def has_failed(self) -> bool:
         """During the run: whether a criterion has been missed beyond repair."""

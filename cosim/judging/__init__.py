@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from agents.host import Operation
 from cosim.judging.bands import bands_of
 from cosim.judging.clearing import clearing_ruling, fault_summaries, was_fed_longer
 from cosim.judging.damping import RingDown
-from cosim.judging.evidence import Ruling, Samples, ruling
+from cosim.judging.evidence import Ruling, Samples, ruling, was_judged
+from cosim.judging.trends import Trends
 from cosim.judging.trips import Trips
 from grid.dynamics.simulation import Simulation
 
@@ -17,6 +19,25 @@ if TYPE_CHECKING:
     from cosim.scenario.loading import Scenario
 
 MAX_SAMPLES = 50_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """How a finished run fared."""
+
+    passed: bool
+    collapsed: str | None  # the cause, in words
+    findings: dict[str, Ruling]  # by criterion
+    missed: list[str]  # the criteria that failed it, `collapse` among them
+    unsettled: str | None  # what was still under way at the end of a run that had not failed for good
+
+    @property
+    def warnings(self) -> list[str]:
+        unjudged = (name for name in self.missed if not was_judged(self.findings.get(name, {})))
+        found = [f"The criterion {name} is not met, as it {self.findings[name]['detail']}." for name in unjudged]
+        if self.unsettled:
+            found.append(f"The run may be too short: at its end {self.unsettled}.")
+        return found
 
 
 class Judge:
@@ -27,7 +48,8 @@ class Judge:
         criteria, document = scenario.criteria, scenario.document
         samples = Samples(1 / scenario.start.case.frequency_hz)
         self.signals, self.rows = samples.signals, samples.rows
-        self._bands = bands_of(scenario, samples)
+        self._bands = bands_of(scenario, simulation, samples)
+        self.trends = Trends(simulation, scenario.duration_ns)
         self._ring_down: RingDown | None = None
         self._trips: Trips | None = None
         self._rows_checked = 0
@@ -52,17 +74,34 @@ class Judge:
         most_s = self._criteria.clearing_time_s
         self._failed = (
             self._failed
-            or any(not band.ruling(since)["met"] for band in self._bands.values())
+            or self._fails_by_collapse
+            or any(band.is_missed(since) for band in self._bands.values())
             or (most_s is not None and was_fed_longer(self._simulation, most_s))
             or (self._trips is not None and not self._trips.ruling(operations)["met"])
         )
         return self._failed
 
-    def verdict(self, operations: Sequence[Operation]) -> tuple[bool, dict[str, Ruling]]:
-        """After the run: whether it passed, and how it fared by each criterion."""
+    def verdict(self, operations: Sequence[Operation], whole: bool) -> Verdict:
+        """After the run. One that is not `whole` was cut short, and is not blamed for what it left unjudged."""
+        simulation = self._simulation
         findings = self.findings(operations)
-        in_step = self._simulation.lost_synchronism_s is None
-        return in_step and all(finding["met"] for finding in findings.values()), findings
+        in_step = simulation.lost_synchronism_s is None
+        unmet = [name for name, finding in findings.items() if not finding["met"]]
+        missed = [name for name in unmet if was_judged(findings[name]) or (whole and in_step)]
+        if self._fails_by_collapse:
+            missed.insert(0, "collapse")
+        still_open = whole and in_step and not self._fails_by_collapse
+        return Verdict(
+            passed=in_step and not unmet and not self._fails_by_collapse,
+            collapsed=collapse.cause if (collapse := simulation.collapse) else None,
+            findings=findings,
+            missed=missed,
+            unsettled=(", and ".join(self.trends.unsettled()) or None) if still_open else None,
+        )
+
+    @property
+    def _fails_by_collapse(self) -> bool:
+        return self._criteria.collapse and self._simulation.collapse is not None
 
     def findings(self, operations: Sequence[Operation]) -> dict[str, Ruling]:
         criteria = self._criteria

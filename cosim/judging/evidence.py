@@ -13,6 +13,15 @@ def ruling(met: object, value: float | None, detail: str) -> Ruling:
     return {"met": bool(met), "value": value, "detail": detail}
 
 
+def unjudged(why: str, value: float | None = None) -> Ruling:
+    """A criterion that the run gives no grounds to judge. It is not met."""
+    return ruling(False, value, f"cannot be judged: {why}") | {"judged": False}
+
+
+def was_judged(finding: Ruling) -> bool:
+    return bool(finding.get("judged", True))
+
+
 @dataclass
 class Samples:
     """A row of values for each cycle since the start."""

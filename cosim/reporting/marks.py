@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cosim.pictures import BAD, NEUTRAL, text
-from cosim.results.account import ROUTINE
+from cosim.results.account import BREAKDOWNS, ROUTINE
 
 MAX_MARKS, MAX_KINDS = 60, 4
 MARGIN = {"l": 70, "r": 190, "t": 70, "b": 45}
@@ -17,7 +17,7 @@ def against_time(summary: dict[str, Any], events: Sequence[Event], span_s: tuple
     """A layout. Faults are shaded, and events too close for a label each share one."""
     start_s, end_s = span_s or (0.0, summary["duration"])
     worth = [event for event in events if event[2] not in (*ROUTINE, "command", "stale", "isolated")]
-    shown = [*worth[:MAX_MARKS], *(event for event in worth[MAX_MARKS:] if event[2] == "unstable")]
+    shown = [*worth[:MAX_MARKS], *(event for event in worth[MAX_MARKS:] if event[2] in BREAKDOWNS)]
     upright = {"yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     shapes: list[dict[str, Any]] = []
     for fault in summary["faults"][:MAX_MARKS]:

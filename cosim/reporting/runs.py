@@ -9,7 +9,7 @@ from cosim.reporting.page import MAX_ROWS, Section, heading, paragraphs, table
 from cosim.reporting.signals import grid_sections, views_section
 from cosim.reporting.system import system_section
 from cosim.reporting.traffic import links_section, messages_section, waterfalls
-from cosim.results.account import ROUTINE, particulars, verdict
+from cosim.results.account import ROUTINE, particulars, standing, verdict
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
@@ -23,7 +23,7 @@ def lead(result: Result) -> str:
     summary = result.summary
     run = f"{title(result)}, seed {summary['seed']}."
     warned = [f"Warnings: {len(summary['warnings'])}."] * bool(summary["warnings"])
-    found = [[name, "met" if each["met"] else "missed", each["detail"]] for name, each in summary["criteria"].items()]
+    found = [[name, standing(each), each["detail"]] for name, each in summary["criteria"].items()]
     return (
         heading(verdict(summary), result.passed)
         + paragraphs([" ".join([run, *particulars(summary), *warned])])

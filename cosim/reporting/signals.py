@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cosim.results.result import Result
 
 MAX_CURVES, WIDEST_DEG = 10, 540
+APART_DEG = 360  # machines with a wider gap between them at the end have parted
 
 
 def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
@@ -39,13 +40,18 @@ def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
 
 
 def _relative_angles(result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]) -> Section:
-    """Islands drift apart without end, so in a stable run each has its own reference."""
-    references = np.full(len(names), _reference(result, names, angles, slack, range(len(names))))
-    if result.stable:
-        running = np.argsort(angles[-1])[: np.isfinite(angles[-1]).sum()]
-        for island in np.split(running, np.flatnonzero(np.diff(angles[-1, running]) > 360) + 1):
-            if len(island):
-                references[island] = _reference(result, names, angles, slack, sorted(island))
+    """Islands drift apart without end, so in a stable run each that has several machines has its own reference.
+
+    The main reference is in the largest group that stays together, so that a runaway machine is drawn running away.
+    """
+    running = np.argsort(angles[-1])[: np.isfinite(angles[-1]).sum()]
+    groups = np.split(running, np.flatnonzero(np.diff(angles[-1, running]) > APART_DEG) + 1)
+    largest = max(map(len, groups))
+    candidates = sorted(k for group in groups if len(group) == largest for k in group) or range(len(names))
+    references = np.full(len(names), _reference(result, names, angles, slack, candidates))
+    for group in groups:
+        if result.stable and len(group) > 1:
+            references[group] = _reference(result, names, angles, slack, sorted(group))
     angles, chosen = angles - angles[:, references], [names[k] for k in dict.fromkeys(references)]
     note = f"Relative to {listed(chosen)}" + ", each for its own island" * (len(chosen) > 1) + "."
     section = _section(result, "Rotor angles", note, names, angles, "degrees")

@@ -103,7 +103,9 @@ def _row(calibration: dict[str, Any], detectors: Sequence[str], document: Docume
         return parts
 
     def clearing_s(detector: str | None, delay_cycles: int, start_s: float, step_s: float) -> float:
-        return longest_survived(lambda s: run(detector, delay_cycles, s).verdict()[0], start_s, step_s, CYCLE_S / 10)
+        return longest_survived(
+            lambda s: run(detector, delay_cycles, s).verdict().passed, start_s, step_s, CYCLE_S / 10
+        )
 
     alone_s = clearing_s(None, 0, 0.0, CYCLE_S)
     row: dict[str, Any] = {"no_scheme": round(alone_s / CYCLE_S, 2)}

@@ -7,16 +7,12 @@ from grid.errors import listed
 
 MAX_ROWS, MAX_BUDGETS = 20, 3
 ROUTINE = ("receive", "acknowledged")
+BREAKDOWNS = ("unstable", "collapse")  # kinds of event that are shown however many there are
 _TYPICAL = "The machine data are typical, not the real ones."
 
 
 def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
-    lost_s, spread_deg = summary["lost_synchronism_at"], summary["widest_angle_spread"]
-    opening = (
-        f"Stable for {summary['duration']:g} s: rotor angles spread by at most {spread_deg:.0f} degrees."
-        if lost_s is None
-        else f"Unstable: synchronism was lost at {lost_s:.3f} s."
-    )
+    opening = _opening(summary)
     if summary["typical_dynamics"]:
         opening += f" {_TYPICAL}"
     parts = [
@@ -41,12 +37,14 @@ def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
 def verdict(summary: dict[str, Any]) -> str:
     """One sentence: how the run ended, and what was done about it."""
     missed = [name for name, finding in summary["criteria"].items() if not finding["met"]]
-    if (lost_s := summary["lost_synchronism_at"]) is not None:
-        outcome = f"Unstable: synchronism was lost at {lost_s:.3f} s"
+    if not summary["stable"] or summary.get("collapsed"):
+        outcome = _breakdown(summary)
     elif missed:
         outcome = f"Failed on {listed(missed)}, though stable for {summary['duration']:g} s"
     else:
         outcome = f"Stable for {summary['duration']:g} s" + ", with every criterion met" * bool(summary["criteria"])
+    if summary.get("unsettled"):
+        outcome += ", but the run may be too short"
     if not summary["actions"]:
         return outcome + "; no command took effect" * bool(summary["agents"]) + "."
     first = summary["actions"][0]
@@ -58,13 +56,43 @@ def verdict(summary: dict[str, Any]) -> str:
 def particulars(summary: dict[str, Any]) -> list[str]:
     """The sentences that follow the verdict."""
     spread = [f"Rotor angles spread by at most {summary['widest_angle_spread']:.0f} degrees."] * summary["stable"]
-    return [*spread, _ending(summary), *_margin(summary), *[_TYPICAL] * summary["typical_dynamics"]]
+    typical = [_TYPICAL] if summary["typical_dynamics"] else []
+    return [*spread, _ending(summary), *_margin(summary), *_not_judged(summary), *typical]
+
+
+def standing(finding: dict[str, Any]) -> str:
+    """How a criterion fared, in a word or two."""
+    if not finding.get("judged", True):
+        return "not met"
+    return "met" if finding["met"] else "missed"
+
+
+def _opening(summary: dict[str, Any]) -> str:
+    if not summary["stable"] or summary.get("collapsed"):
+        return f"{_breakdown(summary)}."
+    spread_deg = summary["widest_angle_spread"]
+    return f"Stable for {summary['duration']:g} s: rotor angles spread by at most {spread_deg:.0f} degrees."
+
+
+def _breakdown(summary: dict[str, Any]) -> str:
+    """Of a run that lost synchronism, or collapsed, or both."""
+    collapse = f"at {summary['collapsed_at']:.3f} s: {summary['collapsed']}" if summary.get("collapsed") else ""
+    if summary["stable"]:
+        return f"Collapsed {collapse}"
+    lost = f"Unstable: synchronism was lost at {summary['lost_synchronism_at']:.3f} s"
+    return f"{lost}. The grid collapsed {collapse}" if collapse else lost
+
+
+def _not_judged(summary: dict[str, Any]) -> list[str]:
+    if summary["criteria"] or not summary["passed"]:
+        return []
+    return ["No criteria are set, so frequency and voltage bands, overloads, damping and lost load were not judged."]
 
 
 def _ending(summary: dict[str, Any]) -> str:
     """Staying in step says nothing of frequency, or of who still has power."""
     speeds = " to ".join(dict.fromkeys(f"{hz:.2f}" for hz in summary["final_frequency"] or ()))
-    state = f"machines turn at {speeds} Hz" if speeds else "no machine is running"
+    state = f"machines turn at {speeds} Hz" if speeds else "no machine serves load"
     lost = f"{summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation"
     return f"At the end {state}, with {lost} lost."
 
@@ -75,15 +103,18 @@ def _margin(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _criteria(summary: dict[str, Any]) -> Iterator[str]:
-    if findings := summary["criteria"]:
+    findings = summary["criteria"]
+    if findings or summary.get("collapsed"):
         yield "Passed." if summary["passed"] else "Failed."
-        for name, finding in findings.items():
-            yield f"  {'met   ' if finding['met'] else 'missed'}  {name}: {finding['detail']}"
+    width = max([len("missed"), *(len(standing(finding)) for finding in findings.values())])
+    for name, finding in findings.items():
+        yield f"  {standing(finding):{width}}  {name}: {finding['detail']}"
+    yield from _not_judged(summary)
 
 
 def _timeline(events: Sequence[tuple[Any, ...]]) -> Iterator[str]:
     rows = [row for row in events if row[2] != "block" or len(events) <= MAX_ROWS]  # a swing blocks many relays at once
-    shown = [*rows[:MAX_ROWS], *(row for row in rows[MAX_ROWS:] if row[2] == "unstable")]
+    shown = [*rows[:MAX_ROWS], *(row for row in rows[MAX_ROWS:] if row[2] in BREAKDOWNS)]
     width = max((len(row[1]) for row in shown), default=0)
     for time_s, source, kind, target, detail in shown:
         what = " ".join(filter(None, (kind, target)))

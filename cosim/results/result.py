@@ -47,6 +47,11 @@ class Result(Shown):
         return bool(self.summary["stable"])
 
     @property
+    def collapsed(self) -> str | None:
+        """The cause in words, if the grid collapsed. A result from before collapse was judged has None."""
+        return self.summary.get("collapsed")
+
+    @property
     def passed(self) -> bool:
         return bool(self.summary["passed"])
 

@@ -43,9 +43,11 @@ def conclude(parts: Parts, engine: str) -> Result:
     events = sorted([*unbidden, *parts.network.notes, *host.notes, *ordered], key=lambda row: row[0])
     rows: list[tuple[Any, ...]] = [(time_ns / 1e9, *rest) for time_ns, *rest in events if time_ns <= parts.end_ns]
     if (lost_s := simulation.lost_synchronism_s) is not None:
-        rows.append((round(lost_s, 9), "grid", "unstable", "", "rotor angles spread by more than 360 degrees"))
-        rows.sort(key=lambda row: row[0])
-    passed, findings = parts.verdict()
+        rows.append((round(lost_s, 9), "grid", "unstable", "", simulation.how_synchronism_was_lost))
+    if collapse := simulation.collapse:
+        rows.append((collapse.time_s, "grid", "collapse", "", collapse.cause))
+    rows.sort(key=lambda row: row[0])
+    verdict = parts.verdict()
     actions = explain_operations(parts)
     summary = {
         "format": FORMAT,
@@ -55,9 +57,12 @@ def conclude(parts: Parts, engine: str) -> Result:
         "seed": scenario.seed,
         "duration": parts.end_ns / 1e9,
         "stable": lost_s is None,
-        "passed": passed,
-        "criteria": findings,
+        "collapsed": verdict.collapsed,
+        "passed": verdict.passed,
+        "criteria": verdict.findings,
+        "unsettled": verdict.unsettled,
         "lost_synchronism_at": lost_s,
+        "collapsed_at": collapse.time_s if collapse else None,
         "widest_angle_spread": simulation.widest_spread_deg,
         "load_lost_mw": simulation.effects.lost_mw("load"),
         "generation_lost_mw": simulation.effects.lost_mw("gen"),
@@ -69,7 +74,7 @@ def conclude(parts: Parts, engine: str) -> Result:
         "actions": actions,
         "network": parts.network.statistics(parts.end_ns),
         "agents": host.statistics(),
-        "warnings": parts.warnings,
+        "warnings": parts.warnings + verdict.warnings,
     }
     document, attachments = scenario.document, {}
     if is_pandapower(net := scenario.grid.case):

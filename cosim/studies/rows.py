@@ -72,15 +72,17 @@ def outcome(document: Document, until: Callable[[Parts], bool] | None = None, *,
     """Of a run that ends when synchronism is lost, or else as `until` says; `stable` is then unknown."""
     parts = Parts(load_scenario(document), verdict_only=True)
     run_on_simpy(parts, until)
-    simulation, (passed, findings) = parts.grid.simulation, parts.verdict()
+    simulation, verdict = parts.grid.simulation, parts.verdict()
     lost_s, whole = simulation.lost_synchronism_s, parts.end_ns == parts.scenario.duration_ns
     ignored = bystanders(parts) if schemes_only else set()
     actions = [action for action in explain_operations(parts) if action["controller"] not in ignored]
     commanded = [action for action in actions if action["id"]]  # set points have none
     return {
         "stable": False if lost_s is not None else whole or None,
-        "passed": passed,
-        "missed": ", ".join(name for name, finding in findings.items() if not finding["met"]),
+        "collapsed": verdict.collapsed,
+        "passed": verdict.passed,
+        "missed": ", ".join(verdict.missed),
+        "unsettled": verdict.unsettled,
         "lost_synchronism_at": lost_s,
         "widest_angle_spread": simulation.widest_spread_deg,
         "ended_at": parts.end_ns / 1e9,
@@ -92,7 +94,7 @@ def outcome(document: Document, until: Callable[[Parts], bool] | None = None, *,
         "generation_lost_mw": simulation.effects.lost_mw("gen"),
         **({"margin": margin_of(simulation).margin} if parts.scenario.sime else {}),
         **_traffic(parts.network.statistics(parts.end_ns)),
-        **{f"value.{name}": finding["value"] for name, finding in findings.items()},
+        **{f"value.{name}": finding["value"] for name, finding in verdict.findings.items()},
         **{f"at.{action['do']}.{action['target']}": action["time"] for action in reversed(commanded)},
     }
 

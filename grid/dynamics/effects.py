@@ -5,9 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from grid.actions import Action, Adjust, Bank, Fault, Open, Order, Ramp, Shed, Switch, Tap, Trip
+import numpy as np
+
+from grid.actions import ACTIONS, Action, Adjust, Bank, Fault, Open, Order, Ramp, Shed, Switch, Tap, Trip
+from grid.dynamics.collapse import Collapse, blackout
 from grid.dynamics.engine import Engine
+from grid.dynamics.islands import Islands
 from grid.dynamics.model import Unit
+from grid.dynamics.separation import slip_at_separation
 from grid.dynamics.switchgear import move_bank, move_tap
 from grid.errors import CaseError, listed
 
@@ -31,10 +36,13 @@ class Entry(NamedTuple):
     source: str
     logged: bool = True
     ending: bool = False
+    by_protection: bool = False  # a relay ordered it
 
 
 @dataclass
 class FaultHistory:
+    """When a fault came, and for how long it was fed."""
+
     fault: Fault
     source: str
     start_ns: int
@@ -43,14 +51,22 @@ class FaultHistory:
 
 
 class Effects:
+    """Carries out actions on an engine, and keeps the history of the run."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine, self._start, self._names = engine, engine.start, engine.start.names
         self.changes: list[Change] = []
         self.faults: dict[int, FaultHistory] = {}
         self.disconnections: list[tuple[int, int, float]] = []  # when, which unit, and the share left
+        self.topologies: list[tuple[int, Islands]] = [(0, engine.islands)]  # each from a time on
+        self.separated_slip: str | None = None  # in words, if that is how synchronism was lost
+        self.blackout: Collapse | None = None
         self._rewired = False
+        self._by_protection = False  # whether a relay has ordered one of the present instant's actions
 
     def check(self, action: Action) -> Action:
+        if not isinstance(action, tuple(ACTIONS.values())):
+            raise _no_effect(action)
         action = action.resolved(self._names)
         if isinstance(action, Adjust | Ramp):
             unit = self._start.units[self._start.by_name[action.target][0]]
@@ -69,6 +85,7 @@ class Effects:
         """The result is the action's end, if it has one."""
         action, remark, lasts_s = entry.action, "", None
         self._rewired |= not isinstance(action, Adjust | Order)
+        self._by_protection |= entry.by_protection
         if entry.ending:
             self._end(entry)
             return None
@@ -89,6 +106,8 @@ class Effects:
                 lasts_s = action.over_s
             case Tap() | Bank():
                 remark = self._step(action)
+            case _:
+                raise _no_effect(action)
         if entry.logged:
             self._log(entry.source, action.do, action.target, ", ".join(filter(None, (action.detail, remark))))
         return None if lasts_s is None else entry._replace(time_ns=entry.time_ns + round(lasts_s * 1e9), ending=True)
@@ -100,9 +119,11 @@ class Effects:
             engine.restart()
             return
         self._rewired = False
+        self._watch_for_a_slip()
         engine.rewire()
+        self._note_the_islands()
         for serial, history in self.faults.items():
-            if engine.network.is_fed(serial, engine.live):
+            if engine.network.is_fed(serial, engine.islands.live):
                 history.fed_since_ns = engine.now_ns if history.fed_since_ns is None else history.fed_since_ns
             elif history.fed_since_ns is not None:
                 self._log("grid", "isolated", history.fault.target, f"after {self._stop_feeding(history) / 1e6:.1f} ms")
@@ -110,13 +131,11 @@ class Effects:
                     engine.network.clear(serial)  # it carries no current, so the solution stands
 
     def lost_mw(self, kind: str) -> float:
-        """The starting power of the `load` or `gen` that is now disconnected, or on a dead bus."""
-        engine, total = self._engine, 0.0
-        for unit, share in zip(self._start.units, engine.shares.tolist(), strict=True):
-            if unit.element.kind == kind:
-                drawn = unit.signals.p * unit.signals.base_mva * (-1 if kind == "load" else 1)
-                total += max(drawn, 0.0) * (1 - share * bool(engine.live[unit.bus]))
-        return total
+        """The starting power of the `load` or `gen` that is now disconnected, dead, or cut off from all load."""
+        engine, start = self._engine, self._start
+        powers_mw = np.maximum(-start.injections_mw if kind == "load" else start.injections_mw, 0.0)
+        kept = engine.shares * engine.islands.serving[start.ports["bus"]]
+        return float((powers_mw * (1 - kept))[start.kinds == kind].sum())
 
     def move_slow_devices(self) -> None:
         engine, case = self._engine, self._start.case
@@ -136,6 +155,20 @@ class Effects:
             if detail:
                 self._rewired = True
                 self._log(unit.devices[0].model.name, what, unit.name, detail)
+
+    def _watch_for_a_slip(self) -> None:
+        clock = self._engine.clock
+        by_protection, self._by_protection = self._by_protection, False
+        if clock["lost_ns"] < 0 and (slip := slip_at_separation(self._engine, by_protection)):
+            self.separated_slip = slip
+            clock["lost_ns"] = clock["now_ns"]
+
+    def _note_the_islands(self) -> None:
+        islands, (_, last) = self._engine.islands, self.topologies[-1]
+        pairs = ((islands.labels, last.labels), (islands.live, last.live), (islands.serving, last.serving))
+        if not all(np.array_equal(*pair) for pair in pairs):
+            self.topologies.append((self._engine.now_ns, islands))
+        self.blackout = self.blackout or blackout(self._engine)
 
     def _log(self, source: str, kind: str, target: str, detail: str = "") -> None:
         self.changes.append(Change(self._engine.now_ns, source, kind, target, detail))
@@ -216,3 +249,8 @@ class Effects:
             wanted_mw = present_mw + (order.change_mw or 0.0) if order.power_mw is None else order.power_mw
             units["p_order"][unit] = max(wanted_mw, 0.0) / base_mva
             units["ramp"][unit] = (order.ramp_mw_per_s or 0.0) / base_mva
+
+
+def _no_effect(action: Action) -> CaseError:
+    kinds = listed([kind.__name__ for kind in ACTIONS.values()], len(ACTIONS))
+    return CaseError(f"the grid cannot carry out the action {type(action).__name__}. Use one of {kinds}.")

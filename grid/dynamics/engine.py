@@ -8,6 +8,7 @@ import numpy as np
 from grid.admittance import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.equations import MIXING_DEPTH, SUBSTEP_REACH
+from grid.dynamics.islands import Islands, shares_of_inertia
 from grid.dynamics.layout import CLOCK, PROBE, RAMP, ROTOR, Records, Scratch, System, Wiring
 from grid.dynamics.model import Role, label
 from grid.dynamics.network import Network
@@ -29,6 +30,8 @@ NO_PROBES, NO_ROWS = np.zeros(0, PROBE), np.zeros((0, 1))
 
 
 class Engine:
+    """Owns the arrays of one run, and calls the compiled code on them."""
+
     def __init__(self, start: Start, step_s: float) -> None:
         self.start = start
         self.network = Network(start.case, start.branch_arrays)
@@ -40,17 +43,30 @@ class Engine:
             np.int64,
         )
         self._loads = [k for k, unit in enumerate(start.modelled) if unit.model(Role.LOAD)]
-        self._offsets, self._islands = -start.group_shifts, self.network.islands()
+        self._offsets = -start.group_shifts
+        self.islands = self._islands_at_start = Islands.of(start, self.network.islands(), self.shares)
         self.now = now = start.point()
         clock = np.zeros(1, CLOCK)
         self.clock = clock[0]
         self.clock["step_ns"], self.clock["lost_ns"], self.clock["row_ns"] = step_s * 1e9, -1, step_s * 1e9
         self.clock["stride_ns"] = int(step_s * 1e9) + 2
+        self.clock["collapsed_ns"] = -1
         bearing = np.where(now.v != 0, now.v, 1.0)
         angles = np.where(now.v != 0, start.bus_angles, 0.0)
         tolerance = np.where(start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x)))
         straightness = start.drives_network / np.array([BEND_BY_NAME.get(name, BEND) for *_, name in start.owners])
-        self.system = System(clock, now, 1 / tolerance, straightness, bearing, angles, self._wire(), self._scratch())
+        self.system = System(
+            clock=clock,
+            now=now,
+            strictness=1 / tolerance,
+            straightness=straightness,
+            bearing=bearing,
+            angles=angles,
+            off_frequency_since_ns=np.full(len(start.units), -1, np.int64),
+            low_voltage_since_ns=np.full(len(now.v), -1, np.int64),
+            wiring=self._wire(),
+            scratch=self._scratch(),
+        )
         self._require_a_machine_in_each_island()
         self._solve_instant()
         if start.stiffness is None:
@@ -65,9 +81,32 @@ class Engine:
     def now_ns(self) -> int:
         return int(self.clock["now_ns"])
 
+    @property
+    def has_a_fault_on(self) -> bool:
+        """Whether a live island had a fault at the last rewiring."""
+        return bool((self.islands.live & ~self.system.wiring.live_and_unfaulted).any())
+
+    def spare_system(self) -> System:
+        """A copy that can run on as last wired, with no slow device moving, and leave this run as it is."""
+        system, point = self.system, self.start.point()
+        for copy, original in zip(point, system.now, strict=True):
+            copy[...] = original
+        clock = system.clock.copy()
+        clock["stop_when_lost"] = False
+        return system._replace(
+            clock=clock,
+            now=point,
+            bearing=system.bearing.copy(),
+            angles=system.angles.copy(),
+            off_frequency_since_ns=system.off_frequency_since_ns.copy(),
+            low_voltage_since_ns=system.low_voltage_since_ns.copy(),
+            wiring=system.wiring._replace(switching=self._switching[:0]),
+        )
+
     def rewire(self) -> None:
         """Take in the present breakers, faults and shares."""
         self.system = self.system._replace(wiring=self._wire())
+        self.clock["widest_since_switching"] = 0.0
         # Loads that hold their power admit a collapsed solution too. Starting as impedances finds the healthy one.
         self.now.units["source"][self._loads] = 0
         self.restart()
@@ -100,21 +139,16 @@ class Engine:
         start, island = self.start, self.network.islands()
         running, bus = self.shares > 0, start.ports["bus"]
         machines = start.machines[running[start.machines]]
-        self.live = np.isin(island, island[bus[machines]])
+        self._align_rejoined_rotors(machines, island)
+        self.islands = Islands.of(start, island, self.shares, self._islands_at_start)
+        live = self.islands.live
         ports = start.ports.copy()
         for scaled in ("base", "to_bus", "y"):
             ports[scaled] *= self.shares
-        ports["to_bus"] *= self.live[bus]  # inverters cannot keep an island alive
+        ports["to_bus"] *= live[bus]  # inverters cannot keep an island alive
         ports["line_scale"] /= np.where(running, self.shares, 1.0)
         unit_y = np.zeros(len(island), complex)
         np.add.at(unit_y, bus, ports["y"])
-        self._align_rejoined_rotors(machines, island)
-        rotors = np.zeros(len(machines), ROTOR)
-        rotors["unit"], rotors["island"], rotors["offset"] = (
-            machines,
-            island[bus[machines]],
-            self._offsets[machines],
-        )
         sources, followers, devices = (
             self._calls[name][running[self._calls[name]["unit"]]] for name in ("sources", "followers", "devices")
         )
@@ -122,18 +156,29 @@ class Engine:
         for first, count in stopped[["first", "count"]].tolist():
             self.now.dx[first : first + count] = 0.0
         return Wiring(
-            sources,
-            followers,
-            devices,
-            np.flatnonzero(devices["stiffness"]),
-            np.flatnonzero(running[: len(start.modelled)]),
-            self._switching[running[self._switching]],
-            self._ramp_table(),
-            rotors[np.argsort(rotors["island"], kind="stable")],
-            ports,
-            self.network.end_table(),
-            self.network.factorise(unit_y, self.live),
+            sources=sources,
+            followers=followers,
+            devices=devices,
+            stiff=np.flatnonzero(devices["stiffness"]),
+            modelled=np.flatnonzero(running[: len(start.modelled)]),
+            switching=self._switching[running[self._switching]],
+            ramps=self._ramp_table(),
+            rotors=self._rotor_table(machines),
+            ports=ports,
+            ends=self.network.end_table(),
+            factors=self.network.factorise(unit_y, live),
+            live_and_unfaulted=live & ~np.isin(island, island[self.network.faulted_buses()]),
         )
+
+    def _rotor_table(self, machines: Indices) -> Records:
+        bus = self.start.ports["bus"][machines]
+        rotors = np.zeros(len(machines), ROTOR)
+        rotors["unit"] = machines
+        rotors["island"] = self.islands.labels[bus]
+        rotors["offset"] = self._offsets[machines]
+        rotors["inertia"] = self.start.inertias[machines] * self.shares[machines]
+        rotors["weight"] = shares_of_inertia(rotors["inertia"], rotors["island"]) * self.islands.serving[bus]
+        return rotors[np.argsort(rotors["island"], kind="stable")]
 
     def _ramp_table(self) -> Records:
         rates: dict[tuple[int, int], float] = defaultdict(float)
@@ -144,7 +189,7 @@ class Engine:
     def _align_rejoined_rotors(self, machines: Indices, island: Indices) -> None:
         """Whole turns that islands drifted apart while separate are no slip once they are joined again."""
         bus = self.start.ports["bus"][machines]
-        before, after, self._islands = self._islands[bus], island[bus], island
+        before, after = self.islands.labels[bus], island[bus]
         if len(set(zip(before.tolist(), after.tolist(), strict=True))) == len(set(after.tolist())):
             return
         angles = self.now.units["angle"][machines] + self._offsets[machines]
@@ -179,7 +224,7 @@ class Engine:
 
     def _require_a_machine_in_each_island(self) -> None:
         case = self.start.case
-        if len(unfed := np.flatnonzero((self.start.flow.v != 0) & ~self.live)):
+        if len(unfed := np.flatnonzero((self.start.flow.v != 0) & ~self.islands.live)):
             swings = listed(case.buses[k].number for k in unfed if case.buses[k].swing)
             raise CaseError(
                 f"no generator in the island of swing bus {swings} has a machine model. Name a DYR file with "

@@ -42,7 +42,8 @@ FACTOR_OFFSET = 8  # bytes
 
 RAMP = _record(unit="i8", field="i8", per_s="f8")  # a reference or a demand that is moving steadily
 
-ROTOR = _record(unit="i8", island="i8", offset="f8")  # sorted by island
+# A running machine; they are sorted by island. `weight` is its share in the mean frequency of an island that serves load.
+ROTOR = _record(unit="i8", island="i8", offset="f8", inertia="f8", weight="f8")
 
 CLOCK = _record(
     now_ns="i8",
@@ -50,9 +51,15 @@ CLOCK = _record(
     stride_ns="i8",  # the longest step that the error estimate allows at present
     steps="i8",
     spread="f8",
+    spread_per_s="f8",  # over the last step
     widest_spread="f8",
+    widest_since_switching="f8",
     lost_ns="f8",  # when synchronism was lost, or -1
     stop_when_lost="i8",
+    collapsed_ns="i8",  # when frequency or voltage collapsed, or -1
+    collapse_cause="i8",
+    collapse_bus="i8",
+    collapse_value="f8",  # the speed or the voltage then, in pu
     worst="i8",  # the state with the largest error in the last step tried
     row_ns="f8",  # the time between recorded rows
     next_row="i8",
@@ -65,6 +72,8 @@ CLOCK = _record(
 PROBE = _record(kind="u4", index="u4", field="u4", scale="f8")
 BUS_V, BUS_ANGLE, BUS_F, BUS_RE, BUS_IM, UNIT_FIELD, UNIT_POWER, UNIT_FLOW, END_FLOW = range(9)  # kinds
 P, Q, CURRENT, CURRENT_RE, CURRENT_IM, CLOSED = range(6)  # the fields of a flow
+
+OFF_FREQUENCY, LOW_VOLTAGE = range(2)  # causes of collapse
 
 REACHED, SWITCH_DUE, ROWS_FULL, LOST, UNSOLVED, TOO_FAST = range(6)  # why `advance` returned
 
@@ -103,6 +112,7 @@ class Wiring(NamedTuple):
     ports: Records
     ends: Records
     factors: Factors
+    live_and_unfaulted: NDArray[np.bool_]  # the buses at which a low voltage counts as collapse
 
 
 class Scratch(NamedTuple):
@@ -120,11 +130,15 @@ class Scratch(NamedTuple):
 
 
 class System(NamedTuple):
+    """All that the compiled engine works on."""
+
     clock: Records  # of one
     now: Point
     strictness: Floats  # the inverse of the error allowed per step in each state; 0 for one that takes its own steps
     straightness: Floats  # the inverse of how far each state may bend from a straight line within a whole step
     bearing: Complexes  # each bus's last voltage that was large enough to have an angle
     angles: Floats  # those of `bearing`, unwrapped
+    off_frequency_since_ns: Indices  # for each unit, or -1
+    low_voltage_since_ns: Indices  # for each bus, or -1
     wiring: Wiring
     scratch: Scratch

@@ -14,6 +14,8 @@ from grid.errors import ComputationError
 
 
 class Network:
+    """The branches and shunts of a case, as a run switches them."""
+
     def __init__(self, case: Case, arrays: tuple[Indices, Complexes] | None = None) -> None:
         self.bus_count = len(case.buses)
         self.branches = list(case.branches)
@@ -52,6 +54,11 @@ class Network:
             return bool(live[self._bus_faults[key][0]])
         branches = [branch for branch, faults in self._branch_faults.items() if key in faults]
         return bool((self.closed[branches] & live[self.ends[branches]]).any())
+
+    def faulted_buses(self) -> list[int]:
+        """The buses that have a fault on them, or on a branch that is closed at that end."""
+        branches = [branch for branch, faults in self._branch_faults.items() if faults]
+        return [bus for bus, _ in self._bus_faults.values()] + self.ends[branches][self.closed[branches]].tolist()
 
     def _refresh(self, branch: int) -> None:
         faults = list(self._branch_faults.get(branch, {}).values())

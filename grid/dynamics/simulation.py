@@ -6,12 +6,14 @@ import heapq
 import math
 from collections.abc import Sequence
 from itertools import count
+from typing import NoReturn
 
 import numpy as np
 
 from grid.actions import Action
 from grid.admittance import Floats, Indices
 from grid.dynamics import layout
+from grid.dynamics.collapse import Collapse, lasting_excursion
 from grid.dynamics.effects import Effects, Entry
 from grid.dynamics.engine import NO_PROBES, Engine
 from grid.dynamics.layout import Records
@@ -22,6 +24,8 @@ from grid.dynamics.stepping import ADVANCE, LAND, LOOK
 
 
 class Simulation:
+    """The grid alone: it takes actions for later, advances to a time, and is read through probes."""
+
     def __init__(self, start: Start, step_s: float | None = None, *, stop_when_unstable: bool = False) -> None:
         self.start, self.signals = start, Signals(start)
         self.step_s = step_s or 1 / start.case.frequency_hz
@@ -35,11 +39,36 @@ class Simulation:
         self._switching = False  # whether actions of the present instant have yet to be solved for
         self.seen_ns = 0
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Simulation cannot be copied or pickled: its arrays are views of each other. Start another.")
+
     @property
     def lost_synchronism_s(self) -> float | None:
-        """When the rotor angles in one island first spread by more than 360 degrees."""
+        """When the rotor angles in one island first spread by more than 360 degrees, or a slip ended in separation."""
         lost_ns = float(self._engine.clock["lost_ns"])
         return None if lost_ns < 0 else lost_ns / 1e9
+
+    @property
+    def how_synchronism_was_lost(self) -> str:
+        return self.effects.separated_slip or "rotor angles spread by more than 360 degrees"
+
+    @property
+    def collapse(self) -> Collapse | None:
+        """The first, if there has been one."""
+        return min(filter(None, (self.effects.blackout, lasting_excursion(self._engine))), default=None)
+
+    @property
+    def parting_deg_per_s(self) -> float:
+        """How fast the rotor angles spread, if they are wider apart than ever since the last switching; else 0."""
+        clock = self._engine.clock
+        at_its_widest = clock["spread"] >= clock["widest_since_switching"]
+        return math.degrees(max(clock["spread_per_s"], 0.0)) if at_its_widest else 0.0
+
+    @property
+    def rotors(self) -> Records:
+        """The running machines that have not been cut off from all load, as `layout.ROTOR` describes them."""
+        rotors = self._engine.system.wiring.rotors
+        return rotors[self._engine.islands.serving[self.start.ports["bus"][rotors["unit"]]]]
 
     @property
     def widest_spread_deg(self) -> float:
@@ -60,10 +89,8 @@ class Simulation:
         return int(self._engine.clock["steps"])
 
     def frequency_range_hz(self) -> list[float] | None:
-        """The lowest and highest speed of the running machines now, or None if none runs."""
-        speeds = (
-            self._engine.now.units["speed"][self._engine.system.wiring.rotors["unit"]] * self.start.case.frequency_hz
-        )
+        """The lowest and highest speed now among `rotors`, or None if there are none."""
+        speeds = self._engine.now.units["speed"][self.rotors["unit"]] * self.start.case.frequency_hz
         return [float(speeds.min()), float(speeds.max())] if len(speeds) else None
 
     def islands(self) -> Indices:
@@ -84,11 +111,14 @@ class Simulation:
         """The action with full names, or an error if this system cannot carry it out."""
         return self.effects.check(action)
 
-    def schedule(self, time_ns: int, action: Action, source: str = "", *, logged: bool = True) -> None:
+    def schedule(
+        self, time_ns: int, action: Action, source: str = "", *, logged: bool = True, by_protection: bool = False
+    ) -> None:
         """Actions at one instant take effect in the order in which they were scheduled."""
         if time_ns < self.seen_ns:
             raise ValueError(f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns")
-        heapq.heappush(self._agenda, Entry(time_ns, next(self._serial), self.check(action), source, logged))
+        entry = Entry(time_ns, next(self._serial), self.check(action), source, logged, by_protection=by_protection)
+        heapq.heappush(self._agenda, entry)
 
     def advance(self, time_ns: int) -> None:
         """Carry out all that is due up to and at `time_ns`."""

@@ -19,6 +19,7 @@ from grid.names import Names
 from grid.powerflow import PowerFlow
 
 SOURCE_ROLES = (Role.MACHINE, Role.INVERTER, Role.LOAD, Role.HVDC)  # their states drive the network
+UNSTATED_INERTIA_S = 4.0  # weighs a user's machine that has no parameter H
 CLOCK_HOUR_DEG = 30.0  # a transformer's vector group shifts by a whole number of these
 
 
@@ -47,6 +48,9 @@ class Start:
             self.by_name[unit.name].append(position)
             self._unwrap_rotor(unit)
         self.machines = np.array([k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)], np.int64)
+        self.kinds = np.array([unit.element.kind for unit in self.units])
+        self.injections_mw = np.array([unit.signals.p * unit.signals.base_mva for unit in self.units])
+        self.inertias = np.array([_inertia(unit) for unit in self.units])
         self.group_shifts = bus_shifts[[unit.bus for unit in self.units]]  # no part of the angle between two rotors
         self.widened = [
             f"{device.model.name} of {unit.name}: {change}"
@@ -147,6 +151,14 @@ class Start:
             tables["devices"] = tables.pop("measure") + tables.pop("derivatives")
             self._calls = {name: np.concatenate(parts, dtype=CALL) for name, parts in tables.items()}
         return self._calls
+
+
+def _inertia(unit: StartedUnit) -> float:
+    """H on the system base: infinite for an infinite bus, and 0 for what is no machine."""
+    if not unit.model(Role.MACHINE):
+        return 0.0
+    h = getattr(unit.devices[0].p, "h", UNSTATED_INERTIA_S)
+    return float(h * unit.base) if h > 0 else math.inf
 
 
 def _address(model: Model, function: object, records: tuple[np.dtype, ...]) -> int:

@@ -13,6 +13,7 @@ from grid.dynamics.intrinsics import copy
 from grid.dynamics.layout import Point, Records, System
 from grid.dynamics.reading import copy_point, read
 from grid.dynamics.turning import angle_between
+from grid.dynamics.watching import watch
 
 AUDIBLE_PU = 1e-3  # a smaller voltage, as under a bolted fault, has no say in counting a bus's turns
 SHORTEST_STEP_NS = 500
@@ -73,22 +74,13 @@ def _try_step(system: System, h: float) -> float:
 
 @routine
 def _take_bearings(system: System, span_ns: int) -> None:
-    """After a step or a switching: follow the buses' angles, and watch the spread of each island's rotors."""
-    clock, v, rotors = system.clock[0], system.now.v, system.wiring.rotors
+    """After a step or a switching: follow the buses' angles, and watch for instability and collapse."""
+    v = system.now.v
     for bus in range(len(v)):
         if abs(v[bus].real) + abs(v[bus].imag) > AUDIBLE_PU:
             system.angles[bus] += angle_between(system.bearing[bus], v[bus])
             system.bearing[bus] = v[bus]
-    spread = lowest = highest = 0.0
-    for k in range(len(rotors)):
-        angle = system.now.units[rotors[k].unit].angle + rotors[k].offset
-        if k == 0 or rotors[k].island != rotors[k - 1].island:
-            lowest = highest = angle
-        lowest, highest = min(lowest, angle), max(highest, angle)
-        spread = max(spread, highest - lowest)
-    if spread > math.tau and clock.lost_ns < 0:
-        clock.lost_ns = clock.now_ns - span_ns * (spread - math.tau) / (spread - clock.spread)
-    clock.spread, clock.widest_spread = spread, max(spread, clock.widest_spread)
+    watch(system, span_ns)
 
 
 @routine
