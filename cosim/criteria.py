@@ -53,10 +53,18 @@ class Overload(Band):
 
 @dataclass(frozen=True)
 class DampingFloor:
+    """The least damping of any oscillation that matters in the ring-down."""
+
     at_least: Annotated[float, "ratio"]
-    signal: str | None = None  # every machine's speed, less their mean, if not given
+    signal: str | None = None  # every machine's speed, if not given
     minus: str | None = None
-    from_s: NotNegative | None = None  # a second after the last scripted change, if not given
+    from_s: NotNegative | None = None  # a second after the last change, if not given
+    min_hz: NotNegative | None = None
+    max_hz: NotNegative | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_hz is not None:
+            _require_a_range(self.min_hz or 0.0, self.max_hz)
 
 
 @dataclass(frozen=True)

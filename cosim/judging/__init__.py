@@ -107,7 +107,7 @@ class Judge:
         criteria = self._criteria
         found = {name: band.ruling() for name, band in self._bands.items()}
         if self._ring_down:
-            found["damping"] = self._ring_down.ruling()
+            found["damping"] = self._ring_down.ruling(operations)
         for name, kind, most_mw in (
             ("load_lost", "load", criteria.load_lost_mw),
             ("generation_lost", "gen", criteria.generation_lost_mw),

@@ -26,7 +26,7 @@ class Excursion(NamedTuple):
 
     column: int
     first: int  # row
-    count: int
+    length: int  # in rows
 
 
 @dataclass(kw_only=True)
@@ -51,7 +51,7 @@ class WatchedBand:
         if len(self.samples.rows) - first < self._too_many:
             return False
         outside = self._beyond(self._values(first)) > 0
-        return any(excursion.count >= self._too_many for excursion in _stretches(outside))
+        return any(excursion.length >= self._too_many for excursion in _stretches(outside))
 
     def ruling(self) -> Ruling:
         """`value` is the furthest past a limit in the worst excursion, or else the nearest to one."""
@@ -62,14 +62,14 @@ class WatchedBand:
         excursions = _stretches(beyond > 0)
 
         def worst(among: Sequence[Excursion]) -> Ruling:
-            deepest = max(among, key=lambda each: beyond[each.first : each.first + each.count, each.column].max())
+            deepest = max(among, key=lambda each: beyond[each.first : each.first + each.length, each.column].max())
             return self._excursion(deepest, values, beyond)
 
-        if too_long := [each for each in excursions if each.count >= self._too_many]:
+        if too_long := [each for each in excursions if each.length >= self._too_many]:
             return worst(too_long)
         if why := self._darkness(values):
             return unjudged(why)
-        if unfinished := [each for each in excursions if each.first + each.count == len(values)]:
+        if unfinished := [each for each in excursions if each.first + each.length == len(values)]:
             found = worst(unfinished)
             return found | unjudged(f"{found['detail']}, when the run ends. Run for longer", found["value"])
         if excursions:
@@ -111,9 +111,11 @@ class WatchedBand:
 
     def _darkness(self, values: Floats) -> str:
         """Why there is nothing to judge: a named bus, or every bus, is dead for longer than `for`, or at the end."""
-        dead = np.isnan(values) if self.named else np.isnan(values).all(axis=1, keepdims=True)
+        dead = np.isnan(values)
+        if not self.named:
+            dead = np.asarray(dead.all(axis=1, keepdims=True))
         for stretch in _stretches(dead):
-            if stretch.count >= self._too_many or stretch.first + stretch.count == len(values):
+            if stretch.length >= self._too_many or stretch.first + stretch.length == len(values):
                 what = f"{self.elements[stretch.column]} is dead" if self.named else "no load is served"
                 return f"{what} at {self._time_s(stretch.first):.2f} s"
         return ""
@@ -125,13 +127,13 @@ class WatchedBand:
         return found | {"element": element, "time": time_s}
 
     def _excursion(self, excursion: Excursion, values: Floats, beyond: Floats) -> Ruling:
-        column, first, count = excursion
-        found = self._sample(first + int(beyond[first : first + count, column].argmax()), column, values)
-        lasted_s = count * self.samples.cycle_s
+        column, first, length = excursion
+        found = self._sample(first + int(beyond[first : first + length, column].argmax()), column, values)
+        lasted_s = length * self.samples.cycle_s
         found["detail"] += f", and is outside for {lasted_s:.2f} s from {self._time_s(first):.2f} s"
         if self.band.for_s:
             found["detail"] += f", of {self.band.for_s:g} s allowed"
-        return found | {"met": count < self._too_many, "lasted": lasted_s}
+        return found | {"met": length < self._too_many, "lasted": lasted_s}
 
 
 def _stretches(flags: Flags) -> list[Excursion]:

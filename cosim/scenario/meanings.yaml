@@ -252,9 +252,11 @@ cosim.Criteria:
   collapse: Whether a blackout, or a collapse of frequency or voltage, fails the run
 cosim.DampingFloor:
   at_least: The least damping ratio
-  signal: What rings; if not given, each machine's speed, less their mean
+  signal: What rings; if not given, the machines' speeds
   minus: Another signal to take from it
-  from: When the ring-down starts; if not given, a second after the last scripted change
+  from: When the ring-down starts; if not given, a second after the last scripted change or switching
+  min: The slowest oscillation that is judged; if not given, any
+  max: The fastest oscillation that is judged; if not given, any
 cosim.Band:
   from: When the criterion starts to count
   for: How long each excursion may last

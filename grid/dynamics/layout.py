@@ -42,7 +42,7 @@ FACTOR_OFFSET = 8  # bytes
 
 RAMP = _record(unit="i8", field="i8", per_s="f8")  # a reference or a demand that is moving steadily
 
-# A running machine; they are sorted by island. `weight` is its share in the mean frequency of an island that serves load.
+# A running machine, sorted by island. `weight` is its share in the mean frequency of an island that serves load.
 ROTOR = _record(unit="i8", island="i8", offset="f8", inertia="f8", weight="f8")
 
 CLOCK = _record(

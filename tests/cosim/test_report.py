@@ -69,7 +69,7 @@ def rendered(tmp_path):
 
 def test_the_verdict_comes_first(steady):
     # 200 ms of fault, 20 up, 4 of logic, 15 down and 50 in the breaker.
-    sentence = 'Stable for 2 s; the action, trip gen.2/1, came 289 ms after "fault".'
+    sentence = 'Stable for 2 s, but the run may be too short; the action, trip gen.2/1, came 289 ms after "fault".'
     assert headline(cosim.report(steady).html) == headline(steady._repr_html_()) == sentence
     late = cosim.run("gen-trip", {"network.added_delay": "9 s", "duration": "2 s"})
     assert re.fullmatch(r"Unstable: .* s; no command took effect\.", headline(cosim.report(late).html))
@@ -112,12 +112,12 @@ def test_the_deciding_signal_is_shown_however_many_a_scheme_reads():
     assert "gen.36/1.p" in str(charts(page)["What the controller saw"]["layout"]["annotations"][-4])
 
 
-def test_an_island_that_drifts_away_has_its_own_reference_angle():
+def test_a_machine_that_is_cut_off_is_drawn_running_away():
     """Cut off from its load, machine 3 runs away, but it is in step with itself."""
     events = {"cut": {"at": 0.1, "do": "open", "branch": "3-9"}}
     result = cosim.run("clearing-time", {"events": events, "duration": "1 s"})
     assert result.stable and np.ptp(result.signals.filter(like="angle").filter(like="gen").iloc[-1]) > 720
-    assert set(named(charts(cosim.report(result).html)["Rotor angles"], "gen.3/1")["y"]) == {0}
+    assert np.ptp(named(charts(cosim.report(result).html)["Rotor angles"], "gen.3/1")["y"]) > 720
 
 
 def test_frames_sent_into_an_outage_are_shown_as_lost():
