@@ -59,6 +59,7 @@ class Network:
         self._endpoints: dict[str, tuple[Endpoint, Transport]] = {}
         self._outages: Counter[tuple[str | None, str | None]] = Counter()
         self._degradations: list[Degrade] = []
+        self._severed: set[tuple[str, str]] = set()
         self._planned = Router(self._all_wires, dedicated)
 
     def attach(self, name: str, node: str, transport: Transport = UDP) -> None:
@@ -85,7 +86,13 @@ class Network:
             self.flows[sender, receiver] = kind(self.fabric, source, target, transport, self._deliver)
         return self.flows[sender, receiver]
 
+    def sever(self, sender: str, receiver: str) -> None:
+        """From now on nothing passes from one endpoint to the other, whatever routes there are."""
+        self._severed.add((sender, receiver))
+
     def send(self, message: Message) -> None:
+        if self._severed and (message.sender, message.receiver) in self._severed:
+            return
         flow = self.flows.get((message.sender, message.receiver)) or self.connect(message.sender, message.receiver)
         flow.send(message)
 

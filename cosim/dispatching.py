@@ -17,6 +17,7 @@ from cosim.scenario.grid_section import Network
 from cosim.scenario.loading import load_network, load_scenario, open_case_or_scenario
 from cosim.studies.contingencies import NO_FAULT, Faults, contingencies, left_out, movable
 from cosim.wording import columns, fixed
+from grid.analysis.screening import Contingency
 from grid.analysis.securing import ENOUGH, Iteration, secure
 from grid.case import Case, Generator
 from grid.dynamics.start import Start
@@ -73,7 +74,12 @@ def iteration_table(iterations: list[dict[str, Any]]) -> str:
         name for name in iterations[0]["margins"] if not all(each["margins"][name]["stable"] for each in iterations)
     ]
     rows = [
-        [f"{number}{'*' if each['chosen'] else ''}", name, *_margin_cells(each["margins"][name]), fixed(each["cost"])]
+        [
+            f"{number}{'*' if each['chosen'] else ''}",
+            each["margins"][name].get("place") or name,
+            *_margin_cells(each["margins"][name]),
+            fixed(each["cost"]),
+        ]
         for number, each in enumerate(iterations, 1)
         for name in names or each["margins"]
     ]
@@ -114,6 +120,7 @@ def dispatch(
             document = movable(document, faults)
         opf, warnings = Opf(network.before_dispatch(), network.settings.objective), list(network.case.warnings)
         iterations: list[Iteration] = []
+        secured: list[Contingency] = []
         best = Iteration(opf.optimum(), {})
         if not plain and has_events:
             at_optimum = document.overridden(_set_points(document, best.optimum.case), "the dispatch's")
@@ -126,11 +133,12 @@ def dispatch(
         set_points = _set_points(document, best.optimum.case)
         if out is not None:
             _write(document.overridden(set_points), Path(out))
+    places = {case.name: case.place for case in secured}
     tried = [
         {
             "cost": each.optimum.cost,
             "chosen": each is best,
-            "margins": {name: m.summary() for name, m in each.margins.items()},
+            "margins": {name: margin.summary() | {"place": places[name]} for name, margin in each.margins.items()},
         }
         for each in iterations
     ]

@@ -59,7 +59,7 @@ def shed(
         found = {}
         for case in cases:
             shedding = choose(loaded.start, case, after_s, sheddable, objective, step_s=step_s, try_all=try_all)
-            found[case.name] = _described(shedding)
+            found[case.name] = {"place": case.place} | _described(shedding)
     summary = {"after": after_s, "contingencies": found, "warnings": warnings}
     return Finding(summary, _account(summary), partial(_costs, found), _tally(found) if len(found) > 1 else "")
 
@@ -106,7 +106,8 @@ def _tally(faults: dict[str, Any]) -> str:
 
 def _account(summary: dict[str, Any]) -> str:
     after, parts = f"{shown(summary['after'], 's')} after it is cleared", []
-    for name, found in summary["contingencies"].items():
+    for found in summary["contingencies"].values():
+        name = found["place"]
         if found["unaided"]["stable"]:
             parts.append(f"For {name}: stable with no action.")
         elif found["trip"]:
@@ -129,8 +130,8 @@ def _row(choice: dict[str, Any]) -> list[str]:
 def _costs(faults: dict[str, Any]) -> Chart | None:
     """Of each choice, coloured by what came of it. If any has no cost, their powers are drawn."""
     choices = {
-        text(f"{name}: " * (len(faults) > 1) + " + ".join(choice["units"])): choice
-        for name, found in faults.items()
+        text(f"{found['place']}: " * (len(faults) > 1) + " + ".join(choice["units"])): choice
+        for found in faults.values()
         for choice in found["choices"]
     }
     priced = all(choice["cost"] is not None for choice in choices.values())

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cosim.scenario import units
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_LINES = 40
 
@@ -33,3 +36,12 @@ def columns(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(len(line[k]) for line in lines) for k in range(len(headings))]
     text = ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
     return "\n".join(text + [f"  and {len(rows) - MAX_LINES} more in the table"] * (len(rows) > MAX_LINES))
+
+
+def remark(runs: pd.DataFrame, column: str, predicate: str) -> str:
+    """A paragraph on the rows that have words in a column, if there are any. An earlier release's may lack it."""
+    rows = runs[runs[column].notna()] if column in runs else runs[:0]
+    if rows.empty:
+        return ""
+    words = str(rows[column].iloc[0]).removesuffix(".")
+    return f"\n\n{len(rows)} of {len(runs)} rows {predicate}. Run {rows.run.iloc[0]}: {words}."

@@ -26,10 +26,20 @@ class Verdict:
     """How a finished run fared."""
 
     passed: bool
+    lost_synchronism_s: float | None
     collapsed: str | None  # the cause, in words
     findings: dict[str, Ruling]  # by criterion
     missed: list[str]  # the criteria that failed it, `collapse` among them
     unsettled: str | None  # what was still under way at the end of a run that had not failed for good
+
+    @property
+    def why(self) -> str:
+        """What failed the run, in words; empty if it passed."""
+        if self.lost_synchronism_s is not None:
+            return f"synchronism is lost at {self.lost_synchronism_s:.2f} s"
+        if "collapse" in self.missed:
+            return f"the grid collapses, as {self.collapsed}"
+        return "; ".join(f"{name}: {self.findings[name]['detail']}" for name in self.missed)
 
     @property
     def warnings(self) -> list[str]:
@@ -93,6 +103,7 @@ class Judge:
         still_open = whole and in_step and not self._fails_by_collapse
         return Verdict(
             passed=in_step and not unmet and not self._fails_by_collapse,
+            lost_synchronism_s=simulation.lost_synchronism_s,
             collapsed=collapse.cause if (collapse := simulation.collapse) else None,
             findings=findings,
             missed=missed,

@@ -7,6 +7,7 @@ from agents.causes import Cause
 from agents.host import Operation
 from agents.participant import Participant
 from agents.pmu import Pmu
+from agents.relays.base import Relay
 from comms.clock import nanoseconds
 from grid.dynamics.effects import Change
 
@@ -20,6 +21,15 @@ def _in_true_time(cause: Cause, agents: Mapping[str, Participant]) -> Cause:
     legs = tuple((part, where, end_ns - ahead_ns * (part == "persistence")) for part, where, end_ns in cause.legs)
     missed = range(missed.start - ahead_ns, missed.stop - ahead_ns, missed.step)
     return Cause(cause.stamp_ns - ahead_ns, legs, cause.stale, missed)
+
+
+def loop_delay_s(operations: Sequence[Operation], agents: Mapping[str, Participant]) -> float | None:
+    """From the measurement to the first action of a scheme, or else of a relay. None if nothing acted."""
+    relays_last = sorted(operations, key=lambda each: isinstance(agents.get(each.controller), Relay))
+    if not relays_last:
+        return None
+    first = relays_last[0]
+    return (first.time_ns - _in_true_time(first.cause, agents).stamp_ns) / 1e9
 
 
 def explain_operation(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, islice
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cosim import pictures
@@ -14,7 +14,7 @@ from cosim.scenario.agent_section import TYPES
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, fault_axis, movable, undisturbed
+from cosim.studies.contingencies import AS_WRITTEN, Faults, fault_axis, movable, place_of, undisturbed
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row, outcome
 from cosim.studies.study import Answer, Study
@@ -64,14 +64,17 @@ def audit(
             return Point(labels, {f"events.audited failure {k}": event for k, event in enumerate(events, 1)})
 
         sets = [(), *combinations(parts, 1), *(combinations(parts, 2) if pairs else ())]
-        cases = fault_axis(loaded, faults) if faults is not None else [Point({"fault": "as written"}, {})]
+        cases = fault_axis(loaded, faults) if faults is not None else [AS_WRITTEN]
         warnings = loaded.warnings + (_too_late(session.document.overridden(cases[0].overrides), at_s) if at_s else [])
-        cases.append(Point({"fault": "none"}, undisturbed(loaded) | {"criteria": None}))
+        cases.append(Point({"fault": "none", "place": "none"}, undisturbed(loaded) | {"criteria": None}))
         design.axes = [[failing(names) for names in sets], cases]
         question = {"components": parts, "pairs": pairs, "accepted": sorted(spelt[name.casefold()] for name in accept)}
         count = design.count(runs)
         session.begin(question, warnings, [design.axes, runs])
-        session.run(_run, design.jobs(runs), count)
+        jobs, intact_count = design.jobs(runs), len(cases) * runs
+        session.run(_run, islice(jobs, intact_count), intact_count)
+        if not any(_consequence(row) for row in session.stored() if row["failed"] == INTACT):
+            session.run(_run, jobs, count - intact_count)
         return session.finish()
 
 
@@ -114,12 +117,14 @@ def _consequence(row: Row) -> str:
         return ""
     if row["stable"] is False:
         facts = [f"loses synchronism at {row['lost_synchronism_at']:.2f} s"]
+    elif "collapse" in row["missed"].split(", "):
+        facts = [f"collapses, as {row['collapsed']}"]
     else:
         facts = [f"misses {row['missed']}"]
     if not row["actions"]:
         facts.append("with no action")
     if row["fault"] != "as written":
-        facts.append(f"for {row['fault']}")
+        facts.append(f"for {place_of(row)}")
     return ", ".join(facts)
 
 
@@ -160,7 +165,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     else:
         text = f"None of the {count} components is a single point of failure."
     if intact["consequence"]:
-        text = "The scenario fails with nothing failed, so it cannot be audited."
+        text = "The scenario fails with nothing failed, so it cannot be audited. Mend that first."
     elif question["pairs"]:
         text += f" {len(doubles)} further pairs fail."
     lines = [_line(row, accepted) for row in listed]
@@ -176,23 +181,23 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
 
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
     """Each component's verdict; with pairs, a matrix that has the single failures on its diagonal."""
-    names = [INTACT] * (not question["pairs"]) + list(question["components"])
+    paired = question["pairs"] and len(table) > 1  # if the intact system fails, its row is all that there is
+    tried = [name for name in question["components"] if name in set(table.failed)]
+    names = tried if paired else [INTACT, *tried]
     places, labels = {name: k for k, name in enumerate(names)}, [pictures.text(name) for name in names]
-    width = len(names) if question["pairs"] else 1
+    width = len(names) if paired else 1
     verdicts: list[list[int | None]] = [[None] * width for _ in names]
     notes = [[""] * width for _ in names]
     for row in table[table.failed.isin(names)].itertuples():
-        y, x = places[row.also_failed or row.failed], places[row.failed] if question["pairs"] else 0
+        y, x = places[row.also_failed or row.failed], places[row.failed] if paired else 0
         verdicts[y][x], notes[y][x] = int(not row.consequence), pictures.text(row.consequence or "passes")
     figure = pictures.figure(f"What fails the scheme: {table.point_of_failure.sum()} found, in orange")
     cells = {"colorscale": [[0, pictures.BAD], [1, pictures.PALE]], "zmin": 0, "zmax": 1, "xgap": 2, "ygap": 2}
     words = {
         "text": notes,
         "hovertemplate": "%{y}, %{x}: %{text}",
-        "texttemplate": "" if question["pairs"] else "%{text}",
+        "texttemplate": "" if paired else "%{text}",
     }
-    figure.add_heatmap(
-        x=labels if question["pairs"] else [" "], y=labels, z=verdicts, showscale=False, name="", **cells, **words
-    )
+    figure.add_heatmap(x=labels if paired else [" "], y=labels, z=verdicts, showscale=False, name="", **cells, **words)
     figure.update_xaxes(showgrid=False).update_yaxes(autorange="reversed", showgrid=False)
     return figure.update_layout(height=260 + 26 * len(names))

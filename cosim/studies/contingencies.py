@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 from agents.actuator import Actuator
+from agents.relays.line import LineRelay
 from cosim.errors import InputError
 from cosim.scenario.document import Document
 from cosim.scenario.event_section import Event
@@ -18,13 +19,22 @@ from cosim.studies.design import Point
 from grid.actions import Action, Fault, Open, Shed, Switch, Trip
 from grid.analysis.screening import Contingency
 from grid.errors import CaseError, listed
-from grid.names import Names
+from grid.names import NamedBranch, Names
 
 Faults = str | int | Sequence[str | int]
+EVERY_LINE = ("line", "lines")
+CLOSE_IN = 0.01  # of a line's length: at the bus itself, a relay has no voltage to tell the direction by
+AS_WRITTEN = Point({"fault": "as written", "place": "as written"}, {})
 NO_FAULT = (
     "--faults moves the scenario's fault, but it has none. Add one, as in "
     '--set "events.fault={at: 1 s, do: fault, bus: 1, duration: 5 cycles}".'
 )
+
+
+def place_of(row: Mapping[str, Any]) -> str:
+    """Where a row's fault is. Rows of the first release name only the element."""
+    place = row.get("place")
+    return place if isinstance(place, str) else str(row["fault"])
 
 
 def undisturbed(scenario: Scenario) -> dict[str, Any]:
@@ -44,7 +54,7 @@ def places(names: Names, given: Faults, flag: str) -> list[str | int]:
         raise InputError(f"{flag}: the list is empty. Write lines, buses, or a list such as 7-5,9.")
     for word in words:
         try:
-            if word.casefold() in ("line", "lines"):
+            if word.casefold() in EVERY_LINE:
                 found += names.lines()
             elif word.casefold() in ("bus", "buses"):
                 found += map(int, names.all("bus"))
@@ -126,22 +136,74 @@ def fault_axis(scenario: Scenario, given: Faults, varied: Iterable[str] = ()) ->
     if (template := the_fault(scenario)) is None:
         raise InputError(NO_FAULT)
     name, fault = template
-    found = places(scenario.start.names, given, "--faults")
+    names, document = scenario.start.names, scenario.document
+    found = places(names, given, "--faults")
     _require_that_it_can_move(scenario, name, fault, varied)
-    return [
-        Point(
-            {"fault": f"{'branch' if isinstance(place, str) else 'bus'}.{place}"},
-            _moved(name, place, fault.duration_s is not None),
-        )
-        for place in found
-    ]
+    along_is_varied = document.key_of(f"events.{name}.along") in map(document.key_of, varied)
+    every_line = any(word.casefold() in EVERY_LINE for word in words_of(given))
+    points = []
+    for place in found:
+        moved = _moved(name, place, fault.duration_s is not None)
+        if isinstance(place, int):
+            points.append(Point({"fault": f"bus.{place}", "along": None, "place": f"bus.{place}"}, moved))
+        elif along_is_varied:
+            points.append(Point({"fault": f"branch.{place}", "along": None, "place": f"branch.{place}"}, moved))
+        else:
+            for along in _shares_along(scenario, fault, every_line):
+                labels = {"fault": f"branch.{place}", "along": along, "place": _described(names.branch(place), along)}
+                points.append(Point(labels, moved | {f"events.{name}.along": along}))
+    return points
+
+
+def _shares_along(scenario: Scenario, fault: Fault, every_line: bool) -> list[float]:
+    """A fault at a bus is a close-in fault, far worse than one in mid-line. Either end may be the worse."""
+    if fault.branch is None:
+        has_relays = any(isinstance(agent, LineRelay) for agent in scenario.agents.values())
+        along = CLOSE_IN if has_relays else 0.0
+    else:
+        along = 0.5 if fault.along is None else fault.along
+    either_way = fault.branch is None or every_line  # then nobody has said which end comes first
+    return list(dict.fromkeys([along, round(1 - along, 12)])) if either_way else [along]
+
+
+def _described(branch: NamedBranch, along: float) -> str:
+    if along == 0.5:
+        return f"branch.{branch.name} in the middle"
+    bus = branch.ends[0 if along < 0.5 else 1].bus
+    share = min(along, 1 - along)
+    return f"branch.{branch.name} " + (f"{100 * share:.6g}% from bus {bus}" if share else f"at bus {bus}")
+
+
+def is_among_the_places(scenario: Scenario, points: Sequence[Point]) -> bool:
+    """Whether `fault_axis` has a point that is the scenario's own fault, with the same branches opened."""
+    names = scenario.start.names
+    _, fault = the_fault(scenario) or ("", Fault(bus=0))
+    opened = {names.branch(name).identity for name in fault.open}
+    for point in points:
+        kind, _, element = point.labels["fault"].partition(".")
+        if kind == "bus":
+            if int(element) == fault.bus and not opened:
+                return True
+            continue
+        branch = names.branch(element)
+        is_there = names.branch(fault.branch).identity == branch.identity if fault.branch else _touches(branch, fault)
+        if is_there and opened == ({branch.identity} if fault.duration_s is not None else set()):
+            return True
+    return False
+
+
+def _touches(branch: NamedBranch, fault: Fault) -> bool:
+    return any(end.bus == fault.bus for end in branch.ends)
 
 
 def each_fault(scenario: Scenario, given: Faults | None, varied: Iterable[str] = ()) -> list[Point]:
     """Each of the scenario's faults without the others and their switchings; or its first, at each place given."""
     owned = {name: [name, *(event.name for event in events)] for name, events in _switchings(scenario).items()}
     alone = [
-        Point({"fault": name}, {f"events.{other}": None for other in chain(*owned.values()) if other not in own})
+        Point(
+            {"fault": name, "place": name},
+            {f"events.{other}": None for other in chain(*owned.values()) if other not in own},
+        )
         for name, own in owned.items()
     ]
     if given is None:
@@ -151,7 +213,7 @@ def each_fault(scenario: Scenario, given: Faults | None, varied: Iterable[str] =
 
 def contingencies(document: Document, scenario: Scenario, given: Faults | None) -> list[Contingency]:
     """As `each_fault`, for an analysis with no agents. Each meets the grid as it starts."""
-    found = []
+    found: list[Contingency] = []
     for point in each_fault(scenario, given):
         alone = load_scenario(document.overridden(point.overrides | {"criteria": None}))
         start_ns, name, fault = next((e.time_ns, e.name, e.what) for e in alone.events if isinstance(e.what, Fault))
@@ -161,7 +223,10 @@ def contingencies(document: Document, scenario: Scenario, given: Faults | None) 
                 ("events", name), "this fault never clears, as no relay runs here. Give it a duration."
             )
         actions: list[tuple[float, Any]] = [(0.0, fault), *(((e.time_ns - start_ns) / 1e9, e.what) for e in later)]
-        case = Contingency(point.labels["fault"], actions)
+        case = Contingency(point.labels["fault"], actions, place=point.labels["place"])
+        if fault.branch and any(each.name == case.name for each in found):  # the line again, so named from its far end
+            branch = alone.start.names.branch(fault.branch)
+            case = case._replace(name=f"branch.{branch.seen_from(branch.ends[1].bus)}")
         rest_of_run_s = (scenario.duration_ns - start_ns) / 1e9 - case.over_s
         found.append(case._replace(watched_s=max(case.watched_s, rest_of_run_s)))
     return found

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from cosim import pictures
 from cosim.errors import InputError
-from cosim.limits import Search, limit
+from cosim.limits import limit
+from cosim.limits.search import Search
 from cosim.scenario.document import Document
 from cosim.studies.design import Design
 from cosim.studies.rows import Row, Task
 from cosim.studies.study import Answer
-from cosim.wording import columns, described, shown
+from cosim.wording import columns, described, remark, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,16 @@ def _find(asked: dict[str, Any], document: Document) -> Row:
     edges = [found.between[0], *(change.limit for change in found.changes), found.between[1]]
     passing = list(pairwise(edges))[not found.passed_at_start :: 2]
     verdicts = {"passed_at_start": found.passed_at_start, "changes": len(found.changes)}
-    return {"limit": found.limit, **verdicts, "passing": json.dumps(passing), "trials": found.runs}
+    longer = found.longer_run
+    return {
+        "limit": found.limit,
+        **verdicts,
+        "passing": json.dumps(passing),
+        "fails_by": found.fails_by,
+        "loop_delay": found.loop_delay,
+        "on_a_longer_run": " ".join(longer.sentences(found.unit)) if longer and longer.moved else None,
+        "trials": found.runs,
+    }
 
 
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
@@ -68,7 +78,9 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     span = " to ".join(dict.fromkeys(shown(end(found), unit) for end in (min, max))) if found else "not found"
     where = f" at {len(found)} of {len(limits)} points" * (0 < len(found) < len(limits))
     text = f"The limit of {question['limit']['vary']} is {span}{where}, sought from {first} to {last}.\n\n"
-    return Answer(runs, text + columns(["run", *keys, "limit", "passes from"], lines), {"unit": unit, "limits": limits})
+    text += columns(["run", *keys, "limit", "passes from"], lines)
+    text += remark(runs, "on_a_longer_run", "move on a longer run")
+    return Answer(runs, text, {"unit": unit, "limits": limits})
 
 
 def _keys(runs: pd.DataFrame, question: dict[str, Any]) -> dict[str, str | None]:

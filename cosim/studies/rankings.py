@@ -12,7 +12,7 @@ from cosim.engines.parts import Parts
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, each_fault, movable
+from cosim.studies.contingencies import AS_WRITTEN, Faults, each_fault, movable, place_of
 from cosim.studies.design import Design, Point
 from cosim.studies.rows import Row
 from cosim.studies.study import Answer, Study
@@ -39,7 +39,7 @@ def sime(
     """Run the scenario, with its schemes, for each of its faults alone or at each of `faults`. The worst come first."""
     with Session("sime", scenario, overrides, **options) as session:
         design = Design(movable(session.document, faults), vary)
-        points = each_fault(design.scenario, faults, design.units) or [Point({"fault": "as written"}, {})]
+        points = each_fault(design.scenario, faults, design.units) or [AS_WRITTEN]
         design.axes.insert(0, [Point(p.labels, p.overrides | {"sime": True, "criteria": None}) for p in points])
         count = design.count(1)
         session.begin({"keys": design.units}, design.scenario.warnings, design.axes)
@@ -69,7 +69,7 @@ def _verdict(row: Row) -> str:
 
 
 def _line(row: Row, keys: Mapping[str, str | None]) -> list[str]:
-    which = [str(row["run"]), row["fault"], *(shown(row[key], unit) for key, unit in keys.items())]
+    which = [str(row["run"]), place_of(row), *(shown(row[key], unit) for key, unit in keys.items())]
     return [*which, _verdict(row), fixed(row["margin"], 3), fixed(row["severity"]), listed(row["critical"].split(), 4)]
 
 
@@ -86,7 +86,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
     """The equivalent's power against its angle, with a menu of the worst; and below it, the ranking."""
     rows = table[table.margin.notna()].to_dict("records")
-    names = [pictures.text(f"{row['fault']} {described(row, question['keys'])}".strip()) for row in rows]
+    names = [pictures.text(f"{place_of(row)} {described(row, question['keys'])}".strip()) for row in rows]
     figure, menu = pictures.figure("The one-machine equivalent", 1 + (len(rows) > 1), vertical_spacing=0.18), []
     for k, row in enumerate(rows[:CURVES]):
         curve = json.loads(row["curve"])

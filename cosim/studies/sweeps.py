@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cosim import pictures
-from cosim.errors import InputError
-from cosim.limits import SCAN
-from cosim.scenario.document import Source
+from cosim.errors import ComputationError, InputError, translated
+from cosim.limits.search import SCAN
+from cosim.scenario.document import Document, Source
 from cosim.studies import margins
 from cosim.studies.conduct import Options, Session
-from cosim.studies.contingencies import Faults, fault_axis, movable
+from cosim.studies.contingencies import Faults, fault_axis, is_among_the_places, movable
 from cosim.studies.design import Design
 from cosim.studies.rows import outcome
 from cosim.studies.study import Answer, Study
 from cosim.studies.values import Vary
-from cosim.wording import columns, shown
+from cosim.wording import MAX_LINES, columns, remark, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,16 +48,30 @@ def sweep(
         document = movable(session.document, faults)
         design = Design(document, vary, table, samples)
         keys = design.units
+        warnings = design.scenario.warnings
         if faults is not None:
-            design.axes.insert(0, fault_axis(design.scenario, faults, [*keys, limit] if limit else keys))
-            keys = {"fault": None} | keys
+            points = fault_axis(design.scenario, faults, [*keys, limit] if limit else keys)
+            design.axes.insert(0, points)
+            keys = {"place": None} | keys
+            if document is session.document and len(points) > 1 and not is_among_the_places(design.scenario, points):
+                warnings = warnings + _own_fault_fails(document.overridden(design.accepted, "--vary"))
         question: dict[str, Any] = {"keys": keys, "runs": int(runs)}
         if limit is not None and between is not None:
             question |= margins.checked(document, design, limit, between, scan, tolerance)
         count = design.count(runs)
-        session.begin(question, design.scenario.warnings, design.axes)
+        session.begin(question, warnings, design.axes)
         session.run(margins.task(question) if limit else outcome, design.jobs(runs), count)
         return session.finish()
+
+
+def _own_fault_fails(document: Document) -> list[str]:
+    """A warning, so that places that all pass do not speak for a fault that is none of them."""
+    try:
+        with translated():
+            passed = outcome(document)["passed"]
+    except (InputError, ComputationError):
+        return []  # the rows will have the same error
+    return [] if passed else ["The scenario's own fault, as it is written, fails, and is not among those of --faults."]
 
 
 def _by_point(runs: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
@@ -69,6 +83,9 @@ def _by_point(runs: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     keys, (passed, stable) = question["keys"], (int(runs[name].eq(True).sum()) for name in ("passed", "stable"))
+    points = _by_point(runs, list(keys)).to_dict("records")
+    if len(points) > MAX_LINES:  # so that no failure is among those left out
+        points.sort(key=lambda point: point["share"] == 1)
     lines = [
         [
             str(point["first"]),
@@ -76,10 +93,12 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
             f"{point['passes']:.0f} of {point['judged']}" if point["judged"] else "error",
             shown(point["mean_latency"], "s"),
         ]
-        for point in _by_point(runs, list(keys)).to_dict("records")
+        for point in points
     ]
     text = f"{passed} of {len(runs)} runs passed, and {stable} stayed stable.\n\n"
     text += columns(["run", *keys, "passed", "first action after"], lines)
+    text += remark(runs, "collapsed", "collapse")
+    text += remark(runs, "unsettled", "may be too short")
     return Answer(runs, text, {"passed": passed, "stable": stable})
 
 

@@ -29,6 +29,7 @@ class Contingency(NamedTuple):
     name: str
     actions: Sequence[tuple[float, Action]]  # each with its time from the start
     watched_s: float = WATCHED_S
+    place: str = ""  # of its fault, in words
 
     @property
     def over_s(self) -> float:
