@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
@@ -15,7 +16,7 @@ from agents.gaps import GapFiller
 from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.packets import Message
-from grid.actions import Action, Adjust
+from grid.actions import Action, Adjust, require_possible
 
 Positive = Annotated[float, "positive"]
 
@@ -44,6 +45,7 @@ class Agent(Participant):
         for action in actions:
             if not isinstance(action, Action):
                 raise SettingError(f"command takes actions such as Trip(2) or Open('7-5'), not {action!r}.")
+            require_possible(action)
             self._counts["commands"] += 1
             number = self._counts["commands"]
             action = action.resolved(host.names)
@@ -61,6 +63,12 @@ class Agent(Participant):
 
         It is sent once. If no newer one comes within `valid_for_s`, the actuator drops it.
         """
+        if not isinstance(offset, Adjust):
+            raise SettingError(f"steer takes an Adjust, such as Adjust(2, vref_pu=0.01), not {offset!r}.")
+        if valid_for_s is not None and not 0 <= valid_for_s < math.inf:
+            raise SettingError(f"a set point cannot be valid for {valid_for_s} s.")
+        require_possible(offset)
+        self._spend()
         host, offset = self._host, offset.resolved(self._host.names)
         cause = host.cause().then("logic", self.name, host.clock.now_ns)
         if cause.stale and not self._steering_on_stale:

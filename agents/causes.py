@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from comms.packets import Journey
 
+MOST_LEGS = 64  # agents that answer each other for ever would otherwise carry their whole history
+
 
 class Cause(NamedTuple):
     """Each leg is (part, where, when it ended), and starts where the one before ended."""
@@ -14,7 +16,11 @@ class Cause(NamedTuple):
     missed_ns: range = range(0)  # the stamps of the frames just before, if they never came
 
     def then(self, part: str, where: str, end_ns: int) -> "Cause":
-        return Cause(self.stamp_ns, (*self.legs, (part, where, end_ns)), self.stale, self.missed_ns)
+        legs = self.legs
+        if len(legs) > MOST_LEGS:
+            kept = MOST_LEGS // 4  # at each end
+            legs = (*legs[:kept], ("further exchanges", "", legs[-kept - 1][2]), *legs[-kept:])
+        return Cause(self.stamp_ns, (*legs, (part, where, end_ns)), self.stale, self.missed_ns)
 
 
 class Envelope(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -20,9 +21,14 @@ from grid.actions import Action
 if TYPE_CHECKING:
     from agents.host import Host
 
+WINDOW_NS = 1_000_000
+MOST_DEEDS, DEEDS_PER_PEER = 20_000, 10  # in one window; a large system has more agents and breakers to talk to
+
 
 @dataclass(kw_only=True, eq=False)
 class Participant:
+    """An agent of any kind: an instrument, an actuator, a relay or a scheme."""
+
     node: str
     transport: Transport = UDP
 
@@ -31,6 +37,11 @@ class Participant:
         self._failures = self._life = 0  # `_life` counts up at each failure, and so cancels timers
         self._counts: Counter[str] = Counter()
         self._started = False
+        self._window = self._deeds = 0
+
+    @cached_property
+    def _is_users(self) -> bool:
+        return not type(self).__module__.startswith("agents.")
 
     @property
     def now_s(self) -> float:
@@ -55,19 +66,40 @@ class Participant:
 
     def after(self, delay_s: float, function: Callable[..., object], *arguments: object) -> None:
         """Call `function(*arguments)` later."""
-        if not delay_s >= 0:
+        if not 0 <= delay_s < math.inf:
             raise SettingError(f"a delay cannot be {delay_s} s.")
+        self._spend()
         self._host.set_timer(self, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments)
 
     def send(self, to: str, content: object, size_bytes: int = 64) -> None:
         """Send anything to another agent, once."""
+        if isinstance(content, float | complex) and content != content:
+            raise SettingError(f'the message to "{to}" is a NaN. To say that there is no value, send None.')
+        if not 0 <= size_bytes < math.inf:
+            raise SettingError(f"a message cannot have {size_bytes} bytes.")
+        self._spend()
         host = self._host
         envelope = Envelope(content, host.cause().then("logic", self.name, host.clock.now_ns))
         host.post(Message(self.name, host.agent_named(to).name, envelope, size_bytes, type(content).__name__))
 
     def log(self, kind: str, target: str = "", detail: str = "") -> None:
         """Add a row to `events.csv`."""
+        self._spend()
         self._host.note(self.name, str(kind), str(target), str(detail))
+
+    def _spend(self) -> None:
+        """Count a timer, message or log row of a user's agent, so that an endless loop is an error and not a hang."""
+        if not self._is_users:
+            return
+        host = self._host
+        if (window := host.clock.now_ns // WINDOW_NS) != self._window:
+            self._window, self._deeds = window, 0
+        self._deeds += 1
+        if self._deeds > MOST_DEEDS + DEEDS_PER_PEER * (len(host.agents) + len(host.owned)):
+            raise SettingError(
+                f"it loops without end at {self.now_s:.6g} s: {self._deeds:,} timers, messages and log rows within a "
+                "millisecond. Give each repeat or reply a delay, or a condition that ends it."
+            )
 
     # The host calls these in turn, each on every agent: `_configure`, `_connect`, `_resume`.
 

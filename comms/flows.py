@@ -16,6 +16,7 @@ class Numbered(NamedTuple):
     number: int
     sent_ns: int
     message: Message
+    held_ns: int = 0
 
 
 class Flow:
@@ -29,14 +30,16 @@ class Flow:
     ) -> None:
         self.clock, self.transport, self._deliver = fabric.clock, transport, deliver
         self.path = Path(fabric, source, target, transport, self._arrived, lost=self._count_loss)
+        self._fabric = fabric
         self._added_ns = fabric.added_delay_ns if source.node != target.node else 0
         self._latencies_ns = array("q")
         self.sent = self.lost = self.duplicates = self.reordered = self.repeats = self._highest = 0
         self._open()
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message, held_ns: int = 0) -> None:
+        """`held_ns` is how long it has waited for a tick."""
         self.sent += 1
-        self._carry(Numbered(self.sent, self.clock.now_ns, message))
+        self._carry(Numbered(self.sent, self.clock.now_ns, message, held_ns))
 
     def forget(self) -> None:
         """Drop what the transport holds for repeating."""
@@ -63,11 +66,14 @@ class Flow:
 
     def _finish(self, arrival: tuple[Numbered | Message, Journey, bool]) -> None:
         numbered, journey, first = arrival
+        early_ns = 0
+        if self._fabric.tick_ns > 1:
+            journey, early_ns = self._on_ticks(numbered, journey)
         if isinstance(numbered, Message):
             self._deliver(Delivery(numbered, journey))
             return
         if first:
-            self._latencies_ns.append(self.clock.now_ns - numbered.sent_ns)
+            self._latencies_ns.append(self.clock.now_ns - numbered.sent_ns + numbered.held_ns + early_ns)
             if numbered.number < self._highest:
                 self.reordered += 1
             else:
@@ -75,6 +81,18 @@ class Flow:
         else:
             self.duplicates += 1
         self._deliver(Delivery(numbered.message, journey))
+
+    def _on_ticks(self, numbered: Numbered | Message, journey: Journey) -> tuple[Journey, int]:
+        """The journey with its waits for a tick, and how long it still is to the tick at which it is handed over."""
+        fabric, now_ns = self._fabric, self.clock.now_ns
+        early_ns = -now_ns % fabric.tick_ns
+        held_ns = 0
+        if isinstance(numbered, Numbered) and (held_ns := numbered.held_ns):
+            journey = (("tick", "", numbered.sent_ns), *journey)
+        if early_ns:
+            journey = (*journey, ("tick", "", now_ns + early_ns))
+        fabric.longest_hold_ns = max(fabric.longest_hold_ns, held_ns + early_ns)
+        return journey, early_ns
 
     def statistics(self) -> dict[str, Any]:
         """`lost` counts datagrams of which no copy arrived; TCP and GOOSE may make up for them."""

@@ -90,11 +90,11 @@ class Network:
         """From now on nothing passes from one endpoint to the other, whatever routes there are."""
         self._severed.add((sender, receiver))
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message, held_ns: int = 0) -> None:
         if self._severed and (message.sender, message.receiver) in self._severed:
             return
         flow = self.flows.get((message.sender, message.receiver)) or self.connect(message.sender, message.receiver)
-        flow.send(message)
+        flow.send(message, held_ns)
 
     def _deliver(self, delivery: Delivery) -> None:
         self.deliver(delivery)  # looked up each time, so that an engine can plug in after flows are opened

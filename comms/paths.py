@@ -23,6 +23,8 @@ class Fabric:
     clock: Clock
     router: Router
     added_delay_ns: int = 0
+    tick_ns: int = 1  # of an engine that can hand messages over only at its ticks
+    longest_hold_ns: int = 0  # the most by which ticks have delayed a message
     dead_nodes: set[str] = field(default_factory=set)
     dead_endpoints: set[str] = field(default_factory=set)
     tap: Callable[[int, Path, Any], None] | None = None  # sees each packet's content where it arrives

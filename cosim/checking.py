@@ -120,7 +120,7 @@ def _describe(flow: PowerFlow) -> dict[str, Any]:
         "models": {},
         "unknown_models": {},
         "outside_limits": [],
-        "warnings": [*case.warnings, *flow.warnings],
+        "warnings": [*case.warnings, *flow.warnings, *flow.dispatch_warnings()],
     }
 
 

@@ -20,6 +20,8 @@ from cosim.scenario.loading import load_scenario
 
 __all__ = ["Simulators"]
 
+NOTABLE_HOLD_NS = 10_000
+
 
 class Simulators:
     """Start any of the three inside `with world.group():`, since messages go round within one tick.
@@ -71,10 +73,15 @@ class Simulators:
                 raise parts.failure
             parts.grid.finish(parts.end_ns)
         parts.wall_s = time.perf_counter() - self._began
+        if (held_ns := max(parts.network.fabric.longest_hold_ns, parts.grid.longest_hold_ns)) > NOTABLE_HOLD_NS:
+            parts.warnings.append(
+                f"The ticks of mosaik's world delayed messages or actions by up to {held_ns / 1e6:.4g} ms, which may "
+                "change the verdict. Give the world a finer time_resolution; 1e-9 delays nothing."
+            )
         return conclude(parts, "mosaik")
 
     def _start(self, world: Any, kind: Any, **settings: Any) -> Any:
-        factory = world.start(PythonStarter(kind), kind.model, parts=self._parts, **settings)
+        factory = world.start(PythonStarter(kind), kind.model, parts=self._parts, world=world, **settings)
         world.set_initial_event(kind.model)
         return getattr(factory, kind.model)()
 
@@ -94,7 +101,8 @@ def run_on_mosaik(parts: Parts) -> Result:
         with mosaik.World({}, time_resolution=1e-9, **options) as world:
             with world.group():
                 simulators.agents(world, simulators.grid(world), simulators.network(world))
-            world.run(until=simulators.until(world), print_progress=False)
+            with parts.running():
+                world.run(until=simulators.until(world), print_progress=False)
     finally:
         logger.enable("mosaik")
     return simulators.result()

@@ -6,10 +6,12 @@ Elements go by their names: a bus `7`, a branch `7-5/1`, a generator or load `30
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Annotated, ClassVar, Self
 
-from grid.errors import CaseError
+from grid.errors import CaseError, listed
 from grid.names import Names
 
 BusName = Annotated[int, "bus"]
@@ -285,6 +287,20 @@ class Bank(Action):
 ACTIONS: dict[str, type[Action]] = {
     kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order, Ramp, Tap, Bank)
 }
+
+
+def require_possible(action: Action) -> None:
+    """Refuse an action of a kind that the grid does not know, or with a value that is no number."""
+    if not isinstance(action, tuple(ACTIONS.values())):
+        raise no_effect(action)
+    for name, value in vars(action).items():
+        if isinstance(value, Real) and not math.isfinite(value):
+            raise CaseError(f"{type(action).__name__} has {name} = {value}, which is not a finite number.")
+
+
+def no_effect(action: Action) -> CaseError:
+    kinds = listed([kind.__name__ for kind in ACTIONS.values()], len(ACTIONS))
+    return CaseError(f"the grid cannot carry out the action {type(action).__name__}. Use one of {kinds}.")
 
 
 def _share(value: float) -> float:

@@ -27,6 +27,7 @@ def _common(
     csv: Annotated[bool, typer.Option("--csv", help="Write runs.csv too.")] = False,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    timeout: Annotated[str | None, typer.Option(metavar="TIME", help="The most wall time for one row.")] = None,
     as_json: Json = False,
 ) -> None:
     """Its parameters are the options that every study has."""

@@ -70,6 +70,7 @@ class GridSide:
         """The signals in `also` are recorded after the scenario's own, which are `recorded`."""
         document = scenario.document
         self.recorded: list[str] = []
+        self.longest_hold_ns = 0  # the most by which an action has come after the grid had passed its time
         self.simulation = simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only)
         self._taps = [_Sampler(simulation, tap) for tap in taps]
         self._samplers: list[_Sampler | _Watch] = list(self._taps)
@@ -124,7 +125,9 @@ class GridSide:
         self, time_ns: int, action: Action, source: str, logged: bool = True, by_protection: bool = False
     ) -> None:
         self._sample_through(time_ns - 1)
-        time_ns = max(time_ns, self.simulation.seen_ns)
+        late_ns = max(self.simulation.seen_ns - time_ns, 0)
+        self.longest_hold_ns = max(self.longest_hold_ns, late_ns)
+        time_ns += late_ns
         self.simulation.schedule(time_ns, action, source, logged=logged, by_protection=by_protection)
 
     def sample(self, time_ns: int, taps: Sequence[int]) -> dict[int, Floats]:

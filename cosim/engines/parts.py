@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from agents.errors import SettingError
 from agents.host import Host, Liveness
@@ -15,7 +15,7 @@ from cosim.engines.witness import Witness
 from cosim.errors import InputError
 from cosim.judging import Verdict
 from cosim.scenario.loading import Scenario
-from cosim.scenario.user_code import explain
+from cosim.scenario.user_code import exits_caught, explain
 from grid.actions import Action
 from grid.errors import CaseError, ComputationError
 
@@ -30,7 +30,7 @@ class Parts:
         self.scenario, document = scenario, scenario.document
         self.warnings = list(scenario.warnings)
         self.wall_s, self.end_ns = 0.0, scenario.duration_ns
-        self.failure: Exception | None = None  # kept by a mosaik simulator until its world has run out
+        self.failure: BaseException | None = None  # kept by a mosaik simulator until its world has run out
         with document.blaming("agents"):
             self.host = host = Host(Clock(), scenario.agents, scenario.start.names, scenario.start.data, scenario.seed)
         settings = scenario.network
@@ -70,13 +70,14 @@ class Parts:
         """During the run: whether a criterion has been missed beyond repair."""
         return self.grid.judge.has_failed(self.host.operations)
 
-    def transmit(self, messages: list[Message | Liveness]) -> None:
+    def transmit(self, messages: list[Message | Liveness], held_ns: int = 0) -> None:
+        """`held_ns` is how long they have waited for a tick of mosaik."""
         for message in messages:
             if isinstance(message, Message):
                 if self.witness:
-                    self.witness.send(message, self.network.clock.now_ns)
+                    self.witness.send(message, self.network.clock.now_ns - held_ns)
                 try:
-                    self.network.send(message)
+                    self.network.send(message, held_ns)
                 except NetworkError as error:
                     raise self.scenario.document.error(("agents", message.sender, error.key), str(error)) from None
             else:
@@ -88,7 +89,8 @@ class Parts:
         simulation, thresholds = self.grid.simulation, gc.get_threshold()
         gc.set_threshold(max(thresholds[0], COLLECT_AFTER), *thresholds[1:])
         try:
-            yield
+            with exits_caught() if any(agent._is_users for agent in self.host.agents.values()) else nullcontext():
+                yield
         except ComputationError as error:
             if simulation.lost_synchronism_s is None and not self.has_failed():
                 raise
@@ -96,7 +98,7 @@ class Parts:
             self.warnings.append(f"The run ended early, having failed already. {error}")
         except InputError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if message := explain(error, f'in agent "{self.host.running}": '):
                 raise InputError(message) from error
             if isinstance(error, SettingError | CaseError):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from cosim.results.result import Result
 
 MAX_LINKS = 24
-_IN_NETWORK = ("link", "added delay", "retransmission", "head-of-line blocking", "retries", "missing frames")
+_IN_NETWORK = ("link", "added delay", "tick", "retransmission", "head-of-line blocking", "retries", "missing frames")
 _LOSSES = {"lost": ("lost", BAD), "dropped_by_queue": ("queue full", SERIES[3]), "lost_to_outage": ("outage", NEUTRAL)}
 
 

@@ -106,5 +106,5 @@ def _own_agent(reader: Reader, given: str, value: dict[str, Any], key: Key, fold
         return reader.build(kind, value, key, ("type",))
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(explain(error) or f"{document.place(key)}: {class_name} cannot be made: {error}") from error

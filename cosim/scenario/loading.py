@@ -114,10 +114,11 @@ def load_scenario(document: Document) -> Scenario:
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
-    if grid.model_files or any(not type(agent).__module__.startswith("agents.") for agent in roster.agents.values()):
+    if grid.model_files or any(agent._is_users for agent in roster.agents.values()):
         data[spelt["python_path"]] = list(dict.fromkeys(str(in_use(folder).resolve()) for folder in folders))
     duration_ns = nanoseconds(top.duration_s)
-    warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings, *reader.warnings]
+    warnings = [*start.case.warnings, *start.flow.warnings, *start.flow.dispatch_warnings()]
+    warnings += [*start.warnings, *reader.warnings]
     for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):
         warnings.append(f'{document.place(("events", name))}: event "{name}" comes after the end of the run.')
     record = top.record if isinstance(top.record, Record) else Record(top.record)

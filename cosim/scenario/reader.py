@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
+from difflib import get_close_matches
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -38,6 +39,7 @@ RANGES: dict[str, tuple[float, float, str]] = {
     "under a second": (-1, 1, "must be within a second either way"),
 }
 ELEMENTS = {"bus": "bus", "branch": "branch", "generator": "gen", "load": "load", "hvdc": "hvdc"}
+WORDS = (*RANGES, *ELEMENTS, "calibration")
 TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 SPELLINGS = {"fiber": "fibre", "center": "centre", "log_normal": "lognormal", "droptail": "drop_tail"}
 LONGEST_S = 1e7
@@ -58,17 +60,37 @@ def settings_of(kind: Any) -> dict[str, Setting]:
 
 @cache
 def _settings_of(kind: Any) -> dict[str, Setting]:
-    hints, found = get_type_hints(kind, include_extras=True), {}
+    hints = get_type_hints(kind, include_extras=True)
+    found: dict[str, Setting] = {}
     for each in dataclasses.fields(kind):
         if each.init:
             dimension = units.dimension_of(each.name)
             required = each.default is each.default_factory is dataclasses.MISSING
             key = each.name.removesuffix(dimension.suffix).rstrip("_").casefold()
+            if key in found:
+                raise ValueError(f'{found[key].name} and {each.name} would both be the key "{key}". Rename one')
+            if type(each.default).__module__.startswith("pydantic"):
+                raise ValueError(f"{each.name} has a Field as its default. Write Annotated[float, Field(gt=0)] = 1.0")
+            _require_known_words(each.name, hints[each.name])
             found[key] = Setting(each.name, hints[each.name], dimension, required)
     return found
 
 
+def _require_known_words(name: str, hint: Any) -> None:
+    """A single word in `Annotated` is a rule, and a misspelt rule would check nothing. A sentence is a remark."""
+    parts = get_args(hint)
+    if get_origin(hint) is Annotated:
+        for word in (part for part in parts[1:] if isinstance(part, str) and part not in WORDS):
+            if len(word.split()) == 1 or get_close_matches(word, WORDS, cutoff=0.8):
+                raise ValueError(f'{name} has the unknown rule "{word}". {suggestion(word, WORDS).removesuffix(".")}')
+        parts = parts[:1]
+    for part in parts:
+        _require_known_words(name, part)
+
+
 class Reader:
+    """Reads the values of one document, and notes what kind of number each was."""
+
     def __init__(self, document: Document, specials: dict[Any, Special]) -> None:
         """`specials` read the types that are more than their fields."""
         self.document, self._specials = document, specials
@@ -113,7 +135,10 @@ class Reader:
     def read(self, hint: Any, value: Any, key: Key, dimension: Dimension = PLAIN, word: str = "") -> Any:
         origin, parts = get_origin(hint), get_args(hint)
         if origin is Annotated:
-            return self.read(parts[0], value, key, dimension, parts[1] if isinstance(parts[1], str) else "")
+            words = [part for part in parts[1:] if isinstance(part, str) and part in WORDS]
+            found = [self.read(parts[0], value, key, dimension, each) for each in words or [word]][-1]
+            markers = [part for part in parts[1:] if not isinstance(part, str)]
+            return self._by_pydantic(Annotated[parts[0], *markers], found, key) if markers else found
         if origin in (Union, UnionType):
             options = [option for option in parts if option is not NoneType]
             return self.read(next((o for o in options if _suits(o, value)), options[0]), value, key, dimension, word)
@@ -179,13 +204,15 @@ class Reader:
         return hint(value) if hint is int and str(value).strip().isdigit() else hint(number)
 
     def _by_pydantic(self, hint: Any, value: Any, key: Key) -> Any:
-        """For whatever else a user's agent declares: sets, paths, enumerations."""
+        """For whatever else a user's agent declares: sets, paths, enumerations, and bounds as pydantic writes them."""
         import pydantic
 
         try:
             return pydantic.TypeAdapter(hint).validate_python(value)
         except pydantic.ValidationError as error:
-            raise self.document.error(key, f"{listed(each['msg'] for each in error.errors())}.") from None
+            raise self.document.error(
+                key, f"{_shown(value)} is refused: {listed(each['msg'] for each in error.errors())}."
+            ) from None
         except pydantic.PydanticUserError:
             raise InputError(
                 f"{self.document.place(key)}: a setting of the type {hint} cannot be read from a file."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypedDict, Unpack
@@ -13,12 +14,15 @@ import cosim
 from cosim.errors import InputError, translated
 from cosim.progress import Progress
 from cosim.running import open_document
+from cosim.scenario import units
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import noting
+from cosim.scenario.reader import LONGEST_S
 from cosim.studies.inputs import Inputs, digest
 from cosim.studies.rows import Job, Row, Task
 from cosim.studies.store import FORMAT, PICTURE, Store
 from cosim.studies.study import Study
+from cosim.studies.timeouts import TOO_LONG, within
 from cosim.studies.workers import Workers, local_workers
 
 NAMED_FOR_ITSELF = "out/*"  # as `out`, a folder in out/ whose name follows from the study
@@ -33,6 +37,7 @@ class Options(TypedDict, total=False):
     workers: int | None
     scheduler: str | None
     progress: bool
+    timeout: str | float | None
 
 
 class Session(ExitStack):
@@ -47,6 +52,7 @@ class Session(ExitStack):
         if (count := options.get("workers")) is not None and count < 1:
             raise InputError(f"--workers is {count}, but must be at least 1.")
         self._kind, self._options = kind, options
+        self._timeout_s = _seconds(options.get("timeout"))
         self.document = open_document(scenario, overrides, options.get("seed"))
         self._workers: Workers | None = None
 
@@ -97,10 +103,14 @@ class Session(ExitStack):
         self._progress.total += count
         if self.finished:
             return
+        if self._timeout_s is not None:
+            task = partial(within, self._timeout_s, task)
         try:
             for row in self._hired().rows(task, (job for job in jobs if job.run not in self._done)):
                 self._store.add(row)
                 self._progress.advance()
+                if (row["error"] or "").startswith(TOO_LONG):
+                    self._progress.tell(f"Run {row['run']} {row['error']}")
                 if see:
                     see(row)
         except KeyboardInterrupt:
@@ -133,6 +143,19 @@ class Session(ExitStack):
             with store.replacing(PICTURE) as scratch:
                 scratch.write_text(cosim.report(study).html, encoding="utf-8", errors="replace")
         return study
+
+
+def _seconds(timeout: str | float | None) -> float | None:
+    if timeout is None:
+        return None
+    seconds = units.option(timeout, units.TIME, "--timeout", _no_cycles)
+    if not 0 < seconds <= LONGEST_S:
+        raise InputError(f"--timeout is {timeout}, but must be above zero, and at most {LONGEST_S:g} s.")
+    return seconds
+
+
+def _no_cycles() -> float:
+    raise units.UnitError("wall time is not counted in cycles. Write seconds, as in 60 s.")
 
 
 def _canonical(value: Any, scratch: str) -> Any:

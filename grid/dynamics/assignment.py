@@ -10,6 +10,7 @@ from grid.dynamics.data import IGNORE, DynamicData, ModelEdit, Shares
 from grid.dynamics.library import LOAD_SCOPES, Library, built_in
 from grid.dynamics.model import Model, Role, label
 from grid.dynamics.placing import Placed, from_fields, from_names
+from grid.dynamics.stand_ins import stand_in
 from grid.errors import CaseError, counted, listed, suggestion
 from grid.formats.dyr import ModelRecord
 from grid.formats.text import to_number
@@ -49,7 +50,8 @@ class Assignment:
         return (
             f"these models are not in the library: {found}. To run without them, add this line under grid:\n"
             f"  stand_in: {{{line}}}\n"
-            f"In place of {IGNORE}, a model's name, such as SEXS, stands in with typical data. A unit whose machine "
+            f"In place of {IGNORE}, a model's name, such as SEXS, stands in with typical data. For a machine, "
+            "GENROU keeps the inertia and reactances where the layout of the record is known. A unit whose machine "
             "is ignored becomes a negative load, and controls that depend on an ignored model are left out."
         )
 
@@ -86,6 +88,7 @@ class _Assigner:
         self.models, self.warn = self.result.models, self.result.warnings.append
         self.generators = {(unit.bus, unit.id.casefold()): k for k, unit in enumerate(self.case.generators)}
         self.stand_ins = {name.upper(): other for name, other in data.stand_ins.items()}
+        self.substituted: Counter[tuple[str, str, str, str]] = Counter()  # by model, stand-in, and how it is told
         self.unused: dict[str, list[ModelRecord]] = defaultdict(list)
 
     def take_records(self) -> None:
@@ -93,26 +96,37 @@ class _Assigner:
             return list(LOAD_SCOPES).index(record.model[-2:]) if record.model[-2:] in LOAD_SCOPES else len(LOAD_SCOPES)
 
         for record in sorted(self.data.records, key=precedence):
-            stand_in = self.stand_ins.get(record.model)
-            if stand_in is None and (found := self.library.find(record.model)):
+            substitute = self.stand_ins.get(record.model)
+            if substitute is None and (found := self.library.find(record.model)):
                 self._take_record(record, *found, typical=False)
-            elif stand_in is None:
+            elif substitute is None:
                 unit = self.generators.get((_whole(record.bus), "".join(record.fields[:1]).casefold()))
                 idle = unit is not None and not self.case.generators[unit].in_service
                 (
                     self.unused["for units that are out of service"] if idle else self.result.unknown[record.model]
                 ).append(record)
-            elif stand_in.casefold() == IGNORE:
+            elif substitute.casefold() == IGNORE:
                 self.unused[f"of {record.model}, as stand_in asks"].append(record)
             else:
-                model, _ = self._known(stand_in, record.place)
+                model, _ = self._known(substitute, record.place)
                 self._take_record(record, model, record.model[-2:] if record.model[-2:] in LOAD_SCOPES else "BL", True)
         for reason, records in self.unused.items():
             self.warn(f"Not used: {counted(len(records), 'record')} {reason}, the first at {records[0].place}.")
-        for name, other in self.stand_ins.items():
-            count = sum(record.model == name for record in self.data.records)
-            if count and other.casefold() != IGNORE:
-                self.warn(f"{other.upper()} with typical data stands in for {counted(count, 'record')} of {name}.")
+        for (name, substitute, data, remark), count in self.substituted.items():
+            self.warn(f"{substitute} {data} stands in for {counted(count, 'record')} of {name}{remark}.")
+
+    def _standing_in(self, record: ModelRecord, model: Model, who: str) -> Placed:
+        original = found[0] if (found := self.library.find(record.model)) else None
+        placed = stand_in(model, record, original, who)
+        data, remark = "with typical data", ""
+        if "xd_p" in placed.values:
+            data = "with the recorded inertia and reactances"
+        elif placed.values:
+            data = "with the recorded inertia, and typical reactances,"
+        elif model.role is Role.MACHINE and (inertia_s := getattr(model.parameters, "h", None)):
+            remark = f", so the inertia is a typical H = {inertia_s:g} s. Give the real one under grid.models"
+        self.substituted[record.model, model.name, data, remark] += 1
+        return placed
 
     def _known(self, name: str, place: str) -> tuple[Model, str]:
         if found := self.library.find(name):
@@ -124,7 +138,7 @@ class _Assigner:
         width = {"branch": 2, "bus": 0, "hvdc": 0}.get(kind, 1)  # fields that finish naming the element
         address, words = record.fields[:width], record.fields[width:]
         who = f"{record.bus}-{'/'.join(address)}" if kind == "branch" else "/".join([record.bus, *address])
-        placed = Placed(model, {}, record.place) if typical else from_fields(model, words, who, record.place)
+        placed = self._standing_in(record, model, who) if typical else from_fields(model, words, who, record.place)
         number, wanted = _whole(record.bus), "".join(address).casefold() or "1"
         if kind == "gen":
             positions = [self.generators[number, wanted]] if (number, wanted) in self.generators else []

@@ -7,7 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.actions import ACTIONS, Action, Adjust, Bank, Fault, Open, Order, Ramp, Shed, Switch, Tap, Trip
+from grid.actions import (
+    Action,
+    Adjust,
+    Bank,
+    Fault,
+    Open,
+    Order,
+    Ramp,
+    Shed,
+    Switch,
+    Tap,
+    Trip,
+    no_effect,
+    require_possible,
+)
 from grid.dynamics.collapse import Collapse, blackout
 from grid.dynamics.engine import Engine
 from grid.dynamics.islands import Islands
@@ -65,8 +79,7 @@ class Effects:
         self._by_protection = False  # whether a relay has ordered one of the present instant's actions
 
     def check(self, action: Action) -> Action:
-        if not isinstance(action, tuple(ACTIONS.values())):
-            raise _no_effect(action)
+        require_possible(action)
         action = action.resolved(self._names)
         if isinstance(action, Adjust | Ramp):
             unit = self._start.units[self._start.by_name[action.target][0]]
@@ -107,7 +120,7 @@ class Effects:
             case Tap() | Bank():
                 remark = self._step(action)
             case _:
-                raise _no_effect(action)
+                raise no_effect(action)
         if entry.logged:
             self._log(entry.source, action.do, action.target, ", ".join(filter(None, (action.detail, remark))))
         return None if lasts_s is None else entry._replace(time_ns=entry.time_ns + round(lasts_s * 1e9), ending=True)
@@ -249,8 +262,3 @@ class Effects:
             wanted_mw = present_mw + (order.change_mw or 0.0) if order.power_mw is None else order.power_mw
             units["p_order"][unit] = max(wanted_mw, 0.0) / base_mva
             units["ramp"][unit] = (order.ramp_mw_per_s or 0.0) / base_mva
-
-
-def _no_effect(action: Action) -> CaseError:
-    kinds = listed([kind.__name__ for kind in ACTIONS.values()], len(ACTIONS))
-    return CaseError(f"the grid cannot carry out the action {type(action).__name__}. Use one of {kinds}.")

@@ -75,6 +75,7 @@ class Parameters(Fields):
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.widened: list[str] = []
+        self.raised = False  # whether an upper limit is among those
 
     @classmethod
     @cache
@@ -110,6 +111,7 @@ class Parameters(Fields):
             if name and (excess := side * (value - getattr(self, name))) > 0:
                 if excess > 1e-6:
                     self.widened.append(f"{label(name)} from {getattr(self, name):.4g} to {value:.4g}")
+                    self.raised |= side > 0
                 setattr(self, name, value)
 
 

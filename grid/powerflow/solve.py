@@ -17,6 +17,7 @@ from grid.powerflow.newton import Outcome, Patience, newton
 from grid.powerflow.regulation import Group, Plant, Source, form_groups, share_out
 
 MAX_ROUNDS = 250
+NOTABLE_EXCESS_MW = 0.05
 LOWEST_PU = 0.5  # a solution with a voltage below this is on the wrong side of the nose
 THOROUGH, SCREENING = Patience(), Patience(1e-8, setbacks=4)
 
@@ -51,6 +52,20 @@ class PowerFlow:
         branch, index = self.case.branches[position], self.case.bus_index()
         ends = self.v[[index[branch.from_bus], index[branch.to_bus]]]
         return complex(np.dot(two_port(branch, branch.closed)[side], ends))
+
+    def dispatch_warnings(self) -> list[str]:
+        """Of units that run past their maximum. A maximum of zero beside a recorded output is a placeholder."""
+        base_mva, swing_buses = self.case.base_mva, self.case.swing_buses()
+        past = []
+        for unit, p in zip(self.case.generators, self.generation.real.tolist(), strict=True):
+            is_stated = unit.p_max > 0 or (unit.p_max == 0 and not unit.recorded_p and unit.bus not in swing_buses)
+            if unit.in_service and is_stated and (p - unit.p_max) * base_mva > NOTABLE_EXCESS_MW:
+                which = f"the swing unit {unit.name}" if unit.bus in swing_buses else f"generator {unit.name}"
+                past.append(f"{which} past its maximum, at {p * base_mva:.1f} of {unit.p_max * base_mva:.1f} MW")
+        if not (past and self.converged):
+            return []
+        more = f"; and {len(past) - 4} more units" if len(past) > 4 else ""
+        return [f"The dispatch puts {'; '.join(past[:4])}{more}. Move some output to other units."]
 
     def require_convergence(self) -> None:
         if not self.converged:
