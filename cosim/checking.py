@@ -97,8 +97,9 @@ def _describe(flow: PowerFlow) -> dict[str, Any]:
     outputs = zip(case.generators, flow.generation.tolist(), strict=True)
     running = {unit.name: s * base for unit, s in outputs if unit.in_service and unit.bus in v and unit.bus >= 0}
     loads, source = [load for load in case.loads if load.in_service], Path(case.source)
+    is_built_in = built_in_case(source.stem) == source
     return {
-        "case": source.stem if built_in_case(source.stem) == source else case.source,
+        "case": source.stem if is_built_in else case.source,
         "converged": solved,
         "failure": flow.failure or None,
         "iterations": flow.iterations,
@@ -120,7 +121,7 @@ def _describe(flow: PowerFlow) -> dict[str, Any]:
         "models": {},
         "unknown_models": {},
         "outside_limits": [],
-        "warnings": [*case.warnings, *flow.warnings, *flow.dispatch_warnings()],
+        "warnings": [*case.warnings, *flow.warnings, *flow.dispatch_warnings(changed_only=is_built_in)],
     }
 
 

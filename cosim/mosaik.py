@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mosaik
+from mosaik.exceptions import SimulationError
 from mosaik.starters import PythonStarter
 
 from comms.clock import nanoseconds
@@ -17,10 +18,12 @@ from cosim.results.result import Result
 from cosim.results.summary import conclude
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
+from cosim.scenario.user_code import exits_caught
 
 __all__ = ["Simulators"]
 
 NOTABLE_HOLD_NS = 10_000
+MOST_ROUNDS = 1000  # of messages within one instant
 
 
 class Simulators:
@@ -93,7 +96,7 @@ def run_on_mosaik(parts: Parts) -> Result:
     logger.disable("mosaik")
     try:
         options = {
-            "max_loop_iterations": 100_000,
+            "max_loop_iterations": MOST_ROUNDS,
             "skip_greetings": True,
             "configure_logging": False,
             "cache": False,
@@ -101,8 +104,13 @@ def run_on_mosaik(parts: Parts) -> Result:
         with mosaik.World({}, time_resolution=1e-9, **options) as world:
             with world.group():
                 simulators.agents(world, simulators.grid(world), simulators.network(world))
-            with parts.running():
+            with exits_caught():
                 world.run(until=simulators.until(world), print_progress=False)
+    except SimulationError as error:
+        if "sub-step" not in str(error):
+            raise
+        cause = f"it loops without end at {parts.host.clock.now_ns / 1e9:.6g} s. Give each reply a delay, or an end."
+        raise parts.scenario.document.error(("agents", parts.host.running), cause) from None
     finally:
         logger.enable("mosaik")
     return simulators.result()

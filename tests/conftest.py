@@ -20,6 +20,12 @@ def reference():
 
 
 @pytest.fixture
+def faults(reference):
+    """Inputs that once gave a wrong answer."""
+    return reference.parent / "faults"
+
+
+@pytest.fixture
 def tshark():
     return shutil.which("tshark") or pytest.skip("tshark is not installed")
 

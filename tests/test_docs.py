@@ -36,6 +36,18 @@ def overrides_of(fragment, prefix=""):
             yield f"{prefix}{key}", value
 
 
+def named_in(fragment, section):
+    return {name for name, value in (fragment.get(section) or {}).items() if value not in ("null", "false")}
+
+
+def assert_took_effect(fragment, result):
+    """Its events happened, its agents were there, alone or as a fleet, and its criteria were judged."""
+    assert named_in(fragment, "events") <= set(result.events.source)
+    assert named_in(fragment, "criteria") <= set(result.summary["criteria"])
+    for name in named_in(fragment, "agents"):
+        assert any(agent == name or agent.startswith(f"{name}-") for agent in result.summary["agents"])
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run(page, command, tmp_path):
     for language, text in blocks(page):
@@ -43,11 +55,12 @@ def test_a_pages_examples_run(page, command, tmp_path):
             (tmp_path / named[1]).write_text(text, encoding="utf-8")
         elif language == "yaml" and re.search("^extends:", text, re.M):
             (tmp_path / "block.yaml").write_text(text, encoding="utf-8")
-            assert cosim.run(tmp_path / "block.yaml").summary["format"] == 1
+            assert_took_effect(YAML(typ="base").load(text), cosim.run(tmp_path / "block.yaml"))
         elif language == "yaml":
             base = re.match(r"(?:# over: (\S+))?", text)[1] or "gen-trip"
             scenario = cosim.new(base, tmp_path / "base.yaml")
-            assert cosim.run(scenario, dict(overrides_of(YAML(typ="base").load(text)))).summary["format"] == 1
+            fragment = YAML(typ="base").load(text)
+            assert_took_effect(fragment, cosim.run(scenario, dict(overrides_of(fragment))))
             scenario.unlink()
         elif language == "python":
             (tmp_path / "block.py").write_text(text, encoding="utf-8")

@@ -78,7 +78,7 @@ class _Side(mosaik_api_v3.Simulator):
 
         No public call tells the two apart, so this looks at where mosaik keeps that output: pushed, or in a cache.
         """
-        runner = self._world.sims[self._sid]
+        runner = self._world._async_world.compile(use_cache=True)[self._sid]
         for ports in runner.persistent_inputs.values():
             if source in ports.get(port, ()):
                 ports[port][source] = None

@@ -64,10 +64,21 @@ def tables(case: str | Path | None, dynamics: str | Path | None) -> Finding:
         parts.append("For Tables 6.9, 6.10 and 6.15, give the 145-bus system with --case FILE.raw.")
     else:
         parts += _large_system(found, Path(case), Path(dynamics or Path(case).with_suffix(".dyr")))
-    pairs = (pair for number, printed in COSTS.items() for pair in zip(found[number]["ours"], printed, strict=True))
-    furthest = max(abs(ours / printed - 1) for ours, printed in pairs)
-    verdict = f"Our dispatch costs differ from those printed in Tables {' and '.join(COSTS)} by at most {furthest:.2%}."
+    ratios = [
+        ours / printed
+        for number in COSTS
+        for ours, printed in zip(_premiums(found[number]["ours"]), _premiums(COSTS[number]), strict=True)
+    ]
+    verdict = (
+        f"What stability adds to the cost of a dispatch is {min(ratios):.2g} to {max(ratios):.2g} times as much here "
+        f"as in Tables {' and '.join(COSTS)}."
+    )
     return Finding({"tables": found, "warnings": []}, "\n\n".join(parts), verdict=verdict)
+
+
+def _premiums(costs: Sequence[float]) -> list[float]:
+    """What each secure dispatch costs above the first, which has no regard to stability. The method finds this."""
+    return [cost - costs[0] for cost in costs[1:]]
 
 
 def _small_systems(found: dict[str, Any]) -> Iterator[str]:
@@ -83,7 +94,8 @@ def _small_systems(found: dict[str, Any]) -> Iterator[str]:
     }
     for number, costs in (("6.12", {}), ("6.14", second)):
         grid = {"case": "ieee39-16", "dispatch": "optimal", "generators": costs}
-        yield _shedding(found, number, "16 machines", scenario(grid, 16, SIXTEEN_MACHINE_FAULT_S, "16-17/1", "16-17/2"))
+        title = f"16 machines, with a fault of {SIXTEEN_MACHINE_FAULT_S:g} s, as the printed 0.1 s is stable on ours"
+        yield _shedding(found, number, title, scenario(grid, 16, SIXTEEN_MACHINE_FAULT_S, "16-17/1", "16-17/2"))
 
 
 def _large_system(found: dict[str, Any], case: Path, dynamics: Path) -> Iterator[str]:
@@ -109,11 +121,12 @@ def _iterations(found: dict[str, Any], number: str, title: str, ours: dict[str, 
 def _costs(found: dict[str, Any], number: str, title: str, cases: Sequence[dict[str, Any]]) -> str:
     ours = [cases[0]["iterations"][0]["cost"], *(each["cost"] for each in cases)]
     found[number] = {"ours": ours, "printed": COSTS[number]}
+    printed = COSTS[number]
     rows = [
-        [name, fixed(a), fixed(b), f"{a / b - 1:+.3%}"]
-        for name, a, b in zip(("base", "A", "B"), ours, COSTS[number], strict=True)
+        [name, fixed(cost), fixed(theirs), fixed(cost - ours[0]), fixed(theirs - printed[0])]
+        for name, cost, theirs in zip(("base", "A", "B"), ours, printed, strict=True)
     ]
-    return f"Table {number}: {title}, in $/h.\n{columns(['case', 'ours', 'printed', 'difference'], rows)}"
+    return f"Table {number}: {title}, in $/h.\n{columns(['case', 'ours', 'printed', 'for stability', 'printed'], rows)}"
 
 
 def _shedding(found: dict[str, Any], number: str, title: str, source: dict[str, Any]) -> str:

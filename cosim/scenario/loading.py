@@ -102,6 +102,13 @@ def _spellings(document: Document) -> dict[str, str]:
     return spelt
 
 
+def _dispatch_warnings(start: Start, grid: GridSettings) -> list[str]:
+    """A built-in case has its textbook's dispatch and another source's limits, which is not the user's doing."""
+    is_built_in = isinstance(grid.case, str) and built_in_case(grid.case) is not None
+    sets_a_maximum = any(edit.max_mw is not None for edit in grid.generators.values())
+    return start.flow.dispatch_warnings(changed_only=is_built_in and not sets_a_maximum)
+
+
 def load_scenario(document: Document) -> Scenario:
     """`document` is rewritten on the way, so that it runs the same from any folder."""
     reader, data, spelt = Reader(document, SPECIALS), document.data, _spellings(document)
@@ -117,8 +124,8 @@ def load_scenario(document: Document) -> Scenario:
     if grid.model_files or any(agent._is_users for agent in roster.agents.values()):
         data[spelt["python_path"]] = list(dict.fromkeys(str(in_use(folder).resolve()) for folder in folders))
     duration_ns = nanoseconds(top.duration_s)
-    warnings = [*start.case.warnings, *start.flow.warnings, *start.flow.dispatch_warnings()]
-    warnings += [*start.warnings, *reader.warnings]
+    warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings, *reader.warnings]
+    warnings += _dispatch_warnings(start, grid)
     for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):
         warnings.append(f'{document.place(("events", name))}: event "{name}" comes after the end of the run.')
     record = top.record if isinstance(top.record, Record) else Record(top.record)

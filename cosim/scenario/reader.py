@@ -210,9 +210,8 @@ class Reader:
         try:
             return pydantic.TypeAdapter(hint).validate_python(value)
         except pydantic.ValidationError as error:
-            raise self.document.error(
-                key, f"{_shown(value)} is refused: {listed(each['msg'] for each in error.errors())}."
-            ) from None
+            reasons = listed(each["msg"] for each in error.errors())
+            raise self.document.error(key, f"{_shown(value)} is refused. {reasons}.") from None
         except pydantic.PydanticUserError:
             raise InputError(
                 f"{self.document.place(key)}: a setting of the type {hint} cannot be read from a file."

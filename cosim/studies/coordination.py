@@ -101,7 +101,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     headings = ["first", "after", "cleared after", "backup margin", "RAS margin", "on backup", "with no pilot"]
     parts.append(f"Times from the fault's start:\n{columns([*place, *headings], times)}")
     parts.append(_tally(rows))
-    listed = [{name: row[name] for name in (*place, "miscoordination")} for row in amiss]
+    listed = [{name: row[name] for name in (*place, "miscoordination", *CASES) if name in row} for row in amiss]
     findings = {"coordinated": not amiss and len(rows) == len(runs), "miscoordinations": listed}
     return Answer(runs, "\n\n".join(parts), findings)
 

@@ -1,1 +1,1 @@
-"""Calculations on a case or on its signals, which need no simulation of their own."""
+"""Calculations on a case or on its signals. Those that need a run of the grid make one, with no agents."""

@@ -70,11 +70,11 @@ class Start:
                 for note in device.p.notes:
                     notes[f"{device.model.name}: {note}"].append(unit.name)
         found = [f"{note} ({listed(units, 4)})" for note, units in notes.items()]
-        if overloaded := [unit.name for unit in self.modelled if any(map(_is_past_its_maximum, unit.devices))]:
-            found.append(f"The dispatch puts {listed(overloaded)} past the maximum of the governor, with no reserve.")
         if self.widened:
             count = counted(len(self.widened), "limit")
             found.append(f"Widened, to hold controls that start beyond them: {count} ({listed(self.widened, 6)}).")
+        if overloaded := [unit.name for unit in self.modelled if any(map(_is_past_its_maximum, unit.devices))]:
+            found.append(f"The dispatch puts {listed(overloaded)} past the maximum of the governor, with no reserve.")
         return found
 
     def _unwrapped_angles(self) -> tuple[Floats, Floats]:

@@ -53,12 +53,14 @@ class PowerFlow:
         ends = self.v[[index[branch.from_bus], index[branch.to_bus]]]
         return complex(np.dot(two_port(branch, branch.closed)[side], ends))
 
-    def dispatch_warnings(self) -> list[str]:
+    def dispatch_warnings(self, *, changed_only: bool = False) -> list[str]:
         """Of units that run past their maximum. A maximum of zero beside a recorded output is a placeholder."""
         base_mva, swing_buses = self.case.base_mva, self.case.swing_buses()
         past = []
         for unit, p in zip(self.case.generators, self.generation.real.tolist(), strict=True):
             is_stated = unit.p_max > 0 or (unit.p_max == 0 and not unit.recorded_p and unit.bus not in swing_buses)
+            if changed_only and np.isclose(p, unit.recorded_p, rtol=1e-3):
+                continue
             if unit.in_service and is_stated and (p - unit.p_max) * base_mva > NOTABLE_EXCESS_MW:
                 which = f"the swing unit {unit.name}" if unit.bus in swing_buses else f"generator {unit.name}"
                 past.append(f"{which} past its maximum, at {p * base_mva:.1f} of {unit.p_max * base_mva:.1f} MW")

@@ -22,7 +22,7 @@ agents:
     type: islanding
     node: centre
     units: {30: 4, 31: 3, 32: 3, 33: 3, 34: 5, 35: 4, 36: 4, 37: 4, 38: 4, 39: 4}
-    margin: 0.65
+    margin: 0.65  # tuned on three faults of this case; try it on your own before you rely on it
     calibration:
       30/1: {left: -0.2001, corner: 0.0772, lowest: -0.8582}
       31/1: {left: -0.5406, corner: -0.4271, lowest: -1.4716}

@@ -11,6 +11,7 @@ def inter_area(**overrides):
     return cosim.run("damping-control", overrides).summary["criteria"]["damping"]
 
 
+@pytest.mark.pinned
 def test_the_controller_damps_the_inter_area_mode_until_a_delay_that_limit_finds():
     alone, controlled = inter_area(agents=None), inter_area()
     assert 0.5 < alone["frequency"] < 0.7 and 0 < alone["value"] < 0.03 and controlled["value"] > 0.07

@@ -2,6 +2,8 @@ import pytest
 from pytest import approx
 
 import cosim
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load_scenario
 from tests.support import EXACT, at, simulate, times_of
 
 UPLINK_S = 0.02 + (16 + 2 + 2 * 8 + 8 + 2 + 30) * 8 / 1.544e6  # a frame of two float phasors and a status word
@@ -32,11 +34,24 @@ def test_the_trip_comes_when_the_parts_add_up_to_and_the_budget_says_so():
 @pytest.mark.parametrize(
     "name", [name for name in cosim.examples() if name not in ("clearing-time", "outside-control")]
 )
-def test_every_budget_adds_up(name):
+def test_every_budget_follows_the_links_to_its_actuator(name):
+    """The parts add up by construction, so each is held against what the scenario says of it."""
+    scenario = load_scenario(Document.open(name))
     actions = cosim.run(name, seed=2).summary["actions"]
     assert actions
     for action in actions:
-        assert sum(leg["seconds"] for leg in action["budget"]) == approx(action["time"] - action["since"], abs=1e-9)
+        *legs, last = action["budget"]
+        actuator = scenario.agents[action["actuator"]]
+        assert (last["part"], last["seconds"]) == ("actuator", approx(actuator.operate_s, abs=1e-9))
+        node = actuator.node
+        for leg in reversed(legs):
+            if leg["part"] == "link":
+                ends = scenario.links[leg["where"]].between
+                assert node in ends
+                assert leg["seconds"] > 0
+                node = ends[1 - ends.index(node)]
+            elif leg["where"] in scenario.agents:
+                assert scenario.agents[leg["where"]].node == node
 
 
 def test_the_delay_margin_puts_the_trip_at_the_latest_stabilising_time():

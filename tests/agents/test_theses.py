@@ -86,6 +86,7 @@ def islanded(branch, along, cycles, **overrides):
         ("16-17", 0.01, 9, {33, 34, 35, 36}, None),  # the thesis has 31 and 32 too; here they trail these by 60 degrees
     ],
 )
+@pytest.mark.pinned
 def test_rajus_scenarios_end_in_settled_islands_and_collapse_without_the_scheme(
     branch, along, cycles, critical, printed_cut
 ):
@@ -191,6 +192,7 @@ def test_the_tables_show_a_gain_that_delay_takes_back():
 
 
 @pytest.mark.parametrize("name", ["effort-shedding", "islanding", "hvdc-runback"])
+@pytest.mark.pinned
 def test_an_examples_calibration_is_what_the_command_writes_and_a_scenario_can_name_the_file(name, command, tmp_path):
     assert command("calibrate", name, "--out", "found.yaml")[0] == 0
     agents = YAML(typ="safe").load(example_path(name))["agents"]

@@ -8,6 +8,7 @@ from pytest import approx
 import cosim
 from comms import Message
 from cosim.mosaik import Simulators
+from tests.support import EXACT, times_of
 
 INSTANT = {
     "network.links": {
@@ -106,3 +107,46 @@ def test_the_network_carries_a_users_own_messages():
 
     ((time_s, (delivery,)),) = run_beside(network, [Message("a", "b", "hello", 10)], 1e-6)
     assert (time_s, delivery.message.payload) == (approx(1.015), "hello")
+
+
+@pytest.mark.parametrize("cache", [True, False])
+@pytest.mark.parametrize("ticks", [[1000], [1000, 2000]])
+def test_a_time_based_simulators_action_takes_effect_once_for_each_of_its_steps(cache, ticks):
+    shed = [{"do": "shed", "load": 5, "fraction": "2%"}]
+
+    class Stepping(mosaik_api_v3.Simulator):
+        def __init__(self):
+            model = {"public": True, "params": [], "attrs": ["actions"]}
+            super().__init__({"type": "time-based", "models": {"M": model}})
+
+        def create(self, num, model):
+            return [{"eid": "m", "type": model}]
+
+        def step(self, time, inputs, max_advance):
+            self.actions = shed if time in ticks else []
+            return time + 1000
+
+        def get_data(self, _):
+            return {"m": {"actions": self.actions}}
+
+    simulators = Simulators({"grid": {"case": "wscc9"}, "duration": 3.5})
+    with mosaik.World({}, time_resolution=1e-3, cache=cache, skip_greetings=True, configure_logging=False) as world:
+        with world.group():
+            grid = simulators.grid(world)
+        world.connect(world.start(PythonStarter(Stepping), "Stepping").M(), grid, "actions")
+        world.run(until=simulators.until(world), print_progress=False)
+    assert times_of(simulators.result(), "shed") == approx([tick / 1000 for tick in ticks])
+
+
+def test_coarse_ticks_warn_and_the_statistics_have_the_delay_that_they_add():
+    """The command leaves at 1.304 s, goes at the tick of 1.4 s, and after 15 ms waits for that of 1.5 s."""
+    simulators = Simulators("gen-trip", EXACT | {"duration": 2, "agents.ras.retries": 0})
+    with mosaik.World({}, time_resolution=0.1, skip_greetings=True, configure_logging=False) as world:
+        with world.group():
+            simulators.agents(world, simulators.grid(world), simulators.network(world))
+        world.run(until=simulators.until(world), print_progress=False)
+    summary = simulators.result().summary
+    assert summary["network"]["flows"]["ras->breaker"]["latency"]["mean"] == approx(1.5 - 1.304)
+    assert any("ticks" in warning for warning in summary["warnings"])
+    links = {leg["where"]: leg["seconds"] for leg in summary["actions"][0]["budget"] if leg["part"] == "link"}
+    assert links["downlink"] == approx(0.015)

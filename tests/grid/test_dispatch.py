@@ -90,7 +90,12 @@ def test_several_faults_are_secured_at_once():
 def test_the_39_bus_dispatch_is_stable_in_a_full_run():
     source = scenario({"case": "ieee39"}, 21, 0.16, "21-22")
     found = cosim.dispatch(source)
-    assert found.cost == approx(60932.41, rel=1e-3) and cosim.run(source, found.overrides).stable
+    plain = cosim.dispatch(source, plain=True)
+    assert plain.cost == approx(60918.77, abs=0.2)
+    assert not cosim.run(source, plain.overrides).stable
+    assert cosim.run(source, found.overrides).stable
+    # Table 6.7 has a premium of 13.64 $/h, on machines that it does not print. With no governors ours is 8 times that.
+    assert 0.5 < (found.cost - plain.cost) / (60932.41 - 60918.77) < 2
 
 
 def test_the_tables_of_shedding_have_the_printed_costs_in_the_printed_order():

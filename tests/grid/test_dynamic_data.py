@@ -132,3 +132,37 @@ def test_a_case_without_dynamics_runs_on_typical_data_only_when_asked():
     with pytest.raises(cosim.InputError, match=r"no dynamic data.*wscc9\.dyr.*typical"):
         simulate({"case": case}, 1)
     assert "typical" in str(simulate({"case": case, "dynamics": "typical"}, 1))
+
+
+TYPE_J = "6 0.03 0.5 0.05 8 0 0.9 0.86 0.12 0.2 0.1 0.1 0.05 0 0 0"
+
+
+@pytest.mark.parametrize(
+    ("record", "stand_in", "inertia_s", "words"),
+    [
+        (f"'GENTPJ1' 1 {TYPE_J}", "GENROU", 8, "recorded inertia and reactances"),
+        (f"'GENQEC' 1 1 {TYPE_J}", "GENSAL", 8, "recorded inertia and reactances"),
+        ("'GENTRA' 1 6 7 0 0.9 0.6 0.12 0 0 0", "GENROU", 7, "recorded inertia and reactances"),
+        ("'GENSAL' 1 6 0.03 0.05 9 0 0.9 0.5 0.12 0.1 0.05 0 0", "GENCLS", 9, "recorded inertia and reactances"),
+        ("'GENXYZ' 1 1 2 3", "GENROU", 4, "a typical H = 4 s"),
+        ("'GENTPJ1' 1 1 2 3", "GENROU", 4, "a typical H = 4 s"),
+    ],
+)
+def test_a_machines_stand_in_keeps_its_inertia_or_says_which_it_took(dyr, record, stand_in, inertia_s, words):
+    """With its terminals shorted, a machine gains Pm t / 2H."""
+    path = dyr(f"1 'GENCLS' 1 23.6 0 /\n2 {record} /\n3 'GENCLS' 1 3 0 /")
+    grid = {"case": "wscc9", "dynamics": path, "stand_in": {record.split("'")[1]: stand_in}}
+    result = simulate(grid, 1.05, (1, {"do": "fault", "bus": 2}))
+    assert at(result, "gen.2/1.speed", 1.05) - 1 == approx(1.63 * 0.05 / (2 * inertia_s), rel=0.01)
+    assert words in result.summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ({"generators": {3: {"p": 120, "max": 100}}}, "generator 3/1 past its maximum, at 120.0 of 100.0 MW"),
+        ({"generators": {1: {"max": 100}}, "demand": {5: {"p": 200}}}, "the swing unit 1/1 past its maximum"),
+    ],
+)
+def test_a_dispatch_past_a_units_maximum_warns(edits, words):
+    assert words in " ".join(simulate({"case": "wscc9"} | edits, 0.1).summary["warnings"])

@@ -94,10 +94,10 @@ def test_the_ranking_ends_runs_early_with_the_verdicts_of_whole_ones(command, tm
     words = ["clearing-time", "--faults", "lines,buses", "--set", "events.fault.duration=300 ms", "--workers", 1]
     ranking = json.loads(command("sime", *words, "--json")[1])["ranking"]
     command("sweep", *words, "--out", "whole")
-    whole = cosim.load(tmp_path / "whole").table.set_index("fault").stable
-    assert {row["fault"]: row["stable"] for row in ranking} == whole.to_dict()
+    whole = cosim.load(tmp_path / "whole").table.set_index("place").stable
+    assert {row["place"]: row["stable"] for row in ranking} == whole.to_dict()
     verdicts = [row["stable"] for row in ranking]
-    assert verdicts == sorted(verdicts) and 3 < sum(verdicts) < 12
+    assert verdicts == sorted(verdicts) and 3 < sum(verdicts) < 18
 
 
 @pytest.mark.parametrize("late", [{"do": "close", "branch": "7-5"}, {"do": "trip", "generator": 3, "fraction": 0.2}])

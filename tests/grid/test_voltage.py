@@ -74,6 +74,7 @@ def test_the_reserves_are_those_that_alemadi_prints(ieee162):
     assert {name: found[name] for name in printed} == pytest.approx(printed, abs=0.15)
 
 
+@pytest.mark.pinned
 def test_the_pairs_of_lines_that_alemadi_could_not_solve_do_so_at_the_published_loads(ieee162):
     """Those of his Tables 3.8 and 5.1."""
     pairs = ["55-149+161-162", "55-149+55-162", "71-85+85-86", "161-162+55-162", "68-69+69-77", "55-149+71-85"]
@@ -117,6 +118,7 @@ def corrected_in_pandapower(source, row, take_out):
     ("pair", "cause"),
     [((6, 130), "loss of control"), *((pair, "clogging") for pair in ((6, 121), (6, 131), (73, 76), (76, 131)))],
 )
+@pytest.mark.pinned
 def test_unsolvable_pairs_are_diagnosed_and_pandapower_confirms_their_corrections(ieee162, pair, cause):
     def take_out(net):
         net.gen.loc[net.gen.bus.isin(pair), "in_service"] = False

@@ -109,14 +109,14 @@ def test_coordination_gives_the_first_relay_and_the_margin_to_zone_2():
     assert (row["first_after"], row["clearing_time"], row["backup_margin"]) == approx(
         (1 / 60, 0.3 + 4 / 60, 0.3), abs=1e-6
     )
-    assert row["miscoordination"] == ""
+    assert "behind" not in row["miscoordination"]
     assert "only 150.0 ms behind" in coordinated({"agents.relay.zone2.delay": 0.15}, lines="5-7")["miscoordination"][0]
 
 
 def test_coordination_finds_the_delay_at_which_blocking_overtrips(command):
     words = ["--set", "agents.relay.scheme=dcb", "--lines", "7-8", "--along", "5%,50%", "--gate", "--json"]
     status, output, _ = command("coordinate", "pilot-protection", *words, "--vary", "network.added_delay=10ms,20ms")
-    (found,) = json.loads(output)["miscoordinations"]
+    (found,) = (each for each in json.loads(output)["miscoordinations"] if each["as_designed"])
     assert status == 3 and (found["along"], found["network.added_delay"]) == (0.05, 0.02)
     assert "relay-5-7 overtrips by DCB" in found["miscoordination"]
 

@@ -102,10 +102,10 @@ def test_limits_by_contingency_are_the_published_clearing_times():
 
 def test_faults_go_on_every_line_or_bus_and_open_their_own_line():
     study = cosim.sweep("clearing-time", faults="lines,buses", **HERE)
-    assert study["fault"].tolist() == [f"branch.{b}/1" for b in ("4-5", "5-7", "4-6", "6-9", "7-8", "8-9")] + [
-        f"bus.{k}" for k in range(1, 10)
-    ]
-    line, bus = (study.replay(run).events.query("source == 'fault'") for run in (4, 14))
+    lines = [f"branch.{line}/1" for line in ("4-5", "5-7", "4-6", "6-9", "7-8", "8-9") for _ in range(2)]
+    assert study["fault"].tolist() == lines + [f"bus.{k}" for k in range(1, 10)]
+    assert study["place"].tolist()[:2] == ["branch.4-5/1 at bus 4", "branch.4-5/1 at bus 5"]
+    line, bus = (study.replay(run).events.query("source == 'fault'") for run in (8, 20))
     assert list(zip(line.kind, line.target, strict=True)) == [
         (kind, "branch.7-8/1") for kind in ("fault", "clear", "open")
     ]
