@@ -106,6 +106,9 @@ def damping_ruling(groups: Sequence[Floats], interval_s: float, floor: DampingFl
     doubtful = [mode for mode in found if mode.damping - mode.uncertainty < floor.at_least]
     if growth := max(map(_growth, groups)):
         grows = f"the swings grow {growth:.2g}-fold over the ring-down"
+        if sure and _worst(sure).damping < 0:
+            found_growing = _finding(_worst(sure), floor)
+            return found_growing | {"detail": f"{found_growing['detail']}, and {grows}"}
         return unjudged(f"{grows}, and no mode explains it. Run for longer, or with less noise")
     if doubtful or (found and not sure):
         return _doubt(doubtful or found, floor, duration_s)

@@ -95,15 +95,26 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
     ]
     place = ["run", "line", "along", *keys]
     parts = [f"{len(amiss)} of {len(rows)} faults show a miscoordination."]
-    for column, title in CASES.items() if "as_designed" in runs else [("miscoordination", CASES["as_designed"])]:
-        if lines := [[*where(row), what] for row in amiss if row[column] for what in row[column].split("; ")]:
+    for column, title in CASES.items():
+        if lines := [[*where(row), what] for row in amiss for what in _problems(row, column)]:
             parts.append(f"{title}:\n{columns([*place, 'what'], lines)}")
     headings = ["first", "after", "cleared after", "backup margin", "RAS margin", "on backup", "with no pilot"]
     parts.append(f"Times from the fault's start:\n{columns([*place, *headings], times)}")
     parts.append(_tally(rows))
-    listed = [{name: row[name] for name in (*place, "miscoordination", *CASES) if name in row} for row in amiss]
+    listed = [
+        {name: row[name] for name in (*place, "miscoordination")}
+        | {case: "; ".join(_problems(row, case)) for case in CASES}
+        for row in amiss
+    ]
     findings = {"coordinated": not amiss and len(rows) == len(runs), "miscoordinations": listed}
     return Answer(runs, "\n\n".join(parts), findings)
+
+
+def _problems(row: Row, column: str) -> list[str]:
+    """Rows of the first release have only `miscoordination`, which was of the scheme as designed."""
+    if not isinstance(words := row.get(column), str):
+        words = row["miscoordination"] if column == "as_designed" else ""
+    return words.split("; ") if words else []
 
 
 def _tally(rows: Sequence[Row]) -> str:

@@ -50,7 +50,7 @@ def test_every_budget_follows_the_links_to_its_actuator(name):
                 assert node in ends
                 assert leg["seconds"] > 0
                 node = ends[1 - ends.index(node)]
-            elif leg["where"] in scenario.agents:
+            elif leg["part"] in ("PMU", "PDC wait", "logic"):
                 assert scenario.agents[leg["where"]].node == node
 
 

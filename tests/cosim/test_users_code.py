@@ -64,7 +64,7 @@ def scenario_with(folder, source, **settings):
         ("self.after(0, self.act)", "loops without end"),
         ("self.after(1e-9, self.act)", "loops without end"),
         ("self.send('other', 1)", "loops without end"),
-        ("[self.send('other', 1) for _ in iter(int, 1)]", "loops without end"),
+        ("while True:self.send('other', 1)", "loops without end"),
         ("self.after(math.nan, self.act)", "nan"),
         ("self.send('other', math.nan)", "NaN"),
         ("self.steer(Adjust(2, vref_pu=math.nan))", "not a finite number"),

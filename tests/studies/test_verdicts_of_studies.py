@@ -48,8 +48,8 @@ def test_backup_that_is_unstable_or_never_clears_is_a_miscoordination(faults):
     assert (study.summary["coordinated"], row["as_designed"], row["backup_stable"]) == (False, "", False)
     assert "bus 26 dead, the system is unstable" in near
     assert "bus 29 dead, the fault is not cleared" in far
-    assert "only the swing trips" in near
-    assert row["backup_relay"] == ""
+    # The swing takes relay-28-26 into its zone 2 first. Those that saw the fault itself wait a second in zone 3.
+    assert (row["backup_relay"], row["backup_margin"]) == ("relay-25-26", approx(1.0))
 
 
 @pytest.mark.parametrize("scheme", ["pott", "dtt"])
