@@ -24,6 +24,7 @@ SETTLING_S = 1.0  # after a change, for limiters to let go
 SHORTEST_RING_DOWN_S = 3.0
 QUIET_PU = 1e-7  # an oscillation smaller than this is none
 GROWTH = 1.05  # an envelope grows if each third of the ring-down is this much larger than the one before
+PLAIN_GROWTH = 5.0  # from the first third to the last: more than noise gives
 
 
 class RingDown:
@@ -109,6 +110,8 @@ def damping_ruling(groups: Sequence[Floats], interval_s: float, floor: DampingFl
         if sure and _worst(sure).damping < 0:
             found_growing = _finding(_worst(sure), floor)
             return found_growing | {"detail": f"{found_growing['detail']}, and {grows}"}
+        if growth > PLAIN_GROWTH:
+            return ruling(False, None, f"{grows}, and are too large for a linear fit")
         return unjudged(f"{grows}, and no mode explains it. Run for longer, or with less noise")
     if doubtful or (found and not sure):
         return _doubt(doubtful or found, floor, duration_s)

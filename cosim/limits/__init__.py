@@ -14,6 +14,7 @@ from cosim.scenario import units
 from cosim.scenario.document import Source
 from cosim.scenario.parsing import folded
 
+NARROW = 0.01  # of the range: any estimate is in doubt this close to its threshold
 NOTABLE_MOVE = 0.005  # of an edge's value: a longer run that moves it by less brings no warning
 
 
@@ -69,7 +70,8 @@ def _past(search: Search, change: Change) -> Trial:
 
 def _want_of_evidence(search: Search) -> list[str]:
     doubtful = [value for value, trial in search.trials.items() if trial.for_want_of_evidence]
-    if not doubtful:
+    at_a_threshold = doubtful and max(doubtful) - min(doubtful) < NARROW * abs(search.ends[1] - search.ends[0])
+    if not doubtful or (at_a_threshold and any(trial.passed for trial in search.trials.values())):
         return []
     ends = dict.fromkeys(units.pretty(value, search.dimension.unit) for value in (min(doubtful), max(doubtful)))
     why = search.trial(doubtful[0]).why

@@ -42,7 +42,9 @@ def _recheck(longer: Search, edge: float, other: float) -> Edge:
     why = longer.trial(probes[failing[0]]).why
     for outer, inner in pairwise(probes[failing[-1] :]):
         if longer.passes(inner):
-            return Edge(value=edge, other_end=other, moves_to=longer.bisect(inner, outer).limit, why=why)
+            moves_to = longer.bisect(inner, outer).limit
+            stays = abs(moves_to - edge) <= longer.closest and not longer.whole
+            return Edge(value=edge, other_end=other, moves_to=edge if stays else moves_to, why="" if stays else why)
     return Edge(value=edge, other_end=other, moves_to=None, why=why)
 
 

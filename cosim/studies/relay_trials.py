@@ -73,7 +73,7 @@ class Trial:
         """What is wrong with how the grid ends."""
         if self.cleared_s is None:
             watched = shown((self.parts.scenario.duration_ns - self.start_ns) / 1e9, "s")
-            yield f"the fault is not cleared in the {watched} to the end of the run"
+            yield f"the fault is not cleared in {watched}"
         if self.lost_after_s is not None:
             yield f"the system is unstable after {shown(round(self.lost_after_s, 3), 's')}"
 
@@ -187,7 +187,7 @@ def _backup_problems(backup: Backup) -> list[str]:
     found = list(backup.trial.outcome())
     if backup.trip is None and (swung := [trip.relay for trip in backup.trial.trips if trip.on_a_swing]):
         found.append(f"only the swing trips {listed(swung, 3)}")
-    return _under(f"on backup, with the relays at bus {backup.bus} dead", found)
+    return _under(f"with the relays at bus {backup.bus} dead", found)
 
 
 def _under(condition: str, problems: Sequence[str]) -> list[str]:
