@@ -75,6 +75,11 @@ class Pmu(Participant):
         signals = [*(name + part for name in phasors for part in ("_re", "_im")), *(f"{f}.closed" for f in feeders)]
         host.watch(self, signals if filtered else [*signals, f"bus.{self.bus}.f"], timing, self._measure)
 
+    @property
+    def window_s(self) -> float:
+        """How long its filter is."""
+        return (self._estimator.depth - 1) / self._estimator.sample_hz if self._estimator else 0.0
+
     def _feeders(self) -> tuple[str, ...]:
         names, found = self._host.names, []
         for key, kind in (("branches", "branch"), ("generators", "gen"), ("loads", "load")):

@@ -2,19 +2,32 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import cast
 
 from agents.causes import Envelope
 from agents.commands import Acknowledgement, Command, SetPoint, padded_text
 from agents.frames import Frame
 from agents.host import Host
 from agents.pdc import Pdc
+from agents.pmu import Pmu
 from agents.readings import Channels, Reading
+from agents.timekeeping import time_quality
 from comms import c37118
 from comms.c37118.frames import ABSENT
 from comms.packets import Message
 
 TIME_BASE = 1_000_000
+MOST_DATA_RATE = 0x7FFF
 _NAN = complex(math.nan, math.nan)
+
+
+def data_rate(rates_hz: Sequence[float]) -> int:
+    """The slowest that C37.118 can state, and on whose instants all frames at these rates fall."""
+    rates = [Fraction(rate_hz).limit_denominator(1000) for rate_hz in rates_hz]
+    per_second = math.lcm(*(rate.numerator for rate in rates))
+    seconds_apart = math.gcd(*(rate.denominator for rate in rates))
+    return -seconds_apart if per_second == 1 and seconds_apart > 1 else min(per_second, MOST_DATA_RATE)
 
 
 class Wire:
@@ -38,15 +51,26 @@ class Wire:
     def configuration(self, sender: str) -> c37118.Configuration:
         if sender not in self._configurations:
             channels = [self._channels[pmu] for pmu in self.pmus_of(sender)]
-            rate_hz = max(each.rate_hz for each in channels)
             self._configurations[sender] = c37118.Configuration(
                 idcode=self.idcodes[sender],
                 soc=self.epoch_s,
                 stations=tuple(map(self._station, channels)),
-                rate=round(rate_hz) if rate_hz >= 1 else -round(1 / rate_hz),
+                rate=data_rate([each.rate_hz for each in channels]),
                 time_base=TIME_BASE,
             )
         return self._configurations[sender]
+
+    def warnings(self) -> list[str]:
+        """Of the streams so far whose DATA_RATE is not how often they send."""
+        found = []
+        for sender, configuration in self._configurations.items():
+            stated_hz = configuration.rate if configuration.rate > 0 else -1 / configuration.rate
+            if not math.isclose(stated_hz, max(self._channels[pmu].rate_hz for pmu in self.pmus_of(sender))):
+                found.append(
+                    f'C37.118 has no rate for the frames of "{sender}". Its DATA_RATE is {configuration.rate}, on '
+                    "which all their stamps lie, so a reader will count some frames as missing."
+                )
+        return found
 
     def _station(self, channels: Channels) -> c37118.Station:
         short = [feeder.removeprefix("branch.").replace(".", " ") for feeder in channels.feeders]
@@ -56,12 +80,28 @@ class Wire:
             c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001) for group in groups
         )
         nominal_hz = 50 if self._host.names.case.frequency_hz < 55 else 60
-        return c37118.Station(channels.pmu, self.idcodes[channels.pmu], phasors, (), words, nominal_hz)
+        pmu = cast(Pmu, self._host.agents[channels.pmu])
+        return c37118.Station(
+            name=channels.pmu,
+            idcode=self.idcodes[channels.pmu],
+            phasors=phasors,
+            digitals=words,
+            nominal_hz=nominal_hz,
+            service_class="M" if pmu.class_ == "m" else "P",
+            window_us=round(1e6 * pmu.window_s),
+            group_delay_us=round(1e6 * pmu.window_s / 2),
+        )
 
     def data(self, frame: Frame) -> c37118.Data:
         seconds, count = divmod(round(frame.stamp_ns * TIME_BASE / 1e9), TIME_BASE)
         blocks = tuple(self._block(pmu, frame.readings.get(pmu)) for pmu in self.pmus_of(frame.sender))
-        return c37118.Data(idcode=self.idcodes[frame.sender], soc=self.epoch_s + seconds, count=count, blocks=blocks)
+        return c37118.Data(
+            idcode=self.idcodes[frame.sender],
+            soc=self.epoch_s + seconds,
+            count=count,
+            quality=max(time_quality(block.stat) for block in blocks),
+            blocks=blocks,
+        )
 
     def _block(self, pmu: str, reading: Reading | None) -> c37118.Block:
         feeders, (volts, amperes) = len(self._channels[pmu].feeders), self._bases[pmu]

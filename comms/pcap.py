@@ -61,8 +61,10 @@ class Capture:
                 self._open(content.message, tcp=False)
                 self._udp(source, target, self._content(content.message))
             case Segment():
-                lead = self._open(content.numbered.message, tcp=True)
-                piece = self._content(content.numbered.message)[content.offset :][: content.end - content.start]
+                lead = self._open(content.messages[0].numbered.message, tcp=True)
+                stream = b"".join(self._content(each.numbered.message) or b"\0" for each in content.messages)
+                offset = content.messages[0].start
+                piece = stream[content.start - offset : content.end - offset]
                 self._tcp(source, target, True, 1 + lead + content.start, 1, _ACK | _PUSH, piece)
             case Acknowledgement():
                 self._tcp(source, target, False, 1, 1 + self._opened[target, source] + content.expected, _ACK)

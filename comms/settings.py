@@ -100,7 +100,7 @@ class Transport:
     protocol: Literal["udp", "tcp", "goose"] = "udp"
     priority: Priority | None = None  # 4 for GOOSE, else 0
     paths: Annotated[int, "few"] = 1  # disjoint routes that each carry a copy
-    min_timeout_s: Annotated[float, "positive"] = 0.2  # TCP's floor: Linux's value; RFC 6298 has 1 s
+    min_timeout_s: Annotated[float, "positive"] = 0.2  # the least that TCP waits beyond a round trip, as in Linux
     first_repeat_s: Annotated[float, "period"] = 0.002  # GOOSE's MinTime
     heartbeat_s: Annotated[float, "period"] = 1.0  # GOOSE's MaxTime
 

@@ -1,9 +1,12 @@
-"""TCP on an open connection: in-order delivery, RFC 6298's timer, fast retransmit and Reno's window.
+"""TCP on an open connection: a stream of bytes in order, with NewReno's window (RFC 6582) and Linux's timer.
 
-Each message is sent at once in segments of its own, and each segment is acknowledged at once.
+A message leaves at once if the window has room, and messages that had to wait share segments. Each segment is
+acknowledged at once, and the acknowledgement echoes its time stamp (RFC 7323), so that repeats too measure the round
+trip and bring a doubled timer back.
 """
 
 from collections import deque
+from itertools import takewhile
 from typing import NamedTuple
 
 from comms.clock import NETWORK, nanoseconds
@@ -12,121 +15,184 @@ from comms.packets import Datagram, Journey
 from comms.paths import Path
 
 HEADER_BYTES, SEGMENT_BYTES, WINDOW_BYTES = 20, 1460, 1 << 20
-MAX_TIMEOUT_NS, GRANULARITY_NS = 120 * 10**9, 10**6
+MAX_TIMEOUT_NS = 120 * 10**9
+DUPLICATES_FOR_A_REPEAT = 3
 
 
-class Segment(NamedTuple):
-    start: int  # bytes into the stream
+class Written(NamedTuple):
+    """A message, and the bytes of the stream that it takes."""
+
+    start: int
     end: int
-    offset: int  # bytes into the message
     numbered: Numbered
 
 
+class Segment(NamedTuple):
+    """Some bytes of the stream, and the messages that they belong to."""
+
+    start: int
+    end: int
+    messages: tuple[Written, ...]
+
+
 class Acknowledgement(NamedTuple):
+    """The next byte that the receiver lacks, and when the segment that it answers was sent."""
+
     expected: int
+    echo_ns: int
 
 
 class TcpFlow(Flow):
+    """Both ends of one connection."""
+
     def _open(self) -> None:
         out = self.path
         self._back = Path(out.fabric, out.target, out.source, self.transport, self._acknowledged, purpose="ack")
-        self._unsent: deque[Segment] = deque()
-        self._in_flight: deque[Segment] = deque()
-        self._first_sent_ns: dict[int, int | None] = {}  # None once resent: Karn's rule takes no sample then
-        self._written = self._acked = self._repeated_acks = self._recovery_end = self._timer = 0
+        # The sender. Its places in the stream are in the order acked <= next <= highest <= written.
+        self._acked = self._next = self._highest_sent = self._written = 0
+        self._under_way: deque[Written] = deque()  # sent at least in part, and not yet acknowledged
+        self._waiting: deque[Written] = deque()  # with bytes from `_next` on
         self._window = self._threshold = WINDOW_BYTES
+        self._duplicate_acks = 0
+        self._recovery_end = 0  # no fast retransmit starts before this byte is acknowledged
+        self._recovering = False
+        self._timer = 0
         self._smoothed_ns = (out.typical_delay_s() + self._back.typical_delay_s()) * 1e9  # from the handshake
         self._variation_ns = self._smoothed_ns / 2
         self._timeout_ns = self._computed_timeout()
+        # The receiver.
         self._expected = 0
-        self._held: dict[int, tuple[Segment, Journey]] = {}
+        self._held: dict[int, tuple[Segment, int, Journey]] = {}  # after a gap, by start; with when each was sent
 
     def forget(self) -> None:
         """As a new connection would, the stream goes on after all that was written."""
-        for held in (self._unsent, self._in_flight, self._first_sent_ns, self._held):
+        for held in (self._waiting, self._under_way, self._held):
             held.clear()
-        self._acked = self._expected = self._written
-        self._window, self._timeout_ns = WINDOW_BYTES, self._computed_timeout()
+        self._acked = self._next = self._highest_sent = self._expected = self._written
+        self._window = WINDOW_BYTES
+        self._recovering = False
+        self._timeout_ns = self._computed_timeout()
 
-    def _computed_timeout(self) -> int:
-        timeout_ns = self._smoothed_ns + max(GRANULARITY_NS, 4 * self._variation_ns)
-        return min(max(round(timeout_ns), nanoseconds(self.transport.min_timeout_s)), MAX_TIMEOUT_NS)
+    # The sender.
 
     def _carry(self, numbered: Numbered) -> None:
-        size = max(numbered.message.size_bytes, 1)
-        for offset in range(0, size, SEGMENT_BYTES):
-            start, self._written = self._written, self._written + min(SEGMENT_BYTES, size - offset)
-            self._unsent.append(Segment(start, self._written, offset, numbered))
+        start = self._written
+        self._written += max(numbered.message.size_bytes, 1)
+        self._waiting.append(Written(start, self._written, numbered))
         self._fill_window()
 
     def _fill_window(self) -> None:
-        while self._unsent and self._unsent[0].end - self._acked <= self._window:
-            if not self._in_flight:
+        """Each duplicate acknowledgement in a recovery stands for a segment that has left the network."""
+        window = self._window + (self._duplicate_acks * SEGMENT_BYTES if self._recovering else 0)
+        while self._next < (end := min(self._next + SEGMENT_BYTES, self._written)) <= self._acked + window:
+            if self._next == self._acked:
                 self._restart_timer()
-            self._in_flight.append(self._unsent.popleft())
-            self._transmit(self._in_flight[-1])
+            self._transmit(self._next, end, self._waiting)
+            self._advance_to(end)
 
-    def _transmit(self, segment: Segment) -> None:
-        again = segment.end in self._first_sent_ns
-        self.repeats += again
-        self._first_sent_ns[segment.end] = None if again else self.clock.now_ns
-        self.path.send(segment, segment.end - segment.start + HEADER_BYTES)
+    def _advance_to(self, place: int) -> None:
+        """A message that `place` cuts in two is both under way and waiting."""
+        self._next = place
+        while self._waiting and (first := self._waiting[0]).start < place:
+            if not self._under_way or self._under_way[-1] is not first:
+                self._under_way.append(first)
+            if first.end > place:
+                break
+            self._waiting.popleft()
+
+    def _transmit(self, start: int, end: int, messages: deque[Written]) -> None:
+        self.repeats += start < self._highest_sent
+        self._highest_sent = max(self._highest_sent, end)
+        carried = tuple(takewhile(lambda message: message.start < end, messages))
+        self.path.send(Segment(start, end, carried), end - start + HEADER_BYTES)
+
+    def _repeat_the_first(self) -> None:
+        self._transmit(self._acked, min(self._acked + SEGMENT_BYTES, self._next), self._under_way)
+
+    def _computed_timeout(self) -> int:
+        """Linux puts its floor under the term for the variation, where RFC 6298 has it under the whole."""
+        allowance_ns = max(4 * self._variation_ns, nanoseconds(self.transport.min_timeout_s))
+        return min(round(self._smoothed_ns + allowance_ns), MAX_TIMEOUT_NS)
 
     def _restart_timer(self) -> None:
         self._timer += 1
         self.clock.at(self.clock.now_ns + self._timeout_ns, NETWORK, self._expire, self._timer)
 
     def _expire(self, timer: int) -> None:
-        if timer != self._timer or not self._in_flight:
+        """Go back to the first byte that is not acknowledged, and start slowly from there."""
+        if timer != self._timer or self._next == self._acked:
             return
         self._slow_down()
-        self._window, self._timeout_ns = SEGMENT_BYTES, min(2 * self._timeout_ns, MAX_TIMEOUT_NS)
-        self._unsent.extendleft(reversed(self._in_flight))
-        self._in_flight.clear()
+        self._window = SEGMENT_BYTES
+        self._recovering = False
+        self._timeout_ns = min(2 * self._timeout_ns, MAX_TIMEOUT_NS)
+        if self._waiting and self._waiting[0] is self._under_way[-1]:
+            self._waiting.popleft()
+        self._waiting.extendleft(reversed(self._under_way))
+        self._under_way.clear()
+        self._next = self._acked
         self._fill_window()
 
     def _slow_down(self) -> None:
-        self._recovery_end = max(self._recovery_end, self._in_flight[-1].end)
-        self._window = self._threshold = max((self._in_flight[-1].end - self._acked) // 2, 2 * SEGMENT_BYTES)
+        self._recovery_end = self._highest_sent
+        self._window = self._threshold = max((self._next - self._acked) // 2, 2 * SEGMENT_BYTES)
 
     def _acknowledged(self, datagram: Datagram, _: Journey) -> None:
-        expected = datagram.content.expected
-        if expected <= self._acked:
-            self._repeated_acks += expected == self._acked
-            if self._repeated_acks == 3 and self._in_flight and self._acked >= self._recovery_end:
+        expected, echo_ns = datagram.content
+        if expected > self._acked:
+            self._measure(self.clock.now_ns - echo_ns)
+            self._take_progress(expected)
+        elif expected == self._acked < self._next:
+            self._duplicate_acks += 1
+            if self._duplicate_acks == DUPLICATES_FOR_A_REPEAT and self._acked >= self._recovery_end:
                 self._slow_down()
-                self._transmit(self._in_flight[0])
-            return
-        times = []
-        for line in (self._in_flight, self._unsent):
-            while line and line[0].end <= expected:
-                times.append(self._first_sent_ns.pop(line.popleft().end))
-        if None not in times:
-            self._measure(self.clock.now_ns - (times[-1] or 0))
-        gained, self._acked, self._repeated_acks = expected - self._acked, expected, 0
-        growth = gained if self._window < self._threshold else SEGMENT_BYTES * gained // self._window
-        self._window = min(self._window + growth, WINDOW_BYTES)
-        if self._in_flight:
-            self._restart_timer()
-            if expected < self._recovery_end and self._first_sent_ns[self._in_flight[0].end] is not None:
-                self._transmit(self._in_flight[0])  # a partial acknowledgement shows the next hole
+                self._recovering = True
+                self._repeat_the_first()
         self._fill_window()
 
+    def _take_progress(self, expected: int) -> None:
+        gained = expected - self._acked
+        self._acked = expected
+        self._duplicate_acks = 0
+        self._advance_to(max(self._next, expected))
+        while self._under_way and self._under_way[0].end <= expected:
+            self._under_way.popleft()
+        self._recovering &= expected < self._recovery_end
+        if self._recovering:
+            self._repeat_the_first()  # a partial acknowledgement shows the next hole
+        elif self._window < self._threshold:
+            self._window = min(self._window + gained, self._threshold)
+        else:
+            self._window = min(self._window + max(SEGMENT_BYTES * gained // self._window, 1), WINDOW_BYTES)
+        if self._next > expected:
+            self._restart_timer()
+
     def _measure(self, round_trip_ns: int) -> None:
+        """RFC 6298, section 2."""
         self._variation_ns += (abs(self._smoothed_ns - round_trip_ns) - self._variation_ns) / 4
         self._smoothed_ns += (round_trip_ns - self._smoothed_ns) / 8
         self._timeout_ns = self._computed_timeout()
 
+    # The receiver.
+
     def _arrived(self, datagram: Datagram, journey: Journey) -> None:
-        segment, now = datagram.content, self.clock.now_ns
-        if segment.start >= self._expected:
-            if datagram.sent_ns > segment.numbered.sent_ns:
-                journey = (("retransmission", "tcp", datagram.sent_ns), *journey)
-            self._held.setdefault(segment.start, (segment, journey))
-        while self._expected in self._held:
-            ready, way = self._held.pop(self._expected)
-            self._expected = ready.end
-            if ready.offset + ready.end - ready.start >= ready.numbered.message.size_bytes:
-                blocked = () if ready is segment else (("head-of-line blocking", "tcp", now),)
-                self._hand_over(ready.numbered, way + blocked)
-        self._back.send(Acknowledgement(self._expected), HEADER_BYTES)
+        segment: Segment = datagram.content
+        if segment.start <= self._expected:
+            self._read(segment, datagram.sent_ns, journey)
+            for start in sorted(self._held):
+                if start > self._expected:
+                    break
+                blocked, sent_ns, way = self._held.pop(start)
+                self._read(blocked, sent_ns, (*way, ("head-of-line blocking", "tcp", self.clock.now_ns)))
+        elif segment.start not in self._held or segment.end > self._held[segment.start][0].end:
+            self._held[segment.start] = segment, datagram.sent_ns, journey
+        self._back.send(Acknowledgement(self._expected, datagram.sent_ns), HEADER_BYTES)
+
+    def _read(self, segment: Segment, sent_ns: int, journey: Journey) -> None:
+        """Hand over the messages that this segment completes."""
+        known = self._expected
+        self._expected = max(known, segment.end)
+        for _, end, numbered in segment.messages:
+            if known < end <= segment.end:
+                waited = (("retransmission", "tcp", sent_ns),) if sent_ns > numbered.sent_ns else ()
+                self._hand_over(numbered, waited + journey)

@@ -54,7 +54,8 @@ def check(
             records = [] if typical else read_dynamics(locate(str(dynamics), Path()))
             data = DynamicData(records, typical, own_models=own_models(list(map(str, model_files)), [Path()]))
             assignment = assign(Names(flow.case), data)
-            start = Start(flow, data, assignment) if flow.converged else None
+            with assignment.naming_unknown_models():
+                start = Start(flow, data, assignment) if flow.converged else None
             summary["models"] = assignment.counts()
             summary["unknown_models"] = {name: len(found) for name, found in assignment.unknown.items()}
             summary["outside_limits"] = start.widened if start else []

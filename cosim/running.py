@@ -53,7 +53,7 @@ def run(
     on_mosaik = engine.casefold() == "mosaik"
     with translated():
         parts = Parts(load_scenario(open_document(scenario, overrides, seed)), shared_clock=not on_mosaik)
-        with _capturing(parts, pcap):
+        with _capturing(parts, pcap) as wire:
             if on_mosaik:
                 from cosim.mosaik import run_on_mosaik
 
@@ -61,20 +61,22 @@ def run(
             else:
                 run_on_simpy(parts)
                 result = conclude(parts, "simpy")
+            if wire:
+                result.summary["warnings"] += wire.warnings()
             if out is not None:
                 result.save(out, csv, report)
     return result
 
 
 @contextmanager
-def _capturing(parts: Parts, path: str | Path | None) -> Iterator[None]:
+def _capturing(parts: Parts, path: str | Path | None) -> Iterator[Wire | None]:
     if path is None:
-        yield
+        yield None
         return
     with writing_file(Path(path), (MAGIC,), "an earlier capture") as scratch, scratch.open("wb") as file:
         wire = Wire(parts.host, CAPTURE_EPOCH_S)
         parts.network.fabric.tap = Capture(file, list(parts.host.agents), CAPTURE_EPOCH_S, wire.content, wire.opening)
         try:
-            yield
+            yield wire
         except FrameError as error:
             raise InputError(f"{path} cannot be written: {error}. Give each PDC fewer PMUs.") from None

@@ -107,15 +107,16 @@ class _Session:
                 encode(self.wire.configuration(name))
             except FrameError as error:
                 raise parts.scenario.document.error(("agents", name), f"it cannot be streamed: {error}.") from None
+        parts.warnings += self.wire.warnings()
         self.header = f"grid-cosim {__version__}: simulated data"
         self.counts: Counter[str] = Counter(commands_accepted=0, commands_refused=0)
-        self._origin_ns: int | None = None  # the monotonic time of the scenario's zero
+        self._origin_ns: int | None = None  # by perf_counter: on Windows, monotonic ticks only every 16 ms
         self._reached_ns = self._slices = 0
         self._worst_s = self._total_s = 0.0
         self._recent: Counter[int] = Counter()
 
     def _wall_ns(self) -> int:
-        return 0 if self._origin_ns is None else time.monotonic_ns() - self._origin_ns
+        return 0 if self._origin_ns is None else time.perf_counter_ns() - self._origin_ns
 
     def run(self, wait: bool) -> None:
         parts, noticed_s = self.parts, -math.inf
@@ -126,7 +127,7 @@ class _Session:
                 while wait and not self.server.streaming:
                     self.server.poll(0.1)
                 self.wire.epoch_s = math.ceil(now_s := time.time())  # stamps fall on the UTC second
-                self._origin_ns = time.monotonic_ns() + round((self.wire.epoch_s - now_s) * 1e9)
+                self._origin_ns = time.perf_counter_ns() + round((self.wire.epoch_s - now_s) * 1e9)
                 while self._reached_ns < parts.end_ns:
                     due_ns = int(min(self.host.clock.peek(), self._reached_ns + SLICE_NS, parts.end_ns))
                     self.server.poll((due_ns - self._wall_ns()) / 1e9)

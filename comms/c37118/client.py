@@ -2,14 +2,17 @@
 
 import cmath
 import contextlib
+import math
 import socket
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Self
 
-from comms.c37118.codec import encode
+from comms.c37118.codec import DATA, encode
+from comms.c37118.following import Follower
 from comms.c37118.frames import (
     DATA_ERROR,
     SYNC_LOST,
@@ -17,11 +20,12 @@ from comms.c37118.frames import (
     Command,
     Configuration,
     Data,
-    Frame,
     FrameError,
     Request,
 )
 from comms.c37118.stream import Decoder
+
+ASK_AGAIN_S = 1.0  # for a configuration, as the request or its answer may be lost over UDP
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,10 @@ def named_values(configuration: Configuration, frame: Data) -> Sample:
 
 
 class Client:
-    """Asks for the configuration, starts the stream, and yields a `Sample` per frame until the stream ends."""
+    """Asks for the configuration, starts the stream, and yields a `Sample` per frame until the stream ends.
+
+    With `spontaneous` it sends nothing, and listens at `host` and `port` for a device that sends over UDP unasked.
+    """
 
     def __init__(
         self,
@@ -66,21 +73,26 @@ class Client:
         *,
         udp: bool = False,
         timeout_s: float = 10.0,
+        spontaneous: bool = False,
     ) -> None:
-        self.idcode, self._udp, self._timeout_s = idcode, udp, timeout_s
+        self.idcode = idcode
         self.decoder = Decoder()
-        self._frames: deque[Frame] = deque()
-        self._in_force: dict[int, Configuration] = {}  # the decoder's may be ahead of the frames that still wait
-        kind = socket.SOCK_DGRAM if udp else socket.SOCK_STREAM
+        self._udp = udp or spontaneous
+        self._spontaneous = spontaneous
+        self._timeout_s = timeout_s
+        self._followers: dict[int, Follower] = defaultdict(Follower)
+        self._ready: deque[tuple[Configuration, Data]] = deque()
+        self._unanswered_since_s = self._asked_at_s = -math.inf
+        kind = socket.SOCK_DGRAM if self._udp else socket.SOCK_STREAM
         family, _, _, _, address = socket.getaddrinfo(host, port, type=kind)[0]
         self._socket = socket.socket(family, kind)
         try:
             self._socket.settimeout(timeout_s)
-            self._socket.connect(address)
-            if not udp:
+            (self._socket.bind if spontaneous else self._socket.connect)(address)
+            if not self._udp:
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self.configuration = self._ask_for_configuration()
-            self.request(Request.START)
+            self.configuration = self._first_configuration()
+            self._request_if_heard(Request.START)
         except BaseException:
             self._socket.close()
             raise
@@ -96,15 +108,19 @@ class Client:
         self.request(Request.EXTENDED, content + b" " * (len(content) % 2))
 
     def __iter__(self) -> Iterator[Sample]:
-        while frame := self._next():
-            if isinstance(frame, Configuration):
-                self.configuration = frame
-            elif isinstance(frame, Data):
-                yield named_values(self._in_force[frame.idcode], frame)
+        is_open = True
+        while is_open or self._ready:
+            while self._ready:
+                self.configuration, frame = self._ready.popleft()
+                yield named_values(self.configuration, frame)
+            is_open = is_open and self._receive()
+            if not self._ready and (not is_open or self._is_unanswered()):
+                for follower in self._followers.values():
+                    yield from starmap(named_values, follower.give_up())
 
     def close(self) -> None:
-        with self._socket, contextlib.suppress(OSError):
-            self.request(Request.STOP)
+        with self._socket:
+            self._request_if_heard(Request.STOP)
 
     def __enter__(self) -> Self:
         return self
@@ -112,30 +128,57 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _ask_for_configuration(self) -> Configuration:
-        self.request(Request.CFG2)
-        deadline = time.monotonic() + self._timeout_s
-        with contextlib.suppress(TimeoutError):
-            while time.monotonic() < deadline and (frame := self._next()):
-                if isinstance(frame, Configuration):
-                    return frame
-        raise FrameError(f"the device sent no configuration. Is {self.idcode} its IDCODE?")
+    def _request_if_heard(self, request: int) -> None:
+        """A device that has hung up shows that when it is next read."""
+        if not self._spontaneous:
+            with contextlib.suppress(OSError):
+                self.request(request)
 
-    def _next(self) -> Frame | None:
-        """None once the stream has ended: over TCP when it is closed, over UDP when it falls silent."""
-        while not self._frames:
-            try:
-                chunk = self._socket.recv(1 << 16)
-            except ConnectionError:
-                return None
-            except TimeoutError:
-                if self._udp:
-                    return None
-                raise
-            if not chunk:
-                return None
-            self._frames += self.decoder.feed(chunk)
-        frame = self._frames.popleft()
-        if isinstance(frame, Configuration) and frame.supersedes(self._in_force):
-            self._in_force[frame.idcode] = frame
-        return frame
+    def _first_configuration(self) -> Configuration:
+        self._request_if_heard(Request.CFG2)
+        deadline_s = time.monotonic() + self._timeout_s
+        with contextlib.suppress(TimeoutError):
+            while time.monotonic() < deadline_s and self._receive():
+                if self._ready:
+                    return self._ready[0][0]
+                if known := self.decoder.configurations:
+                    return known.get(self.idcode) or next(iter(known.values()))
+        hint = "Is timeout_s longer than its time between CFG-2 frames?" if self._spontaneous else ""
+        raise FrameError(f"the device sent no configuration. {hint or f'Is {self.idcode} its IDCODE?'}")
+
+    def _receive(self) -> bool:
+        """False once the stream has ended: over TCP when it is closed, over UDP when it falls silent."""
+        try:
+            chunk = self._socket.recv(1 << 16)
+        except ConnectionError:
+            return False
+        except TimeoutError:
+            if self._udp:
+                return False
+            raise
+        for content in self.decoder._cut(chunk):
+            self._take(content)
+        return bool(chunk)
+
+    def _take(self, content: bytes) -> None:
+        idcode = int.from_bytes(content[4:6])
+        if content[1] >> 4 == DATA:
+            follower = self._followers[idcode]
+            self._ready += follower.take_data(content)
+            self.decoder._awaits_a_change = follower.announced or bool(follower.held)
+            if follower.held and follower.configuration:
+                self._ask_again(is_first=len(follower.held) == 1)
+        elif (frame := self.decoder._decode(content)) and frame is self.decoder.configurations.get(idcode):
+            self._ready += self._followers[idcode].take_configuration(self.decoder.configurations[idcode])
+
+    def _ask_again(self, is_first: bool) -> None:
+        now_s = time.monotonic()
+        if is_first:
+            self._unanswered_since_s = now_s
+        if is_first or now_s > self._asked_at_s + ASK_AGAIN_S:
+            self._asked_at_s = now_s
+            self._request_if_heard(Request.CFG2)
+
+    def _is_unanswered(self) -> bool:
+        waiting = any(follower.held and follower.configuration for follower in self._followers.values())
+        return waiting and time.monotonic() > self._unanswered_since_s + self._timeout_s

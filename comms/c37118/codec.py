@@ -27,14 +27,18 @@ _FRONT = struct.Struct(">BBHHII")
 def encode(frame: Frame, configuration: Configuration | None = None) -> bytes:
     """A data frame needs its configuration."""
     try:
-        kind, body = _body(frame, configuration)
-        if (size := len(body) + ENVELOPE_BYTES) > MAX_FRAME_BYTES:
-            raise FrameError(f"the frame would have {size} bytes; C37.118 allows {MAX_FRAME_BYTES}")
-        if not 0 <= frame.count < 1 << 24:
-            raise FrameError(f"the fraction of a second, {frame.count}, does not fit into 24 bits")
-        front = _FRONT.pack(SYNC, kind << 4 | VERSION, size, frame.idcode, frame.soc, frame.quality << 24 | frame.count)
+        return enveloped(frame, *_body(frame, configuration))
     except struct.error as error:
         raise FrameError(f"a value does not fit its field: {error}") from None
+
+
+def enveloped(frame: Frame, kind: int, body: bytes, version: int = VERSION) -> bytes:
+    """A body between the fields that all frames share."""
+    if (size := len(body) + ENVELOPE_BYTES) > MAX_FRAME_BYTES:
+        raise FrameError(f"the frame would have {size} bytes; C37.118 allows {MAX_FRAME_BYTES}")
+    if not 0 <= frame.count < 1 << 24:
+        raise FrameError(f"the fraction of a second, {frame.count}, does not fit into 24 bits")
+    front = _FRONT.pack(SYNC, kind << 4 | version, size, frame.idcode, frame.soc, frame.quality << 24 | frame.count)
     return front + body + crc_hqx(front + body, 0xFFFF).to_bytes(2)
 
 
@@ -86,18 +90,26 @@ def _name(text: str) -> bytes:
     return text.encode("latin-1", "replace")[:NAME_BYTES].ljust(NAME_BYTES)
 
 
-def _station_bytes(s: Station) -> bytes:
+def format_and_counts(s: Station) -> bytes:
     form = s.polar | s.float_phasors << 1 | s.float_analogs << 2 | s.float_frequency << 3
+    return struct.pack(">4H", form, len(s.phasors), len(s.analogs), len(s.digitals))
+
+
+def channel_names(s: Station) -> list[str]:
+    """A digital word has a name for each of its 16 bits."""
     bits = [name for word in s.digitals for name in (*word.names, *[""] * 16)[:16]]
-    names = [*(channel.name for channel in s.phasors), *(channel.name for channel in s.analogs), *bits]
+    return [*(channel.name for channel in s.phasors), *(channel.name for channel in s.analogs), *bits]
+
+
+def _station_bytes(s: Station) -> bytes:
     units = [
         *(p.is_current << 24 | p.scale for p in s.phasors),
         *(a.unit for a in s.analogs),
         *(d.unit for d in s.digitals),
     ]
-    counts = struct.pack(">5H", s.idcode, form, len(s.phasors), len(s.analogs), len(s.digitals))
+    counts = struct.pack(">H", s.idcode) + format_and_counts(s)
     tail = struct.pack(f">{len(units)}I2H", *units, s.nominal_hz == 50, s.revision)
-    return _name(s.name) + counts + b"".join(map(_name, names)) + tail
+    return _name(s.name) + counts + b"".join(map(_name, channel_names(s))) + tail
 
 
 class _Cursor:

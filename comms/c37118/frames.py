@@ -1,13 +1,15 @@
 """The frames of IEEE C37.118.2, as values. Phasors are in volts and amperes, frequency in Hz."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 TCP_PORT, UDP_PORT = 4712, 4713
+ROUNDING_S = 1e-3  # some devices stamp to the millisecond, whatever their time base
 
 # Bits of a station's STAT word.
 DATA_ERROR, ABSENT, SYNC_LOST = 0xC000, 0x8000, 0x2000
+CONFIGURATION_CHANGE = 0x0400
 
 
 class FrameError(Exception):
@@ -20,6 +22,7 @@ class Request(IntEnum):
     HEADER = 3
     CFG1 = 4
     CFG2 = 5
+    CFG3 = 6
     EXTENDED = 8
 
 
@@ -55,6 +58,10 @@ class Station:
     float_analogs: bool = True
     float_frequency: bool = True
     revision: int = 0  # CFGCNT
+    # Only CFG-3 carries these.
+    service_class: str = field(default="P", compare=False)
+    window_us: int = field(default=0, compare=False)  # of the filter
+    group_delay_us: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +84,11 @@ class Configuration(Frame):
         return not (self.capability and self.idcode in known_idcodes)
 
     def time_s(self, frame: Frame) -> float:
-        """A data frame's Unix time, on the nearest reporting instant: stamps are rounded when written."""
+        """A data frame's Unix time. Stamps are rounded when written, so one near a reporting instant is put on it."""
         fraction = frame.count / self.time_base
-        return frame.soc + (round(fraction * self.rate) / self.rate if self.rate > 0 else fraction)
+        nearest = round(fraction * self.rate) / self.rate if self.rate > 0 else fraction
+        is_rounded = abs(nearest - fraction) <= max(ROUNDING_S, 1 / self.time_base)
+        return frame.soc + (nearest if is_rounded else fraction)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from comms.c37118.cfg3 import encode_cfg3
 from comms.c37118.codec import encode
 from comms.c37118.frames import Command, Configuration, Data, Frame, Header, Request
 from comms.c37118.stream import Decoder
@@ -145,6 +146,9 @@ class Server:
             self._write(peer, encode(Header(idcode=frame.idcode, soc=frame.soc, text=self._header)))
         elif request in (Request.CFG1, Request.CFG2):
             self._write(peer, encode(replace(self._configurations[frame.idcode], capability=request == Request.CFG1)))
+        elif request == Request.CFG3:
+            for part in encode_cfg3(self._configurations[frame.idcode]):
+                self._write(peer, part)
         elif request == Request.EXTENDED and isinstance(frame, Command):
             self._on_extended(frame.extended)
         else:

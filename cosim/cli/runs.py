@@ -76,7 +76,7 @@ def report(
 @app.command()
 def check(
     case: Annotated[
-        str, typer.Argument(metavar="CASE", help="A .raw, .m or pandapower .json file, or a built-in case.")
+        str, typer.Argument(metavar="CASE", help="A PSS/E, MATPOWER or pandapower file, or a built-in case.")
     ],
     dynamics: Annotated[str | None, typer.Option(metavar="DYR", help="A DYR file, or typical.")] = None,
     q_limits: Annotated[bool, typer.Option(help="Enforce reactive limits.")] = True,

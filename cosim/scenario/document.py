@@ -20,6 +20,7 @@ from cosim.errors import InputError, translated
 from cosim.scenario.inheritance import merge, rebased
 from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, folded, parse
 from grid.errors import CaseError, suggestion
+from grid.formats import CASE_FORMATS
 from grid.formats.text import find_file, read_text
 
 Source = Union[str, Path, Mapping[str, Any], "Document"]
@@ -48,7 +49,7 @@ class Document:
     @classmethod
     def _read(cls, path: Path, source: str, heirs: tuple[Path, ...]) -> Document:
         """`heirs` are the files that extend this one, the nearest last."""
-        if path.suffix.casefold() in (".raw", ".dyr", ".m"):
+        if path.suffix.casefold() in {*CASE_FORMATS, ".dyr"} - {".json"}:  # JSON is also YAML
             raise InputError(
                 f"{source} is a case, not a scenario. Use cosim check, or name it under grid in a scenario."
             )

@@ -23,6 +23,7 @@ from cosim.scenario.reader import Reader, settings_of
 from cosim.scenario.specials import SPECIALS
 from grid.dynamics.start import Start
 from grid.errors import suggestion
+from grid.formats import CASE_FORMATS
 
 FORMAT = 1
 
@@ -81,7 +82,7 @@ def open_case_or_scenario(source: Any) -> Document:
     if not is_pandapower(source):
         if not isinstance(source, str | Path):
             return Document.open(source)
-        if not built_in_case(str(source)) and Path(source).suffix.casefold() not in (".raw", ".m", ".json"):
+        if not built_in_case(str(source)) and Path(source).suffix.casefold() not in CASE_FORMATS:
             return Document.open(source)
     named = source if is_pandapower(source) else str(source)
     return Document({"grid": {"case": named}}, named if isinstance(named, str) else "the network", Path.cwd())

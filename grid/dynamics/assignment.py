@@ -1,7 +1,8 @@
 """Decides which models each element runs, and accounts for every record that is not used."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
@@ -44,6 +45,16 @@ class Assignment:
         names = (placed.model.name for roles in self.models.values() for placed in roles.values())
         return dict(Counter(names).most_common())
 
+    @contextmanager
+    def naming_unknown_models(self) -> Iterator[None]:
+        """An error in one record also lists the models that are missing, so that one reading shows both."""
+        try:
+            yield
+        except CaseError as error:
+            if not self.unknown:
+                raise
+            raise CaseError(f"{error.cause}\nAlso, {self.unknown_message()}", error.place) from None
+
     def unknown_message(self) -> str:
         found = listed((f"{name} ({len(records)})" for name, records in self.unknown.items()), 40)
         line = ", ".join(f"{name}: {IGNORE}" for name in self.unknown)
@@ -58,7 +69,8 @@ class Assignment:
 
 def assign(names: Names, data: DynamicData) -> Assignment:
     assigner = _Assigner(names, data)
-    assigner.take_records()
+    with assigner.result.naming_unknown_models():
+        assigner.take_records()
     if data.typical:
         assigner.fill_with_typical()
     for edit in sorted(data.edits, key=lambda edit: edit.element.casefold() != ALL):
@@ -95,25 +107,35 @@ class _Assigner:
         def precedence(record: ModelRecord) -> int:
             return list(LOAD_SCOPES).index(record.model[-2:]) if record.model[-2:] in LOAD_SCOPES else len(LOAD_SCOPES)
 
+        errors = []
         for record in sorted(self.data.records, key=precedence):
-            substitute = self.stand_ins.get(record.model)
-            if substitute is None and (found := self.library.find(record.model)):
-                self._take_record(record, *found, typical=False)
-            elif substitute is None:
-                unit = self.generators.get((_whole(record.bus), "".join(record.fields[:1]).casefold()))
-                idle = unit is not None and not self.case.generators[unit].in_service
-                (
-                    self.unused["for units that are out of service"] if idle else self.result.unknown[record.model]
-                ).append(record)
-            elif substitute.casefold() == IGNORE:
-                self.unused[f"of {record.model}, as stand_in asks"].append(record)
-            else:
-                model, _ = self._known(substitute, record.place)
-                self._take_record(record, model, record.model[-2:] if record.model[-2:] in LOAD_SCOPES else "BL", True)
+            try:
+                self._sort_record(record)
+            except CaseError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
         for reason, records in self.unused.items():
             self.warn(f"Not used: {counted(len(records), 'record')} {reason}, the first at {records[0].place}.")
         for (name, substitute, data, remark), count in self.substituted.items():
             self.warn(f"{substitute} {data} stands in for {counted(count, 'record')} of {name}{remark}.")
+
+    def _sort_record(self, record: ModelRecord) -> None:
+        """Use it, let another model stand in for it, or note why it is left out."""
+        substitute = self.stand_ins.get(record.model)
+        if substitute is None and (found := self.library.find(record.model)):
+            self._take_record(record, *found, typical=False)
+        elif substitute is None:
+            unit = self.generators.get((_whole(record.bus), "".join(record.fields[:1]).casefold()))
+            idle = unit is not None and not self.case.generators[unit].in_service
+            (self.unused["for units that are out of service"] if idle else self.result.unknown[record.model]).append(
+                record
+            )
+        elif substitute.casefold() == IGNORE:
+            self.unused[f"of {record.model}, as stand_in asks"].append(record)
+        else:
+            model, _ = self._known(substitute, record.place)
+            self._take_record(record, model, record.model[-2:] if record.model[-2:] in LOAD_SCOPES else "BL", True)
 
     def _standing_in(self, record: ModelRecord, model: Model, who: str) -> Placed:
         original = found[0] if (found := self.library.find(record.model)) else None

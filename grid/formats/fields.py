@@ -8,10 +8,11 @@ from grid.formats.text import to_number
 
 LARGEST = 1e30  # beyond this, products of inputs would overflow
 
-# A quote closes only before a separator, so a name may hold an apostrophe.
-_TOKEN = re.compile(r"""'(.*?)'(?=[\s,/]|$)|"(.*?)"|([,/]|@!|[^\s,/]+)""")
+_OTHER_TOKENS = r""""(.*?)"|([,/]|@!|[^\s,/]+)"""
+# A quote closes only before a separator, so a name may hold an apostrophe, written once or twice.
+_TOKEN = re.compile(r"'((?:''|[^']|'(?!'))*?)'(?=[\s,/]|$)|" + _OTHER_TOKENS)
 # With an odd quote in the line, as in 'ST JAMES' 230', only a comma shows where a name ends.
-_ODD_TOKEN = re.compile(_TOKEN.pattern.replace(r"(?=[\s,/]|$)", r"(?=\s*(?:[,/]|$))"))
+_ODD_TOKEN = re.compile(r"'(.*?)'(?=\s*(?:[,/]|$))|" + _OTHER_TOKENS)
 
 
 def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
@@ -32,7 +33,7 @@ def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
         elif bare in ("/", "@!"):
             return fields, bare == "/"
         else:
-            fields.append(bare or (single or double).strip())
+            fields.append(bare or (single.replace("''", "'") or double).strip())
             open_field = False
     return fields, False
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from grid.case import Branch, Bus, Case, Cost, DcLink, Generator, Load, Shunt, Terminal
-from grid.errors import CaseError
+from grid.errors import CaseError, listed
 from grid.formats.fields import LARGEST, Row
 from grid.formats.matlab import Workspace
 
@@ -37,6 +37,8 @@ def parse_matpower(text: str, source: str) -> Case:
     case = Case(source, float(base_mva))
     kinds = _read_buses(case, space)
     _read_generators(case, space, kinds)
+    _settle_set_points(case)
+    _settle_the_slack(case, kinds)
     _read_branches(case, space)
     _read_dc_lines(case, space)
     return case.finish({number for number, kind in kinds.items() if kind == _ISOLATED_BUS})
@@ -97,6 +99,36 @@ def _read_generators(case: Case, space: Workspace, kinds: dict[int, int]) -> Non
             raise row.error(f"NCOST is {count}, which does not match the {len(numbers)} numbers after it.")
         points = tuple(zip(numbers[::2], numbers[1::2], strict=False))
         unit.cost = Cost(points=points) if piecewise else Cost(polynomial=tuple(numbers))
+
+
+def _settle_set_points(case: Case) -> None:
+    """As in MATPOWER's runpf, the last running unit on a bus sets its voltage."""
+    held = {unit.bus: unit.v_set_pu for unit in case.generators if unit.v_set_pu}
+    disputed = []
+    for unit in case.generators:
+        if unit.v_set_pu and unit.v_set_pu != held[unit.bus]:
+            unit.v_set_pu = held[unit.bus]
+            disputed.append(unit.bus)
+    if disputed:
+        buses = listed(dict.fromkeys(disputed))
+        case.warnings.append(f"Units ask for different voltages at buses {buses}; as in MATPOWER, the last's is held.")
+
+
+def _settle_the_slack(case: Case, kinds: dict[int, int]) -> None:
+    """As in MATPOWER's bustypes: a slack with no running unit is a load bus, and the first PV bus may take over."""
+    regulated = {unit.bus for unit in case.generators if unit.v_set_pu and kinds.get(unit.bus) != _ISOLATED_BUS}
+    idle = [bus for bus in case.buses if bus.swing and bus.number not in regulated]
+    if not idle or not regulated:
+        return
+    for bus in idle:
+        bus.swing = False
+    outcome = "it is a load bus"
+    if not case.swing_buses():
+        successor = next(bus for bus in case.buses if bus.number in regulated)
+        successor.swing = True
+        outcome = f"bus {successor.number} is the slack"
+    numbers = listed(bus.number for bus in idle)
+    case.warnings.append(f"{idle[0].place}: slack bus {numbers} has no running unit, so as in MATPOWER {outcome}.")
 
 
 def _read_branches(case: Case, space: Workspace) -> None:

@@ -5,42 +5,49 @@ Branch impedances come from pandapower's own conversion, so its many tap changer
 
 import cmath
 import copy
-import json
 import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from grid.case import Branch, Bus, Case, Cost, DcLink, Generator, Load, Shunt, Terminal
 from grid.errors import CaseError, listed
+from grid.formats.pandapower_json import read_network
 
 _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+# The options of pandapower's power flow that change its answer, with the values that ours has.
+_OUR_OPTIONS = {
+    "ac": True,
+    "calculate_voltage_angles": True,
+    "consider_line_temperature": False,
+    "distributed_slack": False,
+    "enforce_p_lims": False,
+    "enforce_q_lims": True,
+    "run_control": False,
+    "switch_rx_ratio": 2,
+    "tdpf": False,
+    "trafo3w_losses": "hv",
+    "trafo_model": "t",
+    "voltage_depend_loads": True,
+}
 
 
 def parse_pandapower(text: str, source: str) -> Case:
-    try:
-        is_network = "bus" in json.loads(text).get("_object", json.loads(text))
-    except json.JSONDecodeError as error:
-        raise CaseError(f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}") from None
-    except (AttributeError, TypeError, RecursionError):
-        is_network = False
-    if not is_network:
-        raise CaseError("this JSON file is not a pandapower network. Write one with pandapower.to_json.", source)
-    import pandapower
-
-    try:
-        net = pandapower.from_json_string(text, convert=True)
-    except Exception as error:  # pandapower's reader lets anything through
-        raise CaseError(f"pandapower cannot read this network: {error}", source) from None
-    return from_pandapower(net, source)
+    net, left_out = read_network(text, source)
+    case = from_pandapower(net, source)
+    if left_out:
+        case.warnings.append(f"{source}: not read, as they hold objects and not plain data: {listed(left_out)}.")
+    return case
 
 
 def from_pandapower(net: Any, source: str = "the pandapower network") -> Case:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _Converter(copy.deepcopy(net), source).convert()
+            return _Converter(_with_plain_columns(net), source).convert()
     except CaseError:
         raise
     except Exception as error:
@@ -50,9 +57,28 @@ def from_pandapower(net: Any, source: str = "the pandapower network") -> Case:
         ) from None
 
 
+def _with_plain_columns(net: Any) -> Any:
+    """A copy in which nullable columns hold what ordinary ones would: False, NaN or None for a missing value."""
+    import pandas as pd
+
+    net = copy.deepcopy(net)
+    for table in (table for table in net.values() if isinstance(table, pd.DataFrame)):
+        for name, kind in table.dtypes.items():
+            if isinstance(kind, np.dtype):
+                continue
+            column = table[name]
+            if pd.api.types.is_bool_dtype(kind):
+                table[name] = column.fillna(False).astype(bool)
+            elif pd.api.types.is_numeric_dtype(kind):
+                table[name] = column.astype(float if column.hasnans else kind.type)
+            else:
+                table[name] = column.astype(object).where(column.notna(), None)
+    return net
+
+
 def _get(row: Any, column: str, default: float) -> float:
     value = getattr(row, column, None)
-    return float(value) if isinstance(value, int | float) and not math.isnan(value) else default
+    return float(value) if isinstance(value, int | float | np.number | np.bool_) and not math.isnan(value) else default
 
 
 def _load_part(row: Any, kind: str, power: complex) -> complex:
@@ -62,6 +88,8 @@ def _load_part(row: Any, kind: str, power: complex) -> complex:
 
 
 class _Converter:
+    """Fills a case from the tables of a network, which it may change."""
+
     def __init__(self, net: Any, source: str) -> None:
         self.net, self.base = net, float(net.sn_mva)
         self.case = Case(source, self.base, float(net.f_hz))
@@ -93,8 +121,27 @@ class _Converter:
         dead = {int(row.Index) for row, _ in self.rows("bus") if not row.in_service}
         self._branches(dead)
         self._bus_switches()
+        self._warn_of_options()
         self.case.buses, self.case.has_voltages = list(self.buses.values()), False
         return self.case.finish(dead)
+
+    def _warn_of_options(self) -> None:
+        stored = self.net.get("user_pf_options") or {}
+        if other := [f"{name}={stored[name]}" for name, ours in _OUR_OPTIONS.items() if stored.get(name, ours) != ours]:
+            self.case.warnings.append(
+                f"These user_pf_options are not followed, so pandapower's answer may differ: {listed(other, 99)}."
+            )
+
+    def _reactive_limits_mvar(self, row: Any, place: str) -> tuple[float, float]:
+        """From the unit's capability curve at its output, if it has one."""
+        if not _get(row, "reactive_capability_curve", False):
+            return _get(row, "min_q_mvar", -math.inf), _get(row, "max_q_mvar", math.inf)
+        number = _get(row, "id_q_capability_characteristic", math.nan)
+        curve = (point for point, _ in self.rows("q_capability_curve_table") if point.id_q_capability_curve == number)
+        if not (points := sorted((point.p_mw, point.q_min_mvar, point.q_max_mvar) for point in curve)):
+            raise CaseError("its capability curve is not in q_capability_curve_table. Add it, or turn it off.", place)
+        p_mw, lowest, highest = zip(*points, strict=True)
+        return float(np.interp(row.p_mw, p_mw, lowest)), float(np.interp(row.p_mw, p_mw, highest))
 
     def _generators(self) -> None:
         costs = {
@@ -103,14 +150,18 @@ class _Converter:
         for row, _ in self.rows("pwl_cost"):
             if row.power_type == "p" and len(row.points):
                 costs[row.et, row.element] = _piecewise(row.points)
+        clipped = []
         alone = not self.net.gen.in_service.any()
         for table in ("ext_grid", "gen", "sgen"):
             for row, place in self.rows(table):
                 scale, bus = _get(row, "scaling", 1.0) / self.base, self.buses[row.bus]
                 p, q = _get(row, "p_mw", 0.0) * scale, _get(row, "q_mvar", 0.0) * scale
                 unit = Generator(bus.number, self.next_id(("gen", row.bus)), p, q, place=place)
-                unit.q_min = _get(row, "min_q_mvar", -math.inf) / self.base
-                unit.q_max = _get(row, "max_q_mvar", math.inf) / self.base
+                lowest, highest = self._reactive_limits_mvar(row, place)
+                unit.q_min, unit.q_max = lowest / self.base, highest / self.base
+                if table == "sgen" and row.in_service and not lowest <= row.q_mvar <= highest:
+                    unit.q = min(max(row.q_mvar, lowest), highest) * scale
+                    clipped.append(f"sgen {row.Index}")
                 unit.p_min = _get(row, "min_p_mw", -math.inf if table == "ext_grid" else 0.0) / self.base
                 unit.p_max = _get(row, "max_p_mw", math.inf) / self.base
                 unit.v_set_pu = None if table == "sgen" else float(row.vm_pu)
@@ -128,6 +179,8 @@ class _Converter:
                         angle_rad = math.atan2(1, _get(row, "rx_max", 0.0))
                         unit.z_source = cmath.rect(self.base / short_circuit_mva, angle_rad)
                 self.case.generators.append(unit)
+        if clipped:
+            self.case.warnings.append(f"Held to their reactive limits, as with enforce_q_lims: {listed(clipped)}.")
 
     def _dc_links(self) -> None:
         for row, place in self.rows("dcline", running=True):
@@ -176,11 +229,18 @@ class _Converter:
 
     def _shunts(self) -> None:
         for row, place in self.rows("shunt", running=True):
-            if getattr(row, "step_dependency_table", False) is True:
-                raise CaseError("a shunt with a step table is not modelled. Give its p_mw and q_mvar.", place)
             base_kv = self.buses[row.bus].base_kv
-            y = complex(row.p_mw, -row.q_mvar) * row.step * (base_kv / _get(row, "vn_kv", base_kv)) ** 2 / self.base
+            y = self._shunt_mva(row, place).conjugate() * (base_kv / _get(row, "vn_kv", base_kv)) ** 2 / self.base
             self.case.shunts.append(Shunt(int(row.bus), self.next_id(("shunt", row.bus)), y, place=place))
+
+    def _shunt_mva(self, row: Any, place: str) -> complex:
+        """What it draws at its rated voltage, on its present step."""
+        if not _get(row, "step_dependency_table", False):
+            return complex(row.p_mw, row.q_mvar) * float(row.step)
+        for step, _ in self.rows("shunt_characteristic_table"):
+            if (step.id_characteristic, step.step) == (row.id_characteristic_table, row.step):
+                return complex(step.p_mw, step.q_mvar)
+        raise CaseError(f"shunt_characteristic_table has no step {row.step} for this shunt. Add it.", place)
 
     def _hidden_bus(self, place: str) -> int:
         number = -len(self.buses)
@@ -194,6 +254,10 @@ class _Converter:
         for rated in (self.net.line, self.net.trafo, self.net.trafo3w):
             if "max_loading_percent" not in rated:  # pandapower would put 100 MVA in place of each rating
                 rated["max_loading_percent"] = 100.0
+        if "tap_changer_type" in (three_winding := self.net.trafo3w):
+            # An ideal shift is the same at either end of its winding, but pandapower fails at the star point.
+            three_winding.loc[three_winding.tap_changer_type == "Ideal", "tap_at_star_point"] = False
+        self.net.shunt = self.net.shunt.iloc[:0]  # they are read already, and only the branches are wanted
         to_ppc(self.net, init="flat", mode="pf", check_connectivity=False)  # sets the options for the next line
         table_rows = _pd2ppc(self.net)[0]["branch"].real  # which, unlike to_ppc, keeps every row and column
         spans = self.net._pd2ppc_lookups["branch"]

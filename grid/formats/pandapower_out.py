@@ -70,7 +70,8 @@ class _Tables:
 
     def shunt(self, bus: int, y: complex) -> None:
         if y:
-            self.add("shunts", buses=self.index[bus], q_mvar=-y.imag * self.base, p_mw=y.real * self.base)
+            drawn = y.conjugate() * self.base
+            self.add("shunts", buses=self.index[bus], vn_kv=self.kv[bus], p_mw=drawn.real, q_mvar=drawn.imag)
 
     def generator(self, unit: Generator, s: complex) -> None:
         limits = {"min_p_mw": unit.p_min, "max_p_mw": unit.p_max, "min_q_mvar": unit.q_min, "max_q_mvar": unit.q_max}

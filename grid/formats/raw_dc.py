@@ -34,6 +34,8 @@ def _line_commutated(head: Row, rectifier: Row, inverter: Row, base_mva: float) 
     inverter_kv = scheduled_kv - r_compound * current_ka
 
     def terminal(row: Row, direct_kv: float, sign: int) -> Terminal:
+        if row.number("XCAP", 0.0):
+            raise row.error("a capacitor-commutated converter is not modelled. Set XCAP to 0, or the link's MDC.")
         bridges = row.positive("NB")
         behind_losses_kv = direct_kv / bridges - sign * 2 * row.number("RC", 0.0) * current_ka
         drop_kv = 3 / math.pi * abs(row.number("XC", 0.0)) * current_ka

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NoReturn
 
 from grid.errors import CaseError
 from grid.formats.fields import Row, split_fields
@@ -13,10 +14,14 @@ from grid.formats.text import to_number
 Record = list[Row]  # the lines that describe one element
 
 _REVISION_IN_COMMENT = re.compile(r"(?:PSS\W{0,4}(?:tm\W|R\W)?E|RAWD?|VER(?:SION)?|REV(?:ISION)?)\W{0,3}V?(\d\d)", re.I)
+_BUS_OF_REVISION_23 = re.compile(r"\s*(?:[-+.\deE]+[\s,]+){9}['\"]")  # nine numbers, and only then the name
+_EXPORT_AGAIN = f"Revisions {REVISIONS[0]}, and {REVISIONS[1]} to {REVISIONS[-1]}, are read. Export it as one of those."
 
 
 @dataclass
 class Sections:
+    """The records of a RAW or RAWX file, by section."""
+
     header: Row
     revision: int
     records: dict[str, list[Record]]
@@ -66,8 +71,6 @@ def split_sections(text: str, source: str) -> Sections:
     if first is None:
         raise CaseError("the file is empty. A RAW file starts with a line such as 0, 100.0, 33.", f"{source}:1")
     header = Row(split_fields(lines[first])[0], columns("header", 0), "header", f"{source}:{first + 1}")
-    if header.integer("IC", 0) != 0:
-        raise header.error("IC is not 0, so this file only changes another case. Export the whole case.")
     start = _after_titles(lines, first)
     revision = _revision(header, lines[first], lines[start:])
     stream = _Lines(lines, start, source, revision)
@@ -90,7 +93,16 @@ def split_sections(text: str, source: str) -> Sections:
         if stream.at_end_of_file():
             break
         stream.take(section, section)
+    if revision == 30 and not header.integer("REV", 0):
+        _refuse_older_branches(found)
     return found
+
+
+def _refuse_older_branches(found: Sections) -> None:
+    """Revisions 24 to 26 have the buses of revision 30, and a ratio and an angle where it has a line's shunts."""
+    for row in found.rows("branch"):
+        if "." in row.text("ST") and row.fields[row.columns["ST"] + 2 :][:1] in (["0"], ["1"]):
+            raise row.error(f"the line has the layout of revisions 24 to 26. {_EXPORT_AGAIN}")
 
 
 def _after_titles(lines: list[str], header: int) -> int:
@@ -115,20 +127,20 @@ def _revision(header: Row, line: str, body: list[str]) -> int:
     if not revision and (match := _REVISION_IN_COMMENT.search(line)):
         revision = int(match[1])
     if not revision:
-        # Revision 31 made the field compulsory; revision 30 is known by its bus line.
-        bus = next((fields for text in body if (fields := split_fields(text)[0])), [])
-        if len(bus) != len(columns("bus", 30)):
+        # Revision 31 made the field compulsory; revisions 23 and 30 are known by their bus lines.
+        bus = next((text for text in body if split_fields(text)[0]), "")
+        if _BUS_OF_REVISION_23.match(bus):
+            return 23
+        if len(split_fields(bus)[0]) != len(columns("bus", 30)):
             raise header.error("no revision is stated. Add it as the third field, as in 0, 100.0, 33.")
         revision = 30
     if revision not in REVISIONS:
-        raise header.error(
-            f"the revision is {revision}; {REVISIONS[0]} to {REVISIONS[-1]} are read. Export it as one of those."
-        )
+        raise header.error(f"the revision is {revision}. {_EXPORT_AGAIN}")
     return revision
 
 
 def _is_system_wide(word: str) -> bool:
-    return word.upper() in ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING")
+    return word.upper() in ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING", "SWDRATNAM")
 
 
 def _skip_system_wide(stream: _Lines) -> None:
@@ -138,17 +150,24 @@ def _skip_system_wide(stream: _Lines) -> None:
         stream.take("system-wide", "system-wide")
 
 
+def refuse_gne_device(row: Row) -> NoReturn:
+    raise row.error(f'device "{row.text("NAME")}" is not modelled. Replace it with a load or a shunt.')
+
+
 def _record(stream: _Lines, section: str) -> Record:
     first = stream.take(section, section)
     kinds: list[str] = []
-    if section == "transformer":
+    if section == "switched shunt" and stream.revision == 29:  # writers differ, and a device's name shows how
+        named = next((k for k in (5, 6) if k < len(first.fields) and to_number(first.fields[k]) is None), None)
+        first.columns = columns(section, {5: 29, 6: 30, None: 23}[named])
+    elif section == "transformer":
         kinds = ["impedances", *["winding"] * (3 if first.integer("K", 0) else 2)]
     elif section == "two-terminal DC":
         kinds = ["bridge"] * 2
     elif section == "VSC DC":
         kinds = ["converter"] * 2
     elif section == "GNE device":
-        raise first.error(f'device "{first.text("NAME")}" is not modelled. Replace it with a load or a shunt.')
+        refuse_gne_device(first)
     record = [first, *(stream.take(kind, section) for kind in kinds)]
     if section == "multi-terminal DC":
         for _ in range(sum(first.integer(count) for count in ("NCONV", "NDCBS", "NDCLN"))):

@@ -21,6 +21,8 @@ class _Winding(NamedTuple):
 
 
 class Transformers:
+    """Adds the transformers of a file to its case."""
+
     def __init__(self, case: Case, found: Sections) -> None:
         self.case, self.found = case, found
         self.base_kv = {bus.number: bus.base_kv for bus in case.buses}
@@ -35,6 +37,31 @@ class Transformers:
             branches = read(head, impedances, windings)
             branches[0].y_from = self._magnetising(head, impedances, windings[0])
             self.case.branches += branches
+        branches_by_name = {(b.from_bus, b.to_bus, b.circuit): b for b in self.case.branches if b.transformer}
+        for row in self.found.rows("transformer adjustment"):
+            name = abs(row.integer("I")), abs(row.integer("J")), row.text("CKT", "1").upper()
+            if (branch := branches_by_name.get(name)) is None:
+                raise row.error(
+                    f"the branch data have no transformer from bus {name[0]} to {name[1]}. Give it a ratio."
+                )
+            self._adjust(branch, row)
+
+    def _adjust(self, branch: Branch, row: Row) -> None:
+        """Revision 23 has its transformers among the branches, and their controls and tables apart."""
+        branch.z *= self._correction(row, branch.ratio, branch.shift_deg)
+        lowest, highest = row.number("RMI", 0.9), row.number("RMA", 1.1)
+        holds_a_voltage = 0.5 <= lowest < highest <= 1.5 and 0.5 <= row.number("VMI", 0.9) <= 1.5  # not MW or Mvar
+        if (controlled := row.integer("ICONT", 0)) and holds_a_voltage and row.integer("CNTRL", 1):
+            bus = abs(controlled)
+            branch.tap = TapControl(
+                bus=bus,
+                v_min_pu=row.number("VMI", 0.9),
+                v_max_pu=row.number("VMA", 1.1),
+                ratio_min=lowest,
+                ratio_max=highest,
+                ratio_step=row.positive("STEP", 0.00625),
+                raises_voltage=bus == branch.from_bus or (bus != branch.to_bus and controlled < 0),
+            )
 
     def _two_windings(self, head: Row, impedances: Row, windings: list[_Winding]) -> list[Branch]:
         first, second = windings
@@ -42,6 +69,11 @@ class Transformers:
         return [self._leg(head, first, second.bus, z, second.ratio, head.integer("STAT", 1) != 0)]
 
     def _three_windings(self, head: Row, impedances: Row, windings: list[_Winding]) -> list[Branch]:
+        if head.integer("ZCOD", 0) and any(winding.row.integer("TAB", 0) for winding in windings):
+            raise head.error(
+                "ZCOD 1 applies correction tables to the impedances between buses, which is not modelled. "
+                "Put the corrected impedances in the record, and set its TAB fields to 0."
+            )
         z12, z23, z31 = (self._impedance(head, impedances, pair) for pair in ("1-2", "2-3", "3-1"))
         star = Bus(
             -len(self.case.buses),
@@ -65,7 +97,7 @@ class Transformers:
             winding.bus,
             to_bus,
             head.text("CKT", "1").upper(),
-            z * self._correction(winding),
+            z * self._correction(row, winding.ratio, row.number("ANG", 0.0)),
             ratio=winding.ratio / to_ratio,
             shift_deg=row.number("ANG", 0.0),
             rating_mva=row.number("RATE1", 0.0),
@@ -110,8 +142,7 @@ class Transformers:
         b = -math.sqrt(max(y.imag**2 - g * g, 0.0))
         return complex(g, b) * rated_mva / self.case.base_mva / first.rated_pu**2
 
-    def _correction(self, winding: _Winding) -> complex:
-        row = winding.row
+    def _correction(self, row: Row, ratio: float, shift_deg: float) -> complex:
         if not (number := row.integer("TAB", 0)):
             return 1.0
         if not self.tables.get(number):
@@ -121,7 +152,7 @@ class Transformers:
             return 1.0
         settings, factors = zip(*self.tables[number], strict=True)
         by_angle = settings[0] < 0.5 or settings[-1] > 1.5  # no tap ratio lies that far from 1
-        return complex(np.interp(row.number("ANG", 0.0) if by_angle else winding.ratio, settings, factors))
+        return complex(np.interp(shift_deg if by_angle else ratio, settings, factors))
 
 
 def _table(record: Record, revision: int) -> list[tuple[float, complex]]:

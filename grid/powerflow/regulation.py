@@ -84,7 +84,7 @@ def form_groups(
     local: list[int] = []
     members: dict[object, list[tuple[int, Plant]]] = defaultdict(list)
     for plant in plants.values():
-        first = plant.sources[0] if plant.sources else None
+        first = next(iter(_regulating(plant.sources)), None)
         if isinstance(first, Generator) and first.q_share > 0:
             plant.weight = first.q_share
         held = index.get(first.regulated_bus, plant.bus) if first and first.regulated_bus else plant.bus
@@ -99,16 +99,27 @@ def form_groups(
         members[(swings[node[held]], "swing") if node[held] in swings else node[held]].append((held, plant))
     groups = []
     for (held, leader), *others in members.values():
-        v_set = leader.sources[0].v_set_pu if leader.sources else None
-        groups.append(Group(held, v_set or case.buses[held].vm_pu or 1.0, [leader, *(p for _, p in others)]))
+        together = [leader, *(plant for _, plant in others)]
+        deciding = [leader] if case.buses[leader.bus].swing else together
+        v_set = next((source.v_set_pu for source in _regulating(_sources_of(deciding))), None)
+        groups.append(Group(held, v_set or case.buses[held].vm_pu or 1.0, together))
     if local:
         warnings.append(
             f"Holding their own voltage, as the remote bus is absent or a swing bus: plants at {listed(local)}."
         )
-    wanted = ((g, [s.v_set_pu or 0.0 for plant in g.plants for s in plant.sources]) for g in groups)
+    wanted = ((g, [s.v_set_pu or 0.0 for s in _regulating(_sources_of(g.plants))]) for g in groups)
     if disputed := [case.buses[g.bus].number for g, each in wanted if each and max(each) - min(each) > 1e-4]:
         warnings.append(f"Units ask for different voltages at buses {listed(disputed)}; the first unit's is held.")
     return groups
+
+
+def _sources_of(plants: Sequence[Plant]) -> list[Source]:
+    return [source for plant in plants for source in plant.sources]
+
+
+def _regulating(sources: list[Source]) -> list[Source]:
+    """A unit with no reactive range cannot hold a voltage, so its set point counts only if no other's does."""
+    return [source for source in sources if source.q_max > source.q_min] or sources
 
 
 def share_out(total: float, weights: Floats, lowest: Floats, highest: Floats) -> Floats:

@@ -6,7 +6,6 @@ VF is s KF/((1 + s TF1)(1 + s TF2)) of VR. With KP = KI = 0 the supply is 1.
 
 from grid.dynamics.blocks import (
     clip,
-    fit_saturation,
     lag,
     lead_lag,
     limited_pi,
@@ -17,7 +16,7 @@ from grid.dynamics.blocks import (
 )
 from grid.dynamics.compiling import block
 from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, States, Unit
-from grid.models.exciters._rotating import dc_field
+from grid.models.exciters._rotating import dc_field, fit_exciter_saturation
 
 
 class P(Parameters):
@@ -83,7 +82,7 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     p.tf1, p.tf2 = max(p.tf1, p.tf2), min(p.tf1, p.tf2)
     if p.kf:
         p.tf2 = max(p.tf2, 0.002)  # the feedback would depend on itself
-    p.sat_a, p.sat_b = fit_saturation(p.e1, p.se1, p.e2, p.se2)
+    fit_exciter_saturation(p)
     e0 = dc_field(p, unit.efd) if p.te else unit.efd
     x.sensed, x.efd = unit.vt, unit.efd
     x.integral = x.lagged = x.va = x.feedback = e0 / supply(p, unit)
