@@ -103,6 +103,7 @@ class Transport:
     min_timeout_s: Annotated[float, "positive"] = 0.2  # the least that TCP waits beyond a round trip, as in Linux
     first_repeat_s: Annotated[float, "period"] = 0.002  # GOOSE's MinTime
     heartbeat_s: Annotated[float, "period"] = 1.0  # GOOSE's MaxTime
+    backoff: Literal["allowance", "whole"] = "allowance"  # the part of TCP's timer that doubles at each expiry
 
 
 UDP = Transport()

@@ -1,4 +1,4 @@
-"""TCP on an open connection: a stream of bytes in order, with NewReno's window (RFC 6582) and Linux's timer.
+"""TCP on an open connection: a stream of bytes in order, with NewReno's window (RFC 6582) and a timer.
 
 A message leaves at once if the window has room, and messages that had to wait share segments. Each segment is
 acknowledged at once, and the acknowledgement echoes its time stamp (RFC 7323), so that repeats too measure the round
@@ -125,7 +125,8 @@ class TcpFlow(Flow):
         self._slow_down()
         self._window = SEGMENT_BYTES
         self._recovering = False
-        self._timeout_ns = min(2 * self._timeout_ns, MAX_TIMEOUT_NS)
+        spared_ns = round(self._smoothed_ns) if self.transport.backoff == "allowance" else 0
+        self._timeout_ns = min(2 * self._timeout_ns - spared_ns, MAX_TIMEOUT_NS)
         if self._waiting and self._waiting[0] is self._under_way[-1]:
             self._waiting.popleft()
         self._waiting.extendleft(reversed(self._under_way))

@@ -108,7 +108,7 @@ def dispatch(
 
     `out` is a file for the scenario at that dispatch.
     """
-    document = open_case_or_scenario(source).overridden(overrides)
+    document = open_case_or_scenario(source).with_overrides(overrides)
     with translated():
         network = load_network(document.overridden(None))
         has_events = document.key_of("events")[0] in document.data

@@ -37,7 +37,7 @@ class Simulators:
             self._parts = (
                 scenario
                 if isinstance(scenario, Parts)
-                else Parts(load_scenario(Document.open(scenario).overridden(overrides)), shared_clock=False)
+                else Parts(load_scenario(Document.open(scenario).with_overrides(overrides)), shared_clock=False)
             )
         self._began = time.perf_counter()
 

@@ -25,7 +25,7 @@ CAPTURE_EPOCH_S = 1_577_836_800  # time zero in a capture: the start of 2020, so
 
 
 def open_document(scenario: Source, overrides: Mapping[str, Any] | None, seed: int | None) -> Document:
-    return Document.open(scenario).overridden(overrides).overridden(None if seed is None else {"seed": seed}, "the")
+    return Document.open(scenario).with_overrides(overrides).overridden(None if seed is None else {"seed": seed}, "the")
 
 
 def run(

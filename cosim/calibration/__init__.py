@@ -47,7 +47,7 @@ def calibrate(
     out: str | Path | None = None,
 ) -> Calibration:
     """Calibrate an `angle-instability`, `islanding` or `runback` agent. The events and network play no part."""
-    document = Document.open(scenario).overridden(overrides)
+    document = Document.open(scenario).with_overrides(overrides)
     section = document.data.get(document.key_of("agents")[0])
     kinds = {
         name: folded(value)

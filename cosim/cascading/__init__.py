@@ -43,7 +43,7 @@ def cascade(
     if method.casefold() not in ("milp", "search") or budget < 1 or (worst is not None and worst < 1):
         raise InputError("--method is search or milp; --worst and --budget are at least 1.")
     with translated():
-        case = load_network(open_case_or_scenario(source).overridden(overrides)).as_asked().case
+        case = load_network(open_case_or_scenario(source).with_overrides(overrides)).as_asked().case
         share = None if margin is None else units.option(margin, units.PLAIN, "--margin")
         if share is not None and not 0 <= share <= 10:
             raise InputError(f"--margin is a share of each flow. For {share:g} percent, write {share:g}%.")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import io
+import json
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -17,7 +18,7 @@ from agents.errors import SettingError
 from comms.errors import NetworkError
 from cosim.catalogue import example_path, examples
 from cosim.errors import InputError, translated
-from cosim.scenario.inheritance import merge, rebased
+from cosim.scenario.inheritance import from_folder, merge, rebased
 from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, folded, parse
 from grid.errors import CaseError, suggestion
 from grid.formats import CASE_FORMATS
@@ -29,6 +30,8 @@ _NAMED = (("events",), ("agents",), ("network", "links"))  # mappings whose keys
 
 @dataclass
 class Document:
+    """The data of a scenario, and for its errors the place from which each key came."""
+
     data: Any
     source: str
     folder: Path  # that relative paths start from
@@ -36,6 +39,13 @@ class Document:
     origins: dict[Key, str] = field(default_factory=dict)  # for what an override has set
     moved: dict[Key, Key] = field(default_factory=dict)  # for what was made from another part
     inherited: dict[Key, str] = field(default_factory=dict)  # `file:line` of what `extends` brought in
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A path of Windows cannot even be unpickled on Linux."""
+        return vars(self) | {"folder": self.folder.as_posix()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, folder=Path(state["folder"]))
 
     @classmethod
     def open(cls, scenario: Source) -> Document:
@@ -106,6 +116,24 @@ class Document:
             is_text = isinstance(value, str) and not value.startswith("*")
             copy._set(path, parse(value, origin)[0] if is_text else _plain(value), origin)
         return copy
+
+    def from_here(self, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+        """A user's overrides name files from the current folder. One that is not there is sought by the scenario."""
+        found = dict(overrides or {})
+        for path, given in found.items():
+            if isinstance(given, str) and given[:1].isdigit() and "." not in given.lstrip("0123456789.e+-"):
+                continue  # a quantity
+            if self.folder.resolve() != Path.cwd():
+                with suppress(InputError):  # which is reported when the override is applied
+                    value = parse(given, path)[0] if isinstance(given, str) else _plain(given)
+                    key = tuple(folded(part) for part in self.key_of(path) if not isinstance(part, int))
+                    if (moved := from_folder(value, Path.cwd(), key)) != value:
+                        found[path] = json.dumps(moved, ensure_ascii=False) if isinstance(moved, str) else moved
+        return found
+
+    def with_overrides(self, overrides: Mapping[str, Any] | None) -> Document:
+        """A copy with a user's overrides."""
+        return self.overridden(self.from_here(overrides))
 
     def key_of(self, path: str) -> Key:
         """The key that a dotted path stands for. A name that holds dots itself is matched whole."""

@@ -1,12 +1,14 @@
 """The one way from a name in a scenario to a file, so that a study can gather its files and use copies of them."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from grid.formats.text import find_file
 
+_WINDOWS_ANCHOR = re.compile(r"(^|/)[A-Za-z]:/|^//[^/]+/[^/]+/")  # a drive, or a share on a server
 noted: list[set[Path]] = []  # one for each `noting` that is under way
 _mirrors: list[tuple[Path, Path]] = []
 
@@ -33,7 +35,11 @@ def module_file(name: str) -> str:
 
 
 def rootless(path: Path) -> Path:
-    return Path(*Path(os.path.normpath(path.absolute())).parts[1:])
+    """Without its root or drive. The path may be one of Windows, also where that is not the system."""
+    text = str(path).replace("\\", "/")
+    if anchors := list(_WINDOWS_ANCHOR.finditer(text)):
+        text = "/" + text[anchors[-1].end() :]
+    return Path(*Path(os.path.normpath(Path(text).absolute())).parts[1:])
 
 
 @contextmanager

@@ -77,6 +77,18 @@ def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> A
     return value
 
 
+def from_folder(value: Any, folder: Path, key: tuple[str, ...]) -> Any:
+    """The value of a key, with the files that it names and that lie in `folder` by their whole paths."""
+    if isinstance(value, dict):
+        return {name: from_folder(item, folder, (*key, folded(name))) for name, item in value.items()}
+    if isinstance(value, list):
+        return [from_folder(item, folder, key) for item in value]
+    moved = rebased(value, folder, folder, key)
+    if moved is value or (key[-1] != "type" and not (_lies_in(folder, moved) or Path(moved).is_dir())):
+        return value
+    return moved
+
+
 def _lies_in(folder: Path, name: str) -> bool:
     with suppress(CaseError):
         return bool(find_file(folder / name.replace("\\", "/")))

@@ -236,7 +236,8 @@ comms.Transport:
   protocol: How messages travel
   priority: From 0 to 7, and higher goes first; if not given, 4 for GOOSE and else 0
   paths: Disjoint routes that each carry a copy
-  min_timeout: TCP's floor on its timer
+  min_timeout: The least that TCP waits beyond the round trip before it repeats, as in Linux
+  backoff: What doubles when TCP's timer runs out. The allowance beyond the round trip, or as in Linux the whole
   first_repeat: GOOSE's first gap
   heartbeat: GOOSE's longest gap
 

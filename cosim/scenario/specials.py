@@ -44,7 +44,9 @@ def _varying_delay(reader: Reader, value: Any, key: Key) -> Distribution | Trace
     with reader.document.blaming(*key, name):
         path = locate(settings.trace, reader.document.folder)
         value[name] = str(path.resolve())  # as the scenario as run should have it
-        return read_trace(path, settings)
+        trace, warnings = read_trace(path, settings)
+    reader.warnings += [warning for warning in warnings if warning not in reader.warnings]
+    return trace
 
 
 def _calibration(reader: Reader, value: Any, key: Key) -> Any:

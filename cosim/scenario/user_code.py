@@ -12,7 +12,7 @@ import sys
 import sysconfig
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -25,11 +25,24 @@ from grid.errors import CaseError, listed
 
 _OURS = tuple(Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms"))
 _LIBRARIES = ("<", *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")))
+_announcers: list[Callable[[str], None]] = []
+
+
+@contextmanager
+def announcing(announce: Callable[[str], None]) -> Iterator[None]:
+    """`announce` gets the name of each user's module, before that is run."""
+    _announcers.append(announce)
+    try:
+        yield
+    finally:
+        _announcers.pop()
 
 
 def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     """By path or by module name, from `folders` or else as Python finds it. An edited file is read afresh."""
     atexit.unregister(gc.freeze)  # only the collection at exit closes a file that the module has left open
+    if _announcers:
+        _announcers[-1](name)
     relative = module_file(name)
     for folder in folders:
         try:

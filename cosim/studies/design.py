@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import Any, NamedTuple
 
@@ -14,16 +14,45 @@ from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario import units
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_scenario
+from cosim.scenario.parsing import folded
+from cosim.studies.inputs import digest
+from cosim.studies.points import PointTable
 from cosim.studies.rows import Job, Row, varied_by
-from cosim.studies.values import Span, Vary, steps, table_rows, varied
+from cosim.studies.values import Span, Steps, Vary, varied
 
 MAX_RUNS = 10_000_000
+LONG = 100_000  # points on one axis, from which they are not held in memory
 TRIED = 40  # points, in search of one that the scenario accepts
 
 
 class Point(NamedTuple):
+    """What tells a run from the others in its row, and what it changes in the scenario."""
+
     labels: Row
     overrides: dict[str, Any]
+
+
+class LongAxis:
+    """Too many points to hold, so they are made as they are needed."""
+
+    def __init__(self, length: int, points: Callable[[], Iterator[Point]], fingerprint: str) -> None:
+        self._length = length
+        self._points = points
+        self._fingerprint = fingerprint
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Point]:
+        return self._points()
+
+    def __repr__(self) -> str:
+        """It stands for the points in the study's identity."""
+        return f"LongAxis({self._fingerprint})"
+
+
+Axis = list[Point] | LongAxis
+Entries = Iterable[Mapping[str, Any]]  # the values as given, for each point
 
 
 class Design:
@@ -32,34 +61,37 @@ class Design:
     def __init__(
         self, document: Document, vary: Vary = None, table: Any = None, samples: int | None = None, flag: str = "--vary"
     ) -> None:
-        self._document, given = document, varied(vary, flag)
+        self._document = document
+        given = varied(vary, flag)
         sampled = {path: span for path, span in given.items() if isinstance(span, Span) and span.step is None}
-        if sampled and flag != "--vary":
-            raise InputError(f"{flag}: a range needs a step, as in 0ms:200ms:10ms.")
-        if bool(sampled) != (samples is not None) or (samples is not None and not 0 < samples <= 1_000_000):
-            raise InputError(
-                "a range needs a step, as in 0ms:200ms:10ms. With none, as in 0ms:200ms, it needs --samples N, "
-                "from 1 to 1,000,000, for a Latin hypercube."
-            )
-        written = [[{path: v} for v in (vs[:2] if isinstance(vs, Span) else vs)] for path, vs in given.items()]
-        rows = [] if table is None else table_rows(table)
-        columns = list(dict.fromkeys(path for row in rows for path in row))
+        _require_a_step_or_samples(bool(sampled), samples, flag)
+        points = None if table is None else PointTable(table)
+        columns = points.keys if points else []
         if both := [path for path in columns if path in given]:
             raise InputError(f"{both[0]} is both varied and in the table. Choose one.")
         self._flags = dict.fromkeys(given, flag) | dict.fromkeys(columns, "--table")
-        self.scenario, self.accepted = self._first_accepted([*written, *[rows] * bool(rows)])
+
+        written = [[{path: v} for v in (vs[:2] if isinstance(vs, Span) else vs)] for path, vs in given.items()]
+        first_rows = [self._settings(row) for row in islice(points or (), TRIED)]
+        self.scenario, self.accepted = self._first_accepted([*written, first_rows] if points else written)
         self._kinds = {path: self._kind(path, axis) for path, axis in zip(given, written, strict=True)}
-        self._kinds |= {path: self._kind(path, rows) for path in columns}
+        for path in columns:  # text may name files, so all of it is tried
+            self._kinds[path] = self._kind(path, first_rows) if len(points or ()) >= LONG else None
+            self._kinds[path] = self._kinds[path] or self._kind(path, map(self._settings, points or ()))
         self.units = {path: kind and kind[0].unit for path, kind in self._kinds.items()}
-        self.axes = [self._axis([path], self._listed(path, vs)) for path, vs in given.items() if path not in sampled]
-        self.axes += [self._axis(list(sampled), self._hypercube(sampled, samples))] if samples else []
-        self.axes += [self._axis(columns, rows)] if rows else []
+
+        self.axes = [self._range_or_list(path, values) for path, values in given.items() if path not in sampled]
+        if samples:
+            cube = self._hypercube(sampled, samples)
+            self.axes.append(self._axis(list(sampled), samples, cube, f"{sampled} {samples}"))
+        if points:
+            self.units = dict.fromkeys(points.labels) | self.units
+            self.axes.append(self._axis([*points.labels, *columns], len(points), points.__iter__, points.fingerprint))
+            self.scenario.warnings += points.warnings
+        self._seed_stride = self._span_of_seeds()
 
     def __iter__(self) -> Iterator[Point]:
-        for points in product(*self.axes):
-            labels = {key: label for point in points for key, label in point.labels.items()}
-            overrides = {path: value for point in points for path, value in point.overrides.items()}
-            yield Point(labels, overrides)
+        return _combined(self.axes)
 
     def count(self, runs: int) -> int:
         if runs < 1:
@@ -74,8 +106,24 @@ class Design:
             yield from (self.job(int(k * runs + n), point, n) for n in range(runs))
 
     def job(self, run: int, point: Point, draw: int) -> Job:
-        seed = int(point.labels.get("seed") or (0 if "seed" in point.labels else self.scenario.seed)) + draw
+        given = next((value for key, value in point.labels.items() if folded(key) == "seed"), None)
+        seed = (self.scenario.seed if given is None else int(given)) + draw * self._seed_stride
         return Job(run, point.labels | {"seed": seed}, point.overrides | {"seed": seed}, self._flags)
+
+    def _span_of_seeds(self) -> int:
+        """Where seeds are varied, the further runs of each must not have another's."""
+        if (key := next((key for key in self._kinds if folded(key) == "seed"), None)) is None:
+            return 1
+        axis = next(axis for axis in self.axes if key in next(iter(axis)).labels)
+
+        def seeds() -> Iterator[int]:
+            return (self.scenario.seed if point.labels[key] is None else int(point.labels[key]) for point in axis)
+
+        return max(seeds()) - min(seeds()) + 1
+
+    def _settings(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """Without its labels, and with files of the current folder by their whole paths."""
+        return self._document.from_here({path: value for path, value in entry.items() if path in self._flags})
 
     def _load(self, overrides: Mapping[str, Any]) -> Scenario:
         with translated():
@@ -86,7 +134,7 @@ class Design:
         diagonal = ([axis[k % len(axis)] for axis in axes] for k in range(min(max(map(len, axes), default=1), TRIED)))
         errors = []
         for parts in (*diagonal, *islice(product(*axes), TRIED * (len(axes) > 1))):
-            overrides = {path: value for part in parts for path, value in part.items()}
+            overrides = self._settings({path: value for part in parts for path, value in part.items()})
             try:
                 Parts(self._load(overrides), verdict_only=True)  # which also loads the compiled code, for the workers
                 return self._load(overrides), overrides
@@ -94,7 +142,7 @@ class Design:
                 errors.append(error)
         raise errors[0]
 
-    def _kind(self, path: str, entries: Sequence[Mapping[str, Any]]) -> tuple[units.Dimension, type] | None:
+    def _kind(self, path: str, entries: Entries) -> tuple[units.Dimension, type] | None:
         """What kind of number a key takes. Loading also notes the files that its values name."""
         values = {json.dumps(entry[path], default=repr): entry for entry in entries if entry.get(path) is not None}
         found: list[tuple[units.Dimension, type] | None] = []
@@ -102,7 +150,7 @@ class Design:
         for entry in values.values():
             if len(found) < 2 or not _is_a_quantity(entry[path]):  # a first value of 0 may not show the unit
                 try:
-                    found.append(self._load(self.accepted | dict(entry)).number_kind(path))
+                    found.append(self._load(self.accepted | self._settings(entry)).number_kind(path))
                 except (InputError, ComputationError) as error:
                     errors.append(error)
             if not found and len(errors) >= TRIED:
@@ -115,16 +163,20 @@ class Design:
     def _number(self, path: str, given: Any) -> float:
         return self.scenario.number(given, (self._kinds[path] or (units.PLAIN,))[0], f"{self._flags[path]} {path}")
 
-    def _listed(self, path: str, values: list[Any] | Span) -> list[dict[str, Any]]:
-        if isinstance(values, Span):
-            try:
-                values = steps(*(self._number(path, part) for part in values))
-            except units.UnitError as error:
-                raise InputError(f"{self._flags[path]} {path}: {error}") from None
-            values = values if self._kinds[path] else [f"{value:.12g}" for value in values]
-        return [{path: value} for value in values]
+    def _range_or_list(self, path: str, values: list[Any] | Span) -> Axis:
+        if not isinstance(values, Span):
+            return self._axis([path], len(values), lambda: ({path: value} for value in values), digest([path, values]))
+        try:
+            steps = Steps(*(self._number(path, part) for part in values))
+        except units.UnitError as error:
+            raise InputError(f"{self._flags[path]} {path}: {error}") from None
 
-    def _hypercube(self, spans: Mapping[str, Span], samples: int) -> list[dict[str, Any]]:
+        def entries() -> Entries:
+            return ({path: value if self._kinds[path] else f"{value:.12g}"} for value in steps)
+
+        return self._axis([path], len(steps), entries, f"{path} {values}")
+
+    def _hypercube(self, spans: Mapping[str, Span], samples: int) -> Callable[[], Entries]:
         from scipy.stats.qmc import LatinHypercube
 
         columns = []
@@ -134,22 +186,64 @@ class Design:
                 raise InputError(f"--vary {path}: this key does not take a number, so it cannot be sampled.")
             low, high = sorted(self._number(path, end) for end in span[:2])
             columns.append((low + shares * (high + 1 - low)) // 1 if kind[1] is int else low + shares * (high - low))
-        return [dict(zip(spans, map(float, row), strict=True)) for row in zip(*columns, strict=True)]
+        return lambda: (dict(zip(spans, map(float, row), strict=True)) for row in zip(*columns, strict=True))
 
-    def _axis(self, paths: list[str], entries: Sequence[Mapping[str, Any]]) -> list[Point]:
-        points = [Point(dict.fromkeys(paths), {}) for _ in entries]
-        for path in paths:
-            kind, given = self._kinds[path], [(p, e[path]) for p, e in zip(points, entries, strict=True) if path in e]
-            whole = all(re.fullmatch(r"[0-9]{1,15}", str(value)) for _, value in given)  # such as buses
-            for point, value in given:
-                if kind and value is not None:
-                    number = self._number(path, value)
-                    label: Any = int(number) if kind[1] is int and number == int(number) else number
-                    value = units.written(label, kind[0])
-                else:
-                    label = int(value) if whole else value if isinstance(value, str | None) else json.dumps(value)
-                point.labels[path], point.overrides[path] = label, value
-        return points
+    def _axis(self, paths: list[str], length: int, entries: Callable[[], Entries], fingerprint: str) -> Axis:
+        """A value that is no number is refused at once; on a long axis, it makes a row with an error."""
+        texts = (path for path in paths if not self._kinds.get(path))
+        whole = {path for path in texts if all(_is_whole(entry[path]) for entry in entries() if path in entry)}
+        if length < LONG:
+            return [self._point(paths, entry, whole) for entry in entries()]
+
+        def points() -> Iterator[Point]:
+            for entry in entries():
+                try:
+                    yield self._point(paths, entry, whole)
+                except InputError:
+                    yield Point(dict.fromkeys(paths), self._settings(entry))
+
+        return LongAxis(length, points, fingerprint)
+
+    def _point(self, paths: list[str], entry: Mapping[str, Any], whole: set[str]) -> Point:
+        """The keys in `whole` take text that is always a whole number, such as buses."""
+        labels: Row = dict.fromkeys(paths)
+        overrides = {}
+        for path in (path for path in paths if path in entry):
+            kind, value = self._kinds.get(path), entry[path]
+            if kind and value is not None:
+                number = self._number(path, value)
+                labels[path] = int(number) if kind[1] is int and number == int(number) else number
+                value = units.written(labels[path], kind[0])
+            elif path in whole:
+                labels[path] = int(value)
+            else:
+                labels[path] = value if isinstance(value, str | None) else json.dumps(value, default=str)
+            overrides[path] = value
+        return Point(labels, self._settings(overrides))
+
+
+def _require_a_step_or_samples(has_open_ranges: bool, samples: int | None, flag: str) -> None:
+    if has_open_ranges and flag != "--vary":
+        raise InputError(f"{flag}: a range needs a step, as in 0ms:200ms:10ms.")
+    if has_open_ranges != (samples is not None) or (samples is not None and not 0 < samples <= 1_000_000):
+        raise InputError(
+            "a range needs a step, as in 0ms:200ms:10ms. With none, as in 0ms:200ms, it needs --samples N, "
+            "from 1 to 1,000,000, for a Latin hypercube."
+        )
+
+
+def _combined(axes: Sequence[Axis]) -> Iterator[Point]:
+    """Every combination, the last axis changing fastest. `itertools.product` would hold a long axis whole."""
+    if not axes:
+        yield Point({}, {})
+        return
+    for outer in _combined(axes[:-1]):
+        for inner in axes[-1]:
+            yield Point(outer.labels | inner.labels, outer.overrides | inner.overrides)
+
+
+def _is_whole(value: Any) -> bool:
+    return bool(re.fullmatch(r"0|[1-9][0-9]{0,14}", str(value)))
 
 
 def _is_a_quantity(value: Any) -> bool:

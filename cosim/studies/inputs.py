@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cosim.errors import InputError
 from cosim.scenario.document import Document
 from cosim.scenario.files import mirrored, rootless
 
@@ -24,6 +25,8 @@ def digest(content: Any) -> str:
 
 @dataclass
 class Inputs:
+    """A scenario, and copies of its files."""
+
     document: Document
     files: dict[str, str]  # the digest of each, by its whole path
     home: str
@@ -59,7 +62,18 @@ class Inputs:
             return False
 
     def unpack(self, root: Path) -> None:
-        zipfile.ZipFile(io.BytesIO(self.archive)).extractall(root)
+        """Someone else's study may hold a link that leads out of its folder."""
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(self.archive))
+            home = root.parent.resolve() / root.name
+            for name in archive.namelist():
+                if not (root / name).resolve().is_relative_to(home):
+                    raise InputError(
+                        f"{root / name} leads out of {root}, so nothing is written there. Remove the link."
+                    )
+            archive.extractall(root)
+        except (OSError, zipfile.BadZipFile) as error:
+            raise InputError(f"the study's copies of its files cannot be unpacked: {error}.") from None
 
     @contextmanager
     def using_copies(self, root: Path) -> Iterator[None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,7 @@ _DIFFERENCES = {
     "question": "other values, seeds or options",
 }
 _BATCH = 500
+_LOCKED_BYTE = 2**31 - 2  # on Windows nobody can read a locked byte, so it lies far past the rows
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -75,6 +77,10 @@ class Store:
             self._journal = None
 
     def _admit(self, manifest: dict[str, Any]) -> None:
+        if (journal := self.folder / JOURNAL).is_symlink() or (journal.exists() and journal.stat().st_nlink > 1):
+            raise InputError(
+                f"{journal} is a link, so nothing is written to it. Remove it, or put a copy in its place."
+            )
         if not (self.folder / MANIFEST).exists():
             claim(self.folder, NAMES)
             if (self.folder / SUMMARY).exists():
@@ -90,20 +96,27 @@ class Store:
 
     def _lock(self, journal: IO[bytes]) -> None:
         """The lock is the process's own: forked workers do not hold it, and a kill lifts it."""
-        if sys.platform != "win32":
-            import fcntl
+        try:
+            if sys.platform == "win32":
+                import msvcrt
 
-            try:
+                journal.seek(_LOCKED_BYTE)
+                msvcrt.locking(journal.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
                 fcntl.lockf(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise InputError(f"another process is running the study in {self.folder}. Let it finish.") from None
-            except OSError:
-                pass  # a file system without locks
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"another process is running the study in {self.folder}. Let it finish.") from None
+        except OSError:
+            pass  # a file system without locks
+        journal.seek(0, os.SEEK_END)
 
     @contextmanager
     def replacing(self, name: str) -> Iterator[Path]:
         """A scratch file that takes the name once it is whole."""
         scratch = self.folder / f".{name}.part"
+        scratch.unlink(missing_ok=True)  # it may be a link, which writing would follow
         try:
             yield scratch
             scratch.replace(self.folder / name)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import importlib
 import json
+import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +16,7 @@ from cosim.errors import InputError
 from cosim.finding import Shown
 from cosim.results.result import Result
 from cosim.running import run as run_once
+from cosim.scenario.user_code import announcing
 from cosim.studies.inputs import Inputs
 from cosim.studies.store import INPUTS, Store, read_manifest
 
@@ -85,6 +87,7 @@ class Study(Shown):
             raise InputError(f"there is no run {run}. Take a number from the column run.")
         document = self._inputs.document.overridden(json.loads(rows.overrides.iloc[0]), "--vary")
         with ExitStack() as stack:
+            stack.enter_context(announcing(cache(_announce_python)))
             if not self._inputs.unchanged():
                 kept = self.folder and out is not None  # a saved result names its files, so they must stay
                 root = Path(self.folder or "", "inputs") if kept else Path(stack.enter_context(TemporaryDirectory()))
@@ -103,6 +106,11 @@ class Study(Shown):
 
     def __repr__(self) -> str:
         return f"<Study: {self._text.splitlines()[0]}>"
+
+
+def _announce_python(module: str) -> None:
+    notice = f'This study holds Python code, "{module}", which will now be run. Replay only studies that you trust.'
+    print(notice, file=sys.stderr, flush=True)
 
 
 def load_study(folder: Path) -> Study:

@@ -18,6 +18,7 @@ from cosim.studies.rows import Job, Row, Task, attempt
 
 DIED = "the worker died on this run, and again when it was repeated."
 QUEUED_PER_WORKER = 3
+MOST_ON_WINDOWS = 61  # it can wait on 64 handles at once, and the pool needs three
 _held: list[Document] = []  # in a local worker
 
 
@@ -37,6 +38,8 @@ class Workers:
 
 def local_workers(document: Document, count: int | None) -> Workers:
     count = count or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+    if sys.platform == "win32":
+        count = min(count, MOST_ON_WINDOWS)
     alone = count == 1 or multiprocessing.current_process().daemon
     return Workers(document) if alone else _Processes(document, count)
 

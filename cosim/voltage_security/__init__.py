@@ -63,7 +63,7 @@ def voltage(
     if qv is not None and pv:
         raise InputError("give either --qv or --pv.")
     with translated(), closing(Progress("voltage", progress)) as bar:
-        network = load_network(open_case_or_scenario(source).overridden(overrides)).as_asked()
+        network = load_network(open_case_or_scenario(source).with_overrides(overrides)).as_asked()
         (flow := network.solved()).require_convergence()
         names, q_limits, warnings = Names(flow.case), network.settings.q_limits, [*flow.case.warnings, *flow.warnings]
         moved, chosen = Outage(transfer=transfer_of(names, transfer)), buses_of(names, buses, "--buses")

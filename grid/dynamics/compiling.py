@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event, types
+from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -43,13 +44,14 @@ def kernel(function: F) -> F:
     take ten times as long as the rest of a call.
     """
     frozen_in = [_digest(str(Path(__file__).with_name(name))) for name in ("layout.py", "intrinsics.py")]
-    with _cache_for(function, *frozen_in) as cached:
-        dispatcher = numba.njit(cache=cached, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    with _cache_for(function, *frozen_in) as folder:
+        dispatcher = numba.njit(cache=bool(folder), no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled = None
 
     def enter(*arguments: Any) -> Any:
         nonlocal compiled
-        compiled = compiled or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        if compiled is None:
+            compiled = _despite_damage(lambda: dispatcher.compile(tuple(map(numba.typeof, arguments))), folder)
         return compiled(*arguments)
 
     return cast(F, enter)
@@ -59,8 +61,22 @@ def kernel(function: F) -> F:
 def compile_equations(function: Callable[..., None], records: tuple[np.dtype[Any], ...]) -> Any:
     """One of a model's functions, as a C function of pointers to its records."""
     signature = types.void(*map(numba.from_dtype, records))
-    with _cache_for(function, *records) as cached:
-        return numba.cfunc(signature, cache=cached, **_OPTIONS)(function)
+    with _cache_for(function, *records) as folder:
+        return _despite_damage(lambda: numba.cfunc(signature, cache=bool(folder), **_OPTIONS)(function), folder)
+
+
+def _despite_damage(load_or_compile: Callable[[], Any], folder: Path | None) -> Any:
+    """A full disk or a crash leaves files cut short, and unpickling those can raise nearly anything."""
+    try:
+        return load_or_compile()
+    except NumbaError:
+        raise
+    except Exception:
+        if folder is None:
+            raise
+    for file in folder.rglob("*.nb[ic]"):
+        file.unlink(missing_ok=True)
+    return load_or_compile()
 
 
 @contextmanager
@@ -81,7 +97,8 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _cache_for(function: Any, *layouts: object) -> Iterator[bool]:
+def _cache_for(function: Any, *layouts: object) -> Iterator[Path | None]:
+    """The folder that caches a function, if one can."""
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path("~/.cache").expanduser()
     root = Path(os.environ.get("COSIM_CACHE") or Path(home, "grid-cosim"))
     previous = numba.config.CACHE_DIR
@@ -90,10 +107,10 @@ def _cache_for(function: Any, *layouts: object) -> Iterator[bool]:
         key = repr((digests, layouts, numba.__version__, sys.version))
         folder = root / hashlib.sha256(key.encode()).hexdigest()[:20]
         folder.mkdir(parents=True, exist_ok=True)
-        usable = os.access(folder, os.W_OK)
+        usable = folder if os.access(folder, os.W_OK) else None
         numba.config.CACHE_DIR = str(folder)
     except OSError:  # a read-only home, or a function typed at a prompt
-        usable = False
+        usable = None
     try:
         yield usable
     finally:

@@ -1,8 +1,6 @@
 """Text files as people save them: any common encoding, line end, and way to write a number."""
 
 import codecs
-import csv
-import io
 import math
 import re
 from pathlib import Path
@@ -79,14 +77,3 @@ def to_number(word: str) -> float | None:
             return None
         value = float(f"{match[1]}e{match[2] or match[3]}")
     return value if math.isfinite(value) and "_" not in word else None
-
-
-def csv_rows(text: str, source: str) -> tuple[list[tuple[int, list[str]]], str]:
-    """The rows that hold something, each with its line; and the delimiter, which the first of them shows."""
-    first = next((line for line in text.split("\n") if line.strip() and not line.startswith(("#", "sep="))), "")
-    table = csv.reader(io.StringIO(text), delimiter=(delimiter := max(",;\t", key=first.count)), skipinitialspace=True)
-    try:
-        rows = [(table.line_num, row) for row in table if "".join(row).strip() and not row[0].startswith(("#", "sep="))]
-    except csv.Error as error:
-        raise CaseError(f"this is not a CSV file: {error}.", source) from None
-    return rows, delimiter

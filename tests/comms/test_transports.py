@@ -26,8 +26,26 @@ def test_one_lost_segment_stalls_the_stream_until_three_later_ones_are_acknowled
 
 
 def test_a_lone_lost_segment_waits_for_the_timeout_which_doubles():
-    assert losing(Bench(transport=TCP, latency_s=0.01), 0, 0.1).send([0]).run()[1] == approx([0.21])
-    assert losing(Bench(transport=TCP, latency_s=0.01), 0, 1.0).send([0]).run()[1] == approx([0.2 + 0.4 + 0.8 + 0.01])
+    """Linux waits for the round trip and 200 ms more."""
+    assert losing(Bench(transport=TCP, latency_s=0.01), 0, 0.1).send([0]).run()[1] == approx([0.22 + 0.01])
+    for backoff, waits_s in (("whole", 0.22 + 0.44 + 0.88), ("allowance", 0.22 + 0.42 + 0.82)):
+        bench = Bench(transport=Transport("tcp", backoff=backoff), latency_s=0.01)
+        assert losing(bench, 0, 1.0).send([0]).run()[1] == approx([waits_s + 0.01])
+
+
+def test_tcp_keeps_up_with_a_pmu_at_a_loss_of_ten_percent():
+    """ns-3 delivers all of such a stream, in 143 ms on average."""
+    bench = Bench(transport=TCP, latency_s=0.02, loss=0.1).send(np.arange(6000) / 60)
+    numbers, _, delays = bench.run(110)
+    assert len(numbers) == 6000
+    assert delays.mean() < 0.3
+
+
+def test_frames_that_waited_share_segments():
+    bench, sizes = losing(Bench(transport=TCP, latency_s=0.01), 0, 0.2).send(np.arange(10) * 0.01, 100), []
+    bench.network.fabric.tap = lambda _, path, content: sizes.append(len(getattr(content, "messages", ())))
+    assert len(bench.run()[0]) == 10
+    assert sizes == [10, 0]  # one segment, and its acknowledgement
 
 
 def test_on_a_long_path_the_first_timeout_is_three_round_trips():

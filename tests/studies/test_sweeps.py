@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cosim
-from cosim.studies.values import steps, varied
+from cosim.studies.values import Steps, varied
 from tests.support import BUILT_IN, EXACT, mutations
 
 LATENCY = "network.links.downlink.latency"
@@ -51,7 +51,7 @@ def test_a_row_is_the_run_that_it_names_and_replays_with_its_signals():
 @given(st.integers(-50, 50), st.integers(-50, 50), st.integers(1, 30))
 def test_a_range_has_both_ends_and_even_steps(low, high, step):
     expected = [*range(low, high, step if high > low else -step), high]
-    assert steps(low / 1e3, high / 1e3, step / 1e3) == [k / 1e3 for k in expected]
+    assert list(Steps(low / 1e3, high / 1e3, step / 1e3)) == [k / 1e3 for k in expected]
 
 
 @given(mutations("a.b=0ms:20ms:5ms") | mutations("a=1, {x: [2, 3]}, udp"))
