@@ -1,5 +1,6 @@
 # Each target makes the virtual environment that it needs. Python 3.11 or later.
 PYTHON ?= python3
+REFERENCES = dynamics models powerflow network
 
 .PHONY: demo test lint validate bench
 
@@ -17,7 +18,7 @@ lint: .venv/installed-dev
 
 # Needs the reference data in ../shared.
 validate: .venv/installed
-	.venv/bin/python ../shared/tools/validate.py --cosim .venv/bin/cosim
+	.venv/bin/python ../shared/tools/validate.py --cosim .venv/bin/cosim $(REFERENCES:%=../shared/reference/%)
 
 # ANDES, the peer, is GPL and has pins of its own, so it lives apart and runs as another process.
 bench: .venv/installed .venv-andes/installed

@@ -17,7 +17,7 @@ Vary = Annotated[
     typer.Option(metavar="PATH=VALUES", help="A list (10ms,20ms) or a range (0ms:200ms:10ms). May be repeated."),
 ]
 Runs = Annotated[int, typer.Option(metavar="N", help="Seeds in a row, from the scenario's.")]
-Table = Annotated[Path | None, typer.Option(metavar="CSV", help="Keys in the first line, and a point in each after.")]
+Table = Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or .xlsx: keys as headings, a point per row.")]
 
 
 def _common(

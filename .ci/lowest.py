@@ -1,0 +1,10 @@
+"""Prints each dependency at its lower bound, as constraints for pip."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+for requirement in project["dependencies"]:
+    name, lowest = re.match(r"([\w.-]+)>=([\d.]+)", requirement).groups()
+    print(f"{name}=={lowest}")
