@@ -24,13 +24,13 @@ agents:
     units: {30: 4, 31: 3, 32: 3, 33: 3, 34: 5, 35: 4, 36: 4, 37: 4, 38: 4, 39: 4}
     margin: 0.65  # tuned on three faults of this case; try it on your own before you rely on it
     calibration:
-      30/1: {left: -0.2001, corner: 0.0772, lowest: -0.8582}
-      31/1: {left: -0.5406, corner: -0.4271, lowest: -1.4716}
-      32/1: {left: -0.5963, corner: -0.4632, lowest: -1.2527}
-      33/1: {left: -0.3817, corner: -0.3248, lowest: -1.0855}
-      34/1: {left: -0.4145, corner: -0.2872, lowest: -0.7773}
-      35/1: {left: -0.3553, corner: -0.2167, lowest: -0.8161}
-      36/1: {left: -0.4923, corner: -0.4153, lowest: -1.6856}
-      37/1: {left: -0.5959, corner: 0.031, lowest: -1.2326}
-      38/1: {left: -0.4468, corner: -0.0161, lowest: -1.2851}
-      39/1: {left: -0.2048, corner: -0.0666, lowest: -0.8992}
+      30/1: {left: -0.2129, corner: 0.0647, lowest: -0.8867}
+      31/1: {left: -0.5456, corner: -0.4276, lowest: -1.4583}
+      32/1: {left: -0.6004, corner: -0.4637, lowest: -1.2548}
+      33/1: {left: -0.383, corner: -0.3253, lowest: -1.0872}
+      34/1: {left: -0.4155, corner: -0.2875, lowest: -0.78}
+      35/1: {left: -0.3565, corner: -0.2175, lowest: -0.8202}
+      36/1: {left: -0.4932, corner: -0.4157, lowest: -1.688}
+      37/1: {left: -0.5889, corner: 0.006, lowest: -1.2313}
+      38/1: {left: -0.4287, corner: -0.0565, lowest: -1.4001}
+      39/1: {left: -0.2021, corner: -0.0679, lowest: -0.8735}

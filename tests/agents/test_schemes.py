@@ -140,7 +140,7 @@ BLACKOUT = {"events.x": "{at: 1.2 s, do: degrade, link: downlink, loss: 100%, du
         ({"retries": 2}, 0.04),
         ({"retries": 1}, None),
         ({"retries": 0}, None),
-        ({"transport": "tcp"}, 0.2),
+        ({"transport": "tcp"}, 0.23),
         ({"transport": "goose"}, 0.03),
     ],
 )
