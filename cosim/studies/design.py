@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import islice, product
 from typing import Any, NamedTuple
 
@@ -88,7 +89,6 @@ class Design:
             self.units = dict.fromkeys(points.labels) | self.units
             self.axes.append(self._axis([*points.labels, *columns], len(points), points.__iter__, points.fingerprint))
             self.scenario.warnings += points.warnings
-        self._seed_stride = self._span_of_seeds()
 
     def __iter__(self) -> Iterator[Point]:
         return _combined(self.axes)
@@ -107,9 +107,12 @@ class Design:
 
     def job(self, run: int, point: Point, draw: int) -> Job:
         given = next((value for key, value in point.labels.items() if folded(key) == "seed"), None)
-        seed = (self.scenario.seed if given is None else int(given)) + draw * self._seed_stride
+        seed = self.scenario.seed if given is None else int(given)
+        if draw:
+            seed += draw * self._span_of_seeds
         return Job(run, point.labels | {"seed": seed}, point.overrides | {"seed": seed}, self._flags)
 
+    @cached_property
     def _span_of_seeds(self) -> int:
         """Where seeds are varied, the further runs of each must not have another's."""
         if (key := next((key for key in self._kinds if folded(key) == "seed"), None)) is None:

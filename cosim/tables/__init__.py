@@ -50,7 +50,11 @@ class Table:
     def rows(self) -> Iterator[Line]:
         """Each with a cell for every heading. Empty rows count, but not those after the last that holds something."""
         empty: list[int] = []
+        full_width = len(self.headings) if all(self.headings) else None
         for line, written in self._lines():
+            if len(written) == full_width and not empty and written and written[0][:1] not in ("", "#"):
+                yield line, written  # most rows need no more care, and a table may have millions
+                continue
             cells = self._whole(written)
             if not any(cells):
                 if len(cells) > 1 or self._blank_is_a_cell or cells == [""]:

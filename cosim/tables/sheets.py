@@ -55,7 +55,7 @@ def _csv_lines(text: str, delimiter: str, source: str) -> Iterator[Line]:
     try:
         for cells in reader:
             if reader.line_num > 1 or not "".join(cells).startswith("sep="):
-                yield reader.line_num, [cell.strip() for cell in cells]
+                yield reader.line_num, list(map(str.strip, cells))
     except csv.Error as error:
         raise CaseError(f"this is not a CSV file: {error}.", f"{source}:{reader.line_num}") from None
 

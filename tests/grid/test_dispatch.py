@@ -94,7 +94,7 @@ def test_the_39_bus_dispatch_is_stable_in_a_full_run():
     assert plain.cost == approx(60918.77, abs=0.2)
     assert not cosim.run(source, plain.overrides).stable
     assert cosim.run(source, found.overrides).stable
-    # Table 6.7 has a premium of 13.64 $/h, on machines that it does not print. With no governors ours is 8 times that.
+    # Table 6.7 has a premium of 13.64 $/h, on machines that it does not print. With no governors ours is 7 times that.
     assert 0.5 < (found.cost - plain.cost) / (60932.41 - 60918.77) < 2
 
 

@@ -210,7 +210,9 @@ def with_a_step_table(pp, net):
 
 
 def with_a_static_generator_past_its_limit(pp, net):
-    pytest.importorskip("pandapower", minversion="3.4", reason="before 3.4, pandapower does not limit a static generator")
+    pytest.importorskip(
+        "pandapower", minversion="3.4", reason="before 3.4, pandapower does not limit a static generator"
+    )
     pp.create_sgen(net, 1, 5, 8, min_q_mvar=-1, max_q_mvar=1)
 
 
