@@ -99,7 +99,8 @@ def test_rajus_scenarios_end_in_settled_islands_and_collapse_without_the_scheme(
     hz = 60 * result.signals.query("time > 27").filter(like=".speed")
     assert result.stable and (hz - 60).abs().max().max() < 0.5 and (hz.max() - hz.min()).max() < 0.05
     assert not islanded(branch, along, cycles, agents=None, criteria=None, duration=5).stable
-    assert not islanded(branch, along, 6, criteria=None, duration=5).summary["actions"]
+    needless = islanded(branch, along, 6, criteria=None, duration=5).summary["actions"]
+    assert bool(needless) == (branch == "26-29")  # within a cycle of its critical length, as the docs say
 
 
 def test_a_split_is_staggered_by_its_commands_and_incomplete_if_one_is_lost():
