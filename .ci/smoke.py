@@ -34,4 +34,6 @@ net = cosim.to_pandapower("wscc9")
 net.load["const_z_p_percent"] = net.load["const_z_q_percent"] = 100.0
 pandapower.to_json(net, "net.json")
 pandapower.runpp(net, numba=False)
-assert math.isclose(cosim.check(Path("net.json")).summary["buses"]["5"]["vm"], net.res_bus.vm_pu[5], abs_tol=1e-6)
+assert math.isclose(
+    cosim.check(Path("net.json")).summary["buses"]["5"]["vm"], net.res_bus.vm_pu[5], abs_tol=1e-6
+)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from agents.causes import Cause, Envelope
 from agents.commands import Acknowledgement, Command, SetPoint, size_bytes
@@ -17,8 +17,11 @@ from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.packets import Message
 from grid.actions import Action, Adjust, require_possible
-
-Positive = Annotated[float, "positive"]
+from grid.settings import (
+    Count,
+    Period,
+    Positive,
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -28,11 +31,17 @@ class Agent(Participant):
     Subclass it as a dataclass, whose fields become the scenario's keys, and write `on_frame`.
     """
 
-    missing: Literal["block", "hold", "extrapolate"] = "block"  # what stands in for a missing reading
-    max_hold_s: Annotated[float, "positive"] = 0.1  # and for how long
-    max_age_s: Annotated[float, "positive"] | None = None  # a frame this long past its stamp is not used
-    retries: Annotated[int, "not negative"] | None = None  # if not given: over UDP until acknowledged, else none
-    retry_after_s: Annotated[float, "period"] = 0.02
+    missing: Literal["block", "hold", "extrapolate"] = "block"
+    """What stands in for a missing reading."""
+    max_hold_s: Positive = 0.1
+    """How long a reading may be held or extrapolated."""
+    max_age_s: Positive | None = None
+    """A frame this long past its stamp is not used."""
+    retries: Count | None = None
+    """How often an unacknowledged command is repeated; if not given, without end over UDP, and else
+    never."""
+    retry_after_s: Period = 0.02
+    """The time between repeats."""
     _steering_on_stale = False
 
     def on_frame(self, frame: Frame) -> None:
@@ -44,7 +53,9 @@ class Agent(Participant):
         cause = host.cause().then("logic", self.name, host.clock.now_ns)
         for action in actions:
             if not isinstance(action, Action):
-                raise SettingError(f"command takes actions such as Trip(2) or Open('7-5'), not {action!r}.")
+                raise SettingError(
+                    f"command takes actions such as Trip(2) or Open('7-5'), not {action!r}."
+                )
             require_possible(action)
             self._counts["commands"] += 1
             number = self._counts["commands"]
@@ -64,7 +75,9 @@ class Agent(Participant):
         It is sent once. If no newer one comes within `valid_for_s`, the actuator drops it.
         """
         if not isinstance(offset, Adjust):
-            raise SettingError(f"steer takes an Adjust, such as Adjust(2, vref_pu=0.01), not {offset!r}.")
+            raise SettingError(
+                f"steer takes an Adjust, such as Adjust(2, vref_pu=0.01), not {offset!r}."
+            )
         if valid_for_s is not None and not 0 <= valid_for_s < math.inf:
             raise SettingError(f"a set point cannot be valid for {valid_for_s} s.")
         require_possible(offset)
@@ -77,10 +90,14 @@ class Agent(Participant):
         self._counts["set_points"] += 1
         for name, value in offset.steps.items():
             reference = f"{name}_mw" if name == "power" else f"{name}_pu"
-            point = SetPoint(offset.generator, reference, float(value), self._counts["set_points"], valid_for_s)
+            point = SetPoint(
+                offset.generator, reference, float(value), self._counts["set_points"], valid_for_s
+            )
             for actuator in host.owners(offset):
                 topic = f"{offset.target} {name}"
-                host.post(Message(self.name, actuator, Envelope(point, cause), size_bytes(point), topic))
+                host.post(
+                    Message(self.name, actuator, Envelope(point, cause), size_bytes(point), topic)
+                )
 
     def _configure(self) -> None:
         self._awaited: set[tuple[str, int]] = set()
@@ -98,7 +115,9 @@ class Agent(Participant):
     def _watcher(self, condition: Condition) -> Watcher:
         """It bridges the gaps in which missing readings are filled."""
         bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
-        return Watcher(condition, self._host.catalogue, self._host.pmus_by_feeder(self.name), bridged_s)
+        return Watcher(
+            condition, self._host.catalogue, self._host.pmus_by_feeder(self.name), bridged_s
+        )
 
     def _transmit(self, actuator: str, command: Command, cause: Cause, attempt: int) -> None:
         if (actuator, command.number) not in self._awaited:
@@ -107,7 +126,9 @@ class Agent(Participant):
         self._counts["commands_repeated"] += attempt > 0
         carried = cause.then("retries", self.name, self._host.clock.now_ns) if attempt else cause
         topic = f"{command.action.do} {command.action.target} {command.action.detail} {command.action.id}"
-        self._host.post(Message(self.name, actuator, Envelope(command, carried), size_bytes(command), topic))
+        self._host.post(
+            Message(self.name, actuator, Envelope(command, carried), size_bytes(command), topic)
+        )
         if allowed is None or attempt < allowed:
             self.after(self.retry_after_s, self._transmit, actuator, command, cause, attempt + 1)
 
@@ -130,7 +151,11 @@ class Agent(Participant):
             if self._too_old:
                 self._counts["frames_too_old"] += 1
                 if not was_too_old:
-                    self.log("stale", f"agent.{frame.sender}", f"frames are {1e3 * age_s:.1f} ms old, and are not used")
+                    self.log(
+                        "stale",
+                        f"agent.{frame.sender}",
+                        f"frames are {1e3 * age_s:.1f} ms old, and are not used",
+                    )
                 return
         if self._filler:
             frame = self._host.handling = self._filler.fill(frame)

@@ -19,8 +19,14 @@ class Command(NamedTuple):
 
     def text(self) -> bytes:
         """As carried in a C37.118 extended command frame."""
-        keys = {name: value for name, value in asdict(self.action).items() if str(value) not in ("None", "()", "False")}
-        return json.dumps({"do": self.action.do, **keys}, separators=(",", ":"), default=float).encode()
+        keys = {
+            name: value
+            for name, value in asdict(self.action).items()
+            if str(value) not in ("None", "()", "False")
+        }
+        return json.dumps(
+            {"do": self.action.do, **keys}, separators=(",", ":"), default=float
+        ).encode()
 
 
 class Acknowledgement(NamedTuple):
@@ -51,13 +57,19 @@ class SetPoint(NamedTuple):
         return Adjust(self.generator, **steps)
 
     def text(self) -> bytes:
-        return json.dumps({"generator": self.generator, self.reference: f"{self.value:+.6e}"}).encode()
+        return json.dumps(
+            {"generator": self.generator, self.reference: f"{self.value:+.6e}"}
+        ).encode()
 
 
 def places(action: Action, names: Names) -> list[object]:
     """What a resolved action moves: the breakers of a branch, or else its target."""
     if isinstance(action, Switch | Fault | Tap) and action.branch:
-        return [end for end in names.branch(action.branch).ends if getattr(action, "end", None) in (None, end.bus)]
+        return [
+            end
+            for end in names.branch(action.branch).ends
+            if getattr(action, "end", None) in (None, end.bus)
+        ]
     return [action.target]
 
 

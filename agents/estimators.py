@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from agents.errors import SettingError
-from grid.admittance import Complexes
+from grid.arrays import Complexes
 from grid.errors import listed
 
 SAMPLES_PER_CYCLE = 16
@@ -43,7 +43,9 @@ class Estimator:
         self.sample_hz = self.samples_per_report * rate_hz
         weights = self._triangle() if kind == "p" else self._windowed_sinc(rate_hz)
         self.depth = len(weights) + 2  # frequency needs the estimates one sample either side
-        self._weights = np.array([np.pad(weights / weights.sum(), (k, 2 - k)) for k in range(3)], complex)
+        self._weights = np.array(
+            [np.pad(weights / weights.sum(), (k, 2 - k)) for k in range(3)], complex
+        )
 
     def _triangle(self) -> np.ndarray:
         half = round(self.sample_hz / self.nominal_hz) - 1
@@ -52,11 +54,18 @@ class Estimator:
     def _windowed_sinc(self, rate_hz: float) -> np.ndarray:
         design = M_CLASS.get((self.nominal_hz, round(rate_hz, 6)))
         if design is None:
-            rates = listed(rate for nominal, rate in M_CLASS if nominal == self.nominal_hz) or "none"
-            raise SettingError(f"the standard's M class has these rates at {self.nominal_hz:g} Hz: {rates}.", "rate")
+            rates = (
+                listed(rate for nominal, rate in M_CLASS if nominal == self.nominal_hz) or "none"
+            )
+            raise SettingError(
+                f"the standard's M class has these rates at {self.nominal_hz:g} Hz: {rates}.",
+                "rate",
+            )
         reference_hz, order = design
         half = round(order * self.sample_hz / (SAMPLES_PER_CYCLE * self.nominal_hz) / 2)
-        return np.hamming(2 * half + 1) * np.sinc(4 * reference_hz / self.sample_hz * np.arange(-half, half + 1))
+        return np.hamming(2 * half + 1) * np.sinc(
+            4 * reference_hz / self.sample_hz * np.arange(-half, half + 1)
+        )
 
     def estimate(self, samples: Complexes) -> tuple[list[complex], float, float]:
         """The phasors, frequency and ROCOF, from a row per sample whose first column is the voltage."""
@@ -66,9 +75,15 @@ class Estimator:
         deviation_hz = (first + second) * self.sample_hz / (2 * math.tau)
         if self.kind == "p":  # the triangle droops off nominal
             limited_hz = min(max(deviation_hz, -0.2 * self.nominal_hz), 0.2 * self.nominal_hz)
-            gain = math.sin(math.pi * (self.nominal_hz + 1.625 * limited_hz) / (2 * self.nominal_hz))
+            gain = math.sin(
+                math.pi * (self.nominal_hz + 1.625 * limited_hz) / (2 * self.nominal_hz)
+            )
             centre = [phasor / gain for phasor in centre]
-        return centre, self.nominal_hz + deviation_hz, (second - first) * self.sample_hz**2 / math.tau
+        return (
+            centre,
+            self.nominal_hz + deviation_hz,
+            (second - first) * self.sample_hz**2 / math.tau,
+        )
 
 
 estimator_for = cache(Estimator)

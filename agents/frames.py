@@ -13,7 +13,16 @@ from comms.packets import Journey
 class Frame:
     """`readings` has an entry for each PMU that the frame should carry: None if it is missing."""
 
-    __slots__ = ("_catalogue", "_consulted", "legs", "origins", "readings", "rests_on_stale", "sender", "stamp_ns")
+    __slots__ = (
+        "_catalogue",
+        "_consulted",
+        "legs",
+        "origins",
+        "readings",
+        "rests_on_stale",
+        "sender",
+        "stamp_ns",
+    )
 
     def __init__(
         self,
@@ -24,7 +33,12 @@ class Frame:
         origins: dict[str, Journey],
         legs: Journey,
     ) -> None:
-        self._catalogue, self.sender, self.stamp_ns, self.readings = catalogue, sender, stamp_ns, readings
+        self._catalogue, self.sender, self.stamp_ns, self.readings = (
+            catalogue,
+            sender,
+            stamp_ns,
+            readings,
+        )
         self.origins = origins  # each reading's way into this frame
         self.legs = legs  # the frame's way since
         self._consulted = ""
@@ -57,7 +71,11 @@ class Frame:
         other, value = self.value(minus) if minus else 0.0, self.value(signal)
         if value is None or other is None:
             return None
-        return math.remainder(value - other, 360) if signal[-5:].casefold() == "angle" else value - other
+        return (
+            math.remainder(value - other, 360)
+            if signal[-5:].casefold() == "angle"
+            else value - other
+        )
 
     def phasor(self, element: str) -> complex | None:
         """The voltage of `bus.7`, or the current of `branch.7-5`, `gen.2` or `load.5`, in pu."""
@@ -72,7 +90,11 @@ class Frame:
         """Of redundant PMUs the first serves, except that fresh data beat held, and an open breaker a closed one."""
         best, best_rank, status = None, 9, signal[-6:].casefold() == "closed"
         for pmu, get in self._catalogue.sources(signal):
-            if only in ("", pmu) and (reading := self.readings.get(pmu)) and (value := get(reading)) is not None:
+            if (
+                only in ("", pmu)
+                and (reading := self.readings.get(pmu))
+                and (value := get(reading)) is not None
+            ):
                 rank = reading.stale + (2 if status and value else 0)
                 if rank < best_rank:
                     best, best_rank, self._consulted = value, rank, pmu
@@ -82,10 +104,19 @@ class Frame:
     def moved(self, legs: Journey, readings: dict[str, Reading | None] | None = None) -> Frame:
         """A receiver's own copy."""
         return Frame(
-            self._catalogue, self.sender, self.stamp_ns, readings or self.readings, self.origins, self.legs + legs
+            self._catalogue,
+            self.sender,
+            self.stamp_ns,
+            readings or self.readings,
+            self.origins,
+            self.legs + legs,
         )
 
     def cause(self) -> Cause:
         """The way of the reading that was consulted last."""
-        origin = self.origins.get(self._consulted) if self._consulted else next(iter(self.origins.values()), ())
+        origin = (
+            self.origins.get(self._consulted)
+            if self._consulted
+            else next(iter(self.origins.values()), ())
+        )
         return Cause(self.stamp_ns, (origin or ()) + self.legs, self.rests_on_stale)

@@ -18,7 +18,9 @@ class GapFiller:
             known = self._history.get(pmu)
             if reading and (not known or reading.stamp_ns > known[1].stamp_ns):
                 self._history[pmu] = known[1] if known else reading, reading
-            elif not reading and known and 0 < frame.stamp_ns - known[1].stamp_ns <= self._longest_ns:
+            elif (
+                not reading and known and 0 < frame.stamp_ns - known[1].stamp_ns <= self._longest_ns
+            ):
                 stand_ins[pmu] = self._estimate(*known, frame.stamp_ns)
         self.filled += len(stand_ins)
         return frame.moved((), frame.readings | stand_ins) if stand_ins else frame
@@ -32,7 +34,9 @@ class GapFiller:
         def onward(before: complex, now: complex) -> complex:
             """Size and angle each go on in a straight line."""
             size = max(abs(now) + steps * (abs(now) - abs(before)), 0.0)
-            return cmath.rect(size, cmath.phase(now) + steps * cmath.phase(now * before.conjugate()))
+            return cmath.rect(
+                size, cmath.phase(now) + steps * cmath.phase(now * before.conjugate())
+            )
 
         return held._replace(
             voltage=onward(earlier.voltage, last.voltage),

@@ -16,12 +16,12 @@ from agents.errors import SettingError, setting
 from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Catalogue
-from agents.taps import Listener, Tap, Timing
+from agents.taps import Listener, SampleGroup, Timing
 from comms.clock import INBOX, OUTBOX, SAMPLE, TIMER, Clock
 from comms.network import Note
 from comms.packets import Delivery, Message
 from grid.actions import Action
-from grid.admittance import Floats
+from grid.arrays import Floats
 from grid.dynamics.data import DynamicData
 from grid.errors import listed, suggestion
 from grid.names import Names
@@ -55,26 +55,39 @@ class Host:
     request: Callable[[int, list[int]], None] = staticmethod(_unplugged)  # answer by `take_samples`
 
     def __init__(
-        self, clock: Clock, agents: Mapping[str, Participant], names: Names, models: DynamicData, seed: int
+        self,
+        clock: Clock,
+        agents: Mapping[str, Participant],
+        names: Names,
+        models: DynamicData,
+        seed: int,
     ) -> None:
         """`names` and `models` are the system as planned."""
         self.clock, self.names, self.models, self.seed = clock, names, models, seed
         self.agents = dict(sorted(agents.items(), key=lambda item: item[0].casefold()))
         self.catalogue = Catalogue(names)
-        self.taps: list[Tap] = []
+        self.taps: list[SampleGroup] = []
         self.connections: list[tuple[str, str]] = []  # those known before the run
         self.notes: list[Note] = []
         self.operations: list[Operation] = []
-        self.on_report: Callable[[Frame], None] | None = None  # sees each frame as it leaves its PMU or PDC
-        self.on_delivery: Callable[[Delivery], None] | None = None  # and each message as it reaches its agent
+        self.on_report: Callable[[Frame], None] | None = (
+            None  # sees each frame as it leaves its PMU or PDC
+        )
+        self.on_delivery: Callable[[Delivery], None] | None = (
+            None  # and each message as it reaches its agent
+        )
         self.handling: Frame | Cause | None = None  # what the running agent is answering
         self.running = ""
         self._by_name = {name.casefold(): agent for name, agent in self.agents.items()}
         self._outbox: list[Message | Liveness] = []
         self._due: dict[int, list[int]] = defaultdict(list)
         self._done: set[object] = set()
-        self.owned: dict[object, list[str]] = defaultdict(list)  # the actuators of each element and breaker
-        self.held: dict[object, tuple[int, float]] = {}  # the number and value of each set point in force
+        self.owned: dict[object, list[str]] = defaultdict(
+            list
+        )  # the actuators of each element and breaker
+        self.held: dict[
+            object, tuple[int, float]
+        ] = {}  # the number and value of each set point in force
         self._feeders: dict[str, list[str]] = defaultdict(list)
         self._set_up()
 
@@ -87,7 +100,9 @@ class Host:
                 for position, consumer in enumerate(map(self.agent_named, agent._consumers())):
                     if type(consumer)._take_frame is Participant._take_frame:
                         raise SettingError(
-                            f'"{consumer.name}" takes no frames. Name a PDC or a scheme.', "to", position
+                            f'"{consumer.name}" takes no frames. Name a PDC or a scheme.',
+                            "to",
+                            position,
                         )
                     self._feeders[consumer.name].append(agent.name)
                     self.connections.append((agent.name, consumer.name))
@@ -103,7 +118,9 @@ class Host:
     def _plan_commands(self, agent: Participant) -> None:
         for key, action in agent._planned_actions():
             with setting(*key):
-                self.connections += [(agent.name, owner) for owner in self.owners(action.resolved(self.names))]
+                self.connections += [
+                    (agent.name, owner) for owner in self.owners(action.resolved(self.names))
+                ]
 
     @contextmanager
     def _blaming(self, agent: Participant) -> Iterator[None]:
@@ -123,12 +140,16 @@ class Host:
     def pmus_by_feeder(self, name: str, downstream: tuple[str, ...] = ()) -> dict[str, list[str]]:
         """For each agent that sends frames to this one, the PMUs whose readings they carry."""
         if name in downstream:
-            raise SettingError(f"frames go round in a circle: {listed((name, *downstream))}. Remove one.", "to")
+            raise SettingError(
+                f"frames go round in a circle: {listed((name, *downstream))}. Remove one.", "to"
+            )
         found = {}
         for feeder in self._feeders[name]:
             upstream = self.pmus_by_feeder(feeder, (name, *downstream)).values()
             found[feeder] = (
-                [feeder] if feeder in self.catalogue.channels else sorted({p for ps in upstream for p in ps})
+                [feeder]
+                if feeder in self.catalogue.channels
+                else sorted({p for ps in upstream for p in ps})
             )
         return found
 
@@ -136,38 +157,61 @@ class Host:
         return {pmu for pmus in self.pmus_by_feeder(name).values() for pmu in pmus}
 
     def owners(self, action: Action, required: bool = True) -> list[str]:
-        owners = list(dict.fromkeys(name for place in places(action, self.names) for name in self.owned[place]))
+        owners = list(
+            dict.fromkeys(
+                name for place in places(action, self.names) for name in self.owned[place]
+            )
+        )
         if required and not owners:
             kind, _, element = action.target.partition(".")
-            key = {"gen": "generators", "load": "loads", "branch": "branches", "bus": "buses"}.get(kind, kind)
+            key = {"gen": "generators", "load": "loads", "branch": "branches", "bus": "buses"}.get(
+                kind, kind
+            )
             raise SettingError(
                 f"no actuator owns {action.target}, so the command to {action.do} it would go nowhere. "
                 f"Give an actuator {key}: [{element}]."
             )
         return owners
 
-    def watch(self, agent: Participant, signals: list[str], timing: Timing, listener: Listener) -> None:
+    def watch(
+        self, agent: Participant, signals: list[str], timing: Timing, listener: Listener
+    ) -> None:
         """Have an agent's own terminals sampled."""
         tap = next((tap for tap in self.taps if tap.timing == timing), None)
         if tap is None:
-            self.taps.append(tap := Tap(timing))
-        tap.listeners.append((agent.name, slice(len(tap.signals), len(tap.signals) + len(signals)), listener))
+            self.taps.append(tap := SampleGroup(timing))
+        tap.listeners.append(
+            (agent.name, slice(len(tap.signals), len(tap.signals) + len(signals)), listener)
+        )
         tap.signals += signals
 
     # What agents ask while they run.
 
     def cause(self) -> Cause:
         handling = self.handling
-        return handling.cause() if isinstance(handling, Frame) else handling or Cause(self.clock.now_ns)
+        return (
+            handling.cause()
+            if isinstance(handling, Frame)
+            else handling or Cause(self.clock.now_ns)
+        )
 
     def note(self, source: str, kind: str, target: str, detail: str = "") -> None:
         self.notes.append(Note(self.clock.now_ns, source, kind, target, detail))
 
     def set_timer(
-        self, agent: Participant, time_ns: int, function: Callable[..., object], arguments: tuple[object, ...]
+        self,
+        agent: Participant,
+        time_ns: int,
+        function: Callable[..., object],
+        arguments: tuple[object, ...],
     ) -> None:
         cause = self.handling and self.cause()
-        self.clock.at(time_ns, TIMER + agent._rank, self._ring, (agent, agent._life, cause, function, arguments))
+        self.clock.at(
+            time_ns,
+            TIMER + agent._rank,
+            self._ring,
+            (agent, agent._life, cause, function, arguments),
+        )
 
     def post(self, message: Message | Liveness) -> None:
         """Messages leave together, once every agent has had its turn at this instant."""
@@ -177,7 +221,9 @@ class Host:
 
     def carry_out(self, actuator: str, controller: str, action: Action) -> None:
         """Actuators that own the same target drive the same breakers, so an id acts once among them all."""
-        keys = {((action.id or "").casefold(), action.do, place) for place in places(action, self.names)}
+        keys = {
+            ((action.id or "").casefold(), action.do, place) for place in places(action, self.names)
+        }
         if not keys <= self._done:
             self._done |= keys
             self.move(actuator, controller, action, logged=True)
@@ -221,7 +267,10 @@ class Host:
         messages, self._outbox = self._outbox, []
         self.transmit(messages)
 
-    def _ring(self, timer: tuple[Participant, int, Cause | None, Callable[..., object], tuple[object, ...]]) -> None:
+    def _ring(
+        self,
+        timer: tuple[Participant, int, Cause | None, Callable[..., object], tuple[object, ...]],
+    ) -> None:
         agent, life, self.handling, function, arguments = timer
         if life == agent._life:
             self.running = agent.name

@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
 
 from agents.actuator import Actuator
 from agents.errors import SettingError
 from agents.host import Host, Liveness
 from agents.participant import Participant
 from agents.pmu import Pmu
+from agents.settings import Drift
 from comms.clock import SCRIPT, nanoseconds
+from grid.settings import (
+    NotNegative,
+)
 
 
 @dataclass(frozen=True)
 class AgentIncident:
     agent: str
-    duration_s: Annotated[float, "not negative"] | None = None
+    """The agent that it befalls, or a fleet."""
+    duration_s: NotNegative | None = None
+    """How long it lasts; to the end if not given."""
 
     def schedule(self, host: Host, time_ns: int, source: str) -> None:
         try:
@@ -43,7 +48,10 @@ class AgentIncident:
 
 @dataclass(frozen=True)
 class Failure(AgentIncident):
-    """The agent measures, hears and sends nothing, and what it had under way is lost."""
+    """An agent is down.
+
+    It measures, hears and sends nothing, and what it had under way is lost.
+    """
 
     def _apply(self, host: Host, agent: Participant, step: int) -> None:
         agent._failures += step
@@ -56,11 +64,13 @@ class Failure(AgentIncident):
 
 @dataclass(frozen=True)
 class Stick(AgentIncident):
-    """An actuator still acknowledges, but its breakers do not move."""
+    """An actuator still acknowledges, but nothing moves."""
 
     def _prepare(self, agent: Participant, start_ns: int, end_ns: float) -> str:
         if not isinstance(agent, Actuator):
-            raise SettingError(f'only an actuator can stick, and "{agent.name}" is not one.', "agent")
+            raise SettingError(
+                f'only an actuator can stick, and "{agent.name}" is not one.', "agent"
+            )
         return "stick"
 
     def _apply(self, host: Host, agent: Participant, step: int) -> None:
@@ -72,10 +82,13 @@ class Stick(AgentIncident):
 class LoseSync(AgentIncident):
     """A PMU's clock runs free, and its frames say so."""
 
-    drift: Annotated[float, "drift"] = 1e-6
+    drift: Drift = 1e-6
+    """Of the free-running clock, in seconds gained per second."""
 
     def _prepare(self, agent: Participant, start_ns: int, end_ns: float) -> str:
         if not isinstance(agent, Pmu):
-            raise SettingError(f'only a PMU can lose its time source, and "{agent.name}" is not one.', "agent")
+            raise SettingError(
+                f'only a PMU can lose its time source, and "{agent.name}" is not one.', "agent"
+            )
         agent.timekeeper.outages.append((start_ns, end_ns, self.drift))
         return "lose-sync"

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from agents.host import Host
 
 WINDOW_NS = 1_000_000
-MOST_DEEDS, DEEDS_PER_PEER = 20_000, 10  # in one window; a large system has more agents and breakers to talk to
+MOST_DEEDS, DEEDS_PER_PEER = (
+    20_000,
+    10,
+)  # in one window; a large system has more agents and breakers to talk to
 
 
 @dataclass(kw_only=True, eq=False)
@@ -30,7 +33,9 @@ class Participant:
     """An agent of any kind: an instrument, an actuator, a relay or a scheme."""
 
     node: str
+    """Where it stands in the network."""
     transport: Transport = UDP
+    """How all that it sends travels."""
 
     def _join(self, host: Host, name: str, rank: int) -> None:
         self._host, self.name, self._rank = host, name, rank
@@ -69,18 +74,26 @@ class Participant:
         if not 0 <= delay_s < math.inf:
             raise SettingError(f"a delay cannot be {delay_s} s.")
         self._spend()
-        self._host.set_timer(self, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments)
+        self._host.set_timer(
+            self, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments
+        )
 
     def send(self, to: str, content: object, size_bytes: int = 64) -> None:
         """Send anything to another agent, once."""
         if isinstance(content, float | complex) and content != content:
-            raise SettingError(f'the message to "{to}" is a NaN. To say that there is no value, send None.')
+            raise SettingError(
+                f'the message to "{to}" is a NaN. To say that there is no value, send None.'
+            )
         if not 0 <= size_bytes < math.inf:
             raise SettingError(f"a message cannot have {size_bytes} bytes.")
         self._spend()
         host = self._host
         envelope = Envelope(content, host.cause().then("logic", self.name, host.clock.now_ns))
-        host.post(Message(self.name, host.agent_named(to).name, envelope, size_bytes, type(content).__name__))
+        host.post(
+            Message(
+                self.name, host.agent_named(to).name, envelope, size_bytes, type(content).__name__
+            )
+        )
 
     def log(self, kind: str, target: str = "", detail: str = "") -> None:
         """Add a row to `events.csv`."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from agents.errors import SettingError
 from agents.frames import Frame
@@ -15,6 +15,9 @@ from agents.taps import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
 from comms.packets import Journey, Message
+from grid.settings import (
+    NotNegative,
+)
 
 
 @dataclass(slots=True)
@@ -28,15 +31,21 @@ class _Set:
 
 @dataclass(kw_only=True, eq=False)
 class Pdc(Participant):
-    """Aligns frames by time stamp. A set leaves when it is complete, or else when the wait ends.
+    """Aligns frames by time stamp.
+
+    Aligns frames by time stamp. A set leaves when it is complete, or else when the wait ends.
 
     A relative wait runs from the stamp's first arrival, and an absolute one from the stamp itself.
     """
 
-    wait_s: Annotated[float, "not negative"] = 0.05
+    wait_s: NotNegative = 0.05
+    """The longest that it waits for a set to be complete."""
     mode: Literal["relative", "absolute"] = "relative"
-    processing_s: Annotated[float, "not negative"] = 0.0
+    """A `relative` wait runs from a stamp's first arrival, and an `absolute` one from the stamp."""
+    processing_s: NotNegative = 0.0
+    """Added before a set leaves."""
     to: tuple[str, ...] = ()
+    """The PDCs and schemes that get its sets."""
 
     def _consumers(self) -> Iterable[str]:
         return self.to
@@ -54,12 +63,16 @@ class Pdc(Participant):
         self._wait_ns = nanoseconds(self.wait_s)
         self._open: dict[int, _Set] = {}
         self._ready: dict[int, _Set] = {}
-        self._gone: dict[int, set[str]] = {}  # for each set that has left, the feeders that it left without
+        self._gone: dict[
+            int, set[str]
+        ] = {}  # for each set that has left, the feeders that it left without
         self._counts.update(dict.fromkeys(("sets", "complete", "missing", "late", "duplicates"), 0))
         self._held_ns, self._sent_ns = 0, -1  # the second is the stamp of the last set to leave
 
     def on_start(self) -> None:
-        if self.mode == "absolute":  # with a clock of its own, it reports even when nothing has come
+        if (
+            self.mode == "absolute"
+        ):  # with a clock of its own, it reports even when nothing has come
             for rate_hz in self._rates:
                 first = max(int((self._host.clock.now_ns - self._wait_ns) * rate_hz / 1e9), -1) + 1
                 self._await(Timing(rate_hz, self._wait_ns), first if self._host.clock.now_ns else 0)
@@ -70,7 +83,9 @@ class Pdc(Participant):
         self.on_start()
 
     def _await(self, deadlines: Timing, report: int) -> None:
-        self._host.set_timer(self, deadlines.sample_ns(report), self._meet_deadline, (deadlines, report))
+        self._host.set_timer(
+            self, deadlines.sample_ns(report), self._meet_deadline, (deadlines, report)
+        )
 
     def _meet_deadline(self, deadlines: Timing, report: int) -> None:
         if (stamp_ns := deadlines.sample_ns(report) - self._wait_ns) not in self._gone:
@@ -81,8 +96,13 @@ class Pdc(Participant):
     def _new_set(self, stamp_ns: int) -> _Set:
         if len(self._rates) == 1:
             return _Set(dict.fromkeys(self.pmus), set(self._feeders))
-        due = dict.fromkeys(pmu for pmu in self.pmus if self._host.catalogue.channels[pmu].reports_at(stamp_ns))
-        return _Set(due, {feeder for feeder, pmus in self._feeders.items() if not due.keys().isdisjoint(pmus)})
+        due = dict.fromkeys(
+            pmu for pmu in self.pmus if self._host.catalogue.channels[pmu].reports_at(stamp_ns)
+        )
+        return _Set(
+            due,
+            {feeder for feeder, pmus in self._feeders.items() if not due.keys().isdisjoint(pmus)},
+        )
 
     def _take_frame(self, frame: Frame) -> None:
         stamp_ns, host = frame.stamp_ns, self._host
@@ -91,7 +111,9 @@ class Pdc(Participant):
             awaited = self._gone.get(stamp_ns)
             overdue = self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns
             if awaited is not None or overdue or stamp_ns < self._sent_ns:
-                self._counts["late" if awaited is None or frame.sender in awaited else "duplicates"] += 1
+                self._counts[
+                    "late" if awaited is None or frame.sender in awaited else "duplicates"
+                ] += 1
                 if awaited:
                     awaited.discard(frame.sender)
                 return
@@ -104,7 +126,10 @@ class Pdc(Participant):
         pending.awaited.remove(frame.sender)
         for pmu, reading in frame.readings.items():
             if reading and pmu not in pending.origins:
-                pending.readings[pmu], pending.origins[pmu] = reading, frame.origins[pmu] + frame.legs
+                pending.readings[pmu], pending.origins[pmu] = (
+                    reading,
+                    frame.origins[pmu] + frame.legs,
+                )
         if not pending.awaited or len(pending.origins) == len(pending.readings):
             self._release(stamp_ns)
 
@@ -112,7 +137,9 @@ class Pdc(Participant):
         """Close a set. Sets leave in the order of their stamps, so it may wait for an earlier one that is open."""
         if (closed := self._open.pop(stamp_ns, None)) is None:
             return
-        self._gone[stamp_ns] = closed.awaited if len(closed.origins) < len(closed.readings) else _NONE_LATE
+        self._gone[stamp_ns] = (
+            closed.awaited if len(closed.origins) < len(closed.readings) else _NONE_LATE
+        )
         self._ready[stamp_ns] = closed
         while self._ready and (first_ns := min(self._ready)) < min(self._open, default=math.inf):
             self._send(first_ns, self._ready.pop(first_ns))
@@ -126,7 +153,9 @@ class Pdc(Participant):
         legs: Journey = (("PDC wait", self.name, now_ns),)
         if self.processing_s:
             legs += (("PDC processing", self.name, now_ns + nanoseconds(self.processing_s)),)
-        frame = Frame(self._host.catalogue, self.name, stamp_ns, ready.readings, ready.origins, legs)
+        frame = Frame(
+            self._host.catalogue, self.name, stamp_ns, ready.readings, ready.origins, legs
+        )
         if self.processing_s:
             self.after(self.processing_s, self._forward, frame)
         else:
@@ -141,13 +170,20 @@ class Pdc(Participant):
     def completeness(self, until_ns: int) -> float | None:
         """The share of the stamps up to then that made a complete set. One whose frames are all lost may make none."""
         rates, counts = self._rates, self._counts
-        stamps_ns = {Timing(rate).sample_ns(k) for rate in rates for k in range(int(until_ns * rate / 1e9) + 2)}
+        stamps_ns = {
+            Timing(rate).sample_ns(k)
+            for rate in rates
+            for k in range(int(until_ns * rate / 1e9) + 2)
+        }
         due = max(counts["sets"], sum(stamp_ns <= until_ns for stamp_ns in stamps_ns))
         return counts["complete"] / due if counts["sets"] else None
 
     def _statistics(self) -> dict[str, Any]:
         mean_s = self._held_ns / 1e9 / sets if (sets := self._counts["sets"]) else None
-        return super()._statistics() | {"completeness": self.completeness(self._sent_ns), "mean_latency": mean_s}
+        return super()._statistics() | {
+            "completeness": self.completeness(self._sent_ns),
+            "mean_latency": mean_s,
+        }
 
 
 _NONE_LATE: set[str] = set()  # shared, since nothing is ever added to it

@@ -6,22 +6,30 @@ import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Literal
 
 from agents.errors import SettingError, setting
 from agents.estimators import estimator_for
 from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Channels, Reading
+from agents.settings import ReportingRate
 from agents.taps import Timing
 from agents.timekeeping import ClockError, Timekeeper
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
 from comms.packets import Message
-from grid.actions import BranchName, BusName, GeneratorName, LoadName
-from grid.admittance import Floats
+from grid.arrays import Floats
 from grid.errors import CaseError
 from grid.names import ALL
+from grid.settings import (
+    BranchName,
+    BusName,
+    Fraction,
+    GeneratorName,
+    LoadName,
+    NotNegative,
+)
 
 TRACKING_PU = 0.05  # below this voltage a PMU keeps its last frequency
 
@@ -30,26 +38,43 @@ TRACKING_PU = 0.05  # below this voltage a PMU keeps its last frequency
 class Noise:
     """Standard deviations of independent, normal errors in each frame."""
 
-    magnitude: Annotated[float, "fraction"] = 0.0
-    angle_deg: Annotated[float, "not negative"] = 0.0
-    frequency_hz: Annotated[float, "not negative"] = 0.0
-    rocof_hz_per_s: Annotated[float, "not negative"] = 0.0
+    magnitude: Fraction = 0.0
+    """As a share of each phasor."""
+    angle_deg: NotNegative = 0.0
+    """Of each phasor."""
+    frequency_hz: NotNegative = 0.0
+    """Of the frequency."""
+    rocof_hz_per_s: NotNegative = 0.0
+    """Of its rate of change."""
 
 
 @dataclass(kw_only=True, eq=False)
 class Pmu(Participant):
-    """Measures one bus's voltage and frequency, and the current and breaker of each feeder there."""
+    """Reports a bus's voltage and frequency, and the feeders there.
+
+    Measures one bus's voltage and frequency, and the current and breaker of each feeder there.
+    """
 
     bus: BusName
+    """Where it measures."""
     branches: tuple[BranchName, ...] = ()
+    """Whose current and breaker it reports at this end, or `all`."""
     generators: tuple[GeneratorName, ...] = ()
+    """Whose current and breaker it reports, or `all`."""
     loads: tuple[LoadName, ...] = ()
-    rate_hz: Annotated[float, "reporting rate"] | None = None  # once a cycle if not given
+    """Whose current and breaker it reports, or `all`."""
+    rate_hz: ReportingRate | None = None
+    """Of its frames; once a cycle if not given."""
     class_: Literal["ideal", "p", "m"] = "ideal"
-    latency_s: Annotated[float, "not negative"] = 0.0  # from the end of the filter's window to the frame leaving
+    """Its filter, as in IEEE C37.118.1, or none."""
+    latency_s: NotNegative = 0.0
+    """Added before a frame leaves."""
     noise: Noise | None = None
+    """Standard deviations of the errors in each frame."""
     clock: ClockError = field(default_factory=ClockError)
+    """An error in its time, of which it does not know."""
     to: tuple[str, ...] = ()
+    """The PDCs and schemes that get its frames."""
 
     def _configure(self) -> None:
         host = self._host
@@ -64,16 +89,31 @@ class Pmu(Participant):
         self._size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
         self._last: Reading | None = None
         self._last_hz = self._nominal_hz
-        timing = Timing(rate_hz, -nanoseconds(self.clock.offset_s))  # a clock that is ahead samples early
-        self._estimator = None if self.class_ == "ideal" else estimator_for(self.class_, self._nominal_hz, rate_hz)
+        timing = Timing(
+            rate_hz, -nanoseconds(self.clock.offset_s)
+        )  # a clock that is ahead samples early
+        self._estimator = (
+            None
+            if self.class_ == "ideal"
+            else estimator_for(self.class_, self._nominal_hz, rate_hz)
+        )
         if filtered := self._estimator:
             timing = Timing(
-                filtered.sample_hz, timing.offset_ns, filtered.depth // 2, filtered.samples_per_report, filtered.depth
+                filtered.sample_hz,
+                timing.offset_ns,
+                filtered.depth // 2,
+                filtered.samples_per_report,
+                filtered.depth,
             )
         feeders = self.channels.feeders
         phasors = [f"bus.{self.bus}.v", *(f"{feeder}.i" for feeder in feeders)]
-        signals = [*(name + part for name in phasors for part in ("_re", "_im")), *(f"{f}.closed" for f in feeders)]
-        host.watch(self, signals if filtered else [*signals, f"bus.{self.bus}.f"], timing, self._measure)
+        signals = [
+            *(name + part for name in phasors for part in ("_re", "_im")),
+            *(f"{f}.closed" for f in feeders),
+        ]
+        host.watch(
+            self, signals if filtered else [*signals, f"bus.{self.bus}.f"], timing, self._measure
+        )
 
     @property
     def window_s(self) -> float:
@@ -89,12 +129,20 @@ class Pmu(Participant):
                     found += [f"{kind}.{each}" for each in here]
                     continue
                 try:
-                    full = names.branch(name).seen_from(self.bus) if kind == "branch" else names.full(kind, name)
+                    full = (
+                        names.branch(name).seen_from(self.bus)
+                        if kind == "branch"
+                        else names.full(kind, name)
+                    )
                 except CaseError as error:
-                    raise SettingError(f"{error.cause} A PMU measures only at its own bus.", key, position) from None
+                    raise SettingError(
+                        f"{error.cause} A PMU measures only at its own bus.", key, position
+                    ) from None
                 if full not in here:
                     raise SettingError(
-                        f"{name} is not on bus {self.bus}. A PMU measures only at its own bus.", key, position
+                        f"{name} is not on bus {self.bus}. A PMU measures only at its own bus.",
+                        key,
+                        position,
                     )
                 found.append(f"{kind}.{full}")
         return tuple(dict.fromkeys(found))
@@ -109,25 +157,46 @@ class Pmu(Participant):
         stamp_ns, width = self._stamps.sample_ns(report), 2 + 2 * len(self.channels.feeders)
         row = samples[len(samples) // 2].tolist()
         if self._estimator:
-            phasors, frequency_hz, rocof = self._estimator.estimate(samples[:, :width].view(complex))
+            phasors, frequency_hz, rocof = self._estimator.estimate(
+                samples[:, :width].view(complex)
+            )
         else:
             phasors, frequency_hz = list(map(complex, row[:width:2], row[1:width:2])), row.pop()
-            rocof = (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last.stamp_ns) if self._last else 0.0
+            rocof = (
+                (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last.stamp_ns)
+                if self._last
+                else 0.0
+            )
         if abs(phasors[0]) < TRACKING_PU:
             frequency_hz, rocof = self._last_hz, 0.0
         self._last_hz = frequency_hz
         error_s, drift, stat = self.timekeeper.at(stamp_ns)
-        if error_s or drift:  # the reference wave is ahead by the clock's error, so all angles seem behind
+        if (
+            error_s or drift
+        ):  # the reference wave is ahead by the clock's error, so all angles seem behind
             turn = cmath.rect(1.0, -math.tau * self._nominal_hz * error_s)
-            phasors, frequency_hz = [phasor * turn for phasor in phasors], frequency_hz / (1 + drift)
+            phasors, frequency_hz = (
+                [phasor * turn for phasor in phasors],
+                frequency_hz / (1 + drift),
+            )
         if noise := self.noise:
             gauss, angle_rad = self.random.gauss, math.radians(noise.angle_deg)
-            phasors = [phasor * cmath.rect(gauss(1, noise.magnitude), gauss(0, angle_rad)) for phasor in phasors]
-            frequency_hz, rocof = gauss(frequency_hz, noise.frequency_hz), gauss(rocof, noise.rocof_hz_per_s)
+            phasors = [
+                phasor * cmath.rect(gauss(1, noise.magnitude), gauss(0, angle_rad))
+                for phasor in phasors
+            ]
+            frequency_hz, rocof = (
+                gauss(frequency_hz, noise.frequency_hz),
+                gauss(rocof, noise.rocof_hz_per_s),
+            )
         closed = tuple(map(bool, row[width:]))
-        self._last = reading = Reading(stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat)
+        self._last = reading = Reading(
+            stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat
+        )
         if self._latency_ns:
-            self._host.set_timer(self, self._host.clock.now_ns + self._latency_ns, self._report, (reading,))
+            self._host.set_timer(
+                self, self._host.clock.now_ns + self._latency_ns, self._report, (reading,)
+            )
         else:
             self._report(reading)
 
@@ -135,7 +204,12 @@ class Pmu(Participant):
         host, name = self._host, self.name
         self._counts["frames"] += 1
         frame = Frame(
-            host.catalogue, name, reading.stamp_ns, {name: reading}, {name: ()}, (("PMU", name, host.clock.now_ns),)
+            host.catalogue,
+            name,
+            reading.stamp_ns,
+            {name: reading},
+            {name: ()},
+            (("PMU", name, host.clock.now_ns),),
         )
         for receiver in self._receivers:
             host.post(Message(name, receiver, frame, self._size_bytes))

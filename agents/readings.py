@@ -54,7 +54,16 @@ Getter = Callable[[Reading], float | complex | None]
 
 Feeders = dict[str, list[str]]  # for each agent that sends frames to a consumer, the PMUs in them
 
-UNITS = {"v": "pu", "angle": "deg", "f": "Hz", "rocof": "Hz/s", "p": "MW", "q": "Mvar", "i": "pu", "closed": ""}
+UNITS = {
+    "v": "pu",
+    "angle": "deg",
+    "f": "Hz",
+    "rocof": "Hz/s",
+    "p": "MW",
+    "q": "Mvar",
+    "i": "pu",
+    "closed": "",
+}
 
 
 class Catalogue:
@@ -63,7 +72,9 @@ class Catalogue:
     def __init__(self, names: Names) -> None:
         self._names = names
         self.channels: dict[str, Channels] = {}
-        self._measured: dict[str, list[tuple[str, int]]] = defaultdict(list)  # by element: PMU and feeder
+        self._measured: dict[str, list[tuple[str, int]]] = defaultdict(
+            list
+        )  # by element: PMU and feeder
         self._found: dict[str, list[tuple[str, Getter]]] = {}
 
     def add(self, channels: Channels) -> None:
@@ -91,9 +102,16 @@ class Catalogue:
 
     def joint_rate_hz(self, signals: list[str], feeders: Feeders) -> float:
         """How often one frame brings all these signals; an error if none does."""
-        rates = [self.rate_hz(signal, {pmu for pmus in feeders.values() for pmu in pmus}) for signal in signals]
-        if signals and not any(all(self.offers(signal, set(pmus)) for signal in signals) for pmus in feeders.values()):
-            raise SettingError(f"{listed(signals, 3)} must come in one frame. Send their PMUs through one PDC.")
+        rates = [
+            self.rate_hz(signal, {pmu for pmus in feeders.values() for pmu in pmus})
+            for signal in signals
+        ]
+        if signals and not any(
+            all(self.offers(signal, set(pmus)) for signal in signals) for pmus in feeders.values()
+        ):
+            raise SettingError(
+                f"{listed(signals, 3)} must come in one frame. Send their PMUs through one PDC."
+            )
         return min(rates, default=0.0)
 
     def offers(self, signal: str, reaching: set[str]) -> bool:
@@ -105,7 +123,11 @@ class Catalogue:
     def _look_up(self, signal: str) -> list[tuple[str, Getter]]:
         kind, name, quantity = [*(word.strip() for word in signal.split(".", 2)), "", ""][:3]
         kind, quantity, names = kind.casefold(), quantity.casefold(), self._names
-        known = ("v", "angle", "f", "rocof", "phasor") if kind == "bus" else ("p", "q", "i", "closed", "phasor")
+        known = (
+            ("v", "angle", "f", "rocof", "phasor")
+            if kind == "bus"
+            else ("p", "q", "i", "closed", "phasor")
+        )
         if kind not in ("bus", "branch", "gen", "load") or quantity not in known:
             raise SettingError(
                 f'a PMU has no signal "{signal}". It gives bus.N.v, .angle, .f and .rocof, and .p, .q, .i and .closed '
@@ -114,13 +136,23 @@ class Catalogue:
         if kind == "branch":
             branch = names.branch(name)
             ends = [f"branch.{branch.seen_from(end.bus)}" for end in branch.ends]
-            elements = ends if quantity == "closed" else ends[:1]  # a breaker at any end opens a branch
+            elements = (
+                ends if quantity == "closed" else ends[:1]
+            )  # a breaker at any end opens a branch
             far = [end for end in ends[1:] if end in self._measured]
-            hint = f" Its far end is measured: write {far[0]}.{quantity}." if far else " Add it to a PMU's branches."
+            hint = (
+                f" Its far end is measured: write {far[0]}.{quantity}."
+                if far
+                else " Add it to a PMU's branches."
+            )
         elif kind == "bus":
             elements, hint = [f"bus.{names.bus(name)}"], " Put a PMU on that bus."
         else:
-            each = names.case.generators[names.generator(name)] if kind == "gen" else names.case.loads[names.load(name)]
+            each = (
+                names.case.generators[names.generator(name)]
+                if kind == "gen"
+                else names.case.loads[names.load(name)]
+            )
             elements = [f"{kind}.{each.name}"]
             hint = f" Add it to a PMU's {'generators' if kind == 'gen' else 'loads'}."
         found = [
@@ -144,6 +176,8 @@ def _getter(quantity: str, slot: int, base_mva: float) -> Getter:
         "q": lambda r: (r.voltage * r.currents[slot].conjugate()).imag * base_mva,
         "i": lambda r: abs(r.currents[slot]),
         "closed": lambda r: float(r.closed[slot]),
-        "phasor": lambda r: (r.voltage if slot < 0 else r.currents[slot]) if r.synchronised else None,
+        "phasor": lambda r: (
+            (r.voltage if slot < 0 else r.currents[slot]) if r.synchronised else None
+        ),
     }
     return getters[quantity]

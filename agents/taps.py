@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 
 
 class Timing(NamedTuple):
@@ -38,8 +38,10 @@ Listener = Callable[[int, Floats], None]  # the report's number, and its samples
 
 
 @dataclass
-class Tap:
+class SampleGroup:
     timing: Timing
     signals: list[str] = field(default_factory=list)
-    listeners: list[tuple[str, slice, Listener]] = field(default_factory=list)  # agent, its columns, its method
+    listeners: list[tuple[str, slice, Listener]] = field(
+        default_factory=list
+    )  # agent, its columns, its method
     report: int = 0  # the next

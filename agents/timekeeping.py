@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from typing import Annotated
 
+from agents.settings import ClockOffset, Drift
 from comms.c37118.frames import SYNC_LOST
 
 _UNLOCKED_S = (10, 100, 1000)  # where bits 5-4 count up
@@ -16,18 +16,26 @@ _WITHIN_TEN_SECONDS = 0xB
 class ClockError:
     """A positive error is a clock that is ahead. The PMU does not know of it."""
 
-    offset_s: Annotated[float, "under a second"] = 0.0
-    drift: Annotated[float, "drift"] = 0.0  # seconds gained per second
+    offset_s: ClockOffset = 0.0
+    """Positive for a clock that is ahead."""
+    drift: Drift = 0.0
+    """Seconds gained per second, such as `2 ppm`."""
 
 
 @dataclass
 class Timekeeper:
     error: ClockError
-    outages: list[tuple[int, float, float]] = field(default_factory=list)  # start, end, and the drift meanwhile
+    outages: list[tuple[int, float, float]] = field(
+        default_factory=list
+    )  # start, end, and the drift meanwhile
 
     def at(self, stamp_ns: int) -> tuple[float, float, int]:
         """The error in seconds, its rate, and the STAT bits."""
-        error_s, drift, stat = self.error.offset_s + self.error.drift * stamp_ns / 1e9, self.error.drift, 0
+        error_s, drift, stat = (
+            self.error.offset_s + self.error.drift * stamp_ns / 1e9,
+            self.error.drift,
+            0,
+        )
         for start_ns, end_ns, free_drift in self.outages:
             if start_ns <= stamp_ns < end_ns:
                 unlocked_s = (stamp_ns - start_ns) / 1e9
@@ -42,4 +50,8 @@ def time_quality(stat: int) -> int:
     if not stat & SYNC_LOST:
         return 0
     level = stat >> 6 & 7
-    return round(10 + math.log10(_QUALITY_S[level - 1])) if 0 < level <= len(_QUALITY_S) else _WITHIN_TEN_SECONDS
+    return (
+        round(10 + math.log10(_QUALITY_S[level - 1]))
+        if 0 < level <= len(_QUALITY_S)
+        else _WITHIN_TEN_SECONDS
+    )

@@ -27,10 +27,12 @@ def data_rate(rates_hz: Sequence[float]) -> int:
     rates = [Fraction(rate_hz).limit_denominator(1000) for rate_hz in rates_hz]
     per_second = math.lcm(*(rate.numerator for rate in rates))
     seconds_apart = math.gcd(*(rate.denominator for rate in rates))
-    return -seconds_apart if per_second == 1 and seconds_apart > 1 else min(per_second, MOST_DATA_RATE)
+    return (
+        -seconds_apart if per_second == 1 and seconds_apart > 1 else min(per_second, MOST_DATA_RATE)
+    )
 
 
-class Wire:
+class C37118Encoder:
     """PMUs have the IDCODEs 1, 2... in order of name; the other agents follow."""
 
     def __init__(self, host: Host, epoch_s: int) -> None:
@@ -65,7 +67,9 @@ class Wire:
         found = []
         for sender, configuration in self._configurations.items():
             stated_hz = configuration.rate if configuration.rate > 0 else -1 / configuration.rate
-            if not math.isclose(stated_hz, max(self._channels[pmu].rate_hz for pmu in self.pmus_of(sender))):
+            if not math.isclose(
+                stated_hz, max(self._channels[pmu].rate_hz for pmu in self.pmus_of(sender))
+            ):
                 found.append(
                     f'C37.118 has no rate for the frames of "{sender}". Its DATA_RATE is {configuration.rate}, on '
                     "which all their stamps lie, so a reader will count some frames as missing."
@@ -74,10 +78,14 @@ class Wire:
 
     def _station(self, channels: Channels) -> c37118.Station:
         short = [feeder.removeprefix("branch.").replace(".", " ") for feeder in channels.feeders]
-        phasors = (c37118.Phasor("V"), *(c37118.Phasor(f"I {name}", is_current=True) for name in short))
+        phasors = (
+            c37118.Phasor("V"),
+            *(c37118.Phasor(f"I {name}", is_current=True) for name in short),
+        )
         groups = [short[start : start + 16] for start in range(0, len(short), 16)]
         words = tuple(
-            c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001) for group in groups
+            c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001)
+            for group in groups
         )
         nominal_hz = 50 if self._host.names.case.frequency_hz < 55 else 60
         pmu = cast(Pmu, self._host.agents[channels.pmu])
@@ -94,7 +102,9 @@ class Wire:
 
     def data(self, frame: Frame) -> c37118.Data:
         seconds, count = divmod(round(frame.stamp_ns * TIME_BASE / 1e9), TIME_BASE)
-        blocks = tuple(self._block(pmu, frame.readings.get(pmu)) for pmu in self.pmus_of(frame.sender))
+        blocks = tuple(
+            self._block(pmu, frame.readings.get(pmu)) for pmu in self.pmus_of(frame.sender)
+        )
         return c37118.Data(
             idcode=self.idcodes[frame.sender],
             soc=self.epoch_s + seconds,
@@ -106,8 +116,18 @@ class Wire:
     def _block(self, pmu: str, reading: Reading | None) -> c37118.Block:
         feeders, (volts, amperes) = len(self._channels[pmu].feeders), self._bases[pmu]
         if reading is None:
-            return c37118.Block(ABSENT, (_NAN,) * (1 + feeders), math.nan, math.nan, (), (0,) * math.ceil(feeders / 16))
-        words = tuple(sum(bit << k for k, bit in enumerate(reading.closed[n : n + 16])) for n in range(0, feeders, 16))
+            return c37118.Block(
+                ABSENT,
+                (_NAN,) * (1 + feeders),
+                math.nan,
+                math.nan,
+                (),
+                (0,) * math.ceil(feeders / 16),
+            )
+        words = tuple(
+            sum(bit << k for k, bit in enumerate(reading.closed[n : n + 16]))
+            for n in range(0, feeders, 16)
+        )
         phasors = (reading.voltage * volts, *(current * amperes for current in reading.currents))
         return c37118.Block(reading.stat, phasors, reading.frequency_hz, reading.rocof, (), words)
 
@@ -116,13 +136,24 @@ class Wire:
         payload = message.payload
         if isinstance(payload, Frame):
             return c37118.encode(self.data(payload), self.configuration(message.sender))
-        if isinstance(payload, Envelope) and isinstance(payload.content, Command | Acknowledgement | SetPoint):
+        if isinstance(payload, Envelope) and isinstance(
+            payload.content, Command | Acknowledgement | SetPoint
+        ):
             request, text = c37118.Request.EXTENDED, padded_text(payload.content)
             return c37118.encode(
-                c37118.Command(idcode=self.idcodes[message.receiver], soc=self.epoch_s, request=request, extended=text)
+                c37118.Command(
+                    idcode=self.idcodes[message.receiver],
+                    soc=self.epoch_s,
+                    request=request,
+                    extended=text,
+                )
             )
         return bytes(message.size_bytes)
 
     def opening(self, message: Message) -> bytes:
         """What a stream's reader needs first."""
-        return c37118.encode(self.configuration(message.sender)) if isinstance(message.payload, Frame) else b""
+        return (
+            c37118.encode(self.configuration(message.sender))
+            if isinstance(message.payload, Frame)
+            else b""
+        )

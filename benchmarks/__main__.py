@@ -3,7 +3,16 @@
 import argparse
 import platform
 
-from benchmarks import dynamics, growth, network, pmu_compliance, screening, slow_failures, startup, studies
+from benchmarks import (
+    dynamics,
+    growth,
+    network,
+    pmu_compliance,
+    screening,
+    slow_failures,
+    startup,
+    studies,
+)
 
 PARTS = {
     "andes": lambda: dynamics.beside_andes(arguments.andes),
@@ -24,7 +33,9 @@ PARTS = {
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(PARTS)}; all by default")
+parser.add_argument(
+    "names", nargs="*", metavar="NAME", help=f"any of {', '.join(PARTS)}; all by default"
+)
 parser.add_argument("--andes", metavar="PYTHON", help="an interpreter that has andes and numba")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - set(PARTS):

@@ -10,9 +10,16 @@ import andes
 
 def simulate(job: dict[str, Any]) -> dict[str, Any]:
     options = {"setup": False, "no_output": True, "default_config": True}
-    system = andes.load(job["raw"], addfile=job["dyr"], config_option=[f"Runtime.numba={job['numba']}"], **options)
+    system = andes.load(
+        job["raw"], addfile=job["dyr"], config_option=[f"Runtime.numba={job['numba']}"], **options
+    )
     if "trip" in job:
-        system.add("Toggle", model="GENROU", dev=system.GENROU.idx.v[system.GENROU.bus.v.index(job["trip"])], t=1.0)
+        system.add(
+            "Toggle",
+            model="GENROU",
+            dev=system.GENROU.idx.v[system.GENROU.bus.v.index(job["trip"])],
+            t=1.0,
+        )
     else:
         ends = zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True)
         line = next(idx for idx, *buses in ends if set(buses) == set(job["open"]))
@@ -34,11 +41,20 @@ def simulate(job: dict[str, Any]) -> dict[str, Any]:
         "step": config.tstep,
         "version": andes.__version__,
         "time": series.t.tolist(),
-        "angle": dict(zip(map(str, machines.bus.v), series.x[:, machines.delta.a].T.tolist(), strict=True)),
-        "efd": dict(zip(map(str, machines.bus.v), series.y[:, machines.vf.a].T.tolist(), strict=True)),
+        "angle": dict(
+            zip(map(str, machines.bus.v), series.x[:, machines.delta.a].T.tolist(), strict=True)
+        ),
+        "efd": dict(
+            zip(map(str, machines.bus.v), series.y[:, machines.vf.a].T.tolist(), strict=True)
+        ),
     }
 
 
 andes.config_logger(50)
 wanted = json.load(sys.stdin)
-print("\n" + json.dumps(min((simulate(wanted) for _ in range(wanted["repeats"])), key=lambda run: run["seconds"])))
+print(
+    "\n"
+    + json.dumps(
+        min((simulate(wanted) for _ in range(wanted["repeats"])), key=lambda run: run["seconds"])
+    )
+)

@@ -17,7 +17,9 @@ from grid import read_case, solve_power_flow
 from grid.dynamics.library import built_in
 
 SWITCHING_WINDOW_S = 0.012
-REPEATS = 250  # about as long as the peer's three take: a shared machine is slow for seconds at a time
+REPEATS = (
+    250  # about as long as the peer's three take: a shared machine is slow for seconds at a time
+)
 EVENTS_IN_ANDES: dict[str, dict[str, object]] = {
     "andes-npcc": {"bus": 33, "x": 0.005, "open": [32, 33]},
     "andes-wecc": {"trip": 14},
@@ -26,8 +28,14 @@ EVENTS_IN_ANDES: dict[str, dict[str, object]] = {
 IN_ANDES_TOO: dict[str, tuple[dict[str, float], dict[str, float]]] = {
     "IEEET1": ({}, {}),
     "EXAC4": ({}, {}),
-    "ESST4B": ({"xl": 0, "vr_max": 99, "vr_min": -99}, {}),  # ANDES has another anti-windup, so limits are opened
-    "IEESGO": ({}, {"k1": 20 * 9}),  # ANDES takes K1 on the system base; these machines have 900 MVA
+    "ESST4B": (
+        {"xl": 0, "vr_max": 99, "vr_min": -99},
+        {},
+    ),  # ANDES has another anti-windup, so limits are opened
+    "IEESGO": (
+        {},
+        {"k1": 20 * 9},
+    ),  # ANDES takes K1 on the system base; these machines have 900 MVA
 }
 
 
@@ -40,14 +48,21 @@ def share_of_tolerance(result: cosim.Result, folder: Path) -> float:
     shares = []
     for column in expected.columns[1:]:
         first, _, second = column.partition(" - ")
-        ours = np.interp(expected.time, signals.time, signals[first] - (signals[second] if second else 0))
-        shares.append(np.abs(ours - expected[column].to_numpy()).max() / float(tolerance[column.rpartition(".")[2]]))
+        ours = np.interp(
+            expected.time, signals.time, signals[first] - (signals[second] if second else 0)
+        )
+        shares.append(
+            np.abs(ours - expected[column].to_numpy()).max()
+            / float(tolerance[column.rpartition(".")[2]])
+        )
     return float(np.max(shares))
 
 
 def _ask_andes(python: str, **job: object) -> dict[str, Any]:
     command = [python, str(Path(__file__).with_name("andes_peer.py"))]
-    done = subprocess.run(command, input=json.dumps(job), stdout=subprocess.PIPE, text=True, check=True)
+    done = subprocess.run(
+        command, input=json.dumps(job), stdout=subprocess.PIPE, text=True, check=True
+    )
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
@@ -59,7 +74,9 @@ def beside_andes(python: str | None) -> str:
         folder = REFERENCE / "dynamics" / name
         result = best_run(folder / "scenario.yaml", repeats=REPEATS)
         share = share_of_tolerance(result, folder)
-        lines.append(f"{name}, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance.")
+        lines.append(
+            f"{name}, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance."
+        )
         if python:
             files = {"raw": str(folder / "case.raw"), "dyr": str(folder / "case.dyr")}
             peer = _ask_andes(python, **files, **event, duration=10, step=None, numba=1, repeats=3)
@@ -72,7 +89,9 @@ def beside_andes(python: str | None) -> str:
 
 def _records(name: str, changes: dict[str, float]) -> str:
     parameters = built_in(name).parameters
-    values = " ".join(str(changes.get(field, getattr(parameters, field))) for field in parameters.recorded())
+    values = " ".join(
+        str(changes.get(field, getattr(parameters, field))) for field in parameters.recorded()
+    )
     return "".join(f"\n{bus} '{name}' 1 {values} /\n" for bus in (1, 2, 3, 4))
 
 
@@ -81,13 +100,29 @@ def models_beside_andes(python: str | None) -> str:
     folder = REFERENCE / "dynamics" / "andes-kundur-genrou"
     if not folder.exists() or not python:
         return NO_REFERENCE if python else "Skipped: give --andes PYTHON."
-    lines, fault = [], {"at": 1, "do": "fault", "bus": 8, "x": 0.05, "duration": 0.1, "open": "7-8/1"}
-    job = {"bus": 8, "x": 0.05, "open": [7, 8], "duration": 5, "step": 1 / 480, "numba": 0, "repeats": 1}
+    lines, fault = (
+        [],
+        {"at": 1, "do": "fault", "bus": 8, "x": 0.05, "duration": 0.1, "open": "7-8/1"},
+    )
+    job = {
+        "bus": 8,
+        "x": 0.05,
+        "open": [7, 8],
+        "duration": 5,
+        "step": 1 / 480,
+        "numba": 0,
+        "repeats": 1,
+    }
     for name, (changes, theirs) in IN_ANDES_TOO.items():
         with tempfile.TemporaryDirectory() as scratch:
             dyr, machines = Path(scratch, "case.dyr"), (folder / "case.dyr").read_text()
             dyr.write_text(machines + _records(name, changes))
-            grid = {"case": folder / "case.raw", "dynamics": dyr, "swing": "power", "q_limits": False}
+            grid = {
+                "case": folder / "case.raw",
+                "dynamics": dyr,
+                "swing": "power",
+                "q_limits": False,
+            }
             ours = cosim.run({"grid": grid, "duration": 5, "events": {"fault": fault}}).signals
             dyr.write_text(machines + _records(name, changes | theirs))
             peer = _ask_andes(python, raw=str(folder / "case.raw"), dyr=str(dyr), **job)
@@ -98,8 +133,13 @@ def models_beside_andes(python: str | None) -> str:
             for signal, scale in (("angle", 180 / np.pi), ("efd", 1))
             for bus in "13"
         }
-        angle, efd = (gaps["angle", "1"] - gaps["angle", "3"]).abs().max(), gaps["efd", "3"].abs().max()
-        lines.append(f"{name}: within {angle:.3f} degrees between the areas, and {efd:.4f} pu of field voltage.")
+        angle, efd = (
+            (gaps["angle", "1"] - gaps["angle", "3"]).abs().max(),
+            gaps["efd", "3"].abs().max(),
+        )
+        lines.append(
+            f"{name}: within {angle:.3f} degrees between the areas, and {efd:.4f} pu of field voltage."
+        )
     return "\n".join(lines)
 
 
@@ -114,9 +154,13 @@ def run_large_case(pmus: int) -> dict[str, float]:
     if pmus:
         buses = sorted({unit.bus for unit in case.generators if unit.in_service})[:pmus]
         pmu = {"type": "pmu", "branches": "all", "rate": 30, "to": "pdc"}
-        scenario["agents"] = {f"pmu{bus}": pmu | {"node": f"site{bus}", "bus": bus} for bus in buses}
+        scenario["agents"] = {
+            f"pmu{bus}": pmu | {"node": f"site{bus}", "bus": bus} for bus in buses
+        }
         scenario["agents"]["pdc"] = {"type": "pdc", "node": "centre", "wait": "20 ms"}
-        scenario["network"] = {"topology": {"shape": "star", "link": {"preset": "t1", "jitter": "1 ms"}}}
+        scenario["network"] = {
+            "topology": {"shape": "star", "link": {"preset": "t1", "jitter": "1 ms"}}
+        }
     return {"solved_s": solved_s, "loop_s": loop_s(cosim.run(scenario))}
 
 

@@ -13,7 +13,9 @@ REFERENCE = ROOT.parent / "shared" / "reference"
 NO_REFERENCE = f"Skipped: {REFERENCE} is not there."
 
 
-def best_run(scenario: Any, overrides: dict[str, Any] | None = None, repeats: int = 5, **options: Any) -> cosim.Result:
+def best_run(
+    scenario: Any, overrides: dict[str, Any] | None = None, repeats: int = 5, **options: Any
+) -> cosim.Result:
     """The fastest of several runs, by the time in the loop itself."""
     runs = (cosim.run(scenario, overrides, **options) for _ in range(repeats))
     return min(runs, key=loop_s)
@@ -29,7 +31,9 @@ def in_fresh_process(module: str, function: str, *arguments: object) -> dict[str
         f"import json; from benchmarks.measuring import peak_mb; from {module} import {function}; "
         f"print(json.dumps({function}(*{arguments!r}) | {{'peak_mb': peak_mb()}}))"
     )
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True
+    )
     return dict(json.loads(done.stdout))
 
 

@@ -18,7 +18,9 @@ def closed_loop() -> str:
 def _our_hops(**impairments: float) -> float:
     clock, message = Clock(), Message("a", "b", None, 100)
     settings = {"latency_s": LATENCY_NS / 1e9, "bandwidth_bps": 1e8, **impairments}
-    network = Network(clock, {str(k): Link(between=(f"n{k}", f"n{k + 1}"), **settings) for k in range(HOPS)}, id)
+    network = Network(
+        clock, {str(k): Link(between=(f"n{k}", f"n{k + 1}"), **settings) for k in range(HOPS)}, id
+    )
     network.attach("a", "n0")
     network.attach("b", f"n{HOPS}")
     network.connect("a", "b")
@@ -32,7 +34,10 @@ def _our_hops(**impairments: float) -> float:
     began = time.perf_counter()
     clock.run()
     seconds = time.perf_counter() - began
-    return sum(link["delivered"] for link in network.statistics(clock.now_ns)["links"].values()) / seconds
+    return (
+        sum(link["delivered"] for link in network.statistics(clock.now_ns)["links"].values())
+        / seconds
+    )
 
 
 def _bare_hops() -> float:
@@ -57,7 +62,10 @@ def _bare_hops() -> float:
 def hops() -> str:
     bare = max(_bare_hops() for _ in range(3))
     lines = [f"A bare SimPy callback loop: {bare:,.0f} hops/s."]
-    for name, impairments in (("Clean links", {}), ("With jitter and loss", {"jitter_s": 1e-3, "loss": 1e-3})):
+    for name, impairments in (
+        ("Clean links", {}),
+        ("With jitter and loss", {"jitter_s": 1e-3, "loss": 1e-3}),
+    ):
         ours = max(_our_hops(**impairments) for _ in range(3))
         lines.append(f"{name}: {ours:,.0f} hops/s, {ours / bare:.0%} of that.")
     return "\n".join(lines)
@@ -67,7 +75,8 @@ def mosaik_growth() -> str:
     lines = []
     for duration_s in (4, 16, 64):
         mosaik_s, simpy_s = (
-            loop_s(best_run("gen-trip", {"duration": duration_s}, 2, engine=e)) for e in ("mosaik", "simpy")
+            loop_s(best_run("gen-trip", {"duration": duration_s}, 2, engine=e))
+            for e in ("mosaik", "simpy")
         )
         lines.append(
             f"gen-trip, {duration_s} s: {1e3 * mosaik_s / duration_s:.0f} ms per simulated second on mosaik, "

@@ -7,7 +7,9 @@ import numpy as np
 
 from agents.estimators import Estimator
 
-Wave = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]  # phasor, deviation in Hz, ROCOF
+Wave = Callable[
+    [np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]
+]  # phasor, deviation in Hz, ROCOF
 
 
 class Figure(NamedTuple):
@@ -19,7 +21,12 @@ class Figure(NamedTuple):
 def _estimates(estimator: Estimator, wave: Wave, stamps: np.ndarray) -> np.ndarray:
     offsets = (np.arange(estimator.depth) - estimator.depth // 2) / estimator.sample_hz
     found = (estimator.estimate(wave(stamp + offsets)[0][:, None]) for stamp in stamps)
-    return np.array([(phasors[0], frequency - estimator.nominal_hz, rocof) for phasors, frequency, rocof in found]).T
+    return np.array(
+        [
+            (phasors[0], frequency - estimator.nominal_hz, rocof)
+            for phasors, frequency, rocof in found
+        ]
+    ).T
 
 
 def _errors(estimator: Estimator, wave: Wave, stamps: np.ndarray) -> np.ndarray:
@@ -31,7 +38,11 @@ def _errors(estimator: Estimator, wave: Wave, stamps: np.ndarray) -> np.ndarray:
 
 
 def _sweep(offset_hz: float, ramp: float) -> Wave:
-    return lambda t: (np.exp(2j * np.pi * (offset_hz + ramp * t / 2) * t), offset_hz + ramp * t, ramp + 0 * t)
+    return lambda t: (
+        np.exp(2j * np.pi * (offset_hz + ramp * t / 2) * t),
+        offset_hz + ramp * t,
+        ramp + 0 * t,
+    )
 
 
 def _modulated(hz: float, size: float, angle: float) -> Wave:
@@ -53,8 +64,14 @@ def figures(kind: str, nominal_hz: float, rate_hz: float) -> list[Figure]:
     reach_hz = 2.0 if p else min(rate_hz / 5, 5.0)
     fastest_hz = min(rate_hz / 10, 2.0) if p else min(rate_hz / 5, 5.0)
     steady_limits = (1, 0.005, 0.4 if p else 0.1)
-    steady = [_errors(estimator, _sweep(f, 0), np.linspace(0, 1, 7)) for f in np.linspace(-reach_hz, reach_hz, 41)]
-    ramps = [_errors(estimator, _sweep(0, ramp), np.linspace(-reach_hz, reach_hz, 81)) for ramp in (1, -1)]
+    steady = [
+        _errors(estimator, _sweep(f, 0), np.linspace(0, 1, 7))
+        for f in np.linspace(-reach_hz, reach_hz, 41)
+    ]
+    ramps = [
+        _errors(estimator, _sweep(0, ramp), np.linspace(-reach_hz, reach_hz, 81))
+        for ramp in (1, -1)
+    ]
     swings = [
         _errors(estimator, _modulated(hz, *depths), np.linspace(0, 1 / hz, 25))
         for hz in np.linspace(0.1, fastest_hz, 10)
@@ -77,13 +94,16 @@ def figures(kind: str, nominal_hz: float, rate_hz: float) -> list[Figure]:
         (np.exp(-1j * np.pi / 18), np.angle),
     ):
         outside = _errors(estimator, _step(after), stamps) > np.array(steady_limits)[:, None]
-        settling = [np.ptp(stamps[row]) + 1 / estimator.sample_hz if row.any() else 0 for row in outside]
+        settling = [
+            np.ptp(stamps[row]) + 1 / estimator.sample_hz if row.any() else 0 for row in outside
+        ]
         progress = (measure(_estimates(estimator, _step(after), stamps)[0]) - measure(1)) / (
             measure(after) - measure(1)
         )
         delay = abs(stamps[np.argmax(progress >= 0.5)])
         worst = np.maximum(
-            worst, [*np.multiply([*settling, delay], 1e3), 100 * max(progress.max() - 1, -progress.min())]
+            worst,
+            [*np.multiply([*settling, delay], 1e3), 100 * max(progress.max() - 1, -progress.min())],
         )
     settling_limits = np.array((2, 4.5, 6)) / nominal_hz if p else np.array((7, 14, 14)) / rate_hz
     names = (
@@ -97,7 +117,9 @@ def figures(kind: str, nominal_hz: float, rate_hz: float) -> list[Figure]:
     return [
         *found,
         Figure(
-            "Reporting latency, ms", 1e3 * (estimator.depth // 2) / estimator.sample_hz, 1e3 * (2 if p else 7) / rate_hz
+            "Reporting latency, ms",
+            1e3 * (estimator.depth // 2) / estimator.sample_hz,
+            1e3 * (2 if p else 7) / rate_hz,
         ),
     ]
 

@@ -24,7 +24,15 @@ def every_line() -> str:
         lambda: [
             cosim.run(
                 source,
-                {"events.bus 1": {"at": 0.1, "do": "fault", "branch": (line := f[7:]), "duration": 0.15, "open": line}},
+                {
+                    "events.bus 1": {
+                        "at": 0.1,
+                        "do": "fault",
+                        "branch": (line := f[7:]),
+                        "duration": 0.15,
+                        "open": line,
+                    }
+                },
             )
             for f in found["fault"]
         ]
@@ -41,11 +49,25 @@ def arming_update() -> str:
     agents = {
         "pmus": {"type": "pmu", "every": "bus", "node": "centre", "rate": 10, "to": ["pdc"]},
         "pdc": {"type": "pdc", "node": "centre", "to": ["analysis", "logic"]},
-        "analysis": {"type": "arming", "node": "centre", "computing": 0, "contingencies": {"logic": fault}},
-        "logic": {"type": "logic-controller", "node": "centre", "when": {"open": "16-17/1"}, "generators": "all"},
+        "analysis": {
+            "type": "arming",
+            "node": "centre",
+            "computing": 0,
+            "contingencies": {"logic": fault},
+        },
+        "logic": {
+            "type": "logic-controller",
+            "node": "centre",
+            "when": {"open": "16-17/1"},
+            "generators": "all",
+        },
         "breakers": {"type": "actuator", "node": "centre", "generators": "all"},
     }
-    source = {"grid": {"case": "ieee39-16", "dispatch": "optimal"}, "duration": 0.5, "agents": agents}
+    source = {
+        "grid": {"case": "ieee39-16", "dispatch": "optimal"},
+        "duration": 0.5,
+        "agents": agents,
+    }
     (armed,) = cosim.run(source).events.query("kind == 'arm'").detail
     seconds = _best_s(lambda: cosim.run(source))
     return f'ieee39-16: estimation, SIME, eleven optimal power flows and the choice "{armed}" take {seconds:.2f} s.'

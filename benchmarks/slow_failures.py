@@ -26,12 +26,22 @@ def _each_s(net: Any, size: int, solve: Callable[[Any], None]) -> float:
     was = net.line.in_service.copy(), net.trafo.in_service.copy()
 
     def once(lines: tuple[int, ...]) -> None:
-        net.line["in_service"], net.trafo["in_service"] = was[0] & ~net.line.index.isin(lines), was[1].copy()
+        net.line["in_service"], net.trafo["in_service"] = (
+            was[0] & ~net.line.index.isin(lines),
+            was[1].copy(),
+        )
         solve(net)
 
     with warnings.catch_warnings(action="ignore"):
         once(sets[0])
-        return float(np.mean([_timed(lambda k=k: once(sets[k]))[1] for k in range(0, len(sets), len(sets) // SAMPLE)]))
+        return float(
+            np.mean(
+                [
+                    _timed(lambda k=k: once(sets[k]))[1]
+                    for k in range(0, len(sets), len(sets) // SAMPLE)
+                ]
+            )
+        )
 
 
 def _trip_until_quiet(net: Any) -> None:

@@ -12,7 +12,13 @@ def whole_processes() -> str:
 
         def seconds(*words: str) -> float:
             began, environment = time.perf_counter(), os.environ | {"COSIM_CACHE": scratch}
-            subprocess.run([sys.executable, *words], cwd=scratch, env=environment, capture_output=True, check=True)
+            subprocess.run(
+                [sys.executable, *words],
+                cwd=scratch,
+                env=environment,
+                capture_output=True,
+                check=True,
+            )
             return time.perf_counter() - began
 
         first_s = seconds("-m", "cosim", "run", "gen-trip")

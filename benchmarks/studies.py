@@ -16,13 +16,19 @@ def _whole_command_s(workers: int) -> float:
     with tempfile.TemporaryDirectory() as out:
         options = ["--vary", DELAYS, "--runs", "100", "--workers", str(workers), "--out", out]
         began = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "cosim", "sweep", "gen-trip", *options], capture_output=True, check=True)
+        subprocess.run(
+            [sys.executable, "-m", "cosim", "sweep", "gen-trip", *options],
+            capture_output=True,
+            check=True,
+        )
         return time.perf_counter() - began
 
 
 def throughput() -> str:
     cosim.run("gen-trip")  # which compiles, if need be
-    one_s, two_s = map(min, zip(*([_whole_command_s(1), _whole_command_s(2)] for _ in range(2)), strict=True))
+    one_s, two_s = map(
+        min, zip(*([_whole_command_s(1), _whole_command_s(2)] for _ in range(2)), strict=True)
+    )
     return (
         f"1,000 runs of gen-trip, as a whole command: {one_s:.1f} s on one worker, and {two_s:.1f} s on two, "
         f"which is {one_s / two_s:.2f} times as fast."

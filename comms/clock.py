@@ -36,7 +36,9 @@ class Clock(simpy.Environment):
     def now_ns(self) -> int:
         return self._now  # type: ignore[return-value]
 
-    def at(self, time_ns: int, order: int, function: Callable[[Any], object], argument: object = None) -> None:
+    def at(
+        self, time_ns: int, order: int, function: Callable[[Any], object], argument: object = None
+    ) -> None:
         """Call `function(argument)` at a time that is not in the past."""
         priority: EventPriority = order  # type: ignore[assignment]
         self.schedule(_Call(function, argument), priority, time_ns - self._now)

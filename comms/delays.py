@@ -6,12 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import cycle
 from random import Random
-from typing import Annotated, Literal
+from typing import Literal
 
+from comms.bounds import (
+    AboveZero,
+    Duration,
+)
 from comms.errors import NetworkError
 
-Duration = Annotated[float, "not negative"]
-Sampler = Callable[[int], float]  # from the time in ns to a delay in s; NaN is a packet that never arrived
+Sampler = Callable[
+    [int], float
+]  # from the time in ns to a delay in s; NaN is a packet that never arrived
 
 _NEEDS = {
     "uniform": ("min", "max"),
@@ -29,18 +34,34 @@ class Distribution:
     normal one; `max` is a ceiling on all."""
 
     distribution: Literal["uniform", "normal", "lognormal", "gamma", "exponential", "pareto"]
+    """The law of the delay."""
     mean_s: Duration | None = None
-    std_s: Annotated[float, "positive"] | None = None
+    """Of the whole delay."""
+    std_s: AboveZero | None = None
+    """The standard deviation of the whole delay."""
     min_s: Duration | None = None
+    """Where a skewed law starts, and a floor under the normal one."""
     max_s: Duration | None = None
-    shape: Annotated[float, "positive"] | None = None
+    """A ceiling on any law."""
+    shape: AboveZero | None = None
+    """Of the Pareto law."""
 
     def __post_init__(self) -> None:
-        given = {"mean": self.mean_s, "std": self.std_s, "min": self.min_s, "max": self.max_s, "shape": self.shape}
+        given = {
+            "mean": self.mean_s,
+            "std": self.std_s,
+            "min": self.min_s,
+            "max": self.max_s,
+            "shape": self.shape,
+        }
         needs = _NEEDS[self.distribution]
         for name, value in given.items():
-            if (value is None and name in needs) or (value is not None and name not in (*needs, "min", "max")):
-                raise NetworkError(f"a {self.distribution} delay takes {' and '.join(needs)}.", name)
+            if (value is None and name in needs) or (
+                value is not None and name not in (*needs, "min", "max")
+            ):
+                raise NetworkError(
+                    f"a {self.distribution} delay takes {' and '.join(needs)}.", name
+                )
         if self.mean_s is not None and self.mean_s <= (self.min_s or 0.0):
             raise NetworkError("the mean delay must lie above the least one.", "mean")
         if self.max_s is not None and self.max_s < (self.min_s or 0.0):
@@ -62,7 +83,9 @@ class Distribution:
         draw = {
             "uniform": lambda: rng.uniform(least, most),
             "normal": lambda: rng.normalvariate(least + excess, std),
-            "lognormal": lambda: least + rng.lognormvariate(math.log(excess) - variance / 2, math.sqrt(variance)),
+            "lognormal": lambda: (
+                least + rng.lognormvariate(math.log(excess) - variance / 2, math.sqrt(variance))
+            ),
             "gamma": lambda: least + rng.gammavariate((excess / std) ** 2, std**2 / excess),
             "exponential": lambda: least + rng.expovariate(1 / excess),
             "pareto": lambda: least * rng.paretovariate(self.shape or 1.0),

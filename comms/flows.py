@@ -56,11 +56,18 @@ class Flow:
     def _count_loss(self) -> None:
         self.lost += 1
 
-    def _hand_over(self, numbered: Numbered | Message, journey: Journey, first: bool = True) -> None:
+    def _hand_over(
+        self, numbered: Numbered | Message, journey: Journey, first: bool = True
+    ) -> None:
         """Give a message to the receiver, after the added delay. One with no number is the transport's own."""
         if self._added_ns:
             due_ns = self.clock.now_ns + self._added_ns
-            self.clock.at(due_ns, NETWORK, self._finish, (numbered, (*journey, ("added delay", "", due_ns)), first))
+            self.clock.at(
+                due_ns,
+                NETWORK,
+                self._finish,
+                (numbered, (*journey, ("added delay", "", due_ns)), first),
+            )
         else:
             self._finish((numbered, journey, first))
 
@@ -73,7 +80,9 @@ class Flow:
             self._deliver(Delivery(numbered, journey))
             return
         if first:
-            self._latencies_ns.append(self.clock.now_ns - numbered.sent_ns + numbered.held_ns + early_ns)
+            self._latencies_ns.append(
+                self.clock.now_ns - numbered.sent_ns + numbered.held_ns + early_ns
+            )
             if numbered.number < self._highest:
                 self.reordered += 1
             else:
@@ -98,7 +107,11 @@ class Flow:
         """`lost` counts datagrams of which no copy arrived; TCP and GOOSE may make up for them."""
         ordered = sorted(self._latencies_ns)
         picks = {"min": 0.0, "median": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
-        latency = {name: ordered[round(share * (len(ordered) - 1))] / 1e9 for name, share in picks.items() if ordered}
+        latency = {
+            name: ordered[round(share * (len(ordered) - 1))] / 1e9
+            for name, share in picks.items()
+            if ordered
+        }
         return {
             "from": self.path.source.name,
             "to": self.path.target.name,

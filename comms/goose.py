@@ -33,7 +33,9 @@ class GooseFlow(Flow):
     def _carry(self, numbered: Numbered) -> None:
         self._entries[numbered.message.topic] = numbered
         self._state, self._changed_ns = self._state + 1, self.clock.now_ns
-        self._publish((self._state, 0, min(nanoseconds(self.transport.first_repeat_s), self._heartbeat_ns)))
+        self._publish(
+            (self._state, 0, min(nanoseconds(self.transport.first_repeat_s), self._heartbeat_ns))
+        )
 
     def _publish(self, turn: tuple[int, int, int]) -> None:
         state, sequence, gap_ns = turn
@@ -42,7 +44,9 @@ class GooseFlow(Flow):
         entries = tuple(sorted(self._entries.values(), key=lambda entry: entry.number))
         self.repeats += sequence > 0
         publication = Publication(state, sequence, GAPS_TO_LIVE * gap_ns, self._changed_ns, entries)
-        self.path.send(publication, HEADER_BYTES + sum(entry.message.size_bytes for entry in entries))
+        self.path.send(
+            publication, HEADER_BYTES + sum(entry.message.size_bytes for entry in entries)
+        )
         onward = state, sequence + 1, min(2 * gap_ns, self._heartbeat_ns)
         self.clock.at(self.clock.now_ns + gap_ns, NETWORK, self._publish, onward)
 
@@ -56,7 +60,11 @@ class GooseFlow(Flow):
         for entry in publication.entries:
             if entry.number > self._seen:
                 self._seen = entry.number
-                repeated = (("retransmission", "goose", datagram.sent_ns),) if datagram.sent_ns > entry.sent_ns else ()
+                repeated = (
+                    (("retransmission", "goose", datagram.sent_ns),)
+                    if datagram.sent_ns > entry.sent_ns
+                    else ()
+                )
                 self._hand_over(entry, repeated + journey)
 
     def _expect_within(self, time_to_live_ns: int) -> None:
@@ -70,4 +78,6 @@ class GooseFlow(Flow):
     def _report(self, silent: bool) -> None:
         if silent != self._silent:
             self._silent = silent
-            self._hand_over(Message(self.path.source.name, self.path.target.name, Silence(silent), 0), ())
+            self._hand_over(
+                Message(self.path.source.name, self.path.target.name, Silence(silent), 0), ()
+            )

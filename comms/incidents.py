@@ -1,22 +1,34 @@
 """What a script can do to the network. Each lasts for its duration, or to the end of the run."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
+from comms.bounds import (
+    Duration,
+    LoadFactor,
+    PacketSize,
+    Priority,
+)
 from comms.errors import NetworkError
-from comms.settings import Background, Channel, Priority
+from comms.settings import Background, Channel
 
-Lasting = Annotated[float, "not negative"] | None
+Lasting = Duration | None
 Direction = Literal["both", "forward", "reverse"]
 
 
 @dataclass(frozen=True)
-class Outage:
-    """A link or a node is down. Packets on the way through it are lost."""
+class NetworkOutage:
+    """A link or a node is down.
+
+    Packets on the way through it are lost.
+    """
 
     link: str | None = None
+    """The link that is down."""
     node: str | None = None
+    """The node that is down."""
     duration_s: Lasting = None
+    """How long it lasts; to the end if not given."""
 
     def __post_init__(self) -> None:
         if (self.link is None) == (self.node is None):
@@ -28,24 +40,38 @@ class Degrade(Channel):
     """A link runs on other settings. Routes do not change."""
 
     link: str
+    """The link that runs on other settings."""
     direction: Direction = "both"
+    """Which way is affected."""
     duration_s: Lasting = None
+    """How long it lasts; to the end if not given."""
 
 
 @dataclass(frozen=True)
 class Congest:
-    """A link carries this background traffic."""
+    """A link carries background traffic."""
 
     link: str
-    load: Annotated[float, "load factor"] = 1.2
-    size_bytes: Annotated[int, "positive"] = 1000
+    """The link that carries background traffic."""
+    load: LoadFactor = 1.2
+    """As a share of the bandwidth."""
+    size_bytes: PacketSize = 1000
+    """Of each packet."""
     priority: Priority = 0
+    """Of the packets, from 0 to 7."""
     direction: Direction = "both"
+    """Which way is affected."""
     duration_s: Lasting = None
+    """How long it lasts; to the end if not given."""
 
     def as_degradation(self) -> Degrade:
         background = Background(self.load, self.size_bytes, self.priority)
-        return Degrade(link=self.link, background=background, direction=self.direction, duration_s=self.duration_s)
+        return Degrade(
+            link=self.link,
+            background=background,
+            direction=self.direction,
+            duration_s=self.duration_s,
+        )
 
 
-Incident = Outage | Degrade | Congest
+Incident = NetworkOutage | Degrade | Congest

@@ -42,7 +42,9 @@ class Hop:
 
 
 class Wire:
-    def __init__(self, clock: Clock, link: str, start: str, end: str, channel: Channel, seed: int) -> None:
+    def __init__(
+        self, clock: Clock, link: str, start: str, end: str, channel: Channel, seed: int
+    ) -> None:
         self.clock, self.link, self.start, self.end = clock, link, start, end
         self.stream = f"{seed}/{link}/{start}".casefold()
         self.queue = Queue(clock, self.stream, self._transmit)
@@ -71,7 +73,9 @@ class Wire:
         packet.entered_ns = now
         if not self.up:
             self._drop(packet, "lost_to_outage")
-        elif not self.queue.offer(packet, packet.datagram.size_bytes + self._overhead, packet.path.priority, now):
+        elif not self.queue.offer(
+            packet, packet.datagram.size_bytes + self._overhead, packet.path.priority, now
+        ):
             self._drop(packet, "dropped_by_queue")
 
     def _transmit(self, packet: Packet, sent_ns: int) -> None:
@@ -90,7 +94,9 @@ class Wire:
             delay_s += hop.delay(packet.entered_ns)
         twice = False
         if self._erratic:
-            delay_s += (channel.reorder_delay_s or 0.0) * (hop.draw_mishap() < (channel.reorder or 0.0))
+            delay_s += (channel.reorder_delay_s or 0.0) * (
+                hop.draw_mishap() < (channel.reorder or 0.0)
+            )
             twice = hop.draw_mishap() < (channel.duplicate or 0.0)
         if lost or delay_s != delay_s:  # a trace marks a loss as NaN
             self._drop(packet, "lost")
@@ -98,7 +104,9 @@ class Wire:
         arrival_ns = sent_ns + int(delay_s * 1e9 + 0.5) if delay_s > 0 else sent_ns
         self.clock.at(arrival_ns, NETWORK, self._arrive, packet)
         if twice:
-            twin = Packet(packet.datagram, packet.path, packet.route, packet.position, packet.journey)
+            twin = Packet(
+                packet.datagram, packet.path, packet.route, packet.position, packet.journey
+            )
             twin.entered_ns = packet.entered_ns
             self.mishaps["duplicated"] += 1
             self.clock.at(arrival_ns, NETWORK, self._arrive, twin)
@@ -129,7 +137,10 @@ class Wire:
             "to": self.end,
             "sent": self.offered,
             "delivered": self.carried,
-            **{name: self.mishaps[name] for name in ("lost", "dropped_by_queue", "lost_to_outage", "duplicated")},
+            **{
+                name: self.mishaps[name]
+                for name in ("lost", "dropped_by_queue", "lost_to_outage", "duplicated")
+            },
             "bytes": self.carried_bytes,
             "mean_delay": self.total_ns / self.carried / 1e9 if self.carried else None,
             "utilisation": min(self.queue.busy_ns / end_ns, 1.0) if end_ns else 0.0,

@@ -8,7 +8,7 @@ from comms.clock import SCRIPT, Clock, nanoseconds
 from comms.errors import NetworkError
 from comms.flows import Flow
 from comms.goose import GooseFlow
-from comms.incidents import Congest, Degrade, Incident, Outage
+from comms.incidents import Congest, Degrade, Incident, NetworkOutage
 from comms.links import Wire
 from comms.packets import Delivery, Message
 from comms.paths import Endpoint, Fabric
@@ -46,7 +46,9 @@ class Network:
         self.wires = {
             name: [
                 Wire(clock, name, *ends, channel, seed)
-                for ends, channel in zip((link.between, link.between[::-1]), link.channels(), strict=True)
+                for ends, channel in zip(
+                    (link.between, link.between[::-1]), link.channels(), strict=True
+                )
             ]
             for name, link in links.items()
         }
@@ -83,7 +85,9 @@ class Network:
                     "transport",
                 )
             kind = _FLOWS[transport.protocol]
-            self.flows[sender, receiver] = kind(self.fabric, source, target, transport, self._deliver)
+            self.flows[sender, receiver] = kind(
+                self.fabric, source, target, transport, self._deliver
+            )
         return self.flows[sender, receiver]
 
     def sever(self, sender: str, receiver: str) -> None:
@@ -93,11 +97,15 @@ class Network:
     def send(self, message: Message, held_ns: int = 0) -> None:
         if self._severed and (message.sender, message.receiver) in self._severed:
             return
-        flow = self.flows.get((message.sender, message.receiver)) or self.connect(message.sender, message.receiver)
+        flow = self.flows.get((message.sender, message.receiver)) or self.connect(
+            message.sender, message.receiver
+        )
         flow.send(message, held_ns)
 
     def _deliver(self, delivery: Delivery) -> None:
-        self.deliver(delivery)  # looked up each time, so that an engine can plug in after flows are opened
+        self.deliver(
+            delivery
+        )  # looked up each time, so that an engine can plug in after flows are opened
 
     def set_alive(self, endpoint: str, alive: bool) -> None:
         """A dead endpoint sends and takes no packets, and forgets what it had yet to get through."""
@@ -110,7 +118,13 @@ class Network:
                 flow.forget()
 
     def schedule(self, time_ns: int, incident: Incident, source: str = "") -> None:
-        kind = "fail" if isinstance(incident, Outage) else "congest" if isinstance(incident, Congest) else "degrade"
+        kind = (
+            "fail"
+            if isinstance(incident, NetworkOutage)
+            else "congest"
+            if isinstance(incident, Congest)
+            else "degrade"
+        )
         if isinstance(incident, Congest):
             incident = incident.as_degradation()
         if isinstance(incident, Degrade):
@@ -129,27 +143,43 @@ class Network:
         wires = self.wires[degradation.link]
         return {"both": wires, "forward": wires[:1], "reverse": wires[1:]}[degradation.direction]
 
-    def _change(self, change: tuple[Outage | Degrade, int, str, str]) -> None:
+    def _change(self, change: tuple[NetworkOutage | Degrade, int, str, str]) -> None:
         incident, step, source, kind = change
-        if isinstance(incident, Outage):
+        if isinstance(incident, NetworkOutage):
             self._outages[incident.link, incident.node] += step
             self._follow_outages()
         else:
             (self._degradations.append if step > 0 else self._degradations.remove)(incident)
-            for wire, channel in zip(self.wires[incident.link], self.links[incident.link].channels(), strict=True):
+            for wire, channel in zip(
+                self.wires[incident.link], self.links[incident.link].channels(), strict=True
+            ):
                 for degradation in self._degradations:
-                    channel = degradation.over(channel) if wire in self._affected(degradation) else channel
+                    channel = (
+                        degradation.over(channel)
+                        if wire in self._affected(degradation)
+                        else channel
+                    )
                 if channel != wire.channel:
                     wire.configure(channel)
-        target = f"link.{incident.link}" if incident.link else f"node.{getattr(incident, 'node', '')}"
+        target = (
+            f"link.{incident.link}" if incident.link else f"node.{getattr(incident, 'node', '')}"
+        )
         self.notes.append(Note(self.clock.now_ns, source, kind, target, ""))
 
     def _follow_outages(self) -> None:
-        dead = self.fabric.dead_nodes = {node for (_, node), count in self._outages.items() if node and count}
+        dead = self.fabric.dead_nodes = {
+            node for (_, node), count in self._outages.items() if node and count
+        }
         for wire in self._all_wires:
-            wire.set_up(not self._outages[wire.link, None] and wire.start not in dead and wire.end not in dead)
+            wire.set_up(
+                not self._outages[wire.link, None]
+                and wire.start not in dead
+                and wire.end not in dead
+            )
         usable = [wire for wire in self._all_wires if wire.up]
-        self.clock.at(self.clock.now_ns + self._convergence_ns, SCRIPT, self.fabric.router.learn, usable)
+        self.clock.at(
+            self.clock.now_ns + self._convergence_ns, SCRIPT, self.fabric.router.learn, usable
+        )
 
     def statistics(self, end_ns: int) -> dict[str, Any]:
         """Per link, both ways together and each alone, and per flow. Times are in seconds."""
@@ -159,4 +189,7 @@ class Network:
             counts = ("sent", "delivered", "lost", "dropped_by_queue", "lost_to_outage", "bytes")
             totals = {key: forward[key] + reverse[key] for key in counts}
             links[name] = totals | {"forward": forward, "reverse": reverse}
-        return {"links": links, "flows": {f"{a}->{b}": self.flows[a, b].statistics() for a, b in sorted(self.flows)}}
+        return {
+            "links": links,
+            "flows": {f"{a}->{b}": self.flows[a, b].statistics() for a, b in sorted(self.flows)},
+        }

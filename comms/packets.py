@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from comms.links import Hop
     from comms.paths import Path
 
-Journey = tuple[tuple[str, str, int], ...]  # each stage of a message's way: its kind, its name, and when it ended
+Journey = tuple[
+    tuple[str, str, int], ...
+]  # each stage of a message's way: its kind, its name, and when it ended
 
 
 class Message(NamedTuple):
@@ -47,7 +49,9 @@ class Packet:
 
     __slots__ = ("datagram", "entered_ns", "journey", "path", "position", "route")
 
-    def __init__(self, datagram: Datagram, path: Path, route: list[Hop], position: int, journey: Journey) -> None:
+    def __init__(
+        self, datagram: Datagram, path: Path, route: list[Hop], position: int, journey: Journey
+    ) -> None:
         self.datagram, self.path, self.route = datagram, path, route
         self.position, self.journey = position, journey
         self.entered_ns = 0  # onto its present link

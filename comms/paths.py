@@ -27,7 +27,9 @@ class Fabric:
     longest_hold_ns: int = 0  # the most by which ticks have delayed a message
     dead_nodes: set[str] = field(default_factory=set)
     dead_endpoints: set[str] = field(default_factory=set)
-    tap: Callable[[int, Path, Any], None] | None = None  # sees each packet's content where it arrives
+    tap: Callable[[int, Path, Any], None] | None = (
+        None  # sees each packet's content where it arrives
+    )
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,10 @@ class Path:
         return self._routes
 
     def typical_delay_s(self) -> float:
-        return min((sum(hop.wire.channel.typical_delay_s for hop in route) for route in self.routes()), default=0.0)
+        return min(
+            (sum(hop.wire.channel.typical_delay_s for hop in route) for route in self.routes()),
+            default=0.0,
+        )
 
     def send(self, content: object, size_bytes: int) -> None:
         """`size_bytes` counts the transport's header. A large datagram pays for the headers of its fragments."""

@@ -29,7 +29,9 @@ class Queue:
         self._background, self._next_background_ns = channel.background, NEVER_NS
         if channel.background and channel.background.load and self._ns_per_byte:
             self._rng = self._rng or Random(self._stream)
-            self._gap_ns = channel.background.size_bytes * self._ns_per_byte / channel.background.load
+            self._gap_ns = (
+                channel.background.size_bytes * self._ns_per_byte / channel.background.load
+            )
             self._next_background_ns = now + int(self._rng.expovariate(1.0) * self._gap_ns) + 1
 
     def offer(self, packet: Packet, size_bytes: int, priority: int, now: int) -> bool:
@@ -53,7 +55,9 @@ class Queue:
             arrival = self._next_background_ns
             if self._waiting and self._free_ns <= min(arrival, now):
                 self._waiting -= 1
-                line = self._classes[max(priority for priority, line in self._classes.items() if line)]
+                line = self._classes[
+                    max(priority for priority, line in self._classes.items() if line)
+                ]
                 self._start(*line.popleft(), self._free_ns)
             elif arrival <= now and self._background and self._rng:
                 if self._free_ns <= arrival:

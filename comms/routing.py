@@ -24,10 +24,16 @@ class Router:
     def learn(self, usable: Iterable[Wire]) -> None:
         """Take in which wires are up. Flows pick new routes when they next send."""
         known = set(usable)
-        self._usable = [wire for wire in self._wires if wire in known and wire not in self._dedicated]
-        self._only: dict[tuple[str, str], list[Wire]] = {(wire.start, wire.end): [] for wire in self._dedicated}
+        self._usable = [
+            wire for wire in self._wires if wire in known and wire not in self._dedicated
+        ]
+        self._only: dict[tuple[str, str], list[Wire]] = {
+            (wire.start, wire.end): [] for wire in self._dedicated
+        }
         self._direct: dict[tuple[str, str], Wire] = {}
-        for wire in sorted((wire for wire in self._wires if wire in known), key=self._costs.__getitem__):
+        for wire in sorted(
+            (wire for wire in self._wires if wire in known), key=self._costs.__getitem__
+        ):
             if wire in self._dedicated:
                 self._only[wire.start, wire.end].append(wire)
             else:
@@ -63,15 +69,26 @@ class Router:
 
     def _tree(self, root: str, inwards: bool) -> dict[str, str]:
         """For each node that is joined to the root, the next one towards it."""
-        from scipy.sparse import csgraph, csr_array  # NetworkX takes a tenth of a short run to import
+        from scipy.sparse import (  # NetworkX takes a tenth of a short run to import
+            csgraph,
+            csr_array,
+        )
 
         nodes = list(self._degrees)
         index = {node: k for k, node in enumerate(nodes)}
-        ends = [[index[pair[side]] for pair in self._direct] for side in ((1, 0) if inwards else (0, 1))]
-        graph = csr_array(([float(self._costs[wire]) for wire in self._direct.values()], ends), (len(nodes),) * 2)
+        ends = [
+            [index[pair[side]] for pair in self._direct] for side in ((1, 0) if inwards else (0, 1))
+        ]
+        graph = csr_array(
+            ([float(self._costs[wire]) for wire in self._direct.values()], ends), (len(nodes),) * 2
+        )
         graph.indices, graph.indptr = graph.indices.astype("i4"), graph.indptr.astype("i4")
         parents = csgraph.dijkstra(graph, indices=index[root], return_predecessors=True)[1]
-        return {node: nodes[parent] for node, parent in zip(nodes, parents.tolist(), strict=True) if parent >= 0}
+        return {
+            node: nodes[parent]
+            for node, parent in zip(nodes, parents.tolist(), strict=True)
+            if parent >= 0
+        }
 
     def _disjoint(self, start: str, end: str, count: int) -> list[list[Wire]]:
         """A least-cost flow of `count` units, in which the second use of anything is dear."""
@@ -84,14 +101,21 @@ class Router:
         for wire in self._usable:
             ends = (wire.start, "out"), (wire.end, "in")
             graph.add_edge(*ends, (wire, 1), capacity=1, weight=self._costs[wire])
-            graph.add_edge(*ends, (wire, 2), capacity=count, weight=self._costs[wire] + _SHARED_LINK)
+            graph.add_edge(
+                *ends, (wire, 2), capacity=count, weight=self._costs[wire] + _SHARED_LINK
+            )
         graph.nodes[start, "out"]["demand"], graph.nodes[end, "in"]["demand"] = -count, count
         flows = nx.network_simplex(graph)[1]
         routes: list[list[Wire]] = []
         for _ in range(count):
             route, node = [], start
             while node != end:
-                edges, key = next((e, key) for e in flows[node, "out"].values() for key, units in e.items() if units)
+                edges, key = next(
+                    (e, key)
+                    for e in flows[node, "out"].values()
+                    for key, units in e.items()
+                    if units
+                )
                 edges[key] -= 1
                 route.append(key[0])
                 node = key[0].end

@@ -1,24 +1,37 @@
-"""What links and transports are like. The words in `Annotated` say what a value must be."""
+"""What links and transports are like."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Annotated, Literal
+from typing import Literal
 
-from comms.delays import Distribution, Duration, Trace
+from comms.bounds import (
+    AboveZero,
+    Distance,
+    Duration,
+    LoadFactor,
+    PacketSize,
+    PathCount,
+    Priority,
+    Probability,
+    RepeatTime,
+    Size,
+)
+from comms.delays import Distribution, Trace
 from comms.errors import NetworkError
-from comms.losses import Bursts, Fraction
-
-Priority = Annotated[int, "priority"]  # 0 to 7; higher goes first in a priority queue
+from comms.losses import Bursts
 
 
 @dataclass(frozen=True)
 class Background:
     """Other people's packets, arriving at random. A load above 1 congests the link."""
 
-    load: Annotated[float, "load factor"]
-    size_bytes: Annotated[int, "positive"] = 1000
+    load: LoadFactor
+    """As a share of the bandwidth. Above 1 it congests the link."""
+    size_bytes: PacketSize = 1000
+    """Of each packet."""
     priority: Priority = 0
+    """Of the packets, from 0 to 7."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,25 +39,40 @@ class Channel:
     """One direction of a link. What is None comes from the preset, or else is ideal."""
 
     preset: Literal["lan", "fibre", "t1", "microwave", "lte", "satellite"] | None = None
+    """Settings to start from. Any key beside it wins."""
     latency_s: Duration | Distribution | Trace | None = None
-    distance_km: Annotated[float, "not negative"] | None = None  # adds its propagation time
-    jitter_s: Duration | None = None  # uniform within plus or minus this
-    loss: Fraction | Bursts | None = None
-    bandwidth_bps: Annotated[float, "positive"] | None = None
-    overhead_bytes: Annotated[int, "not negative"] | None = None  # the link's own framing
-    queue: Annotated[int, "not negative"] | None = None  # packets that may wait, in each priority class
+    """A time, a distribution or a trace."""
+    distance_km: Distance | None = None
+    """Adds its propagation time."""
+    jitter_s: Duration | None = None
+    """Uniform within plus or minus this."""
+    loss: Probability | Bursts | None = None
+    """The share of packets lost, or bursts."""
+    bandwidth_bps: AboveZero | None = None
+    """Sets the serialisation time; unlimited if not given."""
+    overhead_bytes: Size | None = None
+    """The link's own framing; 2 B if not given."""
+    queue: Size | None = None
+    """Packets that may wait, in each direction and priority class; 1000 if not given."""
     discipline: Literal["drop-tail", "priority"] | None = None
+    """Of the queue; `drop-tail` if not given."""
     background: Background | None = None
-    reorder: Fraction | None = None  # the share of packets held back by `reorder_delay`
+    """Other people's packets, arriving at random."""
+    reorder: Probability | None = None
+    """The share of packets held back."""
     reorder_delay_s: Duration | None = None
-    duplicate: Fraction | None = None
+    """By how much they are held back; 50 ms if not given."""
+    duplicate: Probability | None = None
+    """The share of packets that arrive twice."""
 
     def over(self, base: Channel) -> Channel:
         """These settings, with `base` filling the gaps. A preset named here comes before `base`."""
         layers = (self, PRESETS[self.preset], base) if self.preset else (self, base)
         return Channel(
             **{
-                key.name: next((v for layer in layers if (v := getattr(layer, key.name)) is not None), None)
+                key.name: next(
+                    (v for layer in layers if (v := getattr(layer, key.name)) is not None), None
+                )
                 for key in fields(Channel)
             }
         )
@@ -68,8 +96,12 @@ PRESETS = {
     "fibre": Channel(latency_s=0.2e-3, bandwidth_bps=1e9, overhead_bytes=38),
     "t1": Channel(latency_s=2e-3, bandwidth_bps=1.544e6, queue=64),
     "microwave": Channel(latency_s=0.5e-3, bandwidth_bps=45e6, loss=1e-4),
-    "lte": Channel(latency_s=Distribution("lognormal", 0.04, 0.015, 0.02), bandwidth_bps=10e6, loss=1e-3),
-    "satellite": Channel(latency_s=Distribution("gamma", 0.28, 0.012, 0.25), bandwidth_bps=2e6, loss=5e-3),
+    "lte": Channel(
+        latency_s=Distribution("lognormal", 0.04, 0.015, 0.02), bandwidth_bps=10e6, loss=1e-3
+    ),
+    "satellite": Channel(
+        latency_s=Distribution("gamma", 0.28, 0.012, 0.25), bandwidth_bps=2e6, loss=5e-3
+    ),
 }
 
 
@@ -78,15 +110,24 @@ class Link(Channel):
     """A duplex link. `reverse` says how the way back, from the second node to the first, differs."""
 
     between: tuple[str, str]
+    """The two nodes."""
     reverse: Channel | None = None
-    dedicated: bool = False  # traffic between its two nodes takes no other way, and no other traffic takes it
+    """What differs on the way from the second node to the first."""
+    dedicated: bool = False
+    """Whether it carries only the traffic between its two nodes, which takes no other way."""
 
     def __post_init__(self) -> None:
         if self.between[0].casefold() == self.between[1].casefold():
-            raise NetworkError(f'a link joins two different nodes, but both ends are "{self.between[0]}".', "between")
+            raise NetworkError(
+                f'a link joins two different nodes, but both ends are "{self.between[0]}".',
+                "between",
+            )
         for channel in self.channels():
             if channel.background and not channel.bandwidth_bps:
-                raise NetworkError("background traffic is a share of the bandwidth. Give the link one.", "background")
+                raise NetworkError(
+                    "background traffic is a share of the bandwidth. Give the link one.",
+                    "background",
+                )
 
     def channels(self) -> tuple[Channel, Channel]:
         forward = self.over(DEFAULTS)
@@ -98,12 +139,20 @@ class Transport:
     """How a sender's messages travel."""
 
     protocol: Literal["udp", "tcp", "goose"] = "udp"
-    priority: Priority | None = None  # 4 for GOOSE, else 0
-    paths: Annotated[int, "few"] = 1  # disjoint routes that each carry a copy
-    min_timeout_s: Annotated[float, "positive"] = 0.2  # the least that TCP waits beyond a round trip, as in Linux
-    first_repeat_s: Annotated[float, "period"] = 0.002  # GOOSE's MinTime
-    heartbeat_s: Annotated[float, "period"] = 1.0  # GOOSE's MaxTime
-    backoff: Literal["allowance", "whole"] = "allowance"  # the part of TCP's timer that doubles at each expiry
+    """How messages travel."""
+    priority: Priority | None = None
+    """From 0 to 7, and higher goes first; if not given, 4 for GOOSE and else 0."""
+    paths: PathCount = 1
+    """Disjoint routes that each carry a copy."""
+    min_timeout_s: AboveZero = 0.2
+    """The least that TCP waits beyond the round trip before it repeats, as in Linux."""
+    first_repeat_s: RepeatTime = 0.002
+    """GOOSE's first gap."""
+    heartbeat_s: RepeatTime = 1.0
+    """GOOSE's longest gap."""
+    backoff: Literal["allowance", "whole"] = "allowance"
+    """What doubles when TCP's timer runs out. The allowance beyond the round trip, or as in Linux
+    the whole."""
 
 
 UDP = Transport()

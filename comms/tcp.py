@@ -47,7 +47,9 @@ class TcpFlow(Flow):
 
     def _open(self) -> None:
         out = self.path
-        self._back = Path(out.fabric, out.target, out.source, self.transport, self._acknowledged, purpose="ack")
+        self._back = Path(
+            out.fabric, out.target, out.source, self.transport, self._acknowledged, purpose="ack"
+        )
         # The sender. Its places in the stream are in the order acked <= next <= highest <= written.
         self._acked = self._next = self._highest_sent = self._written = 0
         self._under_way: deque[Written] = deque()  # sent at least in part, and not yet acknowledged
@@ -57,12 +59,16 @@ class TcpFlow(Flow):
         self._recovery_end = 0  # no fast retransmit starts before this byte is acknowledged
         self._recovering = False
         self._timer = 0
-        self._smoothed_ns = (out.typical_delay_s() + self._back.typical_delay_s()) * 1e9  # from the handshake
+        self._smoothed_ns = (
+            out.typical_delay_s() + self._back.typical_delay_s()
+        ) * 1e9  # from the handshake
         self._variation_ns = self._smoothed_ns / 2
         self._timeout_ns = self._computed_timeout()
         # The receiver.
         self._expected = 0
-        self._held: dict[int, tuple[Segment, int, Journey]] = {}  # after a gap, by start; with when each was sent
+        self._held: dict[
+            int, tuple[Segment, int, Journey]
+        ] = {}  # after a gap, by start; with when each was sent
 
     def forget(self) -> None:
         """As a new connection would, the stream goes on after all that was written."""
@@ -84,7 +90,11 @@ class TcpFlow(Flow):
     def _fill_window(self) -> None:
         """Each duplicate acknowledgement in a recovery stands for a segment that has left the network."""
         window = self._window + (self._duplicate_acks * SEGMENT_BYTES if self._recovering else 0)
-        while self._next < (end := min(self._next + SEGMENT_BYTES, self._written)) <= self._acked + window:
+        while (
+            self._next
+            < (end := min(self._next + SEGMENT_BYTES, self._written))
+            <= self._acked + window
+        ):
             if self._next == self._acked:
                 self._restart_timer()
             self._transmit(self._next, end, self._waiting)
@@ -145,7 +155,10 @@ class TcpFlow(Flow):
             self._take_progress(expected)
         elif expected == self._acked < self._next:
             self._duplicate_acks += 1
-            if self._duplicate_acks == DUPLICATES_FOR_A_REPEAT and self._acked >= self._recovery_end:
+            if (
+                self._duplicate_acks == DUPLICATES_FOR_A_REPEAT
+                and self._acked >= self._recovery_end
+            ):
                 self._slow_down()
                 self._recovering = True
                 self._repeat_the_first()
@@ -164,7 +177,9 @@ class TcpFlow(Flow):
         elif self._window < self._threshold:
             self._window = min(self._window + gained, self._threshold)
         else:
-            self._window = min(self._window + max(SEGMENT_BYTES * gained // self._window, 1), WINDOW_BYTES)
+            self._window = min(
+                self._window + max(SEGMENT_BYTES * gained // self._window, 1), WINDOW_BYTES
+            )
         if self._next > expected:
             self._restart_timer()
 
@@ -184,7 +199,9 @@ class TcpFlow(Flow):
                 if start > self._expected:
                     break
                 blocked, sent_ns, way = self._held.pop(start)
-                self._read(blocked, sent_ns, (*way, ("head-of-line blocking", "tcp", self.clock.now_ns)))
+                self._read(
+                    blocked, sent_ns, (*way, ("head-of-line blocking", "tcp", self.clock.now_ns))
+                )
         elif segment.start not in self._held or segment.end > self._held[segment.start][0].end:
             self._held[segment.start] = segment, datagram.sent_ns, journey
         self._back.send(Acknowledgement(self._expected, datagram.sent_ns), HEADER_BYTES)

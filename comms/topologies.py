@@ -8,7 +8,9 @@ from comms.settings import Channel, Link
 def joining(pairs: Iterable[tuple[str, str]], template: Channel) -> dict[str, Link]:
     """A link named `a-b` for each pair of nodes; a pair that comes again adds nothing."""
     distinct = {frozenset(pair): pair for pair in reversed(list(pairs)) if pair[0] != pair[1]}
-    return {f"{a}-{b}": Link(between=(a, b), **vars(template)) for a, b in reversed(distinct.values())}
+    return {
+        f"{a}-{b}": Link(between=(a, b), **vars(template)) for a, b in reversed(distinct.values())
+    }
 
 
 def star(centre: str, nodes: Iterable[str], template: Channel) -> dict[str, Link]:

@@ -8,27 +8,27 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
-    from cosim.calibration import calibrate
-    from cosim.cascading import cascade
-    from cosim.catalogue import examples, new
-    from cosim.checking import check, to_pandapower
-    from cosim.dispatching import dispatch
-    from cosim.limits import limit
-    from cosim.reporting import report
+    from cosim.analyses.calibration import calibrate
+    from cosim.analyses.cascade import cascade
+    from cosim.analyses.checking import check, to_pandapower
+    from cosim.analyses.dispatching import dispatch
+    from cosim.analyses.limits import limit
+    from cosim.analyses.shedding import shed
+    from cosim.analyses.voltage import voltage
     from cosim.reproduction import reproduce
     from cosim.results.result import Result, load
-    from cosim.running import run
-    from cosim.scenario.schema import schema
-    from cosim.serving import serve
-    from cosim.shedding import shed
-    from cosim.studies.audits import audit
-    from cosim.studies.coordination import coordinate
-    from cosim.studies.rankings import sime
-    from cosim.studies.risks import risk
+    from cosim.scenario.catalogue import examples, new
+    from cosim.scenario.schema.json_schema import schema
+    from cosim.simulation.realtime import serve
+    from cosim.simulation.running import run
+    from cosim.stored import report
+    from cosim.studies.kinds.audits import audit
+    from cosim.studies.kinds.coordination import coordinate
+    from cosim.studies.kinds.rankings import sime
+    from cosim.studies.kinds.risks import risk
+    from cosim.studies.kinds.sweeps import sweep
+    from cosim.studies.kinds.waits import pdc_wait
     from cosim.studies.study import Study, replay
-    from cosim.studies.sweeps import sweep
-    from cosim.studies.waits import pdc_wait
-    from cosim.voltage_security import voltage
 
 __version__ = "0.1.0"
 __all__ = [
@@ -63,31 +63,31 @@ __all__ = [
 
 # Imported when first used, so that the command line starts at once.
 _HOMES = {
-    "Result": "results.result",
-    "calibrate": "calibration",
-    "check": "checking",
-    "examples": "catalogue",
-    "limit": "limits",
-    "load": "results.result",
-    "new": "catalogue",
-    "report": "reporting",
+    "calibrate": "analyses.calibration",
+    "cascade": "analyses.cascade",
+    "check": "analyses.checking",
+    "to_pandapower": "analyses.checking",
+    "dispatch": "analyses.dispatching",
+    "limit": "analyses.limits",
+    "shed": "analyses.shedding",
+    "voltage": "analyses.voltage",
+    "report": "stored",
     "reproduce": "reproduction",
-    "run": "running",
-    "schema": "scenario.schema",
-    "serve": "serving",
+    "Result": "results.result",
+    "load": "results.result",
+    "examples": "scenario.catalogue",
+    "new": "scenario.catalogue",
+    "schema": "scenario.schema.json_schema",
+    "serve": "simulation.realtime",
+    "run": "simulation.running",
+    "audit": "studies.kinds.audits",
+    "coordinate": "studies.kinds.coordination",
+    "sime": "studies.kinds.rankings",
+    "risk": "studies.kinds.risks",
+    "sweep": "studies.kinds.sweeps",
+    "pdc_wait": "studies.kinds.waits",
     "Study": "studies.study",
     "replay": "studies.study",
-    "sweep": "studies.sweeps",
-    "risk": "studies.risks",
-    "audit": "studies.audits",
-    "coordinate": "studies.coordination",
-    "pdc_wait": "studies.waits",
-    "dispatch": "dispatching",
-    "shed": "shedding",
-    "sime": "studies.rankings",
-    "cascade": "cascading",
-    "voltage": "voltage_security",
-    "to_pandapower": "checking",
 }
 
 
@@ -105,7 +105,11 @@ def _refuse_shadows() -> None:
     home = Path(__file__).resolve().parents[1]
     for package in ("agents", "comms", "grid", "scenarios"):
         spec = importlib.util.find_spec(package)
-        if spec and spec.origin and Path(spec.origin).resolve() != (home / package / "__init__.py").resolve():
+        if (
+            spec
+            and spec.origin
+            and Path(spec.origin).resolve() != (home / package / "__init__.py").resolve()
+        ):
             raise ImportError(
                 f'{spec.origin} shadows the package "{package}" of grid-cosim. Rename it, or run from another folder.'
             )

@@ -11,14 +11,14 @@ from mosaik.exceptions import SimulationError
 from mosaik.starters import PythonStarter
 
 from comms.clock import nanoseconds
-from cosim.engines.parts import Parts
-from cosim.engines.simulators import AgentSimulator, GridSimulator, NetworkSimulator
 from cosim.errors import InputError, translated
 from cosim.results.result import Result
-from cosim.results.summary import conclude
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.scenario.user_code import exits_caught
+from cosim.simulation.cosimulation import Parts
+from cosim.simulation.mosaik_simulators import AgentSimulator, GridSimulator, NetworkSimulator
+from cosim.simulation.summary import conclude
 
 __all__ = ["Simulators"]
 
@@ -32,12 +32,17 @@ class Simulators:
     With `time_resolution=1e-9` they give SimPy's results. A coarser world rounds each exchange up to its next tick.
     """
 
-    def __init__(self, scenario: Source | Parts, overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, scenario: Source | Parts, overrides: Mapping[str, Any] | None = None
+    ) -> None:
         with translated():
             self._parts = (
                 scenario
                 if isinstance(scenario, Parts)
-                else Parts(load_scenario(Document.open(scenario).with_overrides(overrides)), shared_clock=False)
+                else Parts(
+                    load_scenario(Document.open(scenario).with_overrides(overrides)),
+                    shared_clock=False,
+                )
             )
         self._began = time.perf_counter()
 
@@ -66,7 +71,9 @@ class Simulators:
 
     def until(self, world: Any) -> int:
         """What to give `world.run`, so that it takes in the scenario's last instant."""
-        return -(-self._parts.scenario.duration_ns // max(round(world.time_resolution * 1e9), 1)) + 1
+        return (
+            -(-self._parts.scenario.duration_ns // max(round(world.time_resolution * 1e9), 1)) + 1
+        )
 
     def result(self) -> Result:
         """After `world.run`."""
@@ -76,7 +83,9 @@ class Simulators:
                 raise parts.failure
             parts.grid.finish(parts.end_ns)
         parts.wall_s = time.perf_counter() - self._began
-        if (held_ns := max(parts.network.fabric.longest_hold_ns, parts.grid.longest_hold_ns)) > NOTABLE_HOLD_NS:
+        if (
+            held_ns := max(parts.network.fabric.longest_hold_ns, parts.grid.longest_hold_ns)
+        ) > NOTABLE_HOLD_NS:
             parts.warnings.append(
                 f"The ticks of mosaik's world delayed messages or actions by up to {held_ns / 1e6:.4g} ms, which may "
                 "change the verdict. Give the world a finer time_resolution; 1e-9 delays nothing."
@@ -84,7 +93,9 @@ class Simulators:
         return conclude(parts, "mosaik")
 
     def _start(self, world: Any, kind: Any, **settings: Any) -> Any:
-        factory = world.start(PythonStarter(kind), kind.model, parts=self._parts, world=world, **settings)
+        factory = world.start(
+            PythonStarter(kind), kind.model, parts=self._parts, world=world, **settings
+        )
         world.set_initial_event(kind.model)
         return getattr(factory, kind.model)()
 

@@ -18,17 +18,34 @@ COLOURS = {"2": "#c2410c", "3": "#1d4ed8"}
 
 
 def plot(results: dict[str, cosim.Result]) -> go.Figure:
-    titles = [f"{way}: {'stable' if result.stable else 'unstable'}" for way, result in results.items()]
-    figure = make_subplots(len(results), 1, shared_xaxes=True, subplot_titles=titles, vertical_spacing=0.09)
+    titles = [
+        f"{way}: {'stable' if result.stable else 'unstable'}" for way, result in results.items()
+    ]
+    figure = make_subplots(
+        len(results), 1, shared_xaxes=True, subplot_titles=titles, vertical_spacing=0.09
+    )
     for row, result in enumerate(results.values(), 1):
         signals, events = result.signals, result.events
         for bus, colour in COLOURS.items():
             angle = signals[f"gen.{bus}/1.angle"] - signals["gen.1/1.angle"]
-            style = {"name": f"generator {bus}", "legendgroup": bus, "showlegend": row == 1, "line_color": colour}
+            style = {
+                "name": f"generator {bus}",
+                "legendgroup": bus,
+                "showlegend": row == 1,
+                "line_color": colour,
+            }
             figure.add_scatter(x=signals.time, y=angle, row=row, col=1, **style)
         start, end = (events.time[events.kind == kind].iloc[0] for kind in ("fault", "clear"))
         shade = {"fillcolor": "grey", "opacity": 0.2, "line_width": 0}
-        figure.add_vrect(start, end, row=row, col=1, annotation_text="fault", annotation_position="top left", **shade)
+        figure.add_vrect(
+            start,
+            end,
+            row=row,
+            col=1,
+            annotation_text="fault",
+            annotation_position="top left",
+            **shade,
+        )
         for action in result.summary["actions"]:
             label = f" {action['do']} {action['detail']} of {action['target']}, {1e3 * action['latency']:.0f} ms after"
             figure.add_vline(
@@ -42,11 +59,16 @@ def plot(results: dict[str, cosim.Result]) -> go.Figure:
     figure.update_yaxes(range=[-180, 450], dtick=90, title_text="degrees")
     figure.update_xaxes(range=[0.5, 4])
     figure.update_xaxes(title_text="time (s)", row=len(results), col=1)
-    return figure.update_layout(title="Rotor angles, from generator 1", template="plotly_white", height=820)
+    return figure.update_layout(
+        title="Rotor angles, from generator 1", template="plotly_white", height=820
+    )
 
 
 def main(page: Path) -> None:
-    print("A 200 ms fault at bus 7 of the WSCC 9-bus system. The very first run compiles the simulator.", flush=True)
+    print(
+        "A 200 ms fault at bus 7 of the WSCC 9-bus system. The very first run compiles the simulator.",
+        flush=True,
+    )
     results = {}
     for way, overrides in WAYS.items():
         results[way] = cosim.run("gen-trip", overrides)

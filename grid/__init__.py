@@ -5,4 +5,11 @@ from grid.errors import CaseError, ComputationError
 from grid.formats import read_case, read_dynamics
 from grid.powerflow import solve_power_flow
 
-__all__ = ["Case", "CaseError", "ComputationError", "read_case", "read_dynamics", "solve_power_flow"]
+__all__ = [
+    "Case",
+    "CaseError",
+    "ComputationError",
+    "read_case",
+    "read_dynamics",
+    "solve_power_flow",
+]

@@ -1,7 +1,6 @@
 """What can be done to the grid, by a scripted event or by an agent's command alike.
 
-Elements go by their names: a bus `7`, a branch `7-5/1`, a generator or load `30/1`. The words in
-`Annotated` tell a reader of settings what a value must be.
+Elements go by their names: a bus `7`, a branch `7-5/1`, a generator or load `30/1`.
 """
 
 from __future__ import annotations
@@ -9,23 +8,28 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Annotated, ClassVar, Self
+from typing import ClassVar, Self
 
 from grid.errors import CaseError, listed
 from grid.names import Names
-
-BusName = Annotated[int, "bus"]
-BranchName = Annotated[str, "branch"]
-GeneratorName = Annotated[str, "generator"]
-LoadName = Annotated[str, "load"]
-LinkName = Annotated[str, "hvdc"]
-Fraction = Annotated[float, "fraction"]
+from grid.settings import (
+    BranchName,
+    BusName,
+    Fraction,
+    GeneratorName,
+    LinkName,
+    LoadName,
+    NotNegative,
+    Positive,
+    RelativeChange,
+)
 
 
 @dataclass(frozen=True)
 class Action:
     do: ClassVar[str]
-    id: str | None = field(default=None, kw_only=True)  # commands that share one take effect once
+    id: str | None = field(default=None, kw_only=True)
+    """Commands that share one take effect once. For commands only."""
 
     @property
     def target(self) -> str:
@@ -43,25 +47,37 @@ class Action:
 
 @dataclass(frozen=True)
 class Fault(Action):
-    """A three-phase fault, bolted unless `r` or `x` is given, and permanent unless it has a duration."""
+    """A three-phase fault, bolted unless `r` or `x` is given."""
 
     do = "fault"
     bus: BusName | None = None
+    """The faulted bus."""
     branch: BranchName | None = None
-    along: Fraction | None = None  # from the first-named end; the middle if not given
-    r_pu: Annotated[float, "not negative"] = 0.0
-    x_pu: Annotated[float, "not negative"] = 0.0
-    duration_s: Annotated[float, "not negative"] | None = None
-    open: tuple[BranchName, ...] = ()  # opened when it clears
-    transient: bool = False  # an arc, which goes out once it is no longer fed
+    """The faulted branch, in place of a bus."""
+    along: Fraction | None = None
+    """From the branch's first-named end; the middle if not given."""
+    r_pu: NotNegative = 0.0
+    """The fault's resistance, on the system base."""
+    x_pu: NotNegative = 0.0
+    """The fault's reactance, on the system base."""
+    duration_s: NotNegative | None = None
+    """Until it clears; permanent if not given."""
+    open: tuple[BranchName, ...] = ()
+    """Branches opened when it clears."""
+    transient: bool = False
+    """Whether it goes out once it is no longer fed."""
 
     def __post_init__(self) -> None:
         if (self.bus is None) == (self.branch is None):
             raise CaseError("a fault needs either a bus or a branch, and not both.")
         if self.along is not None and self.branch is None:
-            raise CaseError("along places a fault on a branch, but this one is on a bus. Remove along.")
+            raise CaseError(
+                "along places a fault on a branch, but this one is on a bus. Remove along."
+            )
         if self.open and self.duration_s is None:
-            raise CaseError("this fault opens branches when it clears, but never clears. Give it a duration.")
+            raise CaseError(
+                "this fault opens branches when it clears, but never clears. Give it a duration."
+            )
 
     @property
     def target(self) -> str:
@@ -83,7 +99,9 @@ class Fault(Action):
 @dataclass(frozen=True)
 class Switch(Action):
     branch: BranchName
-    end: BusName | None = None  # the bus whose breaker moves; all ends if not given
+    """The branch to switch."""
+    end: BusName | None = None
+    """The bus whose breaker moves; all ends if not given."""
 
     @property
     def target(self) -> str:
@@ -101,21 +119,27 @@ class Switch(Action):
 
 @dataclass(frozen=True)
 class Open(Switch):
+    """Opens a branch."""
+
     do = "open"
 
 
 @dataclass(frozen=True)
 class Close(Switch):
+    """Closes a branch."""
+
     do = "close"
 
 
 @dataclass(frozen=True)
 class Trip(Action):
-    """Take off a share of a plant as it started: of its rating, inertia and output."""
+    """Takes off a plant, or a share of it."""
 
     do = "trip"
     generator: GeneratorName
+    """The plant."""
     fraction: Fraction = 1.0
+    """Of the plant as it started. It takes that share of its rating, inertia and output."""
 
     @property
     def target(self) -> str:
@@ -132,11 +156,13 @@ class Trip(Action):
 
 @dataclass(frozen=True)
 class Shed(Action):
-    """Take off a share of a load as it started."""
+    """Takes off a load, or a share of it."""
 
     do = "shed"
     load: LoadName
+    """The load."""
     fraction: Fraction = 1.0
+    """Of the load as it started."""
 
     @property
     def target(self) -> str:
@@ -152,14 +178,20 @@ class Shed(Action):
 
 @dataclass(frozen=True)
 class Adjust(Action):
-    """Add steps to a generator's references, in pu on its own base."""
+    """Adds steps to a generator's references."""
 
     do = "adjust"
     generator: GeneratorName
+    """Whose references move."""
     vref_pu: float | None = None
+    """A step in the voltage reference."""
     pref_pu: float | None = None
+    """A step in the power reference, on the machine's base. With no governor, in the mechanical
+    power."""
     qref_pu: float | None = None
-    power_mw: float | None = None  # a step in `pref`, in MW of the plant as it started
+    """A step in the reactive reference, on the machine's base."""
+    power_mw: float | None = None
+    """A step in `pref`, in MW of the plant as it started."""
 
     def __post_init__(self) -> None:
         if not self.steps:
@@ -167,7 +199,12 @@ class Adjust(Action):
 
     @property
     def steps(self) -> dict[str, float]:
-        given = {"vref": self.vref_pu, "pref": self.pref_pu, "qref": self.qref_pu, "power": self.power_mw}
+        given = {
+            "vref": self.vref_pu,
+            "pref": self.pref_pu,
+            "qref": self.qref_pu,
+            "power": self.power_mw,
+        }
         return {name: step for name, step in given.items() if step is not None}
 
     @property
@@ -176,7 +213,10 @@ class Adjust(Action):
 
     @property
     def detail(self) -> str:
-        return ", ".join(f"{name} {step:+g} {'MW' if name == 'power' else 'pu'}" for name, step in self.steps.items())
+        return ", ".join(
+            f"{name} {step:+g} {'MW' if name == 'power' else 'pu'}"
+            for name, step in self.steps.items()
+        )
 
     def resolved(self, names: Names) -> Self:
         return replace(self, generator=names.full("gen", self.generator))
@@ -184,13 +224,17 @@ class Adjust(Action):
 
 @dataclass(frozen=True)
 class Order(Action):
-    """Give an HVDC link a new power order, at its sending end, or a change to the present one."""
+    """Gives an HVDC link a new power order."""
 
     do = "order"
     hvdc: LinkName
-    power_mw: Annotated[float, "not negative"] | None = None
+    """The link's name."""
+    power_mw: NotNegative | None = None
+    """The new order, at its sending end."""
     change_mw: float | None = None
-    ramp_mw_per_s: Annotated[float, "positive"] | None = None  # the link's own if not given
+    """To the present order, in place of `power`."""
+    ramp_mw_per_s: Positive | None = None
+    """How fast it moves; the link's own rate if not given."""
 
     def __post_init__(self) -> None:
         if (self.power_mw is None) == (self.change_mw is None):
@@ -202,7 +246,9 @@ class Order(Action):
 
     @property
     def detail(self) -> str:
-        what = f"to {self.power_mw:g} MW" if self.change_mw is None else f"by {self.change_mw:+g} MW"
+        what = (
+            f"to {self.power_mw:g} MW" if self.change_mw is None else f"by {self.change_mw:+g} MW"
+        )
         return what if self.ramp_mw_per_s is None else f"{what} at {self.ramp_mw_per_s:g} MW/s"
 
     def resolved(self, names: Names) -> Self:
@@ -211,18 +257,27 @@ class Order(Action):
 
 @dataclass(frozen=True)
 class Ramp(Action):
-    """Change a load, or a generator's dispatch, steadily: by so many MW, or by a share of its starting power."""
+    """Changes a load, or a generator's dispatch, steadily."""
 
     do = "ramp"
-    over_s: Annotated[float, "positive"]
+    over_s: Positive
+    """How long the steady change takes."""
     load: LoadName | None = None
+    """The load, which keeps its power factor."""
     generator: GeneratorName | None = None
+    """The generator, in place of a load."""
     change_mw: float | None = None
-    by: Annotated[float, "relative change"] | None = None
+    """The whole change."""
+    by: RelativeChange | None = None
+    """A share of its starting power, in place of `change`."""
 
     def __post_init__(self) -> None:
-        if (self.load is None) == (self.generator is None) or (self.change_mw is None) == (self.by is None):
-            raise CaseError("a ramp needs a load or a generator, and either a change in MW or a share, as in by: 10%.")
+        if (self.load is None) == (self.generator is None) or (self.change_mw is None) == (
+            self.by is None
+        ):
+            raise CaseError(
+                "a ramp needs a load or a generator, and either a change in MW or a share, as in by: 10%."
+            )
 
     @property
     def target(self) -> str:
@@ -230,7 +285,9 @@ class Ramp(Action):
 
     @property
     def detail(self) -> str:
-        return (f"{self.change_mw:+g} MW" if self.by is None else f"{100 * self.by:+g}%") + f" over {self.over_s:g} s"
+        return (
+            f"{self.change_mw:+g} MW" if self.by is None else f"{100 * self.by:+g}%"
+        ) + f" over {self.over_s:g} s"
 
     def resolved(self, names: Names) -> Self:
         if self.load is None:
@@ -240,11 +297,13 @@ class Ramp(Action):
 
 @dataclass(frozen=True)
 class Tap(Action):
-    """Move a transformer's tap changer. Positive steps raise the voltage that it serves."""
+    """Moves a transformer's tap changer."""
 
     do = "tap"
     branch: BranchName
+    """A transformer with a tap changer."""
     steps: int = 1
+    """Positive ones raise the voltage that it serves."""
 
     @property
     def target(self) -> str:
@@ -263,11 +322,13 @@ class Tap(Action):
 
 @dataclass(frozen=True)
 class Bank(Action):
-    """Move the switched shunt on a bus. Positive steps raise the voltage."""
+    """Moves the switched shunt on a bus."""
 
     do = "switch"
     bus: BusName
+    """A bus with a switched shunt."""
     steps: int = 1
+    """Positive ones raise the voltage."""
 
     @property
     def target(self) -> str:
@@ -280,7 +341,9 @@ class Bank(Action):
     def resolved(self, names: Names) -> Self:
         number = int(names.full("bus", self.bus))
         if not any(shunt.bus == number and shunt.control for shunt in names.case.shunts):
-            raise CaseError(f"bus {number} has no switched shunt. Give it one under grid.capacitors.")
+            raise CaseError(
+                f"bus {number} has no switched shunt. Give it one under grid.capacitors."
+            )
         return replace(self, bus=number)
 
 
@@ -295,12 +358,16 @@ def require_possible(action: Action) -> None:
         raise no_effect(action)
     for name, value in vars(action).items():
         if isinstance(value, Real) and not math.isfinite(value):
-            raise CaseError(f"{type(action).__name__} has {name} = {value}, which is not a finite number.")
+            raise CaseError(
+                f"{type(action).__name__} has {name} = {value}, which is not a finite number."
+            )
 
 
 def no_effect(action: Action) -> CaseError:
     kinds = listed([kind.__name__ for kind in ACTIONS.values()], len(ACTIONS))
-    return CaseError(f"the grid cannot carry out the action {type(action).__name__}. Use one of {kinds}.")
+    return CaseError(
+        f"the grid cannot carry out the action {type(action).__name__}. Use one of {kinds}."
+    )
 
 
 def _share(value: float) -> float:

@@ -5,16 +5,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from grid.arrays import Complexes, Indices
 from grid.case import Branch, Case
 
-Complexes = NDArray[np.complex128]
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 FEW_BRANCHES = 300  # below this, SciPy spends longer on checking a graph than a plain loop does on searching it
 
 
@@ -25,7 +21,10 @@ def two_port(
     tap = cmath.rect(branch.ratio, math.radians(branch.shift_deg))
     if closed[0] and closed[1] and not faults:
         y, own = 1 / branch.z, 1 / branch.z + 0.5j * branch.b
-        return [[own / branch.ratio**2 + branch.y_from, -y / tap.conjugate()], [-y / tap, own + branch.y_to]]
+        return [
+            [own / branch.ratio**2 + branch.y_from, -y / tap.conjugate()],
+            [-y / tap, own + branch.y_to],
+        ]
     result = np.zeros((2, 2), complex)
     if not any(closed):
         return result
@@ -44,14 +43,18 @@ def two_port(
     outer = [side * (len(stations) - 1) for side in sides]
     inner = [k for k in range(len(stations)) if k not in outer]
     through_inner = np.linalg.solve(chain[np.ix_(inner, inner)], chain[np.ix_(inner, outer)])
-    result[np.ix_(sides, sides)] = chain[np.ix_(outer, outer)] - chain[np.ix_(outer, inner)] @ through_inner
+    result[np.ix_(sides, sides)] = (
+        chain[np.ix_(outer, outer)] - chain[np.ix_(outer, inner)] @ through_inner
+    )
     return result
 
 
 def branch_arrays(case: Case) -> tuple[Indices, Complexes]:
     """The bus positions (n, 2) and two-ports (n, 2, 2) of a case's branches, as recorded."""
     index = case.bus_index()
-    ends = np.array([(index[b.from_bus], index[b.to_bus]) for b in case.branches], np.int64).reshape(-1, 2)
+    ends = np.array(
+        [(index[b.from_bus], index[b.to_bus]) for b in case.branches], np.int64
+    ).reshape(-1, 2)
     return ends, np.array([two_port(b, b.closed) for b in case.branches], complex).reshape(-1, 2, 2)
 
 
@@ -60,7 +63,9 @@ def bus_matrix(ends: Indices, ports: Complexes, shunts: Complexes) -> sparse.csr
     diagonal = np.arange(len(shunts))
     rows = np.concatenate([np.repeat(ends, 2, axis=1).ravel(), diagonal])
     columns = np.concatenate([np.tile(ends, 2).ravel(), diagonal])
-    return sparse.csr_array((np.concatenate([ports.ravel(), shunts]), (rows, columns)), shape=(len(shunts),) * 2)
+    return sparse.csr_array(
+        (np.concatenate([ports.ravel(), shunts]), (rows, columns)), shape=(len(shunts),) * 2
+    )
 
 
 def islands(bus_count: int, joined: Indices) -> Indices:
@@ -77,5 +82,7 @@ def islands(bus_count: int, joined: Indices) -> Indices:
         for bus, lower in enumerate(leader):
             labels[bus], count = (count, count + 1) if lower == bus else (labels[lower], count)
         return np.array(labels, np.int64)
-    graph = sparse.csr_array((np.ones(len(joined)), (joined[:, 0], joined[:, 1])), shape=(bus_count,) * 2)
+    graph = sparse.csr_array(
+        (np.ones(len(joined)), (joined[:, 0], joined[:, 1])), shape=(bus_count,) * 2
+    )
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)

@@ -65,7 +65,9 @@ class Branch:
 
     @property
     def name(self) -> str:
-        return "-".join(map(str, self.windings or (self.from_bus, self.to_bus))) + f"/{self.circuit}"
+        return (
+            "-".join(map(str, self.windings or (self.from_bus, self.to_bus))) + f"/{self.circuit}"
+        )
 
     @property
     def hidden(self) -> bool:
@@ -95,7 +97,9 @@ class Generator:
     regulated_bus: int | None = None  # None is its own
     q_share: float = 100.0  # its plant's weight among those that regulate one bus
     base_mva: float = 100.0
-    z_source: complex = 0j  # on `base_mva`, like the step-up transformer; 0 where the format has none
+    z_source: complex = (
+        0j  # on `base_mva`, like the step-up transformer; 0 where the format has none
+    )
     z_step_up: complex = 0j
     step_up_ratio: float = 1.0
     in_service: bool = True
@@ -141,7 +145,10 @@ class Load:
 
     def scaled(self, factor: float) -> Load:
         return replace(
-            self, power=self.power * factor, current=self.current * factor, impedance=self.impedance * factor
+            self,
+            power=self.power * factor,
+            current=self.current * factor,
+            impedance=self.impedance * factor,
         )
 
 
@@ -238,22 +245,32 @@ class Case:
         known: set[int] = set()
         for bus in self.buses:
             if bus.number in known:
-                raise CaseError(f"bus {bus.number} is defined twice. Remove or renumber one.", bus.place)
+                raise CaseError(
+                    f"bus {bus.number} is defined twice. Remove or renumber one.", bus.place
+                )
             known.add(bus.number)
 
         def kept(place: str, what: str, *buses: int) -> bool:
             for number in buses:
                 if number not in known:
-                    raise CaseError(f"{what} is on bus {number}, which the bus data do not have.", place)
+                    raise CaseError(
+                        f"{what} is on bus {number}, which the bus data do not have.", place
+                    )
             return isolated.isdisjoint(buses)
 
         self.buses = [bus for bus in self.buses if bus.number not in isolated]
-        self.branches = [b for b in self.branches if kept(b.place, "a branch", b.from_bus, b.to_bus)]
-        self.generators = [unit for unit in self.generators if kept(unit.place, "a generator", unit.bus)]
+        self.branches = [
+            b for b in self.branches if kept(b.place, "a branch", b.from_bus, b.to_bus)
+        ]
+        self.generators = [
+            unit for unit in self.generators if kept(unit.place, "a generator", unit.bus)
+        ]
         self.loads = [load for load in self.loads if kept(load.place, "a load", load.bus)]
         self.shunts = [shunt for shunt in self.shunts if kept(shunt.place, "a shunt", shunt.bus)]
         self.dc_links = [
-            link for link in self.dc_links if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
+            link
+            for link in self.dc_links
+            if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
         ]
         if not self.buses:
             raise CaseError("the case has no bus in service.", self.source)
@@ -266,7 +283,9 @@ class Case:
     def _check_branches(self) -> None:
         for branch in self.branches:
             if branch.from_bus == branch.to_bus:
-                raise CaseError(f"branch {branch.name} joins a bus to itself. Correct one end.", branch.place)
+                raise CaseError(
+                    f"branch {branch.name} joins a bus to itself. Correct one end.", branch.place
+                )
             if not 1e-3 < branch.ratio < 1e3:
                 raise CaseError(
                     f"transformer {branch.name} has a ratio of {branch.ratio:g} pu. Check its winding voltages.",
@@ -286,7 +305,9 @@ class Case:
                 chosen = f"{wanted}_{count}"
             taken.add((key, chosen.casefold()))
             if count > 1:
-                self.warnings.append(f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".')
+                self.warnings.append(
+                    f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".'
+                )
             return chosen
 
         for b in self.branches:

@@ -62,7 +62,9 @@ class Names:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.index = case.bus_index()
-        self._circuits: dict[frozenset[int], dict[str, list[End]]] = defaultdict(lambda: defaultdict(list))
+        self._circuits: dict[frozenset[int], dict[str, list[End]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for position, branch in enumerate(case.branches):
             ends = [End(branch.from_bus, position, 0), End(branch.to_bus, position, 1)]
             key = frozenset(branch.windings or (branch.from_bus, branch.to_bus))
@@ -77,20 +79,28 @@ class Names:
         """The number of a bus that exists."""
         word = str(text).strip()
         if not re.fullmatch(r"[0-9]{1,12}", word):
-            raise CaseError(f'"{word}" is not a bus. Write its number, such as {self.case.buses[0].number}.')
+            raise CaseError(
+                f'"{word}" is not a bus. Write its number, such as {self.case.buses[0].number}.'
+            )
         if int(word) not in self.index:
             numbers = (bus.number for bus in self.case.buses if not bus.hidden)
             near = sorted(sorted(numbers, key=lambda number: abs(number - int(word)))[:3])
-            raise CaseError(f"the case has no bus {word} in service. The nearest numbers are {listed(near)}.")
+            raise CaseError(
+                f"the case has no bus {word} in service. The nearest numbers are {listed(near)}."
+            )
         return int(word)
 
     def branch(self, text: object) -> NamedBranch:
         where, wanted = _split(text)
         words = re.split(r"\s*[-–]\s*", where)
         if len(words) not in (2, 3) or not all(words):
-            raise CaseError(f'"{text}" is not a branch. Write FROM-TO or FROM-TO/CIRCUIT, such as 7-5/1.')
+            raise CaseError(
+                f'"{text}" is not a branch. Write FROM-TO or FROM-TO/CIRCUIT, such as 7-5/1.'
+            )
         buses = [int(word) if re.fullmatch("[0-9]{1,12}", word) else -1 for word in words]
-        if min(buses) < 0 or frozenset(buses) not in self._circuits:  # a third winding's bus may be out of service
+        if (
+            min(buses) < 0 or frozenset(buses) not in self._circuits
+        ):  # a third winding's bus may be out of service
             buses = [self.bus(word) for word in words]
         where = "-".join(map(str, buses))
         circuits = self._circuits.get(frozenset(buses), {})
@@ -100,7 +110,9 @@ class Names:
             raise CaseError(f"branch {where} has {len(matches)} circuits. Name one of {choices}.")
         if not matches:
             there = listed(branch.name for branch in self.branches_at(buses[0])) or "none"
-            raise CaseError(f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}.")
+            raise CaseError(
+                f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}."
+            )
         ends = sorted(circuits[matches[0]], key=lambda end: buses.index(end.bus))
         return NamedBranch(f"{where}/{matches[0]}", tuple(ends))
 
@@ -132,12 +144,21 @@ class Names:
             return [str(each.number) for each in case.buses if not each.hidden]
         if kind == "branch":
             named = (branch for branch in case.branches if not branch.hidden)
-            return list(dict.fromkeys(b.name for b in (named if bus is None else self.branches_at(bus))))
+            return list(
+                dict.fromkeys(b.name for b in (named if bus is None else self.branches_at(bus)))
+            )
         if kind == "hvdc":
-            return [link.name for link in case.dc_links if bus in (None, link.sending.bus, link.receiving.bus)]
+            return [
+                link.name
+                for link in case.dc_links
+                if bus in (None, link.sending.bus, link.receiving.bus)
+            ]
         elements: Sequence[Generator | Load] = case.generators if kind == "gen" else case.loads
         if bus is not None:
-            elements = [elements[k] for k in (self._generators if kind == "gen" else self._loads).get(bus, [])]
+            elements = [
+                elements[k]
+                for k in (self._generators if kind == "gen" else self._loads).get(bus, [])
+            ]
         return [each.name for each in elements if each.in_service and each.bus >= 0]
 
     def lines(self) -> list[str]:
@@ -161,7 +182,11 @@ class Names:
         return names.index(word)
 
     def _on_bus(
-        self, text: object, kind: str, elements: Sequence[Generator | Load], by_bus: dict[int, list[int]]
+        self,
+        text: object,
+        kind: str,
+        elements: Sequence[Generator | Load],
+        by_bus: dict[int, list[int]],
     ) -> int:
         where, wanted = _split(text)
         bus = self.bus(where)
@@ -175,7 +200,11 @@ class Names:
         if named:
             raise CaseError(f"{kind} {elements[named[0]].name} is out of service in the case.")
         near = sorted((e for e in elements if e.in_service), key=lambda e: abs(e.bus - bus))
-        hint = f"The nearest are {listed(e.name for e in near[:4])}." if near else "It has none at all."
+        hint = (
+            f"The nearest are {listed(e.name for e in near[:4])}."
+            if near
+            else "It has none at all."
+        )
         raise CaseError(f"the case has no {kind} {str(text).strip()}. {hint}")
 
 

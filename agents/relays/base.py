@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
 
 from agents.agent import Agent
 from agents.causes import Cause
 from agents.participant import Participant
+from agents.settings import ReportingRate
 from agents.taps import Timing
-from grid.actions import BusName
-from grid.admittance import Floats
+from grid.arrays import Floats
+from grid.settings import (
+    BusName,
+)
 
 SAMPLES_PER_CYCLE = 4
 
@@ -19,7 +21,9 @@ SAMPLES_PER_CYCLE = 4
 class Element:
     """Operates, once, when it has been picked up for its whole delay. It resets at once."""
 
-    def __init__(self, relay: Agent, delay_s: float, operate: Callable[[], object] | None = None) -> None:
+    def __init__(
+        self, relay: Agent, delay_s: float, operate: Callable[[], object] | None = None
+    ) -> None:
         self._relay, self._delay_s, self._operate = relay, delay_s, operate
         self._spell = 0
         self.picked_up = self.operated = False
@@ -43,7 +47,9 @@ class Relay(Agent):
     """Sees the phasors at its own bus as they are, a few times a cycle, and acts through actuators."""
 
     bus: BusName
-    rate_hz: Annotated[float, "reporting rate"] | None = None
+    """Where it measures."""
+    rate_hz: ReportingRate | None = None
+    """Of its samples; four a cycle if not given."""
 
     _take_frame = Participant._take_frame  # a relay is no consumer of frames
 

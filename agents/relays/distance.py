@@ -6,16 +6,27 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal
+from typing import Literal
 
 from agents.errors import SettingError
 from agents.relays.line import FLOWING_PU, LineRelay
 from grid.actions import Action, Open
+from grid.settings import (
+    NotNegative,
+    Positive,
+)
 
-JUMP, JUMP_SHARE = 3.0, 0.02  # a current jumps if its step passes so many times the last, plus this share of itself
-REVERSE_REACH = 1.5  # of zone 2's, so that it sees all that the far end's zone 2 sees behind this end
+JUMP, JUMP_SHARE = (
+    3.0,
+    0.02,
+)  # a current jumps if its step passes so many times the last, plus this share of itself
+REVERSE_REACH = (
+    1.5  # of zone 2's, so that it sees all that the far end's zone 2 sees behind this end
+)
 HOLD_CYCLES = 2  # for which a received signal counts, bridging lost messages
-REVERSAL_CYCLES = 5  # after a reverse fault, no pilot trip: the current in a parallel line may turn round
+REVERSAL_CYCLES = (
+    5  # after a reverse fault, no pilot trip: the current in a parallel line may turn round
+)
 SIGNAL_BYTES = 20
 LONGEST_REACH = 20.0
 
@@ -24,12 +35,16 @@ LONGEST_REACH = 20.0
 class Zone:
     """`reach` is a share of the line's impedance; `delay` comes on top of the relay's own time."""
 
-    reach: Annotated[float, "positive"] | None = None
-    delay_s: Annotated[float, "not negative"] | None = None
+    reach: Positive | None = None
+    """As a share of the line's impedance."""
+    delay_s: NotNegative | None = None
+    """On top of the relay's own time."""
 
     def __post_init__(self) -> None:
         if (reach := self.reach or 0.0) > LONGEST_REACH:
-            raise SettingError(f"the reach is {reach:g} times the line. For {reach:g} percent, write {reach:g}%.")
+            raise SettingError(
+                f"the reach is {reach:g} times the line. For {reach:g} percent, write {reach:g}%."
+            )
 
 
 class TransferSignal:
@@ -46,14 +61,25 @@ def inside_mho(impedance: complex, reach: complex) -> bool:
 
 @dataclass(kw_only=True, eq=False)
 class Distance(LineRelay):
+    """A distance relay with three mho zones, and a pilot scheme."""
+
     zone1: Zone | None = None
+    """If not given, 80% at once."""
     zone2: Zone | None = None
+    """If not given, 120% after 0.3 s."""
     zone3: Zone | None = None
-    load_reach: Annotated[float, "positive"] | None = None  # no zone reaches further unless it says so itself
+    """If not given, the line and the longest next one, after 1 s."""
+    load_reach: Positive | None = None
+    """The most that a zone reaches by default, as a share of the line. With `every`, it keeps zones
+    clear of the load."""
     swing_blocking: bool = True
+    """Whether an impedance that drifts into the zones blocks them."""
     scheme: Literal["none", "pott", "dcb", "dtt"] = "none"
+    """The pilot scheme."""
     remote: str | None = None
-    coordination_s: Annotated[float, "not negative"] = 0.02  # how long DCB waits for a block
+    """The relay at the far end, where there are several."""
+    coordination_s: NotNegative = 0.02
+    """How long DCB waits for a block."""
 
     def _configure(self) -> None:
         super()._configure()
@@ -61,7 +87,9 @@ class Distance(LineRelay):
         defaults = (0.8, 0.0), (1.2, 0.3), (self._backup_reach(), 1.0)
         zones = self.zone1 or Zone(), self.zone2 or Zone(), self.zone3 or Zone()
         for number, (zone, (reach, delay_s)) in enumerate(zip(zones, defaults, strict=True), 1):
-            self._reaches.append((zone.reach or min(reach, self.load_reach or reach)) * self._line.z)
+            self._reaches.append(
+                (zone.reach or min(reach, self.load_reach or reach)) * self._line.z
+            )
             total_s = self._operate_s + (delay_s if zone.delay_s is None else zone.delay_s)
             self._zones.append(self._element(total_s, partial(self._zone_operated, number)))
         self._forward = self._element(self._operate_s, self._forward_operated)
@@ -74,7 +102,11 @@ class Distance(LineRelay):
     def _backup_reach(self) -> float:
         """Over this line and the longest next one, within 150% to 300%."""
         names, far = self._host.names, self._host.names.branch(self.branch).ends[1]
-        onward = (names.case.branches[b.ends[0].branch] for b in names.branches_at(far.bus) if b.ends[0] != far)
+        onward = (
+            names.case.branches[b.ends[0].branch]
+            for b in names.branches_at(far.bus)
+            if b.ends[0] != far
+        )
         longest = max((abs(branch.z) for branch in onward if not branch.transformer), default=0.0)
         return min(max(1 + longest / abs(self._line.z), 1.5), 3.0)
 
@@ -125,7 +157,12 @@ class Distance(LineRelay):
             self._swinging = True
             self.log("block", f"branch.{self.branch}", "power swing")
         self._swinging &= in_a_zone and not jumped
-        self._last_current, self._last_step, self._jumped, self._in_a_zone = current, step, jumped, in_a_zone
+        self._last_current, self._last_step, self._jumped, self._in_a_zone = (
+            current,
+            step,
+            jumped,
+            in_a_zone,
+        )
         return self._swinging
 
     def _forward_operated(self) -> None:
@@ -147,6 +184,10 @@ class Distance(LineRelay):
 
     def _pilot_trip(self) -> None:
         heard = self.now_s < self._heard_until_s
-        allowed = self._forward.operated and heard if self.scheme == "pott" else self._waited.operated and not heard
+        allowed = (
+            self._forward.operated and heard
+            if self.scheme == "pott"
+            else self._waited.operated and not heard
+        )
         if allowed and self.now_s >= self._reversal_until_s:
             self._trip(self.scheme.upper())

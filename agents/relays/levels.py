@@ -6,12 +6,16 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 from agents.conditions import Level, check_unit
 from agents.errors import SettingError, setting
 from agents.relays.base import Relay
 from grid.actions import Action
+from grid.settings import (
+    NotNegative,
+    Period,
+)
 
 
 @dataclass(frozen=True)
@@ -19,16 +23,22 @@ class Stage:
     """It acts once, when the quantity has stayed below `below`, or above `above`, for `for`."""
 
     then: tuple[Action, ...]
+    """The actions that it sends."""
     below: Level | None = None
+    """It acts under this level."""
     above: Level | None = None
-    for_s: Annotated[float, "not negative"] = 0.1
+    """It acts over this level."""
+    for_s: NotNegative = 0.1
+    """How long the level must have been passed."""
 
     def __post_init__(self) -> None:
         if self.below is None and self.above is None:
             raise SettingError("a stage needs below or above.")
 
     def picks_up(self, value: float) -> bool:
-        return bool((self.below and value < self.below.value) or (self.above and value > self.above.value))
+        return bool(
+            (self.below and value < self.below.value) or (self.above and value > self.above.value)
+        )
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,7 +46,9 @@ class StagedRelay(Relay):
     quantity: ClassVar[str]
     unit: ClassVar[str]
     stages: tuple[Stage, ...]
-    block_below_pu: Annotated[float, "not negative"] = 0.5  # at a lower voltage, as in a fault, it sees nothing
+    """Each acts once."""
+    block_below_pu: NotNegative = 0.5
+    """At a lower voltage it sees nothing."""
 
     def _configure(self) -> None:
         super()._configure()
@@ -48,7 +60,11 @@ class StagedRelay(Relay):
         self._watch([f"bus.{self.bus}.v", f"bus.{self.bus}.f"])
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return ((("stages", n, "then", k), a) for n, stage in enumerate(self.stages) for k, a in enumerate(stage.then))
+        return (
+            (("stages", n, "then", k), a)
+            for n, stage in enumerate(self.stages)
+            for k, a in enumerate(stage.then)
+        )
 
     def _on_sample(self, *values: float) -> None:
         value = self._measure(values)
@@ -57,7 +73,9 @@ class StagedRelay(Relay):
 
     def _measure(self, values: Sequence[float]) -> float | None:
         voltage, frequency = values
-        return None if voltage <= self.block_below_pu else frequency if self.unit != "pu" else voltage
+        return (
+            None if voltage <= self.block_below_pu else frequency if self.unit != "pu" else voltage
+        )
 
     def _act(self, number: int) -> None:
         del self._stages[number]
@@ -67,11 +85,15 @@ class StagedRelay(Relay):
 
 @dataclass(kw_only=True, eq=False)
 class FrequencyRelay(StagedRelay):
+    """A relay with stages of frequency."""
+
     quantity, unit = "frequency", "Hz"
 
 
 @dataclass(kw_only=True, eq=False)
 class VoltageRelay(StagedRelay):
+    """A relay with stages of voltage."""
+
     quantity, unit = "voltage", "pu"
 
     def _configure(self) -> None:
@@ -88,8 +110,11 @@ class VoltageRelay(StagedRelay):
 
 @dataclass(kw_only=True, eq=False)
 class RocofRelay(StagedRelay):
+    """A relay with stages of the rate of change of frequency."""
+
     quantity, unit = "ROCOF", "Hz/s"
-    window_s: Annotated[float, "period"] = 0.1  # over which the change of frequency is taken
+    window_s: Period = 0.1
+    """Over which the change of frequency is taken."""
 
     def _configure(self) -> None:
         super()._configure()

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Self
 
 from agents.commands import places
 from agents.errors import SettingError, setting
 from agents.relays.base import Relay
-from grid.actions import Action, BranchName, Close, Open, Trip
+from grid.actions import Action, Close, Open, Trip
+from grid.settings import (
+    BranchName,
+    NotNegative,
+    Positive,
+)
 
 FLOWING_PU = 0.02  # a current detector's setting
 
@@ -17,10 +22,15 @@ FLOWING_PU = 0.02  # a current detector's setting
 @dataclass(kw_only=True, eq=False)
 class LineRelay(Relay):
     branch: BranchName
-    operate_s: Annotated[float, "not negative"] | None = None  # its elements' own time: one cycle if not given
-    breaker_failure_s: Annotated[float, "positive"] | None = None  # current this long after a trip clears the bus
-    reclose_s: tuple[Annotated[float, "positive"], ...] = ()  # the dead time before each attempt
-    reclaim_s: Annotated[float, "positive"] = 10.0  # closed for this long, it has all its attempts again
+    """The branch that it protects."""
+    operate_s: NotNegative | None = None
+    """Its own time; one cycle if not given."""
+    breaker_failure_s: Positive | None = None
+    """If current still flows this long after a trip, it opens all else at its bus."""
+    reclose_s: tuple[Positive, ...] = ()
+    """The dead time before each attempt."""
+    reclaim_s: Positive = 10.0
+    """Closed for this long, it has all its attempts again."""
 
     def _configure(self) -> None:
         super()._configure()
@@ -34,7 +44,15 @@ class LineRelay(Relay):
         self._attempts, self._closed_at_s, self._may_reclose = 0, 0.0, False
         self._transferred = self._opened_by_another = False
         own = f"branch.{self.branch}"
-        self._watch([f"bus.{self.bus}.v_re", f"bus.{self.bus}.v_im", f"{own}.i_re", f"{own}.i_im", f"{own}.closed"])
+        self._watch(
+            [
+                f"bus.{self.bus}.v_re",
+                f"bus.{self.bus}.v_im",
+                f"{own}.i_re",
+                f"{own}.i_im",
+                f"{own}.closed",
+            ]
+        )
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         yield ("branch",), Open(self.branch, self.bus)
@@ -44,7 +62,9 @@ class LineRelay(Relay):
     def _neighbours(self) -> list[Action]:
         """All else that feeds this bus."""
         names = self._host.names
-        others = [Open(name, self.bus) for name in names.all("branch", self.bus) if name != self.branch]
+        others = [
+            Open(name, self.bus) for name in names.all("branch", self.bus) if name != self.branch
+        ]
         return [*others, *map(Trip, names.all("gen", self.bus))]
 
     def _far_relays(self, name: str | None) -> list[Self]:
@@ -71,7 +91,11 @@ class LineRelay(Relay):
         return far[0].name
 
     def _on_sample(self, *values: float) -> None:
-        voltage, self._current, closed = complex(*values[:2]), complex(*values[2:4]), bool(values[4])
+        voltage, self._current, closed = (
+            complex(*values[:2]),
+            complex(*values[2:4]),
+            bool(values[4]),
+        )
         if closed != self._closed:
             self._closed = closed
             (self._breaker_closed if closed else self._breaker_opened)()
@@ -90,7 +114,11 @@ class LineRelay(Relay):
             self.after(self.breaker_failure_s, self._check_breaker, self._counts["commands"])
 
     def _check_breaker(self, command: int) -> None:
-        if self._tripped and self._counts["commands"] == command and abs(self._current) > FLOWING_PU:
+        if (
+            self._tripped
+            and self._counts["commands"] == command
+            and abs(self._current) > FLOWING_PU
+        ):
             self._may_reclose = False
             self.log("operate", f"bus.{self.bus}", "breaker failure")
             self.command(*self._neighbours())

@@ -10,12 +10,19 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from agents.agent import Agent, Positive
+from agents.agent import Agent
 from agents.errors import SettingError
 from agents.frames import Frame
-from agents.schemes.swing import Swing
-from grid.actions import Action, GeneratorName, Shed, Trip
+from agents.schemes.swing import EnergyMeasures
+from agents.settings import InlineOrFile
+from grid.actions import Action, Shed, Trip
 from grid.names import bus_of
+from grid.settings import (
+    Fraction,
+    GeneratorName,
+    NotNegative,
+    Positive,
+)
 
 VOTERS = ("lagrangian", "effort", "angle")
 
@@ -25,31 +32,52 @@ class Thresholds:
     """One generator's: its inertia constant on the system base, and the most that a stable swing showed."""
 
     inertia_s: Positive
+    """The inertia constant, on the system base."""
     energy: Positive
+    """The most energy that a stable swing showed."""
     lagrangian: Positive
-    effort: Positive  # while the fault is on
-    later_effort: Positive  # in any window after that
+    """The largest Lagrangian that one showed."""
+    effort: Positive
+    """The most effort in the window that spans the fault."""
+    later_effort: Positive
+    """The most effort in any later window."""
 
 
 @dataclass(kw_only=True, eq=False)
 class AngleInstability(Agent):
-    calibration: Annotated[dict[GeneratorName, Thresholds], "calibration"] = field(default_factory=dict)
+    """Finds the generator that is losing synchronism, and trips part of it."""
+
+    calibration: Annotated[dict[GeneratorName, Thresholds], InlineOrFile()] = field(
+        default_factory=dict
+    )
+    """Each generator's thresholds, or the file that `cosim calibrate` wrote."""
     detector: Literal["energy", "lagrangian", "effort", "angle", "vote"] = "effort"
-    margin: Positive = 1.0  # on the calibrated thresholds
+    """What names the generator that is losing synchronism."""
+    margin: Positive = 1.0
+    """Scales the calibrated thresholds."""
     critical_angle_deg: Positive = 80.0
-    angle_integral: Positive = 2.0  # degree-seconds beyond the critical angle
-    agreement_s: Positive = 3.0  # within which the voters must name the same generator
-    fraction: Annotated[float, "fraction"] = 0.5
+    """Beyond which the `angle` detector integrates."""
+    angle_integral: Positive = 2.0
+    """The `angle` detector's threshold, in degree-seconds."""
+    agreement_s: Positive = 3.0
+    """Within which the voters must name the same generator."""
+    fraction: Fraction = 0.5
+    """Of the plant, to trip."""
     shed_load: bool = True
-    processing_s: Annotated[float, "not negative"] = 0.0
+    """Whether to shed as much load."""
+    processing_s: NotNegative = 0.0
+    """From detection to sending."""
 
     def _connect(self) -> None:
         host, case = self._host, self._host.names.case
         if len(self.calibration) < 2:
-            raise SettingError("this scheme needs thresholds. Make them with cosim calibrate.", "calibration")
+            raise SettingError(
+                "this scheme needs thresholds. Make them with cosim calibrate.", "calibration"
+            )
         self._generators = list(self.calibration)
         self._signals = [
-            (f"bus.{bus_of(name)}.angle", f"bus.{bus_of(name)}.f", f"gen.{name}.p") for name in self._generators
+            (f"bus.{bus_of(name)}.angle", f"bus.{bus_of(name)}.f", f"gen.{name}.p")
+            for name in self._generators
         ]
         self._require((signal for signals in self._signals for signal in signals), "calibration")
         given = list(self.calibration.values())
@@ -58,17 +86,28 @@ class AngleInstability(Agent):
             for name in ("energy", "lagrangian", "effort", "later_effort")
         }
         inertias_s = np.array([t.inertia_s for t in given])
-        self._swing = Swing(inertias_s / (math.pi * case.frequency_hz), self.critical_angle_deg)
-        self._sheddable = np.array([bool(host.owners(Trip(name), required=False)) for name in self._generators])
+        self._swing = EnergyMeasures(
+            inertias_s / (math.pi * case.frequency_hz), self.critical_angle_deg
+        )
+        self._sheddable = np.array(
+            [bool(host.owners(Trip(name), required=False)) for name in self._generators]
+        )
         self._loads = [x for x in case.loads if x.in_service and x.drawn(1.0).real > 0]
         self._named_s = {name: np.full(len(given), -math.inf) for name in (*VOTERS, "energy")}
         self._armed = True
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        owned = [Trip(name) for name, owned in zip(self._generators, self._sheddable, strict=True) if owned]
+        owned = [
+            Trip(name)
+            for name, owned in zip(self._generators, self._sheddable, strict=True)
+            if owned
+        ]
         loads = [Shed(load.name) for load in self._loads] if self.shed_load else []
         sheddable = [shed for shed in loads if self._host.owners(shed, required=False)]
-        return (((), action) for action in [*(owned or [Trip(self._generators[0])]), *(sheddable or loads[:1])])
+        return (
+            ((), action)
+            for action in [*(owned or [Trip(self._generators[0])]), *(sheddable or loads[:1])]
+        )
 
     def on_frame(self, frame: Frame) -> None:
         if not self._armed:
@@ -78,12 +117,17 @@ class AngleInstability(Agent):
         angles_deg, frequencies_hz, powers_mw = np.array(readings, float).T
         speeds = math.tau * (frequencies_hz - case.frequency_hz)
         swing.update(frame.stamp_s, np.radians(angles_deg), speeds, powers_mw / case.base_mva)
-        named = {name: self._named_by(name) for name in (VOTERS if self.detector == "vote" else [self.detector])}
+        named = {
+            name: self._named_by(name)
+            for name in (VOTERS if self.detector == "vote" else [self.detector])
+        }
         for name, generator in named.items():
             if generator is not None:
                 chosen = self._to_shed(generator)
                 self._named_s[name][chosen] = frame.stamp_s
-                if all(self._named_s[each][chosen] > frame.stamp_s - self.agreement_s for each in named):
+                if all(
+                    self._named_s[each][chosen] > frame.stamp_s - self.agreement_s for each in named
+                ):
                     self._act(frame, generator, chosen)
                     return
 
@@ -112,7 +156,11 @@ class AngleInstability(Agent):
         frame.value(self._signals[named][0])  # so that the cause follows this generator's PMU
         self.log("detect", f"gen.{self._generators[named]}", self.detector)
         bus = bus_of(self._generators[chosen])
-        plant = [k for k, name in enumerate(self._generators) if bus_of(name) == bus and self._sheddable[k]]
+        plant = [
+            k
+            for k, name in enumerate(self._generators)
+            if bus_of(name) == bus and self._sheddable[k]
+        ]
         shed_mw = self.fraction * swing.scheduled[plant].sum() * self._host.names.case.base_mva
         actions = [
             *(Trip(self._generators[k], self.fraction) for k in plant),
@@ -126,7 +174,10 @@ class AngleInstability(Agent):
         area_mw: dict[int, float] = defaultdict(float)
         owned: dict[int, dict[str, float]] = defaultdict(dict)
         for load in self._loads:
-            area, mw = case.buses[host.names.index[load.bus]].area, load.drawn(1.0).real * case.base_mva
+            area, mw = (
+                case.buses[host.names.index[load.bus]].area,
+                load.drawn(1.0).real * case.base_mva,
+            )
             area_mw[area] += mw
             if host.owners(Shed(load.name), required=False):
                 owned[area][load.name] = mw

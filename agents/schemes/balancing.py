@@ -32,9 +32,20 @@ class Balancer:
     """
 
     def __init__(
-        self, buses: set[int], surplus_mw: float, plants: dict[str, Blocks], loads: dict[str, Blocks], from_s: float
+        self,
+        buses: set[int],
+        surplus_mw: float,
+        plants: dict[str, Blocks],
+        loads: dict[str, Blocks],
+        from_s: float,
     ) -> None:
-        self.buses, self._surplus_mw, self._plants, self._loads, self._next_s = buses, surplus_mw, plants, loads, from_s
+        self.buses, self._surplus_mw, self._plants, self._loads, self._next_s = (
+            buses,
+            surplus_mw,
+            plants,
+            loads,
+            from_s,
+        )
         self._side, self._since_s = 0, math.inf
 
     def step(self, stamp_s: float, deviations_hz: Mapping[int, float]) -> list[Action]:
@@ -43,14 +54,20 @@ class Balancer:
             return []
         mean_hz = fmean(deviations_hz.values())
         over = next((stage[1:] for stage in OVER if mean_hz > stage[0]), None)
-        under = next(((count, 1, wait_s) for level_hz, count, wait_s in UNDER if mean_hz < level_hz), None)
+        under = next(
+            ((count, 1, wait_s) for level_hz, count, wait_s in UNDER if mean_hz < level_hz), None
+        )
         if (side := bool(over) - bool(under)) != self._side:
             self._side, self._since_s = side, stamp_s
         if (stage := over or under) is None or stamp_s < self._next_s:
             return []
         places, each, wait_s = stage
         kept = int(side > 0)  # a plant keeps its last unit, since an island with no machine is lost
-        left = {name: b for name, b in (self._plants if side > 0 else self._loads).items() if b.count - b.gone > kept}
+        left = {
+            name: b
+            for name, b in (self._plants if side > 0 else self._loads).items()
+            if b.count - b.gone > kept
+        }
         order = sorted(left, key=lambda name: -side * deviations_hz.get(bus_of(name), mean_hz))
         actions: list[Action] = []
         for name in order:

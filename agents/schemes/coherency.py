@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -15,8 +15,11 @@ class Boundary:
     """On the plane of V - 1 and its rate of change, B is (`left`, 0) and C is (`corner`, `lowest`): section 4.4."""
 
     left_pu: float
+    """The voltage deviation at which the boundary meets the axis."""
     corner_pu: float
-    lowest: float  # pu/s
+    """The voltage deviation at its corner."""
+    lowest: float
+    """The rate of change at its corner, in pu/s."""
 
     @classmethod
     def around(cls, deviations: Floats, rates: Floats, margin: float) -> Boundary:
@@ -55,7 +58,9 @@ class Advance:
 def trajectory_distances(voltages: Floats) -> Floats:
     """Equation 4.4, from a row per frame with NaN for gaps. Gaps count as the mean of the rest."""
     squares = (voltages[:, :, None] - voltages[:, None, :]) ** 2
-    return np.asarray(np.nansum(squares, axis=0) * len(voltages) / np.maximum((~np.isnan(squares)).sum(axis=0), 1))
+    return np.asarray(
+        np.nansum(squares, axis=0) * len(voltages) / np.maximum((~np.isnan(squares)).sum(axis=0), 1)
+    )
 
 
 def first_pass(distances: Floats, threshold: float) -> list[set[int]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Annotated
 
 from agents.agent import Agent
 from agents.errors import SettingError, setting
@@ -15,19 +14,30 @@ from grid.case import Case
 from grid.errors import ComputationError
 from grid.operating_point import Outage
 from grid.powerflow import solve_power_flow
+from grid.settings import (
+    NotNegative,
+)
 from grid.voltage.assessment import Assessor, find_areas
 
 BASIN_BUSES = 40
-_worked_out: dict[str, tuple[Case, list[Action]]] = {}  # a study's runs need not each work them out again
+_worked_out: dict[
+    str, tuple[Case, list[Action]]
+] = {}  # a study's runs need not each work them out again
 
 
 @dataclass(kw_only=True, eq=False)
 class CorrectiveControl(Agent):
-    """The controls are worked out before the run, from the case as planned."""
+    """Answers each contingency with controls worked out before the run.
+
+    The controls are worked out before the run, from the case as planned.
+    """
 
     contingencies: dict[str, Outage]
-    controls: dict[str, tuple[Action, ...]] = field(default_factory=dict)  # for a contingency, in place of ours
-    processing_s: Annotated[float, "not negative"] = 0.0
+    """The outages that it answers, each under a name."""
+    controls: dict[str, tuple[Action, ...]] = field(default_factory=dict)
+    """By contingency, actions in place of those that it works out."""
+    processing_s: NotNegative = 0.0
+    """From detection to sending."""
 
     def _connect(self) -> None:
         if not self.contingencies or self.controls.keys() - self.contingencies.keys():
@@ -41,10 +51,14 @@ class CorrectiveControl(Agent):
                     *(f"gen.{g}.closed" for g in outage.generators),
                 }
                 if not self._signals[name]:
-                    raise SettingError("list its branches or generators, by which it is recognised.")
+                    raise SettingError(
+                        "list its branches or generators, by which it is recognised."
+                    )
                 for signal in self._signals[name]:
                     self._host.catalogue.rate_hz(signal, reaching)
-                self._stored[name] = list(self.controls[name]) if name in self.controls else self._work_out(outage)
+                self._stored[name] = (
+                    list(self.controls[name]) if name in self.controls else self._work_out(outage)
+                )
         self._open: set[str] = set()
         self._has_acted = False
 
@@ -55,17 +69,25 @@ class CorrectiveControl(Agent):
         case = self._host.names.case
         if _worked_out.get(str(outage), (None,))[0] is not case:
             flow = solve_power_flow(case)
-            areas = find_areas(flow, range(0, len(case.buses), math.ceil(len(case.buses) / BASIN_BUSES)))
+            areas = find_areas(
+                flow, range(0, len(case.buses), math.ceil(len(case.buses) / BASIN_BUSES))
+            )
             assessor = Assessor(flow, (area.basin for area in areas))
             try:
                 found = correct(assessor.judge(outage), flow, assessor.basins_mvar, Prices())
             except ComputationError as error:
-                raise SettingError(f"{error}\nGive its controls yourself, under controls.") from None
+                raise SettingError(
+                    f"{error}\nGive its controls yourself, under controls."
+                ) from None
             _worked_out[str(outage)] = case, [change.action for change in found.changes]
         return _worked_out[str(outage)][1]
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return ((("contingencies", name), action) for name, actions in self._stored.items() for action in actions)
+        return (
+            (("contingencies", name), action)
+            for name, actions in self._stored.items()
+            for action in actions
+        )
 
     def on_frame(self, frame: Frame) -> None:
         """Of the contingencies whose elements are all out, the largest counts. It acts for the first only."""
@@ -78,5 +100,8 @@ class CorrectiveControl(Agent):
             name = max(shown, key=lambda each: len(self._signals[each]))
             frame.value(min(self._signals[name]))  # so that the cause follows that PMU
             self.log("detect", "", name)
-            actions = [replace(action, id=action.id or f"{name} {k}") for k, action in enumerate(self._stored[name])]
+            actions = [
+                replace(action, id=action.id or f"{name} {k}")
+                for k, action in enumerate(self._stored[name])
+            ]
             self.after(self.processing_s, self.command, *actions)

@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated
 
-from agents.agent import Agent, Positive
+from agents.agent import Agent
 from agents.frames import Frame
-from grid.actions import Action, Adjust, GeneratorName
+from grid.actions import Action, Adjust
+from grid.settings import (
+    Few,
+    GeneratorName,
+    NotNegative,
+    Positive,
+)
 
 
 class Lag:
@@ -21,29 +26,50 @@ class Lag:
     def step(self, value: float, span_s: float) -> float:
         """An infinite span puts it at rest."""
         slope = (value - self._input) * self._time_s / span_s if span_s < math.inf else 0.0
-        left = (self.output - self._input + slope) * math.exp(-span_s / self._time_s) if span_s < math.inf else 0.0
+        left = (
+            (self.output - self._input + slope) * math.exp(-span_s / self._time_s)
+            if span_s < math.inf
+            else 0.0
+        )
         self._input, self.output = value, value - slope + left
         return self.output
 
 
 @dataclass(kw_only=True, eq=False)
 class Damping(Agent):
-    """signal - minus -> s Tw/(1 + s Tw) -> ((1 + s lead)/(1 + s lag))^stages -> gain -> limit -> Vref."""
+    """Shapes a remote signal, and adds it to generators' voltage references.
+
+    signal - minus -> s Tw/(1 + s Tw) -> ((1 + s lead)/(1 + s lag))^stages -> gain -> limit -> Vref.
+    """
 
     signal: str
+    """The PMU signal that it shapes."""
     minus: str | None = None
-    gain: float  # pu of voltage reference per unit of the signal
-    generators: dict[GeneratorName, float]  # the weight of the output on each
+    """Another signal of the same frame, to take from it."""
+    gain: float
+    """In pu of voltage reference per unit of the signal."""
+    generators: dict[GeneratorName, float]
+    """The weight of the output on each."""
     washout_s: Positive = 10.0
-    lead_s: Annotated[float, "not negative"] = 0.05
+    """The washout's time constant."""
+    lead_s: NotNegative = 0.05
+    """Each stage's lead time constant."""
     lag_s: Positive = 0.05
-    stages: Annotated[int, "few"] = 1
+    """Each stage's lag time constant."""
+    stages: Few = 1
+    """How many lead-lag stages there are."""
     limit_pu: Positive = 0.05
-    valid_for_s: Positive = 0.5  # an actuator then drops a set point; a longer gap in the data restarts the filters
+    """On the output, either way."""
+    valid_for_s: Positive = 0.5
+    """An actuator drops a set point after this, and a longer gap in the data restarts the
+    filters."""
 
     def _connect(self) -> None:
         self._require(filter(None, (self.signal, self.minus)), "signal")
-        self._washout, self._lags = Lag(self.washout_s), [Lag(self.lag_s) for _ in range(self.stages)]
+        self._washout, self._lags = (
+            Lag(self.washout_s),
+            [Lag(self.lag_s) for _ in range(self.stages)],
+        )
         self._last_s, self._last = -math.inf, 0.0
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
@@ -53,7 +79,11 @@ class Damping(Agent):
         value = frame.difference(self.signal, self.minus)
         if value is None or frame.stamp_s <= self._last_s:
             return
-        span_s = frame.stamp_s - self._last_s if frame.stamp_s - self._last_s <= self.valid_for_s else math.inf
+        span_s = (
+            frame.stamp_s - self._last_s
+            if frame.stamp_s - self._last_s <= self.valid_for_s
+            else math.inf
+        )
         if self.signal.casefold().endswith("angle"):
             value = self._last + math.remainder(value - self._last, 360)
         self._last_s, self._last = frame.stamp_s, value

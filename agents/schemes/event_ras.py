@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 from agents.agent import Agent
 from agents.causes import Cause
@@ -12,17 +12,27 @@ from agents.conditions import Condition, Spell, Watcher
 from agents.errors import SettingError, setting
 from agents.frames import Frame
 from grid.actions import Action
+from grid.settings import (
+    NotNegative,
+)
 
 
 @dataclass(kw_only=True, eq=False)
 class EventRas(Agent):
-    """The conditions must hold for one time stamp, however far apart their frames arrive."""
+    """Sends its actions when its conditions hold.
+
+    The conditions must hold for one time stamp, however far apart their frames arrive.
+    """
 
     may_be_idle: ClassVar[bool] = False
     when: tuple[Condition, ...]
+    """Conditions that must all hold for one time stamp."""
     then: tuple[Action, ...]
-    processing_s: Annotated[float, "not negative"] = 0.0
-    id: str | None = None  # for the actions that have none; redundant schemes share one
+    """The actions that it sends, once."""
+    processing_s: NotNegative = 0.0
+    """From detection to sending."""
+    id: str | None = None
+    """For those of its actions that have none. Redundant schemes share one."""
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         return ((("then", position), action) for position, action in enumerate(self.then))
@@ -50,7 +60,10 @@ class EventRas(Agent):
             return
         spells = [watcher.met_at(frame.stamp_ns, self._slack_ns) for watcher in self._watchers]
         if all(spells):
-            self._detect(frame, [(w, spell) for w, spell in zip(self._watchers, spells, strict=True) if spell])
+            self._detect(
+                frame,
+                [(w, spell) for w, spell in zip(self._watchers, spells, strict=True) if spell],
+            )
 
     def _detect(self, frame: Frame, spells: list[tuple[Watcher, Spell]]) -> None:
         self._armed = False
@@ -66,9 +79,12 @@ class EventRas(Agent):
     def _identified(self) -> list[Action]:
         """A second action on one target gets an id of its own, so that both take effect."""
         aims = [
-            (action.do, action.resolved(self._host.names).target, getattr(action, "end", None)) for action in self.then
+            (action.do, action.resolved(self._host.names).target, getattr(action, "end", None))
+            for action in self.then
         ]
-        suffixes = [f"#{count + 1}" if (count := aims[:k].count(aim)) else "" for k, aim in enumerate(aims)]
+        suffixes = [
+            f"#{count + 1}" if (count := aims[:k].count(aim)) else "" for k, aim in enumerate(aims)
+        ]
         return [
             replace(a, id=a.id or (self.id or self.name) + suffix)
             for a, suffix in zip(self.then, suffixes, strict=True)

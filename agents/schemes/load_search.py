@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 
 
 def search_loads(
@@ -30,7 +30,10 @@ def search_loads(
                 if row[column] < farthest and bus not in taken and bus in angles_deg
             ]
             if surplus_mw > balanced_mw and near and generator in angles_deg:
-                gaps = {bus: abs(math.remainder(angles_deg[bus] - angles_deg[generator], 360)) for bus in near}
+                gaps = {
+                    bus: abs(math.remainder(angles_deg[bus] - angles_deg[generator], 360))
+                    for bus in near
+                }
                 taken.append(min(gaps, key=gaps.__getitem__))
                 surplus_mw -= loads_mw.get(taken[-1], 0.0)
         if len(taken) == before:

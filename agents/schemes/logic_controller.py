@@ -6,16 +6,20 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import median_low
-from typing import Annotated, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from agents.commands import Echo
 from agents.errors import SettingError
 from agents.frames import Frame
 from agents.schemes.event_ras import EventRas
 from comms.settings import Transport
-from grid.actions import Action, GeneratorName, Trip
+from grid.actions import Action, Trip
 from grid.errors import listed
 from grid.names import ALL
+from grid.settings import (
+    GeneratorName,
+    Period,
+)
 
 GOOSE = Transport("goose")
 REMEMBERED_FRAMES, REMEMBERED_ECHOES = 120, 8
@@ -38,13 +42,19 @@ class Readiness(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class LogicController(EventRas):
-    """`then` holds until the first table comes, and each table until the next."""
+    """An `event-ras` whose actions an `arming` agent replaces.
+
+    `then` holds until the first table comes, and each table until the next.
+    """
 
     may_be_idle: ClassVar[bool] = True
-    generators: tuple[GeneratorName, ...]  # that it may be armed to trip
+    generators: tuple[GeneratorName, ...]
+    """The units that it may be armed to trip, or `all`."""
     then: tuple[Action, ...] = ()
+    """What it does until the first table comes."""
     transport: Transport = GOOSE
-    supervision_s: Annotated[float, "period"] = 0.25  # between tests of its trip channels
+    supervision_s: Period = 0.25
+    """Between tests of its trip channels."""
     analysts: list[str] = field(default_factory=list, init=False)
 
     def _configure(self) -> None:
@@ -54,7 +64,9 @@ class LogicController(EventRas):
         if not self.generators:
             raise SettingError("list the units that it may trip.", "generators")
         self._ages_s: deque[float] = deque(maxlen=REMEMBERED_FRAMES)
-        self._echoes: dict[str, list[tuple[float, Echo]]] = {}  # by actuator, each with when it came back
+        self._echoes: dict[
+            str, list[tuple[float, Echo]]
+        ] = {}  # by actuator, each with when it came back
         self._tables: dict[str, int] = {}
         self._reported: Readiness | None = None
 
@@ -80,11 +92,25 @@ class LogicController(EventRas):
         self._host.handling = None
         for actuator in sorted({name for owners in self._owners.values() for name in owners}):
             self.send(actuator, Echo(self._host.clock.now_ns), 16)
-        times_s = {actuator: time_s for actuator in self._echoes if (time_s := self._tripping_s(actuator)) is not None}
-        tripping = (min((times_s[a] for a in owners if a in times_s), default=None) for owners in self._owners.values())
-        reached = {name: time_s for name, time_s in zip(self._owners, tripping, strict=True) if time_s is not None}
+        times_s = {
+            actuator: time_s
+            for actuator in self._echoes
+            if (time_s := self._tripping_s(actuator)) is not None
+        }
+        tripping = (
+            min((times_s[a] for a in owners if a in times_s), default=None)
+            for owners in self._owners.values()
+        )
+        reached = {
+            name: time_s
+            for name, time_s in zip(self._owners, tripping, strict=True)
+            if time_s is not None
+        }
         if reached and self._ages_s:
-            seeing_s = max(watcher.period_ns + max(watcher.needed_ns, 0) for watcher in self._watchers) / 1e9
+            seeing_s = (
+                max(watcher.period_ns + max(watcher.needed_ns, 0) for watcher in self._watchers)
+                / 1e9
+            )
             action_s = seeing_s + max(self._ages_s) + self.processing_s + max(reached.values())
             self._report(Readiness(tuple(reached), action_s, self._host.clock.now_ns))
         elif self._reported:
@@ -94,14 +120,29 @@ class LogicController(EventRas):
     def _tripping_s(self, actuator: str) -> float | None:
         """None if it has not answered the last tests."""
         since_s = self.now_s - REMEMBERED_ECHOES * self.supervision_s
-        times_s = [(echo.done_ns - echo.sent_ns) / 1e9 for back_s, echo in self._echoes[actuator] if back_s > since_s]
-        return max((time_s for time_s in times_s if time_s <= HELD_UP * median_low(times_s)), default=None)
+        times_s = [
+            (echo.done_ns - echo.sent_ns) / 1e9
+            for back_s, echo in self._echoes[actuator]
+            if back_s > since_s
+        ]
+        return max(
+            (time_s for time_s in times_s if time_s <= HELD_UP * median_low(times_s)), default=None
+        )
 
     def _report(self, now: Readiness) -> None:
         """Over UDP each time. Other transports make up for a loss themselves, so only on a change, and now and then."""
         last = self._reported
-        alike = last and last.generators == now.generators and abs(now.action_s - last.action_s) < NOTABLE_S
-        if last and alike and self.transport.protocol != "udp" and now.sent_ns - last.sent_ns < REPORT_EVERY_S * 1e9:
+        alike = (
+            last
+            and last.generators == now.generators
+            and abs(now.action_s - last.action_s) < NOTABLE_S
+        )
+        if (
+            last
+            and alike
+            and self.transport.protocol != "udp"
+            and now.sent_ns - last.sent_ns < REPORT_EVERY_S * 1e9
+        ):
             return
         self._reported = now
         for analyst in self.analysts:
@@ -113,7 +154,11 @@ class LogicController(EventRas):
             apart_ns, earlier = self.supervision_s * 1e9 / 2, self._echoes.get(sender, [])
             kept = [pair for pair in earlier if abs(content.done_ns - pair[1].done_ns) > apart_ns]
             self._echoes[sender] = [*kept, (self.now_s, content)][-REMEMBERED_ECHOES:]
-        elif isinstance(content, ArmingTable) and content.number > self._tables.get(sender, 0) and self._armed:
+        elif (
+            isinstance(content, ArmingTable)
+            and content.number > self._tables.get(sender, 0)
+            and self._armed
+        ):
             units, first = content.units[self.name], not self._tables
             self._tables[sender] = content.number
             self._counts["tables"] += 1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.schemes.coherency import Boundary
-from grid.admittance import Floats
+from grid.arrays import Floats
 
 JUMP_PU = 0.06  # a generator's voltage falls by this when a fault starts, and rises by it when the fault clears
 JUMP_WITHIN_S = 0.06
@@ -16,7 +16,7 @@ WATCH_S = 3.0  # after clearing; then the system counts as stable, and the next 
 CONFIRMATIONS = 2
 
 
-class Recovery:
+class VoltageTrajectory:
     def __init__(self, boundaries: Sequence[Boundary], window_s: float) -> None:
         self._boundaries, self._window_s = boundaries, window_s
         self._frames: list[tuple[float, Floats]] = []
@@ -34,13 +34,22 @@ class Recovery:
         return self._frames[-1][0] >= self._cleared_s + self._window_s - 1e-6
 
     def window(self) -> Floats:
-        return np.array([v for stamp_s, v in self._frames if 0 <= stamp_s - self._cleared_s < self._window_s - 1e-6])
+        return np.array(
+            [
+                v
+                for stamp_s, v in self._frames
+                if 0 <= stamp_s - self._cleared_s < self._window_s - 1e-6
+            ]
+        )
 
     def update(self, stamp_s: float, voltages: Floats) -> None:
         """NaN marks what is missing."""
         if self._frames and stamp_s <= self._frames[-1][0]:
             return
-        if self.critical is None and stamp_s > min(self._cleared_s, self._faulted_s + WATCH_S) + WATCH_S:
+        if (
+            self.critical is None
+            and stamp_s > min(self._cleared_s, self._faulted_s + WATCH_S) + WATCH_S
+        ):
             self._faulted_s = self._cleared_s = math.inf
         if self._cleared_s == math.inf:
             recent = [frame for frame in self._frames[:-1] if frame[0] > stamp_s - JUMP_WITHIN_S]
@@ -62,7 +71,13 @@ class Recovery:
         deviations, rates = voltages - 1, (voltages - earlier[1]) / (stamp_s - earlier[0])
         self.points.append((deviations, rates))
         places = zip(self._boundaries, deviations, rates, strict=False)
-        excess = np.array([math.nan if math.isnan(y) else boundary.excess(x, y) for boundary, x, y in places])
-        self._outside = np.where(np.isnan(excess), self._outside, (self._outside + 1) * (excess > 1))
+        excess = np.array(
+            [math.nan if math.isnan(y) else boundary.excess(x, y) for boundary, x, y in places]
+        )
+        self._outside = np.where(
+            np.isnan(excess), self._outside, (self._outside + 1) * (excess > 1)
+        )
         if (self._outside >= CONFIRMATIONS).any():
-            self.critical = int(np.where(self._outside >= CONFIRMATIONS, np.nan_to_num(excess), -1).argmax())
+            self.critical = int(
+                np.where(self._outside >= CONFIRMATIONS, np.nan_to_num(excess), -1).argmax()
+            )

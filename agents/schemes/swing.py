@@ -7,30 +7,44 @@ import math
 
 import numpy as np
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 
 BASELINE_S = 0.3  # the first frames give each generator's mechanical power and its weight
 SMOOTHING_S = 0.075  # speeds are the median over this long, since a PMU shows a jump in angle as a spike in frequency
 WINDOW_OPENS_PU = 0.2  # the summed Lagrangian at which the Effort starts to count
-SUBTRANSIENT_S = 0.12  # a terminal's frequency overshoots at a fault; the dip after that closes no window
+SUBTRANSIENT_S = (
+    0.12  # a terminal's frequency overshoots at a fault; the dip after that closes no window
+)
 CALM_S = 3.0  # below that level for this long, a disturbance is over
 LOOK_AHEAD_S = 0.2
 
 
-class Swing:
+class EnergyMeasures:
     """Arrays have an entry per generator. One that a frame lacks keeps its place relative to the others."""
 
     def __init__(self, inertia: Floats, critical_angle_deg: float) -> None:
         """`inertia` is M = 2H / omega0, on the system base."""
         self._inertia, self._critical_deg = inertia, critical_angle_deg
         zeros = (np.zeros(len(inertia)) for _ in range(11))
-        self.angle, self.speed, self.energy, self.lagrangian, self.effort, self.angle_integral, *rest = zeros
+        (
+            self.angle,
+            self.speed,
+            self.energy,
+            self.lagrangian,
+            self.effort,
+            self.angle_integral,
+            *rest,
+        ) = zeros
         self.power, self._potential, self._total_power, self._heard, self._calm_angle = rest
         self._first_s = self._last_s = math.nan
         self._recent: list[tuple[float, Floats]] = []
         self._centre = self._centre_speed = self._summed = 0.0
-        self._began_s = self._disturbed_s = -math.inf  # when the summed Lagrangian was first and last above its level
-        self.ready = self.first_window = False  # the Effort's first in a disturbance spans the fault itself
+        self._began_s = (
+            self._disturbed_s
+        ) = -math.inf  # when the summed Lagrangian was first and last above its level
+        self.ready = self.first_window = (
+            False  # the Effort's first in a disturbance spans the fault itself
+        )
 
     @property
     def disturbed(self) -> bool:
@@ -60,20 +74,26 @@ class Swing:
         expected = self._centre + self.angle + (self._centre_speed + self.speed) * span_s
         angles = expected + (angles_rad - expected + math.pi) % math.tau - math.pi
         self._centre = float(weights @ np.where(here, angles, self.angle) / weights[here].sum())
-        self._centre_speed = float(weights @ np.where(here, speeds, self.speed) / weights[here].sum())
+        self._centre_speed = float(
+            weights @ np.where(here, speeds, self.speed) / weights[here].sum()
+        )
         angle = np.where(here, angles - self._centre, self.angle)
         power = np.where(here, powers_pu, self.power)
         self._recent = [frame for frame in self._recent if frame[0] > stamp_s - SMOOTHING_S]
         self._recent.append((stamp_s, np.where(here, speeds - self._centre_speed, self.speed)))
         speed = np.sort([speeds for _, speeds in self._recent], axis=0)[len(self._recent) // 2]
         # The angle moved is taken from the speed: the terminal's angle jumps at a switching, and the rotor does not.
-        self._potential -= (self.scheduled - (power + self.power) / 2) * (speed + self.speed) / 2 * span_s
+        self._potential -= (
+            (self.scheduled - (power + self.power) / 2) * (speed + self.speed) / 2 * span_s
+        )
         self.angle, self.speed, self.power = angle, speed, power
         kinetic = self._inertia * self.speed**2 / 2
         self.energy, self.lagrangian = kinetic + self._potential, kinetic - self._potential
         self._integrate(span_s)
 
-    def _settle(self, stamp_s: float, here: np.ndarray, angles_rad: Floats, powers_pu: Floats) -> None:
+    def _settle(
+        self, stamp_s: float, here: np.ndarray, angles_rad: Floats, powers_pu: Floats
+    ) -> None:
         self._first_s = stamp_s if math.isnan(self._first_s) else self._first_s
         self._heard += here
         self._total_power += np.where(here, powers_pu, 0.0)
@@ -98,7 +118,9 @@ class Swing:
             self._disturbed_s = self._last_s
         elif not self.disturbed:
             self._calm_angle = self.angle
-        self.effort = self.effort + self.lagrangian * span_s if window_open else np.zeros_like(self.effort)
+        self.effort = (
+            self.effort + self.lagrangian * span_s if window_open else np.zeros_like(self.effort)
+        )
         excess = np.degrees(np.abs(self.angle)) - self._critical_deg
         leaving = (excess > 0) & (self.speed * self.angle > 0)
         self.angle_integral = np.where(leaving, self.angle_integral + excess * span_s, 0.0)

@@ -14,7 +14,10 @@ _NAN = complex(math.nan, math.nan)
 @lru_cache(maxsize=4096)
 def block_layout(station: Station) -> struct.Struct:
     phasor = "ff" if station.float_phasors else "Hh" if station.polar else "hh"
-    frequency, analog = "ff" if station.float_frequency else "hh", "f" if station.float_analogs else "h"
+    frequency, analog = (
+        "ff" if station.float_frequency else "hh",
+        "f" if station.float_analogs else "h",
+    )
     return struct.Struct(
         f">H{phasor * len(station.phasors)}{frequency}{analog * len(station.analogs)}{len(station.digitals)}H"
     )
@@ -32,7 +35,11 @@ def _pack_phasor(station: Station, channel: Phasor, value: complex) -> tuple[flo
     per_count = (channel.scale or 1) * 1e-5
     if not station.polar:
         return _count(first / per_count), _count(second / per_count)
-    return (0, NO_DATA) if cmath.isnan(value) else (_count(first / per_count, 0, 0xFFFF), _count(second * 1e4))
+    return (
+        (0, NO_DATA)
+        if cmath.isnan(value)
+        else (_count(first / per_count, 0, 0xFFFF), _count(second * 1e4))
+    )
 
 
 def _unpack_phasor(station: Station, channel: Phasor, first: float, second: float) -> complex:
@@ -49,22 +56,37 @@ def _unpack_phasor(station: Station, channel: Phasor, first: float, second: floa
 def pack_block(station: Station, block: Block) -> bytes:
     try:
         pairs = zip(station.phasors, block.phasors, strict=True)
-        phasors = [part for channel, value in pairs for part in _pack_phasor(station, channel, value)]
+        phasors = [
+            part for channel, value in pairs for part in _pack_phasor(station, channel, value)
+        ]
         frequency: tuple[float, float] = block.frequency_hz, block.rocof
         if not station.float_frequency:
-            frequency = _count((block.frequency_hz - station.nominal_hz) * 1000), _count(block.rocof * 100)
+            frequency = (
+                _count((block.frequency_hz - station.nominal_hz) * 1000),
+                _count(block.rocof * 100),
+            )
         analogs = block.analogs if station.float_analogs else map(_count, block.analogs)
-        return block_layout(station).pack(block.stat, *phasors, *frequency, *analogs, *block.digitals)
+        return block_layout(station).pack(
+            block.stat, *phasors, *frequency, *analogs, *block.digitals
+        )
     except (struct.error, ValueError, OverflowError) as error:
-        raise FrameError(f'the data of station "{station.name}" do not fit its configuration: {error}') from None
+        raise FrameError(
+            f'the data of station "{station.name}" do not fit its configuration: {error}'
+        ) from None
 
 
 def unpack_block(station: Station, body: bytes, offset: int) -> Block:
     stat, *numbers = block_layout(station).unpack_from(body, offset)
-    phasors = tuple(_unpack_phasor(station, c, *numbers[2 * k : 2 * k + 2]) for k, c in enumerate(station.phasors))
+    phasors = tuple(
+        _unpack_phasor(station, c, *numbers[2 * k : 2 * k + 2])
+        for k, c in enumerate(station.phasors)
+    )
     frequency, rocof, *rest = numbers[2 * len(phasors) :]
     if not station.float_frequency:
         frequency = math.nan if frequency == NO_DATA else station.nominal_hz + frequency / 1000
         rocof = math.nan if rocof == NO_DATA else rocof / 100
-    analogs = tuple(math.nan if v == NO_DATA and not station.float_analogs else v for v in rest[: len(station.analogs)])
+    analogs = tuple(
+        math.nan if v == NO_DATA and not station.float_analogs else v
+        for v in rest[: len(station.analogs)]
+    )
     return Block(stat, phasors, frequency, rocof, analogs, tuple(rest[len(analogs) :]))

@@ -3,7 +3,14 @@
 import math
 import struct
 
-from comms.c37118.codec import CFG3, ENVELOPE_BYTES, MAX_FRAME_BYTES, channel_names, enveloped, format_and_counts
+from comms.c37118.codec import (
+    CFG3,
+    ENVELOPE_BYTES,
+    MAX_FRAME_BYTES,
+    channel_names,
+    enveloped,
+    format_and_counts,
+)
 from comms.c37118.frames import Configuration, Phasor, Station
 
 VERSION = 2
@@ -38,7 +45,13 @@ def _station(station: Station) -> bytes:
         *(word.unit.to_bytes(4) for word in station.digitals),
         NO_POSITION,
         station.service_class.encode(),
-        struct.pack(">2i2H", station.window_us, station.group_delay_us, station.nominal_hz == 50, station.revision),
+        struct.pack(
+            ">2i2H",
+            station.window_us,
+            station.group_delay_us,
+            station.nominal_hz == 50,
+            station.revision,
+        ),
     ]
     return b"".join(fields)
 

@@ -51,7 +51,11 @@ def named_values(configuration: Configuration, frame: Data) -> Sample:
         ]
         for word, bits in zip(station.digitals, block.digitals, strict=True):
             found += [(name, bool(bits >> k & 1)) for k, name in enumerate(word.names) if name]
-        prefix = station.name if f"{station.name}.STAT" not in values else f"{station.name}#{station.idcode}"
+        prefix = (
+            station.name
+            if f"{station.name}.STAT" not in values
+            else f"{station.name}#{station.idcode}"
+        )
         values |= {f"{prefix}.STAT": block.stat, f"{prefix}.SYNC": not block.stat & SYNC_LOST}
         for k, (name, value) in enumerate(found):
             key = f"{prefix}.{name}" if f"{prefix}.{name}" not in values else f"{prefix}.{name}#{k}"
@@ -99,7 +103,11 @@ class Client:
 
     def request(self, request: int, extended: bytes = b"") -> None:
         self._socket.sendall(
-            encode(Command(idcode=self.idcode, soc=int(time.time()), request=request, extended=extended))
+            encode(
+                Command(
+                    idcode=self.idcode, soc=int(time.time()), request=request, extended=extended
+                )
+            )
         )
 
     def command(self, text: str) -> None:
@@ -143,8 +151,12 @@ class Client:
                     return self._ready[0][0]
                 if known := self.decoder.configurations:
                     return known.get(self.idcode) or next(iter(known.values()))
-        hint = "Is timeout_s longer than its time between CFG-2 frames?" if self._spontaneous else ""
-        raise FrameError(f"the device sent no configuration. {hint or f'Is {self.idcode} its IDCODE?'}")
+        hint = (
+            "Is timeout_s longer than its time between CFG-2 frames?" if self._spontaneous else ""
+        )
+        raise FrameError(
+            f"the device sent no configuration. {hint or f'Is {self.idcode} its IDCODE?'}"
+        )
 
     def _receive(self) -> bool:
         """False once the stream has ended: over TCP when it is closed, over UDP when it falls silent."""
@@ -168,8 +180,12 @@ class Client:
             self.decoder._awaits_a_change = follower.announced or bool(follower.held)
             if follower.held and follower.configuration:
                 self._ask_again(is_first=len(follower.held) == 1)
-        elif (frame := self.decoder._decode(content)) and frame is self.decoder.configurations.get(idcode):
-            self._ready += self._followers[idcode].take_configuration(self.decoder.configurations[idcode])
+        elif (frame := self.decoder._decode(content)) and frame is self.decoder.configurations.get(
+            idcode
+        ):
+            self._ready += self._followers[idcode].take_configuration(
+                self.decoder.configurations[idcode]
+            )
 
     def _ask_again(self, is_first: bool) -> None:
         now_s = time.monotonic()
@@ -180,5 +196,7 @@ class Client:
             self._request_if_heard(Request.CFG2)
 
     def _is_unanswered(self) -> bool:
-        waiting = any(follower.held and follower.configuration for follower in self._followers.values())
+        waiting = any(
+            follower.held and follower.configuration for follower in self._followers.values()
+        )
         return waiting and time.monotonic() > self._unanswered_since_s + self._timeout_s

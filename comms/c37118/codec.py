@@ -38,7 +38,9 @@ def enveloped(frame: Frame, kind: int, body: bytes, version: int = VERSION) -> b
         raise FrameError(f"the frame would have {size} bytes; C37.118 allows {MAX_FRAME_BYTES}")
     if not 0 <= frame.count < 1 << 24:
         raise FrameError(f"the fraction of a second, {frame.count}, does not fit into 24 bits")
-    front = _FRONT.pack(SYNC, kind << 4 | version, size, frame.idcode, frame.soc, frame.quality << 24 | frame.count)
+    front = _FRONT.pack(
+        SYNC, kind << 4 | version, size, frame.idcode, frame.soc, frame.quality << 24 | frame.count
+    )
     return front + body + crc_hqx(front + body, 0xFFFF).to_bytes(2)
 
 
@@ -62,7 +64,9 @@ def decode(content: bytes, configuration: Configuration | None = None) -> Frame:
         raise FrameError("the frame is shorter than its contents") from None
     if kind != DATA:
         raise FrameError(f"frames of type {kind} are not read; ask the device for CFG-2")
-    if configuration is None or len(body) != sum(block_layout(station).size for station in configuration.stations):
+    if configuration is None or len(body) != sum(
+        block_layout(station).size for station in configuration.stations
+    ):
         raise FrameError("the data frame has no configuration that fits it")
     blocks, offset = [], 0
     for station in configuration.stations:
@@ -79,7 +83,11 @@ def _body(frame: Frame, configuration: Configuration | None) -> tuple[int, bytes
             return COMMAND, struct.pack(">H", frame.request) + frame.extended
         case Configuration():
             stations = b"".join(map(_station_bytes, frame.stations))
-            body = struct.pack(">IH", frame.time_base, len(frame.stations)) + stations + struct.pack(">h", frame.rate)
+            body = (
+                struct.pack(">IH", frame.time_base, len(frame.stations))
+                + stations
+                + struct.pack(">h", frame.rate)
+            )
             return CFG1 if frame.capability else CFG2, body
         case Data() if configuration and len(frame.blocks) == len(configuration.stations):
             return DATA, b"".join(map(pack_block, configuration.stations, frame.blocks))
@@ -98,7 +106,11 @@ def format_and_counts(s: Station) -> bytes:
 def channel_names(s: Station) -> list[str]:
     """A digital word has a name for each of its 16 bits."""
     bits = [name for word in s.digitals for name in (*word.names, *[""] * 16)[:16]]
-    return [*(channel.name for channel in s.phasors), *(channel.name for channel in s.analogs), *bits]
+    return [
+        *(channel.name for channel in s.phasors),
+        *(channel.name for channel in s.analogs),
+        *bits,
+    ]
 
 
 def _station_bytes(s: Station) -> bytes:
@@ -131,7 +143,9 @@ def _configuration(cursor: _Cursor, capability: bool, stamp: dict[str, int]) -> 
     (rate,) = cursor.take("h")
     if not time_base & 0xFFFFFF:
         raise FrameError("the configuration's time base is zero")
-    return Configuration(stations=stations, rate=rate, time_base=time_base & 0xFFFFFF, capability=capability, **stamp)
+    return Configuration(
+        stations=stations, rate=rate, time_base=time_base & 0xFFFFFF, capability=capability, **stamp
+    )
 
 
 def _station(cursor: _Cursor) -> Station:
@@ -146,7 +160,9 @@ def _station(cursor: _Cursor) -> Station:
     analogs = tuple(map(Analog, analog_names, cursor.take(f"{analog_count}I")))
     digitals = tuple(map(DigitalWord, words, cursor.take(f"{word_count}I")))
     nominal, revision = cursor.take("2H")
-    polar, float_phasors, float_analogs, float_frequency = (bool(form >> bit & 1) for bit in range(4))
+    polar, float_phasors, float_analogs, float_frequency = (
+        bool(form >> bit & 1) for bit in range(4)
+    )
     return Station(
         name,
         idcode,

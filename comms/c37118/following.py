@@ -31,7 +31,9 @@ class Follower:
             self.announced = _announces(frame)
             yield self.configuration, frame
 
-    def take_configuration(self, configuration: Configuration) -> Iterator[tuple[Configuration, Data]]:
+    def take_configuration(
+        self, configuration: Configuration
+    ) -> Iterator[tuple[Configuration, Data]]:
         """Frames that announced a change which has been made since are still of the old one."""
         under_the_old = [_fitted(content, self.configuration) for content in self.held]
         flags = [frame is not None and _announces(frame) for frame in under_the_old]
@@ -51,7 +53,9 @@ class Follower:
         while self.held and self.configuration:
             frame = _fitted(self.held.popleft(), self.configuration)
             if frame is None or not _announces(frame):
-                raise FrameError("the device changed its configuration, and did not send the new one")
+                raise FrameError(
+                    "the device changed its configuration, and did not send the new one"
+                )
             self.announced = True
             yield self.configuration, frame
         self.held.clear()

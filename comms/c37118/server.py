@@ -47,7 +47,9 @@ class Server:
         self._peers: dict[object, _Peer] = {}
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         with contextlib.ExitStack() as stack:
-            self._listener = stack.enter_context(socket.create_server((host, tcp_port), family=family))
+            self._listener = stack.enter_context(
+                socket.create_server((host, tcp_port), family=family)
+            )
             self._udp = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
             self._udp.bind((host, udp_port))
             self._selector = stack.enter_context(selectors.DefaultSelector())
@@ -91,7 +93,9 @@ class Server:
         those vanish unseen."""
         if len(self._peers) >= MAX_CLIENTS:
             peers = self._peers.values()
-            spare = [each for each in peers if not each.streams] or [each for each in peers if not each.connection]
+            spare = [each for each in peers if not each.streams] or [
+                each for each in peers if not each.connection
+            ]
             if not spare:
                 self.counts["clients_refused"] += 1
                 return False
@@ -137,7 +141,11 @@ class Server:
 
     def _answer(self, peer: _Peer, frame: Frame) -> None:
         """As the standard asks, a wrong IDCODE or an unknown command gets no reply."""
-        request = frame.request if isinstance(frame, Command) and frame.idcode in self._configurations else None
+        request = (
+            frame.request
+            if isinstance(frame, Command) and frame.idcode in self._configurations
+            else None
+        )
         if request == Request.START:
             peer.streams.add(frame.idcode)
         elif request == Request.STOP:
@@ -145,7 +153,12 @@ class Server:
         elif request == Request.HEADER:
             self._write(peer, encode(Header(idcode=frame.idcode, soc=frame.soc, text=self._header)))
         elif request in (Request.CFG1, Request.CFG2):
-            self._write(peer, encode(replace(self._configurations[frame.idcode], capability=request == Request.CFG1)))
+            self._write(
+                peer,
+                encode(
+                    replace(self._configurations[frame.idcode], capability=request == Request.CFG1)
+                ),
+            )
         elif request == Request.CFG3:
             for part in encode_cfg3(self._configurations[frame.idcode]):
                 self._write(peer, part)

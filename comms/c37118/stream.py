@@ -28,7 +28,9 @@ class Decoder:
         buffer += chunk
         while len(buffer) >= ENVELOPE_BYTES:
             size = int.from_bytes(buffer[2:4])
-            if not self._plausible(size) or (len(buffer) >= size and crc_hqx(buffer[:size], 0xFFFF)):
+            if not self._plausible(size) or (
+                len(buffer) >= size and crc_hqx(buffer[:size], 0xFFFF)
+            ):
                 self.rejected += not self._adrift
                 self._adrift = True
                 start = buffer.find(SYNC, 1)
@@ -48,8 +50,12 @@ class Decoder:
     def _plausible(self, size: int) -> bool:
         """A damaged size field must not stall the stream for the 64 kB that it may claim."""
         sync, kind, version = self._buffer[0], self._buffer[1] >> 4, self._buffer[1] & 15
-        expected = self._data_bytes.get(int.from_bytes(self._buffer[4:6]), size) if kind == DATA else size
-        may_have_changed = self._awaits_a_change or len(self._buffer) >= size  # then the checksum decides
+        expected = (
+            self._data_bytes.get(int.from_bytes(self._buffer[4:6]), size) if kind == DATA else size
+        )
+        may_have_changed = (
+            self._awaits_a_change or len(self._buffer) >= size
+        )  # then the checksum decides
         return (
             sync == SYNC
             and kind <= CFG3
@@ -66,5 +72,7 @@ class Decoder:
             return None
         if isinstance(frame, Configuration) and frame.supersedes(self.configurations):
             self.configurations[frame.idcode] = frame
-            self._data_bytes[frame.idcode] = ENVELOPE_BYTES + sum(block_layout(s).size for s in frame.stations)
+            self._data_bytes[frame.idcode] = ENVELOPE_BYTES + sum(
+                block_layout(s).size for s in frame.stations
+            )
         return frame

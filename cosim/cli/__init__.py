@@ -10,7 +10,9 @@ from cosim.cli.shared import app, tell
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")  # users' names may not fit the terminal's encoding
+            reconfigure(
+                errors="backslashreplace"
+            )  # users' names may not fit the terminal's encoding
     try:
         app(prog_name="cosim")
     except (cosim.InputError, cosim.ComputationError) as error:

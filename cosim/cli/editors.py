@@ -11,10 +11,12 @@ from cosim.cli.shared import app, tell
 
 @app.command()
 def schema(
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, and do not print it.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write it here, and do not print it.")
+    ] = None,
 ) -> None:
     """Print the JSON Schema of a scenario, for an editor."""
-    from cosim.scenario.schema import schema
+    from cosim.scenario.schema.json_schema import schema
 
     found = schema(out)
     if out:

@@ -20,7 +20,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")]
+Scenario = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")
+]
 Sets = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Override a dotted key. May be repeated."),
@@ -29,11 +31,16 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the sce
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files here.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write signals.csv too.")]
 Faults = Annotated[
-    str | None, typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these.")
+    str | None,
+    typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these."),
 ]
-More = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]  # further values after one flag
+More = Annotated[
+    list[str] | None, typer.Argument(hidden=True, metavar="")
+]  # further values after one flag
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, alone, on standard output.")]
-Reported = Annotated[bool, typer.Option("--report/--no-report", help="Write the HTML report; by default under out/.")]
+Reported = Annotated[
+    bool, typer.Option("--report/--no-report", help="Write the HTML report; by default under out/.")
+]
 
 
 def tell(text: str) -> None:
@@ -69,10 +76,14 @@ def show(outcome: Any, as_json: bool) -> None:
     print(json.dumps(outcome.summary, indent=2) if as_json else outcome)
 
 
-def present(outcome: Any, as_json: bool, source: str, kind: str, reported: bool, out: Path | None = None) -> None:
+def present(
+    outcome: Any, as_json: bool, source: str, kind: str, reported: bool, out: Path | None = None
+) -> None:
     """Show it, and write its report: to `out`, or else under out/ unless JSON or no report was asked for."""
     if out and not reported:
-        raise cosim.InputError("--out names the report, so it cannot go with --no-report. Leave out one.")
+        raise cosim.InputError(
+            "--out names the report, so it cannot go with --no-report. Leave out one."
+        )
     show(outcome, as_json)
     if out or (reported and not as_json):
         try:

@@ -9,25 +9,52 @@ from typing import Annotated, Any
 import typer
 
 import cosim
-from cosim.cli.shared import Csv, Faults, Json, More, Out, Scenario, Seed, Sets, app, overrides_of, show, working
+from cosim.cli.shared import (
+    Csv,
+    Faults,
+    Json,
+    More,
+    Out,
+    Scenario,
+    Seed,
+    Sets,
+    app,
+    overrides_of,
+    show,
+    working,
+)
 
 GATE_FAILED = 3
 Vary = Annotated[
     list[str] | None,
-    typer.Option(metavar="PATH=VALUES", help="A list (10ms,20ms) or a range (0ms:200ms:10ms). May be repeated."),
+    typer.Option(
+        metavar="PATH=VALUES",
+        help="A list (10ms,20ms) or a range (0ms:200ms:10ms). May be repeated.",
+    ),
 ]
 Runs = Annotated[int, typer.Option(metavar="N", help="Seeds in a row, from the scenario's.")]
-Table = Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or .xlsx: keys as headings, a point per row.")]
+Table = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="CSV or .xlsx: keys as headings, a point per row."),
+]
 
 
 def _common(
     sets: Sets = None,
     seed: Seed = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the study here; by default under out/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the study here; by default under out/.")
+    ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Write runs.csv too.")] = False,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    timeout: Annotated[str | None, typer.Option(metavar="TIME", help="The most wall time for one row.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    timeout: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The most wall time for one row.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Its parameters are the options that every study has."""
@@ -40,14 +67,16 @@ def _study(gate_on: str | None = None) -> Callable[[Callable[..., Any]], Any]:
         @wraps(function)
         def command(sets: list[str] | None, out: Path | None, as_json: bool, **given: Any) -> None:
             with working():
-                from cosim.studies.conduct import NAMED_FOR_ITSELF
+                from cosim.studies.runner import NAMED_FOR_ITSELF
 
                 study = function(overrides=overrides_of(sets), out=out or NAMED_FOR_ITSELF, **given)
             show(study, as_json)
             if not as_json:
                 print(f"\nThe table and its report, study.html, are in {study.folder}.")
             if study.summary["errors"] == study.summary["runs"]:
-                raise cosim.ComputationError(f"every run failed. The first: {study.runs.error.iloc[0]}")
+                raise cosim.ComputationError(
+                    f"every run failed. The first: {study.runs.error.iloc[0]}"
+                )
             if given.get("gate") and not study.summary[gate_on]:
                 raise typer.Exit(GATE_FAILED)
 
@@ -71,18 +100,28 @@ def sweep(
     vary: Vary = None,
     runs: Runs = 1,
     table: Table = None,
-    samples: Annotated[int | None, typer.Option(metavar="N", help="A Latin hypercube over each PATH=LO:HI.")] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="A Latin hypercube over each PATH=LO:HI.")
+    ] = None,
     faults: Faults = None,
-    limit: Annotated[str | None, typer.Option(metavar="PATH", help="Find this key's limit at each point.")] = None,
-    between: Annotated[tuple[str, str] | None, typer.Option(metavar="LO HI", help="The range for --limit.")] = None,
+    limit: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Find this key's limit at each point.")
+    ] = None,
+    between: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="LO HI", help="The range for --limit.")
+    ] = None,
     scan: Annotated[int | None, typer.Option(metavar="N", help="As for cosim limit.")] = None,
-    tolerance: Annotated[str | None, typer.Option(metavar="VALUE", help="As for cosim limit.")] = None,
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="As for cosim limit.")
+    ] = None,
     **common: Any,
 ) -> Any:
     """Run over the values of any keys, over contingencies and over seeds."""
     search = _given(limit=limit, between=between, scan=scan, tolerance=tolerance)
     keys = [*(vary or ()), *(more or ())]
-    return cosim.sweep(scenario, keys, runs=runs, table=table, samples=samples, faults=faults, **search, **common)
+    return cosim.sweep(
+        scenario, keys, runs=runs, table=table, samples=samples, faults=faults, **search, **common
+    )
 
 
 @_study()
@@ -90,20 +129,26 @@ def risk(
     scenario: Scenario,
     vary: Vary = None,
     table: Table = None,
-    precision: Annotated[str, typer.Option(metavar="SHARE", help="Stop when within this either way.")] = "2%",
+    precision: Annotated[
+        str, typer.Option(metavar="SHARE", help="Stop when within this either way.")
+    ] = "2%",
     confidence: Annotated[str, typer.Option(metavar="SHARE", help="Of the intervals.")] = "95%",
     max_runs: Annotated[int, typer.Option(metavar="N", help="For each design and risk.")] = 10_000,
     deadline: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Judge by an action this soon, not by the verdict.")
+        str | None,
+        typer.Option(metavar="TIME", help="Judge by an action this soon, not by the verdict."),
     ] = None,
     harmless: Annotated[
-        list[str] | None, typer.Option(metavar="PATH=VALUE", help="Makes a disturbance that needs no action.")
+        list[str] | None,
+        typer.Option(metavar="PATH=VALUE", help="Makes a disturbance that needs no action."),
     ] = None,
     **common: Any,
 ) -> Any:
     """Estimate how often a scheme is too late, and how often it acts wrongly."""
     aims = _given(precision=precision, confidence=confidence, max_runs=max_runs, deadline=deadline)
-    return cosim.risk(scenario, vary, table=table, harmless=overrides_of(harmless, "--harmless"), **aims, **common)
+    return cosim.risk(
+        scenario, vary, table=table, harmless=overrides_of(harmless, "--harmless"), **aims, **common
+    )
 
 
 @_study(gate_on="secure")
@@ -114,42 +159,68 @@ def audit(
     at: Annotated[str, typer.Option(metavar="TIME", help="When the components fail.")] = "0 s",
     faults: Faults = None,
     accept: Annotated[
-        list[str] | None, typer.Option(metavar="COMPONENT", help="List it, but pass the gate. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="COMPONENT", help="List it, but pass the gate. May be repeated."),
     ] = None,
-    gate: Annotated[bool, typer.Option("--gate", help="Exit with 3 if there is a point of failure.")] = False,
+    gate: Annotated[
+        bool, typer.Option("--gate", help="Exit with 3 if there is a point of failure.")
+    ] = False,
     **common: Any,
 ) -> Any:
     """Fail each link, node and agent, and list the single points of failure."""
-    return cosim.audit(scenario, pairs=pairs, runs=runs, at=at, faults=faults, accept=accept or (), **common)
+    return cosim.audit(
+        scenario, pairs=pairs, runs=runs, at=at, faults=faults, accept=accept or (), **common
+    )
 
 
 @_study(gate_on="coordinated")
 def coordinate(
     scenario: Scenario,
     vary: Vary = None,
-    lines: Annotated[str | None, typer.Option(metavar="LIST", help="The lines to fault; all by default.")] = None,
-    along: Annotated[str | None, typer.Option(metavar="LIST", help="Where: 5%,25%,50%,75%,95% by default.")] = None,
-    margin: Annotated[str, typer.Option(metavar="TIME", help="By which a backup must be later.")] = "200 ms",
+    lines: Annotated[
+        str | None, typer.Option(metavar="LIST", help="The lines to fault; all by default.")
+    ] = None,
+    along: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Where: 5%,25%,50%,75%,95% by default.")
+    ] = None,
+    margin: Annotated[
+        str, typer.Option(metavar="TIME", help="By which a backup must be later.")
+    ] = "200 ms",
     runs: Runs = 1,
-    gate: Annotated[bool, typer.Option("--gate", help="Exit with 3 if there is a miscoordination.")] = False,
+    gate: Annotated[
+        bool, typer.Option("--gate", help="Exit with 3 if there is a miscoordination.")
+    ] = False,
     **common: Any,
 ) -> Any:
     """Fault each line, and check the relays against their backups and the RAS."""
-    return cosim.coordinate(scenario, vary, margin=margin, runs=runs, **_given(lines=lines, along=along), **common)
+    return cosim.coordinate(
+        scenario, vary, margin=margin, runs=runs, **_given(lines=lines, along=along), **common
+    )
 
 
 @_study()
 def pdc_wait(
     scenario: Scenario,
-    pdc: Annotated[str | None, typer.Option(metavar="NAME", help="Which, if there are several.")] = None,
-    waits: Annotated[str | None, typer.Option(metavar="VALUES", help="From 0 to 500 ms by default.")] = None,
-    completeness: Annotated[str, typer.Option(metavar="SHARE", help="How many sets must be complete.")] = "99%",
+    pdc: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which, if there are several.")
+    ] = None,
+    waits: Annotated[
+        str | None, typer.Option(metavar="VALUES", help="From 0 to 500 ms by default.")
+    ] = None,
+    completeness: Annotated[
+        str, typer.Option(metavar="SHARE", help="How many sets must be complete.")
+    ] = "99%",
     duration: Annotated[str, typer.Option(metavar="TIME", help="Of each run.")] = "30 s",
     **common: Any,
 ) -> Any:
     """Weigh a PDC's completeness against its latency."""
     return cosim.pdc_wait(
-        scenario, pdc=pdc, completeness=completeness, duration=duration, **_given(waits=waits), **common
+        scenario,
+        pdc=pdc,
+        completeness=completeness,
+        duration=duration,
+        **_given(waits=waits),
+        **common,
     )
 
 

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim import __version__
-from cosim.finding import Chart
-from cosim.pictures import BAD, GOOD, NEUTRAL
-from cosim.results.folders import REPORT_MARK
+from cosim.common.charts import BAD, GOOD, NEUTRAL, Chart
+from cosim.common.files import REPORT_MARK
 
 MAX_ROWS = 200
 
@@ -62,7 +61,11 @@ def preformatted(text: str) -> str:
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[Any]], most: int = MAX_ROWS) -> str:
     def line(cells: Sequence[Any], tag: str) -> str:
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(str(c))}</{tag}>' for c in cells) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:left">{escape(str(c))}</{tag}>' for c in cells)
+            + "</tr>"
+        )
 
     more = paragraphs([f"And {len(rows) - most} more."] * (len(rows) > most))
     return f"<table>{line(headings, 'th')}{''.join(line(row, 'td') for row in rows[:most])}</table>{more}"
@@ -75,10 +78,16 @@ def page(name: str, lead: str, sections: Sequence[Section]) -> str:
         body.append(f'<section id="s{k}">' + f"<h2>{escape(title)}</h2>" * bool(title))
         body.append(f'<p class="note">{escape(note)}</p>' * bool(note))
         if chart:
-            body.append(f'<div id="chart{len(charts)}" style="height:{chart["layout"].get("height", 540)}px"></div>')
+            body.append(
+                f'<div id="chart{len(charts)}" style="height:{chart["layout"].get("height", 540)}px"></div>'
+            )
             charts.append(chart)
         body.append(f"{html}</section>")
-    links = [f'<a href="#s{k}">{escape(section.title)}</a>' for k, section in enumerate(sections) if section.title]
+    links = [
+        f'<a href="#s{k}">{escape(section.title)}</a>'
+        for k, section in enumerate(sections)
+        if section.title
+    ]
     return "\n".join(
         [
             f'{REPORT_MARK}<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -104,7 +113,9 @@ def _scripts(charts: Sequence[Chart]) -> list[str]:
     }
     return [
         *(
-            f'<script type="application/json" id="{name}">' + text.replace("<", r"\u003c") + "</script>"
+            f'<script type="application/json" id="{name}">'
+            + text.replace("<", r"\u003c")
+            + "</script>"
             for name, text in blocks.items()
         ),
         f"<script>{(bundled / 'plotly.min.js').read_text(encoding='utf-8')}</script>",

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from cosim.reporting.page import MAX_ROWS, Section, heading, paragraphs, table
 from cosim.reporting.signals import grid_sections, views_section
 from cosim.reporting.system import system_section
+from cosim.reporting.text import ROUTINE, particulars, standing, verdict
 from cosim.reporting.traffic import links_section, messages_section, waterfalls
-from cosim.results.account import ROUTINE, particulars, standing, verdict
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
@@ -38,13 +38,17 @@ def events_table(result: Result, most: int = MAX_ROWS) -> str:
 
 def sections(result: Result) -> list[Section]:
     summary, trace, span_s = result.summary, result._trace, _decisive_span(result)
-    found = list(grid_sections(result, trace)) or [Section("Signals", "No angle, frequency or voltage was recorded.")]
+    found = list(grid_sections(result, trace)) or [
+        Section("Signals", "No angle, frequency or voltage was recorded.")
+    ]
     if trace.get("views"):
         found.append(views_section(result, trace["views"], span_s))
     found += waterfalls(summary["actions"])
     if trace.get("flows"):
         found.append(messages_section(result, trace["flows"], span_s))
-    missing = Section("The grid", "This result has no trace.json, so its diagram and messages cannot be drawn.")
+    missing = Section(
+        "The grid", "This result has no trace.json, so its diagram and messages cannot be drawn."
+    )
     found.append(system_section(result, trace) if trace else missing)
     if summary["network"]["links"]:
         found.append(links_section(summary["network"]["links"]))
@@ -59,7 +63,9 @@ def _decisive_span(result: Result) -> tuple[float, float]:
     That of a scheme whose view is drawn counts before a relay's.
     """
     summary, schemes = result.summary, {view["agent"] for view in result._trace.get("views", ())}
-    if first := min(summary["actions"], key=lambda action: action["controller"] not in schemes, default=None):
+    if first := min(
+        summary["actions"], key=lambda action: action["controller"] not in schemes, default=None
+    ):
         start_s, end_s = first["since"], first["time"]
     elif result._events:
         start_s = result._events[0][0]

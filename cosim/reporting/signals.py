@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.pictures import BAD, GOOD, PALE, SERIES, curve, label, text
+from cosim.common.charts import BAD, GOOD, PALE, SERIES, curve, label, text
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
 from cosim.results.quantities import unit_of
@@ -26,20 +26,33 @@ def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
     if len(names) > 1:
         yield _relative_angles(result, names, angles, trace.get("slack", ()))
     elif names:
-        yield _section(result, "Rotor angles", "In the synchronous frame.", names, angles, "degrees")
+        yield _section(
+            result, "Rotor angles", "In the synchronous frame.", names, angles, "degrees"
+        )
     names, speeds = _machines(result, "speed")
     if names:
         nominal, unit = (trace["frequency"], "Hz") if trace else (1, "pu")
-        yield _section(result, "Frequencies", "Of the machines' rotors.", names, speeds * nominal, unit)
+        yield _section(
+            result, "Frequencies", "Of the machines' rotors.", names, speeds * nominal, unit
+        )
     elif (found := _select(result, "bus.*.f"))[0]:
-        yield _section(result, "Frequencies", "Of live buses.", found[0], np.where(found[1], found[1], np.nan), "Hz")
+        yield _section(
+            result,
+            "Frequencies",
+            "Of live buses.",
+            found[0],
+            np.where(found[1], found[1], np.nan),
+            "Hz",
+        )
     if (found := _select(result, "bus.*.v"))[0]:
         yield _section(result, "Voltages", "", *found, "pu")
     if (found := _select(result, "branch.*.p", "hvdc.*.p", "load.*.p"))[0]:
         yield _section(result, "Active power", "", *found, "MW")
 
 
-def _relative_angles(result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]) -> Section:
+def _relative_angles(
+    result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]
+) -> Section:
     """Islands drift apart without end, so in a stable run each that has several machines has its own reference.
 
     The main reference is in the largest group that stays together, so that a runaway machine is drawn running away.
@@ -47,7 +60,9 @@ def _relative_angles(result: Result, names: Sequence[str], angles: np.ndarray, s
     running = np.argsort(angles[-1])[: np.isfinite(angles[-1]).sum()]
     groups = np.split(running, np.flatnonzero(np.diff(angles[-1, running]) > APART_DEG) + 1)
     largest = max(map(len, groups))
-    candidates = sorted(k for group in groups if len(group) == largest for k in group) or range(len(names))
+    candidates = sorted(k for group in groups if len(group) == largest for k in group) or range(
+        len(names)
+    )
     references = np.full(len(names), _reference(result, names, angles, slack, candidates))
     for group in groups:
         if result.stable and len(group) > 1:
@@ -56,24 +71,45 @@ def _relative_angles(result: Result, names: Sequence[str], angles: np.ndarray, s
     note = f"Relative to {listed(chosen)}" + ", each for its own island" * (len(chosen) > 1) + "."
     section = _section(result, "Rotor angles", note, names, angles, "degrees")
     low, high = np.nanmin(angles), np.nanmax(angles)
-    if section.chart and high - low > 2 * WIDEST_DEG:  # or the slipping poles flatten the swing that led to them
-        section.chart["layout"]["yaxis"]["range"] = [max(low, -WIDEST_DEG) - 20, min(high, WIDEST_DEG) + 20]
+    if (
+        section.chart and high - low > 2 * WIDEST_DEG
+    ):  # or the slipping poles flatten the swing that led to them
+        section.chart["layout"]["yaxis"]["range"] = [
+            max(low, -WIDEST_DEG) - 20,
+            min(high, WIDEST_DEG) + 20,
+        ]
     return section
 
 
 def _reference(
-    result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int], among: Sequence[int]
+    result: Result,
+    names: Sequence[str],
+    angles: np.ndarray,
+    slack: Sequence[int],
+    among: Sequence[int],
 ) -> int:
     """A machine that runs to the end: the slack bus's, or else the one with the most output."""
     owners, powers = _select(result, "gen.*.p")
-    output_mw, at_slack = dict(zip(owners, powers[0], strict=True)), tuple(f"gen.{bus}/" for bus in slack)
+    output_mw, at_slack = (
+        dict(zip(owners, powers[0], strict=True)),
+        tuple(f"gen.{bus}/" for bus in slack),
+    )
     return max(
-        among, key=lambda k: (not np.isnan(angles[-1, k]), names[k].startswith(at_slack), output_mw.get(names[k], 0.0))
+        among,
+        key=lambda k: (
+            not np.isnan(angles[-1, k]),
+            names[k].startswith(at_slack),
+            output_mw.get(names[k], 0.0),
+        ),
     )
 
 
 def _select(result: Result, *patterns: str) -> tuple[list[str], np.ndarray]:
-    found = [k for k, name in enumerate(result._columns) if any(fnmatchcase(name, each) for each in patterns)]
+    found = [
+        k
+        for k, name in enumerate(result._columns)
+        if any(fnmatchcase(name, each) for each in patterns)
+    ]
     return [result._columns[k].rpartition(".")[0] for k in found], result._table[:, found]
 
 
@@ -89,25 +125,56 @@ def _machines(result: Result, quantity: str) -> tuple[list[str], np.ndarray]:
     return names, values
 
 
-def _section(result: Result, title: str, note: str, names: Sequence[str], values: np.ndarray, unit: str) -> Section:
+def _section(
+    result: Result, title: str, note: str, names: Sequence[str], values: np.ndarray, unit: str
+) -> Section:
     times_s, traces = result._table[:, 0], list[dict[str, Any]]()
     moved = np.nan_to_num(np.fmax.reduce(np.abs(values - values[0]), axis=0))
     if len(names) > MAX_CURVES:
         note += f" The {MAX_CURVES} that moved most, over the range of all {len(names)}."
-        edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": "all", "name": f"all {len(names)}"}
-        traces.append({**curve(times_s, np.fmin.reduce(values, axis=1)), **edge, "showlegend": False})
-        traces.append({**curve(times_s, np.fmax.reduce(values, axis=1)), **edge, "fill": "tonexty", "fillcolor": PALE})
+        edge = {
+            "mode": "lines",
+            "line": {"width": 0},
+            "legendgroup": "all",
+            "name": f"all {len(names)}",
+        }
+        traces.append(
+            {**curve(times_s, np.fmin.reduce(values, axis=1)), **edge, "showlegend": False}
+        )
+        traces.append(
+            {
+                **curve(times_s, np.fmax.reduce(values, axis=1)),
+                **edge,
+                "fill": "tonexty",
+                "fillcolor": PALE,
+            }
+        )
     for n, k in enumerate(sorted(np.argsort(-moved, kind="stable")[:MAX_CURVES])):
-        line = {"color": SERIES[n % len(SERIES)], "width": 1.6, "dash": "solid" if n < len(SERIES) else "dash"}
-        traces.append({**curve(times_s, values[:, k]), "mode": "lines", "name": text(names[k]), "line": line})
+        line = {
+            "color": SERIES[n % len(SERIES)],
+            "width": 1.6,
+            "dash": "solid" if n < len(SERIES) else "dash",
+        }
+        traces.append(
+            {**curve(times_s, values[:, k]), "mode": "lines", "name": text(names[k]), "line": line}
+        )
     layout = against_time(result.summary, result._events)
-    layout |= {"yaxis": {"title": {"text": unit}}, "showlegend": True, "legend": {"traceorder": "normal"}}
+    layout |= {
+        "yaxis": {"title": {"text": unit}},
+        "showlegend": True,
+        "legend": {"traceorder": "normal"},
+    }
     return Section(title, note.strip(), {"data": traces, "layout": layout})
 
 
-def views_section(result: Result, views: Sequence[dict[str, Any]], span_s: tuple[float, float]) -> Section:
+def views_section(
+    result: Result, views: Sequence[dict[str, Any]], span_s: tuple[float, float]
+) -> Section:
     layout, traces = against_time(result.summary, result._events, span_s), []
-    layout |= {"height": 115 + 150 * len(views), "grid": {"rows": len(views), "columns": 1, "ygap": 0.15}}
+    layout |= {
+        "height": 115 + 150 * len(views),
+        "grid": {"rows": len(views), "columns": 1, "ygap": 0.15},
+    }
     layout["legend"] = {"y": 1, "yanchor": "bottom"}
     for k, view in enumerate(views):
         number = str(k + 1) if k else ""
@@ -117,23 +184,41 @@ def views_section(result: Result, views: Sequence[dict[str, Any]], span_s: tuple
             ("seen", "as it arrived", {"color": BAD, "width": 1.6, "shape": "hv"}),
         ):
             traces.append({**view[key], **common, "name": name, "legendgroup": key, "line": line})
-        axis = layout[f"yaxis{number}"] = {"title": {"text": unit_of(view["signal"])}, "zeroline": False}
+        axis = layout[f"yaxis{number}"] = {
+            "title": {"text": unit_of(view["signal"])},
+            "zeroline": False,
+        }
         if view["signal"].endswith(".closed"):
             axis |= {"tickvals": [0, 1], "ticktext": ["open", "closed"], "range": [-0.2, 1.2]}
         elif within := _values_within(view, span_s):
             room = max(0.08 * (max(within) - min(within)), 1e-4)
             axis["range"] = [min(within) - room, max(within) + room]
-        place = {"xref": "paper", "x": 1.01, "xanchor": "left", "yref": f"y{number} domain", "y": 0.5, "align": "left"}
+        place = {
+            "xref": "paper",
+            "x": 1.01,
+            "xanchor": "left",
+            "yref": f"y{number} domain",
+            "y": 0.5,
+            "align": "left",
+        }
         caption = f"{label(view['signal'])}<br>at {label(view['agent'])}"
         layout["annotations"].append({"text": caption, "showarrow": False, **place})
     note = "Each reading is drawn from when it reached the scheme. A gap is a frame that came without it."
     if any(view.get("decided") for view in views):
         note += " The signals behind its first action come first."
-    elif {view["agent"] for view in views} & {action["controller"] for action in result.summary["actions"]}:
+    elif {view["agent"] for view in views} & {
+        action["controller"] for action in result.summary["actions"]
+    }:
         note += " The signals behind its first action are not among these."
     return Section("What the controller saw", note, {"data": traces, "layout": layout})
 
 
 def _values_within(view: dict[str, Any], span_s: tuple[float, float]) -> list[float]:
-    points = (point for key in ("true", "seen") for point in zip(view[key]["x"], view[key]["y"], strict=True))
-    return [value for time_s, value in points if value is not None and span_s[0] <= time_s <= span_s[1]]
+    points = (
+        point
+        for key in ("true", "seen")
+        for point in zip(view[key]["x"], view[key]["y"], strict=True)
+    )
+    return [
+        value for time_s, value in points if value is not None and span_s[0] <= time_s <= span_s[1]
+    ]

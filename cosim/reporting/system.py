@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.diagrams import beside, layout, strokes
-from cosim.pictures import BAD, GOOD, NEUTRAL, PALE, SERIES, label, text
+from cosim.common.charts import BAD, GOOD, NEUTRAL, PALE, SERIES, label, text
+from cosim.common.diagrams import beside, layout, strokes
 from cosim.reporting.page import Section
 from grid.errors import listed
 
@@ -26,8 +26,13 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
     branches = _pairs([(index[start], index[end]) for start, end, _ in trace["branches"]])
     places, opened = layout(len(buses), branches), _opened(result, trace["branches"])
     hit = {_first_bus(event[3]) for event in result._events if event[2] in ("trip", "shed")}
-    named = (map(int, re.findall(r"\d+", fault["target"].partition("/")[0])) for fault in result.summary["faults"])
-    faults = [[index[bus] for bus in ends if bus in index][:2] for ends in named]  # a third winding's may be isolated
+    named = (
+        map(int, re.findall(r"\d+", fault["target"].partition("/")[0]))
+        for fault in result.summary["faults"]
+    )
+    faults = [
+        [index[bus] for bus in ends if bus in index][:2] for ends in named
+    ]  # a third winding's may be isolated
     spots = [places[ends].mean(axis=0) for ends in faults if ends]
     traces = [
         _lines(places, branches[~opened], "branch", color=NEUTRAL, width=1.5 if small else 0.5),
@@ -38,12 +43,29 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
     traces += links
     for name, colour, wanted in (("bus", "white", False), ("generator bus", PALE, True)):
         here = [bus for bus in buses if (bus in generating) == wanted]
-        marker = {"color": colour, "size": size, "line": {"color": GOOD if wanted else NEUTRAL, "width": 1}}
-        style = {"text": here, "mode": "markers+text" if small else "markers", "textfont": {"size": 10}}
-        traces.append(_dots(places[[index[bus] for bus in here]], name, marker, hoverinfo="text", **style))
+        marker = {
+            "color": colour,
+            "size": size,
+            "line": {"color": GOOD if wanted else NEUTRAL, "width": 1},
+        }
+        style = {
+            "text": here,
+            "mode": "markers+text" if small else "markers",
+            "textfont": {"size": 10},
+        }
+        traces.append(
+            _dots(places[[index[bus] for bus in here]], name, marker, hoverinfo="text", **style)
+        )
     ring = {"color": BAD, "size": size + 10, "symbol": "circle-open", "line": {"width": 2}}
-    traces.append(_dots(places[[index[bus] for bus in buses if bus in hit]], "tripped or shed", ring))
-    cross = {"color": BAD, "size": size + 10, "symbol": "star-open" if small else "star", "line": {"width": 2}}
+    traces.append(
+        _dots(places[[index[bus] for bus in buses if bus in hit]], "tripped or shed", ring)
+    )
+    cross = {
+        "color": BAD,
+        "size": size + 10,
+        "symbol": "star-open" if small else "star",
+        "line": {"width": 2},
+    }
     traces.append(_dots(np.array(spots), "fault", cross | {"size": 36 if small else 16}))
     frame = {
         "height": 480 if len(buses) < 20 else 700,
@@ -53,16 +75,25 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
         "legend": {"itemsizing": "constant"},
     }
     chart = {"data": [each for each in [*traces, *nodes] if each["x"]], "layout": frame}
-    note = "Distances follow the connections, not geography." + " Point at a node for its agents." * bool(nodes)
+    note = (
+        "Distances follow the connections, not geography."
+        + " Point at a node for its agents." * bool(nodes)
+    )
     return Section("The grid and its network" if nodes else "The grid", note, chart)
 
 
-def _network(result: Result, trace: dict[str, Any], places: np.ndarray, index: dict[int, int]) -> tuple[Any, Any]:
+def _network(
+    result: Result, trace: dict[str, Any], places: np.ndarray, index: dict[int, int]
+) -> tuple[Any, Any]:
     """The traces of the links, and those of the nodes."""
     links = list(result.summary["network"]["links"].values())
     ends = [(link["forward"]["from"], link["forward"]["to"]) for link in links]
     agents: dict[str, list[str]] = defaultdict(list, {node: [] for pair in ends for node in pair})
-    anchors = {node: index[bus] for node in agents if node[:3] == "bus" and (bus := _first_bus(node)) in index}
+    anchors = {
+        node: index[bus]
+        for node in agents
+        if node[:3] == "bus" and (bus := _first_bus(node)) in index
+    }
     for name, agent in trace["agents"].items():
         agents[agent["node"]].append(name)
         if agent["bus"] in index:
@@ -76,7 +107,14 @@ def _network(result: Result, trace: dict[str, Any], places: np.ndarray, index: d
     cut = np.array([link["lost_to_outage"] > 0 for link in links], bool)
     few, colour = len(agents) <= NODES_LABELLED_UP_TO, SERIES[1]
     lines = [
-        _lines(spots, pairs[~cut], "link", color=colour, width=1.5 if few else 0.4, dash="dash" if few else "solid"),
+        _lines(
+            spots,
+            pairs[~cut],
+            "link",
+            color=colour,
+            width=1.5 if few else 0.4,
+            dash="dash" if few else "solid",
+        ),
         _lines(spots, pairs[cut], "link with an outage", color=SERIES[3], width=2, dash="dash"),
         _lines(np.vstack([places, spots]), ties, "", color=colour, width=1) | {"showlegend": False},
     ]
@@ -87,9 +125,16 @@ def _network(result: Result, trace: dict[str, Any], places: np.ndarray, index: d
         "textfont": {"color": "#0b6b5e", "size": 12},
         "cliponaxis": False,
         "hoverinfo": "text",
-        "hovertext": [text(f"{node}: {listed(names, 8) if names else 'no agents'}") for node, names in agents.items()],
+        "hovertext": [
+            text(f"{node}: {listed(names, 8) if names else 'no agents'}")
+            for node, names in agents.items()
+        ],
     }
-    return lines, [_dots(spots, "node", {"color": colour, "size": 11 if few else 4, "symbol": "square"}, **style)]
+    return lines, [
+        _dots(
+            spots, "node", {"color": colour, "size": 11 if few else 4, "symbol": "square"}, **style
+        )
+    ]
 
 
 def _opened(result: Result, branches: Sequence[Sequence[Any]]) -> np.ndarray:
@@ -98,7 +143,9 @@ def _opened(result: Result, branches: Sequence[Sequence[Any]]) -> np.ndarray:
     for target, kind in last.items():
         ends, _, circuit = target.removeprefix("branch.").partition("/")
         state[frozenset(ends.split("-")), circuit] = kind
-    return np.array([state.get((frozenset((str(a), str(b))), c)) == "open" for a, b, c in branches], bool)
+    return np.array(
+        [state.get((frozenset((str(a), str(b))), c)) == "open" for a, b, c in branches], bool
+    )
 
 
 def _first_bus(name: str) -> int:
@@ -110,9 +157,23 @@ def _pairs(ends: Sequence[tuple[int, int]]) -> np.ndarray:
 
 
 def _lines(places: np.ndarray, ends: np.ndarray, name: str, **line: Any) -> dict[str, Any]:
-    return {**strokes(places, ends), "mode": "lines", "name": name, "line": line, "hoverinfo": "skip"}
+    return {
+        **strokes(places, ends),
+        "mode": "lines",
+        "name": name,
+        "line": line,
+        "hoverinfo": "skip",
+    }
 
 
 def _dots(places: np.ndarray, name: str, marker: dict[str, Any], **style: Any) -> dict[str, Any]:
     x, y = places.reshape(-1, 2).round(3).T.tolist()
-    return {"x": x, "y": y, "mode": "markers", "name": name, "marker": marker, "hoverinfo": "skip", **style}
+    return {
+        "x": x,
+        "y": y,
+        "mode": "markers",
+        "name": name,
+        "marker": marker,
+        "hoverinfo": "skip",
+        **style,
+    }

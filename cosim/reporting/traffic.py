@@ -6,23 +6,46 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-from cosim.pictures import BAD, GOOD, NEUTRAL, SERIES, label, text
+from cosim.common.charts import BAD, GOOD, NEUTRAL, SERIES, label, text
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
-from cosim.results.account import MAX_BUDGETS, budget_title
+from cosim.reporting.text import MAX_BUDGETS, budget_title
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
 
 MAX_LINKS = 24
-_IN_NETWORK = ("link", "added delay", "tick", "retransmission", "head-of-line blocking", "retries", "missing frames")
-_LOSSES = {"lost": ("lost", BAD), "dropped_by_queue": ("queue full", SERIES[3]), "lost_to_outage": ("outage", NEUTRAL)}
+_IN_NETWORK = (
+    "link",
+    "added delay",
+    "tick",
+    "retransmission",
+    "head-of-line blocking",
+    "retries",
+    "missing frames",
+)
+_LOSSES = {
+    "lost": ("lost", BAD),
+    "dropped_by_queue": ("queue full", SERIES[3]),
+    "lost_to_outage": ("outage", NEUTRAL),
+}
 
 
 def _rows(labels: Sequence[str]) -> dict[str, Any]:
     """An axis with a row for each label, from the top. Rows are numbered, since labels may repeat."""
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": list(labels), "ticksuffix": " ", "automargin": True}
-    return {**ticks, "range": [len(labels) - 0.4, -0.6], "zeroline": False, "showgrid": False, "fixedrange": True}
+    ticks = {
+        "tickvals": list(range(len(labels))),
+        "ticktext": list(labels),
+        "ticksuffix": " ",
+        "automargin": True,
+    }
+    return {
+        **ticks,
+        "range": [len(labels) - 0.4, -0.6],
+        "zeroline": False,
+        "showgrid": False,
+        "fixedrange": True,
+    }
 
 
 def waterfalls(actions: Sequence[dict[str, Any]]) -> Iterator[Section]:
@@ -51,17 +74,29 @@ def waterfalls(actions: Sequence[dict[str, Any]]) -> Iterator[Section]:
             "height": 110 + 26 * len(legs),
             "margin": {"t": 30, "b": 45, "r": 90},
             "xaxis": {"title": {"text": "ms"}, "rangemode": "tozero"},
-            "yaxis": _rows([*(label(f"{leg['part']} {leg['where']}".strip()) for leg in legs), "total"]),
+            "yaxis": _rows(
+                [*(label(f"{leg['part']} {leg['where']}".strip()) for leg in legs), "total"]
+            ),
         }
         note = f"{budget_title(action)}, at {action['time']:.3f} s."
-        note += " The network's share is blue." if GOOD in colours else " None of it was spent in the network."
+        note += (
+            " The network's share is blue."
+            if GOOD in colours
+            else " None of it was spent in the network."
+        )
         if not n and len(actions) > min(len(distinct), MAX_BUDGETS):
             note += f" The budgets of all {len(actions)} actions are in the summary."
         yield Section("" if n else "Where the time went", note, {"data": [bars], "layout": layout})
 
 
-def messages_section(result: Result, flows: Sequence[dict[str, Any]], span_s: tuple[float, float]) -> Section:
-    strokes: dict[str, list[tuple[Any, Any]]] = {"frames": [], "other messages": [], "never arrived": []}
+def messages_section(
+    result: Result, flows: Sequence[dict[str, Any]], span_s: tuple[float, float]
+) -> Section:
+    strokes: dict[str, list[tuple[Any, Any]]] = {
+        "frames": [],
+        "other messages": [],
+        "never arrived": [],
+    }
     for row, flow in enumerate(flows):
         kind = "other messages" if flow["kind"] == "messages" else "frames"
         for sent_s, arrived_s in zip(flow["sent"], flow["arrived"], strict=True):
@@ -85,7 +120,9 @@ def messages_section(result: Result, flows: Sequence[dict[str, Any]], span_s: tu
     rows = _rows([f"{label(flow['from'])} → {label(flow['to'])}" for flow in flows])
     layout |= {"height": 140 + 32 * len(flows), "yaxis": rows, "showlegend": True}
     note = "Each stroke runs from sending, at the top of its row, to arrival, so a slow message leans further."
-    if len(flows) < (count := sum(flow["sent"] > 0 for flow in result.summary["network"]["flows"].values())):
+    if len(flows) < (
+        count := sum(flow["sent"] > 0 for flow in result.summary["network"]["flows"].values())
+    ):
         note += f" These are {len(flows)} of {count} flows."
     if not all(flow["whole"] for flow in flows):
         note += " Of a long flow, only the messages nearest the first action or event are shown."
@@ -93,10 +130,20 @@ def messages_section(result: Result, flows: Sequence[dict[str, Any]], span_s: tu
 
 
 def links_section(links: dict[str, Any]) -> Section:
-    ways = [(name, link[way]) for name, link in links.items() for way in ("forward", "reverse") if link[way]["sent"]]
+    ways = [
+        (name, link[way])
+        for name, link in links.items()
+        for way in ("forward", "reverse")
+        if link[way]["sent"]
+    ]
     if not ways:
         return Section("Loss and delay per link", "No link carried anything.")
-    ways.sort(key=lambda pair: (-sum(pair[1][key] for key in _LOSSES) / pair[1]["sent"], -(pair[1]["mean_delay"] or 0)))
+    ways.sort(
+        key=lambda pair: (
+            -sum(pair[1][key] for key in _LOSSES) / pair[1]["sent"],
+            -(pair[1]["mean_delay"] or 0),
+        )
+    )
     note = "Each direction that carried packets, the lossiest first. Delay includes queueing."
     if len(ways) > MAX_LINKS:
         slowest = sorted(ways, key=lambda pair: -(pair[1]["mean_delay"] or 0))[: MAX_LINKS // 3]
@@ -107,7 +154,9 @@ def links_section(links: dict[str, Any]) -> Section:
         {
             **bars,
             "x": [100 * way[key] / way["sent"] for _, way in ways],
-            "hovertext": [text(f"{link}: {way[key]} of {way['sent']} packets") for link, way in ways],
+            "hovertext": [
+                text(f"{link}: {way[key]} of {way['sent']} packets") for link, way in ways
+            ],
             "name": name,
             "marker": {"color": colour},
             "showlegend": True,
@@ -122,7 +171,10 @@ def links_section(links: dict[str, Any]) -> Section:
             "x": delays_ms,
             "xaxis": "x2",
             "text": ["" if delay is None else f"{delay:.1f}" for delay in delays_ms],
-            "hovertext": [f"busy {way['utilisation']:.1%}, longest queue {way['longest_queue']}" for _, way in ways],
+            "hovertext": [
+                f"busy {way['utilisation']:.1%}, longest queue {way['longest_queue']}"
+                for _, way in ways
+            ],
             "marker": {"color": GOOD},
             "showlegend": False,
         }
@@ -133,8 +185,16 @@ def links_section(links: dict[str, Any]) -> Section:
         "margin": {"t": 30, "b": 45, "r": 30},
         "barmode": "stack",
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": {"title": {"text": "packets lost (%)"}, "domain": [0, 0.46], "range": [0, max(1.05 * worst, 1)]},
-        "xaxis2": {"title": {"text": "mean delay (ms)"}, "domain": [0.54, 1], "rangemode": "nonnegative"},
+        "xaxis": {
+            "title": {"text": "packets lost (%)"},
+            "domain": [0, 0.46],
+            "range": [0, max(1.05 * worst, 1)],
+        },
+        "xaxis2": {
+            "title": {"text": "mean delay (ms)"},
+            "domain": [0.54, 1],
+            "rangemode": "nonnegative",
+        },
         "yaxis": _rows([f"{label(name)}, to {label(way['to'])}" for name, way in ways]),
     }
     if not worst:  # the delays take the place of an empty panel

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.finding import Finding
 from cosim.reproduction import sherwood, shrestha
+from cosim.results.finding import Finding
 from grid.errors import suggestion
 
 THESES = ("sherwood", "shrestha")
@@ -27,10 +27,18 @@ def reproduce(
         raise InputError(f'there are no tables for "{thesis}". {suggestion(thesis, THESES)}')
     if thesis.casefold() == "sherwood":
         if case or dynamics:
-            raise InputError("sherwood's tables are always of ieee39. Leave out --case and --dynamics.")
-        return sherwood.tables(contingencies or sherwood.CONTINGENCIES, detectors or sherwood.DETECTORS, progress)
+            raise InputError(
+                "sherwood's tables are always of ieee39. Leave out --case and --dynamics."
+            )
+        return sherwood.tables(
+            contingencies or sherwood.CONTINGENCIES, detectors or sherwood.DETECTORS, progress
+        )
     if contingencies or detectors:
-        raise InputError("shrestha's tables have their own faults. Leave out contingencies and detectors.")
+        raise InputError(
+            "shrestha's tables have their own faults. Leave out contingencies and detectors."
+        )
     if dynamics and not case:
-        raise InputError("--dynamics gives the machines of the 145-bus system. Add --case FILE.raw.")
+        raise InputError(
+            "--dynamics gives the machines of the 145-bus system. Add --case FILE.raw."
+        )
     return shrestha.tables(case, dynamics)

@@ -8,15 +8,15 @@ from functools import partial
 from statistics import fmean
 from typing import Any
 
-from cosim.calibration import calibrate
-from cosim.calibration.marginal import longest_survived
-from cosim.engines.on_simpy import run_on_simpy
-from cosim.engines.parts import Parts
+from cosim.analyses.calibration import calibrate
+from cosim.analyses.calibration.marginal import longest_survived
+from cosim.common.progress import Progress
 from cosim.errors import ComputationError
-from cosim.finding import Finding
-from cosim.progress import Progress
+from cosim.results.finding import Finding
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
+from cosim.simulation.cosimulation import Parts
+from cosim.simulation.on_simpy import run_on_simpy
 from cosim.studies.rows import Job
 from cosim.studies.workers import local_workers
 
@@ -43,7 +43,8 @@ _SYSTEM: dict[str, Any] = {
 def _mean_gains(rows: dict[str, Any], detector: str) -> list[float]:
     """In cycles of clearing time, at each delay."""
     return [
-        fmean(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values()) for k in range(len(DELAYS_CYCLES))
+        fmean(row[detector]["cycles"][k] - row["no_scheme"] for row in rows.values())
+        for k in range(len(DELAYS_CYCLES))
     ]
 
 
@@ -60,20 +61,35 @@ def _text(summary: dict[str, Any]) -> str:
     rows, delays = summary["rows"], summary["delays_cycles"]
     parts = ["Critical clearing time in cycles, by the total delay from measurement to action."]
     for detector in summary["detectors"]:
-        lines = [f"{detector:12}{'no scheme':>10}" + "".join(f"{f'{delay} cycles':>11}" for delay in delays)]
+        lines = [
+            f"{detector:12}{'no scheme':>10}"
+            + "".join(f"{f'{delay} cycles':>11}" for delay in delays)
+        ]
         for name, row in rows.items():
             label = f"{name.partition('-')[0]:>2} {name}"
-            lines.append(f"{label:12}{row['no_scheme']:10.1f}" + "".join(f"{t:11.1f}" for t in row[detector]["cycles"]))
-        lines.append(f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in _mean_gains(rows, detector)))
+            lines.append(
+                f"{label:12}{row['no_scheme']:10.1f}"
+                + "".join(f"{t:11.1f}" for t in row[detector]["cycles"])
+            )
+        lines.append(
+            f"{'mean gain':22}" + "".join(f"{gain:+11.1f}" for gain in _mean_gains(rows, detector))
+        )
         count = sum(row[detector]["false_trips"] for row in rows.values())
-        parts.append("\n".join([*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."]))
+        parts.append(
+            "\n".join(
+                [*lines, f"False trips: {count} in {len(rows) * len(STABLE_SHARES)} stable faults."]
+            )
+        )
     return "\n\n".join(parts)
 
 
 def tables(contingencies: Sequence[str], detectors: Sequence[str], progress: bool) -> Finding:
     """`summary["rows"]` has, for each contingency, the clearing times in cycles and the false trips."""
     task, rows = partial(_row, calibrate(_SYSTEM).values, detectors), {}
-    faults = ({"at": FAULT_AT_S, "do": "fault", "bus": name.partition("-")[0], "open": name} for name in contingencies)
+    faults = (
+        {"at": FAULT_AT_S, "do": "fault", "bus": name.partition("-")[0], "open": name}
+        for name in contingencies
+    )
     jobs = (Job(k, {}, {"events.fault": fault}) for k, fault in enumerate(faults))
     with (
         closing(local_workers(Document.open(_SYSTEM), None)) as workers,
@@ -86,18 +102,29 @@ def tables(contingencies: Sequence[str], detectors: Sequence[str], progress: boo
             rows[contingencies[row["run"]]] = {key: row[key] for key in ("no_scheme", *detectors)}
             bar.advance()
     rows = {name: rows[name] for name in contingencies}
-    summary = {"detectors": list(detectors), "delays_cycles": list(DELAYS_CYCLES), "rows": rows, "warnings": []}
+    summary = {
+        "detectors": list(detectors),
+        "delays_cycles": list(DELAYS_CYCLES),
+        "rows": rows,
+        "warnings": [],
+    }
     return Finding(summary, _text(summary), verdict=_verdict(summary))
 
 
-def _row(calibration: dict[str, Any], detectors: Sequence[str], document: Document) -> dict[str, Any]:
+def _row(
+    calibration: dict[str, Any], detectors: Sequence[str], document: Document
+) -> dict[str, Any]:
     def run(detector: str | None, delay_cycles: int, duration_s: float) -> Parts:
         overrides: dict[str, Any] = {
             "events.fault.duration": duration_s,
             "duration": FAULT_AT_S + duration_s + WATCHED_S,
         }
         scheme = {"agents.scheme.calibration": calibration, "agents.scheme.detector": detector}
-        overrides |= scheme | {"network.added_delay": delay_cycles * CYCLE_S / 2} if detector else {"agents": None}
+        overrides |= (
+            scheme | {"network.added_delay": delay_cycles * CYCLE_S / 2}
+            if detector
+            else {"agents": None}
+        )
         parts = Parts(load_scenario(document.overridden(overrides)), verdict_only=True)
         run_on_simpy(parts)
         return parts
@@ -111,7 +138,12 @@ def _row(calibration: dict[str, Any], detectors: Sequence[str], document: Docume
     row: dict[str, Any] = {"no_scheme": round(alone_s / CYCLE_S, 2)}
     for detector in detectors:
         row[detector] = {
-            "cycles": [round(clearing_s(detector, delay, alone_s, CYCLE_S) / CYCLE_S, 2) for delay in DELAYS_CYCLES],
-            "false_trips": sum(bool(run(detector, 0, share * alone_s).host.operations) for share in STABLE_SHARES),
+            "cycles": [
+                round(clearing_s(detector, delay, alone_s, CYCLE_S) / CYCLE_S, 2)
+                for delay in DELAYS_CYCLES
+            ],
+            "false_trips": sum(
+                bool(run(detector, 0, share * alone_s).host.operations) for share in STABLE_SHARES
+            ),
         }
     return row

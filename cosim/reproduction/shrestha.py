@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cosim.checking import check
-from cosim.dispatching import ITERATION_HEADINGS, dispatch, iteration_table
-from cosim.finding import Finding
-from cosim.shedding import shed
-from cosim.wording import columns, fixed
+from cosim.analyses.checking import check
+from cosim.analyses.dispatching import ITERATION_HEADINGS, dispatch, iteration_table
+from cosim.analyses.shedding import shed
+from cosim.common.text import columns, fixed
+from cosim.results.finding import Finding
 
 # PeC, the start, return and unstable angles, the margin, the most margin, and the cost.
 ITERATIONS = {
@@ -45,10 +45,18 @@ COST_FUNCTION_II = (
     *((0.0153, 5.9), (0.0101, 2.7), (0.0094, 1.8), (0.0108, 1.7), (0.0108, 3.2)),
     *((0.0080, 2.8), (0.0104, 6.7), (0.0093, 3.6), (0.0091, 3.7), (0.0064, 3.9)),
 )
-HEADROOM_MW = 100  # the thesis takes the 145-bus limits from MATPOWER, where each is this above the output
+HEADROOM_MW = (
+    100  # the thesis takes the 145-bus limits from MATPOWER, where each is this above the output
+)
 UNITS = {33: 3, 34: 3, 35: 2, 36: 2}
-NINE_BUS = {"case": "wscc9", "models": {k: {"GENCLS": {"D": d}} for k, d in ((1, 1.254), (2, 0.679), (3, 0.479))}}
-THIRTY_NINE_BUS = {"case": "ieee39", "models": {"all": {"TGOV1": None}}}  # the thesis has no governors here
+NINE_BUS = {
+    "case": "wscc9",
+    "models": {k: {"GENCLS": {"D": d}} for k, d in ((1, 1.254), (2, 0.679), (3, 0.479))},
+}
+THIRTY_NINE_BUS = {
+    "case": "ieee39",
+    "models": {"all": {"TGOV1": None}},
+}  # the thesis has no governors here
 SIXTEEN_MACHINE_FAULT_S = 0.13  # the printed 0.1 s is stable on our machines
 
 
@@ -67,7 +75,9 @@ def tables(case: str | Path | None, dynamics: str | Path | None) -> Finding:
     ratios = [
         ours / printed
         for number in COSTS
-        for ours, printed in zip(_premiums(found[number]["ours"]), _premiums(COSTS[number]), strict=True)
+        for ours, printed in zip(
+            _premiums(found[number]["ours"]), _premiums(COSTS[number]), strict=True
+        )
     ]
     verdict = (
         f"What stability adds to the cost of a dispatch is {min(ratios):.2g} to {max(ratios):.2g} times as much here "
@@ -82,11 +92,19 @@ def _premiums(costs: Sequence[float]) -> list[float]:
 
 
 def _small_systems(found: dict[str, Any]) -> Iterator[str]:
-    nine = [dispatch(scenario(NINE_BUS, *fault)).summary for fault in ((7, 0.35, "7-5"), (9, 0.3, "9-6"))]
+    nine = [
+        dispatch(scenario(NINE_BUS, *fault)).summary
+        for fault in ((7, 0.35, "7-5"), (9, 0.3, "9-6"))
+    ]
     yield _iterations(found, "6.2", "9 buses, a fault at bus 7", nine[0])
     yield _costs(found, "6.3", "9 buses", nine)
     faults = (4, 0.25, "4-5"), (21, 0.16, "21-22")
-    yield _costs(found, "6.7", "39 buses", [dispatch(scenario(THIRTY_NINE_BUS, *fault)).summary for fault in faults])
+    yield _costs(
+        found,
+        "6.7",
+        "39 buses",
+        [dispatch(scenario(THIRTY_NINE_BUS, *fault)).summary for fault in faults],
+    )
     second = {
         f"{bus}/{unit + 1}": {"cost": [a * UNITS.get(bus, 1), b, 0]}
         for bus, (a, b) in enumerate(COST_FUNCTION_II, 30)
@@ -95,13 +113,22 @@ def _small_systems(found: dict[str, Any]) -> Iterator[str]:
     for number, costs in (("6.12", {}), ("6.14", second)):
         grid = {"case": "ieee39-16", "dispatch": "optimal", "generators": costs}
         title = f"16 machines, with a fault of {SIXTEEN_MACHINE_FAULT_S:g} s, as the printed 0.1 s is stable on ours"
-        yield _shedding(found, number, title, scenario(grid, 16, SIXTEEN_MACHINE_FAULT_S, "16-17/1", "16-17/2"))
+        yield _shedding(
+            found, number, title, scenario(grid, 16, SIXTEEN_MACHINE_FAULT_S, "16-17/1", "16-17/2")
+        )
 
 
 def _large_system(found: dict[str, Any], case: Path, dynamics: Path) -> Iterator[str]:
-    grid = {"case": case, "dynamics": dynamics, "objective": "redispatch", "voltage_limits": {"within": 0.05}}
+    grid = {
+        "case": case,
+        "dynamics": dynamics,
+        "objective": "redispatch",
+        "voltage_limits": {"within": 0.05},
+    }
     outputs = check(case).summary["generators"]
-    grid["generators"] = {name: {"max": unit["p_mw"] + HEADROOM_MW} for name, unit in outputs.items()}
+    grid["generators"] = {
+        name: {"max": unit["p_mw"] + HEADROOM_MW} for name, unit in outputs.items()
+    }
     for number, fault in (("6.9", (7, 0.14, "7-6")), ("6.10", (25, 0.24, "25-27/1"))):
         ours = dispatch(scenario(grid, *fault)).summary
         yield _iterations(found, number, f"145 buses, a fault at bus {fault[0]}", ours)
@@ -131,12 +158,18 @@ def _costs(found: dict[str, Any], number: str, title: str, cases: Sequence[dict[
 
 def _shedding(found: dict[str, Any], number: str, title: str, source: dict[str, Any]) -> str:
     entries = (entry.split() for entry in SHEDDING[number].split(", "))
-    printed = {(bus, int(count)): (float(cost), verdict == "S") for bus, count, cost, verdict in entries}
+    printed = {
+        (bus, int(count)): (float(cost), verdict == "S") for bus, count, cost, verdict in entries
+    }
     units = [f"{bus}/{k + 1}" for bus, count in printed for k in range(count)]
-    (ours,) = shed(source, after=0.1, generators=units, try_all=True).summary["contingencies"].values()
+    (ours,) = (
+        shed(source, after=0.1, generators=units, try_all=True).summary["contingencies"].values()
+    )
     words, rows = {True: "stable", False: "unstable", None: "-"}, []
     for each in ours["choices"]:
-        cost, stable = printed.get((each["units"][0].partition("/")[0], len(each["units"])), (None, None))
+        cost, stable = printed.get(
+            (each["units"][0].partition("/")[0], len(each["units"])), (None, None)
+        )
         each["printed"] = {"cost": cost, "stable": stable}
         amounts = fixed(each["shed_mw"]), fixed(each["cost"]), fixed(cost)
         rows.append([" + ".join(each["units"]), *amounts, words[each["stable"]], words[stable]])

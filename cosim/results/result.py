@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cosim.common.files import REPORT, STUDY, SUMMARY, as_text, writing
 from cosim.errors import InputError
-from cosim.finding import Shown
-from cosim.results.account import account
-from cosim.results.folders import REPORT, STUDY, SUMMARY, as_text, writing
+from cosim.reporting.text import account
+from cosim.results.finding import Reportable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ def file_names(with_csv: bool, with_report: bool = True) -> list[str]:
     return ["signals.parquet", *optional, "events.csv", "scenario.yaml", TRACE, SUMMARY]
 
 
-class Result(Shown):
+class Result(Reportable):
     """`summary` is `summary.json`; `signals` and `events` are DataFrames. Printing it gives the run's account."""
 
     def __init__(
@@ -79,18 +79,24 @@ class Result(Shown):
 
     def save(self, out: str | Path, csv: bool = False, report: bool = True) -> None:
         """Write the result's files, whole or not at all. Only an earlier result's files are ever replaced."""
-        names = list(dict.fromkeys([*self._texts, *(name for name in file_names(csv, report) if name != TRACE)]))
+        names = list(
+            dict.fromkeys(
+                [*self._texts, *(name for name in file_names(csv, report) if name != TRACE)]
+            )
+        )
         with writing(Path(out), names) as folder:
             self._write_signals(folder, csv)
             self._write_events(folder / "events.csv")
             for name, text in self._texts.items():
                 (folder / name).write_text(text(), encoding="utf-8")
             if report:
-                from cosim import reporting
+                from cosim import stored
 
-                reporting.report(self, folder / REPORT)
+                stored.report(self, folder / REPORT)
             self.summary["files"] = names
-            (folder / SUMMARY).write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+            (folder / SUMMARY).write_text(
+                json.dumps(self.summary, indent=2) + "\n", encoding="utf-8"
+            )
 
     def to_comtrade(self, path: str | Path, signals: str | Sequence[str] = ()) -> Path:
         """Write a COMTRADE record, of all signals or those that match patterns such as `bus.*.v`. Gives its `.cfg`."""
@@ -99,7 +105,12 @@ class Result(Shown):
         patterns = signals.split(",") if isinstance(signals, str) else signals
         trigger_s = self._events[0][0] if self._events else 0.0
         return write_comtrade(
-            Path(path), self._columns, self._table, patterns, self._trace.get("frequency", 0), trigger_s
+            Path(path),
+            self._columns,
+            self._table,
+            patterns,
+            self._trace.get("frequency", 0),
+            trigger_s,
         )
 
     def _write_signals(self, folder: Path, with_csv: bool) -> None:
@@ -108,14 +119,21 @@ class Result(Shown):
         import pyarrow.parquet
 
         # From buffers, because pyarrow's usual way in imports pandas, which takes longer than a small run.
-        columns = [pa.Array.from_buffers(pa.float64(), len(c), [None, pa.py_buffer(c)]) for c in self._table.T.copy()]
+        columns = [
+            pa.Array.from_buffers(pa.float64(), len(c), [None, pa.py_buffer(c)])
+            for c in self._table.T.copy()
+        ]
         table = pa.Table.from_arrays(columns, names=list(self._columns))
-        pyarrow.parquet.write_table(table, folder / "signals.parquet", use_dictionary=False, write_statistics=False)
+        pyarrow.parquet.write_table(
+            table, folder / "signals.parquet", use_dictionary=False, write_statistics=False
+        )
         if with_csv:
             with (folder / "signals.csv").open("w", newline="", encoding="utf-8") as file:
                 csv.writer(file, lineterminator="\n").writerow(self._columns)
                 file.flush()
-                pyarrow.csv.write_csv(table, file.buffer, pyarrow.csv.WriteOptions(include_header=False))
+                pyarrow.csv.write_csv(
+                    table, file.buffer, pyarrow.csv.WriteOptions(include_header=False)
+                )
 
     def _write_events(self, path: Path) -> None:
         with path.open("w", newline="", encoding="utf-8") as file:
@@ -136,7 +154,9 @@ def load(folder: str | Path) -> Any:
         return load_study(folder)
     if not (folder / SUMMARY).exists():
         cause = f"has neither {SUMMARY} nor {STUDY}" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder} {cause}. Give the folder that a run or a study wrote with --out.")
+        raise InputError(
+            f"{folder} {cause}. Give the folder that a run or a study wrote with --out."
+        )
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         if summary["format"] != FORMAT:
@@ -146,7 +166,8 @@ def load(folder: str | Path) -> Any:
         table = pyarrow.parquet.read_table(folder / "signals.parquet")
         with (folder / "events.csv").open(newline="", encoding="utf-8") as file:
             events = [
-                (float(time), *(t.removeprefix("'") for t in texts)) for time, *texts in list(csv.reader(file))[1:]
+                (float(time), *(t.removeprefix("'") for t in texts))
+                for time, *texts in list(csv.reader(file))[1:]
             ]
         texts = {
             name: (folder / name).read_text(encoding="utf-8")
@@ -156,4 +177,10 @@ def load(folder: str | Path) -> Any:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder} does not hold a whole result: {error}") from None
     values = np.column_stack([column.to_numpy() for column in table.columns])
-    return Result(summary, table.column_names, values, events, {name: text.__str__ for name, text in texts.items()})
+    return Result(
+        summary,
+        table.column_names,
+        values,
+        events,
+        {name: text.__str__ for name, text in texts.items()},
+    )

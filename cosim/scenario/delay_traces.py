@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from comms.delays import Trace
-from cosim.scenario import units
+from cosim.common import units
+from cosim.common.tables import Table
+from cosim.common.tables.sheets import Line
 from cosim.scenario.reader import LONGEST_S
-from cosim.tables import Table
-from cosim.tables.sheets import Line
 from grid.errors import CaseError, suggestion
 from grid.formats.text import to_number
 
@@ -25,8 +25,11 @@ class TraceFile:
     """Where a link's measured delays are."""
 
     trace: str
+    """A CSV file of measured delays."""
     column: str | None = None
-    unit: str | None = None  # if the heading gives none
+    """That holds the delays; `latency` or `delay` if not given."""
+    unit: str | None = None
+    """Of the delays, if the file gives none."""
 
 
 def _heading(text: str) -> tuple[str, str]:
@@ -44,16 +47,28 @@ def read_trace(path: Path, settings: TraceFile) -> tuple[Trace, list[str]]:
     if not rows:
         raise CaseError("the trace has no delays in it.", table.source)
     names = ["time" if name in _TIMES else name for name, _ in headings]
-    found = [k for k, name in enumerate(names) if name in wanted or (len(names) == 1 and not settings.column)]
+    found = [
+        k
+        for k, name in enumerate(names)
+        if name in wanted or (len(names) == 1 and not settings.column)
+    ]
     if not found:
-        cause = f"which column holds the delays? Name it with column. {suggestion(wanted[0], names)}"
+        cause = (
+            f"which column holds the delays? Name it with column. {suggestion(wanted[0], names)}"
+        )
         raise CaseError(cause, table.place(table.heading_line or 1))
-    delays_s = _column(table, rows, found[0], settings.unit or headings[found[0]][1], are_delays=True)
+    delays_s = _column(
+        table, rows, found[0], settings.unit or headings[found[0]][1], are_delays=True
+    )
     if "time" not in names:
         return Trace(delays_s), table.warnings
-    timed = [k for k, (_, cells) in enumerate(rows) if any(cells)]  # an empty row has no time at which to lose
+    timed = [
+        k for k, (_, cells) in enumerate(rows) if any(cells)
+    ]  # an empty row has no time at which to lose
     rows = [rows[k] for k in timed]
-    times_s = _column(table, rows, names.index("time"), headings[names.index("time")][1] or "s", are_delays=False)
+    times_s = _column(
+        table, rows, names.index("time"), headings[names.index("time")][1] or "s", are_delays=False
+    )
     for (line, _), earlier, later in zip(rows[1:], times_s, times_s[1:], strict=False):
         if later < earlier:
             raise CaseError("the times go backwards here. Sort the trace.", table.place(line))
@@ -69,15 +84,25 @@ def _known_headings(wanted: Sequence[str], cells: Sequence[str]) -> int:
 def _own_headings(table: Table, rows: list[Line]) -> list[tuple[str, str]]:
     """Where none is one that we know: the last row of words before the numbers, which is taken out, or else none."""
     words: list[str] = []
-    while rows and not any(cell.casefold() in _LOST[1:] or cell[:1] in tuple("0123456789.") for cell in rows[0][1]):
+    while rows and not any(
+        cell.casefold() in _LOST[1:] or cell[:1] in tuple("0123456789.") for cell in rows[0][1]
+    ):
         words = cells if any(cells := rows.pop(0)[1]) else words
     width = max((len(cells) for _, cells in rows), default=1)
     if len(words) == width or width > 2:
         return [_heading(word) for word in words]
     pairs = [cells for _, cells in rows if len(cells) == 2]
-    if table.delimiter == "," and pairs and all(first.isdigit() and second[:1].isdigit() for first, second in pairs):
+    if (
+        table.delimiter == ","
+        and pairs
+        and all(first.isdigit() and second[:1].isdigit() for first, second in pairs)
+    ):
         times = [int(first) for first, _ in pairs]
-        if words or len(set(times)) < len(times) or any(re.match(r"0\d", second) for _, second in pairs):
+        if (
+            words
+            or len(set(times)) < len(times)
+            or any(re.match(r"0\d", second) for _, second in pairs)
+        ):
             raise CaseError(
                 "these may be delays with a decimal comma, or times and delays. Give the table headings.",
                 table.place(rows[0][0]),
@@ -85,21 +110,36 @@ def _own_headings(table: Table, rows: list[Line]) -> list[tuple[str, str]]:
     return [("time", ""), ("delay", "")][-width:]
 
 
-def _column(table: Table, rows: Sequence[Line], index: int, unit: str, *, are_delays: bool) -> tuple[float, ...]:
+def _column(
+    table: Table, rows: Sequence[Line], index: int, unit: str, *, are_delays: bool
+) -> tuple[float, ...]:
     """In seconds. A delay that is missing is NaN."""
     values = []
     for line, cells in rows:
         cell = cells[index] if index < len(cells) else ""
-        value = math.nan if are_delays and cell.casefold() in _LOST else _quantity(table.quantity(line, cell), unit)
+        value = (
+            math.nan
+            if are_delays and cell.casefold() in _LOST
+            else _quantity(table.quantity(line, cell), unit)
+        )
         if value is None or value < 0 or (are_delays and value > LONGEST_S):
-            remedy = "Correct it." if unit else "Give the unit in the heading, as in latency_ms, or with unit: ms."
-            raise CaseError(f'expected a time that is not negative, found "{cell[:40]}". {remedy}', table.place(line))
+            remedy = (
+                "Correct it."
+                if unit
+                else "Give the unit in the heading, as in latency_ms, or with unit: ms."
+            )
+            raise CaseError(
+                f'expected a time that is not negative, found "{cell[:40]}". {remedy}',
+                table.place(line),
+            )
         values.append(value)
     return tuple(values)
 
 
 def _quantity(cell: str, unit: str) -> float | None:
     try:
-        return units.convert(cell if to_number(cell) is None else f"{cell} {unit}", units.TIME, lambda: math.nan)
+        return units.convert(
+            cell if to_number(cell) is None else f"{cell} {unit}", units.TIME, lambda: math.nan
+        )
     except units.UnitError:
         return None

@@ -16,8 +16,8 @@ from ruamel.yaml import YAML
 
 from agents.errors import SettingError
 from comms.errors import NetworkError
-from cosim.catalogue import example_path, examples
 from cosim.errors import InputError, translated
+from cosim.scenario.catalogue import example_path, examples
 from cosim.scenario.inheritance import from_folder, merge, rebased
 from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, folded, parse
 from grid.errors import CaseError, suggestion
@@ -25,7 +25,11 @@ from grid.formats import CASE_FORMATS
 from grid.formats.text import find_file, read_text
 
 Source = Union[str, Path, Mapping[str, Any], "Document"]
-_NAMED = (("events",), ("agents",), ("network", "links"))  # mappings whose keys are the user's own names
+_NAMED = (
+    ("events",),
+    ("agents",),
+    ("network", "links"),
+)  # mappings whose keys are the user's own names
 
 
 @dataclass
@@ -38,7 +42,9 @@ class Document:
     lines: Lines = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)  # for what an override has set
     moved: dict[Key, Key] = field(default_factory=dict)  # for what was made from another part
-    inherited: dict[Key, str] = field(default_factory=dict)  # `file:line` of what `extends` brought in
+    inherited: dict[Key, str] = field(
+        default_factory=dict
+    )  # `file:line` of what `extends` brought in
 
     def __getstate__(self) -> dict[str, Any]:
         """A path of Windows cannot even be unpickled on Linux."""
@@ -77,7 +83,9 @@ class Document:
         if (given := self.data.pop(key[0], None)) is None:
             return self
         if not isinstance(given, str):
-            raise self.error(key, "expected the name of one file or example. To build on several, chain them.")
+            raise self.error(
+                key, "expected the name of one file or example. To build on several, chain them."
+            )
         name = given.strip().replace("\\", "/")
         name = str(Path.home() / name[2:]) if name.startswith("~/") else name
         try:
@@ -85,7 +93,9 @@ class Document:
         except InputError as error:
             raise self.error(key, str(error)) from None
         if path.resolve() in chain:
-            circle = " extends ".join(each.name for each in (*chain[chain.index(path.resolve()) :], path))
+            circle = " extends ".join(
+                each.name for each in (*chain[chain.index(path.resolve()) :], path)
+            )
             raise self.error(key, f"this goes round in a circle: {circle}. Remove one of these.")
         if len(chain) >= MAX_DEPTH:
             raise self.error(key, f"the chain is longer than the limit of {MAX_DEPTH} files.")
@@ -95,7 +105,9 @@ class Document:
             known = {folded(each): each for each in base._entries(section)}
             for entry, value in self._entries(section).items():
                 if value is None and folded(entry) not in known:
-                    cause = f'{source} has no "{entry}" to remove. {suggestion(entry, known.values())}'
+                    cause = (
+                        f'{source} has no "{entry}" to remove. {suggestion(entry, known.values())}'
+                    )
                     raise self.error((*section, entry), cause)
         self.data, inherited = merge(rebased(base.data, base.folder, way), self.data)
         self.inherited = {here: base._written_at(there) for here, there in inherited.items()}
@@ -121,14 +133,24 @@ class Document:
         """A user's overrides name files from the current folder. One that is not there is sought by the scenario."""
         found = dict(overrides or {})
         for path, given in found.items():
-            if isinstance(given, str) and given[:1].isdigit() and "." not in given.lstrip("0123456789.e+-"):
+            if (
+                isinstance(given, str)
+                and given[:1].isdigit()
+                and "." not in given.lstrip("0123456789.e+-")
+            ):
                 continue  # a quantity
             if self.folder.resolve() != Path.cwd():
                 with suppress(InputError):  # which is reported when the override is applied
                     value = parse(given, path)[0] if isinstance(given, str) else _plain(given)
-                    key = tuple(folded(part) for part in self.key_of(path) if not isinstance(part, int))
+                    key = tuple(
+                        folded(part) for part in self.key_of(path) if not isinstance(part, int)
+                    )
                     if (moved := from_folder(value, Path.cwd(), key)) != value:
-                        found[path] = json.dumps(moved, ensure_ascii=False) if isinstance(moved, str) else moved
+                        found[path] = (
+                            json.dumps(moved, ensure_ascii=False)
+                            if isinstance(moved, str)
+                            else moved
+                        )
         return found
 
     def with_overrides(self, overrides: Mapping[str, Any] | None) -> Document:
@@ -143,13 +165,17 @@ class Document:
             length, name = 1, words[0]
             if isinstance(node, list):
                 if not re.fullmatch(r"[0-9]{1,9}", name) or int(name) > len(node):
-                    raise InputError(f'{path}: "{name}" is not a place in a list of {len(node)}. Lists count from 0.')
+                    raise InputError(
+                        f'{path}: "{name}" is not a place in a list of {len(node)}. Lists count from 0.'
+                    )
                 key.append(int(name))
                 node = node[int(name)] if int(name) < len(node) else None
             else:
                 known = {folded(each): each for each in node} if isinstance(node, dict) else {}
                 exact = {each.casefold(): each for each in node} if isinstance(node, dict) else {}
-                length = next((n for n in range(len(words), 0, -1) if folded(".".join(words[:n])) in known), 1)
+                length = next(
+                    (n for n in range(len(words), 0, -1) if folded(".".join(words[:n])) in known), 1
+                )
                 name = ".".join(words[:length])
                 key.append(exact.get(name.casefold()) or known.get(folded(name), name))
                 node = node.get(key[-1]) if isinstance(node, dict) else None
@@ -159,17 +185,28 @@ class Document:
     def _set(self, path: str, value: Any, origin: str) -> None:
         key = self.key_of(path)
         if "" in key or len(key) > MAX_DEPTH:
-            raise InputError(f"{origin}: write a dotted key, such as network.links.downlink.latency.")
+            raise InputError(
+                f"{origin}: write a dotted key, such as network.links.downlink.latency."
+            )
         if folded(key[0]) == "extends":
-            raise InputError(f"{origin}: extends is followed before any override. Write it in the scenario.")
+            raise InputError(
+                f"{origin}: extends is followed before any override. Write it in the scenario."
+            )
         node = self.data
         for depth, part in enumerate(key):
             absent = part == len(node) if isinstance(node, list) else part not in node
             last, here = depth == len(key) - 1, key[: depth + 1]
-            if absent and tuple(map(folded, key[:depth])) in _NAMED and (not last or value is None) and node:
+            if (
+                absent
+                and tuple(map(folded, key[:depth])) in _NAMED
+                and (not last or value is None)
+                and node
+            ):
                 near = suggestion(part, node)
                 if near.startswith("Did") or value is None:
-                    raise InputError(f'{origin}: {".".join(map(str, key[:depth]))} has no "{part}". {near}')
+                    raise InputError(
+                        f'{origin}: {".".join(map(str, key[:depth]))} has no "{part}". {near}'
+                    )
             if absent and isinstance(node, list):
                 node.append(None)
             if last or absent or not isinstance(node[part], dict | list):
@@ -177,7 +214,9 @@ class Document:
                 node[part] = value if last else {}
 
             # A null stays where it removes a model, and on an absent key, whose spelling is then still checked.
-            stays = isinstance(node, dict) and (absent or tuple(map(folded, key[:2])) == ("grid", "models"))
+            stays = isinstance(node, dict) and (
+                absent or tuple(map(folded, key[:2])) == ("grid", "models")
+            )
             if last and value is None and not stays:
                 del node[part]
                 return
@@ -222,7 +261,9 @@ class Document:
         where = ".".join(map(str, key))
         place = self.place(key)
         return InputError(
-            f"{place}: {cause}" if not where or place.endswith(f" {where}") else f"{place}: {where}: {cause}"
+            f"{place}: {cause}"
+            if not where or place.endswith(f" {where}")
+            else f"{place}: {where}: {cause}"
         )
 
     @contextmanager
@@ -231,15 +272,22 @@ class Document:
         try:
             yield
         except SettingError as error:
-            raise self.error((*(("agents", error.agent) if error.agent else key), *error.key), str(error)) from None
+            raise self.error(
+                (*(("agents", error.agent) if error.agent else key), *error.key), str(error)
+            ) from None
         except NetworkError as error:
             raise self.error((*key, error.key) if error.key else key, str(error)) from None
         except CaseError as error:
-            raise (InputError(str(error)) if error.place else self.error(key, error.cause)) from None
+            raise (
+                InputError(str(error)) if error.place else self.error(key, error.cause)
+            ) from None
 
     def text(self) -> str:
-        yaml, out = YAML(typ="safe", pure=True), io.StringIO()
-        yaml.default_flow_style, yaml.width, yaml.sort_base_mapping_type_on_output = None, 160, False  # type: ignore[assignment]
+        out = io.StringIO()
+        yaml = YAML(typ="safe", pure=True)
+        yaml.default_flow_style = None
+        yaml.width = 160
+        yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
         yaml.dump(_typed(self.data), out)
         return out.getvalue()
 

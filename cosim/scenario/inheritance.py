@@ -11,7 +11,9 @@ from grid.errors import CaseError
 from grid.formats.text import find_file
 
 
-def merge(base: dict[str, Any], own: dict[str, Any], at: Key = (), key: Key = ()) -> tuple[Any, dict[Key, Key]]:
+def merge(
+    base: dict[str, Any], own: dict[str, Any], at: Key = (), key: Key = ()
+) -> tuple[Any, dict[Key, Key]]:
     """`own` laid over `base`, and for each key that is inherited, its spelling in `base`."""
     exact = {name.casefold(): name for name in own}
     taken = {name.casefold() for name in base}
@@ -39,14 +41,22 @@ def _holds_models(key: Key) -> bool:
 
 def _keys(value: Any) -> Iterator[Key]:
     yield ()
-    for part, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+    for part, item in (
+        value.items()
+        if isinstance(value, dict)
+        else enumerate(value)
+        if isinstance(value, list)
+        else ()
+    ):
         yield from ((part, *below) for below in _keys(item))
 
 
 def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> Any:
     """The data of a scenario in `folder`, with its files named from elsewhere: `way` leads from there to `folder`."""
     if isinstance(value, dict):
-        return {name: rebased(item, folder, way, (*key, folded(name))) for name, item in value.items()}
+        return {
+            name: rebased(item, folder, way, (*key, folded(name))) for name, item in value.items()
+        }
     if isinstance(value, list):
         return [rebased(item, folder, way, key) for item in value]
     if not isinstance(value, str) or way == Path():
@@ -67,7 +77,9 @@ def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> A
             return moved(value) if Path(value).suffix or _lies_in(folder, value) else value
         case (*_, "latency", "trace"):
             return moved(value)
-        case ("agents", _, _, *_, "trace") if _lies_in(folder, value):  # a delay among a user's own settings
+        case ("agents", _, _, *_, "trace") if _lies_in(
+            folder, value
+        ):  # a delay among a user's own settings
             return moved(value)
         case ("grid", "model_files"):
             return module(value)
@@ -80,11 +92,15 @@ def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> A
 def from_folder(value: Any, folder: Path, key: tuple[str, ...]) -> Any:
     """The value of a key, with the files that it names and that lie in `folder` by their whole paths."""
     if isinstance(value, dict):
-        return {name: from_folder(item, folder, (*key, folded(name))) for name, item in value.items()}
+        return {
+            name: from_folder(item, folder, (*key, folded(name))) for name, item in value.items()
+        }
     if isinstance(value, list):
         return [from_folder(item, folder, key) for item in value]
     moved = rebased(value, folder, folder, key)
-    if moved is value or (key[-1] != "type" and not (_lies_in(folder, moved) or Path(moved).is_dir())):
+    if moved is value or (
+        key[-1] != "type" and not (_lies_in(folder, moved) or Path(moved).is_dir())
+    ):
         return value
     return moved
 

@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from agents.participant import Participant
 from comms.clock import nanoseconds
 from comms.settings import Link
-from cosim.catalogue import built_in_case
-from cosim.criteria import Criteria
-from cosim.scenario import units
-from cosim.scenario.agent_section import read_agents
+from cosim.common import units
+from cosim.criteria.settings import Criteria
+from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document, is_pandapower
-from cosim.scenario.event_section import Event, read_events
 from cosim.scenario.files import in_use
-from cosim.scenario.grid_section import GridSettings, Network, read_grid, read_network
-from cosim.scenario.network_section import NetworkSettings, all_links
 from cosim.scenario.parsing import folded
-from cosim.scenario.reader import Reader, settings_of
+from cosim.scenario.reader import Reader
+from cosim.scenario.sections.agents import read_agents
+from cosim.scenario.sections.events import Event, read_events
+from cosim.scenario.sections.grid import EditedCase, GridSettings, read_edited_case, read_grid
+from cosim.scenario.sections.network import NetworkSettings, all_links
+from cosim.scenario.settings import settings_of
 from cosim.scenario.specials import SPECIALS
-from grid.dynamics.start import Start
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import suggestion
 from grid.formats import CASE_FORMATS
+from grid.settings import (
+    Count,
+    Period,
+    Positive,
+)
 
 FORMAT = 1
 
@@ -31,30 +37,44 @@ FORMAT = 1
 @dataclass(frozen=True)
 class Record:
     signals: tuple[str, ...] = ("default",)
-    every_s: Annotated[float, "period"] | None = None
+    """By signal, element or pattern. `default` is every generator and bus."""
+    every_s: Period | None = None
+    """The time between rows. Without it, there is one at every step."""
 
 
 @dataclass(frozen=True)
 class TopLevel:
     grid: Any
-    duration_s: Annotated[float, "positive"]
-    seed: Annotated[int, "not negative"] = 0
+    """The case and its dynamics."""
+    duration_s: Positive
+    """How long the run lasts."""
+    seed: Count = 0
+    """Sets every random draw."""
     events: dict[str, Any] = field(default_factory=dict)
+    """What happens, each under a name."""
     network: NetworkSettings = field(default_factory=NetworkSettings)
+    """The links that carry the agents' messages."""
     agents: dict[str, Any] = field(default_factory=dict)
+    """PMUs, PDCs, schemes, relays and actuators, each under a name."""
     criteria: Criteria = field(default_factory=Criteria)
+    """What a run must do to pass, besides staying stable."""
     record: tuple[str, ...] | Record = ("default",)
+    """The signals to keep, by signal, element or pattern."""
     sime: bool = False
-    python_path: tuple[str, ...] = ()  # where users' modules are sought, after the scenario's own folder
+    """Whether to add the run's stability margin to its summary."""
+    python_path: tuple[str, ...] = ()
+    """Folders in which your modules are sought, after the scenario's own."""
     format: int = FORMAT
-    extends: str | None = None  # followed, and taken out, when the document is opened
+    """The version of this file format."""
+    extends: str | None = None
+    """A scenario file, relative to this one, or an example, over which this one is laid."""
 
 
 @dataclass
 class Scenario:
     document: Document
     reader: Reader
-    start: Start
+    start: InitialConditions
     grid: GridSettings
     duration_ns: int
     seed: int
@@ -85,13 +105,17 @@ def open_case_or_scenario(source: Any) -> Document:
         if not built_in_case(str(source)) and Path(source).suffix.casefold() not in CASE_FORMATS:
             return Document.open(source)
     named = source if is_pandapower(source) else str(source)
-    return Document({"grid": {"case": named}}, named if isinstance(named, str) else "the network", Path.cwd())
+    return Document(
+        {"grid": {"case": named}}, named if isinstance(named, str) else "the network", Path.cwd()
+    )
 
 
-def load_network(document: Document) -> Network:
+def load_case(document: Document) -> EditedCase:
     """Only the case, with the scenario's changes to it."""
     reader = Reader(document, SPECIALS)
-    return read_network(reader, reader.take(document.data, "grid", ())[0], (_spellings(document)["grid"],))
+    return read_edited_case(
+        reader, reader.take(document.data, "grid", ())[0], (_spellings(document)["grid"],)
+    )
 
 
 def _spellings(document: Document) -> dict[str, str]:
@@ -103,7 +127,7 @@ def _spellings(document: Document) -> dict[str, str]:
     return spelt
 
 
-def _dispatch_warnings(start: Start, grid: GridSettings) -> list[str]:
+def _dispatch_warnings(start: InitialConditions, grid: GridSettings) -> list[str]:
     """A built-in case has its textbook's dispatch and another source's limits, which is not the user's doing."""
     is_built_in = isinstance(grid.case, str) and built_in_case(grid.case) is not None
     sets_a_maximum = any(edit.max_mw is not None for edit in grid.generators.values())
@@ -113,9 +137,15 @@ def _dispatch_warnings(start: Start, grid: GridSettings) -> list[str]:
 def load_scenario(document: Document) -> Scenario:
     """`document` is rewritten on the way, so that it runs the same from any folder."""
     reader, data, spelt = Reader(document, SPECIALS), document.data, _spellings(document)
-    if (version := reader.read(int, data.get(spelt["format"]) or FORMAT, (spelt["format"],))) != FORMAT:
-        raise document.error(("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim.")
-    extra = reader.read(tuple[str, ...], data.get(spelt["python_path"]) or [], (spelt["python_path"],))
+    if (
+        version := reader.read(int, data.get(spelt["format"]) or FORMAT, (spelt["format"],))
+    ) != FORMAT:
+        raise document.error(
+            ("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim."
+        )
+    extra = reader.read(
+        tuple[str, ...], data.get(spelt["python_path"]) or [], (spelt["python_path"],)
+    )
     folders = [document.folder, *(document.folder / name for name in extra)]
     start, grid = read_grid(reader, reader.take(data, "grid", ())[0], (spelt["grid"],), folders)
     top = reader.build(TopLevel, data, ())
@@ -123,12 +153,16 @@ def load_scenario(document: Document) -> Scenario:
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
     if grid.model_files or any(agent._is_users for agent in roster.agents.values()):
-        data[spelt["python_path"]] = list(dict.fromkeys(str(in_use(folder).resolve()) for folder in folders))
+        data[spelt["python_path"]] = list(
+            dict.fromkeys(str(in_use(folder).resolve()) for folder in folders)
+        )
     duration_ns = nanoseconds(top.duration_s)
     warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings, *reader.warnings]
     warnings += _dispatch_warnings(start, grid)
     for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):
-        warnings.append(f'{document.place(("events", name))}: event "{name}" comes after the end of the run.')
+        warnings.append(
+            f'{document.place(("events", name))}: event "{name}" comes after the end of the run.'
+        )
     record = top.record if isinstance(top.record, Record) else Record(top.record)
     return Scenario(
         document,

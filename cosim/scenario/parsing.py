@@ -44,10 +44,14 @@ class _Builder:
 
     def document(self) -> tuple[Any, Lines]:
         try:
-            starts = (event for event in self._events if isinstance(event, events.DocumentStartEvent))
+            starts = (
+                event for event in self._events if isinstance(event, events.DocumentStartEvent)
+            )
             content = self._value(next(self._events), ()) if next(starts, None) else None
             if (second := next(starts, None)) and self._value(next(self._events), ()) is not None:
-                raise self._error(second, "a second document starts here. Keep one scenario in a file.")
+                raise self._error(
+                    second, "a second document starts here. Keep one scenario in a file."
+                )
         except YAMLError as error:
             raise InputError(self._explain(error)) from None
         except (ValueError, AssertionError, OverflowError) as error:  # the scanner's own lapses
@@ -58,8 +62,14 @@ class _Builder:
         if (problem := getattr(error, "problem_mark", None)) is None:
             line = self._text.count("\n", 0, getattr(error, "position", 0)) + 1
             return f"{self._source}:{line}: this line has a control character. Remove it."
-        opened = error.context_mark and any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
-        hint = 'Quote a value that starts with *, as in "*.v".' if "alias" in (error.context or "") else ""
+        opened = error.context_mark and any(
+            word in (error.context or "") for word in ("flow", "quoted", "simple key")
+        )
+        hint = (
+            'Quote a value that starts with *, as in "*.v".'
+            if "alias" in (error.context or "")
+            else ""
+        )
         line = (error.context_mark if opened else problem).line + 1
         return f"{self._source}:{line}: this is not valid YAML: {error.problem}. " + (
             hint or "Check the indentation, the brackets, and that a space follows each colon."
@@ -73,7 +83,10 @@ class _Builder:
         if len(key) > MAX_DEPTH:
             raise self._error(event, f"the nesting is deeper than the limit of {MAX_DEPTH} levels.")
         if self._count > MAX_VALUES:
-            raise self._error(event, f"with its aliases expanded, the file is past the limit of {MAX_VALUES} values.")
+            raise self._error(
+                event,
+                f"with its aliases expanded, the file is past the limit of {MAX_VALUES} values.",
+            )
 
     def _value(self, event: Any, key: Key) -> Any:
         self._spend(event, key)
@@ -81,14 +94,23 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._error(
-                    event, f'no anchor "&{event.anchor}" comes before this alias. Quote it if it is text.'
+                    event,
+                    f'no anchor "&{event.anchor}" comes before this alias. Quote it if it is text.',
                 )
             return self._copy(self._anchors[event.anchor], event, key)
-        if event.tag and not event.tag.endswith((":str", ":int", ":float", ":bool", ":map", ":seq")):
-            raise self._error(event, f"YAML tags such as {event.tag} have no meaning here. Remove it.")
+        if event.tag and not event.tag.endswith(
+            (":str", ":int", ":float", ":bool", ":map", ":seq")
+        ):
+            raise self._error(
+                event, f"YAML tags such as {event.tag} have no meaning here. Remove it."
+            )
         value: Any
         if isinstance(event, events.ScalarEvent):
-            value = None if not event.style and event.value.casefold() in ("", "~", "null") else event.value
+            value = (
+                None
+                if not event.style and event.value.casefold() in ("", "~", "null")
+                else event.value
+            )
         elif isinstance(event, events.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self._events), events.SequenceEndEvent):
@@ -107,7 +129,10 @@ class _Builder:
                 raise self._error(event, "a key must be a plain word. Look for a stray bracket.")
             name, line = event.value.strip(), event.start_mark.line + 1
             if name.casefold() in seen:
-                raise self._error(event, f'"{name}" is given twice, first on line {seen[name.casefold()]}. Remove one.')
+                raise self._error(
+                    event,
+                    f'"{name}" is given twice, first on line {seen[name.casefold()]}. Remove one.',
+                )
             seen[name.casefold()] = self._lines[(*key, name)] = line
             found[name] = self._value(next(self._events), (*key, name))
         merged = found.pop("<<", [])
@@ -123,5 +148,7 @@ class _Builder:
         if isinstance(value, dict):
             return {name: self._copy(item, event, (*key, name)) for name, item in value.items()}
         return (
-            [self._copy(item, event, (*key, k)) for k, item in enumerate(value)] if isinstance(value, list) else value
+            [self._copy(item, event, (*key, k)) for k, item in enumerate(value)]
+            if isinstance(value, list)
+            else value
         )

@@ -4,9 +4,10 @@ from functools import partial
 from typing import Any
 
 from agents.conditions import Level
+from agents.settings import InlineOrFile
 from comms.delays import Distribution, Trace
 from comms.settings import Channel, Transport
-from cosim.scenario import units
+from cosim.common import units
 from cosim.scenario.delay_traces import TraceFile, read_trace
 from cosim.scenario.files import locate
 from cosim.scenario.parsing import MAX_BYTES, Key, folded, parse
@@ -14,7 +15,10 @@ from cosim.scenario.reader import Reader, Special
 from grid.actions import ACTIONS, Action
 from grid.formats.text import read_text
 
-SHORT_FOR: dict[type, str] = {Transport: "protocol", Channel: "preset"}  # the key that one word stands for
+SHORT_FOR: dict[type, str] = {
+    Transport: "protocol",
+    Channel: "preset",
+}  # the key that one word stands for
 
 
 def _action(reader: Reader, value: Any, key: Key) -> Action:
@@ -59,7 +63,7 @@ def _calibration(reader: Reader, value: Any, key: Key) -> Any:
 
 
 SPECIALS: dict[Any, Special] = {
-    "calibration": _calibration,
+    InlineOrFile: _calibration,
     Action: _action,
     Level: _level,
     **{kind: partial(_whole_or_short, kind) for kind in SHORT_FOR},

@@ -23,7 +23,9 @@ from cosim.errors import InputError
 from cosim.scenario.files import locate, module_file, noted
 from grid.errors import CaseError, listed
 
-_OURS = tuple(Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms"))
+_OURS = tuple(
+    Path(__file__).resolve().parents[2] / name for name in ("cosim", "agents", "grid", "comms")
+)
 _LIBRARIES = ("<", *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")))
 _announcers: list[Callable[[str], None]] = []
 
@@ -40,7 +42,9 @@ def announcing(announce: Callable[[str], None]) -> Iterator[None]:
 
 def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     """By path or by module name, from `folders` or else as Python finds it. An edited file is read afresh."""
-    atexit.unregister(gc.freeze)  # only the collection at exit closes a file that the module has left open
+    atexit.unregister(
+        gc.freeze
+    )  # only the collection at exit closes a file that the module has left open
     if _announcers:
         _announcers[-1](name)
     relative = module_file(name)
@@ -59,7 +63,9 @@ def import_user_module(name: str, folders: Sequence[Path]) -> ModuleType:
     except (ImportError, TypeError, ValueError) as error:
         if isinstance(error, ImportError) and not name.startswith(error.name or "?"):
             raise InputError(explain(error)) from error
-        raise CaseError(f"there is no file {relative} in {listed(folders)}. Put it beside the scenario.") from None
+        raise CaseError(
+            f"there is no file {relative} in {listed(folders)}. Put it beside the scenario."
+        ) from None
     except (Exception, SystemExit) as error:
         raise InputError(explain(error)) from error
     if (file := module.__file__) and not file.startswith(_LIBRARIES):
@@ -80,7 +86,11 @@ def _note_imports(path: Path, folder: Path) -> None:
 
 def _note_module(name: str, folder: Path) -> None:
     top = folder / name.partition(".")[0]
-    for path in (top.with_suffix(".py"), *top.glob("**/*.py")) if noted and top.resolve() not in _OURS else ():
+    for path in (
+        (top.with_suffix(".py"), *top.glob("**/*.py"))
+        if noted and top.resolve() not in _OURS
+        else ()
+    ):
         if path.is_file() and path not in noted[-1]:
             noted[-1].add(path)
             _note_imports(path, folder)
@@ -95,16 +105,22 @@ class _Folder:
         self.sources: dict[Path, bytes] = {}
 
     def is_current(self) -> bool:
-        return all(path.is_file() and path.read_bytes() == source for path, source in self.sources.items())
+        return all(
+            path.is_file() and path.read_bytes() == source for path, source in self.sources.items()
+        )
 
     def withdraw(self) -> None:
-        for name in (name for name, module in self.helpers.items() if sys.modules.get(name) is module):
+        for name in (
+            name for name, module in self.helpers.items() if sys.modules.get(name) is module
+        ):
             del sys.modules[name]
 
     @contextmanager
     def importing(self, home: Path) -> Iterator[None]:
         known, cached, search = set(sys.modules), sys.dont_write_bytecode, list(sys.path)
-        sys.dont_write_bytecode = True  # Python's cache misses an edit of the same length within a second
+        sys.dont_write_bytecode = (
+            True  # Python's cache misses an edit of the same length within a second
+        )
         working = [entry for entry in search if Path(entry).absolute() == Path.cwd()]
         others = [entry for entry in search if entry not in working]
         sys.path[:] = [*others, str(home), *working]  # so that it shadows no library
@@ -112,18 +128,28 @@ class _Folder:
         try:
             yield
         finally:
-            sys.path[:] = [*search, *(entry for entry in sys.path if entry not in (*search, str(home)))]
+            sys.path[:] = [
+                *search,
+                *(entry for entry in sys.path if entry not in (*search, str(home))),
+            ]
             sys.dont_write_bytecode = cached
             for name in set(sys.modules) - known:
                 module, top = sys.modules[name], home / name.partition(".")[0]
-                path = Path(getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), ""))
-                if top not in _OURS and (path == top.with_suffix(".py") or path.is_relative_to(top)):
+                path = Path(
+                    getattr(module, "__file__", None)
+                    or next(iter(getattr(module, "__path__", ())), "")
+                )
+                if top not in _OURS and (
+                    path == top.with_suffix(".py") or path.is_relative_to(top)
+                ):
                     self.helpers[name] = module
                     self.sources |= {path: path.read_bytes()} if path.is_file() else {}
 
 
 _folders: dict[Path, _Folder] = {}
-_used: WeakKeyDictionary[ModuleType, bytes] = WeakKeyDictionary()  # the source of each module that Python imported
+_used: WeakKeyDictionary[ModuleType, bytes] = (
+    WeakKeyDictionary()
+)  # the source of each module that Python imported
 
 
 def _execute(path: Path) -> ModuleType:
@@ -156,7 +182,10 @@ def _execute(path: Path) -> ModuleType:
 def _imported_from(path: Path) -> ModuleType | None:
     """The module that Python has made of this file already, for the caller's script or for another module."""
     for name, module in list(sys.modules.items()):
-        if name.rpartition(".")[2] == path.stem and Path(getattr(module, "__file__", None) or "").resolve() == path:
+        if (
+            name.rpartition(".")[2] == path.stem
+            and Path(getattr(module, "__file__", None) or "").resolve() == path
+        ):
             return module
     return None
 
@@ -181,7 +210,9 @@ def _is_found_by_name(path: Path) -> bool:
 
 def explain(error: BaseException, who: str = "") -> str:
     """`file:line: what happened`, for the deepest place in a user's code; empty if there is none."""
-    what = str(error) if type(error).__module__.split(".")[0] in ("agents", "grid", "comms") else None
+    what = (
+        str(error) if type(error).__module__.split(".")[0] in ("agents", "grid", "comms") else None
+    )
     what = what or f"{type(error).__name__}: {error}"
     if isinstance(error, SystemExit):
         what = "it exits the program, which would leave no result. Return instead, or raise an exception."
@@ -208,7 +239,10 @@ def exits_caught() -> Iterator[None]:
 
     A study's worker is left to die, since the study sees that and repeats its runs.
     """
-    if multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
+    if (
+        multiprocessing.parent_process()
+        or threading.current_thread() is not threading.main_thread()
+    ):
         yield
         return
     leave, process = os._exit, os.getpid()

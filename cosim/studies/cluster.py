@@ -28,15 +28,23 @@ class Cluster(Workers):
         try:
             import distributed
         except ImportError:
-            raise InputError('--scheduler needs Dask. In a clone of grid-cosim: pip install ".[dask]"') from None
+            raise InputError(
+                '--scheduler needs Dask. In a clone of grid-cosim: pip install ".[dask]"'
+            ) from None
         try:  # a client that is refused its address cannot even be discarded quietly
             distributed.comm.registry.get_backend(distributed.comm.parse_address(address)[0])
         except ValueError:
-            raise InputError(f"--scheduler {address}: Dask has no such protocol. Write tcp://HOST:PORT.") from None
+            raise InputError(
+                f"--scheduler {address}: Dask has no such protocol. Write tcp://HOST:PORT."
+            ) from None
         try:
-            self._client = distributed.Client(address, timeout=CONNECT_WITHIN_S, set_as_default=False)
+            self._client = distributed.Client(
+                address, timeout=CONNECT_WITHIN_S, set_as_default=False
+            )
         except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler {address}: no Dask scheduler answers there. {error}") from None
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers there. {error}"
+            ) from None
         self._dask, self._study = distributed, uuid.uuid4().hex
         if not self._client.nthreads():
             tell(f"Waiting for a worker to join {address}.")
@@ -51,7 +59,11 @@ class Cluster(Workers):
             room = 2 * QUEUED_PER_WORKER * max(len(self._client.nthreads()), 1) - len(running)
             for job in islice(waiting, max(room, 0)):
                 work = _Work(task, job, self._study, cosim.__version__)
-                running[future := self._client.submit(work, self._inputs, key=f"run-{self._study}-{job.run}")] = job
+                running[
+                    future := self._client.submit(
+                        work, self._inputs, key=f"run-{self._study}-{job.run}"
+                    )
+                ] = job
                 finishing.add(future)
             if not running:
                 return
@@ -91,7 +103,11 @@ class _Work:
         """On turning to another study, forget the modules of the others, which may have the same names."""
         if self._study != next(reversed(_unpacked), None):
             roots = tuple(folder.name for folder in _unpacked.values())
-            for name in [n for n, m in list(sys.modules.items()) if str(vars(m).get("__file__")).startswith(roots)]:
+            for name in [
+                n
+                for n, m in list(sys.modules.items())
+                if str(vars(m).get("__file__")).startswith(roots)
+            ]:
                 del sys.modules[name]
             if (folder := _unpacked.pop(self._study, None)) is None:
                 inputs.unpack(Path((folder := TemporaryDirectory(prefix="cosim-")).name).resolve())

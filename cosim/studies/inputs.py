@@ -19,7 +19,11 @@ from cosim.scenario.files import mirrored, rootless
 
 
 def digest(content: Any) -> str:
-    text = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True, default=repr).encode()
+    text = (
+        content
+        if isinstance(content, bytes)
+        else json.dumps(content, sort_keys=True, default=repr).encode()
+    )
     return hashlib.sha256(text).hexdigest()
 
 
@@ -36,12 +40,18 @@ class Inputs:
     @classmethod
     def gather(cls, document: Document, paths: Iterable[Path]) -> Inputs:
         contents = {path.absolute(): path.read_bytes() for path in sorted(paths)}
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for name, content in {rootless(path).as_posix(): content for path, content in contents.items()}.items():
+        with zipfile.ZipFile(
+            buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as archive:
+            for name, content in {
+                rootless(path).as_posix(): content for path, content in contents.items()
+            }.items():
                 archive.writestr(name, content)
         modules = [path for path in contents if path.suffix == ".py"]
         entries = [Path(entry).absolute() for entry in sys.path]
-        import_path = [str(entry) for entry in entries if any(path.is_relative_to(entry) for path in modules)]
+        import_path = [
+            str(entry) for entry in entries if any(path.is_relative_to(entry) for path in modules)
+        ]
         document.folder = document.folder.absolute()
         digests = {str(path): digest(content) for path, content in contents.items()}
         return cls(document, digests, str(Path.home()), import_path, buffer.getvalue())
@@ -49,15 +59,28 @@ class Inputs:
     @classmethod
     def restore(cls, described: dict[str, Any], archive: bytes) -> Inputs:
         document = Document(described["scenario"], described["source"], Path(described["folder"]))
-        return cls(document, described["files"], described["home"], described["import_path"], archive)
+        return cls(
+            document, described["files"], described["home"], described["import_path"], archive
+        )
 
     def described(self) -> dict[str, Any]:
-        where = {"source": self.document.source, "folder": str(self.document.folder), "home": self.home}
-        return {"scenario": self.document.data, "files": self.files, "import_path": self.import_path, **where}
+        where = {
+            "source": self.document.source,
+            "folder": str(self.document.folder),
+            "home": self.home,
+        }
+        return {
+            "scenario": self.document.data,
+            "files": self.files,
+            "import_path": self.import_path,
+            **where,
+        }
 
     def unchanged(self) -> bool:
         try:
-            return all(digest(Path(path).read_bytes()) == known for path, known in self.files.items())
+            return all(
+                digest(Path(path).read_bytes()) == known for path, known in self.files.items()
+            )
         except OSError:
             return False
 
@@ -73,7 +96,9 @@ class Inputs:
                     )
             archive.extractall(root)
         except (OSError, zipfile.BadZipFile) as error:
-            raise InputError(f"the study's copies of its files cannot be unpacked: {error}.") from None
+            raise InputError(
+                f"the study's copies of its files cannot be unpacked: {error}."
+            ) from None
 
     @contextmanager
     def using_copies(self, root: Path) -> Iterator[None]:

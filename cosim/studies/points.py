@@ -8,13 +8,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from cosim.common.tables import ERROR_VALUE, Table
 from cosim.errors import InputError
 from cosim.scenario.loading import TopLevel
 from cosim.scenario.parsing import folded
-from cosim.scenario.reader import settings_of
+from cosim.scenario.settings import settings_of
 from cosim.studies.inputs import digest
 from cosim.studies.values import plain
-from cosim.tables import ERROR_VALUE, Table
 from grid.errors import listed
 from grid.formats.text import find_file
 
@@ -39,7 +39,10 @@ class PointTable:
             headings, place = self._file.headings, self._file.place(self._file.heading_line or 1)
         else:
             self._records = given.to_dict("records") if hasattr(given, "to_dict") else list(given)
-            headings, place = list(dict.fromkeys(str(key) for record in self._records for key in record)), "--table"
+            headings, place = (
+                list(dict.fromkeys(str(key) for record in self._records for key in record)),
+                "--table",
+            )
         self._headings = [_key_and_unit(heading) for heading in headings]
         self.keys = [key for key, _ in self._headings if _is_a_key(key)]
         self._names = [
@@ -57,16 +60,23 @@ class PointTable:
         """The values that each row gives, by key or label."""
         if self._file is None:
             for record in self._records:
-                cells = ((_key_and_unit(str(heading)), str(heading).strip(), plain(v)) for heading, v in record.items())
+                cells = (
+                    (_key_and_unit(str(heading)), str(heading).strip(), plain(v))
+                    for heading, v in record.items()
+                )
                 yield {
-                    key if key in self.keys else heading: _with_unit(value, unit) if key in self.keys else value
+                    key if key in self.keys else heading: _with_unit(value, unit)
+                    if key in self.keys
+                    else value
                     for (key, unit), heading, value in cells
                     if value not in (None, "")
                 }
             return
         for line, row in self._file.rows():
             yield {
-                name: _with_unit(self._file.quantity(line, cell), unit) if name in self.keys else cell
+                name: _with_unit(self._file.quantity(line, cell), unit)
+                if name in self.keys
+                else cell
                 for name, (_, unit), cell in zip(self._names, self._headings, row, strict=True)
                 if cell
             }
@@ -75,7 +85,10 @@ class PointTable:
     def warnings(self) -> list[str]:
         found = self._file.warnings if self._file else []
         if self.labels:
-            return [*found, f"These columns are labels, and change nothing in the runs: {listed(self.labels, 99)}."]
+            return [
+                *found,
+                f"These columns are labels, and change nothing in the runs: {listed(self.labels, 99)}.",
+            ]
         return found
 
     def _survey(self, given: Any) -> tuple[int, str]:

@@ -12,12 +12,12 @@ from agents import Agent
 from agents.relays.base import Relay
 from agents.schemes.agc import Agc
 from agents.schemes.damping import Damping
-from cosim.engines.on_simpy import run_on_simpy
-from cosim.engines.parts import Parts
 from cosim.errors import ComputationError, InputError, translated
-from cosim.results.summary import explain_operations
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
+from cosim.simulation.cosimulation import Parts
+from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.summary import explain_operations
 from grid.analysis.screening import margin_of
 
 Row = dict[str, Any]
@@ -31,11 +31,22 @@ class Job(NamedTuple):
     flags: Mapping[str, str] = {}  # the option that gave each key, unless it is --vary
 
     def row(self, outcome: Row) -> Row:
-        kept = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in outcome.items()}
-        return {"run": self.run, **self.labels, "error": None, **kept, "overrides": json.dumps(self.overrides)}
+        kept = {
+            key: None if isinstance(v, float) and not math.isfinite(v) else v
+            for key, v in outcome.items()
+        }
+        return {
+            "run": self.run,
+            **self.labels,
+            "error": None,
+            **kept,
+            "overrides": json.dumps(self.overrides),
+        }
 
 
-def varied_by(document: Document, overrides: Mapping[str, Any], flags: Mapping[str, str]) -> Document:
+def varied_by(
+    document: Document, overrides: Mapping[str, Any], flags: Mapping[str, str]
+) -> Document:
     """A copy whose errors name the option that gave the value."""
     for flag, pairs in groupby(overrides.items(), lambda pair: flags.get(pair[0], "--vary")):
         document = document.overridden(dict(pairs), flag)
@@ -57,25 +68,35 @@ def bystanders(parts: Parts) -> set[str]:
     """The relays, whose trips are not the scheme's; unless they are all the scheme that there is."""
     agents = parts.host.agents
     relays = {name for name, agent in agents.items() if isinstance(agent, Relay)}
-    commanding = (isinstance(a, Agent) and not isinstance(a, Relay | Agc | Damping) for a in agents.values())
+    commanding = (
+        isinstance(a, Agent) and not isinstance(a, Relay | Agc | Damping) for a in agents.values()
+    )
     return relays if any(commanding) else set()
 
 
 def first_scheme_action_ns(parts: Parts, since_ns: int) -> int | None:
     """When a command that was not a relay's first took effect. Set points have no id, and do not count."""
-    commanded = (each for each in parts.host.operations if each.action.id and each.time_ns >= since_ns)
-    by_schemes = (each for each in commanded if not isinstance(parts.host.agents.get(each.controller), Relay))
+    commanded = (
+        each for each in parts.host.operations if each.action.id and each.time_ns >= since_ns
+    )
+    by_schemes = (
+        each for each in commanded if not isinstance(parts.host.agents.get(each.controller), Relay)
+    )
     return next((each.time_ns for each in by_schemes), None)
 
 
-def outcome(document: Document, until: Callable[[Parts], bool] | None = None, *, schemes_only: bool = False) -> Row:
+def outcome(
+    document: Document, until: Callable[[Parts], bool] | None = None, *, schemes_only: bool = False
+) -> Row:
     """Of a run that ends when synchronism is lost, or else as `until` says; `stable` is then unknown."""
     parts = Parts(load_scenario(document), verdict_only=True)
     run_on_simpy(parts, until)
     simulation, verdict = parts.grid.simulation, parts.verdict()
     lost_s, whole = simulation.lost_synchronism_s, parts.end_ns == parts.scenario.duration_ns
     ignored = bystanders(parts) if schemes_only else set()
-    actions = [action for action in explain_operations(parts) if action["controller"] not in ignored]
+    actions = [
+        action for action in explain_operations(parts) if action["controller"] not in ignored
+    ]
     commanded = [action for action in actions if action["id"]]  # set points have none
     return {
         "stable": False if lost_s is not None else whole or None,
@@ -95,7 +116,10 @@ def outcome(document: Document, until: Callable[[Parts], bool] | None = None, *,
         **({"margin": margin_of(simulation).margin} if parts.scenario.sime else {}),
         **_traffic(parts.network.statistics(parts.end_ns)),
         **{f"value.{name}": finding["value"] for name, finding in verdict.findings.items()},
-        **{f"at.{action['do']}.{action['target']}": action["time"] for action in reversed(commanded)},
+        **{
+            f"at.{action['do']}.{action['target']}": action["time"]
+            for action in reversed(commanded)
+        },
     }
 
 
@@ -107,7 +131,9 @@ def _traffic(statistics: Mapping[str, Any]) -> Row:
     return {
         "messages_sent": sum(flow["sent"] for flow in flows),
         "messages_delivered": delivered,
-        "packets_lost": sum(link["lost"] + link["dropped_by_queue"] + link["lost_to_outage"] for link in links),
+        "packets_lost": sum(
+            link["lost"] + link["dropped_by_queue"] + link["lost_to_outage"] for link in links
+        ),
         "mean_delay": total_s / delivered if heard else None,
         "max_delay": max((flow["latency"]["max"] for flow in heard), default=None),
     }

@@ -12,8 +12,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+from cosim.common.files import SUMMARY, as_text, claim
 from cosim.errors import InputError
-from cosim.results.folders import SUMMARY, as_text, claim
 from cosim.studies.rows import Row
 
 if TYPE_CHECKING:
@@ -38,9 +38,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
         version, _ = manifest["format"], manifest["identity"]
     except (OSError, ValueError, TypeError, KeyError):
-        raise InputError(f"{folder} does not hold a study: {MANIFEST} is missing, or is not one of ours.") from None
+        raise InputError(
+            f"{folder} does not hold a study: {MANIFEST} is missing, or is not one of ours."
+        ) from None
     if version != FORMAT:
-        raise InputError(f"{folder} has format {version}; this release reads {FORMAT}. Upgrade grid-cosim.")
+        raise InputError(
+            f"{folder} has format {version}; this release reads {FORMAT}. Upgrade grid-cosim."
+        )
     return manifest
 
 
@@ -72,19 +76,25 @@ class Store:
             if self.finished:
                 (self.folder / JOURNAL).unlink()
         except OSError as error:
-            raise InputError(f"the study cannot be written to {self.folder}: {error.strerror or error}.") from None
+            raise InputError(
+                f"the study cannot be written to {self.folder}: {error.strerror or error}."
+            ) from None
         finally:
             self._journal = None
 
     def _admit(self, manifest: dict[str, Any]) -> None:
-        if (journal := self.folder / JOURNAL).is_symlink() or (journal.exists() and journal.stat().st_nlink > 1):
+        if (journal := self.folder / JOURNAL).is_symlink() or (
+            journal.exists() and journal.stat().st_nlink > 1
+        ):
             raise InputError(
                 f"{journal} is a link, so nothing is written to it. Remove it, or put a copy in its place."
             )
         if not (self.folder / MANIFEST).exists():
             claim(self.folder, NAMES)
             if (self.folder / SUMMARY).exists():
-                raise InputError(f"{self.folder} holds the result of a run, so not a study too. Choose another folder.")
+                raise InputError(
+                    f"{self.folder} holds the result of a run, so not a study too. Choose another folder."
+                )
             return
         earlier = read_manifest(self.folder)["identity"]
         for part, words in _DIFFERENCES.items():
@@ -107,7 +117,9 @@ class Store:
 
                 fcntl.lockf(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise InputError(f"another process is running the study in {self.folder}. Let it finish.") from None
+            raise InputError(
+                f"another process is running the study in {self.folder}. Let it finish."
+            ) from None
         except OSError:
             pass  # a file system without locks
         journal.seek(0, os.SEEK_END)
@@ -125,7 +137,9 @@ class Store:
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:
         with self.replacing(MANIFEST) as scratch:
-            scratch.write_text(json.dumps(manifest, indent=2, default=repr) + "\n", encoding="utf-8")
+            scratch.write_text(
+                json.dumps(manifest, indent=2, default=repr) + "\n", encoding="utf-8"
+            )
 
     def add(self, row: Row) -> None:
         assert self._journal
@@ -154,18 +168,28 @@ class Store:
         rows, parts, fullest = self.stored(), [], {"run": 0, "error": None, "overrides": None}
         while batch := list(islice(rows, _BATCH)):
             fullest = max([fullest, *batch], key=lambda row: (row["error"] is None, len(row)))
-            parts.append(pa.table({name: [row.get(name) for row in batch] for name in set().union(*batch)}))
-        whole = pa.concat_tables(parts or [pa.table({name: [] for name in fullest})], promote_options="permissive")
+            parts.append(
+                pa.table({name: [row.get(name) for row in batch] for name in set().union(*batch)})
+            )
+        whole = pa.concat_tables(
+            parts or [pa.table({name: [] for name in fullest})], promote_options="permissive"
+        )
         last = [
             *sorted(name for name in whole.column_names if name.startswith(("value.", "at."))),
             "error",
             "overrides",
         ]
-        first = [name for name in dict.fromkeys([*fullest, *sorted(whole.column_names)]) if name not in last]
+        first = [
+            name
+            for name in dict.fromkeys([*fullest, *sorted(whole.column_names)])
+            if name not in last
+        ]
         whole = whole.select(first + last)
         for k, name in enumerate(whole.column_names):
             if pa.types.is_null(whole[name].type):
-                whole = whole.set_column(k, name, whole[name].cast(pa.string() if name == "error" else pa.float64()))
+                whole = whole.set_column(
+                    k, name, whole[name].cast(pa.string() if name == "error" else pa.float64())
+                )
         return whole.sort_by("run").to_pandas()
 
     def finish(self) -> None:
@@ -175,11 +199,16 @@ class Store:
                 table.to_parquet(scratch, index=False)
 
     def write_csv(self, table: pd.DataFrame) -> None:
-        with self.replacing(CSV) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        with (
+            self.replacing(CSV) as scratch,
+            scratch.open("w", newline="", encoding="utf-8") as file,
+        ):
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(map(as_text, table.columns))
             for row in table.itertuples(index=False):
-                writer.writerow(as_text(x) if isinstance(x, str) else "" if x != x else x for x in row)
+                writer.writerow(
+                    as_text(x) if isinstance(x, str) else "" if x != x else x for x in row
+                )
 
 
 def _rows(journal: IO[bytes]) -> Iterator[Row]:

@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cosim.errors import InputError
-from cosim.finding import Shown
+from cosim.results.finding import Reportable
 from cosim.results.result import Result
-from cosim.running import run as run_once
 from cosim.scenario.user_code import announcing
+from cosim.simulation.running import run as run_once
 from cosim.studies.inputs import Inputs
 from cosim.studies.store import INPUTS, Store, read_manifest
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # Each of these modules has `answer(runs, question)` and `draw(table, question)`.
 _HOMES = {
     "sweep": "sweeps",
-    "limits": "margins",
+    "limits": "limits",
     "risk": "risks",
     "audit": "audits",
     "coordinate": "coordination",
@@ -42,15 +42,20 @@ class Answer(NamedTuple):
     findings: dict[str, Any]
 
 
-class Study(Shown):
+class Study(Reportable):
     """`table` is the answer and `runs` has a row per run, both as DataFrames. Printing it gives the answer in words."""
 
     def __init__(
-        self, manifest: dict[str, Any], runs: pd.DataFrame, inputs: Inputs, folder: Path | None, finished: bool
+        self,
+        manifest: dict[str, Any],
+        runs: pd.DataFrame,
+        inputs: Inputs,
+        folder: Path | None,
+        finished: bool,
     ) -> None:
         self.runs, self.folder = runs, folder
         self._manifest, self._inputs = manifest, inputs
-        self._home = importlib.import_module(f"cosim.studies.{_HOMES[manifest['kind']]}")
+        self._home = importlib.import_module(f"cosim.studies.kinds.{_HOMES[manifest['kind']]}")
         failed = runs[runs.error.notna()]
         self._answered = finished and len(failed) < len(runs)
         if self._answered:
@@ -60,9 +65,8 @@ class Study(Shown):
             answer = Answer(runs, state, {})
         self.table, self._text = answer.table, answer.text
         if len(failed):
-            self._text += (
-                f"\n\n{len(failed)} of {len(runs)} rows have an error. Run {failed.run.iloc[0]}: {failed.error.iloc[0]}"
-            )
+            self._text += f"\n\n{len(failed)} of {len(runs)} rows have an error. "
+            self._text += f"Run {failed.run.iloc[0]}: {failed.error.iloc[0]}"
         self.summary = {
             **{key: manifest[key] for key in ("format", "version", "kind")},
             "folder": folder and str(folder),
@@ -75,12 +79,21 @@ class Study(Shown):
 
     @cached_property
     def figure(self) -> Figure:
-        from cosim.pictures import figure
+        from cosim.common.charts import figure
 
-        return self._home.draw(self.table, self._manifest["question"]) if self._answered else figure(self._text)
+        return (
+            self._home.draw(self.table, self._manifest["question"])
+            if self._answered
+            else figure(self._text)
+        )
 
     def replay(
-        self, run: int, overrides: Mapping[str, Any] | None = None, *, out: str | Path | None = None, csv: bool = False
+        self,
+        run: int,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        out: str | Path | None = None,
+        csv: bool = False,
     ) -> Result:
         """One row, run to its end with its signals. Files that have changed since are taken from the study's copies."""
         if (rows := self.runs[self.runs.run == run]).empty:
@@ -89,8 +102,14 @@ class Study(Shown):
         with ExitStack() as stack:
             stack.enter_context(announcing(cache(_announce_python)))
             if not self._inputs.unchanged():
-                kept = self.folder and out is not None  # a saved result names its files, so they must stay
-                root = Path(self.folder or "", "inputs") if kept else Path(stack.enter_context(TemporaryDirectory()))
+                kept = (
+                    self.folder and out is not None
+                )  # a saved result names its files, so they must stay
+                root = (
+                    Path(self.folder or "", "inputs")
+                    if kept
+                    else Path(stack.enter_context(TemporaryDirectory()))
+                )
                 self._inputs.unpack(root)
                 stack.enter_context(self._inputs.using_copies(root.absolute()))
             return run_once(document, overrides, out=out, csv=csv)
@@ -116,7 +135,9 @@ def _announce_python(module: str) -> None:
 def load_study(folder: Path) -> Study:
     manifest, store = read_manifest(folder), Store(folder)
     archive = (folder / INPUTS).read_bytes() if (folder / INPUTS).exists() else b""
-    return Study(manifest, store.table(), Inputs.restore(manifest["inputs"], archive), folder, store.finished)
+    return Study(
+        manifest, store.table(), Inputs.restore(manifest["inputs"], archive), folder, store.finished
+    )
 
 
 def replay(

@@ -35,7 +35,9 @@ def within(timeout_s: float, task: Task, document: Document) -> Row:
         where = _whereabouts(sys._current_frames().get(thread.ident or 0))
     finally:
         if not outcome.done():
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stopped))
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stopped)
+            )
             thread.join(UNWINDING_S)
     raise ComputationError(
         f"{TOO_LONG} after {timeout_s:g} s of wall time{where}. If it is only slow, and not hung, raise --timeout."
@@ -54,6 +56,10 @@ def _whereabouts(frame: FrameType | None) -> str:
     if frame is None:
         return ""
     running = (each.f_locals.get("self") for each, _ in traceback.walk_stack(frame))
-    agent = next((each for each in running if isinstance(each, Participant) and each._is_users), None)
+    agent = next(
+        (each for each in running if isinstance(each, Participant) and each._is_users), None
+    )
     place = place_in_users_code(traceback.extract_stack(frame))
-    return (f', in agent "{getattr(agent, "name", "")}"' if agent else "") + (f", at {place}" if place else "")
+    return (f', in agent "{getattr(agent, "name", "")}"' if agent else "") + (
+        f", at {place}" if place else ""
+    )

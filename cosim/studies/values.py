@@ -8,8 +8,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cosim.common import units
 from cosim.errors import InputError
-from cosim.scenario import units
 from cosim.scenario.parsing import parse
 
 MAX_VALUES = 10_000_000
@@ -31,7 +31,9 @@ def varied(vary: Vary, flag: str = "--vary") -> dict[str, list[Any] | Span]:
     if isinstance(vary, Mapping):
         pairs = list(vary.items())
     else:
-        pairs = [text.partition("=")[::2] for text in ([vary] if isinstance(vary, str) else vary or ())]
+        pairs = [
+            text.partition("=")[::2] for text in ([vary] if isinstance(vary, str) else vary or ())
+        ]
     found: dict[str, list[Any] | Span] = {}
     for path, given in pairs:
         if (path := path.strip()).casefold() in map(str.casefold, found):
@@ -46,7 +48,11 @@ def _values(path: str, given: Any, flag: str) -> list[Any] | Span:
     if isinstance(given, str):
         values = parse(f"[{given}]", f"{flag} {path}")[0]
     else:
-        values = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [given]
+        values = (
+            list(given)
+            if isinstance(given, Iterable) and not isinstance(given, Mapping)
+            else [given]
+        )
     if not values:
         form = "write PATH=VALUES, with" if flag == "--vary" else "give"
         raise InputError(f"{flag} {path}: {form} a list (10ms,20ms) or a range (0ms:200ms:10ms).")
@@ -56,7 +62,13 @@ def _values(path: str, given: Any, flag: str) -> list[Any] | Span:
 def plain(value: Any) -> Any:
     """As Python's own types, with None for a NaN."""
     value = value.item() if hasattr(value, "item") else value  # from NumPy
-    return str(value) if isinstance(value, Path) else None if isinstance(value, Real) and value != value else value
+    return (
+        str(value)
+        if isinstance(value, Path)
+        else None
+        if isinstance(value, Real) and value != value
+        else value
+    )
 
 
 class Steps:
@@ -64,7 +76,9 @@ class Steps:
 
     def __init__(self, low: float, high: float, step: float) -> None:
         if not step or abs(high - low) / abs(step) > MAX_VALUES:
-            raise units.UnitError(f"the step must not be zero, nor give over {MAX_VALUES:,} values.")
+            raise units.UnitError(
+                f"the step must not be zero, nor give over {MAX_VALUES:,} values."
+            )
         self._low, self._high = low, high
         self._step = abs(step) if high >= low else -abs(step)
         self._inner = int((high - low) / self._step - 1e-9) + 1 if high != low else 0

@@ -37,7 +37,9 @@ class Workers:
 
 
 def local_workers(document: Document, count: int | None) -> Workers:
-    count = count or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+    count = count or (
+        len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    )
     if sys.platform == "win32":
         count = min(count, MOST_ON_WINDOWS)
     alone = count == 1 or multiprocessing.current_process().daemon
@@ -75,7 +77,9 @@ class _Processes(Workers):
             except BrokenProcessPool:
                 self.close()
         if self._submit(_nothing, job).exception():
-            raise ComputationError('workers do not start. In a script, put the study under if __name__ == "__main__".')
+            raise ComputationError(
+                'workers do not start. In a script, put the study under if __name__ == "__main__".'
+            )
         return job.row({"error": DIED})
 
     def _submit(self, task: Task, job: Job) -> Future[Row]:

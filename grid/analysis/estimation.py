@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grid.admittance import Complexes, branch_arrays, bus_matrix
+from grid.admittance import branch_arrays, bus_matrix
+from grid.arrays import Complexes
 from grid.case import Case, Generator, Load
 from grid.errors import ComputationError, listed
 from grid.operating_point import at_operating_point
@@ -33,7 +34,9 @@ class Phasors:
     """In pu on the system base, at one instant."""
 
     voltages: dict[int, complex] = field(default_factory=dict)  # by bus number
-    branches: dict[tuple[int, int], complex] = field(default_factory=dict)  # into it, by its position and side
+    branches: dict[tuple[int, int], complex] = field(
+        default_factory=dict
+    )  # into it, by its position and side
     generators: dict[str, complex] = field(default_factory=dict)  # out of it
     loads: dict[str, complex] = field(default_factory=dict)  # into it
 
@@ -42,13 +45,19 @@ def estimate(case: Case, phasors: Phasors) -> Case:
     """The case at the measured operating point. It gives the network, and what is open or off."""
     index, (ends, ports) = case.bus_index(), branch_arrays(case)
     shunts = np.zeros(len(index), complex)
-    np.add.at(shunts, [index[shunt.bus] for shunt in case.shunts], [shunt.y for shunt in case.shunts])
+    np.add.at(
+        shunts, [index[shunt.bus] for shunt in case.shunts], [shunt.y for shunt in case.shunts]
+    )
     y = bus_matrix(ends, ports, shunts)
-    currents: dict[int, list[complex | None]] = defaultdict(list)  # into each bus, None where not measured
+    currents: dict[int, list[complex | None]] = defaultdict(
+        list
+    )  # into each bus, None where not measured
     for unit in (unit for unit in case.generators if unit.in_service):
         currents[index[unit.bus]].append(phasors.generators.get(unit.name))
     for load in (load for load in case.loads if load.in_service):
-        currents[index[load.bus]].append(-phasors.loads[load.name] if load.name in phasors.loads else None)
+        currents[index[load.bus]].append(
+            -phasors.loads[load.name] if load.name in phasors.loads else None
+        )
     for end in case.terminals():
         currents[index[end.bus]].append(None)
     known = [k for k in range(len(index)) if None not in currents[k]]
@@ -63,7 +72,11 @@ def estimate(case: Case, phasors: Phasors) -> Case:
     errors[len(z) - len(known) :][[not currents[k] for k in known]] = ZERO_ERROR
     v, undetermined = _solve(sparse.diags_array(1 / errors) @ h, z / errors)
     connected = np.bincount(ends[ports[:, 0, 1] != 0].ravel(), minlength=len(index)) > 0
-    if buses := [case.buses[k].number for k in np.flatnonzero(undetermined & connected) if not case.buses[k].hidden]:
+    if buses := [
+        case.buses[k].number
+        for k in np.flatnonzero(undetermined & connected)
+        if not case.buses[k].hidden
+    ]:
         raise UnobservableError(buses)
     return _balanced(case, phasors, v, v * (y @ v).conj())
 
@@ -74,9 +87,13 @@ def _solve(h: sparse.csr_array, z: Complexes) -> tuple[Complexes, np.ndarray]:
     The augmented form is used, since the normal equations would square the spread of the weights.
     """
     rows, size = h.shape
-    system = sparse.block_array([[sparse.eye_array(rows), h], [h.conj().T, -PRIOR_WEIGHT * sparse.eye_array(size)]])
+    system = sparse.block_array(
+        [[sparse.eye_array(rows), h], [h.conj().T, -PRIOR_WEIGHT * sparse.eye_array(size)]]
+    )
     guess = np.exp(1j * np.arange(size) ** 2)
-    sides = np.column_stack([np.append(z, np.zeros(size)), np.append(np.zeros(rows), -PRIOR_WEIGHT * guess)])
+    sides = np.column_stack(
+        [np.append(z, np.zeros(size)), np.append(np.zeros(rows), -PRIOR_WEIGHT * guess)]
+    )
     v, followed = splu(system.tocsc().astype(complex)).solve(sides)[rows:].T
     return v, np.abs(followed) > 1e-4
 
@@ -88,8 +105,14 @@ def _balanced(case: Case, phasors: Phasors, v: Complexes, injected: Complexes) -
     def power(bus: int, current: complex | None, planned: complex) -> complex:
         return planned if current is None else complex(v[index[bus]] * current.conjugate())
 
-    made = [power(u.bus, phasors.generators.get(u.name), complex(u.p, u.q)) * u.in_service for u in case.generators]
-    drawn = [power(x.bus, phasors.loads.get(x.name), x.drawn(abs(v[index[x.bus]]))) * x.in_service for x in case.loads]
+    made = [
+        power(u.bus, phasors.generators.get(u.name), complex(u.p, u.q)) * u.in_service
+        for u in case.generators
+    ]
+    drawn = [
+        power(x.bus, phasors.loads.get(x.name), x.drawn(abs(v[index[x.bus]]))) * x.in_service
+        for x in case.loads
+    ]
     takers: dict[int, list[tuple[int, list[complex], int, int]]] = defaultdict(list)
     sides: list[tuple[Sequence[Generator | Load], list[complex], int, dict[str, complex]]] = [
         (case.generators, made, 1, phasors.generators),
@@ -99,7 +122,9 @@ def _balanced(case: Case, phasors: Phasors, v: Complexes, injected: Complexes) -
         for k, element in enumerate(elements):
             left[index[element.bus]] -= sign * powers[k]
             if element.in_service:
-                takers[index[element.bus]].append((2 * (element.name in measured) + (sign < 0), powers, k, sign))
+                takers[index[element.bus]].append(
+                    (2 * (element.name in measured) + (sign < 0), powers, k, sign)
+                )
     for end in case.terminals():
         left[index[end.bus]] -= terminal_power(end, abs(v[index[end.bus]]))
     for bus, candidates in takers.items():
@@ -107,5 +132,8 @@ def _balanced(case: Case, phasors: Phasors, v: Complexes, injected: Complexes) -
         weights = np.array([abs(powers[k].real) + 1e-9 for _, powers, k, _ in first])
         for (_, powers, k, sign), weight in zip(first, weights / weights.sum(), strict=True):
             powers[k] += sign * complex(left[bus]) * float(weight)
-    loads = [replace(x, power=s, current=0j, impedance=0j) for x, s in zip(case.loads, drawn, strict=True)]
+    loads = [
+        replace(x, power=s, current=0j, impedance=0j)
+        for x, s in zip(case.loads, drawn, strict=True)
+    ]
     return at_operating_point(replace(case, loads=loads), v, made)

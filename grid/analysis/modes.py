@@ -12,21 +12,31 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 
 Poles = NDArray[np.complex128]  # in 1/s
 
 FEWEST_SAMPLES, ENOUGH_SAMPLES = 12, 500
 THINNING = 4  # from one sampling rate to the next
-SAMPLES_PER_CYCLE = 4.0  # of the fastest mode that is taken from thinned samples, which keeps aliases out
+SAMPLES_PER_CYCLE = (
+    4.0  # of the fastest mode that is taken from thinned samples, which keeps aliases out
+)
 MOST_SHAPES, MOST_ORDER, MOST_DEPTH = 12, 32, 120
 ORDER_FLOOR = 3e-4  # singular values under this share of the largest are left out
 SMALL_ORDER, ROUNDING_FLOOR = 6, 1e-6  # but up to this order, only those that are rounding errors
 SIGNIFICANT = 0.15  # of the largest mode's size
 FEWEST_CYCLES = 0.4  # any slower, and a pair of poles stands for a drift
-PARTS = ((0.0, 0.7), (0.0, 0.85), (0.1, 0.9), (0.15, 1.0), (0.3, 1.0))  # of the ring-down, for the repeated fits
+PARTS = (
+    (0.0, 0.7),
+    (0.0, 0.85),
+    (0.1, 0.9),
+    (0.15, 1.0),
+    (0.3, 1.0),
+)  # of the ring-down, for the repeated fits
 COVERAGE_CYCLES = 7.0
-REPEATABLE = 0.25  # how far a pole may move between fits: radians of phase, over the life of its mode
+REPEATABLE = (
+    0.25  # how far a pole may move between fits: radians of phase, over the life of its mode
+)
 
 
 class Mode(NamedTuple):
@@ -50,7 +60,9 @@ class _Band(NamedTuple):
     depth: int  # the most samples in a row of the Hankel matrix
 
 
-def modes(signals: Floats, interval_s: float, band_hz: tuple[float, float] = (0.0, math.inf)) -> list[Mode]:
+def modes(
+    signals: Floats, interval_s: float, band_hz: tuple[float, float] = (0.0, math.inf)
+) -> list[Mode]:
     """The modes that matter in evenly spaced signals, a column each, with the largest first.
 
     A mode matters if it is large beside the others in `band_hz`: over the whole ring-down or, if it grows, at its end.
@@ -70,7 +82,9 @@ def modes(signals: Floats, interval_s: float, band_hz: tuple[float, float] = (0.
     found = []
     for mode, band in candidates:
         is_large = mode.size >= max(SIGNIFICANT * size, 10 * resolved)
-        is_emerging = mode.damping < 0 and mode.final_size >= max(SIGNIFICANT * final_size, resolved)
+        is_emerging = mode.damping < 0 and mode.final_size >= max(
+            SIGNIFICANT * final_size, resolved
+        )
         if not (is_large or is_emerging):
             continue
         if band.interval_s not in refits:
@@ -103,9 +117,13 @@ def _bands(signals: Floats, interval_s: float) -> Iterator[_Band]:
     slowest_hz = FEWEST_CYCLES / (len(signals) * interval_s)
     highest_hz = 0.45 / interval_s
     depth = MOST_DEPTH // THINNING  # fast modes are few, and brief
-    while len(signals) > ENOUGH_SAMPLES or (interval_s < 0.03 and len(signals) > 2 * THINNING * FEWEST_SAMPLES):
+    while len(signals) > ENOUGH_SAMPLES or (
+        interval_s < 0.03 and len(signals) > 2 * THINNING * FEWEST_SAMPLES
+    ):
         lowest_hz = 1 / (SAMPLES_PER_CYCLE * THINNING * interval_s)
-        yield _Band(signals, interval_s, 0.98 * lowest_hz, highest_hz, depth)  # bands overlap, to lose no mode between
+        yield _Band(
+            signals, interval_s, 0.98 * lowest_hz, highest_hz, depth
+        )  # bands overlap, to lose no mode between
         signals = _thinned(signals)
         interval_s *= THINNING
         highest_hz = lowest_hz
@@ -127,7 +145,9 @@ def _poles(band: _Band, first: float = 0.0, last: float = 1.0) -> Poles:
     depth = min(count * min(shapes, 2) // (min(shapes, 2) + 1), band.depth)
     hankels = (np.ascontiguousarray(sliding_window_view(column, depth + 1)) for column in signals.T)
     squares, directions = np.linalg.eigh(sum(hankel.T @ hankel for hankel in hankels))
-    large, real = (int((squares > floor**2 * squares[-1]).sum()) for floor in (ORDER_FLOOR, ROUNDING_FLOOR))
+    large, real = (
+        int((squares > floor**2 * squares[-1]).sum()) for floor in (ORDER_FLOOR, ROUNDING_FLOOR)
+    )
     order = min(max(large, min(real, SMALL_ORDER)), MOST_ORDER, 2 * depth // 3)
     basis = directions[:, len(squares) - order :]
     roots = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0]).astype(complex)
@@ -144,7 +164,9 @@ def _fit(band: _Band) -> Iterator[Mode]:
     powers = 2 * np.abs(responses * residues) ** 2
     sizes = np.sqrt(powers.mean(axis=0))
     final_sizes = np.sqrt(powers[3 * count // 4 :].mean(axis=0))
-    for pole, size, final_size in zip(poles.tolist(), sizes.tolist(), final_sizes.tolist(), strict=True):
+    for pole, size, final_size in zip(
+        poles.tolist(), sizes.tolist(), final_sizes.tolist(), strict=True
+    ):
         if band.lowest_hz <= pole.imag / math.tau <= band.highest_hz:
             yield Mode(
                 frequency_hz=pole.imag / math.tau,

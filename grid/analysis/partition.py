@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from grid.admittance import Floats, branch_arrays, bus_matrix, islands
+from grid.admittance import branch_arrays, bus_matrix, islands
+from grid.arrays import Floats
 from grid.case import Case
 from grid.names import Names
 
@@ -16,11 +17,16 @@ def lines_in_loops(names: Names) -> list[str]:
     import networkx as nx
 
     closed = [branch for branch in names.case.branches if all(branch.closed)]
-    bridges = {frozenset(pair) for pair in nx.bridges(nx.MultiGraph((b.from_bus, b.to_bus) for b in closed))}
+    bridges = {
+        frozenset(pair)
+        for pair in nx.bridges(nx.MultiGraph((b.from_bus, b.to_bus) for b in closed))
+    }
     return [b.name for b in closed if not b.transformer and {b.from_bus, b.to_bus} not in bridges]
 
 
-def relative_distances(case: Case, generator_buses: list[int], opened: Collection[int] = ()) -> dict[int, Floats]:
+def relative_distances(
+    case: Case, generator_buses: list[int], opened: Collection[int] = ()
+) -> dict[int, Floats]:
     """For each other bus, 1 - |F| to each generator bus, where F gives its voltage from theirs (Raju, eq. 4.14).
 
     `opened` are the positions of branches that have tripped.
@@ -32,8 +38,15 @@ def relative_distances(case: Case, generator_buses: list[int], opened: Collectio
     island = islands(len(index), ends[ports[:, 0, 1] != 0])
     others = np.setdiff1d(np.flatnonzero(np.isin(island, island[sources])), sources)
     y = bus_matrix(ends, ports, np.zeros(len(index), complex))[others]
-    transfer = splu(y[:, others].tocsc()).solve(-y[:, sources].toarray()) if len(others) else np.zeros((0, 0))
-    return {case.buses[k].number: 1 - np.abs(row) for k, row in zip(others.tolist(), transfer, strict=True)}
+    transfer = (
+        splu(y[:, others].tocsc()).solve(-y[:, sources].toarray())
+        if len(others)
+        else np.zeros((0, 0))
+    )
+    return {
+        case.buses[k].number: 1 - np.abs(row)
+        for k, row in zip(others.tolist(), transfer, strict=True)
+    }
 
 
 def _toll(inside: set[int], _: int, to: int, __: object) -> float:
@@ -41,7 +54,10 @@ def _toll(inside: set[int], _: int, to: int, __: object) -> float:
 
 
 def least_cut(
-    flows: Mapping[tuple[int, int], float], inner: Collection[int], outer: Collection[int], leanings: Mapping[int, bool]
+    flows: Mapping[tuple[int, int], float],
+    inner: Collection[int],
+    outer: Collection[int],
+    leanings: Mapping[int, bool],
 ) -> list[set[int]]:
     """Islands that part the generator buses `inner` from `outer`, across the least total of `flows`.
 
@@ -52,11 +68,15 @@ def least_cut(
 
     graph = nx.Graph()
     graph.add_nodes_from([*inner, *outer])
-    graph.add_edges_from((a, b, {"capacity": round(abs(flow) * 10) + 1}) for (a, b), flow in flows.items())
+    graph.add_edges_from(
+        (a, b, {"capacity": round(abs(flow) * 10) + 1}) for (a, b), flow in flows.items()
+    )
     firm = sum(capacity for *_, capacity in graph.edges(data="capacity")) + 1
     pulled = graph.copy()
     pulled.add_edges_from(
-        ("in" if side else "out", bus, {"capacity": firm}) for bus, side in leanings.items() if bus in graph
+        ("in" if side else "out", bus, {"capacity": firm})
+        for bus, side in leanings.items()
+        if bus in graph
     )
     for pole, buses in (("in", inner), ("out", outer)):
         pulled.add_edges_from((pole, bus, {"capacity": firm * (len(graph) + 1)}) for bus in buses)
@@ -66,9 +86,15 @@ def least_cut(
         if nx.has_path(passable, min(inner), bus):
             inside.update(nx.shortest_path(passable, min(inner), bus, partial(_toll, inside)))
     for side, generators in ((True, inner), (False, outer)):
-        for part in list(nx.connected_components(graph.subgraph(inside if side else set(graph) - inside))):
+        for part in list(
+            nx.connected_components(graph.subgraph(inside if side else set(graph) - inside))
+        ):
             if part.isdisjoint(generators):
                 inside = inside - part if side else inside | part
     sides = (inside, set(graph) - inside)
-    parts = [part for side in sides for part in sorted(nx.connected_components(graph.subgraph(side)), key=min)]
+    parts = [
+        part
+        for side in sides
+        for part in sorted(nx.connected_components(graph.subgraph(side)), key=min)
+    ]
     return [part for part in parts if not part.isdisjoint([*inner, *outer])]

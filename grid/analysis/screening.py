@@ -12,8 +12,8 @@ import numpy as np
 
 from grid.actions import Action, Close, Fault, Open, Trip
 from grid.analysis.sime import Margin, Swings, assess, runaway
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.simulation import Simulation
-from grid.dynamics.start import Start
 from grid.errors import CaseError
 from grid.names import End, Names
 from grid.operating_point import Outage
@@ -34,7 +34,9 @@ class Contingency(NamedTuple):
     @property
     def over_s(self) -> float:
         """When its last switching is."""
-        return max(time_s + (getattr(action, "duration_s", None) or 0.0) for time_s, action in self.actions)
+        return max(
+            time_s + (getattr(action, "duration_s", None) or 0.0) for time_s, action in self.actions
+        )
 
     @property
     def cleared_s(self) -> float:
@@ -43,7 +45,9 @@ class Contingency(NamedTuple):
             if isinstance(action, Fault) and action.duration_s is not None:
                 return time_s + action.duration_s
         first = takewhile(lambda pair: not isinstance(pair[1], Close), self.actions)
-        return max((time_s for time_s, action in first if isinstance(action, Open)), default=self.over_s)
+        return max(
+            (time_s for time_s, action in first if isinstance(action, Open)), default=self.over_s
+        )
 
     def outage(self, names: Names) -> Outage:
         """What it leaves out of service."""
@@ -60,10 +64,14 @@ class Contingency(NamedTuple):
         return Outage(tuple(branches.values()), tuple(generators))
 
 
-def signals(start: Start) -> list[str]:
+def signals(start: InitialConditions) -> list[str]:
     """What a simulation must record for `margin_of`."""
-    if unknown := [start.units[k].name for k in start.machines if not hasattr(start.units[k].devices[0].p, "h")]:
-        raise CaseError(f"SIME needs each machine's inertia, but the model of {unknown[0]} has no parameter H.")
+    if unknown := [
+        start.units[k].name for k in start.machines if not hasattr(start.units[k].devices[0].p, "h")
+    ]:
+        raise CaseError(
+            f"SIME needs each machine's inertia, but the model of {unknown[0]} has no parameter H."
+        )
     return [f"{start.units[k].name}.{quantity}" for quantity in _QUANTITIES for k in start.machines]
 
 
@@ -79,19 +87,42 @@ def _islands(simulation: Simulation, until_s: float = math.inf) -> Iterator[Swin
     scale = shares[-1] / np.where(shares > 0, shares, 1.0) / start.case.base_mva
     pm, pe = (pm - (pm[0] - pe[0]) * shares) * scale, pe * scale  # less the stator's loss
     units = [start.units[k] for k in start.machines]
-    inertia = np.array([2 * unit.devices[0].p.h * unit.base / omega or INFINITE_INERTIA for unit in units]) * shares[-1]
+    inertia = (
+        np.array(
+            [2 * unit.devices[0].p.h * unit.base / omega or INFINITE_INERTIA for unit in units]
+        )
+        * shares[-1]
+    )
     end_s = min(simulation.lost_synchronism_s or math.inf, until_s)
     changes = [c for c in simulation.changes if c.kind in _SWITCHINGS and c.time_ns / 1e9 < end_s]
     first = next((k for k, change in enumerate(changes) if change.kind == "fault"), 0)
-    rows = tuple(np.searchsorted(times_s, [change.time_ns / 1e9 for change in changes[first:]]).tolist())
+    rows = tuple(
+        np.searchsorted(times_s, [change.time_ns / 1e9 for change in changes[first:]]).tolist()
+    )
     island = np.where(shares[-1] > 0, simulation.islands()[[unit.bus for unit in units]], -1)
     for ours in (island == label for label in np.unique(island[island >= 0])):
-        names = [unit.name.removeprefix("gen.") for unit, here in zip(units, ours, strict=True) if here]
-        motion = np.radians(angle[:, ours]) - start.group_shifts[start.machines[ours]], (speed[:, ours] - 1) * omega
-        yield Swings(names, inertia[ours], times_s, *motion, pm[:, ours], pe[:, ours], max(rows, default=0), rows)
+        names = [
+            unit.name.removeprefix("gen.") for unit, here in zip(units, ours, strict=True) if here
+        ]
+        motion = (
+            np.radians(angle[:, ours]) - start.group_shifts[start.machines[ours]],
+            (speed[:, ours] - 1) * omega,
+        )
+        yield Swings(
+            names,
+            inertia[ours],
+            times_s,
+            *motion,
+            pm[:, ours],
+            pe[:, ours],
+            max(rows, default=0),
+            rows,
+        )
 
 
-def margin_of(simulation: Simulation, lost: bool | None = None, group: Collection[str] = ()) -> Margin:
+def margin_of(
+    simulation: Simulation, lost: bool | None = None, group: Collection[str] = ()
+) -> Margin:
     """Of the island that fares worst. The verdict is the simulation's own, unless `lost` says otherwise."""
     lost = simulation.lost_synchronism_s is not None if lost is None else lost
     islands, base_mva = list(_islands(simulation)), simulation.start.case.base_mva
@@ -105,17 +136,29 @@ def margin_of(simulation: Simulation, lost: bool | None = None, group: Collectio
     found = worst(islands)
     trips_s = (time_ns / 1e9 for time_ns, *_ in simulation.effects.disconnections)
     late_s = [time_s for time_s in trips_s if time_s > (found.at_s or math.inf)]
-    return worst(_islands(simulation, min(late_s))) if late_s else found  # those units took part in the first swing
+    return (
+        worst(_islands(simulation, min(late_s))) if late_s else found
+    )  # those units took part in the first swing
 
 
 def is_past_saving(simulation: Simulation) -> bool:
     """Whether a simulation can end early, since some group of machines will slip whatever follows."""
-    return simulation.widest_spread_deg > 200 and any(runaway(swings) for swings in _islands(simulation))
+    return simulation.widest_spread_deg > 200 and any(
+        runaway(swings) for swings in _islands(simulation)
+    )
 
 
-def screen(start: Start, contingency: Contingency, step_s: float | None = None, group: Collection[str] = ()) -> Margin:
+def screen(
+    start: InitialConditions,
+    contingency: Contingency,
+    step_s: float | None = None,
+    group: Collection[str] = (),
+) -> Margin:
     simulation = Simulation(start, step_s, stop_when_unstable=True)
-    lead_ns, over_ns = round(1e9 * simulation.step_s), round(1e9 * (simulation.step_s + contingency.over_s))
+    lead_ns, over_ns = (
+        round(1e9 * simulation.step_s),
+        round(1e9 * (simulation.step_s + contingency.over_s)),
+    )
     for time_s, action in contingency.actions:
         simulation.schedule(lead_ns + round(1e9 * time_s), action)
     end_ns = over_ns + round(1e9 * contingency.watched_s)

@@ -11,7 +11,7 @@ from itertools import accumulate
 from grid.actions import Trip
 from grid.analysis.screening import Contingency, screen
 from grid.analysis.sime import Margin
-from grid.dynamics.start import Start
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.names import bus_of
 from grid.operating_point import at_operating_point
 from grid.optimisation.opf import Objective, Opf
@@ -21,7 +21,9 @@ from grid.optimisation.opf import Objective, Opf
 class Choice:
     units: tuple[str, ...]
     shed_mw: float
-    cost_after: float | None = None  # of the OPF that follows; None if that is infeasible, or there are no costs
+    cost_after: float | None = (
+        None  # of the OPF that follows; None if that is infeasible, or there are no costs
+    )
     cost: float | None = None  # less the cost before
     margin: Margin | None = None  # None if it was not tried
 
@@ -34,11 +36,13 @@ class Shedding:
 
     @property
     def chosen(self) -> Choice | None:
-        return next((choice for choice in self.choices if choice.margin and choice.margin.stable), None)
+        return next(
+            (choice for choice in self.choices if choice.margin and choice.margin.stable), None
+        )
 
 
 def choose(
-    start: Start,
+    start: InitialConditions,
     contingency: Contingency,
     after_s: float,
     sheddable: Collection[str] | None = None,
@@ -50,8 +54,14 @@ def choose(
     """Units trip `after_s` after the fault is cleared. Without costs, the least power is the cheapest."""
     unaided = screen(start, contingency, step_s)
     case = at_operating_point(start.case, start.flow.v, start.flow.generation.tolist())
-    outputs_mw = {unit.name: 0.0 if unit.external else unit.p * case.base_mva for unit in case.generators}
-    units = [name for name in unaided.critical if (sheddable is None or name in sheddable) and outputs_mw[name] > 0]
+    outputs_mw = {
+        unit.name: 0.0 if unit.external else unit.p * case.base_mva for unit in case.generators
+    }
+    units = [
+        name
+        for name in unaided.critical
+        if (sheddable is None or name in sheddable) and outputs_mw[name] > 0
+    ]
     found = Shedding(unaided, None, [])
     if unaided.stable or not units:
         return found
@@ -65,11 +75,19 @@ def choose(
         for choice in choices:
             if opf and (optimum := opf.solve(choice.units)):
                 choice.cost_after = optimum.cost
-                choice.cost = None if found.cost_before is None else optimum.cost - found.cost_before
+                choice.cost = (
+                    None if found.cost_before is None else optimum.cost - found.cost_before
+                )
         found.choices += sorted(
-            choices, key=lambda each: (math.inf if each.cost_after is None else each.cost_after, each.shed_mw)
+            choices,
+            key=lambda each: (
+                math.inf if each.cost_after is None else each.cost_after,
+                each.shed_mw,
+            ),
         )
-        for choice in (each for each in found.choices if each.margin is None and (try_all or not found.chosen)):
+        for choice in (
+            each for each in found.choices if each.margin is None and (try_all or not found.chosen)
+        ):
             trips = [(contingency.cleared_s + after_s, Trip(name)) for name in choice.units]
             aided = contingency._replace(actions=[*contingency.actions, *trips])
             choice.margin = screen(start, aided, step_s, unaided.critical)
@@ -78,7 +96,9 @@ def choose(
     return found
 
 
-def _candidates(units: Sequence[str], outputs_mw: dict[str, float]) -> Iterator[list[tuple[str, ...]]]:
+def _candidates(
+    units: Sequence[str], outputs_mw: dict[str, float]
+) -> Iterator[list[tuple[str, ...]]]:
     """So many units of one plant, as the thesis has it. Only if none will do: ever more, across the plants."""
     plants: dict[int, list[str]] = defaultdict(list)
     for name in units:
@@ -88,7 +108,9 @@ def _candidates(units: Sequence[str], outputs_mw: dict[str, float]) -> Iterator[
         within += accumulate((name,) for name in plant)
         # Units that differ from the first are each a choice of their own.
         within += [
-            (name,) for name in plant[1:] if not math.isclose(outputs_mw[name], outputs_mw[plant[0]], rel_tol=0.02)
+            (name,)
+            for name in plant[1:]
+            if not math.isclose(outputs_mw[name], outputs_mw[plant[0]], rel_tol=0.02)
         ]
     yield within
     in_turn = sorted(units, key=lambda name: (plants[bus_of(name)].index(name), -outputs_mw[name]))

@@ -9,14 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grid.admittance import Floats, Mask
+from grid.arrays import Floats, Mask
 
 CANDIDATES = 3  # the widest gaps between neighbouring angles that are tried as the split
-RIVAL = 2 / 3  # a stable split with less than this share of the widest angle, or of the most energy, is a bystander
+RIVAL = (
+    2 / 3
+)  # a stable split with less than this share of the widest angle, or of the most energy, is a bystander
 RUNAWAY_RAD = math.radians(200)  # an equivalent that still accelerates here is not coming back
 LEAST_REACH_RAD = math.radians(20)
 QUIET_RAD = 1e-5
-OFFSET_PENALTY = 0.02  # in extending Pe as a sinusoid, holds its constant part small where the data say little
+OFFSET_PENALTY = (
+    0.02  # in extending Pe as a sinusoid, holds its constant part small where the data say little
+)
 CURVE_POINTS = 150
 
 
@@ -35,7 +39,9 @@ class Swings(NamedTuple):
 
     def settled_by(self, row: int) -> Swings:
         """As if the last switching up to this row were the last of all."""
-        return self._replace(settled=max((each for each in self.switchings if each <= row), default=self.settled))
+        return self._replace(
+            settled=max((each for each in self.switchings if each <= row), default=self.settled)
+        )
 
 
 class Equivalent(NamedTuple):
@@ -50,9 +56,21 @@ class Equivalent(NamedTuple):
     def of(cls, swings: Swings, critical: Mask) -> Equivalent:
         """Equations 3.13 to 3.20."""
         ours, theirs = swings.inertia[critical].sum(), swings.inertia[~critical].sum()
-        inertia, per_group = ours * theirs / (ours + theirs), np.where(critical, 1 / ours, -1 / theirs)
-        angle, speed = (values @ (per_group * swings.inertia) for values in (swings.angle, swings.speed))
-        return cls(critical, inertia, angle, speed, swings.pm @ per_group * inertia, swings.pe @ per_group * inertia)
+        inertia, per_group = (
+            ours * theirs / (ours + theirs),
+            np.where(critical, 1 / ours, -1 / theirs),
+        )
+        angle, speed = (
+            values @ (per_group * swings.inertia) for values in (swings.angle, swings.speed)
+        )
+        return cls(
+            critical,
+            inertia,
+            angle,
+            speed,
+            swings.pm @ per_group * inertia,
+            swings.pe @ per_group * inertia,
+        )
 
 
 @dataclass
@@ -71,11 +89,15 @@ class Margin:
     return_deg: float | None = None
     unstable_deg: float | None = None
     at_s: float | None = None  # when it returns, or passes the unstable angle
-    curve: dict[str, list[float]] = field(default_factory=dict)  # `angle` in degrees, and `pm` and `pe` in MW
+    curve: dict[str, list[float]] = field(
+        default_factory=dict
+    )  # `angle` in degrees, and `pm` and `pe` in MW
 
     def severity(self) -> tuple[bool, float]:
         """For ranking, worst first: the margin over the accelerating area."""
-        return self.stable, math.inf if self.margin is None else self.margin / max(self.accelerating_area, 1e-9)
+        return self.stable, math.inf if self.margin is None else self.margin / max(
+            self.accelerating_area, 1e-9
+        )
 
     def summary(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "curve"}
@@ -91,10 +113,14 @@ def runaway(swings: Swings) -> int | None:
     """The first row at which some group is past saving. A simulation can end there."""
     spread = np.ptp(swings.angle, axis=1)
     for row in np.flatnonzero(spread[swings.settled :] > RUNAWAY_RAD) + swings.settled:
-        now = swings._replace(**{name: getattr(swings, name)[row] for name in ("angle", "speed", "pm", "pe")})
+        now = swings._replace(
+            **{name: getattr(swings, name)[row] for name in ("angle", "speed", "pm", "pe")}
+        )
         for critical in _splits(now.angle):
             omib = Equivalent.of(now, critical)
-            if spread[row] > math.tau or (omib.angle > RUNAWAY_RAD and omib.speed > 0 and omib.pm > omib.pe):
+            if spread[row] > math.tau or (
+                omib.angle > RUNAWAY_RAD and omib.speed > 0 and omib.pm > omib.pe
+            ):
                 return int(row)
     return None
 
@@ -119,7 +145,10 @@ def assess(swings: Swings, base_mva: float, lost: bool, group: Collection[str] =
     wide = [omib for omib in candidates if omib.angle[peak] >= min(RIVAL * widest, widest)]
     margins = [_stable(swings.settled_by(peak), omib, base_mva) for omib in wide]
     most = max(each.accelerating_area for each in margins)
-    return min((each for each in margins if each.accelerating_area >= RIVAL * most), key=lambda m: m.margin or 0.0)
+    return min(
+        (each for each in margins if each.accelerating_area >= RIVAL * most),
+        key=lambda m: m.margin or 0.0,
+    )
 
 
 def _first_to_slip(swings: Swings, base_mva: float) -> Margin:
@@ -129,7 +158,9 @@ def _first_to_slip(swings: Swings, base_mva: float) -> Margin:
     leaving = [omib for omib in candidates if omib.speed[row] > 0 and omib.angle[row] > math.pi / 2]
     found = [(_unstable(swings, omib, row, base_mva), omib) for omib in leaving or candidates[:1]]
     # A narrower split that passes no unstable angle is still slowing down, or is only dragged along.
-    passing = [(margin, omib) for margin, omib in found if margin.intersects or omib is candidates[0]]
+    passing = [
+        (margin, omib) for margin, omib in found if margin.intersects or omib is candidates[0]
+    ]
     return min(passing or found, key=lambda pair: (pair[0].margin or 0.0) / pair[1].inertia)[0]
 
 
@@ -138,8 +169,12 @@ def _described(swings: Swings, omib: Equivalent, row: int, base_mva: float, **fo
     slowing = np.flatnonzero(np.diff(omib.speed[swings.settled : row + 1]) < 0)
     fastest = max(omib.speed[: swings.settled + (slowing[0] if len(slowing) else 0) + 1].max(), 0.0)
     rows = np.arange(row + 1)
-    jumps = np.abs(np.diff(omib.pe[: row + 1], prepend=omib.pe[0])) > 0.1 * np.ptp(omib.pe[: row + 1])
-    rows = rows[(rows % (row // CURVE_POINTS + 1) == 0) | jumps | np.roll(jumps, -1) | (rows == row)]
+    jumps = np.abs(np.diff(omib.pe[: row + 1], prepend=omib.pe[0])) > 0.1 * np.ptp(
+        omib.pe[: row + 1]
+    )
+    rows = rows[
+        (rows % (row // CURVE_POINTS + 1) == 0) | jumps | np.roll(jumps, -1) | (rows == row)
+    ]
     scales = {"angle": math.degrees(1), "pm": base_mva, "pe": base_mva}
     return Margin(
         critical=[name for name, ours in zip(swings.names, omib.critical, strict=True) if ours],
@@ -147,7 +182,10 @@ def _described(swings: Swings, omib: Equivalent, row: int, base_mva: float, **fo
         critical_mw=float(output),
         equivalent_mw=float(output * omib.inertia / swings.inertia[omib.critical].sum()),
         start_deg=math.degrees(omib.angle[0]),
-        curve={name: (getattr(omib, name)[rows] * scale).round(2).tolist() for name, scale in scales.items()},
+        curve={
+            name: (getattr(omib, name)[rows] * scale).round(2).tolist()
+            for name, scale in scales.items()
+        },
         **found,
     )
 
@@ -158,12 +196,19 @@ def _between(values: Floats, place: float) -> float:
 
 def _unstable(swings: Swings, omib: Equivalent, end: int, base_mva: float) -> Margin:
     """Equation 3.27, on the last forward swing. With no intersection, at the point where Pe comes nearest to Pm."""
-    pa, backwards = omib.pm - omib.pe, np.flatnonzero(omib.speed[swings.settled : end] <= 0) + swings.settled
-    rows = np.arange(backwards[-1] if len(backwards) else swings.settled, max(end, swings.settled + 1))
+    pa, backwards = (
+        omib.pm - omib.pe,
+        np.flatnonzero(omib.speed[swings.settled : end] <= 0) + swings.settled,
+    )
+    rows = np.arange(
+        backwards[-1] if len(backwards) else swings.settled, max(end, swings.settled + 1)
+    )
     crossings = rows[(pa[rows] < 0) & (pa[rows + 1] >= 0)]
     row = crossings[omib.speed[crossings].argmin()] if len(crossings) else rows[pa[rows].argmin()]
     place = row + (pa[row] / (pa[row] - pa[row + 1]) if len(crossings) else 0.0)
-    returns = (omib.speed[swings.settled : end] > 0) & (omib.speed[swings.settled + 1 : end + 1] <= 0)
+    returns = (omib.speed[swings.settled : end] > 0) & (
+        omib.speed[swings.settled + 1 : end + 1] <= 0
+    )
     return _described(
         swings,
         omib,
@@ -195,15 +240,27 @@ def _stable(swings: Swings, omib: Equivalent, base_mva: float) -> Margin:
     # Rows count by the angle that they span, and the fit passes through the return point.
     weights = np.sqrt(np.append(np.abs(np.gradient(seen)), [OFFSET_PENALTY**2, 1e3]))
     rows = np.vstack([terms(seen), [0, 0, 1], terms(ahead[:1])])
-    fit = np.linalg.lstsq(rows * weights[:, None], np.append(omib.pe[first : row + 2], [0, pe]) * weights)[0]
+    fit = np.linalg.lstsq(
+        rows * weights[:, None], np.append(omib.pe[first : row + 2], [0, pe]) * weights
+    )[0]
     spare = terms(ahead) @ fit - pm
     furthest = max(math.pi, returns + LEAST_REACH_RAD)
     # If the other machines' swings have bent the curve, close it by a straight line.
     if spare[ahead <= furthest].min() > 0:
-        spare = np.minimum(spare, spare.max(where=ahead <= furthest, initial=0) * (furthest - ahead) / LEAST_REACH_RAD)
+        spare = np.minimum(
+            spare,
+            spare.max(where=ahead <= furthest, initial=0) * (furthest - ahead) / LEAST_REACH_RAD,
+        )
     last = int(np.append(np.flatnonzero(spare[1:] <= 0) + 1, len(ahead) - 1)[0])
     margin = float(np.trapezoid(np.maximum(spare[: last + 1], 0), ahead[: last + 1]))
     angles = {"return_deg": math.degrees(returns), "unstable_deg": math.degrees(ahead[last])}
     return _described(
-        swings, omib, row + 1, base_mva, stable=True, margin=margin, at_s=_between(swings.times_s, place), **angles
+        swings,
+        omib,
+        row + 1,
+        base_mva,
+        stable=True,
+        margin=margin,
+        at_s=_between(swings.times_s, place),
+        **angles,
     )

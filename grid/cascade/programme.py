@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from grid.admittance import Floats, Indices
+from grid.arrays import Floats, Indices
 from grid.cascade.simulator import MAX_DEVIATION_HZ, Cascade
 from grid.cascade.worst import Outage, Worst, ranked
 from grid.errors import CaseError
@@ -52,7 +52,9 @@ class _Problem:
         self._low, self._high, self._whole = list[float](), list[float](), list[bool]()
         self._rows: list[tuple[list[Term], ArrayLike, ArrayLike]] = []
 
-    def variables(self, count: int, low: ArrayLike = 0, high: ArrayLike = 1, whole: bool = False) -> Indices:
+    def variables(
+        self, count: int, low: ArrayLike = 0, high: ArrayLike = 1, whole: bool = False
+    ) -> Indices:
         first = len(self._low)
         self._low += np.broadcast_to(low, count).tolist()
         self._high += np.broadcast_to(high, count).tolist()
@@ -74,18 +76,30 @@ class _Problem:
     def _matrix(self, factors: Any, variables: Indices) -> sparse.csr_array:
         picks = sparse.eye_array(len(self._low), format="csr")[variables]
         if np.ndim(factors) < 2:
-            return sparse.diags_array(np.broadcast_to(factors, len(variables)).astype(float)) @ picks
+            return (
+                sparse.diags_array(np.broadcast_to(factors, len(variables)).astype(float)) @ picks
+            )
         return sparse.csr_array(factors) @ picks
 
     def maximise(self, gains: Floats, variables: Indices, within_s: float) -> Any:
         costs = np.zeros(len(self._low))
         costs[variables] = -gains
         constraints = [
-            LinearConstraint(sum(self._matrix(*term) for term in terms), low, high) for terms, low, high in self._rows
+            LinearConstraint(sum(self._matrix(*term) for term in terms), low, high)
+            for terms, low, high in self._rows
         ]
-        bounds, options = Bounds(self._low, self._high), {"time_limit": within_s, "mip_rel_gap": 1e-7}
+        bounds, options = (
+            Bounds(self._low, self._high),
+            {"time_limit": within_s, "mip_rel_gap": 1e-7},
+        )
         with _unheard():
-            return milp(costs, constraints=constraints, integrality=self._whole, bounds=bounds, options=options)
+            return milp(
+                costs,
+                constraints=constraints,
+                integrality=self._whole,
+                bounds=bounds,
+                options=options,
+            )
 
 
 def _formulate(cascade: Cascade, lines: Indices, most: int) -> tuple[_Problem, Indices, Indices]:
@@ -95,11 +109,19 @@ def _formulate(cascade: Cascade, lines: Indices, most: int) -> tuple[_Problem, I
     across = np.zeros((len(lines), size))
     across[np.arange(len(lines))[:, None], network.ends[lines]] = 1, -1
     reactance = np.abs(network.mw_per_rad[lines]).min() / network.mw_per_rad[lines]
-    rating, widest = np.minimum(cascade.ratings_mw[lines] / scale, 2), np.sort(reactance)[-size:].sum()
+    rating, widest = (
+        np.minimum(cascade.ratings_mw[lines] / scale, 2),
+        np.sort(reactance)[-size:].sum(),
+    )
     units = np.flatnonzero(cascade.up_mw + cascade.down_mw > 0)
     at_bus = np.eye(size)[:, cascade.bus[units]]
-    up, down, response = (values[units] / scale for values in (cascade.up_mw, cascade.down_mw, cascade.response))
-    net, reach = np.bincount(cascade.bus, cascade.set_mw, size) / scale, 2 * response * MAX_DEVIATION_HZ
+    up, down, response = (
+        values[units] / scale for values in (cascade.up_mw, cascade.down_mw, cascade.response)
+    )
+    net, reach = (
+        np.bincount(cascade.bus, cascade.set_mw, size) / scale,
+        2 * response * MAX_DEVIATION_HZ,
+    )
 
     def island_mean(values: Floats, closed: Indices) -> Indices:
         mean, carried = problem.variables(size, -1, 1), problem.variables(len(lines), -1, 1)
@@ -127,7 +149,12 @@ def _formulate(cascade: Cascade, lines: Indices, most: int) -> tuple[_Problem, I
         problem.zero_unless(alive[cascade.bus[units]], reach, given)
         for sign, limit in ((1, up), (-1, down)):
             limited = problem.variables(len(units), whole=True)
-            problem.require((sign * response, fall[cascade.bus[units]]), (-sign, given), (-reach, limited), high=0)
+            problem.require(
+                (sign * response, fall[cascade.bus[units]]),
+                (-sign, given),
+                (-reach, limited),
+                high=0,
+            )
             problem.require((sign, given), (-reach, limited), low=limit - reach)
         # The DC flow; then a line trips, one way or the other, exactly if it is at its rating or beyond.
         angle, flow = problem.variables(size, -widest, widest), problem.variables(len(lines), -1, 1)
@@ -156,7 +183,9 @@ def solve(cascade: Cascade, most: int, within_s: float) -> Worst:
             "DC links. Use --method search."
         )
     problem, closed, lost = _formulate(cascade, lines, most)
-    loads_mw = -np.bincount(cascade.bus, cascade.set_mw * cascade.is_load, network.size).astype(float)
+    loads_mw = -np.bincount(cascade.bus, cascade.set_mw * cascade.is_load, network.size).astype(
+        float
+    )
     while (left_s := deadline_s - time.monotonic()) > 0:
         found = problem.maximise(loads_mw, lost, left_s)
         if found.x is None:
@@ -164,7 +193,10 @@ def solve(cascade: Cascade, most: int, within_s: float) -> Worst:
         out = found.x[closed] < 0.5
         outage = tuple(lines[out].tolist())
         served[outage] = cascade.run(outage)[-1].served_mw
-        if found.success and loads_mw.sum() + found.fun >= min(served.values()) - 1e-4 * loads_mw.sum():
+        if (
+            found.success
+            and loads_mw.sum() + found.fun >= min(served.values()) - 1e-4 * loads_mw.sum()
+        ):
             return Worst(ranked(served), True)
         problem.require((np.where(out, 1.0, -1.0)[None, :], closed), low=1 - (~out).sum())
     return Worst(ranked(served), False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.admittance import Floats, Indices, Mask
+from grid.arrays import Floats, Indices, Mask
 from grid.cascade.dc import DcNetwork
 from grid.case import Case, Generator
 from grid.errors import CaseError, counted, listed
@@ -44,11 +44,22 @@ class _Block(NamedTuple):
 
 def _blocks_of(case: Case) -> list[_Block]:
     """In the order in which they go."""
-    blocks = [_Block(u.priority, f"gen.{u.name}", u.bus, u.p, u) for u in case.generators if u.in_service]
-    blocks += [_Block(x.priority, f"load.{x.name}", x.bus, -x.drawn(1.0).real) for x in case.loads if x.in_service]
-    blocks += [_Block(math.inf, f"shunt.{s.name}", s.bus, -s.y.real) for s in case.shunts if s.y.real]
+    blocks = [
+        _Block(u.priority, f"gen.{u.name}", u.bus, u.p, u) for u in case.generators if u.in_service
+    ]
+    blocks += [
+        _Block(x.priority, f"load.{x.name}", x.bus, -x.drawn(1.0).real)
+        for x in case.loads
+        if x.in_service
+    ]
+    blocks += [
+        _Block(math.inf, f"shunt.{s.name}", s.bus, -s.y.real) for s in case.shunts if s.y.real
+    ]
     for link in case.dc_links:
-        blocks += [_Block(math.inf, f"hvdc.{link.name}", end.bus, end.p) for end in (link.sending, link.receiving)]
+        blocks += [
+            _Block(math.inf, f"hvdc.{link.name}", end.bus, end.p)
+            for end in (link.sending, link.receiving)
+        ]
     return sorted(blocks, key=lambda block: block.priority)
 
 
@@ -62,23 +73,32 @@ class Cascade:
         network, by_name = self.network, defaultdict[str, list[int]](list)
         for k in np.flatnonzero(network.closed).tolist():
             by_name[case.branches[k].name].append(k)
-        self.legs = {legs[0]: legs for legs in by_name.values()}  # a three-winding transformer is lost whole
+        self.legs = {
+            legs[0]: legs for legs in by_name.values()
+        }  # a three-winding transformer is lost whole
         self.ratings_mw = np.full(len(case.branches), math.inf)
         flows = np.abs(self.run(())[0].flows_mw)
         rated = np.array([branch.rating_mva for branch in case.branches])
         if margin is not None:
-            made = (1 + margin) * np.maximum(flows, LEAST_RATING_SHARE * np.median(flows[network.closed]))
+            made = (1 + margin) * np.maximum(
+                flows, LEAST_RATING_SHARE * np.median(flows[network.closed])
+            )
             rated = np.where(rated > 0, rated, made)
         if not (rated[network.closed] > 0).any():
             cause = "the case has no branch ratings, so nothing could overload."
-            raise CaseError(f"{cause} Give them under grid.ratings, or make them with --margin 50%.", case.source)
+            raise CaseError(
+                f"{cause} Give them under grid.ratings, or make them with --margin 50%.",
+                case.source,
+            )
         self.ratings_mw = np.where(rated > 0, rated, math.inf)
         for mask, remark in (
             (rated <= 0, "With no rating, and so never tripped"),
             (flows > self.ratings_mw + SLACK_MW, "Overloaded from the start"),
         ):
             if names := [case.branches[k].name for k in np.flatnonzero(mask & network.closed)]:
-                self.warnings.append(f"{remark}: {counted(len(names), 'branch', 'branches')} ({listed(names)}).")
+                self.warnings.append(
+                    f"{remark}: {counted(len(names), 'branch', 'branches')} ({listed(names)})."
+                )
 
     @property
     def demand_mw(self) -> float:
@@ -97,16 +117,24 @@ class Cascade:
         self.bus = np.array([index[block.bus] for block in blocks], np.int64)
         self.set_mw = np.array([block.p * base for block in blocks])
         self._all_mw = float(np.abs(self.set_mw).sum())
-        self.is_load = np.array([name.startswith("load.") for name in self.names], bool) & (self.set_mw < 0)
+        self.is_load = np.array([name.startswith("load.") for name in self.names], bool) & (
+            self.set_mw < 0
+        )
         self._is_unit = np.array([unit is not None for unit in units], bool)
         self._supplies = (self.set_mw > 0) | (self._is_unit & (self.set_mw == 0))
         self.response = np.array([self._response(unit) if unit else 0.0 for unit in units])
-        ramps = [min(unit.ramp * base, self._all_mw if unit.external else math.inf) if unit else 0.0 for unit in units]
+        ramps = [
+            min(unit.ramp * base, self._all_mw if unit.external else math.inf) if unit else 0.0
+            for unit in units
+        ]
         reach = np.minimum(self.response * MAX_DEVIATION_HZ, ramps)
         lowest = np.array([unit.p_min * base if unit else 0.0 for unit in units])
         highest = np.array([unit.p_max * base if unit else 0.0 for unit in units])
         self._balance(units, np.clip(highest - self.set_mw, 0, reach))
-        self.up_mw, self.down_mw = np.clip(highest - self.set_mw, 0, reach), np.clip(self.set_mw - lowest, 0, reach)
+        self.up_mw, self.down_mw = (
+            np.clip(highest - self.set_mw, 0, reach),
+            np.clip(self.set_mw - lowest, 0, reach),
+        )
 
     def _balance(self, units: list[Generator | None], up_mw: Floats) -> None:
         """The flow has no losses, so an island's generators all give up their share of a surplus.
@@ -119,13 +147,18 @@ class Cascade:
         at_swing = self._is_unit & [self.case.buses[k].swing for k in self.bus]
         external = np.array([bool(unit and unit.external) for unit in units], bool) & at_swing
         surplus, total, room, swings, outside, scheduled = (
-            np.bincount(island, v)[island] for v in (self.set_mw, made, up_mw, at_swing, external, made * at_swing)
+            np.bincount(island, v)[island]
+            for v in (self.set_mw, made, up_mw, at_swing, external, made * at_swing)
         )
         to_swing = (swings > 0) & ((outside > 0) | (surplus + room * (scheduled > 0) < 0))
         self.set_mw -= to_swing * at_swing * surplus / np.maximum(swings, 1)
-        self.set_mw -= ~to_swing * made * np.clip(surplus / np.where(total > 0, total, math.inf), 0.0, 1.0)
+        self.set_mw -= (
+            ~to_swing * made * np.clip(surplus / np.where(total > 0, total, math.inf), 0.0, 1.0)
+        )
         if (short_mw := -(surplus * ~to_swing).min(initial=0.0)) > 0.01:
-            self.warnings.append(f"Generation starts {short_mw:.1f} MW short of the load; regulation makes it up.")
+            self.warnings.append(
+                f"Generation starts {short_mw:.1f} MW short of the load; regulation makes it up."
+            )
 
     def _response(self, unit: Generator) -> float:
         """In MW/Hz."""
@@ -143,18 +176,27 @@ class Cascade:
         """After losing these. The last stage is the one in which nothing trips."""
         network, stages = self.network, list[Stage]()
         closed, connected = network.closed.copy(), np.ones(len(self.names), bool)
-        closed[[leg for k in branches for leg in self.legs.get(k, (k,))]], connected[list(blocks)] = False, False
+        (
+            closed[[leg for k in branches for leg in self.legs.get(k, (k,))]],
+            connected[list(blocks)],
+        ) = False, False
         while not stages or len(stages[-1].tripping):
             island = network.islands(closed)
             connected = self._disconnect(island[self.bus], connected)
-            while len(self._terminals) and (half := np.not_equal(*connected[self._terminals].T)).any():
+            while (
+                len(self._terminals) and (half := np.not_equal(*connected[self._terminals].T)).any()
+            ):
                 connected[self._terminals[half]] = False  # a DC link goes with either end
                 connected = self._disconnect(island[self.bus], connected)
             output, deviation = self._regulate(island[self.bus], connected, island.max() + 1)
-            flows = network.flows(closed, island, np.bincount(self.bus, output, network.size).astype(float))
+            flows = network.flows(
+                closed, island, np.bincount(self.bus, output, network.size).astype(float)
+            )
             tripping = np.flatnonzero(np.abs(flows) > self.ratings_mw + SLACK_MW)
             served_mw = float(-output[self.is_load].sum()) + 0.0  # never -0.0
-            stages.append(Stage(closed, island, connected, output, deviation, flows, tripping, served_mw))
+            stages.append(
+                Stage(closed, island, connected, output, deviation, flows, tripping, served_mw)
+            )
             closed = closed.copy()
             closed[tripping] = False
         return stages
@@ -166,7 +208,10 @@ class Cascade:
         connected = connected.copy()
         for label in np.flatnonzero((spare < -SLACK_MW) | (excess > SLACK_MW)):
             members = connected & (island == label)
-            loads, units = (iter(np.flatnonzero(members & side).tolist()) for side in (~self._supplies, self._supplies))
+            loads, units = (
+                iter(np.flatnonzero(members & side).tolist())
+                for side in (~self._supplies, self._supplies)
+            )
             while spare[label] < -SLACK_MW or excess[label] > SLACK_MW:
                 block = next(loads if spare[label] < -SLACK_MW else units)
                 connected[block] = False
@@ -180,10 +225,15 @@ class Cascade:
         room = np.where(needed[island] > 0, self.up_mw, self.down_mw) * connected
         free, deviation = room > 0, np.zeros(count)
         while True:
-            stiffness, given = (np.bincount(island, values, count) for values in (self.response * free, room * ~free))
+            stiffness, given = (
+                np.bincount(island, values, count)
+                for values in (self.response * free, room * ~free)
+            )
             np.divide(np.abs(needed) - given, stiffness, out=deviation, where=stiffness > 0)
             moved = self.response * deviation[island]
             if not (limited := free & (moved > room)).any():
                 direction = np.sign(needed)
-                return self.set_mw * connected + direction[island] * np.minimum(moved, room), -direction * deviation
+                return self.set_mw * connected + direction[island] * np.minimum(
+                    moved, room
+                ), -direction * deviation
             free &= ~limited

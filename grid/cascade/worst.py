@@ -13,7 +13,9 @@ Outage = tuple[int, ...]
 
 
 class Worst(NamedTuple):
-    ranked: list[tuple[Outage, float]]  # those that were simulated, with the MW served, the least first
+    ranked: list[
+        tuple[Outage, float]
+    ]  # those that were simulated, with the MW served, the least first
     exhaustive: bool  # whether no other set can be worse
 
 
@@ -21,7 +23,9 @@ def ranked(served: dict[Outage, float]) -> list[tuple[Outage, float]]:
     return sorted(served.items(), key=lambda item: (round(item[1], 6), len(item[0]), item[0]))
 
 
-def search(cascade: Cascade, most: int, budget: int, tick: Callable[[int], None] = lambda _: None) -> Worst:
+def search(
+    cascade: Cascade, most: int, budget: int, tick: Callable[[int], None] = lambda _: None
+) -> Worst:
     """Sets of up to `most` branches. Every single one is tried; `budget` bounds the rest. `tick` gets the total."""
     branches = list(cascade.legs)
     larger = sum(math.comb(len(branches), size) for size in range(2, most + 1))
@@ -48,6 +52,8 @@ def search(cascade: Cascade, most: int, budget: int, tick: Callable[[int], None]
     partners = singles[: max(min(math.isqrt(4 * each_size), each_size), 2)]
     for size in range(2, most + 1):
         beam = sorted((each for each in promise if len(each) == size - 1), key=promise.__getitem__)
-        grown = (tuple(sorted((*each, more))) for each in beam for more in partners if more not in each)
+        grown = (
+            tuple(sorted((*each, more))) for each in beam for more in partners if more not in each
+        )
         simulate(grown, each_size)
     return Worst(ranked(served), False)

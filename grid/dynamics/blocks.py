@@ -9,7 +9,9 @@ import math
 from grid.dynamics.compiling import block
 from grid.dynamics.model import ModelError, Unit
 
-SETTLING_S = 0.02  # an integrator eases into its output's limit over this time, rather than chatter on it
+SETTLING_S = (
+    0.02  # an integrator eases into its output's limit over this time, rather than chatter on it
+)
 FREQUENCY_FILTER_S = 0.033
 
 
@@ -71,7 +73,9 @@ def second_order(
 
 
 @block
-def limited_pi(error: float, x: float, kp: float, ki: float, lowest: float, highest: float) -> tuple[float, float]:
+def limited_pi(
+    error: float, x: float, kp: float, ki: float, lowest: float, highest: float
+) -> tuple[float, float]:
     """Kp + Ki / s. The integrator stops while the output is at a limit."""
     y = kp * error + x
     slope = clip(ki * error, min(lowest - y, 0.0) / SETTLING_S, max(highest - y, 0.0) / SETTLING_S)
@@ -101,7 +105,9 @@ def fit_saturation(e1: float, se1: float, e2: float, se2: float) -> tuple[float,
     if min(e1, se1, e2, se2) <= 0:
         return 0.0, 0.0
     if e1 == e2 or (e2 * se2 - e1 * se1) * (e2 - e1) <= 0:
-        raise ModelError(f"saturation must rise with voltage, but is {se1:g} at {e1:g} and {se2:g} at {e2:g}.")
+        raise ModelError(
+            f"saturation must rise with voltage, but is {se1:g} at {e1:g} and {se2:g} at {e2:g}."
+        )
     root_b = (math.sqrt(e2 * se2) - math.sqrt(e1 * se1)) / (e2 - e1)
     return e1 - math.sqrt(e1 * se1) / root_b, root_b**2
 

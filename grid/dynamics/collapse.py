@@ -26,7 +26,9 @@ def blackout(engine: Engine) -> Collapse | None:
     drawn_mw = np.where(start.kinds == "load", np.maximum(-start.injections_mw, 0.0), 0.0)
     cut_off_mw = (drawn_mw * engine.shares)[~islands.live[start.ports["bus"]]].sum()
     if cut_off_mw > MOST_LOAD_CUT_OFF * drawn_mw.sum() + 1e-9:
-        return Collapse(now_s, f"{cut_off_mw:.0f} of the {drawn_mw.sum():.0f} MW of load were cut off")
+        return Collapse(
+            now_s, f"{cut_off_mw:.0f} of the {drawn_mw.sum():.0f} MW of load were cut off"
+        )
     if not islands.serving.any():
         return Collapse(now_s, "no source is left that serves load")
     return None

@@ -43,7 +43,9 @@ def kernel(function: F) -> F:
     Its arguments must keep the types of the first call, and arrays be contiguous. Finding their types anew would
     take ten times as long as the rest of a call.
     """
-    frozen_in = [_digest(str(Path(__file__).with_name(name))) for name in ("layout.py", "intrinsics.py")]
+    frozen_in = [
+        _digest(str(Path(__file__).with_name(name))) for name in ("layout.py", "intrinsics.py")
+    ]
     with _cache_for(function, *frozen_in) as folder:
         dispatcher = numba.njit(cache=bool(folder), no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled = None
@@ -51,7 +53,9 @@ def kernel(function: F) -> F:
     def enter(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = _despite_damage(lambda: dispatcher.compile(tuple(map(numba.typeof, arguments))), folder)
+            compiled = _despite_damage(
+                lambda: dispatcher.compile(tuple(map(numba.typeof, arguments))), folder
+            )
         return compiled(*arguments)
 
     return cast(F, enter)
@@ -62,7 +66,9 @@ def compile_equations(function: Callable[..., None], records: tuple[np.dtype[Any
     """One of a model's functions, as a C function of pointers to its records."""
     signature = types.void(*map(numba.from_dtype, records))
     with _cache_for(function, *records) as folder:
-        return _despite_damage(lambda: numba.cfunc(signature, cache=bool(folder), **_OPTIONS)(function), folder)
+        return _despite_damage(
+            lambda: numba.cfunc(signature, cache=bool(folder), **_OPTIONS)(function), folder
+        )
 
 
 def _despite_damage(load_or_compile: Callable[[], Any], folder: Path | None) -> Any:
@@ -99,7 +105,11 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _cache_for(function: Any, *layouts: object) -> Iterator[Path | None]:
     """The folder that caches a function, if one can."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path("~/.cache").expanduser()
+    home = (
+        os.environ.get("XDG_CACHE_HOME")
+        or os.environ.get("LOCALAPPDATA")
+        or Path("~/.cache").expanduser()
+    )
     root = Path(os.environ.get("COSIM_CACHE") or Path(home, "grid-cosim"))
     previous = numba.config.CACHE_DIR
     try:
@@ -123,7 +133,11 @@ def _sources(function: Any, seen: set[object]) -> set[str]:
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         callee = getattr(value, "py_func", value)
-        if isinstance(callee, FunctionType) and callee not in seen and callee.__module__.split(".")[0] != "numpy":
+        if (
+            isinstance(callee, FunctionType)
+            and callee not in seen
+            and callee.__module__.split(".")[0] != "numpy"
+        ):
             files |= _sources(callee, seen)
     return files
 

@@ -22,7 +22,9 @@ class Shares:
 class ModelEdit:
     """Changes the named parameters of a model on an element, adds the model, or with None removes it."""
 
-    element: str  # a generator, load, transformer, bus or link, as the model's role demands; or "all"
+    element: (
+        str  # a generator, load, transformer, bus or link, as the model's role demands; or "all"
+    )
     model: str
     parameters: Mapping[str, float | str] | None
     place: str = ""
@@ -33,7 +35,9 @@ class DynamicData:
     records: Sequence[ModelRecord] = ()
     typical: bool = False  # give typical models to the generators that have none
     edits: Sequence[ModelEdit] = ()
-    stand_ins: Mapping[str, str] = field(default_factory=dict)  # for an unknown model: a known one, or IGNORE
+    stand_ins: Mapping[str, str] = field(
+        default_factory=dict
+    )  # for an unknown model: a known one, or IGNORE
     own_models: Sequence[Model] = ()
     p_shares: Shares = Shares()
     q_shares: Shares = Shares()

@@ -71,12 +71,16 @@ class Effects:
         self._engine, self._start, self._names = engine, engine.start, engine.start.names
         self.changes: list[Change] = []
         self.faults: dict[int, FaultHistory] = {}
-        self.disconnections: list[tuple[int, int, float]] = []  # when, which unit, and the share left
+        self.disconnections: list[
+            tuple[int, int, float]
+        ] = []  # when, which unit, and the share left
         self.topologies: list[tuple[int, Islands]] = [(0, engine.islands)]  # each from a time on
         self.separated_slip: str | None = None  # in words, if that is how synchronism was lost
         self.blackout: Collapse | None = None
         self._rewired = False
-        self._by_protection = False  # whether a relay has ordered one of the present instant's actions
+        self._by_protection = (
+            False  # whether a relay has ordered one of the present instant's actions
+        )
 
     def check(self, action: Action) -> Action:
         require_possible(action)
@@ -84,14 +88,33 @@ class Effects:
         if isinstance(action, Adjust | Ramp):
             unit = self._start.units[self._start.by_name[action.target][0]]
             references = unit.signals.references
-            wanted = action.steps if isinstance(action, Adjust) else ["demand" if action.load else "pref"]
-            if missing := [name for name in wanted if name.replace("power", "pref") not in references]:
+            wanted = (
+                action.steps
+                if isinstance(action, Adjust)
+                else ["demand" if action.load else "pref"]
+            )
+            if missing := [
+                name for name in wanted if name.replace("power", "pref") not in references
+            ]:
                 if missing == ["demand"]:
-                    raise CaseError(f"load {action.target[5:]} cannot ramp. Give it the model ZIP under grid.models.")
-                there = f"It has {listed(references)}." if references else "It has no dynamic model."
-                raise CaseError(f"no model of generator {action.generator} has a {missing[0]}. {there}")
-            if isinstance(action, Ramp) and action.load and action.by is None and abs(unit.signals.p) < 1e-9:
-                raise CaseError(f"load {action.load} draws no active power, so it can ramp only by a share.")
+                    raise CaseError(
+                        f"load {action.target[5:]} cannot ramp. Give it the model ZIP under grid.models."
+                    )
+                there = (
+                    f"It has {listed(references)}." if references else "It has no dynamic model."
+                )
+                raise CaseError(
+                    f"no model of generator {action.generator} has a {missing[0]}. {there}"
+                )
+            if (
+                isinstance(action, Ramp)
+                and action.load
+                and action.by is None
+                and abs(unit.signals.p) < 1e-9
+            ):
+                raise CaseError(
+                    f"load {action.load} draws no active power, so it can ramp only by a share."
+                )
         return action
 
     def carry_out(self, entry: Entry) -> Entry | None:
@@ -122,8 +145,17 @@ class Effects:
             case _:
                 raise no_effect(action)
         if entry.logged:
-            self._log(entry.source, action.do, action.target, ", ".join(filter(None, (action.detail, remark))))
-        return None if lasts_s is None else entry._replace(time_ns=entry.time_ns + round(lasts_s * 1e9), ending=True)
+            self._log(
+                entry.source,
+                action.do,
+                action.target,
+                ", ".join(filter(None, (action.detail, remark))),
+            )
+        return (
+            None
+            if lasts_s is None
+            else entry._replace(time_ns=entry.time_ns + round(lasts_s * 1e9), ending=True)
+        )
 
     def settle(self) -> None:
         """Solve the present instant, after its last action."""
@@ -137,9 +169,16 @@ class Effects:
         self._note_the_islands()
         for serial, history in self.faults.items():
             if engine.network.is_fed(serial, engine.islands.live):
-                history.fed_since_ns = engine.now_ns if history.fed_since_ns is None else history.fed_since_ns
+                history.fed_since_ns = (
+                    engine.now_ns if history.fed_since_ns is None else history.fed_since_ns
+                )
             elif history.fed_since_ns is not None:
-                self._log("grid", "isolated", history.fault.target, f"after {self._stop_feeding(history) / 1e6:.1f} ms")
+                self._log(
+                    "grid",
+                    "isolated",
+                    history.fault.target,
+                    f"after {self._stop_feeding(history) / 1e6:.1f} ms",
+                )
                 if history.fault.transient:
                     engine.network.clear(serial)  # it carries no current, so the solution stands
 
@@ -161,7 +200,10 @@ class Effects:
             if kind == "branch":
                 what, detail = "tap", move_tap(engine.network, place, move)
             elif kind == "bus":
-                what, detail = "switch", move_bank(engine.network, case.buses[place].number, move, case.base_mva)
+                what, detail = (
+                    "switch",
+                    move_bank(engine.network, case.buses[place].number, move, case.base_mva),
+                )
             else:
                 self._disconnect(position, 1.0)
                 what, detail = "shed" if kind == "load" else "trip", "by its own protection"
@@ -178,7 +220,11 @@ class Effects:
 
     def _note_the_islands(self) -> None:
         islands, (_, last) = self._engine.islands, self.topologies[-1]
-        pairs = ((islands.labels, last.labels), (islands.live, last.live), (islands.serving, last.serving))
+        pairs = (
+            (islands.labels, last.labels),
+            (islands.live, last.live),
+            (islands.serving, last.serving),
+        )
         if not all(np.array_equal(*pair) for pair in pairs):
             self.topologies.append((self._engine.now_ns, islands))
         self.blackout = self.blackout or blackout(self._engine)
@@ -213,7 +259,11 @@ class Effects:
         self.faults[entry.serial] = FaultHistory(fault, entry.source, now_ns, now_ns)
 
     def _switch(self, action: Switch) -> str:
-        network, branch, closed = self._engine.network, self._names.branch(action.branch), not isinstance(action, Open)
+        network, branch, closed = (
+            self._engine.network,
+            self._names.branch(action.branch),
+            not isinstance(action, Open),
+        )
         ends = branch.ends if action.end is None else [branch.end_at(action.end)]
         idle = all(network.closed[end.branch, end.side] == closed for end in ends)
         for end in ends:
@@ -250,15 +300,27 @@ class Effects:
         position = self._start.by_name[ramp.target][0]
         unit = self._start.units[position].signals
         if ramp.load:
-            name, change = "demand", (ramp.change_mw or 0.0) / (-unit.p * unit.base_mva) if ramp.by is None else ramp.by
+            name, change = (
+                "demand",
+                (ramp.change_mw or 0.0) / (-unit.p * unit.base_mva) if ramp.by is None else ramp.by,
+            )
         else:
-            name, change = "pref", (ramp.change_mw or 0.0) / unit.base_mva if ramp.by is None else ramp.by * unit.p
-        self._engine.ramps[serial] = position, Unit.column(unit.references[name]), change / ramp.over_s
+            name, change = (
+                "pref",
+                (ramp.change_mw or 0.0) / unit.base_mva if ramp.by is None else ramp.by * unit.p,
+            )
+        self._engine.ramps[serial] = (
+            position,
+            Unit.column(unit.references[name]),
+            change / ramp.over_s,
+        )
 
     def _order(self, order: Order) -> None:
         units, base_mva = self._engine.now.units, self._start.case.base_mva
         for unit in self._start.by_name[order.target]:
             present_mw = units["p_order"][unit] * base_mva
-            wanted_mw = present_mw + (order.change_mw or 0.0) if order.power_mw is None else order.power_mw
+            wanted_mw = (
+                present_mw + (order.change_mw or 0.0) if order.power_mw is None else order.power_mw
+            )
             units["p_order"][unit] = max(wanted_mw, 0.0) / base_mva
             units["ramp"][unit] = (order.ramp_mw_per_s or 0.0) / base_mva

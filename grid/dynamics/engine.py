@@ -5,14 +5,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from grid.admittance import Floats, Indices
+from grid.arrays import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.equations import MIXING_DEPTH, SUBSTEP_REACH
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.islands import Islands, shares_of_inertia
-from grid.dynamics.layout import CLOCK, PROBE, RAMP, ROTOR, Records, Scratch, System, Wiring
+from grid.dynamics.layout import CLOCK, PROBE, RAMP, ROTOR, Records, Scratch, System, Topology
 from grid.dynamics.model import Role, label
-from grid.dynamics.network import Network
-from grid.dynamics.start import Start
+from grid.dynamics.network import SwitchedNetwork
 from grid.dynamics.stepping import SETTLE, drive
 from grid.dynamics.stiffness import fastest_rates
 from grid.errors import CaseError, ComputationError, listed
@@ -32,35 +32,49 @@ NO_PROBES, NO_ROWS = np.zeros(0, PROBE), np.zeros((0, 1))
 class Engine:
     """Owns the arrays of one run, and calls the compiled code on them."""
 
-    def __init__(self, start: Start, step_s: float) -> None:
+    def __init__(self, start: InitialConditions, step_s: float) -> None:
         self.start = start
-        self.network = Network(start.case, start.branch_arrays)
+        self.network = SwitchedNetwork(start.case, start.branch_arrays)
         self.shares = np.ones(len(start.units))  # how much of each unit is still connected
         self.ramps: dict[object, tuple[int, int, float]] = {}  # under way: unit, field, and rate
         self._calls = dict(start.calls())
         self._switching = np.array(
-            [k for k, unit in enumerate(start.modelled) if any(d.model.switches for d in unit.devices)],
+            [
+                k
+                for k, unit in enumerate(start.modelled)
+                if any(d.model.switches for d in unit.devices)
+            ],
             np.int64,
         )
         self._loads = [k for k, unit in enumerate(start.modelled) if unit.model(Role.LOAD)]
         self._offsets = -start.group_shifts
-        self.islands = self._islands_at_start = Islands.of(start, self.network.islands(), self.shares)
+        self.islands = self._islands_at_start = Islands.of(
+            start, self.network.islands(), self.shares
+        )
         self.now = now = start.point()
         clock = np.zeros(1, CLOCK)
         self.clock = clock[0]
-        self.clock["step_ns"], self.clock["lost_ns"], self.clock["row_ns"] = step_s * 1e9, -1, step_s * 1e9
+        self.clock["step_ns"], self.clock["lost_ns"], self.clock["row_ns"] = (
+            step_s * 1e9,
+            -1,
+            step_s * 1e9,
+        )
         self.clock["stride_ns"] = int(step_s * 1e9) + 2
         self.clock["collapsed_ns"] = -1
-        bearing = np.where(now.v != 0, now.v, 1.0)
+        last_phasor = np.where(now.v != 0, now.v, 1.0)
         angles = np.where(now.v != 0, start.bus_angles, 0.0)
-        tolerance = np.where(start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x)))
-        straightness = start.drives_network / np.array([BEND_BY_NAME.get(name, BEND) for *_, name in start.owners])
+        tolerance = np.where(
+            start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x))
+        )
+        curvature_weights = start.drives_network / np.array(
+            [BEND_BY_NAME.get(name, BEND) for *_, name in start.owners]
+        )
         self.system = System(
             clock=clock,
             now=now,
-            strictness=1 / tolerance,
-            straightness=straightness,
-            bearing=bearing,
+            error_weights=1 / tolerance,
+            curvature_weights=curvature_weights,
+            last_phasor=last_phasor,
             angles=angles,
             off_frequency_since_ns=np.full(len(start.units), -1, np.int64),
             low_voltage_since_ns=np.full(len(now.v), -1, np.int64),
@@ -72,10 +86,14 @@ class Engine:
         if start.stiffness is None:
             self._require_rest()
             devices = self._calls["devices"]
-            controls = ~start.drives_network[devices["first"]] & ~np.isin(devices["unit"], self._switching)
+            controls = ~start.drives_network[devices["first"]] & ~np.isin(
+                devices["unit"], self._switching
+            )
             start.stiffness = np.zeros(len(devices))
             start.stiffness[controls] = fastest_rates(devices[controls], now)
-        self._give_stiff_controls_their_own_steps(start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH))
+        self._give_stiff_controls_their_own_steps(
+            start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH)
+        )
 
     @property
     def now_ns(self) -> int:
@@ -96,7 +114,7 @@ class Engine:
         return system._replace(
             clock=clock,
             now=point,
-            bearing=system.bearing.copy(),
+            last_phasor=system.last_phasor.copy(),
             angles=system.angles.copy(),
             off_frequency_since_ns=system.off_frequency_since_ns.copy(),
             low_voltage_since_ns=system.low_voltage_since_ns.copy(),
@@ -113,10 +131,14 @@ class Engine:
 
     def restart(self) -> None:
         """Solve the present instant anew, after a jump in the network or in a reference."""
-        self.clock["stride_ns"] = min(self.clock["stride_ns"], int(self.clock["step_ns"] / FIRST_STRIDE) + 2)
+        self.clock["stride_ns"] = min(
+            self.clock["stride_ns"], int(self.clock["step_ns"] / FIRST_STRIDE) + 2
+        )
         self._solve_instant()
 
-    def run(self, task: int, until_ns: int, probes: Records = NO_PROBES, rows: Floats = NO_ROWS) -> int:
+    def run(
+        self, task: int, until_ns: int, probes: Records = NO_PROBES, rows: Floats = NO_ROWS
+    ) -> int:
         status = drive(self.system, task, until_ns, probes, rows)
         when = f"At {self.now_ns / 1e9:.4f} s" if status >= layout.UNSOLVED else ""
         if status == layout.UNSOLVED:
@@ -135,7 +157,7 @@ class Engine:
     def _solve_instant(self) -> None:
         self.run(SETTLE, self.now_ns)
 
-    def _wire(self) -> Wiring:
+    def _wire(self) -> Topology:
         start, island = self.start, self.network.islands()
         running, bus = self.shares > 0, start.ports["bus"]
         machines = start.machines[running[start.machines]]
@@ -150,12 +172,13 @@ class Engine:
         unit_y = np.zeros(len(island), complex)
         np.add.at(unit_y, bus, ports["y"])
         sources, followers, devices = (
-            self._calls[name][running[self._calls[name]["unit"]]] for name in ("sources", "followers", "devices")
+            self._calls[name][running[self._calls[name]["unit"]]]
+            for name in ("sources", "followers", "devices")
         )
         stopped = self._calls["devices"][~running[self._calls["devices"]["unit"]]]
         for first, count in stopped[["first", "count"]].tolist():
             self.now.dx[first : first + count] = 0.0
-        return Wiring(
+        return Topology(
             sources=sources,
             followers=followers,
             devices=devices,
@@ -177,7 +200,9 @@ class Engine:
         rotors["island"] = self.islands.labels[bus]
         rotors["offset"] = self._offsets[machines]
         rotors["inertia"] = self.start.inertias[machines] * self.shares[machines]
-        rotors["weight"] = shares_of_inertia(rotors["inertia"], rotors["island"]) * self.islands.serving[bus]
+        rotors["weight"] = (
+            shares_of_inertia(rotors["inertia"], rotors["island"]) * self.islands.serving[bus]
+        )
         return rotors[np.argsort(rotors["island"], kind="stable")]
 
     def _ramp_table(self) -> Records:
@@ -220,7 +245,7 @@ class Engine:
             wiring=self.system.wiring._replace(devices=devices, stiff=np.flatnonzero(stiffness))
         )
         for first, count in devices[stiffness > 0][["first", "count"]].tolist():
-            self.system.strictness[first : first + count] = 0.0
+            self.system.error_weights[first : first + count] = 0.0
 
     def _require_a_machine_in_each_island(self) -> None:
         case = self.start.case

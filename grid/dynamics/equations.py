@@ -3,16 +3,18 @@
 import math
 from typing import Any
 
-from grid.admittance import Complexes, Floats
+from grid.arrays import Complexes, Floats
 from grid.dynamics.blocks import size
 from grid.dynamics.compiling import block, routine
 from grid.dynamics.intrinsics import call, copy, subtract_product
-from grid.dynamics.layout import FACTOR_OFFSET, Factors, Point, Records, Scratch, Wiring
+from grid.dynamics.layout import FACTOR_OFFSET, Factors, Records, Scratch, State, Topology
 
 NETWORK_TOLERANCE_PU = 1e-8
 MIXED_ITERATIONS, MAX_ITERATIONS = 40, 600
 MIXING_DEPTH = 8
-SUBSTEP_REACH = 1.5  # a stiff control's step times its fastest rate; the method is stable up to 2.78
+SUBSTEP_REACH = (
+    1.5  # a stiff control's step times its fastest rate; the method is stable up to 2.78
+)
 
 
 @block
@@ -21,7 +23,7 @@ def address(array: Any) -> int:
 
 
 @block
-def invoke(entry: Any, at: Point) -> None:
+def invoke(entry: Any, at: State) -> None:
     offset = 8 * entry.first
     unit = address(at.units) + at.units.itemsize * entry.unit
     call(entry.function, entry.parameters, address(at.x) + offset, address(at.dx) + offset, unit)
@@ -46,10 +48,12 @@ def _back_substitute(factors: Factors, w: Complexes, v: Complexes) -> None:
 
 
 @block
-def _add_sources(entries: Records, wiring: Wiring, at: Point, currents: Complexes) -> None:
+def _add_sources(entries: Records, wiring: Topology, at: State, currents: Complexes) -> None:
     for k in range(len(entries)):
         port = wiring.ports[entries[k].unit]
-        currents[wiring.factors.row_of_bus[port.bus]] += port.to_bus * at.units[entries[k].unit].source
+        currents[wiring.factors.row_of_bus[port.bus]] += (
+            port.to_bus * at.units[entries[k].unit].source
+        )
 
 
 @block
@@ -80,7 +84,7 @@ def _mix(rows: Complexes, count: int, depth: int) -> None:
 
 
 @routine
-def solve_network(wiring: Wiring, scratch: Scratch, at: Point) -> bool:
+def solve_network(wiring: Topology, scratch: Scratch, at: State) -> bool:
     """Bus voltages from the states. Sources that follow the voltage are iterated on the one factorisation."""
     fixed, work, rows, followers = scratch.fixed, scratch.work, scratch.mixing, wiring.followers
     for k in range(len(wiring.sources)):
@@ -105,14 +109,22 @@ def solve_network(wiring: Wiring, scratch: Scratch, at: Point) -> bool:
         if iteration < MIXED_ITERATIONS:
             _mix(rows, len(followers), iteration % MIXING_DEPTH)
         # Acceleration can circle a solution that has just vanished; damped steps slide to the next one.
-        held_back = 0.0 if iteration < MIXED_ITERATIONS else 0.3 if iteration < MAX_ITERATIONS // 2 else 0.85
+        held_back = (
+            0.0
+            if iteration < MIXED_ITERATIONS
+            else 0.3
+            if iteration < MAX_ITERATIONS // 2
+            else 0.85
+        )
         for k in range(len(followers)):
             at.units[followers[k].unit].source = rows[1, k] - held_back * rows[0, k]
     return False
 
 
 @routine
-def _catch_up(entry: Any, start: Point, at: Point, span_s: float, local: Floats, blend: Floats) -> None:
+def _substep(
+    entry: Any, start: State, at: State, span_s: float, local: Floats, blend: Floats
+) -> None:
     """Bring a stiff control from `start` to `at` in short Runge-Kutta steps, with its inputs interpolated."""
     count = max(math.ceil(span_s * entry.stiffness / SUBSTEP_REACH), 1)
     h, before, after = span_s / count, start.values[entry.unit], at.values[entry.unit]
@@ -126,7 +138,13 @@ def _catch_up(entry: Any, start: Point, at: Point, span_s: float, local: Floats,
                 share = (step + (stage + 1) // 2 / 2) / count
                 for k in range(len(blend)):
                     blend[k] = before[k] + share * (after[k] - before[k])
-            call(entry.function, entry.parameters, address(local[1]), address(local[2]), address(blend))
+            call(
+                entry.function,
+                entry.parameters,
+                address(local[1]),
+                address(local[2]),
+                address(blend),
+            )
             weight, reach = (h / 3 if 0 < stage < 3 else h / 6), (h if stage == 2 else h / 2)
             for k in range(entry.count):
                 if stage == 0:
@@ -140,7 +158,7 @@ def _catch_up(entry: Any, start: Point, at: Point, span_s: float, local: Floats,
 
 
 @routine
-def evaluate(wiring: Wiring, scratch: Scratch, at: Point, start: Point, span_s: float) -> bool:
+def evaluate(wiring: Topology, scratch: Scratch, at: State, start: State, span_s: float) -> bool:
     """Fill in `at` from its states. Stiff controls first cover the `span_s` since `start`."""
     if not solve_network(wiring, scratch, at):
         return False
@@ -154,10 +172,12 @@ def evaluate(wiring: Wiring, scratch: Scratch, at: Point, start: Point, span_s: 
         if port.line >= 0:
             end = wiring.ends[port.line]
             unit.v_line = at.v[end.near]
-            unit.i_line = (end.y_near * at.v[end.near] + end.y_far * at.v[end.far]) * port.line_scale
+            unit.i_line = (
+                end.y_near * at.v[end.near] + end.y_far * at.v[end.far]
+            ) * port.line_scale
     for k in range(len(wiring.devices)):
         entry = wiring.devices[k]
         if entry.stiffness > 0 and span_s > 0:
-            _catch_up(entry, start, at, span_s, scratch.local, scratch.blend)
+            _substep(entry, start, at, span_s, scratch.local, scratch.blend)
         invoke(entry, at)
     return True

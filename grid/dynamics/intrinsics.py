@@ -13,7 +13,9 @@ def call(typing_context: Any, function: Any, p: Any, x: Any, dx: Any, unit: Any)
 
     def generate(context: Any, builder: Any, signature: Any, addresses: Any) -> Any:
         pointer = ir.PointerType(ir.IntType(8))
-        target = builder.inttoptr(addresses[0], ir.PointerType(ir.FunctionType(ir.VoidType(), [pointer] * 4)))
+        target = builder.inttoptr(
+            addresses[0], ir.PointerType(ir.FunctionType(ir.VoidType(), [pointer] * 4))
+        )
         builder.call(target, [builder.inttoptr(address, pointer) for address in addresses[1:]])
         return context.get_dummy_value()
 
@@ -29,7 +31,11 @@ def copy(typing_context: Any, source: Any, target: Any) -> Any:
         cgutils.raw_memcpy(builder, place.data, origin.data, origin.nitems, origin.itemsize)
         return context.get_dummy_value()
 
-    return (types.void(source, target), generate) if source == target and source.layout == "C" else None
+    return (
+        (types.void(source, target), generate)
+        if source == target and source.layout == "C"
+        else None
+    )
 
 
 @intrinsic
@@ -42,10 +48,15 @@ def subtract_product(typing_context: Any, target: Any, a: Any, b: Any) -> Any:
         total, left, right = (builder.load(place, align=8) for place in places)
 
         def pick(parts: Any, *order: int) -> Any:
-            return builder.shuffle_vector(parts, parts, ir.Constant(ir.VectorType(ir.IntType(32), 2), order))
+            return builder.shuffle_vector(
+                parts, parts, ir.Constant(ir.VectorType(ir.IntType(32), 2), order)
+            )
 
         turned = builder.fmul(pick(left, 1, 1), ir.Constant(pair, [-1.0, 1.0]))
-        for term in (builder.fmul(pick(left, 0, 0), right), builder.fmul(turned, pick(right, 1, 0))):
+        for term in (
+            builder.fmul(pick(left, 0, 0), right),
+            builder.fmul(turned, pick(right, 1, 0)),
+        ):
             total = builder.fsub(total, term)
         builder.store(total, places[0], align=8)
         return context.get_dummy_value()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grid.admittance import Floats, Indices
-from grid.dynamics.start import Start
+from grid.arrays import Floats, Indices
+from grid.dynamics.initial_conditions import InitialConditions
 
 Flags = NDArray[np.bool_]
 
@@ -24,7 +24,13 @@ class Islands:
     serving: Flags  # it is live, and has not been cut off from all load
 
     @classmethod
-    def of(cls, start: Start, labels: Indices, shares: Floats, at_start: Islands | None = None) -> Islands:
+    def of(
+        cls,
+        start: InitialConditions,
+        labels: Indices,
+        shares: Floats,
+        at_start: Islands | None = None,
+    ) -> Islands:
         """`shares` is how much of each unit is connected. An island that never had load cannot be cut off from it."""
         running = shares > 0
         is_machine = start.inertias > 0
@@ -37,7 +43,9 @@ class Islands:
         generates = start.injections_mw > IDLE_MW
         has_load = beside(draws & ~is_machine)
         has_infinite_bus = beside(np.isinf(start.inertias))
-        has_driven_motor = beside(draws & is_machine) & beside(generates)  # a pump, or the equivalent of a neighbour
+        has_driven_motor = beside(draws & is_machine) & beside(
+            generates
+        )  # a pump, or the equivalent of a neighbour
         loaded = has_load | has_infinite_bus | has_driven_motor
         if at_start is None:
             return cls(labels, live, live & loaded)

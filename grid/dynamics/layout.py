@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grid.admittance import Complexes, Floats, Indices
+from grid.arrays import Complexes, Floats, Indices
 
 Records = NDArray[Any]
 
@@ -70,7 +70,9 @@ CLOCK = _record(
 )
 
 PROBE = _record(kind="u4", index="u4", field="u4", scale="f8")
-BUS_V, BUS_ANGLE, BUS_F, BUS_RE, BUS_IM, UNIT_FIELD, UNIT_POWER, UNIT_FLOW, END_FLOW = range(9)  # kinds
+BUS_V, BUS_ANGLE, BUS_F, BUS_RE, BUS_IM, UNIT_FIELD, UNIT_POWER, UNIT_FLOW, END_FLOW = range(
+    9
+)  # kinds
 P, Q, CURRENT, CURRENT_RE, CURRENT_IM, CLOSED = range(6)  # the fields of a flow
 
 OFF_FREQUENCY, LOW_VOLTAGE = range(2)  # causes of collapse
@@ -78,7 +80,7 @@ OFF_FREQUENCY, LOW_VOLTAGE = range(2)  # causes of collapse
 REACHED, SWITCH_DUE, ROWS_FULL, LOST, UNSOLVED, TOO_FAST = range(6)  # why `advance` returned
 
 
-class Point(NamedTuple):
+class State(NamedTuple):
     """The system at one instant."""
 
     x: Floats
@@ -98,7 +100,7 @@ class Factors(NamedTuple):
     upper: Records
 
 
-class Wiring(NamedTuple):
+class Topology(NamedTuple):
     """What changes when something switches."""
 
     sources: Records  # calls of `inject` that depend on states alone
@@ -118,8 +120,8 @@ class Wiring(NamedTuple):
 class Scratch(NamedTuple):
     """Room to work in. Nothing here outlives a call."""
 
-    trial: Point
-    middle: Point
+    trial: State
+    middle: State
     total: Floats  # the weighted sum of a step's slopes
     fourth: Floats
     fixed: Complexes
@@ -133,12 +135,12 @@ class System(NamedTuple):
     """All that the compiled engine works on."""
 
     clock: Records  # of one
-    now: Point
-    strictness: Floats  # the inverse of the error allowed per step in each state; 0 for one that takes its own steps
-    straightness: Floats  # the inverse of how far each state may bend from a straight line within a whole step
-    bearing: Complexes  # each bus's last voltage that was large enough to have an angle
-    angles: Floats  # those of `bearing`, unwrapped
+    now: State
+    error_weights: Floats  # the inverse of the error allowed per step in each state; 0 for one that takes its own steps
+    curvature_weights: Floats  # the inverse of how far each state may bend from a straight line within a whole step
+    last_phasor: Complexes  # each bus's last voltage that was large enough to have an angle
+    angles: Floats  # those of `last_phasor`, unwrapped
     off_frequency_since_ns: Indices  # for each unit, or -1
     low_voltage_since_ns: Indices  # for each bus, or -1
-    wiring: Wiring
+    wiring: Topology
     scratch: Scratch

@@ -15,7 +15,9 @@ from typing import Annotated, Any, get_type_hints
 
 import numpy as np
 
-Seconds = Annotated[float, "a time constant: never negative, and zero where it is too short to matter"]
+Seconds = Annotated[
+    float, "a time constant: never negative, and zero where it is too short to matter"
+]
 Chain = Annotated[list[float], "eight states in a row"]
 
 SHORTEST_S = 2e-4
@@ -46,7 +48,11 @@ class Fields:
     @cache
     def kinds(cls) -> dict[str, Any]:
         hints = get_type_hints(cls, include_extras=True)
-        return {name: kind for name, kind in hints.items() if kind in (float, int, bool, complex, Seconds, Chain)}
+        return {
+            name: kind
+            for name, kind in hints.items()
+            if kind in (float, int, bool, complex, Seconds, Chain)
+        }
 
     @classmethod
     @cache
@@ -88,7 +94,11 @@ class Parameters(Fields):
     @cache
     def settable(cls) -> dict[str, str]:
         """The names that a scenario may give, by their plain spelling."""
-        return {plain(name): name for name in get_type_hints(cls) if getattr(cls, name, None) is not DERIVED}
+        return {
+            plain(name): name
+            for name in get_type_hints(cls)
+            if getattr(cls, name, None) is not DERIVED
+        }
 
     def require(self, *names: str) -> None:
         """Refuse unless each named parameter is above zero."""
@@ -110,7 +120,9 @@ class Parameters(Fields):
         for name, side in ((lowest, -1), (highest, 1)):
             if name and (excess := side * (value - getattr(self, name))) > 0:
                 if excess > 1e-6:
-                    self.widened.append(f"{label(name)} from {getattr(self, name):.4g} to {value:.4g}")
+                    self.widened.append(
+                        f"{label(name)} from {getattr(self, name):.4g} to {value:.4g}"
+                    )
                     self.raised |= side > 0
                 setattr(self, name, value)
 
@@ -122,7 +134,9 @@ def label(name: str) -> str:
 def plain(name: str) -> str:
     """One spelling for `VRMAX`, `vr_max`, and for `T'do`, `Td0'` and `td0_p`."""
     name = name.casefold().replace('"', "''")
-    return re.sub(r"[^a-z0-9]", "", re.sub(r"^t([dq])o", r"t\g<1>0", name.replace("'", ""))) + "p" * name.count("'")
+    return re.sub(
+        r"[^a-z0-9]", "", re.sub(r"^t([dq])o", r"t\g<1>0", name.replace("'", ""))
+    ) + "p" * name.count("'")
 
 
 class Unit(Fields):
@@ -135,7 +149,9 @@ class Unit(Fields):
     p: float = 0.0
     q: float = 0.0
     v_remote: complex = 0j  # at the bus that a parameter `remote_bus` names, else the terminal
-    v_line: complex = 0j  # entering the branch that `from_bus`, `to_bus` and `circuit` name, else the terminal
+    v_line: complex = (
+        0j  # entering the branch that `from_bus`, `to_bus` and `circuit` name, else the terminal
+    )
     i_line: complex = 0j
     omega: float = 0.0  # nominal, rad/s
     by_torque: float = 1.0  # whether the swing equation divides mechanical power by speed
@@ -208,7 +224,11 @@ class Model:
     initialise: Callable[[Any, Any, Unit], None]
     derivatives: Equations | None = None
     inject: Equations | None = None  # sets `unit.source`
-    measure: Equations | None = None  # sets what controls need from the solved network, such as `unit.ifd`
-    follows_voltage: bool = False  # whether `inject` reads `unit.v`, so that the network must be iterated
+    measure: Equations | None = (
+        None  # sets what controls need from the solved network, such as `unit.ifd`
+    )
+    follows_voltage: bool = (
+        False  # whether `inject` reads `unit.v`, so that the network must be iterated
+    )
     has_field: bool = True  # whether a machine answers to an exciter
     switches: bool = False  # whether it sets `unit.due_s`

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grid.admittance import Complexes, Indices, branch_arrays, bus_matrix, islands, two_port
+from grid.admittance import branch_arrays, bus_matrix, islands, two_port
+from grid.arrays import Complexes, Indices
 from grid.case import Case
 from grid.dynamics.layout import ELIMINATION, END, Factors, Records
 from grid.errors import ComputationError
 
 
-class Network:
+class SwitchedNetwork:
     """The branches and shunts of a case, as a run switches them."""
 
     def __init__(self, case: Case, arrays: tuple[Indices, Complexes] | None = None) -> None:
@@ -58,7 +59,9 @@ class Network:
     def faulted_buses(self) -> list[int]:
         """The buses that have a fault on them, or on a branch that is closed at that end."""
         branches = [branch for branch, faults in self._branch_faults.items() if faults]
-        return [bus for bus, _ in self._bus_faults.values()] + self.ends[branches][self.closed[branches]].tolist()
+        return [bus for bus, _ in self._bus_faults.values()] + self.ends[branches][
+            self.closed[branches]
+        ].tolist()
 
     def _refresh(self, branch: int) -> None:
         faults = list(self._branch_faults.get(branch, {}).values())
@@ -86,7 +89,9 @@ class Network:
         ports = self.ports * (alive[:, :, None] & alive[:, None, :])
         matrix = bus_matrix(self.ends, ports, np.where(live, shunts, 1.0)).tocsc()
         try:
-            lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+            lu = splu(
+                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+            )
         except RuntimeError:
             raise ComputationError(
                 "the network's admittance matrix is singular. Look for reactances that cancel each other."

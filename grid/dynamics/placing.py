@@ -11,7 +11,7 @@ from grid.formats.text import to_number
 
 
 @dataclass
-class Placed:
+class ModelInstance:
     model: Model
     values: dict[str, float | str]  # those not given take the model's typical values
     place: str
@@ -28,20 +28,28 @@ class Placed:
         return p
 
 
-def from_fields(model: Model, words: Sequence[str], who: str, place: str) -> Placed:
+def from_fields(model: Model, words: Sequence[str], who: str, place: str) -> ModelInstance:
     """From the fields of a DYR record that follow its element."""
     names = model.parameters.recorded()
     if len(words) != len(names):
-        hint = "Is a / missing at its end?" if len(words) > len(names) + 2 else "Correct the record."
+        hint = (
+            "Is a / missing at its end?" if len(words) > len(names) + 2 else "Correct the record."
+        )
         raise CaseError(
             f"{model.name} of {who} has {len(words)} parameters, but takes {len(names)}: "
             f"{' '.join(map(label, names))}. {hint}",
             place,
         )
-    return Placed(model, {n: _value(model, n, word, who, place) for n, word in zip(names, words, strict=True)}, place)
+    return ModelInstance(
+        model,
+        {n: _value(model, n, word, who, place) for n, word in zip(names, words, strict=True)},
+        place,
+    )
 
 
-def from_names(model: Model, given: Mapping[str, float | str], who: str, place: str) -> Placed:
+def from_names(
+    model: Model, given: Mapping[str, float | str], who: str, place: str
+) -> ModelInstance:
     known = model.parameters.settable()
     values = {}
     for key, value in given.items():
@@ -49,12 +57,15 @@ def from_names(model: Model, given: Mapping[str, float | str], who: str, place: 
             hint = suggestion(plain(key), map(label, known.values()))
             raise CaseError(f'{model.name} has no parameter "{key}". {hint}', place)
         values[name] = _value(model, name, str(value), who, place)
-    return Placed(model, values, place)
+    return ModelInstance(model, values, place)
 
 
 def _value(model: Model, name: str, word: str, who: str, place: str) -> float | str:
     if name not in model.parameters.kinds():
         return word
     if (number := to_number(word)) is None or abs(number) > LARGEST:
-        raise CaseError(f'{model.name} of {who}: expected a number for {label(name)}, found "{word[:40]}".', place)
+        raise CaseError(
+            f'{model.name} of {who}: expected a number for {label(name)}, found "{word[:40]}".',
+            place,
+        )
     return number if abs(number) > 1 / LARGEST else 0.0

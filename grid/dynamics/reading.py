@@ -3,20 +3,22 @@
 import math
 from typing import Any
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 from grid.dynamics import layout
 from grid.dynamics.blocks import size
 from grid.dynamics.compiling import block, routine
 from grid.dynamics.equations import solve_network
 from grid.dynamics.intrinsics import copy
-from grid.dynamics.layout import Point, Records, System
+from grid.dynamics.layout import Records, State, System
 from grid.dynamics.turning import angle_between
 
-GLANCE_S = 1e-4  # bus frequency is the turn of the voltage when the states run on for this long
+FREQUENCY_DT_S = (
+    1e-4  # bus frequency is the turn of the voltage when the states run on for this long
+)
 
 
 @block
-def copy_point(source: Point, target: Point) -> None:
+def copy_point(source: State, target: State) -> None:
     copy(source.x, target.x)
     copy(source.dx, target.dx)
     copy(source.v, target.v)
@@ -39,12 +41,12 @@ def _bus(system: System, probe: Any, v: complex) -> float:
     if probe.kind == layout.BUS_V:
         return size(v)
     if probe.kind == layout.BUS_ANGLE:
-        return float(system.angles[probe.index] + angle_between(system.bearing[probe.index], v))
+        return float(system.angles[probe.index] + angle_between(system.last_phasor[probe.index], v))
     return v.real if probe.kind == layout.BUS_RE else v.imag
 
 
 @routine
-def read(system: System, at: Point, probes: Records, out: Floats) -> None:
+def read(system: System, at: State, probes: Records, out: Floats) -> None:
     wiring, ahead = system.wiring, system.scratch.middle
     glanced = False
     for k in range(len(probes)):
@@ -53,12 +55,16 @@ def read(system: System, at: Point, probes: Records, out: Floats) -> None:
             if not glanced:
                 copy_point(at, ahead)
                 for state in range(len(at.x)):
-                    ahead.x[state] += GLANCE_S * at.dx[state]
+                    ahead.x[state] += FREQUENCY_DT_S * at.dx[state]
                 if not solve_network(wiring, system.scratch, ahead):
                     copy_point(at, ahead)
                 glanced = True
             v = at.v[probe.index]
-            out[k] = probe.scale + angle_between(v, ahead.v[probe.index]) / (math.tau * GLANCE_S) if v != 0 else 0.0
+            out[k] = (
+                probe.scale + angle_between(v, ahead.v[probe.index]) / (math.tau * FREQUENCY_DT_S)
+                if v != 0
+                else 0.0
+            )
             continue
         if probe.kind == layout.END_FLOW:
             end = wiring.ends[probe.index]

@@ -5,19 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 from grid.dynamics.layout import Records
 
 
 class Recording:
     """Column 0 is the time. Rows fall on a regular grid, and on both sides of each switching."""
 
-    def __init__(self, names: Sequence[str], probes: Records, clock: Any, expected_rows: int) -> None:
+    def __init__(
+        self, names: Sequence[str], probes: Records, clock: Any, expected_rows: int
+    ) -> None:
         self.names, self.probes, self._clock = list(names), probes, clock
         self.rows = np.empty((expected_rows + 64 if len(probes) else 0, len(probes) + 1))
 
     def grow(self) -> None:
-        self.rows = np.concatenate([self.rows, np.empty((len(self.rows) // 4 + 64, self.rows.shape[1]))])
+        self.rows = np.concatenate(
+            [self.rows, np.empty((len(self.rows) // 4 + 64, self.rows.shape[1]))]
+        )
 
     def add(self, time_ns: int, values: Floats) -> None:
         """Append a row, unless one as late is there already."""

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid.admittance import Floats, Indices
+from grid.arrays import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.engine import NO_PROBES, NO_ROWS, Engine
 from grid.dynamics.islands import shares_of_inertia
 from grid.dynamics.layout import System
-from grid.dynamics.stepping import LAND, drive
+from grid.dynamics.stepping import STEP_TO, drive
 from grid.errors import listed
 
 LOOK_EVERY_NS = 20_000_000
@@ -50,7 +50,9 @@ def slip_at_separation(engine: Engine, by_protection: bool) -> str | None:
     for swing in _swings_cut(engine):
         apart_rad = abs(swing.angle_rad(engine.system))
         if (on_a_swing or apart_rad > math.pi) and _would_slip(engine, swing):
-            names = listed([engine.start.units[k].name for k in swing.machines[swing.weights > 0]], 4)
+            names = listed(
+                [engine.start.units[k].name for k in swing.machines[swing.weights > 0]], 4
+            )
             return f"{names} slipped a pole, and separated {math.degrees(apart_rad):.0f} degrees from the rest"
     return None
 
@@ -61,7 +63,9 @@ def _swings_cut(engine: Engine) -> Iterator[Swing]:
     machines = rotors["unit"]
     labels = engine.network.islands()
     alone = len(labels) + np.arange(len(machines))
-    parts = np.where(engine.shares[machines] > 0, labels[engine.start.ports["bus"][machines]], alone)
+    parts = np.where(
+        engine.shares[machines] > 0, labels[engine.start.ports["bus"][machines]], alone
+    )
     inertias = rotors["inertia"]
     for island in np.unique(rotors["island"]):
         within = rotors["island"] == island
@@ -77,10 +81,14 @@ def _swings_cut(engine: Engine) -> Iterator[Swing]:
 def _would_slip(engine: Engine, swing: Swing) -> bool:
     system = engine.spare_system()
     direction = swing.speed_pu(system)
-    for until_ns in range(engine.now_ns + LOOK_EVERY_NS, engine.now_ns + LOOK_AHEAD_NS, LOOK_EVERY_NS):
-        status = drive(system, LAND, until_ns, NO_PROBES, NO_ROWS)
+    for until_ns in range(
+        engine.now_ns + LOOK_EVERY_NS, engine.now_ns + LOOK_AHEAD_NS, LOOK_EVERY_NS
+    ):
+        status = drive(system, STEP_TO, until_ns, NO_PROBES, NO_ROWS)
         onward_rad = math.copysign(1.0, direction) * swing.angle_rad(system)
-        if status != layout.REACHED:  # no solution near the electrical centre, under loads that hold their power
+        if (
+            status != layout.REACHED
+        ):  # no solution near the electrical centre, under loads that hold their power
             return onward_rad > math.pi
         if onward_rad > math.tau:
             return True

@@ -11,22 +11,28 @@ from typing import NoReturn
 import numpy as np
 
 from grid.actions import Action
-from grid.admittance import Floats, Indices
+from grid.arrays import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.collapse import Collapse, lasting_excursion
 from grid.dynamics.effects import Effects, Entry
 from grid.dynamics.engine import NO_PROBES, Engine
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.layout import Records
 from grid.dynamics.recording import Recording
 from grid.dynamics.signals import Signals
-from grid.dynamics.start import Start
-from grid.dynamics.stepping import ADVANCE, LAND, LOOK
+from grid.dynamics.stepping import ADVANCE, SAMPLE, STEP_TO
 
 
 class Simulation:
     """The grid alone: it takes actions for later, advances to a time, and is read through probes."""
 
-    def __init__(self, start: Start, step_s: float | None = None, *, stop_when_unstable: bool = False) -> None:
+    def __init__(
+        self,
+        start: InitialConditions,
+        step_s: float | None = None,
+        *,
+        stop_when_unstable: bool = False,
+    ) -> None:
         self.start, self.signals = start, Signals(start)
         self.step_s = step_s or 1 / start.case.frequency_hz
         self._engine = Engine(start, self.step_s)
@@ -40,7 +46,9 @@ class Simulation:
         self.seen_ns = 0
 
     def __reduce__(self) -> NoReturn:
-        raise TypeError("a Simulation cannot be copied or pickled: its arrays are views of each other. Start another.")
+        raise TypeError(
+            "a Simulation cannot be copied or pickled: its arrays are views of each other. Start another."
+        )
 
     @property
     def lost_synchronism_s(self) -> float | None:
@@ -55,7 +63,9 @@ class Simulation:
     @property
     def collapse(self) -> Collapse | None:
         """The first, if there has been one."""
-        return min(filter(None, (self.effects.blackout, lasting_excursion(self._engine))), default=None)
+        return min(
+            filter(None, (self.effects.blackout, lasting_excursion(self._engine))), default=None
+        )
 
     @property
     def parting_deg_per_s(self) -> float:
@@ -105,26 +115,43 @@ class Simulation:
         self._engine.clock["row_per_step"] = every_s is None
         every_s = every_s or min(self.step_s, 1 / self.start.case.frequency_hz)
         self._engine.clock["row_ns"] = every_s * 1e9
-        self.recording = Recording(names, self.signals.probes(names), self._engine.clock, int(duration_s / every_s))
+        self.recording = Recording(
+            names, self.signals.probes(names), self._engine.clock, int(duration_s / every_s)
+        )
 
     def check(self, action: Action) -> Action:
         """The action with full names, or an error if this system cannot carry it out."""
         return self.effects.check(action)
 
     def schedule(
-        self, time_ns: int, action: Action, source: str = "", *, logged: bool = True, by_protection: bool = False
+        self,
+        time_ns: int,
+        action: Action,
+        source: str = "",
+        *,
+        logged: bool = True,
+        by_protection: bool = False,
     ) -> None:
         """Actions at one instant take effect in the order in which they were scheduled."""
         if time_ns < self.seen_ns:
-            raise ValueError(f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns")
-        entry = Entry(time_ns, next(self._serial), self.check(action), source, logged, by_protection=by_protection)
+            raise ValueError(
+                f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns"
+            )
+        entry = Entry(
+            time_ns,
+            next(self._serial),
+            self.check(action),
+            source,
+            logged,
+            by_protection=by_protection,
+        )
         heapq.heappush(self._agenda, entry)
 
     def advance(self, time_ns: int) -> None:
         """Carry out all that is due up to and at `time_ns`."""
         while self._agenda and self._agenda[0].time_ns <= time_ns:
             entry = heapq.heappop(self._agenda)
-            self._run(LAND, entry.time_ns)
+            self._run(STEP_TO, entry.time_ns)
             if self.stopped:
                 return
             self._open_instant()
@@ -141,19 +168,24 @@ class Simulation:
     def look(self, time_ns: int, probes: Records) -> Floats:
         """As `sample`, for an instant to which the grid has been advanced."""
         values = np.empty((1, len(probes)))
-        self._engine.run(LOOK, self._engine.now_ns if self.stopped else time_ns, np.ascontiguousarray(probes), values)
+        self._engine.run(
+            SAMPLE,
+            self._engine.now_ns if self.stopped else time_ns,
+            np.ascontiguousarray(probes),
+            values,
+        )
         return values[0]
 
     def finish(self, time_ns: int) -> Floats:
         """Run to the end, and return the recorded rows."""
         self.advance(time_ns)
-        self._run(LAND, time_ns)
+        self._run(STEP_TO, time_ns)
         self._record_now(self._engine.now_ns)
         return self.recording.table()
 
     def _run(self, task: int, until_ns: int) -> None:
         engine = self._engine
-        if task == LAND and until_ns == engine.now_ns:
+        if task == STEP_TO and until_ns == engine.now_ns:
             return  # a further action of the same instant
         while True:
             if self._switching:

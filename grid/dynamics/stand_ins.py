@@ -1,7 +1,7 @@
 """What a model that stands in for a machine keeps of that machine's record."""
 
 from grid.dynamics.model import Model, Role
-from grid.dynamics.placing import Placed, from_fields, from_names
+from grid.dynamics.placing import ModelInstance, from_fields, from_names
 from grid.formats.dyr import ModelRecord
 from grid.formats.text import to_number
 
@@ -17,7 +17,7 @@ SUBTRANSIENT_SHARE = 0.75  # of the transient reactance, where the record has no
 LEAKAGE_SHARE = 0.65  # of the subtransient reactance
 
 
-def stand_in(model: Model, record: ModelRecord, original: Model | None, who: str) -> Placed:
+def stand_in(model: Model, record: ModelRecord, original: Model | None, who: str) -> ModelInstance:
     """`model` with what the record gives it, if that is a machine's whose layout is known; else with typical data."""
     given = _recorded(record, original, who) if model.role is Role.MACHINE else {}
     known = set(model.parameters.settable().values())
@@ -30,17 +30,25 @@ def stand_in(model: Model, record: ModelRecord, original: Model | None, who: str
 def _recorded(record: ModelRecord, original: Model | None, who: str) -> dict[str, float]:
     words = record.fields[1:]
     if original is not None:
-        values = from_fields(original, words, who, record.place).values if original.role is Role.MACHINE else {}
+        values = (
+            from_fields(original, words, who, record.place).values
+            if original.role is Role.MACHINE
+            else {}
+        )
         return {name: value for name, value in values.items() if not isinstance(value, str)}
     names = LAYOUTS.get(record.model, "").split()
     numbers = [number for number in map(to_number, words) if number is not None]
-    return dict(zip(names, numbers, strict=True)) if len(names) == len(words) == len(numbers) else {}
+    return (
+        dict(zip(names, numbers, strict=True)) if len(names) == len(words) == len(numbers) else {}
+    )
 
 
 def _completed(given: dict[str, float]) -> dict[str, float]:
     """The windings that the record lacks must not contradict those that it has."""
     values = dict(given)
-    if "xq" in values and not values.get("tq0_p"):  # salient poles have no transient winding on the q axis
+    if "xq" in values and not values.get(
+        "tq0_p"
+    ):  # salient poles have no transient winding on the q axis
         values.pop("tq0_p", None)
         values["xq_p"] = values["xq"]
     if "xd_p" in values:

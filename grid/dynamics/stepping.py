@@ -5,21 +5,23 @@ Compiled. Which steps are taken depends on the states and the switchings alone, 
 
 import math
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 from grid.dynamics import layout
 from grid.dynamics.compiling import block, kernel, routine
 from grid.dynamics.equations import evaluate, invoke
 from grid.dynamics.intrinsics import copy
-from grid.dynamics.layout import Point, Records, System
+from grid.dynamics.layout import Records, State, System
 from grid.dynamics.reading import copy_point, read
 from grid.dynamics.turning import angle_between
 from grid.dynamics.watching import watch
 
-AUDIBLE_PU = 1e-3  # a smaller voltage, as under a bolted fault, has no say in counting a bus's turns
+MIN_ANGLE_VOLTAGE_PU = (
+    1e-3  # a smaller voltage, as under a bolted fault, has no say in counting a bus's turns
+)
 SHORTEST_STEP_NS = 500
 MAX_ROWS_PER_STEP = 4
 UNCAPPED_NS = 1 << 60
-ADVANCE, LAND, SETTLE, LOOK = range(4)  # what `drive` is asked to do
+ADVANCE, STEP_TO, SETTLE, SAMPLE = range(4)  # what `drive` is asked to do
 
 
 @block
@@ -29,7 +31,7 @@ def _add(base: Floats, weight: float, slope: Floats, out: Floats) -> None:
 
 
 @block
-def _meet(mean: Floats, estimate: Floats, earlier: int) -> None:
+def _average(mean: Floats, estimate: Floats, earlier: int) -> None:
     for k in range(len(mean)):
         mean[k] = (mean[k] + estimate[k]) / 2 if earlier else estimate[k]
 
@@ -56,15 +58,17 @@ def _try_step(system: System, h: float) -> float:
             trial.values[ramp.unit, ramp.field] = now.values[ramp.unit, ramp.field] + moved
         if not evaluate(wiring, scratch, trial, now if stage < 2 else middle, h / 2):
             return -1.0
-        if stage < 2:  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
+        if (
+            stage < 2
+        ):  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
             for index in wiring.stiff:
                 entry = wiring.devices[index]
                 states = slice(entry.first, entry.first + entry.count)
-                _meet(middle.x[states], trial.x[states], stage)
-                _meet(middle.values[entry.unit], trial.values[entry.unit], stage)
+                _average(middle.x[states], trial.x[states], stage)
+                _average(middle.values[entry.unit], trial.values[entry.unit], stage)
     error = 0.0
     for k in range(len(total)):  # against the third-order method that ends on the new slope
-        excess = abs(fourth[k] - trial.dx[k]) * (h / 6) * system.strictness[k]
+        excess = abs(fourth[k] - trial.dx[k]) * (h / 6) * system.error_weights[k]
         if not abs(trial.x[k]) + excess < math.inf:
             excess = math.inf
         if excess > error:
@@ -77,9 +81,9 @@ def _take_bearings(system: System, span_ns: int) -> None:
     """After a step or a switching: follow the buses' angles, and watch for instability and collapse."""
     v = system.now.v
     for bus in range(len(v)):
-        if abs(v[bus].real) + abs(v[bus].imag) > AUDIBLE_PU:
-            system.angles[bus] += angle_between(system.bearing[bus], v[bus])
-            system.bearing[bus] = v[bus]
+        if abs(v[bus].real) + abs(v[bus].imag) > MIN_ANGLE_VOLTAGE_PU:
+            system.angles[bus] += angle_between(system.last_phasor[bus], v[bus])
+            system.last_phasor[bus] = v[bus]
     watch(system, span_ns)
 
 
@@ -95,8 +99,10 @@ def _look(system: System, at_ns: int, probes: Records, out: Floats) -> None:
 def _bend(system: System, span_ns: int) -> float:
     """At the curvature of the step just tried, the worst bend over a whole step, as a share of what is allowed."""
     worst = 0.0
-    for k in range(len(system.straightness)):
-        worst = max(worst, abs(system.scratch.trial.dx[k] - system.now.dx[k]) * system.straightness[k])
+    for k in range(len(system.curvature_weights)):
+        worst = max(
+            worst, abs(system.scratch.trial.dx[k] - system.now.dx[k]) * system.curvature_weights[k]
+        )
     return float(worst * 1e-9 * system.clock[0].step_ns ** 2 / (8 * span_ns))
 
 
@@ -119,7 +125,9 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
         if clock.now_ns >= until_ns:
             return layout.REACHED
         target_ns = _tick(int((clock.now_ns + 0.75) / clock.step_ns) + 1, clock.step_ns)
-        if clock.stride_ns < clock.step_ns:  # short steps keep to a finer grid, which has the coarse one's times too
+        if (
+            clock.stride_ns < clock.step_ns
+        ):  # short steps keep to a finer grid, which has the coarse one's times too
             part_ns = clock.step_ns / 2 ** math.ceil(math.log2(clock.step_ns / clock.stride_ns))
             target_ns = min(target_ns, _tick(int((clock.now_ns + 0.75) / part_ns) + 1, part_ns))
         target_ns = min(target_ns, clock.now_ns + due_ns, until_ns if land else UNCAPPED_NS)
@@ -150,7 +158,10 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
         clock.steps += 1
         growth = 2 if error < 1 / 24 else 1  # twice the step makes sixteen times the error
         clock.stride_ns = min(growth * clock.stride_ns, longest_ns)
-        clock.row_owed = clock.row_per_step and target_ns - clock.last_row_ns > clock.step_ns / MAX_ROWS_PER_STEP - 9
+        clock.row_owed = (
+            clock.row_per_step
+            and target_ns - clock.last_row_ns > clock.step_ns / MAX_ROWS_PER_STEP - 9
+        )
         _take_bearings(system, span_ns)
 
 
@@ -161,19 +172,19 @@ def drive(system: System, task: int, until_ns: int, probes: Records, rows: Float
     ADVANCE takes every step that ends by `until_ns`, and LAND a short one more to end there; both record
     `rows`. SETTLE solves the present instant anew, after a switching. LOOK reads `probes` into `rows[0]`.
     """
-    if task == LOOK:
+    if task == SAMPLE:
         _look(system, until_ns, probes, rows[0])
     elif task == SETTLE:
         if not evaluate(system.wiring, system.scratch, system.now, system.now, 0.0):
             return layout.UNSOLVED
         _take_bearings(system, until_ns - system.clock[0].now_ns)
     else:
-        return _advance(system, until_ns, task == LAND, probes, rows)
+        return _advance(system, until_ns, task == STEP_TO, probes, rows)
     return layout.REACHED
 
 
 @kernel
-def call_alone(entries: Records, at: Point) -> None:
+def call_alone(entries: Records, at: State) -> None:
     """Run models' functions on a point whose network is left unsolved."""
     for k in range(len(entries)):
         invoke(entries[k], at)

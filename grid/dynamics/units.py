@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from grid.case import Generator
 from grid.dynamics.assignment import Assignment, Element, element_name
 from grid.dynamics.model import Model, ModelError, Role, Unit
-from grid.dynamics.placing import Placed
+from grid.dynamics.placing import ModelInstance
 from grid.dynamics.switchgear import prepare_bank, prepare_tap
 from grid.errors import CaseError
 from grid.names import Names
@@ -60,27 +60,36 @@ class StartedUnit:
         return next((device.model for device in self.devices if device.model.role is role), None)
 
 
-class Starter:
+class Initialiser:
     def __init__(self, flow: PowerFlow, assignment: Assignment, by_torque: bool) -> None:
         # Slow controls may add to the case: a capacitor bank, or the settings of a tap changer.
-        self.case = replace(flow.case, branches=list(flow.case.branches), shunts=list(flow.case.shunts))
+        self.case = replace(
+            flow.case, branches=list(flow.case.branches), shunts=list(flow.case.shunts)
+        )
         self.flow, self.assignment, self.by_torque = flow, assignment, by_torque
         self.names, self.v = Names(self.case), flow.v.tolist()
 
     def units(self) -> Iterator[StartedUnit]:
         case, index = self.case, self.names.index
-        for position, (generator, s) in enumerate(zip(case.generators, self.flow.generation.tolist(), strict=True)):
+        for position, (generator, s) in enumerate(
+            zip(case.generators, self.flow.generation.tolist(), strict=True)
+        ):
             element = Element("gen", position)
             if generator.in_service:
                 typical = element in self.assignment.typical
-                base, v_pu = generator.base_mva / case.base_mva, abs(self.v[index[generator.bus]]) or 1.0
+                base, v_pu = (
+                    generator.base_mva / case.base_mva,
+                    abs(self.v[index[generator.bus]]) or 1.0,
+                )
                 base = _typical_rating(generator, s, v_pu, case.base_mva) if typical else base
                 yield self._start(element, index[generator.bus], s, base, generator)
         for position, load in enumerate(case.loads):
             if load.in_service:
                 s = -load.drawn(abs(self.v[index[load.bus]]))
                 yield self._start(Element("load", position), index[load.bus], s, abs(s) or 1e-6)
-        for position, (link, powers) in enumerate(zip(case.dc_links, self.flow.dc_power.tolist(), strict=True)):
+        for position, (link, powers) in enumerate(
+            zip(case.dc_links, self.flow.dc_power.tolist(), strict=True)
+        ):
             ends = index[link.sending.bus], index[link.receiving.bus]
             for side, s in enumerate(powers):
                 yield self._start(
@@ -105,11 +114,13 @@ class Starter:
         generator: Generator | None = None,
         *,
         link: _LinkEnd = _NO_LINK,
-        roles: dict[Role, Placed] | None = None,
+        roles: dict[Role, ModelInstance] | None = None,
     ) -> StartedUnit:
         """`s` is the power into the bus on the system base. A unit on a dead bus has nothing to start from."""
         unit = Unit(base * self.case.base_mva, self.case.base_mva)
-        started = StartedUnit(element, element_name(self.case, element), bus, base, unit, remote=link.far_bus)
+        started = StartedUnit(
+            element, element_name(self.case, element), bus, base, unit, remote=link.far_bus
+        )
         if not (v := self.v[bus]):
             return started
         unit.v, unit.i = v, (s / base / v).conjugate()
@@ -135,7 +146,7 @@ class Starter:
                 self._start_device(started, roles[role])
         return started
 
-    def _start_device(self, started: StartedUnit, placed: Placed) -> None:
+    def _start_device(self, started: StartedUnit, placed: ModelInstance) -> None:
         model, unit = placed.model, started.signals
         p, x = placed.parameters(started.name), model.states()
         unit.references |= _REFERENCES.get(model.role, {})
@@ -166,10 +177,15 @@ class Starter:
 
 def _typical_rating(generator: Generator, s: complex, v_pu: float, system_mva: float) -> float:
     """In pu. A stated base is believed unless it is the placeholder, the system's, or too small for the output."""
-    output_mva = max(abs(s), generator.recorded_p) * system_mva  # so that a machine does not shrink as it backs off
+    output_mva = (
+        max(abs(s), generator.recorded_p) * system_mva
+    )  # so that a machine does not shrink as it backs off
     least_mva = -s.imag * system_mva / (MOST_ABSORBED_PU * v_pu**2)
     if generator.base_mva != system_mva and generator.base_mva >= max(output_mva, least_mva):
         return generator.base_mva / system_mva
     capacity = (generator.p_max if generator.p_max > 0 else generator.q_max) * system_mva
     believable = capacity < min(9999.0, max(5 * output_mva, 500.0))
-    return max(max(output_mva, capacity if believable else 0.0, 0.01 * system_mva) / 0.85, least_mva) / system_mva
+    return (
+        max(max(output_mva, capacity if believable else 0.0, 0.01 * system_mva) / 0.85, least_mva)
+        / system_mva
+    )

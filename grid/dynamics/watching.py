@@ -6,8 +6,14 @@ from grid.dynamics import layout
 from grid.dynamics.compiling import block, routine
 from grid.dynamics.layout import System
 
-FREQUENCY_SHARE, FREQUENCY_FOR_S = 0.1, 1.0  # an island this far from nominal, for this long, has collapsed
-LOW_VOLTAGE_PU, LOW_VOLTAGE_FOR_S = 0.5, 2.0  # and so has one with a bus this low, for this long, with no fault on
+FREQUENCY_SHARE, FREQUENCY_FOR_S = (
+    0.1,
+    1.0,
+)  # an island this far from nominal, for this long, has collapsed
+LOW_VOLTAGE_PU, LOW_VOLTAGE_FOR_S = (
+    0.5,
+    2.0,
+)  # and so has one with a bus this low, for this long, with no fault on
 
 
 @block
@@ -59,7 +65,9 @@ def _watch_frequency(system: System) -> None:
             elif system.off_frequency_since_ns[unit] < 0:
                 system.off_frequency_since_ns[unit] = now_ns
             elif now_ns - system.off_frequency_since_ns[unit] >= FREQUENCY_FOR_S * 1e9:
-                _note_collapse(system, layout.OFF_FREQUENCY, system.wiring.ports[unit].bus, 1 + mean_slip)
+                _note_collapse(
+                    system, layout.OFF_FREQUENCY, system.wiring.ports[unit].bus, 1 + mean_slip
+                )
         first = k + 1
         mean_slip = 0.0
 

@@ -34,7 +34,9 @@ def read_case(path: str | Path) -> Case:
     path = Path(path)
     if (case_format := CASE_FORMATS.get(path.suffix.casefold())) is None:
         kinds = ", ".join(f"{each.program} {suffix}" for suffix, each in CASE_FORMATS.items())
-        raise CaseError(f"this is not a kind of case that can be read. Give one of these: {kinds}.", str(path))
+        raise CaseError(
+            f"this is not a kind of case that can be read. Give one of these: {kinds}.", str(path)
+        )
     return case_format.parse(read_text(path), str(path))
 
 

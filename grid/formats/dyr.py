@@ -7,7 +7,12 @@ from grid.formats.fields import split_fields
 from grid.formats.text import to_number
 
 # Revision 33 has these library models as user's models, whose fields start with six numbers for PSS/E's own books.
-_ONCE_USER_MODELS = {"REGCAU1": "REGCA1", "REECAU1": "REECA1", "REECBU1": "REECB1", "REPCAU1": "REPCA1"}
+_ONCE_USER_MODELS = {
+    "REGCAU1": "REGCA1",
+    "REECAU1": "REECA1",
+    "REECBU1": "REECB1",
+    "REPCAU1": "REPCA1",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +65,12 @@ def _record(fields: list[str], place: str) -> ModelRecord:
             place,
         )
     bus, model, *rest = fields
-    if model.upper().startswith("USR"):  # a user's model, whose own name follows whatever identifies its element
-        model = next((word for word in rest[:4] if len(word) > 2 and to_number(word) is None), model)
+    if model.upper().startswith(
+        "USR"
+    ):  # a user's model, whose own name follows whatever identifies its element
+        model = next(
+            (word for word in rest[:4] if len(word) > 2 and to_number(word) is None), model
+        )
         rest = [word for word in rest if word != model]
         if model.upper() in _ONCE_USER_MODELS:
             model, rest = _ONCE_USER_MODELS[model.upper()], rest[:1] + rest[7:]

@@ -25,7 +25,9 @@ def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
         return head.split(), bool(slash)
     fields: list[str] = []
     open_field = True  # a comma here would close an empty field
-    for single, double, bare in (_ODD_TOKEN if line.count("'") % 2 and "," in line else _TOKEN).findall(line):
+    for single, double, bare in (
+        _ODD_TOKEN if line.count("'") % 2 and "," in line else _TOKEN
+    ).findall(line):
         if bare == ",":
             if open_field and gaps:
                 fields.append("")
@@ -81,7 +83,9 @@ class Row:
     def code(self, column: str, default: int, allowed: range) -> int:
         value = self.integer(column, default)
         if value not in allowed:
-            raise self.error(f"{column} is {value}, but must be from {allowed[0]} to {allowed[-1]}.")
+            raise self.error(
+                f"{column} is {value}, but must be from {allowed[0]} to {allowed[-1]}."
+            )
         return value
 
     def pair(self, real: str, imaginary: str) -> complex:

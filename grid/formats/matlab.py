@@ -19,11 +19,15 @@ _CODE = re.compile(r"""(?:'[^'\n]*'|"[^"\n]*"|[^%#\n])*""")  # a line up to its 
 _STRING = re.compile(r"""'[^'\n]*'|"[^"\n]*\"""")
 _TABLE = re.compile(r"([\w.]+)\s*=\s*\[(.*)\]\s*", re.S)
 _HARMLESS = re.compile(
-    r"(?:end|endif|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]", re.I
+    r"(?:end|endif|endfunction|define_constants)$|\[[\w\s,.]*\]\s*=\s*idx_\w+|[\w.]+\s*=\s*[{'\"]",
+    re.I,
 )
 _FUNCTION = re.compile(r"function\b\s*(?:(\w+)\s*=)?", re.I)
 _IF = re.compile(r"if\b(.+)", re.S)
-_OPENS, _CLOSES = re.compile(r"(?:if|for|while|switch|try)\b"), re.compile(r"end(?:if|for|while|switch)?")
+_OPENS, _CLOSES = (
+    re.compile(r"(?:if|for|while|switch|try)\b"),
+    re.compile(r"end(?:if|for|while|switch)?"),
+)
 _SPECIAL = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -34,7 +38,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "acos": np.arccos, "abs": np.abs}
+_FUNCTIONS = {
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "acos": np.arccos,
+    "abs": np.abs,
+}
 
 
 @dataclass
@@ -61,9 +72,15 @@ class Workspace:
                 self._structure = (heading[1] or "mpc").lower()
             elif statement.lower() == "return":
                 return
-            if heading or _HARMLESS.match(statement) or re.match(rf"{self._structure}\.\w+\.", statement, re.I):
+            if (
+                heading
+                or _HARMLESS.match(statement)
+                or re.match(rf"{self._structure}\.\w+\.", statement, re.I)
+            ):
                 continue  # the last is a setting of an extension, such as mpc.reserves.req
-            statement = re.sub(rf"\b{self._structure}\.(\w+)", lambda m: m[1].lower(), statement, flags=re.I)
+            statement = re.sub(
+                rf"\b{self._structure}\.(\w+)", lambda m: m[1].lower(), statement, flags=re.I
+            )
             if table := _TABLE.fullmatch(statement):
                 first = line + statement[: table.start(2)].count("\n")
                 self.tables[table[1].lower()] = self._table(table[2], first)
@@ -117,7 +134,9 @@ class Workspace:
         try:
             return float(self._value(_parse(word))) if value is None else value
         except _TROUBLE:
-            raise CaseError(f'expected a number, found "{word[:40]}". Correct it.', f"{self.source}:{line}") from None
+            raise CaseError(
+                f'expected a number, found "{word[:40]}". Correct it.', f"{self.source}:{line}"
+            ) from None
 
     def _assign(self, statement: str) -> None:
         match _parse(statement.replace("=", "==", 1)):
@@ -142,7 +161,9 @@ class Workspace:
                     return _OPERATORS[type(op)](self._value(operand))
                 case ast.BinOp(left=left, op=op, right=right):
                     return _OPERATORS[type(op)](self._value(left), self._value(right))
-                case ast.Call(func=ast.Name(id=name), args=[argument]) if name.lower() in _FUNCTIONS:
+                case ast.Call(func=ast.Name(id=name), args=[argument]) if (
+                    name.lower() in _FUNCTIONS
+                ):
                     return _FUNCTIONS[name.lower()](self._value(argument))
                 case ast.Call():
                     table, cells = self._cells(node)
@@ -152,7 +173,9 @@ class Workspace:
     def _cells(self, call: ast.Call) -> tuple[NDArray[np.float64], Any]:
         table = self.tables[getattr(call.func, "id", "")].values
         picks = [
-            np.arange(size) if getattr(node, "id", "") == "_all" else np.atleast_1d(self._value(node)).astype(int) - 1
+            np.arange(size)
+            if getattr(node, "id", "") == "_all"
+            else np.atleast_1d(self._value(node)).astype(int) - 1
             for node, size in zip(call.args, table.shape, strict=True)
         ]
         if any((pick < 0).any() for pick in picks):
@@ -160,7 +183,15 @@ class Workspace:
         return table, np.ix_(*picks)
 
 
-_TROUBLE = (SyntaxError, ValueError, LookupError, TypeError, ArithmeticError, RecursionError, MemoryError)
+_TROUBLE = (
+    SyntaxError,
+    ValueError,
+    LookupError,
+    TypeError,
+    ArithmeticError,
+    RecursionError,
+    MemoryError,
+)
 
 
 def _parse(code: str) -> ast.expr:
@@ -168,7 +199,9 @@ def _parse(code: str) -> ast.expr:
     code = " ".join(code.split())
     code = re.sub(r"\.([*/^])", r"\1", code).replace("^", "**")
     code = re.sub(r"([(,]) ?: ?(?=[,)])", r"\1_all", code)
-    code = re.sub(r"\[([^\[\]]*)\]", lambda match: f"[{','.join(match[1].replace(',', ' ').split())}]", code)
+    code = re.sub(
+        r"\[([^\[\]]*)\]", lambda match: f"[{','.join(match[1].replace(',', ' ').split())}]", code
+    )
     return ast.parse(code, mode="eval").body
 
 
@@ -182,7 +215,11 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
         match = _CODE.match(line)
         code = "" if in_block_comment or not match else _STRING.sub("''", match[0])
         code, continued, _ = code.partition("...")
-        for piece in re.split(r"([\[\]{}();,])", code) if depth == 0 or re.search(r"[\[\]{}]", code) else [code]:
+        for piece in (
+            re.split(r"([\[\]{}();,])", code)
+            if depth == 0 or re.search(r"[\[\]{}]", code)
+            else [code]
+        ):
             depth += (piece in ("[", "{", "(")) - (piece in ("]", "}", ")"))
             if piece in (";", ",") and depth <= 0:
                 yield from _finished(start, pending)
@@ -199,7 +236,9 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
             depth = owed_breaks = 0
             yield from _finished(start, pending)
     if depth > 0:
-        raise CaseError("this bracket is never closed. The file may be cut short.", f"{source}:{start}")
+        raise CaseError(
+            "this bracket is never closed. The file may be cut short.", f"{source}:{start}"
+        )
 
 
 def _finished(start: int, pending: list[str]) -> Iterator[tuple[int, str]]:

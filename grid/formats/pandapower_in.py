@@ -39,7 +39,9 @@ def parse_pandapower(text: str, source: str) -> Case:
     net, left_out = read_network(text, source)
     case = from_pandapower(net, source)
     if left_out:
-        case.warnings.append(f"{source}: not read, as they hold objects and not plain data: {listed(left_out)}.")
+        case.warnings.append(
+            f"{source}: not read, as they hold objects and not plain data: {listed(left_out)}."
+        )
     return case
 
 
@@ -78,12 +80,19 @@ def _with_plain_columns(net: Any) -> Any:
 
 def _get(row: Any, column: str, default: float) -> float:
     value = getattr(row, column, None)
-    return float(value) if isinstance(value, int | float | np.number | np.bool_) and not math.isnan(value) else default
+    return (
+        float(value)
+        if isinstance(value, int | float | np.number | np.bool_) and not math.isnan(value)
+        else default
+    )
 
 
 def _load_part(row: Any, kind: str, power: complex) -> complex:
     """That of constant impedance (z) or current (i)."""
-    p_percent, q_percent = _get(row, f"const_{kind}_p_percent", 0), _get(row, f"const_{kind}_q_percent", 0)
+    p_percent, q_percent = (
+        _get(row, f"const_{kind}_p_percent", 0),
+        _get(row, f"const_{kind}_q_percent", 0),
+    )
     return complex(power.real * p_percent, power.imag * q_percent) / 100
 
 
@@ -109,7 +118,9 @@ class _Converter:
     def convert(self) -> Case:
         for table in _NOT_MODELLED:
             for _, place in self.rows(table, running=True):
-                raise CaseError(f"a {table} is not modelled. Take it out of service, or replace it.", place)
+                raise CaseError(
+                    f"a {table} is not modelled. Take it out of service, or replace it.", place
+                )
         for row, place in self.rows("bus"):
             bus = Bus(int(row.Index), str(row.name or ""), float(row.vn_kv), place=place)
             bus.v_min_pu, bus.v_max_pu = _get(row, "min_vm_pu", 0.9), _get(row, "max_vm_pu", 1.1)
@@ -127,7 +138,11 @@ class _Converter:
 
     def _warn_of_options(self) -> None:
         stored = self.net.get("user_pf_options") or {}
-        if other := [f"{name}={stored[name]}" for name, ours in _OUR_OPTIONS.items() if stored.get(name, ours) != ours]:
+        if other := [
+            f"{name}={stored[name]}"
+            for name, ours in _OUR_OPTIONS.items()
+            if stored.get(name, ours) != ours
+        ]:
             self.case.warnings.append(
                 f"These user_pf_options are not followed, so pandapower's answer may differ: {listed(other, 99)}."
             )
@@ -137,15 +152,25 @@ class _Converter:
         if not _get(row, "reactive_capability_curve", False):
             return _get(row, "min_q_mvar", -math.inf), _get(row, "max_q_mvar", math.inf)
         number = _get(row, "id_q_capability_characteristic", math.nan)
-        curve = (point for point, _ in self.rows("q_capability_curve_table") if point.id_q_capability_curve == number)
-        if not (points := sorted((point.p_mw, point.q_min_mvar, point.q_max_mvar) for point in curve)):
-            raise CaseError("its capability curve is not in q_capability_curve_table. Add it, or turn it off.", place)
+        curve = (
+            point
+            for point, _ in self.rows("q_capability_curve_table")
+            if point.id_q_capability_curve == number
+        )
+        if not (
+            points := sorted((point.p_mw, point.q_min_mvar, point.q_max_mvar) for point in curve)
+        ):
+            raise CaseError(
+                "its capability curve is not in q_capability_curve_table. Add it, or turn it off.",
+                place,
+            )
         p_mw, lowest, highest = zip(*points, strict=True)
         return float(np.interp(row.p_mw, p_mw, lowest)), float(np.interp(row.p_mw, p_mw, highest))
 
     def _generators(self) -> None:
         costs = {
-            (r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur)) for r, _ in self.rows("poly_cost")
+            (r.et, r.element): Cost((r.cp2_eur_per_mw2, r.cp1_eur_per_mw, r.cp0_eur))
+            for r, _ in self.rows("poly_cost")
         }
         for row, _ in self.rows("pwl_cost"):
             if row.power_type == "p" and len(row.points):
@@ -162,10 +187,15 @@ class _Converter:
                 if table == "sgen" and row.in_service and not lowest <= row.q_mvar <= highest:
                     unit.q = min(max(row.q_mvar, lowest), highest) * scale
                     clipped.append(f"sgen {row.Index}")
-                unit.p_min = _get(row, "min_p_mw", -math.inf if table == "ext_grid" else 0.0) / self.base
+                unit.p_min = (
+                    _get(row, "min_p_mw", -math.inf if table == "ext_grid" else 0.0) / self.base
+                )
                 unit.p_max = _get(row, "max_p_mw", math.inf) / self.base
                 unit.v_set_pu = None if table == "sgen" else float(row.vm_pu)
-                unit.base_mva, unit.in_service = _get(row, "sn_mva", 0.0) or self.base, bool(row.in_service)
+                unit.base_mva, unit.in_service = (
+                    _get(row, "sn_mva", 0.0) or self.base,
+                    bool(row.in_service),
+                )
                 if table != "sgen" or _get(row, "controllable", False):
                     unit.cost = costs.get((table, row.Index))
                 if table == "gen":
@@ -180,7 +210,9 @@ class _Converter:
                         unit.z_source = cmath.rect(self.base / short_circuit_mva, angle_rad)
                 self.case.generators.append(unit)
         if clipped:
-            self.case.warnings.append(f"Held to their reactive limits, as with enforce_q_lims: {listed(clipped)}.")
+            self.case.warnings.append(
+                f"Held to their reactive limits, as with enforce_q_lims: {listed(clipped)}."
+            )
 
     def _dc_links(self) -> None:
         for row, place in self.rows("dcline", running=True):
@@ -193,7 +225,9 @@ class _Converter:
                     q_min=_get(row, f"min_q_{end}_mvar", -math.inf) / self.base,
                     q_max=_get(row, f"max_q_{end}_mvar", math.inf) / self.base,
                 )
-                for end, p_mw in zip(ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True)
+                for end, p_mw in zip(
+                    ends, (-sent, sent * (1 - row.loss_percent / 100) - row.loss_mw), strict=True
+                )
             )
             self.case.dc_links.append(DcLink(str(row.Index), sending, receiving, place))
 
@@ -201,7 +235,11 @@ class _Converter:
         def add(row: Any, place: str, mva: complex) -> Load:
             power = mva * _get(row, "scaling", 1.0) / self.base
             load = Load(
-                int(row.bus), self.next_id(("load", row.bus)), power, in_service=bool(row.in_service), place=place
+                int(row.bus),
+                self.next_id(("load", row.bus)),
+                power,
+                in_service=bool(row.in_service),
+                place=place,
             )
             self.case.loads.append(load)
             return load
@@ -210,28 +248,43 @@ class _Converter:
         for table in ("load", "storage"):
             for row, place in self.rows(table):
                 load = add(row, place, complex(row.p_mw, row.q_mvar))
-                load.impedance, load.current = _load_part(row, "z", load.power), _load_part(row, "i", load.power)
+                load.impedance, load.current = (
+                    _load_part(row, "z", load.power),
+                    _load_part(row, "i", load.power),
+                )
                 load.power -= load.impedance + load.current
                 if load.in_service and _get(row, "controllable", False):
                     controllable.append(load.name)
         if controllable:
-            self.case.warnings.append(f"A dispatch does not move loads, though controllable: {listed(controllable)}.")
+            self.case.warnings.append(
+                f"A dispatch does not move loads, though controllable: {listed(controllable)}."
+            )
         for row, place in self.rows("motor"):
             p_mw = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
             add(row, place, complex(p_mw, p_mw * math.tan(math.acos(row.cos_phi))))
         for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
             for row, place in self.rows(table):
-                phases = (complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc")
+                phases = (
+                    complex(getattr(row, f"p_{k}_mw"), getattr(row, f"q_{k}_mvar")) for k in "abc"
+                )
                 add(row, place, sign * sum(phases))
         for table in ("ward", "xward"):
             for row, place in self.rows(table):
-                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = complex(row.pz_mw, row.qz_mvar) / self.base
+                add(row, place, complex(row.ps_mw, row.qs_mvar)).impedance = (
+                    complex(row.pz_mw, row.qz_mvar) / self.base
+                )
 
     def _shunts(self) -> None:
         for row, place in self.rows("shunt", running=True):
             base_kv = self.buses[row.bus].base_kv
-            y = self._shunt_mva(row, place).conjugate() * (base_kv / _get(row, "vn_kv", base_kv)) ** 2 / self.base
-            self.case.shunts.append(Shunt(int(row.bus), self.next_id(("shunt", row.bus)), y, place=place))
+            y = (
+                self._shunt_mva(row, place).conjugate()
+                * (base_kv / _get(row, "vn_kv", base_kv)) ** 2
+                / self.base
+            )
+            self.case.shunts.append(
+                Shunt(int(row.bus), self.next_id(("shunt", row.bus)), y, place=place)
+            )
 
     def _shunt_mva(self, row: Any, place: str) -> complex:
         """What it draws at its rated voltage, on its present step."""
@@ -240,7 +293,9 @@ class _Converter:
         for step, _ in self.rows("shunt_characteristic_table"):
             if (step.id_characteristic, step.step) == (row.id_characteristic_table, row.step):
                 return complex(step.p_mw, step.q_mvar)
-        raise CaseError(f"shunt_characteristic_table has no step {row.step} for this shunt. Add it.", place)
+        raise CaseError(
+            f"shunt_characteristic_table has no step {row.step} for this shunt. Add it.", place
+        )
 
     def _hidden_bus(self, place: str) -> int:
         number = -len(self.buses)
@@ -252,16 +307,28 @@ class _Converter:
         from pandapower.pd2ppc import _pd2ppc
 
         for rated in (self.net.line, self.net.trafo, self.net.trafo3w):
-            if "max_loading_percent" not in rated:  # pandapower would put 100 MVA in place of each rating
+            if (
+                "max_loading_percent" not in rated
+            ):  # pandapower would put 100 MVA in place of each rating
                 rated["max_loading_percent"] = 100.0
         if "tap_changer_type" in (three_winding := self.net.trafo3w):
             # An ideal shift is the same at either end of its winding, but pandapower fails at the star point.
-            three_winding.loc[three_winding.tap_changer_type == "Ideal", "tap_at_star_point"] = False
-        self.net.shunt = self.net.shunt.iloc[:0]  # they are read already, and only the branches are wanted
-        to_ppc(self.net, init="flat", mode="pf", check_connectivity=False)  # sets the options for the next line
-        table_rows = _pd2ppc(self.net)[0]["branch"].real  # which, unlike to_ppc, keeps every row and column
+            three_winding.loc[three_winding.tap_changer_type == "Ideal", "tap_at_star_point"] = (
+                False
+            )
+        self.net.shunt = self.net.shunt.iloc[
+            :0
+        ]  # they are read already, and only the branches are wanted
+        to_ppc(
+            self.net, init="flat", mode="pf", check_connectivity=False
+        )  # sets the options for the next line
+        table_rows = _pd2ppc(self.net)[0][
+            "branch"
+        ].real  # which, unlike to_ppc, keeps every row and column
         spans = self.net._pd2ppc_lookups["branch"]
-        solved = {table: iter(table_rows[start:end].tolist()) for table, (start, end) in spans.items()}
+        solved = {
+            table: iter(table_rows[start:end].tolist()) for table, (start, end) in spans.items()
+        }
         for table, kind, columns in (
             ("line", "l", ("from", "to")),
             ("trafo", "t", ("hv", "lv")),
@@ -269,24 +336,45 @@ class _Converter:
         ):
             for row, place in self.rows(table):
                 ends = [int(getattr(row, f"{column}_bus")) for column in columns]
-                closed = [bool(row.in_service) and (kind, row.Index, end) not in self._open for end in ends]
-                if table == "line" and len(dead.intersection(ends)) == 1:  # it still charges from its live end
+                closed = [
+                    bool(row.in_service) and (kind, row.Index, end) not in self._open
+                    for end in ends
+                ]
+                if (
+                    table == "line" and len(dead.intersection(ends)) == 1
+                ):  # it still charges from its live end
                     closed = [on and end not in dead for on, end in zip(closed, ends, strict=True)]
                     ends = [self._hidden_bus(place) if end in dead else end for end in ends]
                 self._add(next(solved[table]), ends, closed, place).transformer = table == "trafo"
         stars = [self._hidden_bus(place) for _, place in self.rows("trafo3w")]
-        circuits = [self.next_id(frozenset((r.hv_bus, r.mv_bus, r.lv_bus))) for r, _ in self.rows("trafo3w")]
+        circuits = [
+            self.next_id(frozenset((r.hv_bus, r.mv_bus, r.lv_bus))) for r, _ in self.rows("trafo3w")
+        ]
         for side in ("hv", "mv", "lv"):
-            for (row, place), star, circuit in zip(self.rows("trafo3w"), stars, circuits, strict=True):
+            for (row, place), star, circuit in zip(
+                self.rows("trafo3w"), stars, circuits, strict=True
+            ):
                 bus = int(getattr(row, f"{side}_bus"))
-                closed = [bool(row.in_service) and ("t3", row.Index, bus) not in self._open, bool(row.in_service)]
-                leg = self._add(next(solved["trafo3w"]), [bus, star], closed, place, turned=side != "hv")
+                closed = [
+                    bool(row.in_service) and ("t3", row.Index, bus) not in self._open,
+                    bool(row.in_service),
+                ]
+                leg = self._add(
+                    next(solved["trafo3w"]), [bus, star], closed, place, turned=side != "hv"
+                )
                 leg.circuit, leg.transformer = circuit, True
                 leg.windings = int(row.hv_bus), int(row.mv_bus), int(row.lv_bus)
         for row, place in self.rows("xward"):
             ends = [int(row.bus), self._hidden_bus(place)]
             self._add(next(solved["xward"]), ends, [bool(row.in_service)] * 2, place)
-            unit = Generator(ends[1], "1", 0.0, v_set_pu=row.vm_pu, base_mva=self.base, in_service=bool(row.in_service))
+            unit = Generator(
+                ends[1],
+                "1",
+                0.0,
+                v_set_pu=row.vm_pu,
+                base_mva=self.base,
+                in_service=bool(row.in_service),
+            )
             unit.rotating = False
             self.case.generators.append(unit)
 
@@ -295,15 +383,30 @@ class _Converter:
             if row.et == "b":
                 ends, closed = (int(row.bus), int(row.element)), bool(row.closed)
                 size_pu = _get(row, "z_ohm", 0.0) * self.base / self.buses[row.bus].base_kv ** 2
-                z, circuit = size_pu * complex(2, 1) / math.sqrt(5), self.next_id(frozenset(ends))  # R/X is 2
-                self.case.branches.append(Branch(*ends, circuit, z, closed=(closed, closed), place=place))
+                z, circuit = (
+                    size_pu * complex(2, 1) / math.sqrt(5),
+                    self.next_id(frozenset(ends)),
+                )  # R/X is 2
+                self.case.branches.append(
+                    Branch(*ends, circuit, z, closed=(closed, closed), place=place)
+                )
 
-    def _add(self, row: list[float], ends: list[int], closed: list[bool], place: str, turned: bool = False) -> Branch:
+    def _add(
+        self,
+        row: list[float],
+        ends: list[int],
+        closed: list[bool],
+        place: str,
+        turned: bool = False,
+    ) -> Branch:
         """From a row of pandapower's internal branch table. `turned` if the row runs from the second end."""
         from pandapower.pypower import idx_brch as at
 
         if row[at.BR_R_ASYM] or row[at.BR_X_ASYM]:
-            raise CaseError("an impedance that differs by direction is not modelled. Make both ways equal.", place)
+            raise CaseError(
+                "an impedance that differs by direction is not modelled. Make both ways equal.",
+                place,
+            )
         z, b = complex(row[at.BR_R], row[at.BR_X]), row[at.BR_B]
         ratio, shift_deg = row[at.TAP] or 1.0, row[at.SHIFT]
         y_from = complex(row[at.BR_G] / 2 / ratio**2)
@@ -314,9 +417,21 @@ class _Converter:
         if not cmath.isfinite(z + b + ratio + y_to):
             raise CaseError("its impedance is not a number. Check its parameters.", place)
         branch = Branch(
-            ends[0], ends[1], self.next_id(frozenset(ends)), z, b, ratio, shift_deg, y_from, y_to, place=place
+            ends[0],
+            ends[1],
+            self.next_id(frozenset(ends)),
+            z,
+            b,
+            ratio,
+            shift_deg,
+            y_from,
+            y_to,
+            place=place,
         )
-        branch.closed, branch.rating_mva = (closed[0], closed[1]), row[at.RATE_A] if row[at.RATE_A] > 0 else 0.0
+        branch.closed, branch.rating_mva = (
+            (closed[0], closed[1]),
+            row[at.RATE_A] if row[at.RATE_A] > 0 else 0.0,
+        )
         self.case.branches.append(branch)
         return branch
 

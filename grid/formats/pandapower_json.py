@@ -18,7 +18,9 @@ _PLAIN = {
     r"pandapower\.control\.util\.characteristic": "(Log)?(Spline)?Characteristic",
 }
 # What may hold other objects, and has no part in a power flow.
-_NOT_NEEDED = re.compile(r"controller|output_writer|protection|measurement|group|res_.*|_.*|.*geodata|.*graph.*")
+_NOT_NEEDED = re.compile(
+    r"controller|output_writer|protection|measurement|group|res_.*|_.*|.*geodata|.*graph.*"
+)
 
 
 def read_network(text: str, source: str) -> tuple[Any, list[str]]:
@@ -28,14 +30,20 @@ def read_network(text: str, source: str) -> tuple[Any, list[str]]:
         parts = whole.get("_object", whole)
         parts = json.loads(parts) if isinstance(parts, str) else parts
         foreign = {
-            name: next(_foreign(part), None) for name, part in parts.items() if name not in ("_module", "_class")
+            name: next(_foreign(part), None)
+            for name, part in parts.items()
+            if name not in ("_module", "_class")
         }
     except json.JSONDecodeError as error:
-        raise CaseError(f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}") from None
+        raise CaseError(
+            f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}"
+        ) from None
     except (AttributeError, TypeError, RecursionError, ValueError):
         foreign = {}
     if "bus" not in foreign:
-        raise CaseError("this JSON file is not a pandapower network. Write one with pandapower.to_json.", source)
+        raise CaseError(
+            "this JSON file is not a pandapower network. Write one with pandapower.to_json.", source
+        )
     import pandapower
 
     standard = pandapower.create_empty_network()
@@ -59,10 +67,19 @@ def _foreign(value: Any) -> Iterator[str]:
     """Each object that is not plain data, also within the JSON that a table holds as text."""
     if isinstance(value, dict):
         if "_module" in value and "_class" in value:
-            module, kind, content = str(value["_module"]), str(value["_class"]), value.get("_object")
-            if not any(re.fullmatch(key, module) and re.fullmatch(kinds, kind) for key, kinds in _PLAIN.items()):
+            module, kind, content = (
+                str(value["_module"]),
+                str(value["_class"]),
+                value.get("_object"),
+            )
+            if not any(
+                re.fullmatch(key, module) and re.fullmatch(kinds, kind)
+                for key, kinds in _PLAIN.items()
+            ):
                 yield f"an object of {module}.{kind}"
-            elif module.startswith("pandas") and _parsed(content) is None:  # pandas would take it for a file's name
+            elif (
+                module.startswith("pandas") and _parsed(content) is None
+            ):  # pandas would take it for a file's name
                 yield "a table that is not JSON"
         value = list(value.values())
     if isinstance(value, list):
@@ -74,6 +91,10 @@ def _foreign(value: Any) -> Iterator[str]:
 
 def _parsed(value: Any) -> Any:
     try:
-        return json.loads(value) if isinstance(value, str) and value.lstrip().startswith(("{", "[")) else None
+        return (
+            json.loads(value)
+            if isinstance(value, str) and value.lstrip().startswith(("{", "["))
+            else None
+        )
     except ValueError:
         return None

@@ -8,7 +8,15 @@ from typing import Any
 from grid.case import Branch, Generator
 from grid.powerflow import PowerFlow
 
-_TABLES = ("buses", "gens", "sgens", "loads", "lines_from_parameters", "transformers_from_parameters", "shunts")
+_TABLES = (
+    "buses",
+    "gens",
+    "sgens",
+    "loads",
+    "lines_from_parameters",
+    "transformers_from_parameters",
+    "shunts",
+)
 
 
 def to_pandapower(flow: PowerFlow) -> Any:
@@ -21,7 +29,9 @@ def to_pandapower(flow: PowerFlow) -> Any:
     for table in _TABLES:
         if rows := tables.rows[table]:
             count = [len(rows)] if table == "buses" else []
-            getattr(pp, f"create_{table}")(net, *count, **{key: [row[key] for row in rows] for key in rows[0]})
+            getattr(pp, f"create_{table}")(
+                net, *count, **{key: [row[key] for row in rows] for key in rows[0]}
+            )
     for single in ("ext_grid", "switch", "poly_cost", "pwl_cost"):
         for row in tables.rows[single]:
             getattr(pp, f"create_{single}")(net, **row)
@@ -35,20 +45,36 @@ class _Tables:
         self.case, self.base = case, base = flow.case, flow.case.base_mva
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         top = max(bus.number for bus in case.buses)
-        self.index = {bus.number: top - bus.number if bus.hidden else bus.number for bus in case.buses}
+        self.index = {
+            bus.number: top - bus.number if bus.hidden else bus.number for bus in case.buses
+        }
         self.kv = {bus.number: bus.base_kv if bus.base_kv > 0 else 1.0 for bus in case.buses}
         self.vm = dict(zip(self.index, abs(flow.v).tolist(), strict=True))
         self.slacks = {}
         for bus in case.buses:
-            at, limits = self.index[bus.number], {"min_vm_pu": bus.v_min_pu, "max_vm_pu": bus.v_max_pu}
-            self.add("buses", vn_kv=self.kv[bus.number], index=at, name=bus.name, zone=str(bus.area), **limits)
+            at, limits = (
+                self.index[bus.number],
+                {"min_vm_pu": bus.v_min_pu, "max_vm_pu": bus.v_max_pu},
+            )
+            self.add(
+                "buses",
+                vn_kv=self.kv[bus.number],
+                index=at,
+                name=bus.name,
+                zone=str(bus.area),
+                **limits,
+            )
             if bus.swing:
-                self.slacks[bus.number] = self.add("ext_grid", bus=at, vm_pu=self.vm[bus.number], va_degree=bus.va_deg)
+                self.slacks[bus.number] = self.add(
+                    "ext_grid", bus=at, vm_pu=self.vm[bus.number], va_degree=bus.va_deg
+                )
         for unit, s in zip(case.generators, flow.generation.tolist(), strict=True):
             self.generator(unit, s)
         for link, powers in zip(case.dc_links, flow.dc_power.tolist(), strict=True):
             for end, s in zip((link.sending, link.receiving), powers, strict=True):
-                self.generator(Generator(end.bus, link.name, s.real, s.imag, p_min=s.real, p_max=s.real), s)
+                self.generator(
+                    Generator(end.bus, link.name, s.real, s.imag, p_min=s.real, p_max=s.real), s
+                )
         for load in case.loads:
             s = load.drawn(self.vm[load.bus]) * base
             self.add(
@@ -71,21 +97,40 @@ class _Tables:
     def shunt(self, bus: int, y: complex) -> None:
         if y:
             drawn = y.conjugate() * self.base
-            self.add("shunts", buses=self.index[bus], vn_kv=self.kv[bus], p_mw=drawn.real, q_mvar=drawn.imag)
+            self.add(
+                "shunts",
+                buses=self.index[bus],
+                vn_kv=self.kv[bus],
+                p_mw=drawn.real,
+                q_mvar=drawn.imag,
+            )
 
     def generator(self, unit: Generator, s: complex) -> None:
-        limits = {"min_p_mw": unit.p_min, "max_p_mw": unit.p_max, "min_q_mvar": unit.q_min, "max_q_mvar": unit.q_max}
+        limits = {
+            "min_p_mw": unit.p_min,
+            "max_p_mw": unit.p_max,
+            "min_q_mvar": unit.q_min,
+            "max_q_mvar": unit.q_max,
+        }
         named = {"name": unit.name} | {
             key: v * self.base if math.isfinite(v) else math.nan for key, v in limits.items()
         }
         p_mw = (s.real or unit.p) * self.base
-        shared = {"buses": self.index[unit.bus], "p_mw": p_mw, "in_service": unit.in_service, "sn_mva": unit.base_mva}
+        shared = {
+            "buses": self.index[unit.bus],
+            "p_mw": p_mw,
+            "in_service": unit.in_service,
+            "sn_mva": unit.base_mva,
+        }
         shared["controllable"] = unit.dispatchable and bool(unit.v_set_pu or unit.cost)
         if unit.in_service and unit.v_set_pu and unit.bus in self.slacks:
             kind, element = "ext_grid", self.slacks.pop(unit.bus)
             self.rows[kind][element] |= named
         elif unit.v_set_pu:
-            kind, element = "gen", self.add("gens", vm_pu=self.vm[unit.bus] or unit.v_set_pu, **shared, **named)
+            kind, element = (
+                "gen",
+                self.add("gens", vm_pu=self.vm[unit.bus] or unit.v_set_pu, **shared, **named),
+            )
         else:
             kind, element = "sgen", self.add("sgens", q_mvar=unit.q * self.base, **shared, **named)
         if unit.cost and 0 < len(unit.cost.polynomial) <= 3:
@@ -93,18 +138,37 @@ class _Tables:
             terms = {"cp2_eur_per_mw2": square, "cp1_eur_per_mw": linear, "cp0_eur": constant}
             self.add("poly_cost", element=element, et=kind, check=False, **terms)
         elif unit.cost and unit.cost.points:
-            pieces = [[p0, p1, (c1 - c0) / (p1 - p0)] for (p0, c0), (p1, c1) in pairwise(unit.cost.points) if p1 > p0]
+            pieces = [
+                [p0, p1, (c1 - c0) / (p1 - p0)]
+                for (p0, c0), (p1, c1) in pairwise(unit.cost.points)
+                if p1 > p0
+            ]
             self.add("pwl_cost", element=element, et=kind, points=pieces, check=False)
 
     def branch(self, branch: Branch) -> None:
         buses, z = (branch.from_bus, branch.to_bus), branch.z
         ends, (kv_from, kv_to) = [self.index[bus] for bus in buses], [self.kv[bus] for bus in buses]
-        shunts, shared = [branch.y_from, branch.y_to], {"name": branch.name, "in_service": any(branch.closed)}
+        shunts, shared = (
+            [branch.y_from, branch.y_to],
+            {"name": branch.name, "in_service": any(branch.closed)},
+        )
         shared["max_loading_percent"] = 100.0 if branch.rating_mva else 0.0  # zero is no limit
-        plain = branch.ratio == 1 and not branch.shift_deg and kv_from == kv_to and not branch.transformer
+        plain = (
+            branch.ratio == 1
+            and not branch.shift_deg
+            and kv_from == kv_to
+            and not branch.transformer
+        )
         element = None
         if plain and z == self.case.jumper_z and not branch.b:
-            self.add("switch", bus=ends[0], element=ends[1], et="b", closed=all(branch.closed), name=branch.name)
+            self.add(
+                "switch",
+                bus=ends[0],
+                element=ends[1],
+                et="b",
+                closed=all(branch.closed),
+                name=branch.name,
+            )
         elif plain:
             ohms = kv_from**2 / self.base
             element = self.add(
@@ -139,4 +203,10 @@ class _Tables:
             if closed:
                 self.shunt(bus, y)
             elif element is not None and any(branch.closed):
-                self.add("switch", bus=self.index[bus], element=element, et="l" if plain else "t", closed=False)
+                self.add(
+                    "switch",
+                    bus=self.index[bus],
+                    element=element,
+                    et="l" if plain else "t",
+                    closed=False,
+                )

@@ -19,16 +19,26 @@ def parse_raw(text: str, source: str) -> Case:
 
 def case_of(found: Sections, source: str) -> Case:
     """From the records of a RAW or RAWX file."""
-    case = Case(source, found.header.positive("SBASE", 100.0), found.header.positive("BASFRQ", 60.0))
+    case = Case(
+        source, found.header.positive("SBASE", 100.0), found.header.positive("BASFRQ", 60.0)
+    )
     if not 1 <= case.frequency_hz <= 1000:
-        raise found.header.error(f"the frequency is {case.frequency_hz:g} Hz. Set BASFRQ, usually 50 or 60.")
+        raise found.header.error(
+            f"the frequency is {case.frequency_hz:g} Hz. Set BASFRQ, usually 50 or 60."
+        )
     kinds = _read_buses(case, found)
     if found.header.integer("IC", 0) != 0:
         if SWING_BUS not in kinds.values():
-            raise found.header.error("IC is not 0, so this file only changes another case. Export the whole case.")
-        case.warnings.append(f"{source}: IC is not 0, as for changes to another case, but it is read as a whole case.")
+            raise found.header.error(
+                "IC is not 0, so this file only changes another case. Export the whole case."
+            )
+        case.warnings.append(
+            f"{source}: IC is not 0, as for changes to another case, but it is read as a whole case."
+        )
     buses = {abs(row.integer("I")): row for row in found.rows("bus")}
-    case.loads += [_load(row, buses.get(row.integer("I"), row), case.base_mva) for row in found.rows("load")]
+    case.loads += [
+        _load(row, buses.get(row.integer("I"), row), case.base_mva) for row in found.rows("load")
+    ]
     case.generators = [_generator(row, case.base_mva) for row in found.rows("generator")]
     _freeze_droop_controls(case, found)
     for unit in case.generators:
@@ -73,7 +83,16 @@ def _read_buses(case: Case, found: Sections) -> dict[int, int]:
         )
         if demand := row.pair("PL", "QL"):
             bus = case.buses[-1]
-            case.loads.append(Load(number, "1", demand / case.base_mva, area=bus.area, zone=bus.zone, place=row.place))
+            case.loads.append(
+                Load(
+                    number,
+                    "1",
+                    demand / case.base_mva,
+                    area=bus.area,
+                    zone=bus.zone,
+                    place=row.place,
+                )
+            )
         if y := row.pair("GL", "BL"):
             case.shunts.append(Shunt(number, "1", y / case.base_mva, place=row.place))
     return kinds
@@ -87,7 +106,8 @@ def _load(row: Row, bus: Row, base_mva: float) -> Load:
         row.text("ID", "1").upper(),
         power=(row.pair("PL", "QL") - embedded) / base_mva,
         current=row.pair("IP", "IQ") / base_mva,
-        impedance=row.pair("YP", "YQ").conjugate() / base_mva,  # YQ is negative for an inductive load
+        impedance=row.pair("YP", "YQ").conjugate()
+        / base_mva,  # YQ is negative for an inductive load
         area=row.integer("AREA", bus.integer("AREA", 1)),
         zone=row.integer("ZONE", bus.integer("ZONE", 1)),
         owner=row.integer("OWNER", bus.integer("OWNER", 1)),
@@ -131,21 +151,29 @@ def _generator(row: Row, base_mva: float) -> Generator:
 
 def _freeze_droop_controls(case: Case, found: Sections) -> None:
     """The droop is not modelled, but the recorded reactive power is where it had put the unit."""
-    active = {row.text("NAME").upper() for row in found.rows("voltage droop control") if row.integer("STATUS", 1)}
+    active = {
+        row.text("NAME").upper()
+        for row in found.rows("voltage droop control")
+        if row.integer("STATUS", 1)
+    }
     frozen = []
     for unit, row in zip(case.generators, found.rows("generator"), strict=True):
         if row.text("DROOPNAME").upper() in active - {""}:
             unit.q_min = unit.q_max = unit.q
             frozen.append(unit.name)
     if frozen:
-        case.warnings.append(f"Voltage droop control is not modelled; {listed(frozen)} keep their recorded Mvar.")
+        case.warnings.append(
+            f"Voltage droop control is not modelled; {listed(frozen)} keep their recorded Mvar."
+        )
 
 
 def _refuse_a_bypass(row: Row) -> None:
     """Some writers of revision 36 put a further flag between a branch's status and its metered end."""
     flag, metered_end, length = [*row.fields[row.columns["ST"] + 1 :], "", "", ""][:3]
     if flag == "1" and metered_end in ("1", "2") and "." in length and row.section == "branch":
-        raise row.error("the flag after the status is set, which is not modelled. For a bypass, set X to 0 instead.")
+        raise row.error(
+            "the flag after the status is set, which is not modelled. For a bypass, set X to 0 instead."
+        )
 
 
 def _line(row: Row, ratings: Row) -> Branch:
@@ -174,7 +202,9 @@ def _read_shunts(case: Case, found: Sections) -> None:
     for row in found.rows("fixed shunt"):
         if row.integer("STATUS", 1):
             y = row.pair("GL", "BL") / case.base_mva
-            case.shunts.append(Shunt(row.integer("I"), row.text("ID", "1").upper(), y, place=row.place))
+            case.shunts.append(
+                Shunt(row.integer("I"), row.text("ID", "1").upper(), y, place=row.place)
+            )
     for row in found.rows("switched shunt"):
         if row.integer("STAT", 1):
             bus = row.integer("I")
@@ -193,11 +223,17 @@ def _levels(row: Row, revision: int) -> list[float]:
     """Reactors switch in, block by block, below zero, and capacitors above it."""
     numbers = row.rest("BLOCKS")
     if revision >= 35:
-        blocks = [(n, b) for on, n, b in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False) if on]
+        blocks = [
+            (n, b)
+            for on, n, b in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False)
+            if on
+        ]
     else:
         blocks = list(zip(numbers[::2], numbers[1::2], strict=False))
     steps = [mvar for count, mvar in blocks for _ in range(min(int(count), 99))]
-    return sorted({0.0, *accumulate(s for s in steps if s < 0), *accumulate(s for s in steps if s > 0)})
+    return sorted(
+        {0.0, *accumulate(s for s in steps if s < 0), *accumulate(s for s in steps if s > 0)}
+    )
 
 
 def _read_statcoms(case: Case, found: Sections) -> None:
@@ -210,10 +246,26 @@ def _read_statcoms(case: Case, found: Sections) -> None:
                 f'device "{name}" has a series element, which is not modelled. '
                 "Set its MODE to 0, or replace it with a branch and loads."
             )
-        unit = Generator(row.integer("I"), "FACTS", 0.0, 0.0, -most, most, 0.0, 0.0, rotating=False, place=row.place)
-        unit.v_set_pu, unit.regulated_bus = row.positive("VSET", 1.0), row.integer("REMOT", 0) or None
+        unit = Generator(
+            row.integer("I"),
+            "FACTS",
+            0.0,
+            0.0,
+            -most,
+            most,
+            0.0,
+            0.0,
+            rotating=False,
+            place=row.place,
+        )
+        unit.v_set_pu, unit.regulated_bus = (
+            row.positive("VSET", 1.0),
+            row.integer("REMOT", 0) or None,
+        )
         case.generators.append(unit)
-        case.warnings.append(f'{row.place}: STATCOM "{name}" is taken as a generator of reactive power only.')
+        case.warnings.append(
+            f'{row.place}: STATCOM "{name}" is taken as a generator of reactive power only.'
+        )
 
 
 def _refuse_the_rest(case: Case, found: Sections) -> None:

@@ -51,11 +51,16 @@ _COLUMNS: dict[str, dict[int, str]] = {
     "two-terminal DC": {23: "NAME MDC RDC SETVL VSCHD VCMOD RCOMP"},
     "bridge": {23: f"{_BRIDGE} IF IT ID XCAP", 35: f"{_BRIDGE} ND IF IT ID XCAP"},
     "VSC DC": {29: "NAME MDC RDC"},
-    "converter": {29: "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ REMOT"},
+    "converter": {
+        29: "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ REMOT"
+    },
     "impedance correction": {23: "I T"},
     "more corrections": {34: "T"},
     "multi-terminal DC": {23: "NAME NCONV NDCBS NDCLN MDC"},
-    "FACTS": {23: _FACTS, 31: f"{_FACTS} TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 VSREF REMOT"},
+    "FACTS": {
+        23: _FACTS,
+        31: f"{_FACTS} TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 VSREF REMOT",
+    },
     "switched shunt": {
         23: "I MODSW VSWHI VSWLO SWREM BINIT BLOCKS",
         29: "I MODSW VSWHI VSWLO SWREM RMIDNT BINIT BLOCKS",

@@ -13,8 +13,12 @@ from grid.formats.text import to_number
 
 Record = list[Row]  # the lines that describe one element
 
-_REVISION_IN_COMMENT = re.compile(r"(?:PSS\W{0,4}(?:tm\W|R\W)?E|RAWD?|VER(?:SION)?|REV(?:ISION)?)\W{0,3}V?(\d\d)", re.I)
-_BUS_OF_REVISION_23 = re.compile(r"\s*(?:[-+.\deE]+[\s,]+){9}['\"]")  # nine numbers, and only then the name
+_REVISION_IN_COMMENT = re.compile(
+    r"(?:PSS\W{0,4}(?:tm\W|R\W)?E|RAWD?|VER(?:SION)?|REV(?:ISION)?)\W{0,3}V?(\d\d)", re.I
+)
+_BUS_OF_REVISION_23 = re.compile(
+    r"\s*(?:[-+.\deE]+[\s,]+){9}['\"]"
+)  # nine numbers, and only then the name
 _EXPORT_AGAIN = f"Revisions {REVISIONS[0]}, and {REVISIONS[1]} to {REVISIONS[-1]}, are read. Export it as one of those."
 
 
@@ -69,8 +73,12 @@ def split_sections(text: str, source: str) -> Sections:
     lines = text.split("\n")
     first = next((n for n, line in enumerate(lines) if split_fields(line)[0]), None)
     if first is None:
-        raise CaseError("the file is empty. A RAW file starts with a line such as 0, 100.0, 33.", f"{source}:1")
-    header = Row(split_fields(lines[first])[0], columns("header", 0), "header", f"{source}:{first + 1}")
+        raise CaseError(
+            "the file is empty. A RAW file starts with a line such as 0, 100.0, 33.", f"{source}:1"
+        )
+    header = Row(
+        split_fields(lines[first])[0], columns("header", 0), "header", f"{source}:{first + 1}"
+    )
     start = _after_titles(lines, first)
     revision = _revision(header, lines[first], lines[start:])
     stream = _Lines(lines, start, source, revision)
@@ -109,11 +117,17 @@ def _after_titles(lines: list[str], header: int) -> int:
     """Two title lines follow the header, and may be blank. Some writers leave them out."""
     for n in (header + 1, header + 2):
         fields = split_fields(lines[n])[0] if n < len(lines) else []
-        if len(fields) >= 9 and fields[0].isdigit() and all(to_number(f) is not None for f in fields[2:9]):
+        if (
+            len(fields) >= 9
+            and fields[0].isdigit()
+            and all(to_number(f) is not None for f in fields[2:9])
+        ):
             return n
     start = header + 3
     blank = sum(not line.strip() for line in lines[header + 1 : start])
-    for n in range(start, min(start + 4, len(lines))):  # blank lines may have pushed the titles down
+    for n in range(
+        start, min(start + 4, len(lines))
+    ):  # blank lines may have pushed the titles down
         word = "".join(split_fields(lines[n])[0][:1])
         if blank and word and to_number(word) is None and not _is_system_wide(word):
             start, blank = n + 1, blank - 1
@@ -132,7 +146,9 @@ def _revision(header: Row, line: str, body: list[str]) -> int:
         if _BUS_OF_REVISION_23.match(bus):
             return 23
         if len(split_fields(bus)[0]) != len(columns("bus", 30)):
-            raise header.error("no revision is stated. Add it as the third field, as in 0, 100.0, 33.")
+            raise header.error(
+                "no revision is stated. Add it as the third field, as in 0, 100.0, 33."
+            )
         revision = 30
     if revision not in REVISIONS:
         raise header.error(f"the revision is {revision}. {_EXPORT_AGAIN}")
@@ -140,7 +156,16 @@ def _revision(header: Row, line: str, body: list[str]) -> int:
 
 
 def _is_system_wide(word: str) -> bool:
-    return word.upper() in ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING", "SWDRATNAM")
+    return word.upper() in (
+        "GENERAL",
+        "GAUSS",
+        "NEWTON",
+        "ADJUST",
+        "TYSL",
+        "SOLVER",
+        "RATING",
+        "SWDRATNAM",
+    )
 
 
 def _skip_system_wide(stream: _Lines) -> None:
@@ -151,14 +176,21 @@ def _skip_system_wide(stream: _Lines) -> None:
 
 
 def refuse_gne_device(row: Row) -> NoReturn:
-    raise row.error(f'device "{row.text("NAME")}" is not modelled. Replace it with a load or a shunt.')
+    raise row.error(
+        f'device "{row.text("NAME")}" is not modelled. Replace it with a load or a shunt.'
+    )
 
 
 def _record(stream: _Lines, section: str) -> Record:
     first = stream.take(section, section)
     kinds: list[str] = []
-    if section == "switched shunt" and stream.revision == 29:  # writers differ, and a device's name shows how
-        named = next((k for k in (5, 6) if k < len(first.fields) and to_number(first.fields[k]) is None), None)
+    if (
+        section == "switched shunt" and stream.revision == 29
+    ):  # writers differ, and a device's name shows how
+        named = next(
+            (k for k in (5, 6) if k < len(first.fields) and to_number(first.fields[k]) is None),
+            None,
+        )
         first.columns = columns(section, {5: 29, 6: 30, None: 23}[named])
     elif section == "transformer":
         kinds = ["impedances", *["winding"] * (3 if first.integer("K", 0) else 2)]
@@ -172,7 +204,9 @@ def _record(stream: _Lines, section: str) -> Record:
     if section == "multi-terminal DC":
         for _ in range(sum(first.integer(count) for count in ("NCONV", "NDCBS", "NDCLN"))):
             stream.take("part", section)
-    elif section == "induction machine" and len(first.fields) < 23:  # the record may span three lines
+    elif (
+        section == "induction machine" and len(first.fields) < 23
+    ):  # the record may span three lines
         while sum(len(row.fields) for row in record) < 23 and not stream.at_end_of_section():
             record.append(stream.take("part", section))
     elif section == "impedance correction" and stream.revision >= 34:

@@ -27,17 +27,22 @@ class Transformers:
         self.case, self.found = case, found
         self.base_kv = {bus.number: bus.base_kv for bus in case.buses}
         self.tables = {
-            record[0].integer("I"): _table(record, found.revision) for record in found.records["impedance correction"]
+            record[0].integer("I"): _table(record, found.revision)
+            for record in found.records["impedance correction"]
         }
 
     def read(self) -> None:
         for head, impedances, *rows in self.found.records["transformer"]:
-            windings = [self._winding(head, row, column) for row, column in zip(rows, "IJK", strict=False)]
+            windings = [
+                self._winding(head, row, column) for row, column in zip(rows, "IJK", strict=False)
+            ]
             read = self._two_windings if len(windings) == 2 else self._three_windings
             branches = read(head, impedances, windings)
             branches[0].y_from = self._magnetising(head, impedances, windings[0])
             self.case.branches += branches
-        branches_by_name = {(b.from_bus, b.to_bus, b.circuit): b for b in self.case.branches if b.transformer}
+        branches_by_name = {
+            (b.from_bus, b.to_bus, b.circuit): b for b in self.case.branches if b.transformer
+        }
         for row in self.found.rows("transformer adjustment"):
             name = abs(row.integer("I")), abs(row.integer("J")), row.text("CKT", "1").upper()
             if (branch := branches_by_name.get(name)) is None:
@@ -50,7 +55,9 @@ class Transformers:
         """Revision 23 has its transformers among the branches, and their controls and tables apart."""
         branch.z *= self._correction(row, branch.ratio, branch.shift_deg)
         lowest, highest = row.number("RMI", 0.9), row.number("RMA", 1.1)
-        holds_a_voltage = 0.5 <= lowest < highest <= 1.5 and 0.5 <= row.number("VMI", 0.9) <= 1.5  # not MW or Mvar
+        holds_a_voltage = (
+            0.5 <= lowest < highest <= 1.5 and 0.5 <= row.number("VMI", 0.9) <= 1.5
+        )  # not MW or Mvar
         if (controlled := row.integer("ICONT", 0)) and holds_a_voltage and row.integer("CNTRL", 1):
             bus = abs(controlled)
             branch.tap = TapControl(
@@ -91,7 +98,9 @@ class Transformers:
             legs.append(leg)
         return legs
 
-    def _leg(self, head: Row, winding: _Winding, to_bus: int, z: complex, to_ratio: float, on: bool) -> Branch:
+    def _leg(
+        self, head: Row, winding: _Winding, to_bus: int, z: complex, to_ratio: float, on: bool
+    ) -> Branch:
         row = winding.row
         return Branch(
             winding.bus,
@@ -116,9 +125,13 @@ class Transformers:
         rated_pu = rated_kv / base_kv if rated_kv > 0 and base_kv > 0 else 1.0
         code = head.code("CW", 1, range(1, 4))
         if code == 2 and base_kv <= 0:
-            raise head.error(f"CW 2 gives winding voltages in kV, but bus {bus} has no base voltage. Add it.")
+            raise head.error(
+                f"CW 2 gives winding voltages in kV, but bus {bus} has no base voltage. Add it."
+            )
         to_pu = 1 / base_kv if code == 2 else rated_pu if code == 3 else 1.0
-        return _Winding(row, bus, to_pu, row.positive("WINDV", base_kv if code == 2 else 1.0) * to_pu, rated_pu)
+        return _Winding(
+            row, bus, to_pu, row.positive("WINDV", base_kv if code == 2 else 1.0) * to_pu, rated_pu
+        )
 
     def _impedance(self, head: Row, row: Row, pair: str) -> complex:
         r, x = row.number(f"R{pair}", 0.0), row.number(f"X{pair}")
@@ -129,7 +142,9 @@ class Transformers:
         if code == 3:  # load loss in watts, and the size of the impedance
             r /= 1e6 * rated_mva
             if abs(x) < r:
-                raise row.error(f"with CZ 3, the load loss R{pair} exceeds what the impedance X{pair} allows.")
+                raise row.error(
+                    f"with CZ 3, the load loss R{pair} exceeds what the impedance X{pair} allows."
+                )
             x = math.copysign(math.sqrt(max(x * x - r * r, 0.0)), x)
         return complex(r, x) * self.case.base_mva / rated_mva
 
@@ -166,7 +181,9 @@ def _tap_control(winding: _Winding, to_bus: int, to_ratio: float) -> TapControl 
     row = winding.row
     if row.integer("COD", 0) != 1 or not (controlled := row.integer("CONT", 0)):
         return None
-    lowest, highest = (row.number(c, d) * winding.to_pu / to_ratio for c, d in (("RMI", 0.9), ("RMA", 1.1)))
+    lowest, highest = (
+        row.number(c, d) * winding.to_pu / to_ratio for c, d in (("RMI", 0.9), ("RMA", 1.1))
+    )
     bus = abs(controlled)
     return TapControl(
         bus,

@@ -25,7 +25,10 @@ _TABLES: dict[str, tuple[str, list[tuple[str, str]]]] = {
     "generator": ("generator", []),
     "acline": ("branch", []),
     "sysswd": ("switching device", []),
-    "transformer": ("transformer", [("impedances", ""), ("winding", "1"), ("winding", "2"), ("winding", "3")]),
+    "transformer": (
+        "transformer",
+        [("impedances", ""), ("winding", "1"), ("winding", "2"), ("winding", "3")],
+    ),
     "twotermdc": ("two-terminal DC", [("bridge", "r"), ("bridge", "i")]),
     "vscdc": ("VSC DC", [("converter", "1"), ("converter", "2")]),
     "ntermdc": ("multi-terminal DC", []),
@@ -36,7 +39,20 @@ _TABLES: dict[str, tuple[str, list[tuple[str, str]]]] = {
 }
 _READ_APART = ("caseid", "impcor", "sub")
 _CARRY_NO_POWER = (
-    *("general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "area", "zone", "owner", "iatrans", "msline"),
+    *(
+        "general",
+        "gauss",
+        "newton",
+        "adjust",
+        "tysl",
+        "solver",
+        "rating",
+        "area",
+        "zone",
+        "owner",
+        "iatrans",
+        "msline",
+    ),
     *("ntermdcconv", "ntermdcbus", "ntermdclink", "subnode", "subswd", "subterm"),
 )
 # The fields that are not named as the RAW column is.
@@ -70,7 +86,11 @@ def parse_rawx(text: str, source: str) -> Case:
     found.has_substations = any(_entries(network, "sub", source))
     case = case_of(found, source)
     unknown = network.keys() - {*_TABLES, *_READ_APART, *_CARRY_NO_POWER}
-    if unread := sorted(table for table in unknown if isinstance(network[table], dict) and network[table].get("data")):
+    if unread := sorted(
+        table
+        for table in unknown
+        if isinstance(network[table], dict) and network[table].get("data")
+    ):
         case.warnings.append(f"{source}: these tables are not read: {listed(unread)}.")
     return case
 
@@ -80,9 +100,13 @@ def _network(text: str, source: str) -> dict[str, Any]:
         network = json.loads(text, strict=False)["network"]
         return {name.casefold(): table for name, table in network.items()}
     except json.JSONDecodeError as error:
-        raise CaseError(f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}") from None
+        raise CaseError(
+            f"this is not JSON: {error.msg}. It may be cut short.", f"{source}:{error.lineno}"
+        ) from None
     except (AttributeError, KeyError, TypeError, RecursionError, ValueError):
-        raise CaseError('this is not a RAWX file: it has no "network". Export it again.', source) from None
+        raise CaseError(
+            'this is not a RAWX file: it has no "network". Export it again.', source
+        ) from None
 
 
 def _entries(network: Mapping[str, Any], table: str, source: str) -> Iterator[Entry]:
@@ -91,19 +115,32 @@ def _entries(network: Mapping[str, Any], table: str, source: str) -> Iterator[En
         case {"fields": list(fields), "data": list(rows)}:
             names = [str(field).casefold() for field in fields]
         case _:
-            raise CaseError(f'the table "{table}" needs the lists "fields" and "data". Export it again.', source)
-    for number, values in enumerate(rows if all(isinstance(row, list) for row in rows) else [rows], 1):
+            raise CaseError(
+                f'the table "{table}" needs the lists "fields" and "data". Export it again.', source
+            )
+    for number, values in enumerate(
+        rows if all(isinstance(row, list) for row in rows) else [rows], 1
+    ):
         if len(values) > len(names):
             raise CaseError(
-                f"there are {len(values)} values for {len(names)} fields.", f"{source} ({table}, row {number})"
+                f"there are {len(values)} values for {len(names)} fields.",
+                f"{source} ({table}, row {number})",
             )
-        yield {name: str(value).strip() for name, value in zip(names, values, strict=False) if value is not None}
+        yield {
+            name: str(value).strip()
+            for name, value in zip(names, values, strict=False)
+            if value is not None
+        }
 
 
 def _record(entry: Entry, section: str, further_lines: list[tuple[str, str]], place: str) -> Record:
     head = _row(entry, section, section, place)
     if section == "switched shunt":
-        blocks = (entry.get(f"{field}{block}", "") for block in range(1, MOST_BLOCKS + 1) for field in "snb")
+        blocks = (
+            entry.get(f"{field}{block}", "")
+            for block in range(1, MOST_BLOCKS + 1)
+            for field in "snb"
+        )
         head.fields[head.columns["BLOCKS"] :] = blocks
     if section == "transformer" and not head.integer("K", 0):
         further_lines = further_lines[:-1]
@@ -115,7 +152,9 @@ def _row(entry: Entry, kind: str, section: str, place: str, ending: str = "") ->
     fields = []
     for column in layout:
         spelt = column.casefold().replace("-", "_")
-        names = [name + ending for name in (*_FIELDS.get(column, ()), spelt)] + [f"wdg{ending}{spelt}"]
+        names = [name + ending for name in (*_FIELDS.get(column, ()), spelt)] + [
+            f"wdg{ending}{spelt}"
+        ]
         fields.append(next((entry[name] for name in names if name in entry), ""))
     return Row(fields, layout, section, place)
 
@@ -124,9 +163,12 @@ def _correction_tables(network: Mapping[str, Any], source: str) -> list[Record]:
     """RAWX has a row for each point of a table."""
     points: dict[str, list[str]] = defaultdict(list)
     for entry in _entries(network, "impcor", source):
-        points[entry.get("itable", "")] += [entry.get(field, "") for field in ("tap", "refact", "imfact")]
+        points[entry.get("itable", "")] += [
+            entry.get(field, "") for field in ("tap", "refact", "imfact")
+        ]
     section = "impedance correction"
     layout = columns(section, LAYOUT)
     return [
-        [Row([table, *numbers], layout, section, f"{source} (impcor {table})")] for table, numbers in points.items()
+        [Row([table, *numbers], layout, section, f"{source} (impcor {table})")]
+        for table, numbers in points.items()
     ]

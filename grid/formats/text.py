@@ -32,7 +32,9 @@ def find_file(path: Path) -> Path:
     if len(alike) == 1:
         return alike[0]
     kin = [entry.name for entry in beside if entry.suffix.casefold() == path.suffix.casefold()]
-    raise CaseError(f"there is no file {path}. {suggestion(path.name, kin) if kin else 'Check the path.'}")
+    raise CaseError(
+        f"there is no file {path}. {suggestion(path.name, kin) if kin else 'Check the path.'}"
+    )
 
 
 def read_text(path: Path, max_bytes: int = MAX_CASE_BYTES) -> str:

@@ -9,7 +9,8 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from grid.admittance import Complexes, Indices, branch_arrays, islands
+from grid.admittance import branch_arrays, islands
+from grid.arrays import Complexes, Indices
 from grid.case import Bus, Case, Generator
 from grid.errors import CaseError
 from grid.operating_point import at_operating_point
@@ -38,18 +39,37 @@ class AcNetwork:
         self._ends, self._ports = branch_arrays(case)
         self.units = units = [unit for unit in case.generators if unit.in_service]
         if not any(unit.v_set_pu for unit in units):
-            raise CaseError("no running generator holds a voltage, so there is nothing to dispatch.", case.source)
-        island = islands(len(case.buses), self._ends[[all(branch.closed) for branch in case.branches]].reshape(-1, 2))
-        self.live = live = np.isin(island, [island[self.index[unit.bus]] for unit in units if unit.v_set_pu])
+            raise CaseError(
+                "no running generator holds a voltage, so there is nothing to dispatch.",
+                case.source,
+            )
+        island = islands(
+            len(case.buses),
+            self._ends[[all(branch.closed) for branch in case.branches]].reshape(-1, 2),
+        )
+        self.live = live = np.isin(
+            island, [island[self.index[unit.bus]] for unit in units if unit.v_set_pu]
+        )
         leaders = sorted(range(len(live)), key=lambda k: case.buses[k].swing)
-        anchored = ~live | np.isin(np.arange(len(live)), list({island[k]: k for k in leaders}.values()))
+        anchored = ~live | np.isin(
+            np.arange(len(live)), list({island[k]: k for k in leaders}.values())
+        )
         angles = np.radians([bus.va_deg * (case.has_voltages or bus.swing) for bus in case.buses])
-        self.angle = programme.variable(angles, np.where(anchored, angles, -np.inf), np.where(anchored, angles, np.inf))
-        held = {unit.bus: (unit.v_set_pu,) * 2 for unit in units if unit.v_set_pu}  # as inside an equivalent
-        bands = [held.get(b.number, (0.5, 1.5)) if b.hidden else (b.v_min_pu, b.v_max_pu) for b in case.buses]
+        self.angle = programme.variable(
+            angles, np.where(anchored, angles, -np.inf), np.where(anchored, angles, np.inf)
+        )
+        held = {
+            unit.bus: (unit.v_set_pu,) * 2 for unit in units if unit.v_set_pu
+        }  # as inside an equivalent
+        bands = [
+            held.get(b.number, (0.5, 1.5)) if b.hidden else (b.v_min_pu, b.v_max_pu)
+            for b in case.buses
+        ]
         start = [min(max(bus.vm_pu, 0.8), 1.2) for bus in case.buses]
         lowest, highest = np.where(live, np.transpose(bands), 1.0)
-        self.v = programme.variable(start, lowest, highest, [f"bus.{b.number}" for b in case.buses], "pu")
+        self.v = programme.variable(
+            start, lowest, highest, [f"bus.{b.number}" for b in case.buses], "pu"
+        )
         self._flows: list[Block] = []
         self.v.weight = VOLTAGE_WEIGHT
         names = [f"gen.{unit.name}" for unit in units]
@@ -65,7 +85,9 @@ class AcNetwork:
 
     def _summed(self, positions: Indices, values: Any) -> Any:
         count = len(positions)
-        incidence = sparse.csc_matrix((np.ones(count), (positions, np.arange(count))), (len(self.live), count))
+        incidence = sparse.csc_matrix(
+            (np.ones(count), (positions, np.arange(count))), (len(self.live), count)
+        )
         return casadi.mtimes(casadi.DM(incidence), values) if count else 0
 
     def balance(self, more_p: Any = 0, more_q: Any = 0, taps: Any = 1) -> None:
@@ -77,23 +99,46 @@ class AcNetwork:
         for shunt in case.shunts:
             parts[2, self.index[shunt.bus]] += shunt.y.conjugate()
         for end in case.terminals():
-            parts[0, self.index[end.bus]] -= terminal_power(end, case.buses[self.index[end.bus]].vm_pu)
+            parts[0, self.index[end.bus]] -= terminal_power(
+                end, case.buses[self.index[end.bus]].vm_pu
+            )
         buses = [unit.bus for unit in self.units]
-        p = self.at_buses(buses, self.p.expression) + more_p - (v * (v * parts[2].real + parts[1].real) + parts[0].real)
-        q = self.at_buses(buses, self.q.expression) + more_q - (v * (v * parts[2].imag + parts[1].imag) + parts[0].imag)
+        p = (
+            self.at_buses(buses, self.p.expression)
+            + more_p
+            - (v * (v * parts[2].real + parts[1].real) + parts[0].real)
+        )
+        q = (
+            self.at_buses(buses, self.q.expression)
+            + more_q
+            - (v * (v * parts[2].imag + parts[1].imag) + parts[0].imag)
+        )
         ends = [self._ends[:, side].tolist() for side in (0, 1)]
-        rated = [k for k, b in enumerate(case.branches) if b.rating_mva > 0 and all(b.closed) and self.live[ends[0][k]]]
+        rated = [
+            k
+            for k, b in enumerate(case.branches)
+            if b.rating_mva > 0 and all(b.closed) and self.live[ends[0][k]]
+        ]
         ratings = np.array([case.branches[k].rating_mva / case.base_mva for k in rated])
         for side, (size, cos, sin) in enumerate(self._end_terms(taps) if case.branches else ()):
             own, mutual = self._ports[:, side, side], self._ports[:, side, 1 - side]
             into_p = size**2 * own.real + cos * mutual.real + sin * mutual.imag
             into_q = -(size**2) * own.imag + sin * mutual.real - cos * mutual.imag
-            p, q = p - self._summed(self._ends[:, side], into_p), q - self._summed(self._ends[:, side], into_q)
+            p, q = (
+                p - self._summed(self._ends[:, side], into_p),
+                q - self._summed(self._ends[:, side], into_q),
+            )
             if rated:
-                flow = casadi.sqrt(into_p[rated] ** 2 + into_q[rated] ** 2 + (1e-3 * ratings) ** 2)  # smooth at zero
-                names = [f"branch.{case.branches[k].name}{_at(case.buses[ends[side][k]])}" for k in rated]
+                flow = casadi.sqrt(
+                    into_p[rated] ** 2 + into_q[rated] ** 2 + (1e-3 * ratings) ** 2
+                )  # smooth at zero
+                names = [
+                    f"branch.{case.branches[k].name}{_at(case.buses[ends[side][k]])}" for k in rated
+                ]
                 most = ratings * math.hypot(1, 1e-3)
-                self._flows.append(self.programme.constrain(flow, -np.inf, most, names, "MVA", case.base_mva))
+                self._flows.append(
+                    self.programme.constrain(flow, -np.inf, most, names, "MVA", case.base_mva)
+                )
         rows = np.flatnonzero(self.live).tolist()
         self.programme.constrain(casadi.vertcat(p[rows], q[rows]), 0, 0)
 
@@ -120,6 +165,8 @@ class AcNetwork:
 
     def solved_case(self) -> Case:
         """At the last solution, with each plant holding its own bus."""
-        solved = dict(zip(map(id, self.units), map(complex, self.p.value, self.q.value), strict=True))
+        solved = dict(
+            zip(map(id, self.units), map(complex, self.p.value, self.q.value), strict=True)
+        )
         outputs = [solved.get(id(unit), complex(unit.p, unit.q)) for unit in self.case.generators]
         return at_operating_point(self.case, self.voltages(), outputs)

@@ -16,7 +16,9 @@ from grid.optimisation.network import AcNetwork
 from grid.optimisation.programme import Block, Programme
 
 Objective = Literal["fuel", "redispatch"]
-STAYING = 10.0  # per pu squared: in redispatch, keeps voltages where they were unless moving them pays
+STAYING = (
+    10.0  # per pu squared: in redispatch, keeps voltages where they were unless moving them pays
+)
 
 
 class Optimum(NamedTuple):
@@ -40,7 +42,9 @@ class Opf:
         self._objective = casadi.sum1(self._costs) / case.base_mva
         if objective == "redispatch":
             self._objective += STAYING * casadi.sumsqr(network.v.expression - network.v.value)
-        self._start = [(block, block.value) for block in (network.v, network.angle, network.p, network.q)]
+        self._start = [
+            (block, block.value) for block in (network.v, network.angle, network.p, network.q)
+        ]
 
     def _fuel(self) -> Any:
         network, costs = self._network, []
@@ -59,9 +63,13 @@ class Opf:
                 least = -np.inf if len(points) > 1 else first_cost
                 cost = network.programme.variable([first_cost], least, np.inf).expression
                 for (x0, y0), (x1, y1) in pairwise(points):
-                    network.programme.constrain(cost - y0 - (mw - x0) * (y1 - y0) / max(x1 - x0, 1e-9), 0, np.inf)
+                    network.programme.constrain(
+                        cost - y0 - (mw - x0) * (y1 - y0) / max(x1 - x0, 1e-9), 0, np.inf
+                    )
                 slopes = [(y1 - y0) / max(x1 - x0, 1e-9) for (x0, y0), (x1, y1) in pairwise(points)]
-                if any(later < earlier - 1e-6 * abs(earlier) for earlier, later in pairwise(slopes)):
+                if any(
+                    later < earlier - 1e-6 * abs(earlier) for earlier, later in pairwise(slopes)
+                ):
                     self.warnings.append(
                         f"The cost of gen.{unit.name} is not convex; the highest of its segments counts."
                     )
@@ -83,8 +91,14 @@ class Opf:
     def _redispatch(self) -> Any:
         network, none = self._network, np.zeros(len(self._positions))
         up, down = (network.programme.variable(none, 0, np.inf).expression for _ in range(2))
-        network.programme.constrain(network.p.expression - up + down, network.p.value, network.p.value)
-        for k in (k for k, unit in enumerate(network.units) if not (unit.v_set_pu or unit.cost) or not unit.rotating):
+        network.programme.constrain(
+            network.p.expression - up + down, network.p.value, network.p.value
+        )
+        for k in (
+            k
+            for k, unit in enumerate(network.units)
+            if not (unit.v_set_pu or unit.cost) or not unit.rotating
+        ):
             self._hold(k)
         prices = np.array([(unit.up_price, unit.down_price) for unit in network.units]).T
         return (up * prices[0] + down * prices[1]) * network.case.base_mva
@@ -95,8 +109,12 @@ class Opf:
         if (key := frozenset(units)) not in self._caps:
             total = casadi.sum1(network.p.expression[sorted(self._positions[name] for name in key)])
             name = f"for stability, the total of {listed(sorted(key))}"
-            self._caps[key] = network.programme.constrain(total, -np.inf, np.inf, [name], "MW", network.case.base_mva)
-            self._caps[key].weight = 100.0  # so that the limits which keep it from being met are the ones named
+            self._caps[key] = network.programme.constrain(
+                total, -np.inf, np.inf, [name], "MW", network.case.base_mva
+            )
+            self._caps[
+                key
+            ].weight = 100.0  # so that the limits which keep it from being met are the ones named
         self._caps[key].high[0] = most_mw / network.case.base_mva
 
     def optimum(self) -> Optimum:
@@ -118,7 +136,11 @@ class Opf:
 
     @contextmanager
     def _idle(self, positions: list[int]) -> Iterator[None]:
-        bounds = [bound for block in (self._network.p, self._network.q) for bound in (block.low, block.high)]
+        bounds = [
+            bound
+            for block in (self._network.p, self._network.q)
+            for bound in (block.low, block.high)
+        ]
         kept = [bound[positions] for bound in bounds]
         for bound in bounds:
             bound[positions] = 0.0

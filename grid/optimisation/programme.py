@@ -10,7 +10,7 @@ import casadi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grid.admittance import Floats
+from grid.arrays import Floats
 from grid.errors import ComputationError
 
 _OPTIONS: Any = {
@@ -18,7 +18,13 @@ _OPTIONS: Any = {
     "show_eval_warnings": False,
     "calc_lam_p": False,
     "no_nlp_grad": True,  # only multipliers of parameters need it
-    "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 300, "mu_strategy": "adaptive"},
+    "ipopt": {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": 1e-8,
+        "max_iter": 300,
+        "mu_strategy": "adaptive",
+    },
 }
 VIOLATED = 1e-5
 
@@ -60,7 +66,9 @@ class Programme:
     ) -> Block:
         start = np.array(start, float)
         symbols = casadi.SX.sym(f"x{len(self._variables)}", len(start))
-        self._variables.append(Block(symbols, *_spread(len(start), low, high), names, unit, scale, start))
+        self._variables.append(
+            Block(symbols, *_spread(len(start), low, high), names, unit, scale, start)
+        )
         return self._variables[-1]
 
     def constrain(
@@ -74,7 +82,9 @@ class Programme:
     ) -> Block:
         expression = casadi.densify(casadi.SX(expression))
         size = expression.numel()
-        self._constraints.append(Block(expression, *_spread(size, low, high), names, unit, scale, np.zeros(size)))
+        self._constraints.append(
+            Block(expression, *_spread(size, low, high), names, unit, scale, np.zeros(size))
+        )
         return self._constraints[-1]
 
     def evaluate(self, expression: Any) -> Floats:
@@ -87,20 +97,35 @@ class Programme:
         blocks = [*self._variables, *self._constraints]
         if any((block.low > block.high).any() for block in blocks):
             return False
-        if self._solver is None or self._solver[0] is not objective or self._solver[1] != len(blocks):
+        if (
+            self._solver is None
+            or self._solver[0] is not objective
+            or self._solver[1] != len(blocks)
+        ):
             problem = {
                 "x": _stack(self._variables),
                 "f": casadi.densify(casadi.SX(objective)),
                 "g": _stack(self._constraints),
             }
-            self._solver = objective, len(blocks), casadi.nlpsol("programme", "ipopt", problem, _OPTIONS)
+            self._solver = (
+                objective,
+                len(blocks),
+                casadi.nlpsol("programme", "ipopt", problem, _OPTIONS),
+            )
         solver, (x, g) = self._solver[2], (self._variables, self._constraints)
-        lbx, ubx, lbg, ubg = _joined(x, "low"), _joined(x, "high"), _joined(g, "low"), _joined(g, "high")
+        lbx, ubx, lbg, ubg = (
+            _joined(x, "low"),
+            _joined(x, "high"),
+            _joined(g, "low"),
+            _joined(g, "high"),
+        )
         found = solver(x0=_joined(x, "value"), lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         if not solver.stats()["success"]:
             return False
         for kind, blocks in (("x", x), ("g", g)):
-            parts = np.split(np.asarray(found[kind]).ravel(), np.cumsum([len(block.low) for block in blocks]))
+            parts = np.split(
+                np.asarray(found[kind]).ravel(), np.cumsum([len(block.low) for block in blocks])
+            )
             for block, part in zip(blocks, parts, strict=False):
                 block.value = np.clip(part, block.low, block.high)
         return True
@@ -110,13 +135,19 @@ class Programme:
         elastic, excesses, objective = Programme(), [], 0
         for block in self._variables:
             free = np.full_like(block.low, np.inf)
-            elastic._variables.append(replace(block, low=-free, high=free) if block.names else replace(block))
+            elastic._variables.append(
+                replace(block, low=-free, high=free) if block.names else replace(block)
+            )
         elastic._constraints += [replace(block) for block in self._constraints if not block.names]
         for block in (block for block in [*self._variables, *self._constraints] if block.names):
             for sign, bound in ((1, block.high), (-1, block.low)):
                 if rows := np.flatnonzero(np.isfinite(bound)).tolist():
                     excess = elastic.variable(np.zeros(len(rows)), 0, np.inf)
-                    elastic.constrain(sign * block.expression[rows] - excess.expression, -np.inf, sign * bound[rows])
+                    elastic.constrain(
+                        sign * block.expression[rows] - excess.expression,
+                        -np.inf,
+                        sign * bound[rows],
+                    )
                     objective += block.weight * casadi.sum1(excess.expression)
                     excesses.append((block, sign, bound, rows, excess))
         if not elastic.minimise(objective):
@@ -138,8 +169,12 @@ class Programme:
                 f"{what} is feasible, but the search for its optimum did not converge. Check the costs."
             )
         limits = [text for _, text in sorted(found, reverse=True)]
-        lines = "".join(f"\n  {text}" for text in limits[:12]) + f"\n  and {len(limits) - 12} more" * (len(limits) > 12)
-        return InfeasibleError(f"{what} is infeasible. These limits stand in the way:{lines}", limits)
+        lines = "".join(
+            f"\n  {text}" for text in limits[:12]
+        ) + f"\n  and {len(limits) - 12} more" * (len(limits) > 12)
+        return InfeasibleError(
+            f"{what} is infeasible. These limits stand in the way:{lines}", limits
+        )
 
 
 def _spread(size: int, *bounds: ArrayLike) -> tuple[Floats, Floats]:

@@ -16,7 +16,9 @@ def terminal_power(terminal: Terminal, v_pu: float) -> complex:
     most_deg = min(bridge.angle_max_deg, 85.0) if bridge.angle_max_deg >= least_deg else 85.0
     cosine = min(max(cosine, math.cos(math.radians(most_deg))), math.cos(math.radians(least_deg)))
     firing = math.acos(cosine)
-    end = math.acos(max(cosine * (1 - bridge.overlap_kv / bridge.needed_kv), -1.0))  # firing angle plus overlap
+    end = math.acos(
+        max(cosine * (1 - bridge.overlap_kv / bridge.needed_kv), -1.0)
+    )  # firing angle plus overlap
     if end - firing < 1e-6:
         return complex(terminal.p, -abs(terminal.p) * math.tan(firing))
     q_per_p = (2 * (end - firing) + math.sin(2 * firing) - math.sin(2 * end)) / (

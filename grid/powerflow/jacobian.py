@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from grid.admittance import Complexes, Floats, Indices, Mask
+from grid.arrays import Complexes, Floats, Indices, Mask
 
 
-class Network:
+class PowerEquations:
     """Y, and the order in which its buses are eliminated. Finding that order takes longer than a factorisation.
 
     Slot 2k stands for the angle of bus k and its active power, and 2k + 1 for its size and its reactive power.
@@ -20,12 +20,17 @@ class Network:
         self.rows, self.columns = rows, columns = np.repeat(np.arange(len(live)), counts), y.indices
         self.diagonal = np.flatnonzero(rows == columns)
         # SuperLU gives its order only with a factorisation, so it gets a matrix like Y that cannot be singular.
-        dominant = sparse.csc_array((np.where(rows == columns, counts[rows] + 1.0, -1.0), columns, y.indptr), y.shape)
+        dominant = sparse.csc_array(
+            (np.where(rows == columns, counts[rows] + 1.0, -1.0), columns, y.indptr), y.shape
+        )
         self.ranks = _slots(splu(dominant, "MMD_AT_PLUS_A", relax=1, panel_size=1).perm_c)
         equations = np.tile(_slots(rows), 2)
         unknowns = np.repeat(np.append(2 * columns, 2 * columns + 1), 2)
         self.sorted = np.argsort(self.ranks[unknowns] * len(self.ranks) + self.ranks[equations])
-        self.equations, self.unknowns = equations[self.sorted], unknowns[self.sorted]  # of each derivative
+        self.equations, self.unknowns = (
+            equations[self.sorted],
+            unknowns[self.sorted],
+        )  # of each derivative
 
 
 def _slots(buses: Indices) -> Indices:
@@ -38,9 +43,18 @@ class Jacobian:
     For each unit of the output of `groups[n]`, which is usually reactive, `amounts[n]` enters at `buses[n]`.
     """
 
-    def __init__(self, network: Network, held: Indices, buses: Indices, groups: Indices, amounts: Complexes) -> None:
+    def __init__(
+        self,
+        network: PowerEquations,
+        held: Indices,
+        buses: Indices,
+        groups: Indices,
+        amounts: Complexes,
+    ) -> None:
         self.network, ranks = network, network.ranks.copy()
-        np.maximum.at(ranks, 2 * held[groups] + 1, network.ranks[2 * buses + 1])  # a group comes after its buses
+        np.maximum.at(
+            ranks, 2 * held[groups] + 1, network.ranks[2 * buses + 1]
+        )  # a group comes after its buses
         present = np.column_stack([network.live & ~network.swing, network.live]).ravel()
         slots = np.argsort(ranks, kind="stable")
         self.order = slots[present[slots]]  # the slot of each row and column
@@ -51,10 +65,16 @@ class Jacobian:
         rows = np.append(place[network.equations], place[_slots(buses)])
         columns = np.append(free[network.unknowns], np.repeat(place[2 * held[groups] + 1], 2))
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        kept = kept[np.argsort(columns[kept] * size + rows[kept], kind="stable")]  # quick, as they are nearly sorted
-        self._picks = np.append(network.sorted, len(network.sorted) + np.arange(2 * len(buses)))[kept]
+        kept = kept[
+            np.argsort(columns[kept] * size + rows[kept], kind="stable")
+        ]  # quick, as they are nearly sorted
+        self._picks = np.append(network.sorted, len(network.sorted) + np.arange(2 * len(buses)))[
+            kept
+        ]
         starts = np.searchsorted(columns[kept], np.arange(size + 1)).astype(np.int32)
-        self._matrix = sparse.csc_array((np.zeros(len(kept)), rows[kept].astype(np.int32), starts), (size, size))
+        self._matrix = sparse.csc_array(
+            (np.zeros(len(kept)), rows[kept].astype(np.int32), starts), (size, size)
+        )
         self.held, self._buses, self._groups, self._amounts = held, buses, groups, amounts
         self.factors: SuperLU | None = None  # the latest, which a solution nearby can start with
 
@@ -67,10 +87,15 @@ class Jacobian:
     def factorise(self, v: Complexes, current: Complexes, slope: Complexes) -> SuperLU:
         """`slope` is that of the scheduled injection against the voltage. A singular matrix raises RuntimeError."""
         network, vm = self.network, np.where(v == 0, 1.0, np.abs(v))
-        mutual, own = v[network.rows] * (network.y.data * v[network.columns]).conj(), v * current.conj()
+        mutual, own = (
+            v[network.rows] * (network.y.data * v[network.columns]).conj(),
+            v * current.conj(),
+        )
         by_angle, by_size = -1j * mutual, mutual / vm[network.columns]
         by_angle[network.diagonal] += 1j * own
         by_size[network.diagonal] += own / vm - slope
-        self._matrix.data = np.concatenate([by_angle, by_size, -self._amounts]).view(float)[self._picks]
+        self._matrix.data = np.concatenate([by_angle, by_size, -self._amounts]).view(float)[
+            self._picks
+        ]
         self.factors = splu(self._matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
         return self.factors

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.admittance import Complexes, Floats
+from grid.arrays import Complexes, Floats
 from grid.powerflow.jacobian import Jacobian
 
-STILL_GOOD = 0.15  # a Jacobian is used again if its step left no more than this share of the mismatch
+STILL_GOOD = (
+    0.15  # a Jacobian is used again if its step left no more than this share of the mismatch
+)
 # Longer corrections are shortened, keeping their direction.
 MAX_ANGLE_STEP_RAD, MAX_VOLTAGE_STEP_PU = 1.0, 0.25
 
@@ -28,7 +30,10 @@ class Outcome(NamedTuple):
 
 
 def newton(
-    jacobian: Jacobian, injection: Callable[[Floats], Complexes], start: Complexes, patience: Patience
+    jacobian: Jacobian,
+    injection: Callable[[Floats], Complexes],
+    start: Complexes,
+    patience: Patience,
 ) -> Outcome:
     """Solve from `start`. Without convergence, the outcome is the closest point that was met.
 
@@ -36,7 +41,9 @@ def newton(
     """
     network, order, held = jacobian.network, jacobian.order, jacobian.held
     vm, va, group_q = np.abs(start), np.angle(start), np.zeros(len(held))
-    round_off = 1e-14 * np.abs(network.y.data[network.diagonal])  # it grows with a jumper's admittance
+    round_off = 1e-14 * np.abs(
+        network.y.data[network.diagonal]
+    )  # it grows with a jumper's admittance
     allowed = patience.tolerance_pu + round_off[order // 2]
     best, least = Outcome(False, start, group_q, np.zeros_like(start), 0), np.inf
     factors, before, step = jacobian.factors, np.inf, np.zeros(2 * len(start))
@@ -63,7 +70,11 @@ def newton(
                 break
         step[order], before = factors.solve(-residual), excess
         d_q, d_size[held] = d_size[held], 0.0
-        overshoot = max(1.0, np.abs(d_angle).max() / MAX_ANGLE_STEP_RAD, np.abs(d_size).max() / MAX_VOLTAGE_STEP_PU)
+        overshoot = max(
+            1.0,
+            np.abs(d_angle).max() / MAX_ANGLE_STEP_RAD,
+            np.abs(d_size).max() / MAX_VOLTAGE_STEP_PU,
+        )
         va += d_angle / overshoot
         vm += d_size / overshoot
         group_q = group_q + d_q / overshoot

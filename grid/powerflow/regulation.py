@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grid.admittance import Floats, Indices
+from grid.arrays import Floats, Indices
 from grid.case import Case, Generator, Terminal
 from grid.errors import listed
 
@@ -49,7 +49,11 @@ class Group:
     def overdriven(self, v_pu: float) -> list[Plant]:
         """Those left at a limit that pushes the voltage past the set point, as no regulator would."""
         past_pu = v_pu - self.v_set_pu
-        return [plant for plant in self.plants if plant.limit * past_pu > OVERDRIVEN_PU and plant.q_max > plant.q_min]
+        return [
+            plant
+            for plant in self.plants
+            if plant.limit * past_pu > OVERDRIVEN_PU and plant.q_max > plant.q_min
+        ]
 
     def enforce_limits(self, v_pu: float) -> bool:
         """Put plants on or off their limits after a solution, and say whether any moved."""
@@ -58,10 +62,16 @@ class Group:
         changed = False
         for plant in self.plants:
             if not plant.limit:
-                plant.limit = (plant.q > plant.q_max + SLACK_PU) - (plant.q < plant.q_min - SLACK_PU)
+                plant.limit = (plant.q > plant.q_max + SLACK_PU) - (
+                    plant.q < plant.q_min - SLACK_PU
+                )
                 changed |= bool(plant.limit)
             elif plant.releases < MAX_RELEASES and plant.q_min < plant.q_max:
-                wanted = self.v_set_pu - v_pu if per_weight is None else per_weight * plant.weight - plant.q
+                wanted = (
+                    self.v_set_pu - v_pu
+                    if per_weight is None
+                    else per_weight * plant.weight - plant.q
+                )
                 if wanted * plant.limit < -SLACK_PU:
                     plant.limit, changed = 0, True
                     plant.releases += 1
@@ -87,7 +97,11 @@ def form_groups(
         first = next(iter(_regulating(plant.sources)), None)
         if isinstance(first, Generator) and first.q_share > 0:
             plant.weight = first.q_share
-        held = index.get(first.regulated_bus, plant.bus) if first and first.regulated_bus else plant.bus
+        held = (
+            index.get(first.regulated_bus, plant.bus)
+            if first and first.regulated_bus
+            else plant.bus
+        )
         if case.buses[plant.bus].swing:
             plant.q_min, plant.q_max = -np.inf, np.inf
             members[plant.bus, "swing"].append((plant.bus, plant))
@@ -96,7 +110,9 @@ def form_groups(
         if absent or island[held] != island[plant.bus] or case.buses[held].swing:
             held = plant.bus
             local.append(case.buses[held].number)
-        members[(swings[node[held]], "swing") if node[held] in swings else node[held]].append((held, plant))
+        members[(swings[node[held]], "swing") if node[held] in swings else node[held]].append(
+            (held, plant)
+        )
     groups = []
     for (held, leader), *others in members.values():
         together = [leader, *(plant for _, plant in others)]
@@ -108,8 +124,12 @@ def form_groups(
             f"Holding their own voltage, as the remote bus is absent or a swing bus: plants at {listed(local)}."
         )
     wanted = ((g, [s.v_set_pu or 0.0 for s in _regulating(_sources_of(g.plants))]) for g in groups)
-    if disputed := [case.buses[g.bus].number for g, each in wanted if each and max(each) - min(each) > 1e-4]:
-        warnings.append(f"Units ask for different voltages at buses {listed(disputed)}; the first unit's is held.")
+    if disputed := [
+        case.buses[g.bus].number for g, each in wanted if each and max(each) - min(each) > 1e-4
+    ]:
+        warnings.append(
+            f"Units ask for different voltages at buses {listed(disputed)}; the first unit's is held."
+        )
     return groups
 
 
@@ -124,7 +144,9 @@ def _regulating(sources: list[Source]) -> list[Source]:
 
 def share_out(total: float, weights: Floats, lowest: Floats, highest: Floats) -> Floats:
     """Split a total in proportion to weights; what a limit holds back goes to the others."""
-    weights = np.maximum(weights, 1e-9 * weights.max()) if weights.max() > 0 else np.ones_like(weights)
+    weights = (
+        np.maximum(weights, 1e-9 * weights.max()) if weights.max() > 0 else np.ones_like(weights)
+    )
     if len(weights) == 1 or not lowest.sum() - 1e-6 <= total <= highest.sum() + 1e-6:
         return total * weights / weights.sum()
     shares, free = np.zeros_like(weights), np.ones(len(weights), bool)

@@ -7,12 +7,13 @@ from itertools import product
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from grid.admittance import Complexes, Floats, branch_arrays, bus_matrix, islands, two_port
+from grid.admittance import branch_arrays, bus_matrix, islands, two_port
+from grid.arrays import Complexes, Floats
 from grid.case import Case, Generator
 from grid.errors import CaseError, ComputationError, counted, listed
 from grid.powerflow.adjustments import next_ratio, next_susceptance, wanted_move
 from grid.powerflow.converters import terminal_power
-from grid.powerflow.jacobian import Jacobian, Network
+from grid.powerflow.jacobian import Jacobian, PowerEquations
 from grid.powerflow.newton import Outcome, Patience, newton
 from grid.powerflow.regulation import Group, Plant, Source, form_groups, share_out
 
@@ -58,12 +59,20 @@ class PowerFlow:
         base_mva, swing_buses = self.case.base_mva, self.case.swing_buses()
         past = []
         for unit, p in zip(self.case.generators, self.generation.real.tolist(), strict=True):
-            is_stated = unit.p_max > 0 or (unit.p_max == 0 and not unit.recorded_p and unit.bus not in swing_buses)
+            is_stated = unit.p_max > 0 or (
+                unit.p_max == 0 and not unit.recorded_p and unit.bus not in swing_buses
+            )
             if changed_only and np.isclose(p, unit.recorded_p, rtol=1e-3):
                 continue
             if unit.in_service and is_stated and (p - unit.p_max) * base_mva > NOTABLE_EXCESS_MW:
-                which = f"the swing unit {unit.name}" if unit.bus in swing_buses else f"generator {unit.name}"
-                past.append(f"{which} past its maximum, at {p * base_mva:.1f} of {unit.p_max * base_mva:.1f} MW")
+                which = (
+                    f"the swing unit {unit.name}"
+                    if unit.bus in swing_buses
+                    else f"generator {unit.name}"
+                )
+                past.append(
+                    f"{which} past its maximum, at {p * base_mva:.1f} of {unit.p_max * base_mva:.1f} MW"
+                )
         if not (past and self.converged):
             return []
         more = f"; and {len(past) - 4} more units" if len(past) > 4 else ""
@@ -94,7 +103,9 @@ def solve_power_flow(
             if gradually and not limited:
                 continue
             solver = Solver(case, q_limits, SCREENING if screening else THOROUGH, gradually)
-            outcome = solver.settle(solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts)
+            outcome = solver.settle(
+                solver.flat_start() if flat else solver.recorded(), adjust_taps, adjust_shunts
+            )
             if outcome.converged:
                 if (flow := solver.report(outcome)).operable:
                     return flow
@@ -106,7 +117,9 @@ def solve_power_flow(
 class Solver:
     """It can be settled again after a change to `loading`, and then starts with the limits as they are."""
 
-    def __init__(self, case: Case, q_limits: bool, patience: Patience = THOROUGH, gradually: bool = False) -> None:
+    def __init__(
+        self, case: Case, q_limits: bool, patience: Patience = THOROUGH, gradually: bool = False
+    ) -> None:
         self.patience, self.gradually = patience, gradually
         self.case = case = replace(case, branches=list(case.branches), shunts=list(case.shunts))
         self.q_limits, self.index, self.iterations = q_limits, case.bus_index(), 0
@@ -116,11 +129,16 @@ class Solver:
         island = islands(len(case.buses), self.ends[self.closed])
         self.swing = np.array([bus.swing for bus in case.buses])
         if not self.swing.any():
-            raise CaseError("the case has no swing bus. Give the type 3 to a generator's bus.", case.source)
+            raise CaseError(
+                "the case has no swing bus. Give the type 3 to a generator's bus.", case.source
+            )
         self.island, self.live = island, np.isin(island, island[self.swing])
         self._warn_of_dead_buses()
         self.terminals = case.terminals()
-        running: list[Source] = [*(unit for unit in case.generators if unit.in_service), *self.terminals]
+        running: list[Source] = [
+            *(unit for unit in case.generators if unit.in_service),
+            *self.terminals,
+        ]
         self.sources = [source for source in running if self.live[self.index[source.bus]]]
         jumper = [abs(b.z) < 20 * abs(case.jumper_z) and not b.transformer for b in case.branches]
         node = islands(len(case.buses), self.ends[self.closed & np.array(jumper, bool)])
@@ -132,18 +150,25 @@ class Solver:
             if load.in_service:
                 self.parts[:, self.index[load.bus]] -= load.power, load.current, load.impedance
         self.loading: Loading | None = None
-        self._network: Network | None = None
+        self._network: PowerEquations | None = None
         self._last: tuple[Jacobian, list[int], list[tuple[int, int, complex]]] | None = None
         self.bridges = [end for end in self.terminals if end.bridge]
         for source in self.sources:
             if not getattr(source, "bridge", None):
-                self.parts[0, self.index[source.bus]] += complex(source.p, 0 if source.v_set_pu else source.q)
+                self.parts[0, self.index[source.bus]] += complex(
+                    source.p, 0 if source.v_set_pu else source.q
+                )
 
     def _warn_of_dead_buses(self) -> None:
-        dead = {bus.number for bus, live in zip(self.case.buses, self.live, strict=True) if not live}
+        dead = {
+            bus.number for bus, live in zip(self.case.buses, self.live, strict=True) if not live
+        }
         for link in self.case.dc_links:
             if dead & {link.sending.bus, link.receiving.bus}:
-                raise CaseError(f'link "{link.name}" ends in an island with no swing bus. Give it one.', link.place)
+                raise CaseError(
+                    f'link "{link.name}" ends in an island with no swing bus. Give it one.',
+                    link.place,
+                )
         if named := sorted(number for number in dead if number >= 0):
             load = sum(x.drawn(1.0).real for x in self.case.loads if x.in_service and x.bus in dead)
             output = sum(x.p for x in self.case.generators if x.in_service and x.bus in dead)
@@ -161,8 +186,13 @@ class Solver:
         angle = np.where(self.swing, np.angle(self.recorded()), 0.0)
         weight = np.abs(self.ports[:, 0, 1]) * self.closed
         shift = weight * np.radians([branch.shift_deg for branch in self.case.branches])
-        laplacian = bus_matrix(self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle).real
-        pull = np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle)) - laplacian @ angle
+        laplacian = bus_matrix(
+            self.ends, weight[:, None, None] * np.array([[1, -1], [-1, 1]]), 0 * angle
+        ).real
+        pull = (
+            np.bincount(self.ends.ravel(), np.outer(shift, [1, -1]).ravel(), len(angle))
+            - laplacian @ angle
+        )
         if len(free := np.flatnonzero(self.live & ~self.swing)):
             try:
                 angle[free] = splu(laplacian[free][:, free].tocsc()).solve(pull[free])
@@ -170,7 +200,9 @@ class Solver:
                 angle[free] = 0.0
         return np.exp(1j * angle)
 
-    def settle(self, v: Complexes, adjust_taps: bool = False, adjust_shunts: bool = False) -> Outcome:
+    def settle(
+        self, v: Complexes, adjust_taps: bool = False, adjust_shunts: bool = False
+    ) -> Outcome:
         reversals: Counter[object] = Counter()
         for _ in range(MAX_ROUNDS):
             outcome = self._solve(v)
@@ -184,7 +216,11 @@ class Solver:
 
     def _enforce_limits(self, vm: Floats) -> bool:
         spared = 0.8 * max(group.excess() for group in self.groups) if self.gradually else 0.0
-        moved = [group.enforce_limits(vm[group.bus]) for group in self.groups if not 0 < group.excess() < spared]
+        moved = [
+            group.enforce_limits(vm[group.bus])
+            for group in self.groups
+            if not 0 < group.excess() < spared
+        ]
         return any(moved)
 
     def overdriven(self, v: Complexes) -> list[Plant]:
@@ -199,23 +235,43 @@ class Solver:
             shunts = np.zeros(len(self.live), complex)
             for shunt in self.case.shunts:
                 shunts[self.index[shunt.bus]] += shunt.y
-            self._network = Network(bus_matrix(self.ends, self.ports, shunts), self.live, self.swing)
-        if self._last is None or self._last[0].network is not self._network or self._last[1:] != (held, shares):
+            self._network = PowerEquations(
+                bus_matrix(self.ends, self.ports, shunts), self.live, self.swing
+            )
+        if (
+            self._last is None
+            or self._last[0].network is not self._network
+            or self._last[1:] != (held, shares)
+        ):
             buses, groups, amounts = map(np.array, zip(*shares, strict=True))
-            self._last = Jacobian(self._network, np.array(held), buses, groups, amounts), held, shares
+            self._last = (
+                Jacobian(self._network, np.array(held), buses, groups, amounts),
+                held,
+                shares,
+            )
         return self._last[0]
 
     def _solve(self, v: Complexes) -> Outcome:
         holding: list[Group] = [group for group in self.groups if group.free()]
-        shares = [(plant.bus, k, 0.01j * plant.weight) for k, group in enumerate(holding) for plant in group.free()]
+        shares = [
+            (plant.bus, k, 0.01j * plant.weight)
+            for k, group in enumerate(holding)
+            for plant in group.free()
+        ]
         targets = {group.bus: group.v_set_pu for group in holding}
         if loading := self.loading:
-            if loading.bus in targets:  # a plant has come off its limit, and holds the voltage that was to be stepped
+            if (
+                loading.bus in targets
+            ):  # a plant has come off its limit, and holds the voltage that was to be stepped
                 return Outcome(False, v, np.zeros(0), np.zeros_like(v), 0)
             loaded = np.flatnonzero(loading.injections).tolist()
             shares += [(bus, len(holding), complex(loading.injections[bus])) for bus in loaded]
             targets[loading.bus] = loading.v_pu
-        jacobian, v, constant = self._jacobian(list(targets), shares), v.copy(), self.parts[0].copy()
+        jacobian, v, constant = (
+            self._jacobian(list(targets), shares),
+            v.copy(),
+            self.parts[0].copy(),
+        )
         v[jacobian.held] *= list(targets.values()) / np.abs(v[jacobian.held])
         for plant in (plant for group in self.groups for plant in group.plants if plant.limit):
             constant[plant.bus] += 1j * plant.q
@@ -247,12 +303,16 @@ class Solver:
         for k, branch in enumerate(self.case.branches if taps else ()):
             if branch.tap and self.closed[k] and branch.tap.bus in self.index:
                 move = wanted_move(branch.tap, float(vm[self.index[branch.tap.bus]]))
-                if (ratio := next_ratio(branch, move)) != branch.ratio and allowed(("tap", k), move):
+                if (ratio := next_ratio(branch, move)) != branch.ratio and allowed(
+                    ("tap", k), move
+                ):
                     self.case.branches[k], moved = replace(branch, ratio=ratio), True
         for k, shunt in enumerate(self.case.shunts if shunts else ()):
             if shunt.control and shunt.control.automatic and shunt.control.bus in self.index:
                 move = wanted_move(shunt.control, float(vm[self.index[shunt.control.bus]]))
-                if (b := next_susceptance(shunt, move)) != shunt.y.imag and allowed(("shunt", k), move):
+                if (b := next_susceptance(shunt, move)) != shunt.y.imag and allowed(
+                    ("shunt", k), move
+                ):
                     self.case.shunts[k], moved = replace(shunt, y=1j * b), True
         if moved:
             self.ports, self._network = branch_arrays(self.case)[1], None
@@ -265,7 +325,9 @@ class Solver:
         limited = []
         for plant in (plant for group in self.groups for plant in group.plants if plant.sources):
             p = np.array([source.p for source in plant.sources])
-            size = np.array([s.base_mva if isinstance(s, Generator) else 0.0 for s in plant.sources])
+            size = np.array(
+                [s.base_mva if isinstance(s, Generator) else 0.0 for s in plant.sources]
+            )
             weights = np.abs(p) if p.any() else size
             lowest, highest = np.array([(s.q_min, s.q_max) for s in plant.sources]).T
             if not self.q_limits:
@@ -276,14 +338,21 @@ class Solver:
                 p = p + outcome.mismatch[plant.bus].real * weights / weights.sum()
             power |= {id(s): complex(*pq) for s, *pq in zip(plant.sources, p, q, strict=True)}
             limited += [s.name for s in plant.sources if plant.limit and isinstance(s, Generator)]
-        unowned = {plant.bus: plant.q for group in self.groups for plant in group.plants if not plant.sources}
+        unowned = {
+            plant.bus: plant.q
+            for group in self.groups
+            for plant in group.plants
+            if not plant.sources
+        }
         for bus, reactive in unowned.items():
             s = complex(outcome.mismatch[bus].real, reactive) * case.base_mva
             self.warnings.append(
                 f"{case.buses[bus].place}: swing bus {case.buses[bus].number} has no running generator, yet supplies "
                 f"{s.real:.1f} MW and {s.imag:.1f} Mvar. Put one in service there, or make another bus the swing bus."
             )
-        if overdriven := outcome.converged and [case.buses[plant.bus].number for plant in self.overdriven(v)]:
+        if overdriven := outcome.converged and [
+            case.buses[plant.bus].number for plant in self.overdriven(v)
+        ]:
             self.warnings.append(
                 f"Plants at {listed(overdriven)} are left at a reactive limit with their voltage past its set point, "
                 "as no regulator would be. The case is likely to be beyond voltage collapse."
@@ -311,7 +380,9 @@ class Solver:
         worst = self.case.buses[int(size.argmax())]
         limited = self.limited()
         where = "a three-winding transformer" if worst.hidden else f"bus {worst.number}"
-        closest = f" At its closest, {size.max() * self.case.base_mva:.4g} MVA was unbalanced at {where}."
+        closest = (
+            f" At its closest, {size.max() * self.case.base_mva:.4g} MVA was unbalanced at {where}."
+        )
         remedy = (
             f"{counted(limited, 'plant')} had reached a reactive limit: add reactive support, or lift the limits "
             "with q_limits: false."

@@ -20,7 +20,10 @@ from grid.operating_point import Outage
 from grid.powerflow import PowerFlow, solve_power_flow
 from grid.voltage.curves import rough_qv_curves
 
-SEVERE, MOST_SEVERE = 0.25, 14  # single contingencies that leave less of a basin are paired, up to this many
+SEVERE, MOST_SEVERE = (
+    0.25,
+    14,
+)  # single contingencies that leave less of a basin are paired, up to this many
 
 Cause = Literal["loss of control", "clogging"]
 Basin = tuple[str, ...]
@@ -35,7 +38,9 @@ class Area(NamedTuple):
 def reserves_mvar(flow: PowerFlow) -> dict[str, float]:
     """Of the generators that hold a voltage. Negative where the flow has ignored a limit."""
     units = zip(flow.case.generators, flow.generation.imag.tolist(), strict=True)
-    return {u.name: (u.q_max - q) * flow.case.base_mva for u, q in units if u.in_service and u.v_set_pu}
+    return {
+        u.name: (u.q_max - q) * flow.case.base_mva for u, q in units if u.in_service and u.v_set_pu
+    }
 
 
 def lowest_pu(flow: PowerFlow) -> float:
@@ -44,7 +49,10 @@ def lowest_pu(flow: PowerFlow) -> float:
 
 
 def find_areas(
-    flow: PowerFlow, buses: Iterable[int], q_limits: bool = True, tick: Callable[[], None] = lambda: None
+    flow: PowerFlow,
+    buses: Iterable[int],
+    q_limits: bool = True,
+    tick: Callable[[], None] = lambda: None,
 ) -> list[Area]:
     """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
     case, basins, margins_mvar = flow.case, dict[int, Basin](), dict[int, float]()
@@ -72,7 +80,7 @@ def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
 
 
 @dataclass
-class Verdict:
+class Assessment:
     outage: Outage
     case: Case  # with the outage
     flow: PowerFlow | None = None
@@ -81,13 +89,19 @@ class Verdict:
 
     @property
     def worst(self) -> Basin:
-        return min(self.left, key=lambda basin: (round(self.left[basin], 6), -len(basin)), default=())
+        return min(
+            self.left, key=lambda basin: (round(self.left[basin], 6), -len(basin)), default=()
+        )
 
     def severity(self) -> tuple[float, ...]:
         """The worst first. Round-off does not decide between outages that are alike."""
         if self.flow is None:
             return 0, self.cause != "clogging", round(min(self.left.values(), default=0.0), 6)
-        figures = min(self.left.values(), default=1.0), sum(self.left.values()), lowest_pu(self.flow)
+        figures = (
+            min(self.left.values(), default=1.0),
+            sum(self.left.values()),
+            lowest_pu(self.flow),
+        )
         return 1, *(round(figure, 6) for figure in figures)
 
 
@@ -103,11 +117,13 @@ class Assessor:
         totals = {basin: sum(reserves[name] for name in basin) for basin in basins}
         self.basins_mvar = {basin: total for basin, total in totals.items() if total > 1e-3}
 
-    def judge(self, outage: Outage) -> Verdict:
+    def judge(self, outage: Outage) -> Assessment:
         """With no solution, the reserves are those of the flow that ignores reactive limits."""
-        found = Verdict(outage, outage.apply(self.case, self.names))
+        found = Assessment(outage, outage.apply(self.case, self.names))
         running = {unit.bus for unit in found.case.generators if unit.in_service}
-        for unit in (self.case.generators[self.names.generator(name)] for name in outage.generators):
+        for unit in (
+            self.case.generators[self.names.generator(name)] for name in outage.generators
+        ):
             if unit.bus not in running and unit.bus in self.case.swing_buses():
                 raise CaseError(
                     f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
@@ -119,7 +135,9 @@ class Assessor:
             found.cause = "loss of control" if flow else "clogging"
         if flow:
             live = {bus.number for bus, v in zip(flow.case.buses, flow.v, strict=True) if v}
-            reserves = {name: mvar for name, mvar in reserves_mvar(flow).items() if bus_of(name) in live}
+            reserves = {
+                name: mvar for name, mvar in reserves_mvar(flow).items() if bus_of(name) in live
+            }
             found.left = {
                 basin: sum(reserves.get(name, 0.0) for name in basin) / total
                 for basin, total in self.basins_mvar.items()
@@ -135,19 +153,28 @@ class Assessor:
         hanging = {bus for bus in swings if degree[bus] == 1}
         only_ties = {b.name for b in closed if hanging & {b.from_bus, b.to_bus}}
         branches = dict.fromkeys(
-            b.name for b in closed if b.z != case.jumper_z and not b.hidden and b.name not in only_ties
+            b.name
+            for b in closed
+            if b.z != case.jumper_z and not b.hidden and b.name not in only_ties
         )
         units = [name for name in self.names.all("gen") if bus_of(name) not in swings]
-        return [*(Outage(branches=(name,)) for name in branches), *(Outage(generators=(name,)) for name in units)]
+        return [
+            *(Outage(branches=(name,)) for name in branches),
+            *(Outage(generators=(name,)) for name in units),
+        ]
 
 
-def doubles(singles: Sequence[Verdict]) -> list[Outage]:
+def doubles(singles: Sequence[Assessment]) -> list[Outage]:
     """Pairs of the worst single contingencies that have a solution."""
-    severe = [v for v in sorted(singles, key=Verdict.severity) if v.flow and min(v.left.values(), default=1.0) < SEVERE]
+    severe = [
+        v
+        for v in sorted(singles, key=Assessment.severity)
+        if v.flow and min(v.left.values(), default=1.0) < SEVERE
+    ]
     # Losing a generator and losing its transformer are one contingency.
     generators_last = sorted(severe, key=lambda v: bool(v.outage.generators))
     distinct = {tuple(round(share, 3) for share in v.left.values()): v for v in generators_last}
-    chosen = sorted(distinct.values(), key=Verdict.severity)[:MOST_SEVERE]
+    chosen = sorted(distinct.values(), key=Assessment.severity)[:MOST_SEVERE]
     return [one.outage | other.outage for one, other in combinations(chosen, 2)]
 
 
@@ -158,10 +185,15 @@ def reactive_remedy(case: Case) -> dict[str, float]:
     """
     free = solution(case, q_limits=False)
     swings, reserves = case.swing_buses(), reserves_mvar(free) if free else {}
-    lacking = {name: -mvar for name, mvar in reserves.items() if mvar < 0 and bus_of(name) not in swings}
+    lacking = {
+        name: -mvar for name, mvar in reserves.items() if mvar < 0 and bus_of(name) not in swings
+    }
     low, high = 0.0, 1.001
     for _ in range(8):
         share = (low + high) / 2
-        units = [replace(u, q_max=u.q_max + share * lacking.get(u.name, 0.0) / case.base_mva) for u in case.generators]
+        units = [
+            replace(u, q_max=u.q_max + share * lacking.get(u.name, 0.0) / case.base_mva)
+            for u in case.generators
+        ]
         low, high = (low, share) if solution(replace(case, generators=units)) else (share, high)
     return {name: high * mvar for name, mvar in lacking.items()}

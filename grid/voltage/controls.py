@@ -12,7 +12,8 @@ import casadi
 import numpy as np
 
 from grid.actions import Action, Adjust, Bank, Shed, Tap
-from grid.admittance import Floats, branch_arrays, islands
+from grid.admittance import branch_arrays, islands
+from grid.arrays import Floats
 from grid.case import Branch, Case, Load, Shunt
 from grid.operating_point import TRANSFER_ID
 from grid.optimisation.network import AcNetwork
@@ -20,7 +21,13 @@ from grid.optimisation.programme import Programme
 from grid.powerflow import PowerFlow
 from grid.voltage.assessment import Basin
 
-SETS = ("set points", "capacitors", "taps", "dispatch", "load shedding")  # each is added to those before it
+SETS = (
+    "set points",
+    "capacitors",
+    "taps",
+    "dispatch",
+    "load shedding",
+)  # each is added to those before it
 LEAST_RESERVE_MVAR = 10.0
 INSIDE_PU = 1e-4  # limits are kept by this much, so that a power flow finds the result within them
 UNMOVED = 2e-5
@@ -37,7 +44,7 @@ class Prices:
     load_shedding: float = 1000.0
 
 
-class Change(NamedTuple):
+class ControlChange(NamedTuple):
     control: str  # one of SETS
     target: str
     before: float  # in pu, Mvar, ratio or MW
@@ -48,7 +55,13 @@ class Change(NamedTuple):
 class Controlled:
     """`before` is the solution before the outage. Its limits on voltages and flows are widened to admit it."""
 
-    def __init__(self, programme: Programme, case: Case, before: PowerFlow, basins_mvar: Mapping[Basin, float]) -> None:
+    def __init__(
+        self,
+        programme: Programme,
+        case: Case,
+        before: PowerFlow,
+        basins_mvar: Mapping[Basin, float],
+    ) -> None:
         self.case, self._programme = case, programme
         self.network = network = AcNetwork(programme, _admitting(case, before))
         self._bound_network()
@@ -72,11 +85,16 @@ class Controlled:
             "dispatch": np.array([network.p.low[self._movable], network.p.high[self._movable]]),
             "load shedding": np.array([np.zeros(len(loads)), drawn]),
         }
-        self.blocks = {name: programme.variable(self.was[name], self.was[name], self.was[name]) for name in SETS[1:]}
+        self.blocks = {
+            name: programme.variable(self.was[name], self.was[name], self.was[name])
+            for name in SETS[1:]
+        }
         self.now = {name: block.expression for name, block in self.blocks.items()}
         self.now["set points"] = _rows(network.v.expression, self._holders)
         programme.constrain(_rows(network.p.expression, self._movable) - self.now["dispatch"], 0, 0)
-        self.fictitious = programme.variable(np.zeros(len(network.units)), 0, 0)  # reactive power beyond a unit's limit
+        self.fictitious = programme.variable(
+            np.zeros(len(network.units)), 0, 0
+        )  # reactive power beyond a unit's limit
         self._balance(loads, drawn)
         for basin, mvar in basins_mvar.items():
             self._keep_reserve(basin, mvar / case.base_mva)
@@ -112,23 +130,36 @@ class Controlled:
     def _find_controls(self) -> None:
         """The positions of the buses that are held, and of the units, shunts, branches and loads that can move."""
         case, network, live = self.case, self.network, self._is_live
-        self._holders = sorted({network.index[u.bus] for u in network.units if u.v_set_pu and live(u.bus)})
-        self._movable = [k for k, u in enumerate(network.units) if live(u.bus) and not self._is_swing(u.bus)]
-        self._banks = [k for k, s in enumerate(case.shunts) if s.control and s.control.levels and live(s.bus)]
+        self._holders = sorted(
+            {network.index[u.bus] for u in network.units if u.v_set_pu and live(u.bus)}
+        )
+        self._movable = [
+            k for k, u in enumerate(network.units) if live(u.bus) and not self._is_swing(u.bus)
+        ]
+        self._banks = [
+            k for k, s in enumerate(case.shunts) if s.control and s.control.levels and live(s.bus)
+        ]
         self._taps = [k for k, branch in enumerate(case.branches) if _can_tap(branch)]
         self._loads = [k for k, load in enumerate(case.loads) if _can_shed(load) and live(load.bus)]
 
     def _balance(self, loads: list[Load], drawn: Floats) -> None:
         """The network's equations, with what the controls add at each bus. `drawn` is what `loads` took before."""
         network = self.network
-        load_buses, bank_buses = [load.bus for load in loads], [self.case.shunts[k].bus for k in self._banks]
-        parts = np.array([(x.power, x.current, x.impedance) for x in loads], complex).reshape(-1, 3).T
+        load_buses, bank_buses = (
+            [load.bus for load in loads],
+            [self.case.shunts[k].bus for k in self._banks],
+        )
+        parts = (
+            np.array([(x.power, x.current, x.impedance) for x in loads], complex).reshape(-1, 3).T
+        )
         share, v = self.now["load shedding"] / drawn, self._voltages_at(load_buses)
         shed_p, shed_q = (
             share * (v * (v * impedance + current) + power) if loads else share
             for power, current, impedance in (parts.real, parts.imag)
         )
-        switched = (self.now["capacitors"] - self.was["capacitors"]) * self._voltages_at(bank_buses) ** 2
+        switched = (self.now["capacitors"] - self.was["capacitors"]) * self._voltages_at(
+            bank_buses
+        ) ** 2
         taps = casadi.SX.ones(len(self.case.branches))
         if self._taps:
             taps[self._taps] = self.now["taps"] / self.was["taps"]
@@ -139,7 +170,9 @@ class Controlled:
     def _keep_reserve(self, basin: Basin, before_pu: float) -> None:
         network = self.network
         members = [
-            k for k, unit in enumerate(network.units) if unit.name in basin and network.q.high[k] > network.q.low[k]
+            k
+            for k, unit in enumerate(network.units)
+            if unit.name in basin and network.q.high[k] > network.q.low[k]
         ]
         if not members:
             return
@@ -154,7 +187,9 @@ class Controlled:
     def allow(self, *controls: str) -> None:
         """These may move, and the rest may not. Set points always may."""
         for name, block in self.blocks.items():
-            block.low, block.high = (self._ranges[name] if name in controls else np.array([self.was[name]] * 2)).copy()
+            block.low, block.high = (
+                self._ranges[name] if name in controls else np.array([self.was[name]] * 2)
+            ).copy()
 
     def settle(self, control: str, outwards: bool = False) -> None:
         """Fix taps or capacitors at their nearest positions; or `outwards`, at the next further from the start."""
@@ -164,7 +199,9 @@ class Controlled:
             beyond = []
             if outwards and abs(value - was) > UNMOVED:
                 beyond = [level for level in levels if (level - value) * (value - was) >= 0]
-            block.low[k] = block.high[k] = min(beyond or levels, key=lambda level: abs(level - value))
+            block.low[k] = block.high[k] = min(
+                beyond or levels, key=lambda level: abs(level - value)
+            )
 
     def cost(self, prices: Prices, origin: Mapping[str, Any] | None = None) -> Any:
         """Of the changes from `origin`, or from before the outage. Being linear in their size, it keeps them few."""
@@ -177,7 +214,9 @@ class Controlled:
             base * prices.load_shedding,
         )
         for name, rate in zip(SETS, rates, strict=True):
-            if rate and self.has(name):  # nothing would hold the size of a free change down, and IPOPT would diverge
+            if rate and self.has(
+                name
+            ):  # nothing would hold the size of a free change down, and IPOPT would diverge
                 size = self._programme.variable(np.zeros(len(self.was[name])), 0, np.inf).expression
                 change = self.now[name] - (origin or {}).get(name, self.was[name])
                 self._programme.constrain(casadi.vertcat(size - change, size + change), 0, np.inf)
@@ -188,19 +227,34 @@ class Controlled:
         """This network's voltage controls, in the order of the other's."""
         return {
             "set points": _rows(self.network.v.expression, other._holders),
-            "capacitors": _rows(self.now["capacitors"], [self._banks.index(k) for k in other._banks]),
+            "capacitors": _rows(
+                self.now["capacitors"], [self._banks.index(k) for k in other._banks]
+            ),
             "taps": _rows(self.now["taps"], [self._taps.index(k) for k in other._taps]),
         }
 
     def _values(self, control: str) -> Floats:
-        values = self.network.v.value[self._holders] if control == "set points" else self.blocks[control].value
+        values = (
+            self.network.v.value[self._holders]
+            if control == "set points"
+            else self.blocks[control].value
+        )
         return np.where(np.abs(values - self.was[control]) > UNMOVED, values, self.was[control])
 
     def solved_case(self) -> Case:
         case = self.network.solved_case()
-        limits = zip(case.buses, self.case.buses, strict=True)  # as they were before they were widened
-        case = replace(case, buses=[replace(b, v_min_pu=own.v_min_pu, v_max_pu=own.v_max_pu) for b, own in limits])
-        case.branches, case.shunts, case.loads = list(self.case.branches), list(case.shunts), list(case.loads)
+        limits = zip(
+            case.buses, self.case.buses, strict=True
+        )  # as they were before they were widened
+        case = replace(
+            case,
+            buses=[replace(b, v_min_pu=own.v_min_pu, v_max_pu=own.v_max_pu) for b, own in limits],
+        )
+        case.branches, case.shunts, case.loads = (
+            list(self.case.branches),
+            list(case.shunts),
+            list(case.loads),
+        )
         for k, ratio in zip(self._taps, self._values("taps").tolist(), strict=True):
             case.branches[k] = replace(case.branches[k], ratio=ratio)
         for k, b in zip(self._banks, self._values("capacitors").tolist(), strict=True):
@@ -210,8 +264,8 @@ class Controlled:
             case.loads[k] = case.loads[k].scaled(1 - share)
         return case
 
-    def changes(self) -> list[Change]:
-        found: list[Change] = []
+    def changes(self) -> list[ControlChange]:
+        found: list[ControlChange] = []
         for control in SETS:
             before, after = self.was[control].tolist(), self._values(control).tolist()
             for k, (was, now) in enumerate(zip(before, after, strict=True)):
@@ -219,27 +273,33 @@ class Controlled:
                     found += self._changes_of(control, k, was, now)
         return found
 
-    def _changes_of(self, control: str, k: int, was: float, now: float) -> Iterator[Change]:
+    def _changes_of(self, control: str, k: int, was: float, now: float) -> Iterator[ControlChange]:
         """What moves the k-th control of a set. A set point is changed at each unit of its plant."""
         case, units, base = self.case, self.network.units, self.case.base_mva
         if control == "set points":
             bus = case.buses[self._holders[k]].number
             for name in (unit.name for unit in units if unit.v_set_pu and unit.bus == bus):
-                yield Change(control, f"gen.{name}", was, now, Adjust(name, vref_pu=round(now - was, 6)))
+                yield ControlChange(
+                    control, f"gen.{name}", was, now, Adjust(name, vref_pu=round(now - was, 6))
+                )
         elif control == "capacitors":
             bus, steps = case.shunts[self._banks[k]].bus, _steps(self._levels[control][k], was, now)
-            yield Change(control, f"bus.{bus}", was * base, now * base, Bank(bus, steps))
+            yield ControlChange(control, f"bus.{bus}", was * base, now * base, Bank(bus, steps))
         elif control == "taps":
             branch, steps = case.branches[self._taps[k]], _steps(self._levels[control][k], was, now)
             action = Tap(branch.name, steps if branch.tap and branch.tap.raises_voltage else -steps)
-            yield Change(control, action.target, was, now, action)
+            yield ControlChange(control, action.target, was, now, action)
         elif control == "dispatch":
             name, more_mw = units[self._movable[k]].name, round((now - was) * base, 3)
-            yield Change(control, f"gen.{name}", was * base, now * base, Adjust(name, power_mw=more_mw))
+            yield ControlChange(
+                control, f"gen.{name}", was * base, now * base, Adjust(name, power_mw=more_mw)
+            )
         else:
             name, whole = case.loads[self._loads[k]].name, float(self._ranges[control][1][k])
             fraction = round(min(now / whole, 1.0), 6)
-            yield Change(control, f"load.{name}", whole * base, (whole - now) * base, Shed(name, fraction))
+            yield ControlChange(
+                control, f"load.{name}", whole * base, (whole - now) * base, Shed(name, fraction)
+            )
 
 
 def _rows(column: Any, rows: list[int]) -> Any:
@@ -247,7 +307,12 @@ def _rows(column: Any, rows: list[int]) -> Any:
 
 
 def _can_tap(branch: Branch) -> bool:
-    return branch.tap is not None and branch.tap.ratio_step > 0 and all(branch.closed) and not branch.windings
+    return (
+        branch.tap is not None
+        and branch.tap.ratio_step > 0
+        and all(branch.closed)
+        and not branch.windings
+    )
 
 
 def _can_shed(load: Load) -> bool:
@@ -263,7 +328,8 @@ def _tap_positions(branch: Branch) -> list[float]:
     ratio, tap = branch.ratio, branch.tap
     assert tap
     down, up = (
-        max(math.floor(room / tap.ratio_step + 1e-6), 0) for room in (ratio - tap.ratio_min, tap.ratio_max - ratio)
+        max(math.floor(room / tap.ratio_step + 1e-6), 0)
+        for room in (ratio - tap.ratio_min, tap.ratio_max - ratio)
     )
     return [ratio + k * tap.ratio_step for k in range(-down, up + 1)]
 
@@ -281,7 +347,11 @@ def _admitting(case: Case, before: PowerFlow) -> Case:
     """Branches may carry their emergency ratings. As in the power flow, an island with no swing bus is dead."""
     sizes = np.abs(before.v).tolist()
     buses = [
-        replace(b, v_min_pu=min(b.v_min_pu, (v or 1) - 2 * INSIDE_PU), v_max_pu=max(b.v_max_pu, v + 2 * INSIDE_PU))
+        replace(
+            b,
+            v_min_pu=min(b.v_min_pu, (v or 1) - 2 * INSIDE_PU),
+            v_max_pu=max(b.v_max_pu, v + 2 * INSIDE_PU),
+        )
         for b, v in zip(case.buses, sizes, strict=True)
     ]
     ends, ports = branch_arrays(before.case)
@@ -292,8 +362,12 @@ def _admitting(case: Case, before: PowerFlow) -> Case:
         replace(b, rating_mva=b.rating_mva and max(b.rating_mva, b.emergency_mva, 1.001 * mva))
         for b, mva in zip(case.branches, flows_mva.tolist(), strict=True)
     ]
-    island = islands(len(buses), ends[[all(branch.closed) for branch in case.branches]].reshape(-1, 2))
+    island = islands(
+        len(buses), ends[[all(branch.closed) for branch in case.branches]].reshape(-1, 2)
+    )
     with_swing = island[[bus.swing for bus in buses]]
     fed = {buses[k].number for k in np.flatnonzero(np.isin(island, with_swing))}
-    units = [unit if unit.bus in fed else replace(unit, in_service=False) for unit in case.generators]
+    units = [
+        unit if unit.bus in fed else replace(unit, in_service=False) for unit in case.generators
+    ]
     return replace(case, buses=buses, branches=branches, generators=units)

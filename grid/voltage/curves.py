@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.admittance import Complexes
+from grid.arrays import Complexes
 from grid.errors import CaseError
 from grid.powerflow import PowerFlow
 from grid.powerflow.newton import Patience
@@ -25,19 +25,21 @@ MOST_STARTS = 20  # a P-V curve starts afresh where a plant leaves its lower lim
 GOLDEN = (3 - math.sqrt(5)) / 2
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     amount: float  # of the loading, in pu
     v: Complexes
     limits: tuple[int, ...]  # of each plant in turn: -1, 0 or 1
 
 
 class Curve(NamedTuple):
-    points: list[Point]  # from the starting point on
+    points: list[CurvePoint]  # from the starting point on
     bus: int  # the position of the one whose voltage fell most
-    exhausted: list[str]  # the generators that are at their most reactive power at the nose, and were not at the start
+    exhausted: list[
+        str
+    ]  # the generators that are at their most reactive power at the nose, and were not at the start
 
     @property
-    def nose(self) -> Point:
+    def nose(self) -> CurvePoint:
         return max(self.points, key=lambda point: point.amount)
 
     @property
@@ -52,42 +54,64 @@ class _Tracer:
         solver.settle(flow.v + (flow.v == 0))
         solver.patience = patience
         self.start = self._point(0.0, flow.v + (flow.v == 0))
-        self._forced: set[int] = set()  # the buses of plants that give all they can, whatever their voltage
+        self._forced: set[int] = (
+            set()
+        )  # the buses of plants that give all they can, whatever their voltage
 
     def qv(self, bus: int, steps_pu: tuple[float, float], *, whole: bool) -> Curve:
         """The plants that hold this bus, or stand on it, give all that they can."""
         solver, number = self.solver, self.flow.case.buses[bus].number
         if self.flow.v[bus] == 0:
             raise CaseError(f"bus {number} is dead, so it has no Q-V curve.")
-        holders = [plant for group in solver.groups for plant in group.plants if bus in (group.bus, plant.bus)]
-        if any(plant.q_max > 1e3 or not solver.q_limits or solver.swing[plant.bus] for plant in holders):
+        holders = [
+            plant
+            for group in solver.groups
+            for plant in group.plants
+            if bus in (group.bus, plant.bus)
+        ]
+        if any(
+            plant.q_max > 1e3 or not solver.q_limits or solver.swing[plant.bus] for plant in holders
+        ):
             raise CaseError(f"bus {number} is held without limit, so it has no Q-V curve.")
-        self._forced, injections = {plant.bus for plant in holders}, -1j * (np.arange(len(self.flow.v)) == bus)
-        return self.trace([self.start], injections, bus, steps_pu, whole=whole, follow=False)._replace(bus=bus)
+        self._forced, injections = (
+            {plant.bus for plant in holders},
+            -1j * (np.arange(len(self.flow.v)) == bus),
+        )
+        return self.trace(
+            [self.start], injections, bus, steps_pu, whole=whole, follow=False
+        )._replace(bus=bus)
 
-    def _point(self, amount: float, v: Complexes) -> Point:
-        return Point(amount, v, tuple(plant.limit for plant in self._plants))
+    def _point(self, amount: float, v: Complexes) -> CurvePoint:
+        return CurvePoint(amount, v, tuple(plant.limit for plant in self._plants))
 
-    def _resume(self, point: Point, loading: Loading | None) -> None:
+    def _resume(self, point: CurvePoint, loading: Loading | None) -> None:
         """Put the plants back on the limits that they had at a point."""
         for plant, limit in zip(self._plants, point.limits, strict=True):
-            plant.limit, plant.releases = (1, MAX_RELEASES) if plant.bus in self._forced else (limit, 0)
+            plant.limit, plant.releases = (
+                (1, MAX_RELEASES) if plant.bus in self._forced else (limit, 0)
+            )
             plant.q = (plant.q_min, plant.q, plant.q_max)[plant.limit + 1]
         self.solver.loading = loading
 
-    def step(self, near: Point, other: Point, loading: Loading) -> Point | None:
+    def step(self, near: CurvePoint, other: CurvePoint, loading: Loading) -> CurvePoint | None:
         """From `near`, with a first guess on the line through it and `other`."""
         rise = abs(other.v[loading.bus]) - abs(near.v[loading.bus])
-        share = min(max((loading.v_pu - abs(near.v[loading.bus])) / rise, -1.0), 1.0) if rise else 0.0
+        share = (
+            min(max((loading.v_pu - abs(near.v[loading.bus])) / rise, -1.0), 1.0) if rise else 0.0
+        )
         self._resume(near, loading)
         with np.errstate(all="ignore"):
             outcome = self.solver.settle(near.v * (other.v / near.v) ** share)
-        return self._point(loading.amount, outcome.v) if outcome.converged and self._possible(outcome.v) else None
+        return (
+            self._point(loading.amount, outcome.v)
+            if outcome.converged and self._possible(outcome.v)
+            else None
+        )
 
     def _possible(self, v: Complexes) -> bool:
         return all(plant.bus in self._forced for plant in self.solver.overdriven(v))
 
-    def lead_in(self, points: list[Point], injections: Complexes) -> list[Point]:
+    def lead_in(self, points: list[CurvePoint], injections: Complexes) -> list[CurvePoint]:
         """`points`, and steps of load until a voltage plainly falls. Under a leading load it may not do so at first."""
         points, parts = list(points), self.solver.parts
         stride = FIRST_LOAD_STEP
@@ -108,7 +132,7 @@ class _Tracer:
 
     def trace(
         self,
-        points: list[Point],
+        points: list[CurvePoint],
         injections: Complexes,
         bus: int,
         steps_pu: tuple[float, float],
@@ -122,8 +146,12 @@ class _Tracer:
         """
         (step_pu, closest_pu), pilots = steps_pu, [bus] * len(points)
         stride = step_pu
-        while stride >= SHORTEST_STEP_PU and (wanted := abs(points[-1].v[bus]) - stride) > LOWEST_PU:
-            if (point := self.step(points[-1], points[-2:][0], Loading(injections, bus, wanted))) is None:
+        while (
+            stride >= SHORTEST_STEP_PU and (wanted := abs(points[-1].v[bus]) - stride) > LOWEST_PU
+        ):
+            if (
+                point := self.step(points[-1], points[-2:][0], Loading(injections, bus, wanted))
+            ) is None:
                 stride /= 2
                 continue
             points.append(point)
@@ -134,14 +162,26 @@ class _Tracer:
                 break
         top = max(range(len(points)), key=lambda k: points[k].amount)
         if 0 < top < len(points) - 1:
-            points[top - 1 : top + 2] = self._closer(points[top - 1 : top + 2], injections, pilots[top + 1], closest_pu)
+            points[top - 1 : top + 2] = self._closer(
+                points[top - 1 : top + 2], injections, pilots[top + 1], closest_pu
+            )
         nose = max(points, key=lambda point: point.amount)
-        spent = (p for p, was, now in zip(self._plants, self.start.limits, nose.limits, strict=True) if was < now == 1)
-        names = [source.name for plant in spent for source in plant.sources if hasattr(source, "name")]
-        highest = np.abs([point.v for point in points]).max(axis=0)  # under a leading load, not that at the start
+        spent = (
+            p
+            for p, was, now in zip(self._plants, self.start.limits, nose.limits, strict=True)
+            if was < now == 1
+        )
+        names = [
+            source.name for plant in spent for source in plant.sources if hasattr(source, "name")
+        ]
+        highest = np.abs([point.v for point in points]).max(
+            axis=0
+        )  # under a leading load, not that at the start
         return Curve(points, int((highest - np.abs(nose.v)).argmax()), names)
 
-    def _closer(self, around: list[Point], injections: Complexes, bus: int, closest_pu: float) -> list[Point]:
+    def _closer(
+        self, around: list[CurvePoint], injections: Complexes, bus: int, closest_pu: float
+    ) -> list[CurvePoint]:
         """By golden section, since a nose is often a corner, where a plant reaches its limit."""
         (high, best, low), found = around, list(around)
         while abs(high.v[bus]) - abs(low.v[bus]) > closest_pu:
@@ -191,10 +231,14 @@ def pv_curve(flow: PowerFlow, buses: Collection[int] = (), q_limits: bool = True
         fall = np.abs(led[-2:][0].v) - np.abs(led[-1].v)
         if len(led) == len(points) or fall.max() <= 1e-12:
             break
-        curve = tracer.trace(led, injections, int(fall.argmax()), (0.01, 1e-4), whole=True, follow=True)
+        curve = tracer.trace(
+            led, injections, int(fall.argmax()), (0.01, 1e-4), whole=True, follow=True
+        )
         if curve.has_nose:
             break
         points = curve.points
     if curve is None and not 0 < led[-1].amount < LONGEST_LOAD_STEP:
         raise CaseError("no voltage falls as that load grows, so there is no P-V curve.")
-    return curve or Curve(led, int(injections.real.argmin()), [])  # all voltages are held until the angles give way
+    return curve or Curve(
+        led, int(injections.real.argmin()), []
+    )  # all voltages are held until the angles give way

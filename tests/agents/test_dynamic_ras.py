@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.catalogue import built_in_case
 from cosim.reproduction.shrestha import scenario
+from cosim.scenario.catalogue import built_in_case
 from grid import read_case, solve_power_flow
 from grid.analysis.estimation import Phasors, UnobservableError, estimate
 from grid.names import Names

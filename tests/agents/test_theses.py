@@ -13,8 +13,8 @@ import cosim
 from agents.schemes.balancing import Balancer, Blocks
 from agents.schemes.coherency import coherent_groups, first_pass
 from agents.schemes.runback import fit_sensitivity
-from agents.schemes.swing import Swing
-from cosim.catalogue import built_in_case, example_path
+from agents.schemes.swing import EnergyMeasures
+from cosim.scenario.catalogue import built_in_case, example_path
 from grid import read_case
 from grid.analysis.partition import least_cut, relative_distances
 from grid.names import Names
@@ -148,7 +148,7 @@ def test_runback_relieves_the_overload_with_less_than_the_115_percent_scheme():
 
 def test_sherwoods_measures_match_a_steady_acceleration_across_the_wrap():
     """Two equal machines part at 2a. Each then has KE = M (at)² / 2 = -PE, and so an Effort of M a² t³ / 3."""
-    inertia, a, swing = 0.2, 5.0, Swing(np.full(2, 0.2), 80)
+    inertia, a, swing = 0.2, 5.0, EnergyMeasures(np.full(2, 0.2), 80)
     for t in np.arange(-500, 801) / 1e3:
         on, sides = max(t, 0.0), np.array([1, -1])
         angles = np.angle([cmath.rect(1, 3 + 2 * t + side * a * on**2 / 2) for side in sides])

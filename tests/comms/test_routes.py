@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from comms import Link, NetworkError, Transport
-from comms.incidents import Outage
+from comms.incidents import NetworkOutage
 from tests.support import Bench
 
 
@@ -31,7 +31,7 @@ def test_an_unreachable_node_is_refused():
         Bench(links(AX=1, YB=1))
 
 
-@pytest.mark.parametrize("outage", [Outage(link="XB", duration_s=1), Outage(node="X", duration_s=1)])
+@pytest.mark.parametrize("outage", [NetworkOutage(link="XB", duration_s=1), NetworkOutage(node="X", duration_s=1)])
 def test_traffic_is_lost_until_routes_converge_and_returns_after_the_repair(outage):
     bench = Bench(DIAMOND, options={"convergence_s": 0.3}).send([0.9, 0.9985, 1.1, 1.29, 1.31, 2.29, 2.31])
     bench.network.schedule(10**9, outage)
@@ -42,7 +42,7 @@ def test_traffic_is_lost_until_routes_converge_and_returns_after_the_repair(outa
 
 def test_two_paths_ride_through_an_outage_and_deliver_each_message_once():
     bench = Bench(DIAMOND, Transport(paths=2), options={"convergence_s": 9}).send([0.5, 1.5])
-    bench.network.schedule(10**9, Outage(link="AX"))
+    bench.network.schedule(10**9, NetworkOutage(link="AX"))
     assert bench.run()[2] == approx([0.002, 0.01])
     assert (bench.flow.lost, bench.flow.path.discarded) == (0, 1)
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from comms import Transport
-from comms.incidents import Degrade, Outage
+from comms.incidents import Degrade, NetworkOutage
 from comms.packets import Silence
 from tests.support import Bench
 
@@ -60,7 +60,7 @@ def test_tcp_delivers_everything_once_and_in_order(seed, loss, size_bytes):
 
 def test_tcp_catches_up_after_an_outage():
     bench = Bench(transport=TCP, latency_s=0.02).send(np.arange(1200) / 60)
-    bench.network.schedule(10**9, Outage(link="l", duration_s=3))
+    bench.network.schedule(10**9, NetworkOutage(link="l", duration_s=3))
     numbers, _, delays = bench.run()
     assert len(numbers) == 1200 and delays.max() > 3 and delays[-1] == approx(0.02)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import cosim
-from cosim.catalogue import built_in_case
+from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document
 from cosim.scenario.files import noting
 from cosim.scenario.loading import load_scenario

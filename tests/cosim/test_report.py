@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.pictures import MAX_POINTS, curve
+from cosim.common.charts import MAX_POINTS, curve
 
 BOLD, CLOSING, IMAGE = "<b>x</b>", "</script>", "<img src=x onerror=alert(1)>"
 STEADY = {"network.links.uplink": {"between": ["sub7", "centre"], "latency": "20 ms"}, "duration": "2 s"}

@@ -8,12 +8,12 @@ from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
 import cosim
-from cosim.catalogue import example_path
+from cosim.scenario.catalogue import example_path
 from cosim.scenario.document import Document
-from cosim.scenario.key_page import COMMAND, key_page
 from cosim.scenario.loading import load_scenario
-from cosim.scenario.outline import MEANINGS, Outline
-from cosim.scenario.schema import schema
+from cosim.scenario.schema.json_schema import schema
+from cosim.scenario.schema.key_page import COMMAND, key_page
+from cosim.scenario.schema.outline import MEANINGS, Outline
 from tests.test_docs import PAGES, ROOT, blocks
 
 SCHEMA = schema()

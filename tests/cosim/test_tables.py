@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cosim
+from cosim.common.tables.numbers import Notation
 from cosim.scenario.delay_traces import TraceFile, read_trace
 from cosim.scenario.document import Document
 from cosim.studies.design import Design
-from cosim.tables.numbers import Notation
 from grid.errors import CaseError
 from tests.support import mutations
 

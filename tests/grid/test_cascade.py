@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 import cosim
-from cosim.scenario.loading import load_network, open_case_or_scenario
+from cosim.scenario.loading import load_case, open_case_or_scenario
 from grid.cascade.dc import DcNetwork
 from grid.cascade.simulator import Cascade
 from tests.support import raw_text
@@ -17,7 +17,7 @@ LINES = ["1-2", "2-3", "3-4", "4-5", "5-6", "4-7", "3-8", "2-9", "1-10", "9-10",
 
 
 def case_of(name):
-    return load_network(open_case_or_scenario(name)).as_asked().case
+    return load_case(open_case_or_scenario(name)).as_asked().case
 
 
 RTS = DcNetwork(case_of("rts24"))

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from grid import CaseError, ComputationError, solve_power_flow
 from grid.actions import Fault
 from grid.dynamics.data import DynamicData
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.library import Library, built_in
 from grid.dynamics.simulation import Simulation
-from grid.dynamics.start import Start
 from grid.formats.dyr import parse_dyr
 from grid.formats.matpower import parse_matpower
 from grid.formats.raw import parse_raw
@@ -77,7 +77,7 @@ def test_a_mutated_matpower_file(text):
 @given(st.sampled_from(Library().names()).flatmap(dyr_with))
 def test_a_mutated_dyr_file(text):
     try:
-        simulation = Simulation(Start(NINE_BUSES, DynamicData(parse_dyr(text, "case"))))
+        simulation = Simulation(InitialConditions(NINE_BUSES, DynamicData(parse_dyr(text, "case"))))
         simulation.record(simulation.signals.select(["default"]), 0.3)
         simulation.schedule(10**8, Fault(bus=8, x_pu=0.1, duration_s=0.05))
         assert np.isfinite(simulation.finish(3 * 10**8)).all()

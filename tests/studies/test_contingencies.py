@@ -4,9 +4,9 @@ import pytest
 from pytest import approx
 
 import cosim
+from cosim.analyses.contingencies import contingencies
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
-from cosim.studies.contingencies import contingencies
 from tests.support import EXACT
 
 ALONE = {"workers": 1, "progress": False}

@@ -51,7 +51,9 @@ def start_alternator(p: Any, x: Any, unit: Unit) -> float:
     p.require("ka")
     p.floor("te", 0.002)
     if unit.efd <= 0:
-        raise ModelError("the machine starts with a negative field voltage, which a rectifier cannot give.")
+        raise ModelError(
+            "the machine starts with a negative field voltage, which a rectifier cannot give."
+        )
     fit_exciter_saturation(p)
     x.ve, x.sensed = before_rectifier(unit.efd, p.kc * unit.ifd), unit.vt
     return float(dc_field(p, x.ve) + p.kd * unit.ifd)

@@ -19,7 +19,9 @@ def break_algebraic_loop(p: Any, lead_ratio: float) -> None:
 def bridge_supply(p: Any, unit: Unit) -> float:
     """VB: the rectified sum of a potential and a current source, up to VBMAX."""
     kp = complex(p.kp_re, p.kp_im)
-    return min(rectified(size(kp * unit.v + 1j * (p.ki + kp * p.xl) * unit.i), p.kc * unit.ifd), p.vb_max)
+    return min(
+        rectified(size(kp * unit.v + 1j * (p.ki + kp * p.xl) * unit.i), p.kc * unit.ifd), p.vb_max
+    )
 
 
 def start_bridge(p: Any, unit: Unit) -> float:

@@ -48,7 +48,9 @@ class X(States):
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     vfe = alternator(p, x, unit)
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    amplified, dx.amplified = lead_lag(p.ka * voltage_error(unit, x.sensed), x.amplified, p.tk, p.ta)
+    amplified, dx.amplified = lead_lag(
+        p.ka * voltage_error(unit, x.sensed), x.amplified, p.tk, p.ta
+    )
     x.lagged = clip(x.lagged, p.va_min, p.va_max)
     va, dx.lagged = lead_lag(amplified, x.lagged, p.tc, p.tb)
     vh, dx.limiter = lead_lag(clip(p.kh * (vfe - p.vfe_lim), 0.0, p.vh_max), x.limiter, p.tj, p.th)

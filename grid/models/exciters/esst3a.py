@@ -43,10 +43,14 @@ class X(States):
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    compensated, dx.lagged = lead_lag(clip(voltage_error(unit, x.sensed), p.vi_min, p.vi_max), x.lagged, p.tc, p.tb)
+    compensated, dx.lagged = lead_lag(
+        clip(voltage_error(unit, x.sensed), p.vi_min, p.vi_max), x.lagged, p.tc, p.tb
+    )
     x.vr, dx.vr = limited_lag(p.ka * compensated, x.vr, p.ta, p.vr_min, p.vr_max)
     unit.efd = bridge_supply(p, unit) * clip(x.vm, p.vm_min, p.vm_max)
-    x.vm, dx.vm = limited_lag(p.km * (x.vr - min(p.kg * unit.efd, p.vg_max)), x.vm, p.tm, p.vm_min, p.vm_max)
+    x.vm, dx.vm = limited_lag(
+        p.km * (x.vr - min(p.kg * unit.efd, p.vg_max)), x.vm, p.tm, p.vm_min, p.vm_max
+    )
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:

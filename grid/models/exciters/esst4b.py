@@ -39,10 +39,14 @@ class X(States):
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    demand, dx.outer = limited_pi(voltage_error(unit, x.sensed), x.outer, p.kpr, p.kir, p.vr_min, p.vr_max)
+    demand, dx.outer = limited_pi(
+        voltage_error(unit, x.sensed), x.outer, p.kpr, p.kir, p.vr_min, p.vr_max
+    )
     x.vr, dx.vr = lag(demand, x.vr, p.ta)
     vb = bridge_supply(p, unit)
-    unit.efd = vb * clip((p.kpm * x.vr + x.inner) / (1 + p.kpm * p.kg * vb), p.vm_min, p.vm_max)  # the loop, solved
+    unit.efd = vb * clip(
+        (p.kpm * x.vr + x.inner) / (1 + p.kpm * p.kg * vb), p.vm_min, p.vm_max
+    )  # the loop, solved
     _, dx.inner = limited_pi(x.vr - p.kg * unit.efd, x.inner, p.kpm, p.kim, p.vm_min, p.vm_max)
 
 

@@ -25,7 +25,9 @@ class X(States):
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    compensated, dx.lagged = lead_lag(clip(voltage_error(unit, x.sensed), p.vi_min, p.vi_max), x.lagged, p.tc, p.tb)
+    compensated, dx.lagged = lead_lag(
+        clip(voltage_error(unit, x.sensed), p.vi_min, p.vi_max), x.lagged, p.tc, p.tb
+    )
     x.vr, dx.vr = lag(p.ka * compensated, x.vr, p.ta)
     unit.efd = clip(x.vr, p.vr_min - p.kc * unit.ifd, p.vr_max - p.kc * unit.ifd)
 

@@ -60,12 +60,18 @@ class X(States):
 
 @block
 def supply(p: P, unit: Unit) -> float:
-    return rectified(size(p.kp * unit.v + 1j * p.ki * unit.i), p.kc * unit.ifd) if p.kp or p.ki else 1.0
+    return (
+        rectified(size(p.kp * unit.v + 1j * p.ki * unit.i), p.kc * unit.ifd)
+        if p.kp or p.ki
+        else 1.0
+    )
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    demand, dx.integral = limited_pi(voltage_error(unit, x.sensed) - x.vf, x.integral, p.ka * p.ta1, p.ka, p.vr2, p.vr1)
+    demand, dx.integral = limited_pi(
+        voltage_error(unit, x.sensed) - x.vf, x.integral, p.ka * p.ta1, p.ka, p.vr2, p.vr1
+    )
     compensated, dx.lagged = lead_lag(demand, x.lagged, p.ta3, p.ta2)
     x.va, dx.va = lag(compensated, x.va, p.ta4)
     vr = clip(x.va, p.vr_min, p.vr_max)

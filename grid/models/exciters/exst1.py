@@ -36,7 +36,9 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     error = clip(voltage_error(unit, x.sensed) - vf, p.vi_min, p.vi_max)
     compensated, dx.lagged = lead_lag(error, x.lagged, p.tc, p.tb)
     x.vr, dx.vr = lag(p.ka * compensated, x.vr, p.ta)
-    unit.efd = clip(x.vr, unit.vt * p.vr_min - p.kc * unit.ifd, unit.vt * p.vr_max - p.kc * unit.ifd)
+    unit.efd = clip(
+        x.vr, unit.vt * p.vr_min - p.kc * unit.ifd, unit.vt * p.vr_max - p.kc * unit.ifd
+    )
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:

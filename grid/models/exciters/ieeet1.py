@@ -35,7 +35,9 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     unit.efd = x.efd
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
     vf, dx.feedback = rate(x.efd, x.feedback, p.kf, p.tf)
-    x.vr, dx.vr = limited_lag(p.ka * (voltage_error(unit, x.sensed) - vf), x.vr, p.ta, p.vr_min, p.vr_max)
+    x.vr, dx.vr = limited_lag(
+        p.ka * (voltage_error(unit, x.sensed) - vf), x.vr, p.ta, p.vr_min, p.vr_max
+    )
     dx.efd = (x.vr - dc_field(p, x.efd)) / p.te
 
 

@@ -37,7 +37,9 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
     change, dx.feedback = rate(clip(x.vr, p.vr_min, p.vr_max), x.feedback, p.kf, p.tf1)
     x.vf, dx.vf = lag(change, x.vf, p.tf2)
-    x.vr, dx.vr = limited_lag(p.ka * (voltage_error(unit, x.sensed) - x.vf), x.vr, p.ta, p.vr_min, p.vr_max)
+    x.vr, dx.vr = limited_lag(
+        p.ka * (voltage_error(unit, x.sensed) - x.vf), x.vr, p.ta, p.vr_min, p.vr_max
+    )
     dx.efd = (x.vr - dc_field(p, x.efd)) / p.te
 
 

@@ -28,7 +28,9 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.e, dx.e = limited_lag(p.k * compensated, x.e, p.te, p.e_min, p.e_max)
     unit.efd = x.e if p.cswitch else x.e * unit.vt
     if p.rc_rfd > 0 and unit.ifd < 0:
-        blocked = min(-unit.ifd / 0.01, 1.0)  # the bridge lets go over a small current, rather than chatter
+        blocked = min(
+            -unit.ifd / 0.01, 1.0
+        )  # the bridge lets go over a small current, rather than chatter
         unit.efd += blocked * (-p.rc_rfd * unit.ifd - unit.efd)
 
 

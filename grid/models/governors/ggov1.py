@@ -64,7 +64,9 @@ class X(States):
     limiter: float
 
 
-SELECTOR_S = 0.02  # the selected output is fed back through this lag, so that no result depends on the step
+SELECTOR_S = (
+    0.02  # the selected output is fed back through this lag, so that no result depends on the step
+)
 
 
 @block
@@ -74,8 +76,16 @@ def governor(p: P, x: X, dx: X, unit: Unit) -> float:
     x.reset = clip(x.reset, -1.1 * p.r, 1.1 * p.r)
     dx.reset = p.ki_mw * (order - x.pe)
     stroke = x.valve if p.r_select == -1 else x.selected
-    droop = order - x.pe if p.r_select == 1 else order / p.k_turb + p.wfnl - stroke if p.r_select else 0.0
-    error = clip(deadband(p.r * droop + x.reset + 1 - unit.speed, -p.db, p.db), p.min_err, p.max_err)
+    droop = (
+        order - x.pe
+        if p.r_select == 1
+        else order / p.k_turb + p.wfnl - stroke
+        if p.r_select
+        else 0.0
+    )
+    error = clip(
+        deadband(p.r * droop + x.reset + 1 - unit.speed, -p.db, p.db), p.min_err, p.max_err
+    )
     change, dx.derivative = rate(error, x.derivative, p.kd_gov, p.td_gov)
     dx.integral = p.ki_gov * error
     return p.kp_gov * error + change + x.integral
@@ -90,14 +100,22 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.exhaust, dx.exhaust = lag(heat, x.exhaust, p.tf_load)
     acceleration, dx.acceleration = rate(slip, x.acceleration, 1.0, p.ta)
     by_speed = governor(p, x, dx, unit)
-    by_load = x.limiter + p.kp_load * (p.ld_ref / p.k_turb + p.wfnl - x.exhaust) if p.kp_load > 0 else p.v_max
-    by_acceleration = x.selected + p.ka * SELECTOR_S * (p.a_set - acceleration) if p.ka > 0 else p.v_max
+    by_load = (
+        x.limiter + p.kp_load * (p.ld_ref / p.k_turb + p.wfnl - x.exhaust)
+        if p.kp_load > 0
+        else p.v_max
+    )
+    by_acceleration = (
+        x.selected + p.ka * SELECTOR_S * (p.a_set - acceleration) if p.ka > 0 else p.v_max
+    )
     selected = clip(min(by_speed, by_load, by_acceleration), p.v_min, p.v_max)
     dx.selected = (selected - x.selected) / SELECTOR_S
     dx.integral += (selected - by_speed) * (p.ki_gov / p.kp_gov if p.kp_gov > 0 else 1 / SELECTOR_S)
     dx.limiter = (selected - x.limiter) * p.ki_load / p.kp_load if p.kp_load > 0 else 0.0
     dx.valve = clip((selected - x.valve) / p.t_act, p.r_close, p.r_open)
-    fired, dx.engine = lead_lag(p.k_turb * (fuel - p.wfnl), x.engine, -p.t_eng / 2, p.t_eng / 2)  # Pade's delay
+    fired, dx.engine = lead_lag(
+        p.k_turb * (fuel - p.wfnl), x.engine, -p.t_eng / 2, p.t_eng / 2
+    )  # Pade's delay
     power, dx.turbine = lead_lag(fired, x.turbine, p.tc, p.tb)
     unit.pm = p.scale * (power - max(p.dm, 0.0) * slip)
 
@@ -108,7 +126,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     p.scale, p.db, p.r = p.t_rate / unit.base_mva if p.t_rate > 0 else 1.0, abs(p.db), abs(p.r)
     x.pe, x.engine = unit.p / p.scale, unit.pm / p.scale
     x.turbine = x.engine
-    x.integral = x.selected = x.valve = x.shield = x.exhaust = x.limiter = x.engine / p.k_turb + p.wfnl
+    x.integral = x.selected = x.valve = x.shield = x.exhaust = x.limiter = (
+        x.engine / p.k_turb + p.wfnl
+    )
     p.admit(x.valve, "v_min", "v_max")
     p.admit(x.engine, None, "ld_ref")
     p.admit(0.0, "min_err", "max_err")

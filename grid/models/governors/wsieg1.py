@@ -60,7 +60,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
 
     wanted = ieeeg1.start_turbine(p, x, unit)
     p.db1, p.db2 = abs(p.db1), abs(p.db2)
-    x.valve = x.played = unit.pref = brentq(lambda valve: flow(p, valve) - wanted, -1e3, 1e3, xtol=1e-14)
+    x.valve = x.played = unit.pref = brentq(
+        lambda valve: flow(p, valve) - wanted, -1e3, 1e3, xtol=1e-14
+    )
     if p.iblock in (1, 3) and p.p_min == 0:
         p.p_min = x.valve
     if p.iblock in (2, 3) and p.p_max == 0:

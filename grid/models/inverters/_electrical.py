@@ -74,7 +74,12 @@ def start_paths(p: Any, x: X, unit: Unit, bias: float, supported: bool) -> None:
             "Set its output to zero, or remove the model to hold its current steady."
         )
     v = x.sensed = abs(watched(p.remote_bus, unit))
-    p.vref0, p.dbd1, p.dbd2, p.tp_ord = p.vref0 or v, -abs(p.dbd1), abs(p.dbd2), max(p.tp_ord, 0.002)
+    p.vref0, p.dbd1, p.dbd2, p.tp_ord = (
+        p.vref0 or v,
+        -abs(p.dbd1),
+        abs(p.dbd2),
+        max(p.tp_ord, 0.002),
+    )
     x.order = unit.p_order = unit.ipcmd * v
     x.pe, x.iq = unit.p, unit.iqcmd - (support(p, v) if supported else 0.0)
     p.admit(unit.vt, "v_dip", "v_up")

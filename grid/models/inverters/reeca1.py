@@ -83,7 +83,9 @@ def piece(v: float, v1: float, i1: float, v2: float, i2: float) -> float:
 
 
 @block
-def curve(v: float, v1: float, i1: float, v2: float, i2: float, v3: float, i3: float, v4: float, i4: float) -> float:
+def curve(
+    v: float, v1: float, i1: float, v2: float, i2: float, v3: float, i3: float, v4: float, i4: float
+) -> float:
     """A table of zeros sets no limit."""
     limit = i1 + piece(v, v1, i1, v2, i2) + piece(v, v2, i2, v3, i3) + piece(v, v3, i3, v4, i4)
     return limit if i1 or i2 or i3 or i4 else 1e6
@@ -92,7 +94,9 @@ def curve(v: float, v1: float, i1: float, v2: float, i2: float, v3: float, i3: f
 @block
 def limits(p: P, v: float) -> tuple[float, float]:
     ip_max = curve(v, p.vp1, p.ip1, p.vp2, p.ip2, p.vp3, p.ip3, p.vp4, p.ip4)
-    return min(ip_max, p.i_max), min(curve(v, p.vq1, p.iq1, p.vq2, p.iq2, p.vq3, p.iq3, p.vq4, p.iq4), p.i_max)
+    return min(ip_max, p.i_max), min(
+        curve(v, p.vq1, p.iq1, p.vq2, p.iq2, p.vq3, p.iq3, p.vq4, p.iq4), p.i_max
+    )
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
@@ -101,9 +105,17 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.since_dip = 0.0 if dip else x.since_dip
     dx.since_dip = 1.0 if not dip and x.since_dip < abs(p.thld) + p.thld2 else 0.0
     ip_max, iq_max = limits(p, x.sensed)
-    ip = clip(active(p, x, dx, unit), 0.0, x.held_ip_max if not dip and x.since_dip < p.thld2 else ip_max)
+    ip = clip(
+        active(p, x, dx, unit), 0.0, x.held_ip_max if not dip and x.since_dip < p.thld2 else ip_max
+    )
     iq_max = min(iq_max, room(p.i_max, ip)) if p.pq_flag else iq_max
-    extra = support(p, x.sensed) if dip or x.since_dip < -p.thld else p.iq_frz if x.since_dip < p.thld else 0.0
+    extra = (
+        support(p, x.sensed)
+        if dip or x.since_dip < -p.thld
+        else p.iq_frz
+        if x.since_dip < p.thld
+        else 0.0
+    )
     unit.iqcmd = clip(reactive(p, x, dx, unit, p.v_bias, iq_max) + extra, -iq_max, iq_max)
     unit.ipcmd = min(ip, room(p.i_max, unit.iqcmd))
     if dip:
@@ -114,7 +126,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     start_paths(p, x, unit, p.v_bias, supported=False)
     p.thld2 = abs(p.thld2)
     x.since_dip = abs(p.thld) + p.thld2 + 1
-    for axis, current, limit in zip(("ip", "iq"), (unit.ipcmd, abs(unit.iqcmd)), limits(p, x.sensed), strict=True):
+    for axis, current, limit in zip(
+        ("ip", "iq"), (unit.ipcmd, abs(unit.iqcmd)), limits(p, x.sensed), strict=True
+    ):
         for point in "1234" if current > limit else "":
             p.admit(current, None, axis + point)
 

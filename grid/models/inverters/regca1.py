@@ -34,7 +34,9 @@ class X(States):
     memory: complex
 
 
-LOCKED_PU = 0.6  # below this, the terminal voltage alone may not define an angle, and its recent one helps
+LOCKED_PU = (
+    0.6  # below this, the terminal voltage alone may not define an angle, and its recent one helps
+)
 MEMORY_S = 0.02
 
 
@@ -46,7 +48,11 @@ def fade(p: P, vt: float) -> float:
 @block
 def ceiling(p: P, sensed: float) -> float:
     """Above BRKPT the logic lets go, steeply."""
-    return segment(sensed, p.zerox, 0.0, p.brkpt, p.lvpl1) + 100 * max(sensed - p.brkpt, 0.0) if p.lvpl_sw else 1e6
+    return (
+        segment(sensed, p.zerox, 0.0, p.brkpt, p.lvpl1) + 100 * max(sensed - p.brkpt, 0.0)
+        if p.lvpl_sw
+        else 1e6
+    )
 
 
 def inject(p: P, x: X, dx: X, unit: Unit) -> None:
@@ -70,7 +76,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     p.t_fltr = max(p.t_fltr, 0.004)
     p.lvpnt1 = max(p.lvpnt1, p.lvpnt0 + 0.01)
     if unit.vt <= max(p.lvpnt0, LOCKED_PU):
-        raise ModelError(f"the terminal starts at {unit.vt:.2f} pu, too low for the inverter to give power.")
+        raise ModelError(
+            f"the terminal starts at {unit.vt:.2f} pu, too low for the inverter to give power."
+        )
     p.admit(unit.vt, None, "vo_lim")
     x.sensed, x.memory, unit.source = unit.vt, unit.v, unit.i
     x.ip = unit.ipcmd = unit.p / (unit.vt * fade(p, unit.vt))

@@ -68,7 +68,11 @@ def controlled(p: P, unit: Unit) -> float:
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
     x.sensed, dx.sensed = lag(controlled(p, unit), x.sensed, p.t_fltr)
-    error = clip(deadband((unit.vref if p.ref_flag else unit.qref) - x.sensed, p.dbd1, p.dbd2), p.e_min, p.e_max)
+    error = clip(
+        deadband((unit.vref if p.ref_flag else unit.qref) - x.sensed, p.dbd1, p.dbd2),
+        p.e_min,
+        p.e_max,
+    )
     demand, dx.q_integral = limited_pi(error, x.q_integral, p.kp, p.ki, p.q_min, p.q_max)
     if size(watched(p.remote_bus, unit)) < p.v_frz:
         dx.q_integral = 0.0

@@ -29,7 +29,9 @@ def relative_voltage(p: Drawing, unit: Unit) -> float:
 def draw(p: Drawing, unit: Unit, p_ratio: float, q_ratio: float) -> None:
     """Take these multiples of the starting powers. `unit.y` is in the network matrix already."""
     v = max(unit.vt, p.knee)
-    unit.source = (unit.y + complex(p.p0 * p_ratio, -p.q0 * q_ratio) * (unit.demand / (v * v))) * unit.v
+    unit.source = (
+        unit.y + complex(p.p0 * p_ratio, -p.q0 * q_ratio) * (unit.demand / (v * v))
+    ) * unit.v
 
 
 def start_load(p: Drawing, unit: Unit) -> None:

@@ -8,7 +8,17 @@ beyond the motor's own power and reactive power stays a constant impedance.
 import math
 
 from grid.dynamics.compiling import block
-from grid.dynamics.model import DERIVED, NEVER_S, Model, ModelError, Parameters, Role, States, Unit, optional
+from grid.dynamics.model import (
+    DERIVED,
+    NEVER_S,
+    Model,
+    ModelError,
+    Parameters,
+    Role,
+    States,
+    Unit,
+    optional,
+)
 
 
 class P(Parameters):
@@ -74,7 +84,9 @@ def steady(p: P, v: complex, slip: float) -> tuple[complex, complex, complex]:
     a, b, c, d = p.r1 * p.g11 + 1j * slip, p.r1 * p.g12, p.r2 * p.g12, p.r2 * p.g22 + 1j * slip
     u1, u2 = p.xm * p.r1 * (p.g11 + p.g12), p.xm * p.r2 * (p.g12 + p.g22)
     cage1, cage2 = (d * u1 - b * u2) / (a * d - b * c), (a * u2 - c * u1) / (a * d - b * c)
-    stator = v / (complex(p.ra, p.x_pp) + 1j * p.xm * ((p.g11 + p.g12) * cage1 + (p.g12 + p.g22) * cage2))
+    stator = v / (
+        complex(p.ra, p.x_pp) + 1j * p.xm * ((p.g11 + p.g12) * cage1 + (p.g12 + p.g22) * cage2)
+    )
     return stator, cage1 * stator, cage2 * stator
 
 
@@ -108,7 +120,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
 
     enough = next((slip for slip in (1e-4 * 1.1**k for k in range(92)) if surplus(slip) > 0), None)
     if enough is None:
-        raise ModelError("the motor cannot draw its load's power at this voltage. Raise MBASE or PMULT.")
+        raise ModelError(
+            "the motor cannot draw its load's power at this voltage. Raise MBASE or PMULT."
+        )
     x.speed = 1 - brentq(surplus, 1e-9, enough, xtol=1e-15)
     stator, x.cage1, x.cage2 = steady(p, unit.v, 1 - x.speed)
     p.torque = (internal(p, x) * stator.conjugate()).real / x.speed**p.d

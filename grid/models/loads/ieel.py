@@ -36,7 +36,12 @@ SMOOTHING_S = 0.02
 def inject(p: P, x: X, dx: X, unit: Unit) -> None:
     v = relative_voltage(p, unit)
     p_ratio = (p.a1 * v**p.n1 + p.a2 * v**p.n2 + p.a3 * v**p.n3) * (1 + p.a7 * x.deviation)
-    draw(p, unit, p_ratio, (p.a4 * v**p.n4 + p.a5 * v**p.n5 + p.a6 * v**p.n6) * (1 + p.a8 * x.deviation))
+    draw(
+        p,
+        unit,
+        p_ratio,
+        (p.a4 * v**p.n4 + p.a5 * v**p.n5 + p.a6 * v**p.n6) * (1 + p.a8 * x.deviation),
+    )
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
@@ -48,8 +53,12 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     for names in (("a1", "a2", "a3"), ("a4", "a5", "a6")):
         total = sum(getattr(p, name) for name in names)
         if not total:
-            p.notes.append(f"{', '.join(names).upper()} add up to 0; that part is a constant impedance.")
-            vars(p).update(dict.fromkeys(names, 0.0) | {names[0]: 1.0, names[0].replace("a", "n"): 2.0})
+            p.notes.append(
+                f"{', '.join(names).upper()} add up to 0; that part is a constant impedance."
+            )
+            vars(p).update(
+                dict.fromkeys(names, 0.0) | {names[0]: 1.0, names[0].replace("a", "n"): 2.0}
+            )
             continue
         if abs(total - 1) > 1e-3:
             p.notes.append(f"{', '.join(names).upper()} add up to {total:g}; they are scaled to 1.")

@@ -48,9 +48,13 @@ def check_reactances(p: Any, transient: float) -> None:
     p.floor("tq0_pp", 0.002)
     if p.xl >= min(transient, p.xd):
         p.xl = 0.8 * min(transient, p.xd, p.xd_pp)
-        p.notes.append("XL is not below the transient reactances; 0.8 of the smallest reactance is used.")
+        p.notes.append(
+            "XL is not below the transient reactances; 0.8 of the smallest reactance is used."
+        )
     if not p.xl <= p.xd_pp <= transient or p.xd_p > p.xd:
-        p.notes.append("the reactances are not in the order XL <= X'' <= X' <= X; they are used as given.")
+        p.notes.append(
+            "the reactances are not in the order XL <= X'' <= X' <= X; they are used as given."
+        )
 
 
 def fit_exponential(s10: float, s12: float) -> float:
@@ -58,5 +62,7 @@ def fit_exponential(s10: float, s12: float) -> float:
     if min(s10, s12) <= 0:
         return 0.0
     if s12 < s10:
-        raise ModelError(f"saturation must rise with voltage, but is {s10:g} at 1.0 and {s12:g} at 1.2.")
+        raise ModelError(
+            f"saturation must rise with voltage, but is {s10:g} at 1.0 and {s12:g} at 1.2."
+        )
     return math.log(s12 / s10) / math.log(1.2)

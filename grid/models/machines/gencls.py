@@ -31,7 +31,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     z = complex(unit.z_source.real, p.xd_p or unit.z_source.imag)
     if abs(z) < 1e-7:
         if p.h > 0:
-            raise ModelError("the case gives no source reactance. Set ZX in the RAW file, or XDP in the scenario.")
+            raise ModelError(
+                "the case gives no source reactance. Set ZX in the RAW file, or XDP in the scenario."
+            )
         z = 1e-7j
     internal = unit.v + z * unit.i
     start_rotor(internal, x, unit)

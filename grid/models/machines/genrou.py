@@ -47,7 +47,9 @@ def subtransient(p: P, x: X) -> tuple[float, float]:
 
 @block
 def se(p: P, flux: float) -> float:
-    return p.s10 * flux**p.sat_n if p.sat_n else saturation(flux, p.sat_a, p.sat_b) / max(flux, 0.01)
+    return (
+        p.s10 * flux**p.sat_n if p.sat_n else saturation(flux, p.sat_a, p.sat_b) / max(flux, 0.01)
+    )
 
 
 def inject(p: P, x: X, dx: X, unit: Unit) -> None:
@@ -83,7 +85,11 @@ def start_windings(p: P, x: X, unit: Unit) -> None:
     unit.y = 1 / complex(unit.z_source.real, p.xd_pp)
     internal = unit.v + unit.i / unit.y
     saturated = se(p, abs(internal))
-    start_rotor(internal * (1 + saturated * (p.xq - p.xl) / (p.xd - p.xl)) + 1j * (p.xq - p.xd_pp) * unit.i, x, unit)
+    start_rotor(
+        internal * (1 + saturated * (p.xq - p.xl) / (p.xd - p.xl)) + 1j * (p.xq - p.xd_pp) * unit.i,
+        x,
+        unit,
+    )
     psi_q, psi_d = to_axes(internal, unit)
     x.eq_p, x.ed_p = psi_d + (p.xd_p - p.xd_pp) * unit.id, psi_q - (p.xq_p - p.xd_pp) * unit.iq
     x.psi_kd, x.psi_kq = x.eq_p - (p.xd_p - p.xl) * unit.id, x.ed_p + (p.xq_p - p.xl) * unit.iq

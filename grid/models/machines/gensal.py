@@ -21,7 +21,9 @@ class P(Parameters):
     s12: float = 0.35
     sat_a: float = DERIVED
     sat_b: float = DERIVED
-    sat_n: float = DERIVED  # if not zero, both axes saturate with the subtransient flux, Se = S(1.0) x^n
+    sat_n: float = (
+        DERIVED  # if not zero, both axes saturate with the subtransient flux, Se = S(1.0) x^n
+    )
     kd: float = DERIVED  # the field winding's part in the subtransient flux
 
 
@@ -51,7 +53,9 @@ def measure(p: P, x: X, dx: X, unit: Unit) -> None:
     reaction = (p.xd - p.xd_p) * (unit.id + damper * (1 - p.kd) / (p.xd_p - p.xl))
     unit.ifd = x.eq_p + reaction + saturation(x.eq_p, p.sat_a, p.sat_b) + se * psi_d
     dx.psi_kd = damper / p.td0_pp
-    dx.psi_q = ((p.xq - p.xd_pp) * unit.iq - x.psi_q * (1 + se * (p.xq - p.xl) / (p.xd - p.xl))) / p.tq0_pp
+    dx.psi_q = (
+        (p.xq - p.xd_pp) * unit.iq - x.psi_q * (1 + se * (p.xq - p.xl) / (p.xd - p.xl))
+    ) / p.tq0_pp
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
@@ -65,11 +69,17 @@ def start_windings(p: P, x: X, unit: Unit) -> None:
     unit.y = 1 / complex(unit.z_source.real, p.xd_pp)
     internal = unit.v + unit.i / unit.y
     se = p.s10 * abs(internal) ** p.sat_n if p.sat_n else 0.0
-    start_rotor(internal * (1 + se * (p.xq - p.xl) / (p.xd - p.xl)) + 1j * (p.xq - p.xd_pp) * unit.i, x, unit)
+    start_rotor(
+        internal * (1 + se * (p.xq - p.xl) / (p.xd - p.xl)) + 1j * (p.xq - p.xd_pp) * unit.i,
+        x,
+        unit,
+    )
     x.psi_q, psi_d = to_axes(internal, unit)
     x.eq_p = psi_d + (p.xd_p - p.xd_pp) * unit.id
     x.psi_kd = x.eq_p - (p.xd_p - p.xl) * unit.id
-    unit.efd = unit.ifd = x.eq_p + (p.xd - p.xd_p) * unit.id + saturation(x.eq_p, p.sat_a, p.sat_b) + se * psi_d
+    unit.efd = unit.ifd = (
+        x.eq_p + (p.xd - p.xd_p) * unit.id + saturation(x.eq_p, p.sat_a, p.sat_b) + se * psi_d
+    )
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:

@@ -46,7 +46,9 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     p.xq_p = p.xq_p if p.tq0_p else p.xq
     p.require("h", "td0_p", "xd", "xq", "xd_p", "xq_p")
     p.ra = unit.z_source.real
-    unit.y = 1 / complex(p.ra, 2 * p.xd_p * p.xq_p / (p.xd_p + p.xq_p))  # midway, for the fewest iterations
+    unit.y = 1 / complex(
+        p.ra, 2 * p.xd_p * p.xq_p / (p.xd_p + p.xq_p)
+    )  # midway, for the fewest iterations
     start_rotor(unit.v + complex(p.ra, p.xq) * unit.i, x, unit)
     x.eq_p = to_axes(unit.v, unit)[1] + p.ra * unit.iq + p.xd_p * unit.id
     x.ed_p = (p.xq - p.xq_p) * unit.iq

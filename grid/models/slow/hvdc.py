@@ -30,7 +30,9 @@ AVAILABILITY_S = 0.02
 def inject(p: P, x: X, dx: X, unit: Unit) -> None:
     sent = x.sent * x.available
     v = max(unit.vt, min(p.v_down, p.v0))
-    unit.source = (unit.y + complex(p.gain * sent, -p.q_gain * sent - p.q0) * (1 / (v * v))) * unit.v
+    unit.source = (
+        unit.y + complex(p.gain * sent, -p.q_gain * sent - p.q0) * (1 / (v * v))
+    ) * unit.v
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:

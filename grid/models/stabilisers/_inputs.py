@@ -13,11 +13,19 @@ def sensed(code: float, remote: float, lagged: complex, unit: Unit) -> tuple[flo
     if code == 2 or code == 6:
         v = watched(remote, unit)
         deviation, slope = bus_frequency(v, lagged, unit.omega)
-        return deviation if code == 2 else (slope * lagged.conjugate()).real / max(size(lagged), 0.1), slope
+        return deviation if code == 2 else (slope * lagged.conjugate()).real / max(
+            size(lagged), 0.1
+        ), slope
     if code == 5:
         return size(watched(remote, unit)), 0j
     return (
-        unit.speed - 1 if code == 1 else unit.p if code == 3 else unit.pm - unit.p if code == 4 else 0.0,
+        unit.speed - 1
+        if code == 1
+        else unit.p
+        if code == 3
+        else unit.pm - unit.p
+        if code == 4
+        else 0.0,
         0j,
     )
 

@@ -3,7 +3,13 @@ KS T5 s/(1 + s T6), clipped to [LSMIN, LSMAX] and cut off outside [VCL, VCU] -> 
 
 from grid.dynamics.blocks import clip, lead_lag, second_order
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
-from grid.models.stabilisers._inputs import cut_off, sensed, start_input, start_output, washout_or_lag
+from grid.models.stabilisers._inputs import (
+    cut_off,
+    sensed,
+    start_input,
+    start_output,
+    washout_or_lag,
+)
 
 
 class P(Parameters):
@@ -51,13 +57,20 @@ def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
 
 def initialise(p: P, x: X, unit: Unit) -> None:
     if p.a2 <= 0:  # the numerator goes with a denominator of the second order, if one can be had
-        p.a1, p.a2, p.a3, p.a4 = (p.a3, p.a4, p.a1, 0.0) if p.a4 > 0 else (p.a1 + p.a3, p.a1 * p.a3, 0.0, 0.0)
+        p.a1, p.a2, p.a3, p.a4 = (
+            (p.a3, p.a4, p.a1, 0.0) if p.a4 > 0 else (p.a1 + p.a3, p.a1 * p.a3, 0.0, 0.0)
+        )
     if p.a6 and p.a2 <= 0:
         p.notes.append("the filter has more zeros than poles; A6 is left out.")
     u, x.voltage = start_input(p.mode, p.remote_bus, unit)
     x.notch = x.filter = x.first = x.second = x.washout = u
     p.admit(0.0, "ls_min", "ls_max")
-    start_output(cut_off(clip(0.0 if p.t5 and p.t6 else p.ks * u, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu), unit)
+    start_output(
+        cut_off(
+            clip(0.0 if p.t5 and p.t6 else p.ks * u, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu
+        ),
+        unit,
+    )
 
 
 MODEL = Model("IEEEST", Role.STABILISER, P, X, initialise, derivatives)

@@ -3,7 +3,13 @@ clipped to [LSMIN, LSMAX] -> Vs. It is cut off when the voltage moves from its s
 
 from grid.dynamics.blocks import clip, lag, lead_lag
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
-from grid.models.stabilisers._inputs import cut_off, sensed, start_input, start_output, washout_or_lag
+from grid.models.stabilisers._inputs import (
+    cut_off,
+    sensed,
+    start_input,
+    start_output,
+    washout_or_lag,
+)
 
 
 class P(Parameters):

@@ -1,0 +1,1 @@
+"""Questions about one case or scenario, answered in this process."""

@@ -1,0 +1,1 @@
+"""What every floor uses: units, wording, tables, charts and files."""

@@ -1,1 +1,0 @@
-"""What puts the grid, the network and the agents on a clock."""

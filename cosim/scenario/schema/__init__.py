@@ -1,0 +1,1 @@
+"""The JSON Schema and the page of keys, both generated from the settings' classes."""

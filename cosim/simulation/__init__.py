@@ -1,0 +1,1 @@
+"""One run: the grid, the network and the agents on a clock."""
