@@ -14,6 +14,7 @@ from agents.causes import Cause, Envelope
 from agents.commands import places
 from agents.errors import SettingError, setting
 from agents.frames import Frame
+from agents.observers import Observer
 from agents.participant import Participant
 from agents.readings import Catalogue
 from agents.taps import Listener, SampleGroup, Timing
@@ -70,12 +71,7 @@ class Host:
         self.connections: list[tuple[str, str]] = []  # those known before the run
         self.notes: list[Note] = []
         self.operations: list[Operation] = []
-        self.on_report: Callable[[Frame], None] | None = (
-            None  # sees each frame as it leaves its PMU or PDC
-        )
-        self.on_delivery: Callable[[Delivery], None] | None = (
-            None  # and each message as it reaches its agent
-        )
+        self.observers: list[Observer] = []
         self.handling: Frame | Cause | None = None  # what the running agent is answering
         self.running = ""
         self._by_name = {name.casefold(): agent for name, agent in self.agents.items()}
@@ -281,8 +277,8 @@ class Host:
         agent, self.running = self.agents[receiver], receiver
         if agent._failures:
             return
-        if self.on_delivery:
-            self.on_delivery(delivery)
+        for observer in self.observers:
+            observer.on_delivery(delivery, self.clock.now_ns)
         if isinstance(payload, Frame):
             frame = self.handling = payload.moved(journey)
             agent._take_frame(frame)

@@ -164,8 +164,8 @@ class Pdc(Participant):
     def _forward(self, frame: Frame) -> None:
         for receiver in self._receivers:
             self._host.post(Message(self.name, receiver, frame, self._size_bytes))
-        if self._host.on_report:
-            self._host.on_report(frame)
+        for observer in self._host.observers:
+            observer.on_report(frame, self._host.clock.now_ns)
 
     def completeness(self, until_ns: int) -> float | None:
         """The share of the stamps up to then that made a complete set. One whose frames are all lost may make none."""

@@ -213,5 +213,5 @@ class Pmu(Participant):
         )
         for receiver in self._receivers:
             host.post(Message(name, receiver, frame, self._size_bytes))
-        if host.on_report:
-            host.on_report(frame)
+        for observer in host.observers:
+            observer.on_report(frame, host.clock.now_ns)

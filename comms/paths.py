@@ -27,9 +27,8 @@ class Fabric:
     longest_hold_ns: int = 0  # the most by which ticks have delayed a message
     dead_nodes: set[str] = field(default_factory=set)
     dead_endpoints: set[str] = field(default_factory=set)
-    tap: Callable[[int, Path, Any], None] | None = (
-        None  # sees each packet's content where it arrives
-    )
+    # Each sees every packet's content where it arrives.
+    taps: list[Callable[[int, Path, Any], None]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -104,8 +103,8 @@ class Path:
         if datagram.arrivals > 1 and self.transport.paths > 1:
             self.discarded += 1
             return
-        if fabric.tap:
-            fabric.tap(fabric.clock.now_ns, self, datagram.content)
+        for tap in fabric.taps:
+            tap(fabric.clock.now_ns, self, datagram.content)
         self._arrived(datagram, packet.journey)
 
     def lose(self, packet: Packet) -> None:

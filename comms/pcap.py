@@ -37,7 +37,7 @@ def _whole(tag: int, number: int) -> bytes:
 
 
 class Capture:
-    """A tap for `Fabric.tap`. Each endpoint gets an address in 10.0.0.0/8, in order of name.
+    """A tap for `Fabric.taps`. Each endpoint gets an address in 10.0.0.0/8, in order of name.
 
     `content` turns a message into bytes; `opening` gives what a flow's sender says before its first message.
     """

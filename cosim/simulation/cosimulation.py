@@ -82,8 +82,8 @@ class Parts:
         """`held_ns` is how long they have waited for a tick of mosaik."""
         for message in messages:
             if isinstance(message, Message):
-                if self.witness:
-                    self.witness.send(message, self.network.clock.now_ns - held_ns)
+                for observer in self.host.observers:
+                    observer.on_send(message, self.network.clock.now_ns - held_ns)
                 try:
                     self.network.send(message, held_ns)
                 except NetworkError as error:

@@ -14,6 +14,7 @@ from agents.actuator import Actuator
 from agents.causes import Cause
 from agents.errors import SettingError
 from agents.frames import Frame
+from agents.observers import Observer
 from agents.pdc import Pdc
 from agents.wire import C37118Encoder
 from comms.c37118 import FrameError, encode
@@ -97,7 +98,7 @@ def serve(
     return result
 
 
-class _Session:
+class _Session(Observer):
     server: Server
 
     def __init__(self, parts: Parts, accept_commands: bool, tell: Callable[[str], None]) -> None:
@@ -137,7 +138,7 @@ class _Session:
     def run(self, wait: bool) -> None:
         parts, noticed_s = self.parts, -math.inf
         join(parts)
-        self.host.on_report = self._publish
+        self.host.observers.append(self)
         with parts.running():
             try:
                 while wait and not self.server.streaming:
@@ -173,7 +174,7 @@ class _Session:
         self._worst_s = max(self._worst_s, lag_s)
         return lag_s
 
-    def _publish(self, frame: Frame) -> None:
+    def on_report(self, frame: Frame, now_ns: int) -> None:
         self.server.publish(self.wire.idcodes[frame.sender], lambda: self.wire.data(frame))
 
     def take(self, content: bytes) -> None:

@@ -90,8 +90,8 @@ def _capturing(parts: Parts, path: str | Path | None) -> Iterator[C37118Encoder 
         scratch.open("wb") as file,
     ):
         wire = C37118Encoder(parts.host, CAPTURE_EPOCH_S)
-        parts.network.fabric.tap = Capture(
-            file, list(parts.host.agents), CAPTURE_EPOCH_S, wire.content, wire.opening
+        parts.network.fabric.taps.append(
+            Capture(file, list(parts.host.agents), CAPTURE_EPOCH_S, wire.content, wire.opening)
         )
         try:
             yield wire

@@ -9,6 +9,7 @@ from itertools import islice
 from agents.agent import Agent
 from agents.frames import Frame
 from agents.host import Host
+from agents.observers import Observer
 from comms import Delivery, Message
 
 MAX_LANES = {"PMU frames": 10, "frames": 6, "messages": 14}
@@ -27,7 +28,7 @@ class FlowLog:
     kept: list[Message] = field(default_factory=list)  # so that their ids stay theirs
 
 
-class TraceRecorder:
+class TraceRecorder(Observer):
     """It follows a bounded number of flows and signals, so that a large run pays next to nothing."""
 
     def __init__(self, host: Host, duration_s: float) -> None:
@@ -46,7 +47,7 @@ class TraceRecorder:
         self.true_signals = (
             list(islice(self._measured(), most)) if self._schemes else []
         )  # to be recorded
-        host.on_delivery = self._arrive
+        host.observers.append(self)
 
     def _measured(self) -> dict[str, None]:
         """What schemes have asked for, then what they may ask for as they run."""
@@ -69,7 +70,7 @@ class TraceRecorder:
         )
         return [f"{kind}.{self._host.names.full(kind, element)}.{each}" for each in shown]
 
-    def send(self, message: Message, now_ns: int) -> None:
+    def on_send(self, message: Message, now_ns: int) -> None:
         sender, receiver, payload, _, _ = message
         try:
             lane = self.lanes[sender, receiver]
@@ -99,7 +100,7 @@ class TraceRecorder:
         self._kinds[kind] += 1
         return FlowLog(kind)
 
-    def _arrive(self, delivery: Delivery) -> None:
+    def on_delivery(self, delivery: Delivery, now_ns: int) -> None:
         sender, receiver, payload, _, _ = message = delivery.message
         if lane := self.lanes.get((sender, receiver)):
             key = payload.stamp_ns if type(payload) is Frame else id(message)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -94,6 +95,16 @@ class Engine:
         self._give_stiff_controls_their_own_steps(
             start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH)
         )
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Complete a copy. Copying turns views into arrays of their own, so they are made again."""
+        vars(self).update(attributes)
+        copied = self.now
+        self.now = self.start.point()
+        for array, values in zip(self.now, copied, strict=True):
+            array[...] = values
+        self.clock = self.system.clock[0]
+        self.system = self.system._replace(now=self.now, scratch=self._scratch())
 
     @property
     def now_ns(self) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import NoReturn, Self
 
 import numpy as np
 from scipy import sparse
@@ -79,6 +80,13 @@ class InitialConditions:
         self.stiffness: Floats | None = (
             None  # for each of `calls()["devices"]`; the first simulation finds it
         )
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """Copies of a simulation share it, as no run changes it."""
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a simulation cannot go to another process: it holds addresses of code.")
 
     def _notes(self) -> list[str]:
         notes: dict[str, list[str]] = defaultdict(list)

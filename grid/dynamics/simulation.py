@@ -5,8 +5,6 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Sequence
-from itertools import count
-from typing import NoReturn
 
 import numpy as np
 
@@ -37,18 +35,13 @@ class Simulation:
         self.step_s = step_s or 1 / start.case.frequency_hz
         self._engine = Engine(start, self.step_s)
         self._engine.clock["stop_when_lost"] = stop_when_unstable
-        self.recording = Recording([], NO_PROBES, self._engine.clock, 0)
+        self.recording = Recording([], NO_PROBES, self._engine.system.clock, 0)
         self.effects = Effects(self._engine)
         self.changes = self.effects.changes
         self._agenda: list[Entry] = []
-        self._serial = count()
+        self._scheduled = 0  # how many actions have been, which orders those of one instant
         self._switching = False  # whether actions of the present instant have yet to be solved for
         self.seen_ns = 0
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError(
-            "a Simulation cannot be copied or pickled: its arrays are views of each other. Start another."
-        )
 
     @property
     def lost_synchronism_s(self) -> float | None:
@@ -116,7 +109,7 @@ class Simulation:
         every_s = every_s or min(self.step_s, 1 / self.start.case.frequency_hz)
         self._engine.clock["row_ns"] = every_s * 1e9
         self.recording = Recording(
-            names, self.signals.probes(names), self._engine.clock, int(duration_s / every_s)
+            names, self.signals.probes(names), self._engine.system.clock, int(duration_s / every_s)
         )
 
     def check(self, action: Action) -> Action:
@@ -139,12 +132,13 @@ class Simulation:
             )
         entry = Entry(
             time_ns,
-            next(self._serial),
+            self._scheduled,
             self.check(action),
             source,
             logged,
             by_protection=by_protection,
         )
+        self._scheduled += 1
         heapq.heappush(self._agenda, entry)
 
     def advance(self, time_ns: int) -> None:

@@ -43,7 +43,7 @@ def test_tcp_keeps_up_with_a_pmu_at_a_loss_of_ten_percent():
 
 def test_frames_that_waited_share_segments():
     bench, sizes = losing(Bench(transport=TCP, latency_s=0.01), 0, 0.2).send(np.arange(10) * 0.01, 100), []
-    bench.network.fabric.tap = lambda _, path, content: sizes.append(len(getattr(content, "messages", ())))
+    bench.network.fabric.taps.append(lambda _, path, content: sizes.append(len(getattr(content, "messages", ()))))
     assert len(bench.run()[0]) == 10
     assert sizes == [10, 0]  # one segment, and its acknowledgement
 
@@ -67,7 +67,7 @@ def test_tcp_catches_up_after_an_outage():
 
 def test_goose_repeats_at_doubling_gaps_up_to_the_heartbeat_and_is_acted_on_once():
     bench, heard = Bench(transport=GOOSE).send([0.5]), []
-    bench.network.fabric.tap = lambda now_ns, _, publication: heard.append((now_ns / 1e9, *publication[:2]))
+    bench.network.fabric.taps.append(lambda now_ns, _, publication: heard.append((now_ns / 1e9, *publication[:2])))
     assert bench.run(4)[1].tolist() == [0.5]
     times_s, states, sequences = np.array(heard[1:]).T
     assert np.diff(times_s) == approx([0.002 * 2**k for k in range(9)] + [1, 1])

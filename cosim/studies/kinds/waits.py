@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 import numpy as np
 
 from agents.frames import Frame
+from agents.observers import Observer
 from agents.pdc import Pdc
 from comms import Delivery
 from cosim.analyses.contingencies import undisturbed
@@ -79,27 +80,36 @@ def pdc_wait(
         return session.finish()
 
 
+class _SetTimer(Observer):
+    """Times the sets of one PDC: to each consumer, or to their leaving if it has none."""
+
+    def __init__(self, pdc: Pdc) -> None:
+        self._pdc = pdc
+        self.ages_ns: list[int] = []
+        self.left_ns: dict[int, int] = {}  # by stamp
+
+    def on_report(self, frame: Frame, now_ns: int) -> None:
+        """Note when a set leaves."""
+        if frame.sender != self._pdc.name:
+            return
+        self.left_ns[frame.stamp_ns] = now_ns
+        if not self._pdc.to:
+            self.ages_ns.append(now_ns - frame.stamp_ns)
+
+    def on_delivery(self, delivery: Delivery, now_ns: int) -> None:
+        """Note how old a set is when it arrives."""
+        frame = delivery.message.payload
+        if isinstance(frame, Frame) and frame.sender == self._pdc.name:
+            self.ages_ns.append(now_ns - frame.stamp_ns)
+
+
 def _measure(name: str, document: Document) -> Row:
-    """The latency runs from the stamp to each consumer; or to the set leaving, if the PDC has none."""
-    ages_ns: list[int] = []
-    left_ns: dict[int, int] = {}  # by stamp
-
-    def note(frame: object) -> None:
-        if isinstance(frame, Frame) and frame.sender == name:
-            ages_ns.append(parts.host.clock.now_ns - frame.stamp_ns)
-
-    def overhear(delivery: Delivery) -> None:
-        note(delivery.message.payload)
-
-    def see_leave(frame: Frame) -> None:
-        if frame.sender == name:
-            left_ns[frame.stamp_ns] = parts.host.clock.now_ns
-            if not pdc.to:
-                note(frame)
-
     parts = Parts(load_scenario(document), verdict_only=True)
     pdc = cast(Pdc, parts.host.agents[name])
-    parts.host.on_delivery, parts.host.on_report = overhear, see_leave
+    timer = _SetTimer(pdc)
+    parts.host.observers.append(timer)
+    ages_ns = timer.ages_ns
+    left_ns = timer.left_ns
     run_on_simpy(parts)
     counts, ages_s = (
         parts.host.statistics()[name],
