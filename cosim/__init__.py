@@ -5,6 +5,7 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.common.version import VERSION
 from cosim.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
@@ -16,12 +17,12 @@ if TYPE_CHECKING:
     from cosim.analyses.shedding import shed
     from cosim.analyses.voltage import voltage
     from cosim.reproduction import reproduce
-    from cosim.results.result import Result, load
+    from cosim.results.result import Result
     from cosim.scenario.catalogue import examples, new
     from cosim.scenario.schema.json_schema import schema
     from cosim.simulation.realtime import serve
     from cosim.simulation.running import run
-    from cosim.stored import report
+    from cosim.stored import load, report
     from cosim.studies.kinds.audits import audit
     from cosim.studies.kinds.coordination import coordinate
     from cosim.studies.kinds.rankings import sime
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from cosim.studies.kinds.waits import pdc_wait
     from cosim.studies.study import Study, replay
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "ComputationError",
     "InputError",
@@ -74,7 +75,7 @@ _HOMES = {
     "report": "stored",
     "reproduce": "reproduction",
     "Result": "results.result",
-    "load": "results.result",
+    "load": "stored",
     "examples": "scenario.catalogue",
     "new": "scenario.catalogue",
     "schema": "scenario.schema.json_schema",

@@ -1,20 +1,42 @@
-"""The report of anything that answers in words and one picture: a study, an analysis, a limit."""
+"""The report of anything that answers in words and one chart: a study, an analysis, a limit."""
 
-from cosim.reporting.page import Section, heading, preformatted
-from cosim.results.finding import Reportable
+from typing import Any, Protocol
+
+from cosim.common.charts import Chart
+from cosim.reporting.page import Section, caveats, heading, page, preformatted
 
 
-def title(answer: Reportable) -> str:
+class Answer(Protocol):
+    """What a report needs of an answer. `str()` of it gives the whole answer in words."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The answer as `--json` prints it."""
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence."""
+
+    def chart(self) -> Chart | None:
+        """Draw the answer's chart, if it has one."""
+
+
+def report_html(answer: Answer) -> str:
+    """Return the whole report, as one page."""
+    title = _title(answer)
+    body = Section("", chart=answer.chart(), html=_details(answer))
+    return page(title, heading(title), [body, *caveats(answer.summary)])
+
+
+def notebook_html(answer: Answer) -> str:
+    """Return the report's words without its chart, which keeps a notebook small."""
+    return heading(_title(answer)) + _details(answer)
+
+
+def _title(answer: Answer) -> str:
     return answer.headline.removesuffix(":")
 
 
-def lead(answer: Reportable) -> str:
-    return heading(title(answer))
-
-
-def details(answer: Reportable) -> str:
-    return preformatted(str(answer).removeprefix(answer.headline).strip("\n"))
-
-
-def sections(answer: Reportable) -> list[Section]:
-    return [Section("", chart=answer.chart(), html=details(answer))]
+def _details(answer: Answer) -> str:
+    after_headline = str(answer).removeprefix(answer.headline)
+    return preformatted(after_headline.strip("\n"))

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from cosim.common.charts import BAD, NEUTRAL, text
+from cosim.reporting.record import Event
 from cosim.reporting.text import BREAKDOWNS, ROUTINE
 
 MAX_MARKS, MAX_KINDS = 60, 4
 MARGIN = {"l": 70, "r": 190, "t": 70, "b": 45}
-Event = tuple[Any, ...]
 
 
 def against_time(
@@ -19,9 +19,12 @@ def against_time(
     """A layout. Faults are shaded, and events too close for a label each share one."""
     start_s, end_s = span_s or (0.0, summary["duration"])
     worth = [
-        event for event in events if event[2] not in (*ROUTINE, "command", "stale", "isolated")
+        event for event in events if event.kind not in (*ROUTINE, "command", "stale", "isolated")
     ]
-    shown = [*worth[:MAX_MARKS], *(event for event in worth[MAX_MARKS:] if event[2] in BREAKDOWNS)]
+    shown = [
+        *worth[:MAX_MARKS],
+        *(event for event in worth[MAX_MARKS:] if event.kind in BREAKDOWNS),
+    ]
     upright = {"yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     shapes: list[dict[str, Any]] = []
     for fault in summary["faults"][:MAX_MARKS]:
@@ -32,12 +35,12 @@ def against_time(
         )
         shade = {"fillcolor": BAD, "opacity": 0.1, "line": {"width": 0}}
         shapes.append({"type": "rect", "x0": fault["time"], "x1": until_s, **shade, **upright})
-    for time_s in dict.fromkeys(event[0] for event in shown):
+    for time_s in dict.fromkeys(event.time_s for event in shown):
         line = {"color": NEUTRAL, "width": 1, "dash": "dot"}
         shapes.append({"type": "line", "x0": time_s, "x1": time_s, "line": line, **upright})
     groups: list[list[Event]] = []
     for event in shown:
-        if groups and event[0] - groups[-1][0][0] < 0.028 * (end_s - start_s):
+        if groups and event.time_s - groups[-1][0].time_s < 0.028 * (end_s - start_s):
             groups[-1].append(event)
         else:
             groups.append([event])
@@ -53,13 +56,13 @@ def against_time(
 
 
 def _label(group: Sequence[Event]) -> dict[str, Any]:
-    kinds = list(dict.fromkeys(event[2] for event in group))
+    kinds = list(dict.fromkeys(event.kind for event in group))
     lines = [
         f"{time_s:.4f} s, {source}: {kind} {target} {detail}"
         for time_s, source, kind, target, detail in group
     ]
     return {
-        "x": group[0][0],
+        "x": group[0].time_s,
         "y": 1,
         "yref": "paper",
         "xanchor": "left",

@@ -9,9 +9,9 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cosim import __version__
 from cosim.common.charts import BAD, GOOD, NEUTRAL, Chart
-from cosim.common.files import REPORT_MARK
+from cosim.common.files import REPORT_MARK, writing_file
+from cosim.common.version import VERSION
 
 MAX_ROWS = 200
 
@@ -71,6 +71,22 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[Any]], most: int = MA
     return f"<table>{line(headings, 'th')}{''.join(line(row, 'td') for row in rows[:most])}</table>{more}"
 
 
+def caveats(summary: dict[str, Any]) -> list[Section]:
+    sections = []
+    if summary.get("failure"):
+        sections.append(Section("Why it fails", html=paragraphs([summary["failure"]])))
+    if summary.get("warnings"):
+        rows = [[warning] for warning in summary["warnings"]]
+        sections.append(Section("Warnings", html=table([], rows)))
+    return sections
+
+
+def write_page(html: str, path: Path, replace_any: bool = False) -> None:
+    start = b"" if replace_any else REPORT_MARK.encode()
+    with writing_file(path, (start,), "one of our reports") as scratch:
+        scratch.write_text(html, encoding="utf-8", errors="replace")
+
+
 def page(name: str, lead: str, sections: Sequence[Section]) -> str:
     """One file that needs nothing else. `lead` is HTML."""
     body, charts = [], list[Chart]()
@@ -96,7 +112,7 @@ def page(name: str, lead: str, sections: Sequence[Section]) -> str:
             f"<title>{escape(name)}</title><style>{_STYLE}</style></head><body>{lead}",
             f"<nav>{''.join(links)}</nav>" * (len(links) > 3),
             *body,
-            f"<footer>Drawn by grid-cosim {__version__}.{_HINT * bool(charts)}</footer>",
+            f"<footer>Drawn by grid-cosim {VERSION}.{_HINT * bool(charts)}</footer>",
             *(_scripts(charts) if charts else ()),
             "</body></html>",
         ]

@@ -4,54 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cosim.common.charts import BAD, GOOD, PALE, SERIES, curve, label, text
+from cosim.common.quantities import unit_of
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
-from cosim.results.quantities import unit_of
+from cosim.reporting.record import RunRecord
 from grid.errors import listed
-
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
 MAX_CURVES, WIDEST_DEG = 10, 540
 APART_DEG = 360  # machines with a wider gap between them at the end have parted
 
 
-def grid_sections(result: Result, trace: dict[str, Any]) -> Iterator[Section]:
-    names, angles = _machines(result, "angle")
+def grid_sections(record: RunRecord, trace: dict[str, Any]) -> Iterator[Section]:
+    names, angles = _machines(record, "angle")
     if len(names) > 1:
-        yield _relative_angles(result, names, angles, trace.get("slack", ()))
+        yield _relative_angles(record, names, angles, trace.get("slack", ()))
     elif names:
         yield _section(
-            result, "Rotor angles", "In the synchronous frame.", names, angles, "degrees"
+            record, "Rotor angles", "In the synchronous frame.", names, angles, "degrees"
         )
-    names, speeds = _machines(result, "speed")
+    names, speeds = _machines(record, "speed")
     if names:
         nominal, unit = (trace["frequency"], "Hz") if trace else (1, "pu")
         yield _section(
-            result, "Frequencies", "Of the machines' rotors.", names, speeds * nominal, unit
+            record, "Frequencies", "Of the machines' rotors.", names, speeds * nominal, unit
         )
-    elif (found := _select(result, "bus.*.f"))[0]:
+    elif (found := _select(record, "bus.*.f"))[0]:
         yield _section(
-            result,
+            record,
             "Frequencies",
             "Of live buses.",
             found[0],
             np.where(found[1], found[1], np.nan),
             "Hz",
         )
-    if (found := _select(result, "bus.*.v"))[0]:
-        yield _section(result, "Voltages", "", *found, "pu")
-    if (found := _select(result, "branch.*.p", "hvdc.*.p", "load.*.p"))[0]:
-        yield _section(result, "Active power", "", *found, "MW")
+    if (found := _select(record, "bus.*.v"))[0]:
+        yield _section(record, "Voltages", "", *found, "pu")
+    if (found := _select(record, "branch.*.p", "hvdc.*.p", "load.*.p"))[0]:
+        yield _section(record, "Active power", "", *found, "MW")
 
 
 def _relative_angles(
-    result: Result, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]
+    record: RunRecord, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]
 ) -> Section:
     """Islands drift apart without end, so in a stable run each that has several machines has its own reference.
 
@@ -63,13 +61,13 @@ def _relative_angles(
     candidates = sorted(k for group in groups if len(group) == largest for k in group) or range(
         len(names)
     )
-    references = np.full(len(names), _reference(result, names, angles, slack, candidates))
+    references = np.full(len(names), _reference(record, names, angles, slack, candidates))
     for group in groups:
-        if result.stable and len(group) > 1:
-            references[group] = _reference(result, names, angles, slack, sorted(group))
+        if record.summary["stable"] and len(group) > 1:
+            references[group] = _reference(record, names, angles, slack, sorted(group))
     angles, chosen = angles - angles[:, references], [names[k] for k in dict.fromkeys(references)]
     note = f"Relative to {listed(chosen)}" + ", each for its own island" * (len(chosen) > 1) + "."
-    section = _section(result, "Rotor angles", note, names, angles, "degrees")
+    section = _section(record, "Rotor angles", note, names, angles, "degrees")
     low, high = np.nanmin(angles), np.nanmax(angles)
     if (
         section.chart and high - low > 2 * WIDEST_DEG
@@ -82,14 +80,14 @@ def _relative_angles(
 
 
 def _reference(
-    result: Result,
+    record: RunRecord,
     names: Sequence[str],
     angles: np.ndarray,
     slack: Sequence[int],
     among: Sequence[int],
 ) -> int:
     """A machine that runs to the end: the slack bus's, or else the one with the most output."""
-    owners, powers = _select(result, "gen.*.p")
+    owners, powers = _select(record, "gen.*.p")
     output_mw, at_slack = (
         dict(zip(owners, powers[0], strict=True)),
         tuple(f"gen.{bus}/" for bus in slack),
@@ -104,19 +102,19 @@ def _reference(
     )
 
 
-def _select(result: Result, *patterns: str) -> tuple[list[str], np.ndarray]:
+def _select(record: RunRecord, *patterns: str) -> tuple[list[str], np.ndarray]:
     found = [
         k
-        for k, name in enumerate(result._columns)
+        for k, name in enumerate(record.columns)
         if any(fnmatchcase(name, each) for each in patterns)
     ]
-    return [result._columns[k].rpartition(".")[0] for k in found], result._table[:, found]
+    return [record.columns[k].rpartition(".")[0] for k in found], record.table[:, found]
 
 
-def _machines(result: Result, quantity: str) -> tuple[list[str], np.ndarray]:
+def _machines(record: RunRecord, quantity: str) -> tuple[list[str], np.ndarray]:
     """A tripped machine's rotor stands still in the record, so its curve ends there."""
-    names, values = _select(result, f"gen.*.{quantity}")
-    owners, powers = _select(result, "gen.*.p")
+    names, values = _select(record, f"gen.*.{quantity}")
+    owners, powers = _select(record, "gen.*.p")
     idle = {name: k for k, name in enumerate(owners) if powers[-1, k] == 0 and powers[0, k] != 0}
     for k, name in enumerate(names):
         if name in idle:
@@ -126,9 +124,9 @@ def _machines(result: Result, quantity: str) -> tuple[list[str], np.ndarray]:
 
 
 def _section(
-    result: Result, title: str, note: str, names: Sequence[str], values: np.ndarray, unit: str
+    record: RunRecord, title: str, note: str, names: Sequence[str], values: np.ndarray, unit: str
 ) -> Section:
-    times_s, traces = result._table[:, 0], list[dict[str, Any]]()
+    times_s, traces = record.table[:, 0], list[dict[str, Any]]()
     moved = np.nan_to_num(np.fmax.reduce(np.abs(values - values[0]), axis=0))
     if len(names) > MAX_CURVES:
         note += f" The {MAX_CURVES} that moved most, over the range of all {len(names)}."
@@ -158,7 +156,7 @@ def _section(
         traces.append(
             {**curve(times_s, values[:, k]), "mode": "lines", "name": text(names[k]), "line": line}
         )
-    layout = against_time(result.summary, result._events)
+    layout = against_time(record.summary, record.events)
     layout |= {
         "yaxis": {"title": {"text": unit}},
         "showlegend": True,
@@ -168,9 +166,9 @@ def _section(
 
 
 def views_section(
-    result: Result, views: Sequence[dict[str, Any]], span_s: tuple[float, float]
+    record: RunRecord, views: Sequence[dict[str, Any]], span_s: tuple[float, float]
 ) -> Section:
-    layout, traces = against_time(result.summary, result._events, span_s), []
+    layout, traces = against_time(record.summary, record.events, span_s), []
     layout |= {
         "height": 115 + 150 * len(views),
         "grid": {"rows": len(views), "columns": 1, "ygap": 0.15},
@@ -207,7 +205,7 @@ def views_section(
     if any(view.get("decided") for view in views):
         note += " The signals behind its first action come first."
     elif {view["agent"] for view in views} & {
-        action["controller"] for action in result.summary["actions"]
+        action["controller"] for action in record.summary["actions"]
     }:
         note += " The signals behind its first action are not among these."
     return Section("What the controller saw", note, {"data": traces, "layout": layout})

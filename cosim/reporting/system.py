@@ -5,30 +5,28 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cosim.common.charts import BAD, GOOD, NEUTRAL, PALE, SERIES, label, text
 from cosim.common.diagrams import beside, layout, strokes
 from cosim.reporting.page import Section
+from cosim.reporting.record import RunRecord
 from grid.errors import listed
-
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
 LABELLED_UP_TO, NODES_LABELLED_UP_TO = 80, 24
 
 
-def system_section(result: Result, trace: dict[str, Any]) -> Section:
+def system_section(record: RunRecord, trace: dict[str, Any]) -> Section:
     buses, small = trace["buses"], len(trace["buses"]) <= LABELLED_UP_TO
     index = {bus: k for k, bus in enumerate(buses)}
     branches = _pairs([(index[start], index[end]) for start, end, _ in trace["branches"]])
-    places, opened = layout(len(buses), branches), _opened(result, trace["branches"])
-    hit = {_first_bus(event[3]) for event in result._events if event[2] in ("trip", "shed")}
+    places, opened = layout(len(buses), branches), _opened(record, trace["branches"])
+    hit = {_first_bus(event.target) for event in record.events if event.kind in ("trip", "shed")}
     named = (
         map(int, re.findall(r"\d+", fault["target"].partition("/")[0]))
-        for fault in result.summary["faults"]
+        for fault in record.summary["faults"]
     )
     faults = [
         [index[bus] for bus in ends if bus in index][:2] for ends in named
@@ -38,7 +36,7 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
         _lines(places, branches[~opened], "branch", color=NEUTRAL, width=1.5 if small else 0.5),
         _lines(places, branches[opened], "left open", color=BAD, width=2.5, dash="dot"),
     ]
-    links, nodes = _network(result, trace, places, index)
+    links, nodes = _network(record, trace, places, index)
     generating, size = set(trace["generators"]), 20 if small else 4
     traces += links
     for name, colour, wanted in (("bus", "white", False), ("generator bus", PALE, True)):
@@ -83,10 +81,10 @@ def system_section(result: Result, trace: dict[str, Any]) -> Section:
 
 
 def _network(
-    result: Result, trace: dict[str, Any], places: np.ndarray, index: dict[int, int]
+    record: RunRecord, trace: dict[str, Any], places: np.ndarray, index: dict[int, int]
 ) -> tuple[Any, Any]:
     """The traces of the links, and those of the nodes."""
-    links = list(result.summary["network"]["links"].values())
+    links = list(record.summary["network"]["links"].values())
     ends = [(link["forward"]["from"], link["forward"]["to"]) for link in links]
     agents: dict[str, list[str]] = defaultdict(list, {node: [] for pair in ends for node in pair})
     anchors = {
@@ -137,8 +135,8 @@ def _network(
     ]
 
 
-def _opened(result: Result, branches: Sequence[Sequence[Any]]) -> np.ndarray:
-    last = {event[3]: event[2] for event in result._events if event[2] in ("open", "close")}
+def _opened(record: RunRecord, branches: Sequence[Sequence[Any]]) -> np.ndarray:
+    last = {event.target: event.kind for event in record.events if event.kind in ("open", "close")}
     state = {}
     for target, kind in last.items():
         ends, _, circuit = target.removeprefix("branch.").partition("/")

@@ -3,21 +3,22 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from cosim.reporting.record import Event
 from grid.errors import listed
 
-MAX_ROWS, MAX_BUDGETS = 20, 3
+MAX_EVENTS, MAX_BUDGETS = 20, 3
 ROUTINE = ("receive", "acknowledged")
 BREAKDOWNS = ("unstable", "collapse")  # kinds of event that are shown however many there are
 _TYPICAL = "The machine data are typical, not the real ones."
 
 
-def account(summary: dict[str, Any], events: Sequence[tuple[Any, ...]]) -> str:
+def account(summary: dict[str, Any], events: Sequence[Event]) -> str:
     opening = _opening(summary)
     if summary["typical_dynamics"]:
         opening += f" {_TYPICAL}"
     parts = [
         [opening, _ending(summary), *_margin(summary), *_criteria(summary)],
-        list(_timeline([row for row in events if row[2] not in ROUTINE])),
+        list(_timeline([row for row in events if row.kind not in ROUTINE])),
     ]
     parts += [list(_budget(action)) for action in summary["actions"][:MAX_BUDGETS]]
     if len(summary["actions"]) > MAX_BUDGETS:
@@ -132,12 +133,12 @@ def _criteria(summary: dict[str, Any]) -> Iterator[str]:
     yield from _not_judged(summary)
 
 
-def _timeline(events: Sequence[tuple[Any, ...]]) -> Iterator[str]:
+def _timeline(events: Sequence[Event]) -> Iterator[str]:
     rows = [
-        row for row in events if row[2] != "block" or len(events) <= MAX_ROWS
+        row for row in events if row.kind != "block" or len(events) <= MAX_EVENTS
     ]  # a swing blocks many relays at once
-    shown = [*rows[:MAX_ROWS], *(row for row in rows[MAX_ROWS:] if row[2] in BREAKDOWNS)]
-    width = max((len(row[1]) for row in shown), default=0)
+    shown = [*rows[:MAX_EVENTS], *(row for row in rows[MAX_EVENTS:] if row.kind in BREAKDOWNS)]
+    width = max((len(row.source) for row in shown), default=0)
     for time_s, source, kind, target, detail in shown:
         what = " ".join(filter(None, (kind, target)))
         yield f"  {time_s:8.4f} s  {source:{width}}  {what}{': ' + detail if detail else ''}"

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cosim.common.charts import BAD, GOOD, NEUTRAL, SERIES, label, text
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
+from cosim.reporting.record import RunRecord
 from cosim.reporting.text import MAX_BUDGETS, budget_title
-
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
 MAX_LINKS = 24
 _IN_NETWORK = (
@@ -90,7 +88,7 @@ def waterfalls(actions: Sequence[dict[str, Any]]) -> Iterator[Section]:
 
 
 def messages_section(
-    result: Result, flows: Sequence[dict[str, Any]], span_s: tuple[float, float]
+    record: RunRecord, flows: Sequence[dict[str, Any]], span_s: tuple[float, float]
 ) -> Section:
     strokes: dict[str, list[tuple[Any, Any]]] = {
         "frames": [],
@@ -116,12 +114,12 @@ def messages_section(
         for (name, points), style in zip(strokes.items(), styles, strict=True)
         if points
     ]
-    layout = against_time(result.summary, result._events, span_s)
+    layout = against_time(record.summary, record.events, span_s)
     rows = _rows([f"{label(flow['from'])} → {label(flow['to'])}" for flow in flows])
     layout |= {"height": 140 + 32 * len(flows), "yaxis": rows, "showlegend": True}
     note = "Each stroke runs from sending, at the top of its row, to arrival, so a slow message leans further."
     if len(flows) < (
-        count := sum(flow["sent"] > 0 for flow in result.summary["network"]["flows"].values())
+        count := sum(flow["sent"] > 0 for flow in record.summary["network"]["flows"].values())
     ):
         note += f" These are {len(flows)} of {count} flows."
     if not all(flow["whole"] for flow in flows):

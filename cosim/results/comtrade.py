@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from cosim.common.files import writing_file
+from cosim.common.quantities import unit_of
 from cosim.errors import InputError
-from cosim.results.quantities import unit_of
 from grid.errors import suggestion
 
 STATION, START = (

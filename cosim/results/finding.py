@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from cosim.common.charts import Chart
+from cosim.reporting import answers
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 
 class Reportable:
     """An answer that has a report. A notebook shows the report's words."""
+
+    summary: Any
+    """The answer as `--json` prints it: a dictionary, which a subclass stores or computes."""
 
     @property
     def headline(self) -> str:
@@ -26,9 +30,7 @@ class Reportable:
         return _as_chart(getattr(self, "figure", None))
 
     def _repr_html_(self) -> str:
-        from cosim.stored import in_notebook
-
-        return in_notebook(self)
+        return answers.notebook_html(self)
 
 
 @dataclass(repr=False)

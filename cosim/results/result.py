@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.common.files import REPORT, STUDY, SUMMARY, as_text, writing
+from cosim.common.files import REPORT, SUMMARY, as_text, writing
 from cosim.errors import InputError
+from cosim.reporting import runs
+from cosim.reporting.page import write_page
+from cosim.reporting.record import Event, RunRecord
 from cosim.reporting.text import account
 from cosim.results.finding import Reportable
 
@@ -40,7 +43,7 @@ class Result(Reportable):
         texts: Mapping[str, Callable[[], str]],
     ) -> None:
         self.summary, self._columns, self._table = summary, columns, table
-        self._events, self._texts = events, texts
+        self._event_rows, self._texts = events, texts
 
     @property
     def stable(self) -> bool:
@@ -68,6 +71,10 @@ class Result(Reportable):
         return pd.DataFrame(self._events, columns=EVENT_COLUMNS).astype({"time": float})
 
     @cached_property
+    def _events(self) -> list[Event]:
+        return [Event(*row) for row in self._event_rows]
+
+    @cached_property
     def _trace(self) -> dict[str, Any]:
         return dict(json.loads(self._texts[TRACE]())) if TRACE in self._texts else {}
 
@@ -76,6 +83,9 @@ class Result(Reportable):
 
     def __repr__(self) -> str:
         return f"<Result: {str(self).splitlines()[0]}>"
+
+    def _repr_html_(self) -> str:
+        return runs.notebook_html(self.summary, self._events)
 
     def save(self, out: str | Path, csv: bool = False, report: bool = True) -> None:
         """Write the result's files, whole or not at all. Only an earlier result's files are ever replaced."""
@@ -90,9 +100,7 @@ class Result(Reportable):
             for name, text in self._texts.items():
                 (folder / name).write_text(text(), encoding="utf-8")
             if report:
-                from cosim import stored
-
-                stored.report(self, folder / REPORT)
+                write_page(runs.report_html(record_of(self)), folder / REPORT)
             self.summary["files"] = names
             (folder / SUMMARY).write_text(
                 json.dumps(self.summary, indent=2) + "\n", encoding="utf-8"
@@ -103,7 +111,7 @@ class Result(Reportable):
         from cosim.results.comtrade import write_comtrade
 
         patterns = signals.split(",") if isinstance(signals, str) else signals
-        trigger_s = self._events[0][0] if self._events else 0.0
+        trigger_s = self._events[0].time_s if self._events else 0.0
         return write_comtrade(
             Path(path),
             self._columns,
@@ -143,20 +151,21 @@ class Result(Reportable):
                 writer.writerow([repr(time_s), *map(as_text, texts)])
 
 
-def load(folder: str | Path) -> Any:
-    """Open what was saved: a `Result`, or a `Study`."""
+def record_of(result: Result) -> RunRecord:
+    """Return the plain data from which a result's report is drawn."""
+    return RunRecord(
+        summary=result.summary,
+        columns=result._columns,
+        table=result._table,
+        events=result._events,
+        trace=result._trace,
+    )
+
+
+def read_result(folder: Path) -> Result:
+    """Read back the files that `Result.save` wrote."""
     import pyarrow.parquet
 
-    folder = Path(folder)
-    if not (folder / SUMMARY).exists() and (folder / STUDY).exists():
-        from cosim.studies.study import load_study
-
-        return load_study(folder)
-    if not (folder / SUMMARY).exists():
-        cause = f"has neither {SUMMARY} nor {STUDY}" if folder.is_dir() else "is not a folder"
-        raise InputError(
-            f"{folder} {cause}. Give the folder that a run or a study wrote with --out."
-        )
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         if summary["format"] != FORMAT:

@@ -21,8 +21,8 @@ from comms.c37118 import FrameError, encode
 from comms.c37118.frames import TCP_PORT, UDP_PORT
 from comms.c37118.server import Server
 from comms.clock import INBOX
-from cosim import __version__
 from cosim.common.files import claim
+from cosim.common.version import VERSION
 from cosim.errors import InputError, translated
 from cosim.results.result import Result, file_names
 from cosim.scenario.document import Document, Source
@@ -123,7 +123,7 @@ class _Session(Observer):
                     ("agents", name), f"it cannot be streamed: {error}."
                 ) from None
         parts.warnings += self.wire.warnings()
-        self.header = f"grid-cosim {__version__}: simulated data"
+        self.header = f"grid-cosim {VERSION}: simulated data"
         self.counts: Counter[str] = Counter(commands_accepted=0, commands_refused=0)
         self._origin_ns: int | None = (
             None  # by perf_counter: on Windows, monotonic ticks only every 16 ms

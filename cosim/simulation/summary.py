@@ -7,8 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from agents.relays.base import Relay
-from cosim import __version__
 from cosim.common.files import earlier_files
+from cosim.common.version import VERSION
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import is_pandapower
 from cosim.simulation.budget import explain_operation
@@ -55,7 +55,7 @@ def conclude(parts: Parts, engine: str) -> Result:
     actions = explain_operations(parts)
     summary = {
         "format": FORMAT,
-        "version": __version__,
+        "version": VERSION,
         "scenario": scenario.document.source,
         "engine": engine,
         "seed": scenario.seed,
