@@ -71,13 +71,13 @@ class Actuator(Participant):
                 "this actuator owns nothing. Give it generators, loads, branches or hvdc."
             )
         for place in dict.fromkeys(owned):
-            self._host.owned[place].append(self.name)
+            self._host.switchyard.owned[place].append(self.name)
 
     def _take(self, sender: str, content: object) -> None:
         if isinstance(content, Command):
             receipt = Acknowledgement(content.number)
             envelope = Envelope(receipt, Cause(self._host.clock.now_ns))
-            self._host.post(
+            self._host.outbox.post(
                 Message(self.name, sender, envelope, size_bytes(receipt), str(content.number))
             )
             self.accept(sender, content.action)
@@ -93,13 +93,13 @@ class Actuator(Participant):
     def _follow(self, controller: str, point: SetPoint) -> None:
         """Only the newest set point counts. Redundant actuators take each once, since they share what is held."""
         key = controller, point.generator, point.reference
-        number, value = self._host.held.get(key, (0, 0.0))
+        number, value = self._host.switchyard.held.get(key, (0, 0.0))
         if self.stuck or point.number <= number:
             return
         self._counts["set_points"] += 1
-        self._host.held[key] = point.number, point.value
+        self._host.switchyard.held[key] = point.number, point.value
         if point.value != value:
-            self._host.move(
+            self._host.switchyard.move(
                 self.name,
                 controller,
                 point.step(point.value - value),
@@ -110,14 +110,14 @@ class Actuator(Participant):
             self.after(point.valid_for_s, self._let_go, key, point)
 
     def _let_go(self, key: tuple[str, str, str], point: SetPoint) -> None:
-        if point.value and not self.stuck and self._host.held[key][0] == point.number:
+        if point.value and not self.stuck and self._host.switchyard.held[key][0] == point.number:
             self.log(
                 "stale",
                 f"gen.{point.generator}",
                 f"no set point has come from {key[0]}; the last is dropped",
             )
-            self._host.held[key] = point.number, 0.0
-            self._host.move(self.name, key[0], point.step(-point.value), logged=False)
+            self._host.switchyard.held[key] = point.number, 0.0
+            self._host.switchyard.move(self.name, key[0], point.step(-point.value), logged=False)
 
     def accept(self, controller: str, action: Action) -> None:
         if isinstance(action, Switch) and self.bus is not None:
@@ -135,7 +135,7 @@ class Actuator(Participant):
         if self.stuck:
             self.log("stuck", action.target, f"failed to {action.do}")
         else:
-            self._host.carry_out(self.name, controller, action)
+            self._host.switchyard.carry_out(self.name, controller, action)
 
     def on_recovery(self) -> None:
         self._accepted.clear()  # what was under way is lost, and a repeat may start it again

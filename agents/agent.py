@@ -50,7 +50,7 @@ class Agent(Participant):
     def command(self, *actions: Action) -> None:
         """Send each action to every actuator that owns its target."""
         host = self._host
-        cause = host.cause().then("logic", self.name, host.clock.now_ns)
+        cause = host.turn.cause().then("logic", self.name, host.clock.now_ns)
         for action in actions:
             if not isinstance(action, Action):
                 raise SettingError(
@@ -61,7 +61,7 @@ class Agent(Participant):
             number = self._counts["commands"]
             action = action.resolved(host.names)
             command = Command(replace(action, id=action.id or f"{self.name}#{number}"), number)
-            owners = host.owners(action)
+            owners = host.switchyard.require_owners(action)
             self.log("command", action.target, f"{action.do} {action.detail}".strip())
             if cause.stale:
                 self.log("stale", action.target, "this command rests on held or extrapolated data")
@@ -83,7 +83,7 @@ class Agent(Participant):
         require_possible(offset)
         self._spend()
         host, offset = self._host, offset.resolved(self._host.names)
-        cause = host.cause().then("logic", self.name, host.clock.now_ns)
+        cause = host.turn.cause().then("logic", self.name, host.clock.now_ns)
         if cause.stale and not self._steering_on_stale:
             self.log("stale", offset.target, "set points rest on held or extrapolated data")
         self._steering_on_stale = cause.stale
@@ -93,9 +93,9 @@ class Agent(Participant):
             point = SetPoint(
                 offset.generator, reference, float(value), self._counts["set_points"], valid_for_s
             )
-            for actuator in host.owners(offset):
+            for actuator in host.switchyard.require_owners(offset):
                 topic = f"{offset.target} {name}"
-                host.post(
+                host.outbox.post(
                     Message(self.name, actuator, Envelope(point, cause), size_bytes(point), topic)
                 )
 
@@ -110,13 +110,18 @@ class Agent(Participant):
     def _require(self, signals: Iterable[str], key: str) -> None:
         """Refuse to start unless these signals reach this agent, in one frame."""
         with setting(key):
-            self._host.catalogue.joint_rate_hz(list(signals), self._host.pmus_by_feeder(self.name))
+            self._host.catalogue.joint_rate_hz(
+                list(signals), self._host.directory.pmus_by_feeder(self.name)
+            )
 
     def _watcher(self, condition: Condition) -> Watcher:
         """It bridges the gaps in which missing readings are filled."""
         bridged_s = 0.0 if self.missing == "block" else self.max_hold_s
         return Watcher(
-            condition, self._host.catalogue, self._host.pmus_by_feeder(self.name), bridged_s
+            condition,
+            self._host.catalogue,
+            self._host.directory.pmus_by_feeder(self.name),
+            bridged_s,
         )
 
     def _transmit(self, actuator: str, command: Command, cause: Cause, attempt: int) -> None:
@@ -126,7 +131,7 @@ class Agent(Participant):
         self._counts["commands_repeated"] += attempt > 0
         carried = cause.then("retries", self.name, self._host.clock.now_ns) if attempt else cause
         topic = f"{command.action.do} {command.action.target} {command.action.detail} {command.action.id}"
-        self._host.post(
+        self._host.outbox.post(
             Message(self.name, actuator, Envelope(command, carried), size_bytes(command), topic)
         )
         if allowed is None or attempt < allowed:
@@ -158,7 +163,7 @@ class Agent(Participant):
                     )
                 return
         if self._filler:
-            frame = self._host.handling = self._filler.fill(frame)
+            frame = self._host.turn.handling = self._filler.fill(frame)
         self.on_frame(frame)
 
     def _statistics(self) -> dict[str, Any]:

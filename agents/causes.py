@@ -15,6 +15,10 @@ class Cause(NamedTuple):
     stale: bool = False  # whether held or extrapolated data played a part
     missed_ns: range = range(0)  # the stamps of the frames just before, if they never came
 
+    def moved(self, journey: Journey) -> "Cause":
+        """The same cause after a journey through the network."""
+        return Cause(self.stamp_ns, self.legs + journey, self.stale, self.missed_ns)
+
     def then(self, part: str, where: str, end_ns: int) -> "Cause":
         legs = self.legs
         if len(legs) > MOST_LEGS:

@@ -1,59 +1,34 @@
-"""Runs the agents. It is all that they can reach, and it holds nothing of the grid's state.
+"""Runs the agents of one run: sets them up, delivers their messages, and lets them fail.
 
-It meets the network and the grid through three functions, so that both engines can drive it.
+It meets the network and the grid through three functions, so that both engines can drive it. Its
+parts are in `agents.runtime`.
 """
 
-from __future__ import annotations
-
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
+from agents.actuator import Actuator
 from agents.causes import Cause, Envelope
-from agents.commands import places
 from agents.errors import SettingError, setting
 from agents.frames import Frame
-from agents.observers import Observer
 from agents.participant import Participant
-from agents.readings import Catalogue
-from agents.taps import Listener, SampleGroup, Timing
-from comms.clock import INBOX, OUTBOX, SAMPLE, TIMER, Clock
+from agents.runtime.outbox import Liveness, Transmit
+from agents.runtime.sampler import Request
+from agents.runtime.services import PlannedAction, Services
+from agents.runtime.switchyard import Operate, Operation
+from agents.runtime.turns import Lifecycle
+from comms.clock import INBOX, Clock
 from comms.network import Note
-from comms.packets import Delivery, Message
+from comms.packets import Delivery
 from grid.actions import Action
 from grid.arrays import Floats
 from grid.dynamics.data import DynamicData
-from grid.errors import listed, suggestion
 from grid.names import Names
 
 
-class Operation(NamedTuple):
-    """An action that an actuator has carried out."""
-
-    time_ns: int
-    actuator: str
-    controller: str
-    action: Action
-    cause: Cause
-    logged: bool = True  # false for all but the first of a stream of set points
-
-
-class Liveness(NamedTuple):
-    """Tells the network that an agent has failed or recovered."""
-
-    agent: str
-    alive: bool
-
-
-def _unplugged(*_: object) -> None:
-    raise RuntimeError("the host has not been connected to an engine")
-
-
-class Host:
-    transmit: Callable[[list[Message | Liveness]], None] = staticmethod(_unplugged)
-    operate: Callable[[Operation], None] = staticmethod(_unplugged)
-    request: Callable[[int, list[int]], None] = staticmethod(_unplugged)  # answer by `take_samples`
+class Host(Services):
+    """The agents of one run, with the services that they share."""
 
     def __init__(
         self,
@@ -64,228 +39,131 @@ class Host:
         seed: int,
     ) -> None:
         """`names` and `models` are the system as planned."""
-        self.clock, self.names, self.models, self.seed = clock, names, models, seed
-        self.agents = dict(sorted(agents.items(), key=lambda item: item[0].casefold()))
-        self.catalogue = Catalogue(names)
-        self.taps: list[SampleGroup] = []
-        self.connections: list[tuple[str, str]] = []  # those known before the run
-        self.notes: list[Note] = []
-        self.operations: list[Operation] = []
-        self.observers: list[Observer] = []
-        self.handling: Frame | Cause | None = None  # what the running agent is answering
-        self.running = ""
-        self._by_name = {name.casefold(): agent for name, agent in self.agents.items()}
-        self._outbox: list[Message | Liveness] = []
-        self._due: dict[int, list[int]] = defaultdict(list)
-        self._done: set[object] = set()
-        self.owned: dict[object, list[str]] = defaultdict(
-            list
-        )  # the actuators of each element and breaker
-        self.held: dict[
-            object, tuple[int, float]
-        ] = {}  # the number and value of each set point in force
-        self._feeders: dict[str, list[str]] = defaultdict(list)
+        in_turn = sorted(agents, key=str.casefold)
+        super().__init__(clock, in_turn, names, models, seed)
+        self.agents: dict[str, Participant] = {name: agents[name] for name in in_turn}
         self._set_up()
 
+    def connect(self, *, transmit: Transmit, operate: Operate, request: Request) -> None:
+        """Join an engine, before the clock runs.
+
+        `transmit` takes the messages of one instant, and `operate` what an actuator has done.
+        `request` asks for the samples of some of `sampler.groups`; answer it by `take_samples`.
+        """
+        self.outbox.transmit = transmit
+        self.switchyard.operate = operate
+        self.sampler.request = request
+
+    def deliver(self, delivery: Delivery) -> None:
+        """Take a message from the network. Its receiver reads it in its turn at this instant."""
+        receiver = self.agents[delivery.message.receiver]
+        order = INBOX + receiver._life.rank
+        self.clock.at(self.clock.now_ns, order, self._open, delivery)
+
+    def take_samples(self, blocks: Mapping[int, Floats]) -> None:
+        """Take the grid's answer to a request: a block of samples for each group."""
+        self.sampler.take(blocks)
+
+    def command_from_outside(self, controller: str, action: Action) -> None:
+        """Hand a resolved action straight to those of its actuators that are up."""
+        now_ns = self.clock.now_ns
+        leg = ("outside controller", "", now_ns)
+        self.turn.handling = Cause(now_ns, (leg,))
+        for name in self.switchyard.require_owners(action):
+            actuator = self.agents[name]
+            if isinstance(actuator, Actuator) and not actuator._life.failures:
+                actuator.accept(controller, action)
+
+    def fail(self, name: str) -> None:
+        """Take an agent down, and cancel its timers. Failures may overlap."""
+        life = self.agents[name]._life
+        life.failures += 1
+        life.generation += 1
+        self.outbox.post(Liveness(name, alive=False))
+
+    def restore(self, name: str) -> None:
+        """End one failure of an agent. It recovers if that was the last."""
+        agent = self.agents[name]
+        life = agent._life
+        life.failures -= 1
+        self.outbox.post(Liveness(name, alive=not life.failures))
+        if not life.failures:
+            self.turn.handling = None
+            self.timers.set(life, self.clock.now_ns, agent._resume)
+
+    @property
+    def operations(self) -> list[Operation]:
+        """What the actuators have carried out so far."""
+        return self.switchyard.operations
+
+    @property
+    def notes(self) -> list[Note]:
+        """What the agents have logged so far."""
+        return self.log.notes
+
+    def statistics(self) -> dict[str, dict[str, Any]]:
+        """Each agent's figures for the summary."""
+        return {name: agent._statistics() for name, agent in self.agents.items()}
+
     def _set_up(self) -> None:
+        """All agents declare what they measure and own, before any checks what it needs."""
         for rank, (name, agent) in enumerate(self.agents.items()):
-            agent._join(self, name, rank)
+            agent._join(self, Lifecycle(name, rank))
         for agent in self.agents.values():
-            with self._blaming(agent):
+            with _blaming(agent):
                 agent._configure()
-                for position, consumer in enumerate(map(self.agent_named, agent._consumers())):
-                    if type(consumer)._take_frame is Participant._take_frame:
-                        raise SettingError(
-                            f'"{consumer.name}" takes no frames. Name a PDC or a scheme.',
-                            "to",
-                            position,
-                        )
-                    self._feeders[consumer.name].append(agent.name)
-                    self.connections.append((agent.name, consumer.name))
+                self._add_consumers(agent)
         for agent in self.agents.values():
-            with self._blaming(agent):
+            with _blaming(agent):
                 agent._connect()
                 self._plan_commands(agent)
-            self.set_timer(agent, 0, agent._resume, ())
-        for index, tap in enumerate(self.taps):
-            tap.report = tap.timing.first_report
-            self._schedule_report(index)
+            self.timers.set(agent._life, 0, agent._resume)
+        self.sampler.start()
+
+    def _add_consumers(self, feeder: Participant) -> None:
+        for position, written in enumerate(feeder._consumers()):
+            name = self.directory.name_of(written, "to")
+            if type(self.agents[name])._take_frame is Participant._take_frame:
+                cause = f'"{name}" takes no frames. Name a PDC or a scheme.'
+                raise SettingError(cause, "to", position)
+            self.directory.add_feeder(feeder.name, name)
 
     def _plan_commands(self, agent: Participant) -> None:
         for key, action in agent._planned_actions():
+            self.planned_actions.append(PlannedAction(agent.name, key, action))
             with setting(*key):
-                self.connections += [
-                    (agent.name, owner) for owner in self.owners(action.resolved(self.names))
-                ]
-
-    @contextmanager
-    def _blaming(self, agent: Participant) -> Iterator[None]:
-        try:
-            yield
-        except SettingError as error:
-            error.agent = agent.name
-            raise
-
-    # What agents ask while they set up.
-
-    def agent_named(self, name: str) -> Participant:
-        if agent := self._by_name.get(name.casefold()):
-            return agent
-        raise SettingError(f'there is no agent "{name}". {suggestion(name, self.agents)}', "to")
-
-    def pmus_by_feeder(self, name: str, downstream: tuple[str, ...] = ()) -> dict[str, list[str]]:
-        """For each agent that sends frames to this one, the PMUs whose readings they carry."""
-        if name in downstream:
-            raise SettingError(
-                f"frames go round in a circle: {listed((name, *downstream))}. Remove one.", "to"
-            )
-        found = {}
-        for feeder in self._feeders[name]:
-            upstream = self.pmus_by_feeder(feeder, (name, *downstream)).values()
-            found[feeder] = (
-                [feeder]
-                if feeder in self.catalogue.channels
-                else sorted({p for ps in upstream for p in ps})
-            )
-        return found
-
-    def pmus_reaching(self, name: str) -> set[str]:
-        return {pmu for pmus in self.pmus_by_feeder(name).values() for pmu in pmus}
-
-    def owners(self, action: Action, required: bool = True) -> list[str]:
-        owners = list(
-            dict.fromkeys(
-                name for place in places(action, self.names) for name in self.owned[place]
-            )
-        )
-        if required and not owners:
-            kind, _, element = action.target.partition(".")
-            key = {"gen": "generators", "load": "loads", "branch": "branches", "bus": "buses"}.get(
-                kind, kind
-            )
-            raise SettingError(
-                f"no actuator owns {action.target}, so the command to {action.do} it would go nowhere. "
-                f"Give an actuator {key}: [{element}]."
-            )
-        return owners
-
-    def watch(
-        self, agent: Participant, signals: list[str], timing: Timing, listener: Listener
-    ) -> None:
-        """Have an agent's own terminals sampled."""
-        tap = next((tap for tap in self.taps if tap.timing == timing), None)
-        if tap is None:
-            self.taps.append(tap := SampleGroup(timing))
-        tap.listeners.append(
-            (agent.name, slice(len(tap.signals), len(tap.signals) + len(signals)), listener)
-        )
-        tap.signals += signals
-
-    # What agents ask while they run.
-
-    def cause(self) -> Cause:
-        handling = self.handling
-        return (
-            handling.cause()
-            if isinstance(handling, Frame)
-            else handling or Cause(self.clock.now_ns)
-        )
-
-    def note(self, source: str, kind: str, target: str, detail: str = "") -> None:
-        self.notes.append(Note(self.clock.now_ns, source, kind, target, detail))
-
-    def set_timer(
-        self,
-        agent: Participant,
-        time_ns: int,
-        function: Callable[..., object],
-        arguments: tuple[object, ...],
-    ) -> None:
-        cause = self.handling and self.cause()
-        self.clock.at(
-            time_ns,
-            TIMER + agent._rank,
-            self._ring,
-            (agent, agent._life, cause, function, arguments),
-        )
-
-    def post(self, message: Message | Liveness) -> None:
-        """Messages leave together, once every agent has had its turn at this instant."""
-        if not self._outbox:
-            self.clock.at(self.clock.now_ns, OUTBOX, self._flush)
-        self._outbox.append(message)
-
-    def carry_out(self, actuator: str, controller: str, action: Action) -> None:
-        """Actuators that own the same target drive the same breakers, so an id acts once among them all."""
-        keys = {
-            ((action.id or "").casefold(), action.do, place) for place in places(action, self.names)
-        }
-        if not keys <= self._done:
-            self._done |= keys
-            self.move(actuator, controller, action, logged=True)
-
-    def move(self, actuator: str, controller: str, action: Action, logged: bool) -> None:
-        cause = self.cause().then("actuator", actuator, self.clock.now_ns)
-        operation = Operation(self.clock.now_ns, actuator, controller, action, cause, logged)
-        if logged:
-            self.operations.append(operation)
-        self.operate(operation)
-
-    # What the engine calls.
-
-    def deliver(self, delivery: Delivery) -> None:
-        agent = self.agents[delivery.message.receiver]
-        self.clock.at(self.clock.now_ns, INBOX + agent._rank, self._open, delivery)
-
-    def take_samples(self, blocks: Mapping[int, Floats]) -> None:
-        for index, block in blocks.items():
-            tap = self.taps[index]
-            for name, columns, listener in tap.listeners:
-                if not self.agents[name]._failures:
-                    self.handling, self.running = None, name
-                    listener(tap.report, block[:, columns])
-            tap.report += 1
-            self._schedule_report(index)
-
-    def statistics(self) -> dict[str, dict[str, Any]]:
-        return {name: agent._statistics() for name, agent in self.agents.items()}
-
-    def _schedule_report(self, index: int) -> None:
-        time_ns = self.taps[index].timing.report_ns(self.taps[index].report)
-        if time_ns not in self._due:
-            self.clock.at(time_ns, SAMPLE, self._ask, time_ns)
-        self._due[time_ns].append(index)
-
-    def _ask(self, time_ns: int) -> None:
-        self.request(time_ns, sorted(self._due.pop(time_ns)))
-
-    def _flush(self, _: None) -> None:
-        messages, self._outbox = self._outbox, []
-        self.transmit(messages)
-
-    def _ring(
-        self,
-        timer: tuple[Participant, int, Cause | None, Callable[..., object], tuple[object, ...]],
-    ) -> None:
-        agent, life, self.handling, function, arguments = timer
-        if life == agent._life:
-            self.running = agent.name
-            function(*arguments)
+                for owner in self.switchyard.require_owners(action.resolved(self.names)):
+                    self.directory.connect(agent.name, owner)
 
     def _open(self, delivery: Delivery) -> None:
-        (sender, receiver, payload, _, _), journey = delivery
-        agent, self.running = self.agents[receiver], receiver
-        if agent._failures:
+        """Let an agent that is up read a message."""
+        message, journey = delivery
+        sender, receiver, payload, _, _ = message
+        agent = self.agents[receiver]
+        turn = self.turn
+        turn.agent = receiver
+        if agent._life.failures:
             return
         for observer in self.observers:
             observer.on_delivery(delivery, self.clock.now_ns)
         if isinstance(payload, Frame):
-            frame = self.handling = payload.moved(journey)
+            turn.handling = frame = payload.moved(journey)
             agent._take_frame(frame)
         elif isinstance(payload, Envelope):
-            self.handling = payload.cause._replace(legs=payload.cause.legs + journey)
+            turn.handling = payload.cause.moved(journey)
             agent._take(sender, payload.content)
         else:
-            self.handling = None
-            self.note(receiver, "silence" if payload.lost else "heard", f"agent.{sender}")
+            turn.handling = None
+            kind = "silence" if payload.lost else "heard"
+            self.log.note(receiver, kind, f"agent.{sender}")
             agent.on_silence(sender, payload.lost)
+
+
+@contextmanager
+def _blaming(agent: Participant) -> Iterator[None]:
+    """Put an agent's name on a complaint about its settings."""
+    try:
+        yield
+    except SettingError as error:
+        error.agent = agent.name
+        raise

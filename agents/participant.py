@@ -8,18 +8,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from agents.causes import Envelope
 from agents.errors import SettingError
 from agents.frames import Frame
+from agents.runtime.services import Services
+from agents.runtime.turns import Lifecycle
 from comms.clock import nanoseconds
 from comms.packets import Message
 from comms.settings import UDP, Transport
 from grid.actions import Action
-
-if TYPE_CHECKING:
-    from agents.host import Host
 
 WINDOW_NS = 1_000_000
 MOST_DEEDS, DEEDS_PER_PEER = (
@@ -37,16 +36,12 @@ class Participant:
     transport: Transport = UDP
     """How all that it sends travels."""
 
-    def _join(self, host: Host, name: str, rank: int) -> None:
-        self._host, self.name, self._rank = host, name, rank
-        self._failures = self._life = 0  # `_life` counts up at each failure, and so cancels timers
+    def _join(self, host: Services, life: Lifecycle) -> None:
+        self._host = host
+        self._life = life
+        self.name = life.name
         self._counts: Counter[str] = Counter()
-        self._started = False
         self._window = self._deeds = 0
-
-    @cached_property
-    def _is_users(self) -> bool:
-        return not type(self).__module__.startswith("agents.")
 
     @property
     def now_s(self) -> float:
@@ -74,8 +69,8 @@ class Participant:
         if not 0 <= delay_s < math.inf:
             raise SettingError(f"a delay cannot be {delay_s} s.")
         self._spend()
-        self._host.set_timer(
-            self, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments
+        self._host.timers.set(
+            self._life, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments
         )
 
     def send(self, to: str, content: object, size_bytes: int = 64) -> None:
@@ -88,27 +83,29 @@ class Participant:
             raise SettingError(f"a message cannot have {size_bytes} bytes.")
         self._spend()
         host = self._host
-        envelope = Envelope(content, host.cause().then("logic", self.name, host.clock.now_ns))
-        host.post(
+        envelope = Envelope(content, host.turn.cause().then("logic", self.name, host.clock.now_ns))
+        host.outbox.post(
             Message(
-                self.name, host.agent_named(to).name, envelope, size_bytes, type(content).__name__
+                self.name, host.directory.name_of(to), envelope, size_bytes, type(content).__name__
             )
         )
 
     def log(self, kind: str, target: str = "", detail: str = "") -> None:
         """Add a row to `events.csv`."""
         self._spend()
-        self._host.note(self.name, str(kind), str(target), str(detail))
+        self._host.log.note(self.name, str(kind), str(target), str(detail))
 
     def _spend(self) -> None:
         """Count a timer, message or log row of a user's agent, so that an endless loop is an error and not a hang."""
-        if not self._is_users:
+        if not is_users(self):
             return
         host = self._host
         if (window := host.clock.now_ns // WINDOW_NS) != self._window:
             self._window, self._deeds = window, 0
         self._deeds += 1
-        if self._deeds > MOST_DEEDS + DEEDS_PER_PEER * (len(host.agents) + len(host.owned)):
+        if self._deeds > MOST_DEEDS + DEEDS_PER_PEER * (
+            len(host.directory) + len(host.switchyard.owned)
+        ):
             raise SettingError(
                 f"it loops without end at {self.now_s:.6g} s: {self._deeds:,} timers, messages and log rows within a "
                 "millisecond. Give each repeat or reply a delay, or a condition that ends it."
@@ -124,7 +121,7 @@ class Participant:
 
     def _resume(self) -> None:
         """Start; or after a failure, recover. An agent that was down at time zero starts late."""
-        started, self._started = self._started, True
+        started, self._life.started = self._life.started, True
         (self.on_recovery if started else self.on_start)()
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
@@ -143,3 +140,8 @@ class Participant:
 
     def _statistics(self) -> dict[str, Any]:
         return dict(sorted(self._counts.items()))
+
+
+def is_users(agent: Participant) -> bool:
+    """Whether an agent's class is a user's own, and not one of ours."""
+    return not type(agent).__module__.startswith("agents.")

@@ -11,7 +11,7 @@ from agents.errors import SettingError
 from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Reading
-from agents.taps import Timing
+from agents.timing import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
 from comms.packets import Journey, Message
@@ -52,14 +52,14 @@ class Pdc(Participant):
 
     def _connect(self) -> None:
         host = self._host
-        self._feeders = host.pmus_by_feeder(self.name)
+        self._feeders = host.directory.pmus_by_feeder(self.name)
         self.pmus = sorted({pmu for pmus in self._feeders.values() for pmu in pmus})
         if not self.pmus:
             raise SettingError(f"no PMU sends to this PDC. Add {self.name} to a PMU's to.")
         channels = [host.catalogue.channels[pmu] for pmu in self.pmus]
         self._rates = sorted({each.rate_hz for each in channels})
         self._size_bytes = ENVELOPE_BYTES + sum(each.size_bytes for each in channels)
-        self._receivers = list(dict.fromkeys(host.agent_named(name).name for name in self.to))
+        self._receivers = list(dict.fromkeys(host.directory.name_of(name) for name in self.to))
         self._wait_ns = nanoseconds(self.wait_s)
         self._open: dict[int, _Set] = {}
         self._ready: dict[int, _Set] = {}
@@ -83,8 +83,8 @@ class Pdc(Participant):
         self.on_start()
 
     def _await(self, deadlines: Timing, report: int) -> None:
-        self._host.set_timer(
-            self, deadlines.sample_ns(report), self._meet_deadline, (deadlines, report)
+        self._host.timers.set(
+            self._life, deadlines.sample_ns(report), self._meet_deadline, (deadlines, report)
         )
 
     def _meet_deadline(self, deadlines: Timing, report: int) -> None:
@@ -106,7 +106,7 @@ class Pdc(Participant):
 
     def _take_frame(self, frame: Frame) -> None:
         stamp_ns, host = frame.stamp_ns, self._host
-        host.handling = None
+        host.turn.handling = None
         if (pending := self._open.get(stamp_ns)) is None:
             awaited = self._gone.get(stamp_ns)
             overdue = self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns
@@ -119,7 +119,9 @@ class Pdc(Participant):
                 return
             pending = self._open[stamp_ns] = self._new_set(stamp_ns)
             if self.mode == "relative":
-                host.set_timer(self, host.clock.now_ns + self._wait_ns, self._release, (stamp_ns,))
+                host.timers.set(
+                    self._life, host.clock.now_ns + self._wait_ns, self._release, (stamp_ns,)
+                )
         if frame.sender not in pending.awaited:
             self._counts["duplicates"] += 1
             return
@@ -163,7 +165,7 @@ class Pdc(Participant):
 
     def _forward(self, frame: Frame) -> None:
         for receiver in self._receivers:
-            self._host.post(Message(self.name, receiver, frame, self._size_bytes))
+            self._host.outbox.post(Message(self.name, receiver, frame, self._size_bytes))
         for observer in self._host.observers:
             observer.on_report(frame, self._host.clock.now_ns)
 

@@ -14,8 +14,8 @@ from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Channels, Reading
 from agents.settings import ReportingRate
-from agents.taps import Timing
 from agents.timekeeping import ClockError, Timekeeper
+from agents.timing import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
 from comms.packets import Message
@@ -111,8 +111,11 @@ class Pmu(Participant):
             *(name + part for name in phasors for part in ("_re", "_im")),
             *(f"{f}.closed" for f in feeders),
         ]
-        host.watch(
-            self, signals if filtered else [*signals, f"bus.{self.bus}.f"], timing, self._measure
+        host.sampler.subscribe(
+            self._life,
+            signals if filtered else [*signals, f"bus.{self.bus}.f"],
+            timing,
+            self._measure,
         )
 
     @property
@@ -151,7 +154,9 @@ class Pmu(Participant):
         return self.to
 
     def _connect(self) -> None:
-        self._receivers = list(dict.fromkeys(self._host.agent_named(name).name for name in self.to))
+        self._receivers = list(
+            dict.fromkeys(self._host.directory.name_of(name) for name in self.to)
+        )
 
     def _measure(self, report: int, samples: Floats) -> None:
         stamp_ns, width = self._stamps.sample_ns(report), 2 + 2 * len(self.channels.feeders)
@@ -194,8 +199,8 @@ class Pmu(Participant):
             stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat
         )
         if self._latency_ns:
-            self._host.set_timer(
-                self, self._host.clock.now_ns + self._latency_ns, self._report, (reading,)
+            self._host.timers.set(
+                self._life, self._host.clock.now_ns + self._latency_ns, self._report, (reading,)
             )
         else:
             self._report(reading)
@@ -212,6 +217,6 @@ class Pmu(Participant):
             (("PMU", name, host.clock.now_ns),),
         )
         for receiver in self._receivers:
-            host.post(Message(name, receiver, frame, self._size_bytes))
+            host.outbox.post(Message(name, receiver, frame, self._size_bytes))
         for observer in host.observers:
             observer.on_report(frame, host.clock.now_ns)

@@ -121,7 +121,7 @@ def run_on_mosaik(parts: Parts) -> Result:
         if "sub-step" not in str(error):
             raise
         cause = f"it loops without end at {parts.host.clock.now_ns / 1e9:.6g} s. Give each reply a delay, or an end."
-        raise parts.scenario.document.error(("agents", parts.host.running), cause) from None
+        raise parts.scenario.document.error(("agents", parts.host.turn.agent), cause) from None
     finally:
         logger.enable("mosaik")
     return simulators.result()

@@ -9,7 +9,7 @@ from agents.agent import Agent
 from agents.causes import Cause
 from agents.participant import Participant
 from agents.settings import ReportingRate
-from agents.taps import Timing
+from agents.timing import Timing
 from grid.arrays import Floats
 from grid.settings import (
     BusName,
@@ -61,10 +61,10 @@ class Relay(Agent):
 
     def _watch(self, signals: list[str]) -> None:
         rate_hz = self.rate_hz or SAMPLES_PER_CYCLE * self._host.names.case.frequency_hz
-        self._host.watch(self, signals, Timing(rate_hz), self._sampled)
+        self._host.sampler.subscribe(self._life, signals, Timing(rate_hz), self._sampled)
 
     def _sampled(self, _: int, samples: Floats) -> None:
-        self._host.handling = Cause(self._host.clock.now_ns)
+        self._host.turn.handling = Cause(self._host.clock.now_ns)
         self._on_sample(*samples[0].tolist())
 
     def _on_sample(self, *values: float) -> None:

@@ -114,7 +114,7 @@ class Distance(LineRelay):
         self._remote = self._partner(self.remote) if self.scheme in ("pott", "dcb") else ""
         far = self._far_relays(self.remote) if self.scheme == "dtt" else []
         self._reclosers = [relay.name for relay in far if relay.reclose_s]
-        self._host.connections += [(self.name, name) for name in self._reclosers]
+        self._host.directory.connections += [(self.name, name) for name in self._reclosers]
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         yield from super()._planned_actions()

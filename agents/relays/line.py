@@ -87,7 +87,7 @@ class LineRelay(Relay):
                 "Add it, or name it with remote.",
                 "remote",
             )
-        self._host.connections.append((self.name, far[0].name))
+        self._host.directory.connections.append((self.name, far[0].name))
         return far[0].name
 
     def _on_sample(self, *values: float) -> None:

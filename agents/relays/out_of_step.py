@@ -48,7 +48,7 @@ class OutOfStep(LineRelay):
             if crossed and now_ns - self._entered_ns >= self.transit_s * 1e9:
                 self._slips += 1
                 if self._slips >= self.slips:
-                    self._host.handling = Cause(self._entered_ns)
+                    self._host.turn.handling = Cause(self._entered_ns)
                     self._trip("out of step", reclose=False)
             self._side, self._entered_ns = side, -1
         elif jumped or not -self.reverse < seen.real < self.forward:

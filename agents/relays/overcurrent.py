@@ -85,7 +85,7 @@ class Overcurrent(LineRelay):
             self._since_ns = self._host.clock.now_ns
         time_s = self.dial * (a / excess + b)
         if (left_s := (1 - self._progress) * time_s) < self._interval_s:
-            self._host.handling = Cause(self._since_ns)
+            self._host.turn.handling = Cause(self._since_ns)
             self.after(
                 max(left_s, 0.0),
                 self._trip,

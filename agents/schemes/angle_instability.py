@@ -90,7 +90,7 @@ class AngleInstability(Agent):
             inertias_s / (math.pi * case.frequency_hz), self.critical_angle_deg
         )
         self._sheddable = np.array(
-            [bool(host.owners(Trip(name), required=False)) for name in self._generators]
+            [bool(host.switchyard.owners(Trip(name))) for name in self._generators]
         )
         self._loads = [x for x in case.loads if x.in_service and x.drawn(1.0).real > 0]
         self._named_s = {name: np.full(len(given), -math.inf) for name in (*VOTERS, "energy")}
@@ -103,7 +103,7 @@ class AngleInstability(Agent):
             if owned
         ]
         loads = [Shed(load.name) for load in self._loads] if self.shed_load else []
-        sheddable = [shed for shed in loads if self._host.owners(shed, required=False)]
+        sheddable = [shed for shed in loads if self._host.switchyard.owners(shed)]
         return (
             ((), action)
             for action in [*(owned or [Trip(self._generators[0])]), *(sheddable or loads[:1])]
@@ -179,7 +179,7 @@ class AngleInstability(Agent):
                 load.drawn(1.0).real * case.base_mva,
             )
             area_mw[area] += mw
-            if host.owners(Shed(load.name), required=False):
+            if host.switchyard.owners(Shed(load.name)):
                 owned[area][load.name] = mw
         loads = owned[max(owned, key=area_mw.__getitem__)] if owned else {}
         return [Shed(name, round(min(shed_mw / sum(loads.values()), 1.0), 4)) for name in loads]

@@ -72,8 +72,11 @@ class Arming(Agent):
                     name, [(0.0, fault.resolved(names))], self.watched_s
                 )
             controller.analysts.append(self.name)
-            host.connections += [(self.name, controller.name), (controller.name, self.name)]
-        reaching = host.pmus_reaching(self.name)
+            host.directory.connections += [
+                (self.name, controller.name),
+                (controller.name, self.name),
+            ]
+        reaching = host.directory.pmus_reaching(self.name)
         if not reaching:
             raise SettingError(f"no PMU sends to this agent. Add {self.name} to a PDC's to.")
         ends = [

@@ -43,7 +43,11 @@ class CorrectiveControl(Agent):
         if not self.contingencies or self.controls.keys() - self.contingencies.keys():
             cause = "name at least one contingency, and give controls only for those named."
             raise SettingError(cause, "contingencies")
-        reaching, self._signals, self._stored = self._host.pmus_reaching(self.name), {}, {}
+        reaching, self._signals, self._stored = (
+            self._host.directory.pmus_reaching(self.name),
+            {},
+            {},
+        )
         for name, outage in self.contingencies.items():
             with setting("contingencies", name):
                 self._signals[name] = {

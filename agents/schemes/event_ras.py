@@ -73,7 +73,9 @@ class EventRas(Agent):
         seen_ns = min(spell.first_ns, frame.stamp_ns)
         waited = (("persistence", self.name, frame.stamp_ns),) if seen_ns < frame.stamp_ns else ()
         stale = any(each.stale for _, each in spells)
-        self._host.handling = Cause(seen_ns, waited + frame.cause().legs, stale, spell.missed_ns)
+        self._host.turn.handling = Cause(
+            seen_ns, waited + frame.cause().legs, stale, spell.missed_ns
+        )
         self.after(self.processing_s, self.command, *self._identified())
 
     def _identified(self) -> list[Action]:

@@ -72,7 +72,7 @@ class Islanding(Agent):
         self._generators = list(self.calibration)
         self._terminals = [bus_of(name) for name in self._generators]
         self._require((f"bus.{bus}.angle" for bus in self._terminals), "calibration")
-        reaching = host.pmus_reaching(self.name)
+        reaching = host.directory.pmus_reaching(self.name)
         self._rate_hz = host.catalogue.rate_hz(f"bus.{self._terminals[0]}.v", reaching)
         self._buses = [
             int(bus) for bus in names.all("bus") if host.catalogue.offers(f"bus.{bus}.v", reaching)
@@ -95,10 +95,8 @@ class Islanding(Agent):
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
         host = self._host
         others = [*map(Trip, self._generators), *map(Shed, host.names.all("load"))]
-        switchable = [
-            Open(b.name) for b in self._branches if host.owners(Open(b.name), required=False)
-        ]
-        owned = [action for action in others if host.owners(action, required=False)]
+        switchable = [Open(b.name) for b in self._branches if host.switchyard.owners(Open(b.name))]
+        owned = [action for action in others if host.switchyard.owners(action)]
         return (
             ((), action) for action in [*(switchable or [Open(self._branches[0].name)]), *owned]
         )
@@ -129,7 +127,7 @@ class Islanding(Agent):
             self._split(frame, recovery.critical)
 
     def _latest(self, frames: Iterable[Frame], signal: str) -> float | None:
-        if not self._host.catalogue.offers(signal, self._host.pmus_reaching(self.name)):
+        if not self._host.catalogue.offers(signal, self._host.directory.pmus_reaching(self.name)):
             return None
         return next(
             (v for frame in reversed(list(frames)) if (v := frame.value(signal)) is not None), None
@@ -188,7 +186,7 @@ class Islanding(Agent):
         for island in islands:
             self.log("island", "", listed(sorted(island), 9999))
             self._balancers.append(self._balancer(island, outputs_mw))
-        switchable = [Open(name) for name in cut if host.owners(Open(name), required=False)]
+        switchable = [Open(name) for name in cut if host.switchyard.owners(Open(name))]
         self.after(self.processing_s, self.command, *switchable)
 
     def _leanings(
@@ -227,9 +225,7 @@ class Islanding(Agent):
             for end in branch.ends[1:]:
                 pair = min(branch.ends[0].bus, end.bus), max(branch.ends[0].bus, end.bus)
                 flows[pair] += (
-                    flow_mw
-                    if self._host.owners(Open(branch.name), required=False)
-                    else UNSWITCHABLE_MW
+                    flow_mw if self._host.switchyard.owners(Open(branch.name)) else UNSWITCHABLE_MW
                 )
         return flows
 
@@ -244,12 +240,12 @@ class Islanding(Agent):
         plants = {
             name: Blocks(count := self.units.get(name, DEFAULT_UNITS), mw / count)
             for name, mw in made.items()
-            if mw > 0 and host.owners(Trip(name), required=False)
+            if mw > 0 and host.switchyard.owners(Trip(name))
         }
         loads = {
             name: Blocks(LOAD_STEPS, mw / LOAD_STEPS)
             for name, mw in drawn.items()
-            if mw > 0 and host.owners(Shed(name), required=False)
+            if mw > 0 and host.switchyard.owners(Shed(name))
         }
         from_s = self.now_s + self.processing_s + self.balance_after_s
         return Balancer(island, sum(made.values()) - sum(drawn.values()), plants, loads, from_s)

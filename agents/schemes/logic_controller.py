@@ -75,7 +75,9 @@ class LogicController(EventRas):
         yield from ((("generators",), Trip(name)) for name in self.generators)
 
     def on_start(self) -> None:
-        self._owners = {name: self._host.owners(Trip(name)) for name in self.generators}
+        self._owners = {
+            name: self._host.switchyard.require_owners(Trip(name)) for name in self.generators
+        }
         if self.analysts:
             self._supervise()
 
@@ -89,7 +91,7 @@ class LogicController(EventRas):
 
     def _supervise(self) -> None:
         """The worst of what it has lately seen: a frame's wait and age, its own logic, the channel, the breaker."""
-        self._host.handling = None
+        self._host.turn.handling = None
         for actuator in sorted({name for owners in self._owners.values() for name in owners}):
             self.send(actuator, Echo(self._host.clock.now_ns), 16)
         times_s = {

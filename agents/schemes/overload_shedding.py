@@ -82,7 +82,7 @@ class OverloadShedding(Agent):
         self._quiet_until_s = 0.0
 
     def _measured_ends(self) -> list[_End]:
-        host, reaching = self._host, self._host.pmus_reaching(self.name)
+        host, reaching = self._host, self._host.directory.pmus_reaching(self.name)
         ends = (
             _End(f"branch.{branch.seen_from(end.bus)}", end.branch, 1 - 2 * end.side)
             for branch in map(host.names.branch, host.names.all("branch"))
@@ -103,9 +103,7 @@ class OverloadShedding(Agent):
             if unit.in_service
         ]
         return [
-            block
-            for block in blocks
-            if block.p > 0 and self._host.owners(block.action, required=False)
+            block for block in blocks if block.p > 0 and self._host.switchyard.owners(block.action)
         ]
 
     def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.participant import Participant
+from agents.participant import Participant, is_users
 from comms.clock import nanoseconds
 from comms.settings import Link
 from cosim.common import units
@@ -152,7 +152,7 @@ def load_scenario(document: Document) -> Scenario:
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
-    if grid.model_files or any(agent._is_users for agent in roster.agents.values()):
+    if grid.model_files or any(is_users(agent) for agent in roster.agents.values()):
         data[spelt["python_path"]] = list(
             dict.fromkeys(str(in_use(folder).resolve()) for folder in folders)
         )

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from agents.errors import SettingError
-from agents.host import Host, Liveness
+from agents.host import Host
 from agents.incidents import AgentIncident
+from agents.participant import is_users
+from agents.runtime.outbox import Liveness
 from comms import Clock, Message, Network, NetworkError
 from cosim.criteria import Verdict
 from cosim.errors import InputError
@@ -50,7 +52,7 @@ class Parts:
         )
         for name, agent in host.agents.items():
             network.attach(name, agent.node, agent.transport)
-        for sender, receiver in host.connections:
+        for sender, receiver in host.directory.connections:
             with document.blaming("agents", sender):
                 network.connect(sender, receiver)
         for time_ns, name, what in scenario.events:
@@ -62,11 +64,12 @@ class Parts:
         reported = scenario.record.signals and not verdict_only
         self.witness = TraceRecorder(host, max(self.end_ns, 1) / 1e9) if reported else None
         true_signals = self.witness.true_signals if self.witness else ()
-        self.grid = GridSide(scenario, host.taps, verdict_only=verdict_only, also=true_signals)
-        for name, agent in host.agents.items():
-            for key, action in agent._planned_actions():
-                with document.blaming("agents", name, *key):
-                    self.grid.simulation.check(action)
+        self.grid = GridSide(
+            scenario, host.sampler.groups, verdict_only=verdict_only, also=true_signals
+        )
+        for name, key, action in host.planned_actions:
+            with document.blaming("agents", name, *key):
+                self.grid.simulation.check(action)
 
     def verdict(self) -> Verdict:
         """After the run: whether it passed, and how it fared by each criterion."""
@@ -101,7 +104,7 @@ class Parts:
         try:
             with (
                 exits_caught()
-                if any(agent._is_users for agent in self.host.agents.values())
+                if any(is_users(agent) for agent in self.host.agents.values())
                 else nullcontext()
             ):
                 yield
@@ -113,11 +116,11 @@ class Parts:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            if message := explain(error, f'in agent "{self.host.running}": '):
+            if message := explain(error, f'in agent "{self.host.turn.agent}": '):
                 raise InputError(message) from error
             if isinstance(error, SettingError | CaseError):
                 raise self.scenario.document.error(
-                    ("agents", self.host.running), str(error)
+                    ("agents", self.host.turn.agent), str(error)
                 ) from None
             raise
         finally:

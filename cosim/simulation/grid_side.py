@@ -10,7 +10,8 @@ import numpy as np
 
 from agents.host import Operation
 from agents.relays.base import Relay
-from agents.taps import SampleGroup, Timing
+from agents.runtime.sampler import SampleGroup
+from agents.timing import Timing
 from cosim.criteria import Judge
 from cosim.scenario.loading import Scenario
 from grid.actions import Action

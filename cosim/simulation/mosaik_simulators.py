@@ -188,11 +188,13 @@ class AgentSimulator(_Side):
 
     def _set_up(self, **_: Any) -> list[str]:
         host, self._waiting = self.parts.host, False
-        host.transmit = lambda messages: self._out["messages"].append(
-            _Posted(host.clock.now_ns, messages)
+        host.connect(
+            transmit=lambda messages: self._out["messages"].append(
+                _Posted(host.clock.now_ns, messages)
+            ),
+            operate=lambda operation: self._out["operations"].append(operation),
+            request=self._request,
         )
-        host.operate = lambda operation: self._out["operations"].append(operation)
-        host.request = self._request
         return []
 
     def _request(self, time_ns: int, taps: list[int]) -> None:

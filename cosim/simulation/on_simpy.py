@@ -10,8 +10,11 @@ SLICE_NS = 250_000_000  # Python regains control this often, to notice a verdict
 
 def join(parts: Parts) -> None:
     host, grid = parts.host, parts.grid
-    host.transmit, host.operate = parts.transmit, grid.operate
-    host.request = lambda time_ns, taps: host.take_samples(grid.sample(time_ns, taps))
+    host.connect(
+        transmit=parts.transmit,
+        operate=grid.operate,
+        request=lambda time_ns, taps: host.take_samples(grid.sample(time_ns, taps)),
+    )
 
 
 def run_on_simpy(parts: Parts, until: Callable[[Parts], bool] | None = None) -> None:

@@ -10,8 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agents.actuator import Actuator
-from agents.causes import Cause
 from agents.errors import SettingError
 from agents.frames import Frame
 from agents.observers import Observer
@@ -192,28 +190,24 @@ class _Session(Observer):
             )
             reader.names = self.host.names
             action = self.parts.grid.simulation.check(reader.read(Action, reader.document.data, ()))
-            owners = self.host.owners(action)
+            self.host.switchyard.require_owners(action)
         except (InputError, SettingError, CaseError) as error:
             self.counts["commands_refused"] += 1
             if self.counts["commands_refused"] <= MAX_REFUSALS_LOGGED:
                 reason = "".join(filter(str.isprintable, str(error)))
                 self.tell(f"Refused a command: {reason}")
                 self.host.clock.at(
-                    time_ns, INBOX, lambda _: self.host.note(OUTSIDE, "refused", "", reason)
+                    time_ns, INBOX, lambda _: self.host.log.note(OUTSIDE, "refused", "", reason)
                 )
             return
         self.counts["commands_accepted"] += 1
         action = replace(action, id=action.id or f"{OUTSIDE}#{self.counts['commands_accepted']}")
-        self.host.clock.at(time_ns, INBOX, self._hand_over, (action, owners))
+        self.host.clock.at(time_ns, INBOX, self._hand_over, action)
 
-    def _hand_over(self, command: tuple[Action, list[str]]) -> None:
-        action, owners = command
+    def _hand_over(self, action: Action) -> None:
         now_ns = self.host.clock.now_ns
         self.tell(f"At {now_ns / 1e9:.3f} s: a command to {action.do} {action.target}.")
-        self.host.handling = Cause(now_ns, (("outside controller", "", now_ns),))
-        for actuator in (self.host.agents[name] for name in owners):
-            if isinstance(actuator, Actuator) and not actuator._failures:
-                actuator.accept(OUTSIDE, action)
+        self.host.command_from_outside(OUTSIDE, action)
 
     def statistics(self) -> dict[str, Any]:
         lag = {"mean": self._total_s / max(self._slices, 1), "max": self._worst_s}

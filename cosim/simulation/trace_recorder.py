@@ -141,7 +141,7 @@ class TraceRecorder(Observer):
     def views(self) -> list[tuple[str, str]]:
         """Each scheme, with each signal that reaches it and that some scheme has asked for."""
         asked = self._asked()
-        reaching = {scheme: self._host.pmus_reaching(scheme) for scheme in self._frames}
+        reaching = {scheme: self._host.directory.pmus_reaching(scheme) for scheme in self._frames}
         return [
             (scheme, signal)
             for scheme, pmus in reaching.items()

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from types import FrameType
 
-from agents.participant import Participant
+from agents.participant import Participant, is_users
 from cosim.errors import ComputationError
 from cosim.scenario.document import Document
 from cosim.scenario.user_code import place_in_users_code
@@ -57,7 +57,7 @@ def _whereabouts(frame: FrameType | None) -> str:
         return ""
     running = (each.f_locals.get("self") for each, _ in traceback.walk_stack(frame))
     agent = next(
-        (each for each in running if isinstance(each, Participant) and each._is_users), None
+        (each for each in running if isinstance(each, Participant) and is_users(each)), None
     )
     place = place_in_users_code(traceback.extract_stack(frame))
     return (f', in agent "{getattr(agent, "name", "")}"' if agent else "") + (

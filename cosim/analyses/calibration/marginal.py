@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from agents.errors import SettingError
 from agents.pmu import Pmu
-from agents.taps import Timing
+from agents.timing import Timing
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault
 from grid.arrays import Floats

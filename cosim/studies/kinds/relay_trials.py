@@ -110,7 +110,7 @@ class RelayTrial:
         agents = self.parts.host.agents
         return [
             (sender, receiver)
-            for sender, receiver in self.parts.host.connections
+            for sender, receiver in self.parts.host.directory.connections
             if sender in self.own
             and isinstance(far := agents[receiver], LineRelay | Actuator)
             and far.bus not in (None, self.own[sender])

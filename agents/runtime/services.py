@@ -1,0 +1,50 @@
+"""The parts of the host, put together."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from agents.observers import Observer
+from agents.readings import Catalogue
+from agents.runtime.directory import Directory
+from agents.runtime.log import EventLog
+from agents.runtime.outbox import Outbox
+from agents.runtime.sampler import Sampler
+from agents.runtime.switchyard import Switchyard
+from agents.runtime.timers import Timers
+from agents.runtime.turns import Turn
+from comms.clock import Clock
+from grid.actions import Action
+from grid.dynamics.data import DynamicData
+from grid.names import Names
+
+
+class PlannedAction(NamedTuple):
+    """An action that an agent may command, with the key to blame if it cannot be done."""
+
+    agent: str
+    key: tuple[str | int, ...]
+    action: Action
+
+
+class Services:
+    """All that an agent can reach. It has the system as planned, and nothing of its state."""
+
+    agents: Mapping[str, Any]
+
+    def __init__(
+        self, clock: Clock, agents: list[str], names: Names, models: DynamicData, seed: int
+    ) -> None:
+        self.clock = clock
+        self.seed = seed
+        self.names = names
+        self.models = models
+        self.catalogue = Catalogue(names)
+        self.directory = Directory(agents, self.catalogue)
+        self.turn = Turn(clock)
+        self.timers = Timers(clock, self.turn)
+        self.outbox = Outbox(clock)
+        self.sampler = Sampler(clock, self.turn)
+        self.switchyard = Switchyard(clock, self.turn, names)
+        self.log = EventLog(clock)
+        self.observers: list[Observer] = []
+        self.planned_actions: list[PlannedAction] = []
