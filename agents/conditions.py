@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 from agents.errors import SettingError, setting
 from agents.frames import Frame
-from agents.readings import UNITS, Catalogue, Feeders
+from agents.readings import Catalogue, Feeders
 from comms.clock import nanoseconds
-from grid.settings import (
-    BranchName,
-    NotNegative,
-)
+from grid.settings import BranchName, NotNegative
+from grid.signals import parse, unit_of
 
-MEMORY = 64  # spells kept, for conditions whose frames arrive at different times
+SPELLS_KEPT = 64  # for conditions whose frames arrive at different times
+STAMP_ROUNDING_NS = 2  # the two stamps that bound a spell are each rounded to a nanosecond
+GAP_PERIODS = 1.5  # two stamps further apart than this have a frame missing between them
+BREAKER_LEVEL = 0.5  # between the statuses for open, 0, and closed, 1
 
 
 class Level(NamedTuple):
@@ -26,9 +27,12 @@ class Level(NamedTuple):
 
 
 def check_unit(quantity: str, unit: str, below: Level | None, above: Level | None) -> None:
-    """Only zero, and a per-unit value, may go without a unit."""
+    """Refuse a level that is not in `unit`. Only zero, and a per-unit value, may have none."""
     for side, level in (("below", below), ("above", above)):
-        if level and level.unit != unit and (level.unit or (level.value and unit != "pu")):
+        if level is None or level.unit == unit:
+            continue
+        needs_no_unit = level.value == 0 or unit == "pu"
+        if level.unit or not needs_no_unit:
             raise SettingError(
                 f"{quantity} is in {unit}. Write the level as {level.value:g} {unit}.", side
             )
@@ -36,7 +40,8 @@ def check_unit(quantity: str, unit: str, below: Level | None, above: Level | Non
 
 @dataclass(frozen=True)
 class Condition:
-    """A breaker's state, or a signal beyond a level. With both levels, the signal must lie between them."""
+    """A breaker's state, or a signal beyond a level. With both levels, the signal must lie between
+    them."""
 
     open: BranchName | None = None
     """Holds when this branch is reported open."""
@@ -70,16 +75,38 @@ class Condition:
             )
 
     def __str__(self) -> str:
+        if self.open:
+            return f"{self.open} open"
         if not self.signal:
-            return f"{self.open} open" if self.open else f"{self.closed} closed"
-        levels = [
-            f"{word} {level.value:g} {level.unit}".strip()
-            for word, level in (("above", self.above), ("below", self.below))
-            if level
-        ]
-        return " ".join(
-            [self.signal, *(["minus", self.minus] if self.minus else []), " and ".join(levels)]
-        )
+            return f"{self.closed} closed"
+
+        subject = self.signal
+        if self.minus:
+            subject += f" minus {self.minus}"
+        levels = []
+        for side, level in (("above", self.above), ("below", self.below)):
+            if level:
+                levels.append(f"{side} {level.value:g} {level.unit}".strip())
+        return f"{subject} {' and '.join(levels)}"
+
+
+class _Band(NamedTuple):
+    """A condition as a range in which one signal must lie. The edges are outside it."""
+
+    key: str  # the setting that names the signal
+    signal: str
+    above: float = -math.inf
+    below: float = math.inf
+
+
+def _band_of(condition: Condition) -> _Band:
+    if condition.signal:
+        above = condition.above.value if condition.above else -math.inf
+        below = condition.below.value if condition.below else math.inf
+        return _Band("signal", condition.signal, above, below)
+    if condition.open:
+        return _Band("open", f"branch.{condition.open}.closed", below=BREAKER_LEVEL)
+    return _Band("closed", f"branch.{condition.closed}.closed", above=BREAKER_LEVEL)
 
 
 @dataclass(slots=True)
@@ -96,98 +123,125 @@ class Spell:
 class _Track:
     """What one source has shown of a condition."""
 
-    judged_ns: int = -1
-    true: bool = False
+    judged_ns: int = -1  # the last stamp that had a value, or -1
+    holds: bool = False
     spells: list[Spell] = field(default_factory=list)
 
 
 class Watcher:
-    """Follows one condition by time stamp. A gap longer than `bridged_s` beyond one frame starts it anew.
+    """Follows one condition by time stamp.
 
-    Each end of a branch has its own breaker, and so a track of its own.
+    A gap longer than `bridged_s` beyond one frame starts it anew. Each end of a branch has its own
+    breaker, and so a track of its own.
     """
 
     def __init__(
         self, condition: Condition, catalogue: Catalogue, feeders: Feeders, bridged_s: float
     ) -> None:
-        self.condition, self.needed_ns = (
-            condition,
-            nanoseconds(condition.for_s) - 2,
-        )  # stamps are rounded
-        self._signal = condition.signal or f"branch.{condition.open or condition.closed}.closed"
-        self._below = (
-            condition.below.value if condition.below else 0.5 if condition.open else math.inf
-        )
-        self._above = (
-            condition.above.value if condition.above else 0.5 if condition.closed else -math.inf
-        )
-        signals = [self._signal, *filter(None, [condition.minus])]
-        with setting("signal" if condition.signal else "open" if condition.open else "closed"):
-            if any(signal.casefold().endswith("phasor") for signal in signals):
-                raise SettingError(
-                    "a phasor cannot be compared with a level. Use .v, .i or .angle."
-                )
+        self.condition = condition
+        self.needed_ns = nanoseconds(condition.for_s) - STAMP_ROUNDING_NS
+        band = _band_of(condition)
+        self._signal = band.signal
+        self._above = band.above
+        self._below = band.below
+
+        signals = [band.signal]
+        if condition.minus:
+            signals.append(condition.minus)
+        with setting(band.key):
+            _refuse_phasors(signals)
             self.period_ns = nanoseconds(1 / catalogue.joint_rate_hz(signals, feeders))
-        quantity = self._signal.rpartition(".")[2].strip().casefold()
-        check_unit(self._signal, UNITS[quantity], condition.below, condition.above)
-        self._longest_gap_ns = 1.5 * self.period_ns + nanoseconds(bridged_s)
-        sources = [""] if condition.signal else [pmu for pmu, _ in catalogue.sources(self._signal)]
-        self._tracks = {source: _Track() for source in sources}
+        check_unit(band.signal, unit_of(band.signal), condition.below, condition.above)
+        self._longest_gap_ns = GAP_PERIODS * self.period_ns + nanoseconds(bridged_s)
+
+        # By PMU. A signal has one track, under "", which follows whichever PMU has it.
+        if condition.signal:
+            self._tracks = {"": _Track()}
+        else:
+            self._tracks = {pmu: _Track() for pmu, _ in catalogue.sources(band.signal)}
 
     def judge(self, frame: Frame) -> Spell | None:
         """Take in a frame. The result is a spell that it prolongs, if that is long enough."""
-        found = [
-            self._judge(track, frame, self._value(frame, pmu))
-            for pmu, track in self._tracks.items()
-        ]
-        return next(filter(None, found), None)
-
-    def _judge(self, track: _Track, frame: Frame, value: float | None) -> Spell | None:
-        stamp_ns = frame.stamp_ns
-        if (
-            value is None or stamp_ns <= track.judged_ns
-        ):  # a redundant feeder may bring a stamp again
-            return None
-        was_true, before_ns = track.true, track.judged_ns
-        track.true, track.judged_ns = self._above < value < self._below, stamp_ns
-        if not track.true:
-            return None
-        if not was_true or stamp_ns - track.spells[-1].last_ns > self._longest_gap_ns:
-            # A signal may have crossed its level at any time in a gap, so only a breaker's news is known to be late.
-            due_ns = (
-                stamp_ns
-                if self.condition.signal
-                else before_ns + self.period_ns
-                if before_ns >= 0
-                else 0
-            )
-            missed_ns = range(due_ns, stamp_ns - self.period_ns // 2, self.period_ns)
-            track.spells = [*track.spells[-MEMORY:], Spell(stamp_ns, stamp_ns, False, missed_ns)]
-        spell = track.spells[-1]
-        spell.stale |= frame.rests_on_stale or stamp_ns - spell.last_ns > 1.5 * self.period_ns
-        spell.last_ns = stamp_ns
-        return spell if stamp_ns - spell.first_ns >= self.needed_ns else None
+        first_found = None
+        for pmu, track in self._tracks.items():
+            spell = self._extend(track, frame, self._value(frame, pmu))
+            if first_found is None:
+                first_found = spell
+        return first_found
 
     def met_at(self, stamp_ns: int, slack_ns: int) -> Spell | None:
-        """A long enough spell that covers a time stamp. `slack_ns` allows for different reporting rates."""
-        if self.condition.closed and any(
-            track.judged_ns >= 0 and not track.true for track in self._tracks.values()
-        ):
+        """Find a spell that is long enough and covers a time stamp.
+
+        `slack_ns` allows for different reporting rates.
+        """
+        if self.condition.closed and self._is_denied():
             return None
-        for spell in (spell for track in self._tracks.values() for spell in reversed(track.spells)):
-            long_enough = spell.first_ns + self.needed_ns <= min(spell.last_ns, stamp_ns + slack_ns)
-            if long_enough and stamp_ns - slack_ns <= spell.last_ns:
-                return spell
+        for track in self._tracks.values():
+            for spell in reversed(track.spells):
+                until_ns = min(spell.last_ns, stamp_ns + slack_ns)
+                is_long_enough = spell.first_ns + self.needed_ns <= until_ns
+                if is_long_enough and stamp_ns - slack_ns <= spell.last_ns:
+                    return spell
         return None
 
     def consult(self, frame: Frame) -> None:
         """Read the signal once more, so that the frame's cause follows the PMU that showed it."""
         frame.difference(self._signal, self.condition.minus)
 
+    def _is_denied(self) -> bool:
+        """Whether the last report of some source was that the condition does not hold."""
+        return any(track.judged_ns >= 0 and not track.holds for track in self._tracks.values())
+
     def _value(self, frame: Frame, pmu: str) -> float | None:
-        value = (
-            frame.value_from(pmu, self._signal)
-            if pmu
-            else frame.difference(self._signal, self.condition.minus)
-        )
-        return abs(value) if value and self.condition.absolute else value
+        if pmu:
+            value = frame.value_from(pmu, self._signal)
+        else:
+            value = frame.difference(self._signal, self.condition.minus)
+        if value and self.condition.absolute:
+            return abs(value)
+        return value
+
+    def _extend(self, track: _Track, frame: Frame, value: float | None) -> Spell | None:
+        """Add one value to a track. The result is the track's spell, if that is long enough."""
+        stamp_ns = frame.stamp_ns
+        previous_ns = track.judged_ns
+        # A redundant feeder may bring a stamp again.
+        if value is None or stamp_ns <= previous_ns:
+            return None
+
+        held_before = track.holds
+        track.holds = self._above < value < self._below
+        track.judged_ns = stamp_ns
+        if not track.holds:
+            return None
+
+        if not held_before or stamp_ns - track.spells[-1].last_ns > self._longest_gap_ns:
+            missed_ns = self._missed_stamps(previous_ns, stamp_ns)
+            new_spell = Spell(stamp_ns, stamp_ns, stale=False, missed_ns=missed_ns)
+            track.spells = [*track.spells[-SPELLS_KEPT:], new_spell]
+
+        spell = track.spells[-1]
+        bridges_a_gap = stamp_ns - spell.last_ns > GAP_PERIODS * self.period_ns
+        spell.stale |= frame.rests_on_stale or bridges_a_gap
+        spell.last_ns = stamp_ns
+        if stamp_ns - spell.first_ns < self.needed_ns:
+            return None
+        return spell
+
+    def _missed_stamps(self, previous_ns: int, stamp_ns: int) -> range:
+        """The stamps that never came, and that might have shown a new spell sooner."""
+        if self.condition.signal:
+            # It may have crossed its level at any time in a gap, so only a breaker's news is
+            # known to be late.
+            due_ns = stamp_ns
+        elif previous_ns >= 0:
+            due_ns = previous_ns + self.period_ns
+        else:
+            due_ns = 0
+        return range(due_ns, stamp_ns - self.period_ns // 2, self.period_ns)
+
+
+def _refuse_phasors(signals: list[str]) -> None:
+    for signal in signals:
+        if parse(signal).quantity == "phasor":
+            raise SettingError("a phasor cannot be compared with a level. Use .v, .i or .angle.")

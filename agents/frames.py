@@ -8,6 +8,7 @@ from typing import Any
 from agents.causes import Cause
 from agents.readings import Catalogue, Reading
 from comms.packets import Journey
+from grid.signals import is_angle, is_status
 
 
 class Frame:
@@ -71,11 +72,7 @@ class Frame:
         other, value = self.value(minus) if minus else 0.0, self.value(signal)
         if value is None or other is None:
             return None
-        return (
-            math.remainder(value - other, 360)
-            if signal[-5:].casefold() == "angle"
-            else value - other
-        )
+        return math.remainder(value - other, 360) if is_angle(signal) else value - other
 
     def phasor(self, element: str) -> complex | None:
         """The voltage of `bus.7`, or the current of `branch.7-5`, `gen.2` or `load.5`, in pu."""
@@ -88,7 +85,7 @@ class Frame:
 
     def _take(self, signal: str, only: str = "") -> float | complex | None:
         """Of redundant PMUs the first serves, except that fresh data beat held, and an open breaker a closed one."""
-        best, best_rank, status = None, 9, signal[-6:].casefold() == "closed"
+        best, best_rank, status = None, 9, is_status(signal)
         for pmu, get in self._catalogue.sources(signal):
             if (
                 only in ("", pmu)

@@ -2,21 +2,44 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from agents.errors import SettingError
 from comms.c37118.frames import SYNC_LOST
 from grid.errors import CaseError, listed
 from grid.names import Names
+from grid.signals import QUANTITIES, Recorded, Signal, parse
+
+# The sizes of the fields of a C37.118 data frame, in floating point.
+STAT_BYTES = 2
+PHASOR_BYTES = 8
+FREQUENCY_AND_ROCOF_BYTES = 8
+DIGITAL_WORD_BYTES = 2
+BREAKERS_PER_WORD = 16
+
+NO_FEEDER = -1  # in place of a feeder's position, for what a PMU measures at its bus
+
+# How a message writes an element of each kind that PMUs measure.
+_PLACEHOLDERS = {"bus": "bus.N", "branch": "branch.FROM-TO", "gen": "gen.BUS", "load": "load.BUS"}
+_REMEDIES = {
+    "bus": "Put a PMU on that bus.",
+    "branch": "Add it to a PMU's branches.",
+    "gen": "Add it to a PMU's generators.",
+    "load": "Add it to a PMU's loads.",
+}
 
 
 class Reading(NamedTuple):
-    """In pu on the system base. Currents flow into branches and loads, and out of generators."""
+    """What one PMU reports for one time stamp.
+
+    Phasors are in pu on the system base. Currents flow into branches and loads, and out of
+    generators.
+    """
 
     stamp_ns: int
     voltage: complex
@@ -29,6 +52,7 @@ class Reading(NamedTuple):
 
     @property
     def synchronised(self) -> bool:
+        """Whether the PMU's clock was locked to its source of time."""
         return not self.stat & SYNC_LOST
 
 
@@ -43,27 +67,27 @@ class Channels:
 
     @property
     def size_bytes(self) -> int:
-        """Of its block in a floating-point data frame."""
-        return 2 + 8 * (1 + len(self.feeders)) + 8 + 2 * math.ceil(len(self.feeders) / 16)
+        """The size of this PMU's block in a floating-point data frame."""
+        phasors = 1 + len(self.feeders)  # the voltage, and a current for each feeder
+        digital_words = math.ceil(len(self.feeders) / BREAKERS_PER_WORD)
+        return (
+            STAT_BYTES
+            + PHASOR_BYTES * phasors
+            + FREQUENCY_AND_ROCOF_BYTES
+            + DIGITAL_WORD_BYTES * digital_words
+        )
 
     def reports_at(self, stamp_ns: int) -> bool:
-        return abs(round(stamp_ns * self.rate_hz / 1e9) * 1e9 / self.rate_hz - stamp_ns) <= 1
+        """Whether a time stamp is one of this PMU's, allowing a nanosecond for rounding."""
+        nearest_report = round(stamp_ns * self.rate_hz / 1e9)
+        return abs(nearest_report * 1e9 / self.rate_hz - stamp_ns) <= 1
 
 
+# Takes one signal from a reading. It gives None for an angle that was measured without a clock.
 Getter = Callable[[Reading], float | complex | None]
 
-Feeders = dict[str, list[str]]  # for each agent that sends frames to a consumer, the PMUs in them
-
-UNITS = {
-    "v": "pu",
-    "angle": "deg",
-    "f": "Hz",
-    "rocof": "Hz/s",
-    "p": "MW",
-    "q": "Mvar",
-    "i": "pu",
-    "closed": "",
-}
+# For each agent that sends frames to a consumer, the PMUs in them.
+Feeders = dict[str, list[str]]
 
 
 class Catalogue:
@@ -72,15 +96,17 @@ class Catalogue:
     def __init__(self, names: Names) -> None:
         self._names = names
         self.channels: dict[str, Channels] = {}
-        self._measured: dict[str, list[tuple[str, int]]] = defaultdict(
-            list
-        )  # by element: PMU and feeder
+        # For each element, the PMUs that measure it, each with the position of that feeder.
+        self._measured: dict[str, list[tuple[str, int]]] = defaultdict(list)
+        # The answers of `sources`, in the order in which the signals were first asked for.
         self._found: dict[str, list[tuple[str, Getter]]] = {}
 
     def add(self, channels: Channels) -> None:
+        """Enter a PMU, with its bus and its feeders."""
         self.channels[channels.pmu] = channels
-        for slot, element in enumerate((f"bus.{channels.bus}", *channels.feeders), -1):
-            self._measured[element].append((channels.pmu, slot))
+        self._measured[f"bus.{channels.bus}"].append((channels.pmu, NO_FEEDER))
+        for position, feeder in enumerate(channels.feeders):
+            self._measured[feeder].append((channels.pmu, position))
 
     def sources(self, signal: str) -> list[tuple[str, Getter]]:
         """The PMUs that measure a signal, each with the way to take it from a reading."""
@@ -92,92 +118,84 @@ class Catalogue:
         return self._found[signal]
 
     def rate_hz(self, signal: str, reaching: set[str]) -> float:
-        """How often a signal comes from the PMUs `reaching` a consumer; an error if it never does."""
+        """How often a signal comes from the PMUs `reaching` a consumer; an error if never."""
         pmus = [pmu for pmu, _ in self.sources(signal)]
         if reaching.isdisjoint(pmus):
             raise SettingError(
-                f"{signal} is measured by {listed(pmus)}, whose frames are not sent here. Check each to."
+                f"{signal} is measured by {listed(pmus)}, whose frames are not sent here. "
+                "Check each to."
             )
-        return max(self.channels[pmu].rate_hz for pmu in pmus if pmu in reaching)
+        return max(self.channels[pmu].rate_hz for pmu in reaching.intersection(pmus))
 
     def joint_rate_hz(self, signals: list[str], feeders: Feeders) -> float:
         """How often one frame brings all these signals; an error if none does."""
-        rates = [
-            self.rate_hz(signal, {pmu for pmus in feeders.values() for pmu in pmus})
-            for signal in signals
-        ]
-        if signals and not any(
-            all(self.offers(signal, set(pmus)) for signal in signals) for pmus in feeders.values()
-        ):
-            raise SettingError(
-                f"{listed(signals, 3)} must come in one frame. Send their PMUs through one PDC."
-            )
-        return min(rates, default=0.0)
+        if not signals:
+            return 0.0
+        reaching: set[str] = set().union(*feeders.values())
+        slowest_hz = min(self.rate_hz(signal, reaching) for signal in signals)
+        for pmus in feeders.values():
+            if all(self.offers(signal, set(pmus)) for signal in signals):
+                return slowest_hz
+        raise SettingError(
+            f"{listed(signals, 3)} must come in one frame. Send their PMUs through one PDC."
+        )
 
     def offers(self, signal: str, reaching: set[str]) -> bool:
+        """Whether one of the PMUs `reaching` a consumer measures a signal."""
         try:
             return self.rate_hz(signal, reaching) > 0
         except SettingError:
             return False
 
-    def _look_up(self, signal: str) -> list[tuple[str, Getter]]:
-        kind, name, quantity = [*(word.strip() for word in signal.split(".", 2)), "", ""][:3]
-        kind, quantity, names = kind.casefold(), quantity.casefold(), self._names
-        known = (
-            ("v", "angle", "f", "rocof", "phasor")
-            if kind == "bus"
-            else ("p", "q", "i", "closed", "phasor")
-        )
-        if kind not in ("bus", "branch", "gen", "load") or quantity not in known:
-            raise SettingError(
-                f'a PMU has no signal "{signal}". It gives bus.N.v, .angle, .f and .rocof, and .p, .q, .i and .closed '
-                "of branch.FROM-TO, gen.BUS and load.BUS."
-            )
-        if kind == "branch":
-            branch = names.branch(name)
-            ends = [f"branch.{branch.seen_from(end.bus)}" for end in branch.ends]
-            elements = (
-                ends if quantity == "closed" else ends[:1]
-            )  # a breaker at any end opens a branch
-            far = [end for end in ends[1:] if end in self._measured]
-            hint = (
-                f" Its far end is measured: write {far[0]}.{quantity}."
-                if far
-                else " Add it to a PMU's branches."
-            )
-        elif kind == "bus":
-            elements, hint = [f"bus.{names.bus(name)}"], " Put a PMU on that bus."
-        else:
-            each = (
-                names.case.generators[names.generator(name)]
-                if kind == "gen"
-                else names.case.loads[names.load(name)]
-            )
-            elements = [f"{kind}.{each.name}"]
-            hint = f" Add it to a PMU's {'generators' if kind == 'gen' else 'loads'}."
-        found = [
-            (pmu, _getter(quantity, slot, names.case.base_mva))
-            for element in elements
-            for pmu, slot in self._measured.get(element, ())
-        ]
+    def _look_up(self, text: str) -> list[tuple[str, Getter]]:
+        signal = parse(text, self._names)
+        row = signal.row
+        if row is None or row.from_pmu is None:
+            raise SettingError(f'a PMU has no signal "{text}". It gives {_what_pmus_give()}.')
+
+        ends = self._ends(signal)
+        # A breaker at any end opens a branch. All else is measured at the first-named end.
+        wanted = ends if signal.quantity == "closed" else ends[:1]
+        found: list[tuple[str, Getter]] = []
+        for element in wanted:
+            for pmu, feeder in self._measured.get(element, ()):
+                found.append((pmu, partial(row.from_pmu, feeder, self._names.case.base_mva)))
         if not found:
-            raise SettingError(f"no PMU measures {listed(elements)}.{hint}")
+            raise SettingError(f"no PMU measures {listed(wanted)}. {self._remedy(signal, ends)}")
         return found
 
+    def _ends(self, signal: Signal) -> list[str]:
+        """The signal's element by its full name; for a branch, as seen from each end in turn."""
+        if signal.kind != "branch":
+            return [f"{signal.kind}.{self._names.full(signal.kind, signal.element)}"]
+        branch = self._names.branch(signal.element)
+        return [f"branch.{branch.seen_from(end.bus)}" for end in branch.ends]
 
-def _getter(quantity: str, slot: int, base_mva: float) -> Getter:
-    """An angle means nothing without a synchronised clock; sizes and powers do not need one."""
-    getters: dict[str, Getter] = {
-        "v": lambda r: abs(r.voltage),
-        "angle": lambda r: math.degrees(cmath.phase(r.voltage)) if r.synchronised else None,
-        "f": lambda r: r.frequency_hz,
-        "rocof": lambda r: r.rocof,
-        "p": lambda r: (r.voltage * r.currents[slot].conjugate()).real * base_mva,
-        "q": lambda r: (r.voltage * r.currents[slot].conjugate()).imag * base_mva,
-        "i": lambda r: abs(r.currents[slot]),
-        "closed": lambda r: float(r.closed[slot]),
-        "phasor": lambda r: (
-            (r.voltage if slot < 0 else r.currents[slot]) if r.synchronised else None
-        ),
-    }
-    return getters[quantity]
+    def _remedy(self, signal: Signal, ends: list[str]) -> str:
+        for far_end in ends[1:]:
+            if far_end in self._measured:
+                return f"Its far end is measured: write {far_end}.{signal.quantity}."
+        return _REMEDIES[signal.kind]
+
+
+def _what_pmus_give() -> str:
+    """The signals of PMUs in words. Kinds of element with the same quantities go together."""
+    elements_with: dict[str, list[str]] = defaultdict(list)
+    for kind, placeholder in _PLACEHOLDERS.items():
+        quantities = []
+        for row in QUANTITIES[kind].values():
+            if row.from_pmu and row.recorded is not Recorded.NEVER:
+                quantities.append(f".{row.name}")
+        elements_with[_with_and(quantities)].append(placeholder)
+
+    phrases = []
+    for words, elements in elements_with.items():
+        if len(elements) == 1:
+            phrases.append(elements[0] + words)
+        else:
+            phrases.append(f"{words} of {_with_and(elements)}")
+    return ", and ".join(phrases)
+
+
+def _with_and(words: list[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}"

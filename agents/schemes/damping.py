@@ -15,6 +15,7 @@ from grid.settings import (
     NotNegative,
     Positive,
 )
+from grid.signals import is_angle
 
 
 class Lag:
@@ -84,7 +85,7 @@ class Damping(Agent):
             if frame.stamp_s - self._last_s <= self.valid_for_s
             else math.inf
         )
-        if self.signal.casefold().endswith("angle"):
+        if is_angle(self.signal):
             value = self._last + math.remainder(value - self._last, 360)
         self._last_s, self._last = frame.stamp_s, value
         shaped = value - self._washout.step(value, span_s)

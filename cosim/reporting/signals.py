@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from cosim.common.charts import BAD, GOOD, PALE, SERIES, curve, label, text
-from cosim.common.quantities import unit_of
 from cosim.reporting.marks import against_time
 from cosim.reporting.page import Section
 from cosim.reporting.record import RunRecord
 from grid.errors import listed
+from grid.signals import is_status, parse, unit_of
 
 MAX_CURVES, WIDEST_DEG = 10, 540
 APART_DEG = 360  # machines with a wider gap between them at the end have parted
@@ -106,9 +106,9 @@ def _select(record: RunRecord, *patterns: str) -> tuple[list[str], np.ndarray]:
     found = [
         k
         for k, name in enumerate(record.columns)
-        if any(fnmatchcase(name, each) for each in patterns)
+        if any(fnmatchcase(name, each) for each in patterns) and not parse(name).model
     ]
-    return [record.columns[k].rpartition(".")[0] for k in found], record.table[:, found]
+    return [parse(record.columns[k]).owner for k in found], record.table[:, found]
 
 
 def _machines(record: RunRecord, quantity: str) -> tuple[list[str], np.ndarray]:
@@ -186,7 +186,7 @@ def views_section(
             "title": {"text": unit_of(view["signal"])},
             "zeroline": False,
         }
-        if view["signal"].endswith(".closed"):
+        if is_status(view["signal"]):
             axis |= {"tickvals": [0, 1], "ticktext": ["open", "closed"], "range": [-0.2, 1.2]}
         elif within := _values_within(view, span_s):
             room = max(0.08 * (max(within) - min(within)), 1e-4)

@@ -12,15 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from cosim.common.files import writing_file
-from cosim.common.quantities import unit_of
 from cosim.errors import InputError
 from grid.errors import suggestion
+from grid.signals import is_status, unit_of
 
 STATION, START = (
     "grid-cosim",
     datetime(2020, 1, 1),
 )  # a fixed date, as in a capture, so that runs repeat
 FULL_SCALE, MISSING, LAST_STAMP = 99_998, 99_999, 9_999_999_999
+NO_UNIT = "NONE"  # for a model's state
 
 
 def write_comtrade(
@@ -38,7 +39,7 @@ def write_comtrade(
     cfg, dat = (path.with_name(stem + suffix) for suffix in (".cfg", ".dat"))
     chosen = _chosen(columns, patterns)
     analog, status = (
-        [k for k in chosen if columns[k].endswith(".closed") == wanted] for wanted in (False, True)
+        [k for k in chosen if is_status(columns[k]) == wanted] for wanted in (False, True)
     )
     values = np.where(np.isfinite(table[:, analog]), table[:, analog], np.nan)
     low, high = (np.nan_to_num(pick.reduce(values, axis=0)) for pick in (np.fmin, np.fmax))
@@ -50,7 +51,7 @@ def write_comtrade(
         zip(analog, gains.tolist(), offsets.tolist(), strict=True), 1
     ):
         scaling = f"{gain!r},{offset!r},0,{-FULL_SCALE},{FULL_SCALE},1,1,P"
-        lines.append(f"{n},{_field(columns[k])},,,{unit_of(columns[k])},{scaling}")
+        lines.append(f"{n},{_field(columns[k])},,,{unit_of(columns[k]) or NO_UNIT},{scaling}")
     lines += [f"{n},{_field(columns[k])},,,{int(table[0, k])}" for n, k in enumerate(status, 1)]
     dates = [
         f"{START + timedelta(seconds=time_s):%d/%m/%Y,%H:%M:%S.%f}" for time_s in (0, trigger_s)

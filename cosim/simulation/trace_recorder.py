@@ -11,6 +11,7 @@ from agents.frames import Frame
 from agents.host import Host
 from agents.observers import Observer
 from comms import Delivery, Message
+from grid.signals import QUANTITIES, parse
 
 MAX_LANES = {"PMU frames": 10, "frames": 6, "messages": 14}
 MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 4, 240, 50_000
@@ -53,22 +54,18 @@ class TraceRecorder(Observer):
         """What schemes have asked for, then what they may ask for as they run."""
         signals = [name for asked in self._catalogue._found for name in self._drawn_as(asked)]
         for channels in (self._catalogue.channels[pmu] for pmu in self._pmus[:MAX_TRUTHS]):
-            signals += [f"bus.{channels.bus}.{quantity}" for quantity in ("v", "angle", "f")]
-            signals += [
-                f"{feeder}.{quantity}"
-                for feeder in channels.feeders
-                for quantity in ("p", "q", "i", "closed")
-            ]
+            for element in (f"bus.{channels.bus}", *channels.feeders):
+                for row in QUANTITIES[parse(element).kind].values():
+                    if row.from_pmu and not row.drawn_as:
+                        signals.append(f"{element}.{row.name}")
         return dict.fromkeys(signals)
 
     def _drawn_as(self, signal: str) -> list[str]:
         """The full names of the real signals that show what a scheme asked for."""
-        kind, element, quantity = (word.strip() for word in signal.split(".", 2))
-        kind, quantity = kind.casefold(), quantity.casefold()
-        shown = {"phasor": ("angle", "v") if kind == "bus" else ("p",), "rocof": ("f",)}.get(
-            quantity, (quantity,)
-        )
-        return [f"{kind}.{self._host.names.full(kind, element)}.{each}" for each in shown]
+        asked = parse(signal, self._host.names)
+        element = self._host.names.full(asked.kind, asked.element)
+        shown = QUANTITIES[asked.kind][asked.quantity].drawn_as or (asked.quantity,)
+        return [f"{asked.kind}.{element}.{quantity}" for quantity in shown]
 
     def on_send(self, message: Message, now_ns: int) -> None:
         sender, receiver, payload, _, _ = message

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.common.charts import curve
 from cosim.simulation.trace_recorder import MAX_SIGNALS_EACH
+from grid.signals import is_angle, is_status, parse
 
 if TYPE_CHECKING:
     from cosim.simulation.cosimulation import Parts
@@ -38,11 +39,11 @@ def views_of(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
         if (decision := decisions.get(scheme)) is None:
             return False, False
         until_then = truth(signal)[table[:, 0] <= decision.time_ns / 1e9]
-        is_breaker = signal.endswith(".closed")
+        is_breaker = is_status(signal)
         if is_breaker and np.ptp(until_then) == 0:
             return False, False
         carried = any(pmu in decision.pmus for pmu, _ in parts.host.catalogue.sources(signal))
-        return is_breaker or signal.rpartition(".")[0] in decision.elements, carried
+        return is_breaker or parse(signal).owner in decision.elements, carried
 
     def rank(view: tuple[str, str]) -> tuple[int, bool, bool]:
         named, carried = grounds(*view)
@@ -90,7 +91,7 @@ def _as_seen(
 ) -> tuple[np.ndarray, np.ndarray]:
     """When each arrived, and its value. A PMU's angle wraps, so it is given the turns that the true one has made."""
     times_ns, seen = np.array(readings, float).reshape(-1, 2).T
-    if signal.endswith(".angle") and (known := ~np.isnan(seen)).any():
+    if is_angle(signal) and (known := ~np.isnan(seen)).any():
         seen[known] = np.unwrap(seen[known], period=360)
         start = np.interp(times_ns[known][0] / 1e9, true_times_s, true)
         seen += 360 * np.round((start - seen[known][0]) / 360)
