@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from agents.causes import Cause, Envelope
 from agents.commands import Acknowledgement, Command, Echo, SetPoint, places, size_bytes
 from agents.errors import SettingError, setting
 from agents.participant import Participant
 from comms.packets import Message
-from grid.actions import Action, Open, Switch
+from grid.actions import Action, Open
 from grid.names import ALL
 from grid.settings import (
     BranchName,
@@ -120,9 +120,9 @@ class Actuator(Participant):
             self._host.switchyard.move(self.name, key[0], point.step(-point.value), logged=False)
 
     def accept(self, controller: str, action: Action) -> None:
-        if isinstance(action, Switch) and self.bus is not None:
-            action = replace(action, end=self.bus)
-        key = ((action.id or "").casefold(), action.do, action.target, getattr(action, "end", None))
+        if self.bus is not None:
+            action = action.confined_to(self.bus)
+        key = ((action.id or "").casefold(), action.do, action.target, action.breaker_bus)
         if key in self._accepted:
             self._counts["repeats_ignored"] += 1
             return

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from comms.c37118.codec import ENVELOPE_BYTES
-from grid.actions import Action, Adjust, Fault, Switch, Tap
+from grid.actions import Action, Adjust
 from grid.names import Names
 
 _COMMAND_WORD_BYTES = 2
@@ -64,13 +64,7 @@ class SetPoint(NamedTuple):
 
 def places(action: Action, names: Names) -> list[object]:
     """What a resolved action moves: the breakers of a branch, or else its target."""
-    if isinstance(action, Switch | Fault | Tap) and action.branch:
-        return [
-            end
-            for end in names.branch(action.branch).ends
-            if getattr(action, "end", None) in (None, end.bus)
-        ]
-    return [action.target]
+    return action.places(names)
 
 
 def padded_text(content: Command | Acknowledgement | SetPoint) -> bytes:

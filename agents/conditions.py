@@ -194,9 +194,8 @@ class Watcher:
 
     def _value(self, frame: Frame, pmu: str) -> float | None:
         if pmu:
-            value = frame.value_from(pmu, self._signal)
-        else:
-            value = frame.difference(self._signal, self.condition.minus)
+            return frame.value_from(pmu, self._signal)  # a breaker's status
+        value = frame.difference(self._signal, self.condition.minus)
         if value and self.condition.absolute:
             return abs(value)
         return value

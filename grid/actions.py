@@ -1,12 +1,18 @@
 """What can be done to the grid, by a scripted event or by an agent's command alike.
 
 Elements go by their names: a bus `7`, a branch `7-5/1`, a generator or load `30/1`.
+
+An action's class states all that scripts, agents, criteria and reports need to know of it. A new
+one needs a class here, and an effect in `grid/dynamics/effects.py`. Each file refuses to be
+imported while its part is missing.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from numbers import Real
 from typing import ClassVar, Self
 
@@ -24,10 +30,30 @@ from grid.settings import (
     RelativeChange,
 )
 
+MIDDLE = 0.5  # where a fault on a branch lies, unless it says otherwise
+
+
+class Category(Enum):
+    """What an action does to the grid, as far as criteria, SIME and reports tell actions apart."""
+
+    FAULT = "puts a short circuit on"
+    DISCONNECTION = "takes a branch, generation or load off"
+    CONNECTION = "puts one back"
+    CONTROL = "moves a reference, a tap or a shunt"
+
 
 @dataclass(frozen=True)
 class Action:
+    """Something that can be done to the grid.
+
+    Each kind states `do`, its word in scenarios and logs; its `category`; and its `rank`, by which
+    scripted events at one instant take effect, the lowest first.
+    """
+
     do: ClassVar[str]
+    category: ClassVar[Category]
+    rank: ClassVar[int]
+
     id: str | None = field(default=None, kw_only=True)
     """Commands that share one take effect once. For commands only."""
 
@@ -38,11 +64,58 @@ class Action:
 
     @property
     def detail(self) -> str:
+        """What the log says of the action, besides its word and its target."""
         return ""
+
+    @property
+    def disconnects(self) -> bool:
+        """Whether it takes a branch, generation or load off."""
+        return self.category is Category.DISCONNECTION
+
+    @property
+    def switches(self) -> bool:
+        """Whether it disconnects or connects something."""
+        return self.category in (Category.DISCONNECTION, Category.CONNECTION)
+
+    @property
+    def lasts_s(self) -> float | None:
+        """The time from its start to its end, or None if it has no end."""
+        return None
+
+    @property
+    def breaker_bus(self) -> int | None:
+        """The bus whose breaker alone it moves, or None if it is not confined to one."""
+        return None
+
+    @property
+    def branches_opened(self) -> tuple[str, ...]:
+        """The branches that it leaves open, at one end or more."""
+        return ()
+
+    @property
+    def branches_closed(self) -> tuple[str, ...]:
+        """The branches that it closes."""
+        return ()
+
+    @property
+    def generators_tripped(self) -> tuple[str, ...]:
+        """The generators that it takes off whole."""
+        return ()
 
     def resolved(self, names: Names) -> Self:
         """The same action with full names, each checked against a case."""
         return self
+
+    def confined_to(self, bus: int) -> Self:
+        """The action as it is carried out by an actuator that has only the breakers at one bus."""
+        return self
+
+    def places(self, names: Names) -> list[object]:
+        """What a resolved action moves: the breakers of a branch, or else its target."""
+        kind, _, element = self.target.partition(".")
+        if kind != "branch":
+            return [self.target]
+        return [end for end in names.branch(element).ends if self.breaker_bus in (None, end.bus)]
 
 
 @dataclass(frozen=True)
@@ -50,6 +123,9 @@ class Fault(Action):
     """A three-phase fault, bolted unless `r` or `x` is given."""
 
     do = "fault"
+    category = Category.FAULT
+    rank = 100
+
     bus: BusName | None = None
     """The faulted bus."""
     branch: BranchName | None = None
@@ -85,19 +161,33 @@ class Fault(Action):
 
     @property
     def detail(self) -> str:
-        how = f"through {self.r_pu:g} + j{self.x_pu:g} pu" if self.r_pu or self.x_pu else "bolted"
-        return how if self.along is None else f"{how}, {100 * self.along:g}% along"
+        how = "bolted"
+        if self.r_pu or self.x_pu:
+            how = f"through {self.r_pu:g} + j{self.x_pu:g} pu"
+        if self.along is None:
+            return how
+        return f"{how}, {100 * self.along:g}% along"
+
+    @property
+    def lasts_s(self) -> float | None:
+        return self.duration_s
+
+    @property
+    def branches_opened(self) -> tuple[str, ...]:
+        return self.open
 
     def resolved(self, names: Names) -> Self:
         opened = tuple(names.branch(name).name for name in self.open)
         if self.branch is None:
             return replace(self, bus=names.bus(self.bus), open=opened)
-        along = 0.5 if self.along is None else _share(self.along)
+        along = MIDDLE if self.along is None else _share(self.along)
         return replace(self, branch=names.branch(self.branch).name, along=along, open=opened)
 
 
 @dataclass(frozen=True)
 class Switch(Action):
+    """Moves the breakers of a branch. `Open` and `Close` say which way."""
+
     branch: BranchName
     """The branch to switch."""
     end: BusName | None = None
@@ -111,10 +201,19 @@ class Switch(Action):
     def detail(self) -> str:
         return "" if self.end is None else f"at bus {self.end}"
 
+    @property
+    def breaker_bus(self) -> int | None:
+        return self.end
+
     def resolved(self, names: Names) -> Self:
         branch = names.branch(self.branch)
-        end = None if self.end is None else branch.end_at(names.bus(self.end)).bus
-        return replace(self, branch=branch.name, end=end)
+        if self.end is None:
+            return replace(self, branch=branch.name)
+        end = branch.end_at(names.bus(self.end))
+        return replace(self, branch=branch.name, end=end.bus)
+
+    def confined_to(self, bus: int) -> Self:
+        return replace(self, end=bus)
 
 
 @dataclass(frozen=True)
@@ -122,6 +221,12 @@ class Open(Switch):
     """Opens a branch."""
 
     do = "open"
+    category = Category.DISCONNECTION
+    rank = 10
+
+    @property
+    def branches_opened(self) -> tuple[str, ...]:
+        return (self.branch,)
 
 
 @dataclass(frozen=True)
@@ -129,6 +234,12 @@ class Close(Switch):
     """Closes a branch."""
 
     do = "close"
+    category = Category.CONNECTION
+    rank = 40
+
+    @property
+    def branches_closed(self) -> tuple[str, ...]:
+        return (self.branch,)
 
 
 @dataclass(frozen=True)
@@ -136,6 +247,9 @@ class Trip(Action):
     """Takes off a plant, or a share of it."""
 
     do = "trip"
+    category = Category.DISCONNECTION
+    rank = 20
+
     generator: GeneratorName
     """The plant."""
     fraction: Fraction = 1.0
@@ -149,6 +263,10 @@ class Trip(Action):
     def detail(self) -> str:
         return f"{100 * self.fraction:g}%"
 
+    @property
+    def generators_tripped(self) -> tuple[str, ...]:
+        return (str(self.generator),) if self.fraction == 1 else ()
+
     def resolved(self, names: Names) -> Self:
         name = names.full("gen", self.generator)
         return replace(self, generator=name, fraction=_share(self.fraction))
@@ -159,6 +277,9 @@ class Shed(Action):
     """Takes off a load, or a share of it."""
 
     do = "shed"
+    category = Category.DISCONNECTION
+    rank = 30
+
     load: LoadName
     """The load."""
     fraction: Fraction = 1.0
@@ -173,7 +294,8 @@ class Shed(Action):
         return f"{100 * self.fraction:g}%"
 
     def resolved(self, names: Names) -> Self:
-        return replace(self, load=names.full("load", self.load), fraction=_share(self.fraction))
+        name = names.full("load", self.load)
+        return replace(self, load=name, fraction=_share(self.fraction))
 
 
 @dataclass(frozen=True)
@@ -181,6 +303,9 @@ class Adjust(Action):
     """Adds steps to a generator's references."""
 
     do = "adjust"
+    category = Category.CONTROL
+    rank = 50
+
     generator: GeneratorName
     """Whose references move."""
     vref_pu: float | None = None
@@ -199,6 +324,7 @@ class Adjust(Action):
 
     @property
     def steps(self) -> dict[str, float]:
+        """The steps that are given, by their keys in a scenario."""
         given = {
             "vref": self.vref_pu,
             "pref": self.pref_pu,
@@ -213,10 +339,11 @@ class Adjust(Action):
 
     @property
     def detail(self) -> str:
-        return ", ".join(
-            f"{name} {step:+g} {'MW' if name == 'power' else 'pu'}"
-            for name, step in self.steps.items()
-        )
+        phrases = []
+        for name, step in self.steps.items():
+            unit = "MW" if name == "power" else "pu"
+            phrases.append(f"{name} {step:+g} {unit}")
+        return ", ".join(phrases)
 
     def resolved(self, names: Names) -> Self:
         return replace(self, generator=names.full("gen", self.generator))
@@ -227,6 +354,9 @@ class Order(Action):
     """Gives an HVDC link a new power order."""
 
     do = "order"
+    category = Category.CONTROL
+    rank = 60
+
     hvdc: LinkName
     """The link's name."""
     power_mw: NotNegative | None = None
@@ -246,10 +376,10 @@ class Order(Action):
 
     @property
     def detail(self) -> str:
-        what = (
-            f"to {self.power_mw:g} MW" if self.change_mw is None else f"by {self.change_mw:+g} MW"
-        )
-        return what if self.ramp_mw_per_s is None else f"{what} at {self.ramp_mw_per_s:g} MW/s"
+        pace = "" if self.ramp_mw_per_s is None else f" at {self.ramp_mw_per_s:g} MW/s"
+        if self.change_mw is None:
+            return f"to {self.power_mw:g} MW{pace}"
+        return f"by {self.change_mw:+g} MW{pace}"
 
     def resolved(self, names: Names) -> Self:
         return replace(self, hvdc=names.full("hvdc", self.hvdc))
@@ -260,6 +390,9 @@ class Ramp(Action):
     """Changes a load, or a generator's dispatch, steadily."""
 
     do = "ramp"
+    category = Category.CONTROL
+    rank = 70
+
     over_s: Positive
     """How long the steady change takes."""
     load: LoadName | None = None
@@ -272,11 +405,12 @@ class Ramp(Action):
     """A share of its starting power, in place of `change`."""
 
     def __post_init__(self) -> None:
-        if (self.load is None) == (self.generator is None) or (self.change_mw is None) == (
-            self.by is None
-        ):
+        has_one_target = (self.load is None) != (self.generator is None)
+        has_one_size = (self.change_mw is None) != (self.by is None)
+        if not (has_one_target and has_one_size):
             raise CaseError(
-                "a ramp needs a load or a generator, and either a change in MW or a share, as in by: 10%."
+                "a ramp needs a load or a generator, and either a change in MW or a share, "
+                "as in by: 10%."
             )
 
     @property
@@ -285,9 +419,13 @@ class Ramp(Action):
 
     @property
     def detail(self) -> str:
-        return (
-            f"{self.change_mw:+g} MW" if self.by is None else f"{100 * self.by:+g}%"
-        ) + f" over {self.over_s:g} s"
+        if self.by is None:
+            return f"{self.change_mw:+g} MW over {self.over_s:g} s"
+        return f"{100 * self.by:+g}% over {self.over_s:g} s"
+
+    @property
+    def lasts_s(self) -> float | None:
+        return self.over_s
 
     def resolved(self, names: Names) -> Self:
         if self.load is None:
@@ -300,6 +438,9 @@ class Tap(Action):
     """Moves a transformer's tap changer."""
 
     do = "tap"
+    category = Category.CONTROL
+    rank = 80
+
     branch: BranchName
     """A transformer with a tap changer."""
     steps: int = 1
@@ -325,6 +466,9 @@ class Bank(Action):
     """Moves the switched shunt on a bus."""
 
     do = "switch"
+    category = Category.CONTROL
+    rank = 90
+
     bus: BusName
     """A bus with a switched shunt."""
     steps: int = 1
@@ -347,13 +491,49 @@ class Bank(Action):
         return replace(self, bus=number)
 
 
-ACTIONS: dict[str, type[Action]] = {
-    kind.do: kind for kind in (Fault, Open, Close, Trip, Shed, Adjust, Order, Ramp, Tap, Bank)
-}
+def table_of(base: type[Action]) -> dict[str, type[Action]]:
+    """Find the kinds of action that extend `base`, by their words, and check that each is whole.
+
+    A class that others extend, and that has no word of its own, only holds what they share.
+    """
+    table: dict[str, type[Action]] = {}
+    for kind in _descendants(base):
+        if kind.__subclasses__() and "do" not in vars(kind):
+            continue
+        for attribute in ("do", "category", "rank"):
+            if attribute not in vars(kind):
+                raise TypeError(f"the action {kind.__name__} must state its {attribute}.")
+        if kind.target is Action.target:
+            raise TypeError(f"the action {kind.__name__} must state its target.")
+        for other in table.values():
+            if kind.do == other.do or kind.rank == other.rank:
+                raise TypeError(f"{kind.__name__} has the word or the rank of {other.__name__}.")
+        table[kind.do] = kind
+    return table
+
+
+def _descendants(base: type[Action]) -> Iterator[type[Action]]:
+    for kind in base.__subclasses__():
+        yield kind
+        yield from _descendants(kind)
+
+
+# Every action that is defined above, by its word.
+ACTIONS = table_of(Action)
+
+
+def words_in_order() -> list[str]:
+    """The actions' words, in the order in which scripted events at one instant take effect."""
+    return sorted(ACTIONS, key=lambda word: ACTIONS[word].rank)
+
+
+def words_of(*categories: Category) -> frozenset[str]:
+    """The words of the actions in some categories, as the log of a run has them."""
+    return frozenset(word for word, kind in ACTIONS.items() if kind.category in categories)
 
 
 def require_possible(action: Action) -> None:
-    """Refuse an action of a kind that the grid does not know, or with a value that is no number."""
+    """Refuse an action of a kind that the grid does not know, or with a value that is not finite."""
     if not isinstance(action, tuple(ACTIONS.values())):
         raise no_effect(action)
     for name, value in vars(action).items():
@@ -364,6 +544,7 @@ def require_possible(action: Action) -> None:
 
 
 def no_effect(action: Action) -> CaseError:
+    """The error for an action that the grid does not know."""
     kinds = listed([kind.__name__ for kind in ACTIONS.values()], len(ACTIONS))
     return CaseError(
         f"the grid cannot carry out the action {type(action).__name__}. Use one of {kinds}."

@@ -81,7 +81,7 @@ class EventRas(Agent):
     def _identified(self) -> list[Action]:
         """A second action on one target gets an id of its own, so that both take effect."""
         aims = [
-            (action.do, action.resolved(self._host.names).target, getattr(action, "end", None))
+            (action.do, action.resolved(self._host.names).target, action.breaker_bus)
             for action in self.then
         ]
         suffixes = [

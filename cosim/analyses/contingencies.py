@@ -16,7 +16,7 @@ from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_case, load_scenario
 from cosim.scenario.sections.events import Event
-from grid.actions import Action, Fault, Open, Shed, Switch, Trip
+from grid.actions import Action, Fault, Open, Switch
 from grid.analysis.screening import Contingency
 from grid.errors import CaseError, listed
 from grid.names import NamedBranch, Names
@@ -108,7 +108,7 @@ def _switchings(scenario: Scenario) -> dict[str, list[Event]]:
         event.name: event.time_ns for event in scenario.events if isinstance(event.what, Fault)
     }
     switchings = [
-        event for event in scenario.events if isinstance(event.what, Switch | Trip | Shed)
+        event for event in scenario.events if isinstance(event.what, Action) and event.what.switches
     ]
     found = {}
     for name, start_ns in starts_ns.items():

@@ -12,10 +12,13 @@ import numpy as np
 from cosim.common.charts import BAD, GOOD, NEUTRAL, PALE, SERIES, label, text
 from cosim.common.diagrams import beside, layout, strokes
 from cosim.reporting.page import Section
-from cosim.reporting.record import RunRecord
+from cosim.reporting.record import Event, RunRecord
+from grid.actions import Category, words_of
 from grid.errors import listed
 
 LABELLED_UP_TO, NODES_LABELLED_UP_TO = 80, 24
+_DISCONNECTIONS = words_of(Category.DISCONNECTION)
+_SWITCHINGS = words_of(Category.DISCONNECTION, Category.CONNECTION)
 
 
 def system_section(record: RunRecord, trace: dict[str, Any]) -> Section:
@@ -23,7 +26,7 @@ def system_section(record: RunRecord, trace: dict[str, Any]) -> Section:
     index = {bus: k for k, bus in enumerate(buses)}
     branches = _pairs([(index[start], index[end]) for start, end, _ in trace["branches"]])
     places, opened = layout(len(buses), branches), _opened(record, trace["branches"])
-    hit = {_first_bus(event.target) for event in record.events if event.kind in ("trip", "shed")}
+    hit = {_first_bus(event.target) for event in record.events if _takes_off_a_unit(event)}
     named = (
         map(int, re.findall(r"\d+", fault["target"].partition("/")[0]))
         for fault in record.summary["faults"]
@@ -135,14 +138,19 @@ def _network(
     ]
 
 
+def _takes_off_a_unit(event: Event) -> bool:
+    return event.kind in _DISCONNECTIONS and not event.target.startswith("branch.")
+
+
 def _opened(record: RunRecord, branches: Sequence[Sequence[Any]]) -> np.ndarray:
-    last = {event.target: event.kind for event in record.events if event.kind in ("open", "close")}
+    last = {event.target: event.kind for event in record.events if event.kind in _SWITCHINGS}
     state = {}
     for target, kind in last.items():
         ends, _, circuit = target.removeprefix("branch.").partition("/")
         state[frozenset(ends.split("-")), circuit] = kind
     return np.array(
-        [state.get((frozenset((str(a), str(b))), c)) == "open" for a, b, c in branches], bool
+        [state.get((frozenset((str(a), str(b))), c)) in _DISCONNECTIONS for a, b, c in branches],
+        bool,
     )
 
 

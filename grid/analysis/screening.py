@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.actions import Action, Close, Fault, Open, Trip
+from grid.actions import Action, Category, words_of
 from grid.analysis.sime import Margin, Swings, assess, runaway
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.simulation import Simulation
@@ -22,7 +22,8 @@ WATCHED_S = 5.0  # after the last switching, for later swings
 SLICE_NS = 250_000_000
 INFINITE_INERTIA = 1e9
 _QUANTITIES = ("angle", "speed", "pm", "p")
-_SWITCHINGS = ("fault", "clear", "open", "close", "trip", "shed")
+_FAULTS = words_of(Category.FAULT)
+_SWITCHINGS = {*_FAULTS, "clear", *words_of(Category.DISCONNECTION, Category.CONNECTION)}
 
 
 class Contingency(NamedTuple):
@@ -34,34 +35,34 @@ class Contingency(NamedTuple):
     @property
     def over_s(self) -> float:
         """When its last switching is."""
-        return max(
-            time_s + (getattr(action, "duration_s", None) or 0.0) for time_s, action in self.actions
-        )
+        return max(time_s + (_fault_duration_s(action) or 0.0) for time_s, action in self.actions)
 
     @property
     def cleared_s(self) -> float:
         """When its fault ends, or else when the last breaker opens before any closes again."""
         for time_s, action in self.actions:
-            if isinstance(action, Fault) and action.duration_s is not None:
-                return time_s + action.duration_s
-        first = takewhile(lambda pair: not isinstance(pair[1], Close), self.actions)
+            duration_s = _fault_duration_s(action)
+            if duration_s is not None:
+                return time_s + duration_s
+        first = takewhile(lambda pair: not pair[1].branches_closed, self.actions)
         return max(
-            (time_s for time_s, action in first if isinstance(action, Open)), default=self.over_s
+            (time_s for time_s, action in first if action.branches_opened), default=self.over_s
         )
 
     def outage(self, names: Names) -> Outage:
         """What it leaves out of service."""
         branches, generators = dict[frozenset[End], str](), list[str]()
         for _, action in sorted(self.actions, key=itemgetter(0)):
-            if isinstance(action, Fault):
-                branches |= {names.branch(name).identity: name for name in action.open}
-            elif isinstance(action, Open):
-                branches[names.branch(action.branch).identity] = action.branch
-            elif isinstance(action, Close):
-                branches.pop(names.branch(action.branch).identity, None)
-            elif isinstance(action, Trip) and action.fraction == 1:
-                generators.append(str(action.generator))
+            for name in action.branches_opened:
+                branches[names.branch(name).identity] = name
+            for name in action.branches_closed:
+                branches.pop(names.branch(name).identity, None)
+            generators += action.generators_tripped
         return Outage(tuple(branches.values()), tuple(generators))
+
+
+def _fault_duration_s(action: Action) -> float | None:
+    return action.lasts_s if action.category is Category.FAULT else None
 
 
 def signals(start: InitialConditions) -> list[str]:
@@ -95,7 +96,7 @@ def _islands(simulation: Simulation, until_s: float = math.inf) -> Iterator[Swin
     )
     end_s = min(simulation.lost_synchronism_s or math.inf, until_s)
     changes = [c for c in simulation.changes if c.kind in _SWITCHINGS and c.time_ns / 1e9 < end_s]
-    first = next((k for k, change in enumerate(changes) if change.kind == "fault"), 0)
+    first = next((k for k, change in enumerate(changes) if change.kind in _FAULTS), 0)
     rows = tuple(
         np.searchsorted(times_s, [change.time_ns / 1e9 for change in changes[first:]]).tolist()
     )

@@ -60,7 +60,7 @@ class Engine:
             -1,
             step_s * 1e9,
         )
-        self.clock["stride_ns"] = int(step_s * 1e9) + 2
+        self.clock["max_step_ns"] = int(step_s * 1e9) + 2
         self.clock["collapsed_ns"] = -1
         last_phasor = np.where(now.v != 0, now.v, 1.0)
         angles = np.where(now.v != 0, start.bus_angles, 0.0)
@@ -79,7 +79,7 @@ class Engine:
             angles=angles,
             off_frequency_since_ns=np.full(len(start.units), -1, np.int64),
             low_voltage_since_ns=np.full(len(now.v), -1, np.int64),
-            wiring=self._wire(),
+            topology=self._wire(),
             scratch=self._scratch(),
         )
         self._require_a_machine_in_each_island()
@@ -113,7 +113,7 @@ class Engine:
     @property
     def has_a_fault_on(self) -> bool:
         """Whether a live island had a fault at the last rewiring."""
-        return bool((self.islands.live & ~self.system.wiring.live_and_unfaulted).any())
+        return bool((self.islands.live & ~self.system.topology.live_and_unfaulted).any())
 
     def spare_system(self) -> System:
         """A copy that can run on as last wired, with no slow device moving, and leave this run as it is."""
@@ -129,12 +129,12 @@ class Engine:
             angles=system.angles.copy(),
             off_frequency_since_ns=system.off_frequency_since_ns.copy(),
             low_voltage_since_ns=system.low_voltage_since_ns.copy(),
-            wiring=system.wiring._replace(switching=self._switching[:0]),
+            topology=system.topology._replace(slow_devices=self._switching[:0]),
         )
 
-    def rewire(self) -> None:
+    def update_topology(self) -> None:
         """Take in the present breakers, faults and shares."""
-        self.system = self.system._replace(wiring=self._wire())
+        self.system = self.system._replace(topology=self._wire())
         self.clock["widest_since_switching"] = 0.0
         # Loads that hold their power admit a collapsed solution too. Starting as impedances finds the healthy one.
         self.now.units["source"][self._loads] = 0
@@ -142,8 +142,8 @@ class Engine:
 
     def restart(self) -> None:
         """Solve the present instant anew, after a jump in the network or in a reference."""
-        self.clock["stride_ns"] = min(
-            self.clock["stride_ns"], int(self.clock["step_ns"] / FIRST_STRIDE) + 2
+        self.clock["max_step_ns"] = min(
+            self.clock["max_step_ns"], int(self.clock["step_ns"] / FIRST_STRIDE) + 2
         )
         self._solve_instant()
 
@@ -195,7 +195,7 @@ class Engine:
             devices=devices,
             stiff=np.flatnonzero(devices["stiffness"]),
             modelled=np.flatnonzero(running[: len(start.modelled)]),
-            switching=self._switching[running[self._switching]],
+            slow_devices=self._switching[running[self._switching]],
             ramps=self._ramp_table(),
             rotors=self._rotor_table(machines),
             ports=ports,
@@ -253,7 +253,7 @@ class Engine:
         self._calls["devices"] = devices = self._calls["devices"].copy()
         devices["stiffness"] = stiffness
         self.system = self.system._replace(
-            wiring=self.system.wiring._replace(devices=devices, stiff=np.flatnonzero(stiffness))
+            topology=self.system.topology._replace(devices=devices, stiff=np.flatnonzero(stiffness))
         )
         for first, count in devices[stiffness > 0][["first", "count"]].tolist():
             self.system.error_weights[first : first + count] = 0.0

@@ -48,10 +48,10 @@ def _back_substitute(factors: Factors, w: Complexes, v: Complexes) -> None:
 
 
 @block
-def _add_sources(entries: Records, wiring: Topology, at: State, currents: Complexes) -> None:
+def _add_sources(entries: Records, topology: Topology, at: State, currents: Complexes) -> None:
     for k in range(len(entries)):
-        port = wiring.ports[entries[k].unit]
-        currents[wiring.factors.row_of_bus[port.bus]] += (
+        port = topology.ports[entries[k].unit]
+        currents[topology.factors.row_of_bus[port.bus]] += (
             port.to_bus * at.units[entries[k].unit].source
         )
 
@@ -84,23 +84,23 @@ def _mix(rows: Complexes, count: int, depth: int) -> None:
 
 
 @routine
-def solve_network(wiring: Topology, scratch: Scratch, at: State) -> bool:
+def solve_network(topology: Topology, scratch: Scratch, at: State) -> bool:
     """Bus voltages from the states. Sources that follow the voltage are iterated on the one factorisation."""
-    fixed, work, rows, followers = scratch.fixed, scratch.work, scratch.mixing, wiring.followers
-    for k in range(len(wiring.sources)):
-        invoke(wiring.sources[k], at)
+    fixed, work, rows, followers = scratch.fixed, scratch.work, scratch.mixing, topology.followers
+    for k in range(len(topology.sources)):
+        invoke(topology.sources[k], at)
     for k in range(len(fixed)):
         fixed[k] = 0
-    _add_sources(wiring.sources, wiring, at, fixed)
+    _add_sources(topology.sources, topology, at, fixed)
     for iteration in range(MAX_ITERATIONS):
         copy(fixed, work)
-        _add_sources(followers, wiring, at, work)
-        _back_substitute(wiring.factors, work, at.v)
+        _add_sources(followers, topology, at, work)
+        _back_substitute(topology.factors, work, at.v)
         solved = True
         for k in range(len(followers)):
             unit = at.units[followers[k].unit]
             guess = unit.source
-            _sense_voltage(wiring.ports[followers[k].unit], unit, at.v)
+            _sense_voltage(topology.ports[followers[k].unit], unit, at.v)
             invoke(followers[k], at)
             rows[0, k], rows[1, k] = unit.source - guess, unit.source
             solved &= abs(rows[0, k].real) + abs(rows[0, k].imag) < NETWORK_TOLERANCE_PU
@@ -158,25 +158,25 @@ def _substep(
 
 
 @routine
-def evaluate(wiring: Topology, scratch: Scratch, at: State, start: State, span_s: float) -> bool:
+def evaluate(topology: Topology, scratch: Scratch, at: State, start: State, span_s: float) -> bool:
     """Fill in `at` from its states. Stiff controls first cover the `span_s` since `start`."""
-    if not solve_network(wiring, scratch, at):
+    if not solve_network(topology, scratch, at):
         return False
-    for index in wiring.modelled:
-        port, unit = wiring.ports[index], at.units[index]
+    for index in topology.modelled:
+        port, unit = topology.ports[index], at.units[index]
         _sense_voltage(port, unit, at.v)
         unit.i = unit.source - unit.y * unit.v
         power = unit.v * unit.i.conjugate()
         unit.p, unit.q = power.real, power.imag
         unit.v_line, unit.i_line = unit.v, unit.i
         if port.line >= 0:
-            end = wiring.ends[port.line]
+            end = topology.ends[port.line]
             unit.v_line = at.v[end.near]
             unit.i_line = (
                 end.y_near * at.v[end.near] + end.y_far * at.v[end.far]
             ) * port.line_scale
-    for k in range(len(wiring.devices)):
-        entry = wiring.devices[k]
+    for k in range(len(topology.devices)):
+        entry = topology.devices[k]
         if entry.stiffness > 0 and span_s > 0:
             _substep(entry, start, at, span_s, scratch.local, scratch.blend)
         invoke(entry, at)

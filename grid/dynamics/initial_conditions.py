@@ -88,6 +88,14 @@ class InitialConditions:
     def __reduce__(self) -> NoReturn:
         raise TypeError("a simulation cannot go to another process: it holds addresses of code.")
 
+    def position_of(self, name: str) -> int:
+        """Where the unit with a full name, such as `gen.2/1`, stands in `units`."""
+        return self.by_name[name][0]
+
+    def unit_named(self, name: str) -> StartedUnit:
+        """The unit with a full name. For a link, it is the sending terminal."""
+        return self.units[self.position_of(name)]
+
     def _notes(self) -> list[str]:
         notes: dict[str, list[str]] = defaultdict(list)
         for unit in self.modelled:

@@ -52,6 +52,14 @@ class Islands:
         never_loaded = ~np.isin(labels, labels[at_start.serving])
         return cls(labels, live, live & (loaded | never_loaded))
 
+    def same_as(self, other: Islands) -> bool:
+        """Whether the two agree at every bus."""
+        return (
+            np.array_equal(self.labels, other.labels)
+            and np.array_equal(self.live, other.live)
+            and np.array_equal(self.serving, other.serving)
+        )
+
 
 def shares_of_inertia(inertias: Floats, groups: Indices) -> Floats:
     """Each machine's weight in the centre of inertia of its group. Infinite buses share all of theirs."""

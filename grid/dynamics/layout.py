@@ -48,7 +48,7 @@ ROTOR = _record(unit="i8", island="i8", offset="f8", inertia="f8", weight="f8")
 CLOCK = _record(
     now_ns="i8",
     step_ns="f8",
-    stride_ns="i8",  # the longest step that the error estimate allows at present
+    max_step_ns="i8",  # the longest step that the error estimate allows at present
     steps="i8",
     spread="f8",
     spread_per_s="f8",  # over the last step
@@ -108,7 +108,7 @@ class Topology(NamedTuple):
     devices: Records  # calls of `measure` and `derivatives`, in running order
     stiff: Indices  # those of `devices` that take their own steps
     modelled: Indices  # running units that have a model
-    switching: Indices  # those that may ask for a move
+    slow_devices: Indices  # those that may ask for a move
     ramps: Records
     rotors: Records
     ports: Records
@@ -142,5 +142,5 @@ class System(NamedTuple):
     angles: Floats  # those of `last_phasor`, unwrapped
     off_frequency_since_ns: Indices  # for each unit, or -1
     low_voltage_since_ns: Indices  # for each bus, or -1
-    wiring: Topology
+    topology: Topology
     scratch: Scratch

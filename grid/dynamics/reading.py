@@ -18,7 +18,7 @@ FREQUENCY_DT_S = (
 
 
 @block
-def copy_point(source: State, target: State) -> None:
+def copy_state(source: State, target: State) -> None:
     copy(source.x, target.x)
     copy(source.dx, target.dx)
     copy(source.v, target.v)
@@ -47,17 +47,17 @@ def _bus(system: System, probe: Any, v: complex) -> float:
 
 @routine
 def read(system: System, at: State, probes: Records, out: Floats) -> None:
-    wiring, ahead = system.wiring, system.scratch.middle
+    topology, ahead = system.topology, system.scratch.middle
     glanced = False
     for k in range(len(probes)):
         probe = probes[k]
         if probe.kind == layout.BUS_F:
             if not glanced:
-                copy_point(at, ahead)
+                copy_state(at, ahead)
                 for state in range(len(at.x)):
                     ahead.x[state] += FREQUENCY_DT_S * at.dx[state]
-                if not solve_network(wiring, system.scratch, ahead):
-                    copy_point(at, ahead)
+                if not solve_network(topology, system.scratch, ahead):
+                    copy_state(at, ahead)
                 glanced = True
             v = at.v[probe.index]
             out[k] = (
@@ -67,7 +67,7 @@ def read(system: System, at: State, probes: Records, out: Floats) -> None:
             )
             continue
         if probe.kind == layout.END_FLOW:
-            end = wiring.ends[probe.index]
+            end = topology.ends[probe.index]
             value = _flow(
                 probe.field,
                 at.v[end.near],
@@ -75,14 +75,14 @@ def read(system: System, at: State, probes: Records, out: Floats) -> None:
                 end.closed,
             )
         elif probe.kind == layout.UNIT_FLOW:
-            port = wiring.ports[probe.index]
+            port = topology.ports[probe.index]
             source = at.units[probe.index].source if probe.index < len(at.units) else 0j
             current = port.to_bus * source - port.y * at.v[port.bus]
             value = _flow(probe.field, at.v[port.bus], current, 1.0 if port.base > 0 else 0.0)
         elif probe.kind == layout.UNIT_FIELD:
             value = at.values[probe.index, probe.field]
         elif probe.kind == layout.UNIT_POWER:
-            value = at.values[probe.index, probe.field] * wiring.ports[probe.index].base
+            value = at.values[probe.index, probe.field] * topology.ports[probe.index].base
         else:
             value = _bus(system, probe, at.v[probe.index])
         out[k] = value * probe.scale

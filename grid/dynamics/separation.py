@@ -59,7 +59,7 @@ def slip_at_separation(engine: Engine, by_protection: bool) -> str | None:
 
 def _swings_cut(engine: Engine) -> Iterator[Swing]:
     """One for each part that leaves an island: a new island, or a machine that is tripped."""
-    rotors = engine.system.wiring.rotors
+    rotors = engine.system.topology.rotors
     machines = rotors["unit"]
     labels = engine.network.islands()
     alone = len(labels) + np.arange(len(machines))

@@ -12,8 +12,9 @@ from grid.actions import Action
 from grid.arrays import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.collapse import Collapse, lasting_excursion
-from grid.dynamics.effects import Effects, Entry
+from grid.dynamics.effects import Effects
 from grid.dynamics.engine import NO_PROBES, Engine
+from grid.dynamics.history import ScheduledAction
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.layout import Records
 from grid.dynamics.recording import Recording
@@ -38,7 +39,7 @@ class Simulation:
         self.recording = Recording([], NO_PROBES, self._engine.system.clock, 0)
         self.effects = Effects(self._engine)
         self.changes = self.effects.changes
-        self._agenda: list[Entry] = []
+        self._agenda: list[ScheduledAction] = []
         self._scheduled = 0  # how many actions have been, which orders those of one instant
         self._switching = False  # whether actions of the present instant have yet to be solved for
         self.seen_ns = 0
@@ -70,7 +71,7 @@ class Simulation:
     @property
     def rotors(self) -> Records:
         """The running machines that have not been cut off from all load, as `layout.ROTOR` describes them."""
-        rotors = self._engine.system.wiring.rotors
+        rotors = self._engine.system.topology.rotors
         return rotors[self._engine.islands.serving[self.start.ports["bus"][rotors["unit"]]]]
 
     @property
@@ -130,7 +131,7 @@ class Simulation:
             raise ValueError(
                 f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns"
             )
-        entry = Entry(
+        entry = ScheduledAction(
             time_ns,
             self._scheduled,
             self.check(action),

@@ -11,7 +11,7 @@ from grid.dynamics.compiling import block, kernel, routine
 from grid.dynamics.equations import evaluate, invoke
 from grid.dynamics.intrinsics import copy
 from grid.dynamics.layout import Records, State, System
-from grid.dynamics.reading import copy_point, read
+from grid.dynamics.reading import copy_state, read
 from grid.dynamics.turning import angle_between
 from grid.dynamics.watching import watch
 
@@ -39,9 +39,9 @@ def _average(mean: Floats, estimate: Floats, earlier: int) -> None:
 @routine
 def _try_step(system: System, h: float) -> float:
     """Step from `now` into `trial`. The result is the error over its allowance, or -1 if the network failed."""
-    wiring, scratch, now = system.wiring, system.scratch, system.now
+    topology, scratch, now = system.topology, system.scratch, system.now
     trial, middle, total, fourth = scratch.trial, scratch.middle, scratch.total, scratch.fourth
-    copy_point(now, trial)
+    copy_state(now, trial)
     for k in range(len(total)):
         total[k] = 0.0
     for stage in range(4):
@@ -52,17 +52,17 @@ def _try_step(system: System, h: float) -> float:
         else:
             _add(now.x, 1.0, total, trial.x)
             copy(trial.dx, fourth)
-        for k in range(len(wiring.ramps)):
-            ramp = wiring.ramps[k]
+        for k in range(len(topology.ramps)):
+            ramp = topology.ramps[k]
             moved = ramp.per_s * (h / 2 if stage < 2 else h)
             trial.values[ramp.unit, ramp.field] = now.values[ramp.unit, ramp.field] + moved
-        if not evaluate(wiring, scratch, trial, now if stage < 2 else middle, h / 2):
+        if not evaluate(topology, scratch, trial, now if stage < 2 else middle, h / 2):
             return -1.0
         if (
             stage < 2
         ):  # the two estimates of the midpoint err on opposite sides; stiff controls go on from their mean
-            for index in wiring.stiff:
-                entry = wiring.devices[index]
+            for index in topology.stiff:
+                entry = topology.devices[index]
                 states = slice(entry.first, entry.first + entry.count)
                 _average(middle.x[states], trial.x[states], stage)
                 _average(middle.values[entry.unit], trial.values[entry.unit], stage)
@@ -116,7 +116,7 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
     clock = system.clock[0]
     while True:
         due_ns = UNCAPPED_NS
-        for unit in system.wiring.switching:
+        for unit in system.topology.slow_devices:
             due_ns = min(due_ns, int(min(system.now.units[unit].due_s, 1e6) * 1e9 + 0.5))
         if due_ns <= 0:
             return layout.SWITCH_DUE
@@ -126,9 +126,9 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
             return layout.REACHED
         target_ns = _tick(int((clock.now_ns + 0.75) / clock.step_ns) + 1, clock.step_ns)
         if (
-            clock.stride_ns < clock.step_ns
+            clock.max_step_ns < clock.step_ns
         ):  # short steps keep to a finer grid, which has the coarse one's times too
-            part_ns = clock.step_ns / 2 ** math.ceil(math.log2(clock.step_ns / clock.stride_ns))
+            part_ns = clock.step_ns / 2 ** math.ceil(math.log2(clock.step_ns / clock.max_step_ns))
             target_ns = min(target_ns, _tick(int((clock.now_ns + 0.75) / part_ns) + 1, part_ns))
         target_ns = min(target_ns, clock.now_ns + due_ns, until_ns if land else UNCAPPED_NS)
         while len(probes):
@@ -150,14 +150,14 @@ def _advance(system: System, until_ns: int, land: bool, probes: Records, rows: F
         if not 0 <= error <= 1:
             if span_ns <= SHORTEST_STEP_NS:
                 return layout.UNSOLVED if error < 0 else layout.TOO_FAST
-            clock.stride_ns = span_ns // 2 + 1
+            clock.max_step_ns = span_ns // 2 + 1
             continue
         longest_ns = int(clock.step_ns / (2 if _bend(system, span_ns) > 1 else 1)) + 2
-        copy_point(system.scratch.trial, system.now)
+        copy_state(system.scratch.trial, system.now)
         clock.now_ns = target_ns
         clock.steps += 1
         growth = 2 if error < 1 / 24 else 1  # twice the step makes sixteen times the error
-        clock.stride_ns = min(growth * clock.stride_ns, longest_ns)
+        clock.max_step_ns = min(growth * clock.max_step_ns, longest_ns)
         clock.row_owed = (
             clock.row_per_step
             and target_ns - clock.last_row_ns > clock.step_ns / MAX_ROWS_PER_STEP - 9
@@ -175,7 +175,7 @@ def drive(system: System, task: int, until_ns: int, probes: Records, rows: Float
     if task == SAMPLE:
         _look(system, until_ns, probes, rows[0])
     elif task == SETTLE:
-        if not evaluate(system.wiring, system.scratch, system.now, system.now, 0.0):
+        if not evaluate(system.topology, system.scratch, system.now, system.now, 0.0):
             return layout.UNSOLVED
         _take_bearings(system, until_ns - system.clock[0].now_ns)
     else:

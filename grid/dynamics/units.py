@@ -12,7 +12,7 @@ from grid.dynamics.assignment import Assignment, Element, element_name
 from grid.dynamics.model import Model, ModelError, Role, Unit
 from grid.dynamics.placing import ModelInstance
 from grid.dynamics.switchgear import prepare_bank, prepare_tap
-from grid.errors import CaseError
+from grid.errors import CaseError, listed
 from grid.names import Names
 from grid.powerflow import PowerFlow
 
@@ -58,6 +58,12 @@ class StartedUnit:
 
     def model(self, role: Role) -> Model | None:
         return next((device.model for device in self.devices if device.model.role is role), None)
+
+    def lacks_reference(self, name: str) -> str:
+        """Say that this generator has no reference of some name, and which it has."""
+        references = self.signals.references
+        there = f"It has {listed(references)}." if references else "It has no dynamic model."
+        return f"no model of generator {self.name.removeprefix('gen.')} has a {name}. {there}"
 
 
 class Initialiser:

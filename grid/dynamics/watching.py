@@ -29,7 +29,7 @@ def _note_collapse(system: System, cause: int, bus: int, value: float) -> None:
 @block
 def _watch_spread(system: System, span_ns: int) -> None:
     clock = system.clock[0]
-    rotors = system.wiring.rotors
+    rotors = system.topology.rotors
     spread = lowest = highest = 0.0
     for k in range(len(rotors)):
         angle = system.now.units[rotors[k].unit].angle + rotors[k].offset
@@ -51,7 +51,7 @@ def _watch_spread(system: System, span_ns: int) -> None:
 def _watch_frequency(system: System) -> None:
     """The timers are the machines' own, so that they run on when an island splits or joins another."""
     now_ns = system.clock[0].now_ns
-    rotors = system.wiring.rotors
+    rotors = system.topology.rotors
     first = 0
     mean_slip = 0.0
     for k in range(len(rotors)):
@@ -66,7 +66,7 @@ def _watch_frequency(system: System) -> None:
                 system.off_frequency_since_ns[unit] = now_ns
             elif now_ns - system.off_frequency_since_ns[unit] >= FREQUENCY_FOR_S * 1e9:
                 _note_collapse(
-                    system, layout.OFF_FREQUENCY, system.wiring.ports[unit].bus, 1 + mean_slip
+                    system, layout.OFF_FREQUENCY, system.topology.ports[unit].bus, 1 + mean_slip
                 )
         first = k + 1
         mean_slip = 0.0
@@ -78,7 +78,7 @@ def _watch_voltage(system: System) -> None:
     v = system.now.v
     for bus in range(len(v)):
         squared = v[bus].real ** 2 + v[bus].imag ** 2
-        if squared >= LOW_VOLTAGE_PU**2 or not system.wiring.live_and_unfaulted[bus]:
+        if squared >= LOW_VOLTAGE_PU**2 or not system.topology.live_and_unfaulted[bus]:
             system.low_voltage_since_ns[bus] = -1
         elif system.low_voltage_since_ns[bus] < 0:
             system.low_voltage_since_ns[bus] = now_ns

@@ -10,31 +10,13 @@ from comms.settings import Link
 from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.roster import Roster
-from grid.actions import ACTIONS, Action
+from grid.actions import ACTIONS, Action, words_in_order
 from grid.errors import suggestion
 from grid.names import ALL
 from grid.settings import (
     NotNegative,
 )
 
-# Events at one instant take effect in this order, and then by name.
-ORDER = (
-    "open",
-    "trip",
-    "shed",
-    "close",
-    "adjust",
-    "order",
-    "ramp",
-    "tap",
-    "switch",
-    "fault",
-    "fail",
-    "degrade",
-    "congest",
-    "stick",
-    "lose-sync",
-)
 INCIDENTS: dict[str, type] = {
     "fail": NetworkOutage,
     "degrade": Degrade,
@@ -42,6 +24,8 @@ INCIDENTS: dict[str, type] = {
     "stick": Stick,
     "lose-sync": LoseSync,
 }
+# Events at one instant take effect in this order, and then by name.
+ORDER = (*words_in_order(), *INCIDENTS)
 
 
 @dataclass
