@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from cosim.analyses.limits import limit
     from cosim.analyses.shedding import shed
     from cosim.analyses.voltage import voltage
+    from cosim.criteria.criterion import Criterion, CriterionResult
+    from cosim.criteria.history import RunHistory
     from cosim.reproduction import reproduce
     from cosim.results.result import Result
     from cosim.scenario.catalogue import examples, new
     from cosim.scenario.schema.json_schema import schema
+    from cosim.simulation.live import LiveRun, start
     from cosim.simulation.realtime import serve
     from cosim.simulation.running import run
     from cosim.stored import load, report
@@ -34,8 +37,12 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "ComputationError",
+    "Criterion",
+    "CriterionResult",
     "InputError",
+    "LiveRun",
     "Result",
+    "RunHistory",
     "Study",
     "audit",
     "calibrate",
@@ -57,6 +64,7 @@ __all__ = [
     "serve",
     "shed",
     "sime",
+    "start",
     "sweep",
     "to_pandapower",
     "voltage",
@@ -64,6 +72,11 @@ __all__ = [
 
 # Imported when first used, so that the command line starts at once.
 _HOMES = {
+    "Criterion": "criteria.criterion",
+    "CriterionResult": "criteria.criterion",
+    "RunHistory": "criteria.history",
+    "LiveRun": "simulation.live",
+    "start": "simulation.live",
     "calibrate": "analyses.calibration",
     "cascade": "analyses.cascade",
     "check": "analyses.checking",

@@ -14,10 +14,8 @@ from cosim.common.text import columns, fixed, shown
 from cosim.errors import InputError, translated
 from cosim.results.finding import Finding
 from cosim.scenario.document import Document, Source
-from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
-from cosim.simulation.running import open_document
+from cosim.scenario.loading import load_scenario, open_document
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.rows import first_scheme_action_ns
 from grid.analysis.shedding import Shedding, choose
 from grid.errors import CaseError, listed
@@ -81,9 +79,9 @@ def _full_names(names: Names, generators: str | int | Sequence[str | int]) -> li
 
 def _achieved_s(document: Document) -> float | None:
     """From the first fault's clearing to a scheme's first command since it began, with the scenario run as it is."""
-    parts = Parts(load_scenario(document.overridden(None)), verdict_only=True)
-    run_on_simpy(parts)
-    fault = next(iter(parts.grid.judge.faults()), None)
+    parts = Cosimulation(load_scenario(document.overridden(None)), verdict_only=True)
+    parts.finish()
+    fault = next(iter(parts.finish().faults), None)
     if fault is None or fault["clearing_time"] is None:
         return None
     if (acted_ns := first_scheme_action_ns(parts, round(fault["time"] * 1e9))) is None:

@@ -1,4 +1,4 @@
-"""Whether the grid was still on the move when the run ended, so that a longer run might end otherwise."""
+"""Whether the grid was still on the move at the end, so that a longer run might end otherwise."""
 
 import numpy as np
 
@@ -18,21 +18,21 @@ class Trends:
         self._simulation = simulation
         self._window_ns = min(WINDOW_NS, end_ns // 2)
         self.times_ns = [end_ns - 2 * self._window_ns, end_ns - self._window_ns, end_ns]
-        self.signals = [f"{start.units[k].name}.angle" for k in start.machines]
+        self.signals = [f"{start.units[machine].name}.angle" for machine in start.machines]
         self.rows: list[Floats] = []
 
     def unsettled(self) -> list[str]:
         """What is still under way, in words."""
         found = []
-        if (parting := self._simulation.parting_deg_per_s) > PARTING_DEG_PER_S:
+        parting = self._simulation.parting_deg_per_s
+        if parting > PARTING_DEG_PER_S:
             found.append(f"rotor angles are still running apart, by {parting:.0f} degrees a second")
-        if abs(sliding := self._sliding_hz_per_s()) > SLIDING_HZ_PER_S:
-            found.append(
-                f"frequency is still {'rising' if sliding > 0 else 'falling'}, by {abs(sliding):.2f} Hz/s"
-            )
-        if any(
-            history.fed_since_ns is not None for history in self._simulation.effects.faults.values()
-        ):
+        sliding = self._sliding_hz_per_s()
+        if abs(sliding) > SLIDING_HZ_PER_S:
+            direction = "rising" if sliding > 0 else "falling"
+            found.append(f"frequency is still {direction}, by {abs(sliding):.2f} Hz/s")
+        faults = self._simulation.effects.faults.values()
+        if any(fault.fed_since_ns is not None for fault in faults):
             found.append("a fault is still fed")
         return found
 
@@ -44,8 +44,8 @@ class Trends:
         window_s = self._window_ns / 1e9
         columns = np.searchsorted(self._simulation.start.machines, rotors["unit"])
         deviations_hz = np.diff(self.rows, axis=0)[:, columns] / 360 / window_s
-        before, last = (
-            np.bincount(rotors["island"], rotors["weight"] * each) for each in deviations_hz
-        )
-        slopes = np.where(np.abs(last) > np.abs(before), (last - before) / window_s, 0.0)
+        before_hz = np.bincount(rotors["island"], rotors["weight"] * deviations_hz[0])
+        last_hz = np.bincount(rotors["island"], rotors["weight"] * deviations_hz[1])
+        moves_away = np.abs(last_hz) > np.abs(before_hz)
+        slopes = np.where(moves_away, (last_hz - before_hz) / window_s, 0.0)
         return float(slopes[np.abs(slopes).argmax()])

@@ -1,60 +1,83 @@
 """Whether agents tripped what they should have left alone."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 from agents.commands import places
-from agents.host import Operation
-from cosim.criteria.evidence import Ruling, ruling
-from cosim.criteria.settings import UnwantedTrips
+from agents.errors import setting
+from cosim.criteria.criterion import Criterion, CriterionResult
+from cosim.criteria.history import RunHistory
 from grid.actions import Open, Shed, Trip
-from grid.dynamics.simulation import Simulation
 from grid.errors import CaseError, listed
 from grid.names import Names
+from grid.settings import Count
 
 
-class Trips:
-    """A trip is wanted if it is excepted, or opens a faulted branch, or one at a faulted bus."""
+@dataclass
+class UnwantedTrips(Criterion):
+    """A limit on trips of what is healthy.
 
-    def __init__(self, given: int | UnwantedTrips, names: Names, simulation: Simulation) -> None:
-        criterion = given if isinstance(given, UnwantedTrips) else UnwantedTrips(given)
-        self._at_most, self._names, self._simulation = criterion.at_most, names, simulation
-        self._excepted = {
-            place for target in criterion.except_ for place in self._places_of(target)
-        }
+    A trip is wanted if it is excepted, or opens a faulted branch, or one at a faulted bus.
+    """
 
-    def ruling(self, operations: Sequence[Operation]) -> Ruling:
-        unwanted = [
-            each.action.target
-            for each in operations
-            if isinstance(each.action, Open | Trip | Shed)
-            and not set(places(each.action, self._names))
-            <= self._excepted | self._faulted_by(each.time_ns)
-        ]
+    at_most: Count = 0
+    """How many are allowed."""
+    except_: tuple[str, ...] = ()
+    """Targets that may be tripped, such as `gen.2` or `load.*`."""
+
+    def prepare(self, run: RunHistory) -> None:
+        """Look up the excepted targets."""
+        self._excepted: set[object] = set()
+        for target in self.except_:
+            with setting("except"):
+                self._excepted.update(_places_of(target, run.simulation.start.names))
+
+    def has_failed(self, run: RunHistory) -> bool:
+        """Whether there have been too many already."""
+        return not self.judge(run).met
+
+    def judge(self, run: RunHistory) -> CriterionResult:
+        """Count the unwanted trips."""
+        names = run.simulation.start.names
+        unwanted = []
+        for operation in run.operations:
+            action = operation.action
+            if not isinstance(action, Open | Trip | Shed):
+                continue
+            wanted = self._excepted | _faulted_ends(run, operation.time_ns)
+            if not wanted.issuperset(places(action, names)):
+                unwanted.append(action.target)
         detail = f"{len(unwanted)}: {listed(unwanted, 4)}" if unwanted else "none"
-        return ruling(len(unwanted) <= self._at_most, len(unwanted), detail)
+        return CriterionResult(len(unwanted) <= self.at_most, len(unwanted), detail)
 
-    def _faulted_by(self, time_ns: int) -> set[object]:
-        ends: set[object] = set()
-        for fault in (
-            each.fault
-            for each in self._simulation.effects.faults.values()
-            if each.start_ns <= time_ns
-        ):
-            if fault.branch:
-                ends.update(places(fault, self._names))
-            if fault.bus is not None:
-                ends.update(
-                    end for branch in self._names.branches_at(fault.bus) for end in branch.ends
-                )
-        return ends
 
-    def _places_of(self, target: str) -> list[object]:
-        kind, _, name = target.casefold().partition(".")
-        if kind not in ("branch", "gen", "load"):
-            raise CaseError(
-                f'"{target}" is not a target. Write it as branch.7-5, gen.2 or load.5, or with * for all.'
-            )
-        found = self._names.all(kind) if name == "*" else [self._names.full(kind, name)]
+def _faulted_ends(run: RunHistory, time_ns: int) -> set[object]:
+    """The breakers that may open for the faults that had begun by then."""
+    names = run.simulation.start.names
+    ends: set[object] = set()
+    for history in run.simulation.effects.faults.values():
+        fault = history.fault
+        if history.start_ns > time_ns:
+            continue
+        if fault.branch:
+            ends.update(places(fault, names))
+        if fault.bus is not None:
+            for branch in names.branches_at(fault.bus):
+                ends.update(branch.ends)
+    return ends
+
+
+def _places_of(target: str, names: Names) -> list[object]:
+    kind, _, name = target.casefold().partition(".")
+    if kind not in ("branch", "gen", "load"):
+        raise CaseError(
+            f'"{target}" is not a target. '
+            "Write it as branch.7-5, gen.2 or load.5, or with * for all."
+        )
+    elements = names.all(kind) if name == "*" else [names.full(kind, name)]
+    found: list[object] = []
+    for element in elements:
         if kind == "branch":
-            return [end for each in found for end in places(Open(each), self._names)]
-        return [f"{kind}.{each}" for each in found]
+            found += places(Open(element), names)
+        else:
+            found.append(f"{kind}.{element}")
+    return found

@@ -15,8 +15,7 @@ from cosim.errors import ComputationError
 from cosim.results.finding import Finding
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.rows import Job
 from cosim.studies.workers import local_workers
 
@@ -114,7 +113,7 @@ def tables(contingencies: Sequence[str], detectors: Sequence[str], progress: boo
 def _row(
     calibration: dict[str, Any], detectors: Sequence[str], document: Document
 ) -> dict[str, Any]:
-    def run(detector: str | None, delay_cycles: int, duration_s: float) -> Parts:
+    def run(detector: str | None, delay_cycles: int, duration_s: float) -> Cosimulation:
         overrides: dict[str, Any] = {
             "events.fault.duration": duration_s,
             "duration": FAULT_AT_S + duration_s + WATCHED_S,
@@ -125,13 +124,16 @@ def _row(
             if detector
             else {"agents": None}
         )
-        parts = Parts(load_scenario(document.overridden(overrides)), verdict_only=True)
-        run_on_simpy(parts)
+        parts = Cosimulation(load_scenario(document.overridden(overrides)), verdict_only=True)
+        parts.finish()
         return parts
 
     def clearing_s(detector: str | None, delay_cycles: int, start_s: float, step_s: float) -> float:
         return longest_survived(
-            lambda s: run(detector, delay_cycles, s).verdict().passed, start_s, step_s, CYCLE_S / 10
+            lambda s: run(detector, delay_cycles, s).finish().verdict.passed,
+            start_s,
+            step_s,
+            CYCLE_S / 10,
         )
 
     alone_s = clearing_s(None, 0, 0.0, CYCLE_S)

@@ -83,7 +83,7 @@ def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> A
             return moved(value)
         case ("grid", "model_files"):
             return module(value)
-        case ("agents", _, "type") if ":" in value:
+        case ("agents" | "criteria", _, "type") if ":" in value:
             name, _, kind = value.rpartition(":")
             return f"{module(name)}:{kind}"
     return value

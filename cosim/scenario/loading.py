@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,16 +11,17 @@ from agents.participant import Participant, is_users
 from comms.clock import nanoseconds
 from comms.settings import Link
 from cosim.common import units
-from cosim.criteria.settings import Criteria
 from cosim.scenario.catalogue import built_in_case
-from cosim.scenario.document import Document, is_pandapower
+from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import in_use
 from cosim.scenario.parsing import folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.agents import read_agents
+from cosim.scenario.sections.criteria import CriteriaSection, read_criteria
 from cosim.scenario.sections.events import Event, read_events
 from cosim.scenario.sections.grid import EditedCase, GridSettings, read_edited_case, read_grid
 from cosim.scenario.sections.network import NetworkSettings, all_links
+from cosim.scenario.sections.roster import Roster
 from cosim.scenario.settings import settings_of
 from cosim.scenario.specials import SPECIALS
 from grid.dynamics.initial_conditions import InitialConditions
@@ -56,7 +58,7 @@ class TopLevel:
     """The links that carry the agents' messages."""
     agents: dict[str, Any] = field(default_factory=dict)
     """PMUs, PDCs, schemes, relays and actuators, each under a name."""
-    criteria: Criteria = field(default_factory=Criteria)
+    criteria: dict[str, Any] = field(default_factory=dict)
     """What a run must do to pass, besides staying stable."""
     record: tuple[str, ...] | Record = ("default",)
     """The signals to keep, by signal, element or pattern."""
@@ -83,7 +85,8 @@ class Scenario:
     links: dict[str, Link]
     agents: dict[str, Participant]
     record: Record
-    criteria: Criteria
+    criteria: CriteriaSection
+    roster: Roster
     sime: bool
     warnings: list[str]
 
@@ -95,6 +98,16 @@ class Scenario:
 
     def number(self, given: object, dimension: units.Dimension, flag: str) -> float:
         return units.option(given, dimension, flag, self.reader.nominal_hz)
+
+
+def open_document(
+    scenario: Source, overrides: Mapping[str, Any] | None, seed: int | None
+) -> Document:
+    """A copy of a scenario, with a caller's overrides and seed."""
+    document = Document.open(scenario).with_overrides(overrides)
+    if seed is None:
+        return document
+    return document.overridden({"seed": seed}, "the")
 
 
 def open_case_or_scenario(source: Any) -> Document:
@@ -152,7 +165,12 @@ def load_scenario(document: Document) -> Scenario:
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
-    if grid.model_files or any(is_users(agent) for agent in roster.agents.values()):
+    criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders)
+    if (
+        grid.model_files
+        or criteria.has_users_own
+        or any(is_users(agent) for agent in roster.agents.values())
+    ):
         data[spelt["python_path"]] = list(
             dict.fromkeys(str(in_use(folder).resolve()) for folder in folders)
         )
@@ -176,7 +194,8 @@ def load_scenario(document: Document) -> Scenario:
         links,
         roster.agents,
         record,
-        top.criteria,
+        criteria,
+        roster,
         top.sime,
         warnings,
     )

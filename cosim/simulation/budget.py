@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agents.causes import Cause
-from agents.host import Operation
 from agents.participant import Participant
 from agents.pmu import Pmu
 from agents.relays.base import Relay
+from agents.runtime.switchyard import Operation
 from comms.clock import nanoseconds
 from grid.dynamics.effects import Change
 

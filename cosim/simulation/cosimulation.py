@@ -1,127 +1,351 @@
-"""The three parts of a run, built from a scenario and not yet joined. Both engines start from here."""
+"""The run object: the grid, the network and the agents of one scenario, and the loop over them."""
 
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
 
 from agents.errors import SettingError
 from agents.host import Host
 from agents.incidents import AgentIncident
+from agents.observers import Observer
 from agents.participant import is_users
+from agents.relays.base import Relay
 from agents.runtime.outbox import Liveness
+from agents.timing import Timing
 from comms import Clock, Message, Network, NetworkError
-from cosim.criteria import Verdict
+from comms.clock import SAMPLE
+from cosim.criteria.clearing import fault_summaries
+from cosim.criteria.history import RunHistory, TimedAction
+from cosim.criteria.monitor import CriteriaMonitor
+from cosim.criteria.verdict import Verdict
 from cosim.errors import InputError
 from cosim.scenario.loading import Scenario
+from cosim.scenario.sections.events import Event
 from cosim.scenario.user_code import exits_caught, explain
 from cosim.simulation.grid_side import GridSide
+from cosim.simulation.recording import start_recording
 from cosim.simulation.trace_recorder import TraceRecorder
 from grid.actions import Action
+from grid.arrays import Floats
+from grid.dynamics.simulation import Simulation
 from grid.errors import CaseError, ComputationError
 
-COLLECT_AFTER = 50_000  # new objects; with Python's 700, packets in flight set off one full collection after another
+# Python regains control this often, to notice a verdict or Ctrl-C.
+SLICE_NS = 250_000_000
+# New objects between collections. With Python's 700, packets in flight set off one after another.
+COLLECT_AFTER = 50_000
+
+Stop = Callable[["Cosimulation"], bool]
 
 
-class Parts:
-    """The grid, the network and the agents of one run."""
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """How a run ended."""
+
+    verdict: Verdict
+    ended_ns: int
+    whole: bool  # whether it lasted for the scenario's duration
+    widest_spread_deg: float
+    load_lost_mw: float
+    generation_lost_mw: float
+    faults: list[dict[str, Any]]
+
+
+class Cosimulation:
+    """One run of a scenario, which it uses up.
+
+    Its three parts are `simulation` (the grid), `network` and `host` (the agents). The network and
+    the agents share a SimPy clock, and the grid follows on demand.
+    """
 
     def __init__(
-        self, scenario: Scenario, *, shared_clock: bool = True, verdict_only: bool = False
+        self,
+        scenario: Scenario,
+        *,
+        verdict_only: bool = False,
+        observers: Sequence[Observer] = (),
+        on_mosaik: bool = False,
     ) -> None:
-        """With `verdict_only` nothing is recorded, and the grid stops once synchronism is lost."""
-        self.scenario, document = scenario, scenario.document
-        self.warnings = list(scenario.warnings)
-        self.wall_s, self.end_ns = 0.0, scenario.duration_ns
-        self.failure: BaseException | None = (
-            None  # kept by a mosaik simulator until its world has run out
-        )
-        with document.blaming("agents"):
-            self.host = host = Host(
-                Clock(), scenario.agents, scenario.start.names, scenario.start.data, scenario.seed
-            )
-        settings = scenario.network
-        self.network = network = Network(
-            host.clock if shared_clock else Clock(),
-            scenario.links,
-            host.deliver,
-            seed=scenario.seed,
-            added_delay_s=settings.added_delay_s,
-            convergence_s=settings.convergence_s,
-        )
-        for name, agent in host.agents.items():
-            network.attach(name, agent.node, agent.transport)
-        for sender, receiver in host.directory.connections:
-            with document.blaming("agents", sender):
-                network.connect(sender, receiver)
-        for time_ns, name, what in scenario.events:
-            with document.blaming("events", name):
-                if isinstance(what, AgentIncident):
-                    what.schedule(host, time_ns, name)
-                elif not isinstance(what, Action):
-                    network.schedule(time_ns, what, name)
-        reported = scenario.record.signals and not verdict_only
-        self.witness = TraceRecorder(host, max(self.end_ns, 1) / 1e9) if reported else None
-        true_signals = self.witness.true_signals if self.witness else ()
-        self.grid = GridSide(
-            scenario, host.sampler.groups, verdict_only=verdict_only, also=true_signals
-        )
-        for name, key, action in host.planned_actions:
-            with document.blaming("agents", name, *key):
-                self.grid.simulation.check(action)
+        """With `verdict_only` nothing is recorded, and the run ends once synchronism is lost.
 
-    def verdict(self) -> Verdict:
-        """After the run: whether it passed, and how it fared by each criterion."""
-        return self.grid.judge.verdict(
-            self.host.operations, whole=self.end_ns == self.scenario.duration_ns
+        With `on_mosaik` the parts are left apart, for mosaik's simulators to join and advance.
+        """
+        self.scenario = scenario
+        self.on_mosaik = on_mosaik
+        self.warnings = list(scenario.warnings)
+        self.now_ns = 0
+        self.end_ns = scenario.duration_ns
+        self.wall_s = 0.0
+        self.events: list[Event] = []
+        self.failure: BaseException | None = None  # after which it cannot go on
+        self.outcome: Outcome | None = None
+        self._broke_down = False  # whether the equations failed after the verdict was certain
+        self._is_held = False
+        self.host = self._build_host()
+        self.network = self._build_network()
+        self._has_users_agents = any(is_users(agent) for agent in self.host.agents.values())
+        self.simulation = Simulation(
+            scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
         )
+        relays = {name for name, agent in self.host.agents.items() if isinstance(agent, Relay)}
+        self.grid = GridSide(self.simulation, self.host.sampler.groups, relays)
+        self.history = RunHistory(self.simulation, self.end_ns / 1e9, self.host.operations)
+        for event in scenario.events:
+            with scenario.document.blaming("events", event.name):
+                self._schedule(event)
+        self._monitor = self._build_monitor()
+        self.trace: TraceRecorder | None = None
+        true_signals: Sequence[str] = ()
+        if scenario.record.signals and not verdict_only:
+            self.trace = TraceRecorder(self.host, max(self.end_ns, 1) / 1e9)
+            self.host.observers.append(self.trace)
+            true_signals = self.trace.true_signals
+        self.host.observers.extend(observers)
+        self.recorded = start_recording(
+            scenario, self.simulation, true_signals, verdict_only=verdict_only
+        )
+        self._check_planned_actions()
+        if not on_mosaik:
+            self.host.connect(
+                transmit=self.transmit, operate=self.grid.operate, request=self._sample
+            )
+
+    @property
+    def next_event_ns(self) -> float:
+        """When an agent or a packet is next due; infinite if none is."""
+        return self.host.clock.peek()
+
+    @property
+    def is_over(self) -> bool:
+        """Whether nothing is left to simulate."""
+        return self.outcome is not None or self._broke_down
 
     def has_failed(self) -> bool:
-        """During the run: whether a criterion has been missed beyond repair."""
-        return self.grid.judge.has_failed(self.host.operations)
+        """Whether a criterion has been missed beyond repair."""
+        return self._monitor.has_failed()
+
+    def advance(self, until_ns: int, stop: Stop | None = None) -> None:
+        """Run through an instant. The run ends early if `stop`, asked after each slice, says so."""
+        until_ns = min(until_ns, self.end_ns)
+        with self._running():
+            while not self.is_over:
+                slice_end_ns = min((self.now_ns // SLICE_NS + 1) * SLICE_NS, until_ns)
+                self.host.clock.run_through(slice_end_ns)
+                self.grid.advance(slice_end_ns)
+                self.now_ns = slice_end_ns
+                if self.simulation.stopped or (stop and stop(self)):
+                    self.end_ns = slice_end_ns
+                    return
+                if slice_end_ns == until_ns:
+                    return
+
+    def advance_into(self, time_ns: int) -> None:
+        """Run into an instant, and hold after its switchings and before its samples.
+
+        What is scheduled then acts as if the scenario had it at that time.
+        """
+        time_ns = min(time_ns, self.end_ns)
+        if time_ns > self.now_ns:
+            self.advance(time_ns - 1)
+        if self.is_over:
+            return
+        with self._running():
+            self._is_held = False
+            self.host.clock.at(time_ns, SAMPLE - 1, self._hold)
+            self.host.clock.run_through(time_ns, paused=lambda: self._is_held)
+            self.grid.advance(time_ns)
+            self.now_ns = time_ns
+
+    def read(self, full_names: Sequence[str]) -> Floats:
+        """The present values of signals."""
+        if not self.is_over:
+            with self._running():
+                return self.grid.read(self.now_ns, full_names)
+        probes = self.simulation.signals.probes(full_names)
+        return self.simulation.look(self.simulation.now_ns, probes)
+
+    def apply(self, events: Sequence[Event]) -> None:
+        """Add events, now or later. If the grid cannot carry out one, none is added."""
+        for event in events:
+            if isinstance(event.what, Action):
+                self.simulation.check(event.what)
+        for event in events:
+            self._schedule(event)
+
+    def _schedule(self, event: Event) -> None:
+        time_ns, name, what = event
+        if isinstance(what, Action):
+            self.simulation.schedule(time_ns, what, name)
+            self.history.scripted.append(TimedAction(time_ns / 1e9, what, name))
+        elif isinstance(what, AgentIncident):
+            what.schedule(self.host, time_ns, name)
+        else:
+            self.network.schedule(time_ns, what, name)
+        self.events.append(event)
+
+    def cut_short(self) -> None:
+        """End the run where it has got to."""
+        self.now_ns = max(self.now_ns, self.simulation.seen_ns)
+        self.end_ns = self.now_ns
+        self._close()
+
+    def finish(self, stop: Stop | None = None) -> Outcome:
+        """Run to the end, or until `stop` says so, and judge the run."""
+        if self.outcome is None and not self.on_mosaik:
+            self.advance(self.end_ns, stop)
+        return self.outcome or self._close()
 
     def transmit(self, messages: list[Message | Liveness], held_ns: int = 0) -> None:
-        """`held_ns` is how long they have waited for a tick of mosaik."""
+        """Hand what agents have sent to the network. `held_ns` is their wait for a tick."""
+        network = self.network
+        observers = self.host.observers
         for message in messages:
-            if isinstance(message, Message):
-                for observer in self.host.observers:
-                    observer.on_send(message, self.network.clock.now_ns - held_ns)
-                try:
-                    self.network.send(message, held_ns)
-                except NetworkError as error:
-                    raise self.scenario.document.error(
-                        ("agents", message.sender, error.key), str(error)
-                    ) from None
-            else:
-                self.network.set_alive(*message)
+            if not isinstance(message, Message):
+                network.set_alive(*message)
+                continue
+            for observer in observers:
+                observer.on_send(message, network.clock.now_ns - held_ns)
+            try:
+                network.send(message, held_ns)
+            except NetworkError as error:
+                key = ("agents", message.sender, error.key)
+                raise self.scenario.document.error(key, str(error)) from None
+
+    # Building.
+
+    def _build_host(self) -> Host:
+        scenario = self.scenario
+        with scenario.document.blaming("agents"):
+            return Host(
+                Clock(), scenario.agents, scenario.start.names, scenario.start.data, scenario.seed
+            )
+
+    def _build_network(self) -> Network:
+        scenario = self.scenario
+        network = Network(
+            Clock() if self.on_mosaik else self.host.clock,
+            scenario.links,
+            self.host.deliver,
+            seed=scenario.seed,
+            added_delay_s=scenario.network.added_delay_s,
+            convergence_s=scenario.network.convergence_s,
+        )
+        for name, agent in self.host.agents.items():
+            network.attach(name, agent.node, agent.transport)
+        for sender, receiver in self.host.directory.connections:
+            with scenario.document.blaming("agents", sender):
+                network.connect(sender, receiver)
+        return network
+
+    def _build_monitor(self) -> CriteriaMonitor:
+        criteria = self.scenario.criteria
+        history = self.history
+        monitor = CriteriaMonitor(
+            criteria.by_name,
+            history,
+            self._blaming_criterion,
+            collapse_fails=criteria.collapse_fails,
+        )
+        if history.signals or criteria.has_users_own:
+            self.grid.sample_into(history.rows, history.signals, Timing(history.case.frequency_hz))
+        trends = monitor.trends
+        self.grid.sample_into(trends.rows, trends.signals, trends.times_ns)
+        return monitor
+
+    def _check_planned_actions(self) -> None:
+        for name, key, action in self.host.planned_actions:
+            with self.scenario.document.blaming("agents", name, *key):
+                self.simulation.check(action)
+
+    # Running.
+
+    def _sample(self, time_ns: int, groups: list[int]) -> None:
+        self.host.take_samples(self.grid.sample(time_ns, groups))
+
+    def _hold(self, _: None) -> None:
+        self._is_held = True
+
+    def _close(self) -> Outcome:
+        with self._running():
+            if not self._broke_down:
+                self.grid.finish(self.end_ns)
+        self.now_ns = self.end_ns
+        simulation = self.simulation
+        whole = self.end_ns == self.scenario.duration_ns
+        self.outcome = Outcome(
+            verdict=self._monitor.verdict(whole),
+            ended_ns=self.end_ns,
+            whole=whole,
+            widest_spread_deg=simulation.widest_spread_deg,
+            load_lost_mw=simulation.effects.lost_mw("load"),
+            generation_lost_mw=simulation.effects.lost_mw("gen"),
+            faults=fault_summaries(simulation),
+        )
+        return self.outcome
 
     @contextmanager
-    def running(self) -> Iterator[None]:
-        """Around the loop: blames users' agents for their errors, and keeps a verdict that was reached."""
-        simulation, thresholds = self.grid.simulation, gc.get_threshold()
+    def _running(self) -> Iterator[None]:
+        """Around all that moves the run: times it, and explains and remembers what goes wrong."""
+        if self.failure:
+            raise self.failure
+        began_s = time.perf_counter()
+        thresholds = gc.get_threshold()
         gc.set_threshold(max(thresholds[0], COLLECT_AFTER), *thresholds[1:])
         try:
-            with (
-                exits_caught()
-                if any(is_users(agent) for agent in self.host.agents.values())
-                else nullcontext()
-            ):
+            with exits_caught() if self._has_users_agents else nullcontext():
                 yield
-        except ComputationError as error:
-            if simulation.lost_synchronism_s is None and not self.has_failed():
-                raise
-            self.end_ns = simulation.now_ns
-            self.warnings.append(f"The run ended early, having failed already. {error}")
-        except InputError:
-            raise
         except (Exception, SystemExit) as error:
-            if message := explain(error, f'in agent "{self.host.turn.agent}": '):
-                raise InputError(message) from error
-            if isinstance(error, SettingError | CaseError):
-                raise self.scenario.document.error(
-                    ("agents", self.host.turn.agent), str(error)
-                ) from None
-            raise
+            self.take_failure(error)
+            if self.failure:
+                raise self.failure from self.failure.__cause__
         finally:
             gc.set_threshold(*thresholds)
+            self.wall_s += time.perf_counter() - began_s
+
+    def take_failure(self, error: BaseException) -> None:
+        """Keep an error as `failure`, unless it is of equations that failed after the verdict."""
+        simulation = self.simulation
+        if not isinstance(error, ComputationError):
+            self.failure = self._explained(error)
+        elif simulation.lost_synchronism_s is None and not self.has_failed():
+            self.failure = error
+        else:
+            self._broke_down = True
+            self.now_ns = self.end_ns = simulation.now_ns
+            self.warnings.append(f"The run ended early, having failed already. {error}")
+
+    def _explained(self, error: BaseException) -> BaseException:
+        """An error that is an agent's doing, as bad input that names the agent."""
+        if isinstance(error, InputError):
+            return error
+        agent = self.host.turn.agent
+        message = explain(error, f'in agent "{agent}": ')
+        if message:
+            explained = InputError(message)
+            explained.__cause__ = error
+            return explained
+        if isinstance(error, SettingError | CaseError):
+            return self.scenario.document.error(("agents", agent), str(error))
+        return error
+
+    @contextmanager
+    def _blaming_criterion(self, *name: str) -> Iterator[None]:
+        is_guarded = self.scenario.criteria.has_users_own
+        try:
+            with (
+                self.scenario.document.blaming("criteria", *name),
+                exits_caught() if is_guarded else nullcontext(),
+            ):
+                yield
+        except (InputError, ComputationError):
+            raise
+        except (Exception, SystemExit) as error:
+            message = explain(error, f'in criterion "{"".join(name)}": ')
+            if is_guarded and message:
+                raise InputError(message) from error
+            raise

@@ -3,152 +3,113 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Sequence
-from itertools import count
+from collections.abc import Collection, Sequence
+from operator import attrgetter
 
 import numpy as np
 
-from agents.host import Operation
-from agents.relays.base import Relay
 from agents.runtime.sampler import SampleGroup
+from agents.runtime.switchyard import Operation
 from agents.timing import Timing
-from cosim.criteria import Judge
-from cosim.scenario.loading import Scenario
 from grid.actions import Action
-from grid.analysis import screening
 from grid.arrays import Floats
 from grid.dynamics.simulation import Simulation
 
-MAX_SAMPLES = 100_000_000  # recorded values in the regular rows: 800 MB
-MAX_STEPS = 200_000_000
 NEVER_NS = 1 << 62
+_DUE = attrgetter("due_ns")
 
 
-class _Sampler:
-    """A tap's recent samples. A filter needs many between one request and the next."""
+class _GroupSampler:
+    """The recent samples of a group of devices. A filter needs many for each report."""
 
-    def __init__(self, simulation: Simulation, tap: SampleGroup) -> None:
-        self.timing, self.probes = tap.timing, simulation.signals.probes(tap.signals)
-        self.rows = deque([simulation.look(0, self.probes)] * self.timing.depth, self.timing.depth)
-        self._next = (
-            self.timing.first + self.timing.first_report * self.timing.every - self.timing.depth + 1
-        )
-        self._skip()
+    def __init__(self, simulation: Simulation, group: SampleGroup) -> None:
+        timing = self._timing = group.timing
+        self._probes = simulation.signals.probes(group.signals)
+        at_rest = simulation.look(0, self._probes)
+        self.rows = deque([at_rest] * timing.depth, timing.depth)
+        last_of_first_report = timing.first + timing.first_report * timing.every
+        self._next = last_of_first_report - timing.depth + 1
+        self._skip_unwanted()
 
     def take(self, simulation: Simulation) -> None:
-        self.rows.append(simulation.sample(self.due_ns, self.probes))
+        """Take the sample that is due."""
+        self.rows.append(simulation.sample(self.due_ns, self._probes))
         self._next += 1
-        self._skip()
+        self._skip_unwanted()
 
-    def _skip(self) -> None:
+    def _skip_unwanted(self) -> None:
         """Pass over samples from before time zero, and those that no report holds."""
-        timing = self.timing
-        while (
-            timing.sample_ns(self._next) < 0
-            or (timing.first - self._next) % timing.every >= timing.depth
-        ):
+        timing = self._timing
+        while True:
+            self.due_ns = timing.sample_ns(self._next)
+            until_a_report = (timing.first - self._next) % timing.every
+            if self.due_ns >= 0 and until_a_report < timing.depth:
+                return
             self._next += 1
-        self.due_ns = timing.sample_ns(self._next)
 
 
-class _Watch:
-    """Samples for the judge at its own times, so that the verdict never depends on what is recorded."""
+class _RowSampler:
+    """Adds a row of signals to a list: at a steady rate, or at listed times."""
 
     def __init__(
         self,
         simulation: Simulation,
         signals: Sequence[str],
         rows: list[Floats],
-        times_ns: Iterable[int],
+        times: Timing | Sequence[int],
     ) -> None:
         self._probes = simulation.signals.probes(signals)
         self._rows = rows
-        self._times_ns = iter(times_ns)
-        self.due_ns = next(self._times_ns)
+        self._times = times
+        self.due_ns = self._time_ns(0)
 
     def take(self, simulation: Simulation) -> None:
+        """Take the sample that is due."""
         self._rows.append(simulation.sample(self.due_ns, self._probes))
-        self.due_ns = next(self._times_ns, NEVER_NS)
+        self.due_ns = self._time_ns(len(self._rows))
+
+    def _time_ns(self, row: int) -> int:
+        if isinstance(self._times, Timing):
+            return self._times.sample_ns(row)
+        return self._times[row] if row < len(self._times) else NEVER_NS
 
 
 class GridSide:
-    """The simulation of the grid, with its script, its samplers and its judge."""
+    """Advances the grid on demand, taking on the way every sample that is due."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        taps: Sequence[SampleGroup],
-        *,
-        verdict_only: bool,
-        also: Sequence[str] = (),
+        self, simulation: Simulation, groups: Sequence[SampleGroup], relays: Collection[str]
     ) -> None:
-        """The signals in `also` are recorded after the scenario's own, which are `recorded`."""
-        document = scenario.document
-        self.recorded: list[str] = []
-        self.longest_hold_ns = (
-            0  # the most by which an action has come after the grid had passed its time
-        )
-        self.simulation = simulation = Simulation(
-            scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
-        )
-        self._taps = [_Sampler(simulation, tap) for tap in taps]
-        self._samplers: list[_Sampler | _Watch] = list(self._taps)
-        self._relays = {name for name, agent in scenario.agents.items() if isinstance(agent, Relay)}
-        self.judge = judge = Judge(scenario, simulation)
-        if judge.signals:
-            every_cycle_ns = map(Timing(scenario.start.case.frequency_hz).sample_ns, count())
-            self._samplers.append(_Watch(simulation, judge.signals, judge.rows, every_cycle_ns))
-        self._samplers.append(
-            _Watch(simulation, judge.trends.signals, judge.trends.rows, judge.trends.times_ns)
-        )
-        for event in scenario.events:
-            if isinstance(event.what, Action):
-                with document.blaming("events", event.name):
-                    simulation.schedule(event.time_ns, event.what, event.name)
-        duration_s = scenario.duration_ns / 1e9
-        if duration_s / simulation.step_s > MAX_STEPS:
-            raise document.error(
-                ("duration",),
-                f"the run would take more than the limit of {MAX_STEPS:,} steps. Shorten it.",
-            )
-        with document.blaming("record"):
-            names = simulation.signals.select(scenario.record.signals)
-        if scenario.sime:
-            with document.blaming("sime"):
-                names = list(
-                    dict.fromkeys([*names * (not verdict_only), *screening.signals(scenario.start)])
-                )
-            if (scenario.record.every_s or 0.0) > 2 / scenario.start.case.frequency_hz:
-                raise document.error(
-                    ("record", "every"), "SIME needs a row at least every two cycles. Remove every."
-                )
-        elif verdict_only:
-            return
-        every_s = scenario.record.every_s or min(
-            simulation.step_s, 1 / scenario.start.case.frequency_hz
-        )
-        if (samples := (len(names) + 1) * duration_s / every_s) > MAX_SAMPLES:
-            raise document.error(
-                ("record" if "record" in document.data else "duration",),
-                f"the run would record {samples:.3g} values, past the limit of {MAX_SAMPLES:,}. Record less, as in "
-                "record: {signals: [gen.*.angle], every: 1 s}, or shorten it.",
-            )
-        self.recorded = names
-        simulation.record(list(dict.fromkeys([*names, *also])), duration_s, scenario.record.every_s)
+        self.simulation = simulation
+        self.longest_hold_ns = 0  # the most by which an action came after the grid had passed it
+        self._relays = relays
+        self._groups = [_GroupSampler(simulation, group) for group in groups]
+        self._samplers: list[_GroupSampler | _RowSampler] = list(self._groups)
+
+    def sample_into(
+        self, rows: list[Floats], signals: Sequence[str], times: Timing | Sequence[int]
+    ) -> None:
+        """Have a row of these signals added to `rows` at each of these times."""
+        self._samplers.append(_RowSampler(self.simulation, signals, rows, times))
 
     def advance(self, time_ns: int) -> None:
-        """To an instant at which something may still be switched."""
+        """Go up to an instant, at which something may still be switched."""
         self._sample_through(time_ns - 1)
         self.simulation.advance(max(time_ns - 1, 0))
 
     def finish(self, time_ns: int) -> None:
+        """Go through the run's last instant."""
         self._sample_through(time_ns)
         self.simulation.finish(time_ns)
 
     def operate(self, operation: Operation) -> None:
-        by_protection = operation.controller in self._relays
+        """Carry out what an actuator does."""
         self.carry_out(
-            operation.time_ns, operation.action, operation.actuator, operation.logged, by_protection
+            operation.time_ns,
+            operation.action,
+            operation.actuator,
+            logged=operation.logged,
+            by_protection=operation.controller in self._relays,
         )
 
     def carry_out(
@@ -156,21 +117,31 @@ class GridSide:
         time_ns: int,
         action: Action,
         source: str,
+        *,
         logged: bool = True,
         by_protection: bool = False,
     ) -> None:
+        """Carry out an action; as soon as can be, if a coarse tick of mosaik has made it late."""
         self._sample_through(time_ns - 1)
         late_ns = max(self.simulation.seen_ns - time_ns, 0)
         self.longest_hold_ns = max(self.longest_hold_ns, late_ns)
-        time_ns += late_ns
         self.simulation.schedule(
-            time_ns, action, source, logged=logged, by_protection=by_protection
+            time_ns + late_ns, action, source, logged=logged, by_protection=by_protection
         )
 
-    def sample(self, time_ns: int, taps: Sequence[int]) -> dict[int, Floats]:
+    def sample(self, time_ns: int, groups: Sequence[int]) -> dict[int, Floats]:
+        """The recent samples of each of these groups, as rows."""
         self._sample_through(time_ns)
-        return {index: np.array(self._taps[index].rows) for index in taps}
+        return {index: np.array(self._groups[index].rows) for index in groups}
+
+    def read(self, time_ns: int, full_names: Sequence[str]) -> Floats:
+        """Signals at an instant, after the switchings so far. Its own samples are left for later."""
+        self._sample_through(time_ns - 1)
+        return self.simulation.sample(time_ns, self.simulation.signals.probes(full_names))
 
     def _sample_through(self, time_ns: int) -> None:
-        while (first := min(self._samplers, key=lambda each: each.due_ns)).due_ns <= time_ns:
-            first.take(self.simulation)
+        while True:
+            sampler = min(self._samplers, key=_DUE)
+            if sampler.due_ns > time_ns:
+                return
+            sampler.take(self.simulation)

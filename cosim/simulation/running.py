@@ -1,8 +1,8 @@
-"""One co-simulation."""
+"""One co-simulation, from a scenario to its result."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,27 +13,15 @@ from comms.pcap import MAGIC, Capture
 from cosim.common.files import claim, writing_file
 from cosim.errors import InputError, translated
 from cosim.results.result import Result, file_names
-from cosim.scenario.document import Document, Source
-from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
-from cosim.simulation.summary import conclude
+from cosim.scenario.document import Source
+from cosim.scenario.loading import load_scenario, open_document
+from cosim.simulation.cosimulation import Cosimulation
+from cosim.simulation.summary import result_of
 from grid.errors import suggestion
 
 ENGINES = ("simpy", "mosaik")
-CAPTURE_EPOCH_S = (
-    1_577_836_800  # time zero in a capture: the start of 2020, so that runs repeat byte for byte
-)
-
-
-def open_document(
-    scenario: Source, overrides: Mapping[str, Any] | None, seed: int | None
-) -> Document:
-    return (
-        Document.open(scenario)
-        .with_overrides(overrides)
-        .overridden(None if seed is None else {"seed": seed}, "the")
-    )
+# Time zero in a capture: the start of 2020, so that runs repeat byte for byte.
+CAPTURE_EPOCH_S = 1_577_836_800
 
 
 def run(
@@ -49,39 +37,42 @@ def run(
 ) -> Result:
     """Run a scenario: a file, an example's name, or a mapping.
 
-    `overrides` maps dotted keys to values: text as in a scenario, or numbers in SI units. Files are written only
-    if `out` or `pcap` is given. Those in `out` include `report.html`, unless `report` is false.
+    `overrides` maps dotted keys to values: text as in a scenario, or numbers in SI units. Files
+    are written only if `out` or `pcap` is given. Those in `out` include `report.html`, unless
+    `report` is false.
     """
     if engine.casefold() not in ENGINES:
         raise InputError(f'there is no engine "{engine}". {suggestion(engine, ENGINES)}')
     if out is not None:
         claim(Path(out), file_names(csv, report))
-        if pcap is not None and Path(pcap).resolve() in [
-            Path(out, name).resolve() for name in ("", *file_names(True))
-        ]:
-            raise InputError(f"{pcap} is a name that the result needs. Give the capture another.")
-    on_mosaik = engine.casefold() == "mosaik"
+        if pcap is not None:
+            _require_apart(Path(pcap), Path(out), file_names(with_csv=True))
     with translated():
-        parts = Parts(
-            load_scenario(open_document(scenario, overrides, seed)), shared_clock=not on_mosaik
-        )
-        with _capturing(parts, pcap) as wire:
-            if on_mosaik:
-                from cosim.mosaik import run_on_mosaik
+        loaded = load_scenario(open_document(scenario, overrides, seed))
+        cosimulation = Cosimulation(loaded, on_mosaik=engine.casefold() == "mosaik")
+        with _capturing(cosimulation, pcap) as encoder:
+            if cosimulation.on_mosaik:
+                from cosim.simulation.on_mosaik import run_on_mosaik
 
-                result = run_on_mosaik(parts)
+                result = run_on_mosaik(cosimulation)
             else:
-                run_on_simpy(parts)
-                result = conclude(parts, "simpy")
-            if wire:
-                result.summary["warnings"] += wire.warnings()
+                result = result_of(cosimulation)
+            if encoder:
+                result.summary["warnings"] += encoder.warnings()
             if out is not None:
                 result.save(out, csv, report)
     return result
 
 
+def _require_apart(capture: Path, out: Path, names: Sequence[str]) -> None:
+    needed = [out.resolve(), *((out / name).resolve() for name in names)]
+    if capture.resolve() in needed:
+        raise InputError(f"{capture} is a name that the result needs. Give the capture another.")
+
+
 @contextmanager
-def _capturing(parts: Parts, path: str | Path | None) -> Iterator[C37118Encoder | None]:
+def _capturing(run: Cosimulation, path: str | Path | None) -> Iterator[C37118Encoder | None]:
+    """Write the run's packets to a capture file, if there is one."""
     if path is None:
         yield None
         return
@@ -89,13 +80,12 @@ def _capturing(parts: Parts, path: str | Path | None) -> Iterator[C37118Encoder 
         writing_file(Path(path), (MAGIC,), "an earlier capture") as scratch,
         scratch.open("wb") as file,
     ):
-        wire = C37118Encoder(parts.host, CAPTURE_EPOCH_S)
-        parts.network.fabric.taps.append(
-            Capture(file, list(parts.host.agents), CAPTURE_EPOCH_S, wire.content, wire.opening)
-        )
+        encoder = C37118Encoder(run.host, CAPTURE_EPOCH_S)
+        endpoints = list(run.host.agents)
+        capture = Capture(file, endpoints, CAPTURE_EPOCH_S, encoder.content, encoder.opening)
+        run.network.fabric.taps.append(capture)
         try:
-            yield wire
+            yield encoder
         except FrameError as error:
-            raise InputError(
-                f"{path} cannot be written: {error}. Give each PDC fewer PMUs."
-            ) from None
+            cause = f"{path} cannot be written: {error}. Give each PDC fewer PMUs."
+            raise InputError(cause) from None

@@ -3,107 +3,143 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from typing import Any
 
 from agents.relays.base import Relay
+from cosim import __version__
 from cosim.common.files import earlier_files
-from cosim.common.version import VERSION
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import is_pandapower
+from cosim.scenario.loading import Scenario
 from cosim.simulation.budget import explain_operation
+from cosim.simulation.cosimulation import Cosimulation, Outcome
 from cosim.simulation.trace import trace_of
 from grid.analysis.screening import margin_of
 from grid.dynamics.effects import Change
 
-if TYPE_CHECKING:
-    from cosim.simulation.cosimulation import Parts
+EventRow = tuple[Any, ...]  # time in seconds, source, kind, target and detail
 
 
-def _changes(parts: Parts) -> tuple[list[Change], list[Change]]:
-    """The grid's changes: those that nobody commanded, and those that actuators made."""
-    commanded = {(operation.time_ns, operation.actuator) for operation in parts.host.operations}
-    uncommanded, ordered = list[Change](), list[Change]()
-    for change in parts.grid.simulation.changes:
-        (ordered if (change.time_ns, change.source) in commanded else uncommanded).append(change)
-    return uncommanded, ordered
+def result_of(run: Cosimulation, applied: Mapping[str, Any] | None = None) -> Result:
+    """Finish a run, and give its result. `applied` are overrides for the events that were added."""
+    outcome = run.finish()
+    summary = _summary(run, outcome)
+    events = _events(run)
+    trace = trace_of(run, _decisive_time_s(run, summary["actions"], events))
+    document = run.scenario.document.overridden(applied)
+    case_text = _case_to_keep(run.scenario)
+    texts: dict[str, Callable[[], str]] = {
+        "scenario.yaml": document.text,
+        TRACE: partial(json.dumps, trace, separators=(",", ":")),
+    }
+    if case_text:
+        texts[CASE] = case_text
+        document.put(document.key_of("grid.case"), CASE)
+    columns = ["time", *run.recorded]
+    table = run.simulation.recording.table()[:, : len(columns)]
+    return Result(summary, columns, table, events, texts)
 
 
-def explain_operations(parts: Parts) -> list[dict[str, Any]]:
-    script = {event.name for event in parts.scenario.events}
-    scripted = [change for change in _changes(parts)[0] if change.source in script]
-    done = (each for each in parts.host.operations if each.time_ns <= parts.end_ns)
-    return [explain_operation(each, scripted, parts.host.agents) for each in done]
-
-
-def conclude(parts: Parts, engine: str) -> Result:
-    scenario, simulation, host = parts.scenario, parts.grid.simulation, parts.host
-    uncommanded, ordered = _changes(parts)
-    # Within an instant, causes come before their effects.
-    events = sorted(
-        [*uncommanded, *parts.network.notes, *host.notes, *ordered], key=lambda row: row[0]
-    )
-    rows: list[tuple[Any, ...]] = [
-        (time_ns / 1e9, *rest) for time_ns, *rest in events if time_ns <= parts.end_ns
+def explain_operations(run: Cosimulation) -> list[dict[str, Any]]:
+    """Each action that an actuator carried out, with its budget of time."""
+    script = {event.name for event in run.events}
+    uncommanded, _ = _changes(run)
+    scripted = [change for change in uncommanded if change.source in script]
+    return [
+        explain_operation(operation, scripted, run.host.agents)
+        for operation in run.host.operations
+        if operation.time_ns <= run.end_ns
     ]
-    if (lost_s := simulation.lost_synchronism_s) is not None:
-        rows.append((round(lost_s, 9), "grid", "unstable", "", simulation.how_synchronism_was_lost))
-    if collapse := simulation.collapse:
-        rows.append((collapse.time_s, "grid", "collapse", "", collapse.cause))
-    rows.sort(key=lambda row: row[0])
-    verdict = parts.verdict()
-    actions = explain_operations(parts)
-    summary = {
+
+
+def _summary(run: Cosimulation, outcome: Outcome) -> dict[str, Any]:
+    scenario = run.scenario
+    simulation = run.simulation
+    verdict = outcome.verdict
+    collapse = simulation.collapse
+    return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": __version__,
         "scenario": scenario.document.source,
-        "engine": engine,
+        "engine": "mosaik" if run.on_mosaik else "simpy",
         "seed": scenario.seed,
-        "duration": parts.end_ns / 1e9,
-        "stable": lost_s is None,
+        "duration": outcome.ended_ns / 1e9,
+        "stable": verdict.lost_synchronism_s is None,
         "collapsed": verdict.collapsed,
         "passed": verdict.passed,
-        "criteria": verdict.findings,
+        "criteria": {name: result.summary() for name, result in verdict.results.items()},
         "unsettled": verdict.unsettled,
-        "lost_synchronism_at": lost_s,
+        "lost_synchronism_at": verdict.lost_synchronism_s,
         "collapsed_at": collapse.time_s if collapse else None,
-        "widest_angle_spread": simulation.widest_spread_deg,
-        "load_lost_mw": simulation.effects.lost_mw("load"),
-        "generation_lost_mw": simulation.effects.lost_mw("gen"),
+        "widest_angle_spread": outcome.widest_spread_deg,
+        "load_lost_mw": outcome.load_lost_mw,
+        "generation_lost_mw": outcome.generation_lost_mw,
         "final_frequency": simulation.frequency_range_hz(),
-        "faults": parts.grid.judge.faults(),
+        "faults": outcome.faults,
         "sime": margin_of(simulation).summary() if scenario.sime else None,
         "typical_dynamics": scenario.start.typical,
-        "timing": {
-            "simulation": parts.wall_s,
-            "step": simulation.step_s,
-            "steps": simulation.steps,
-        },
-        "actions": actions,
-        "network": parts.network.statistics(parts.end_ns),
-        "agents": host.statistics(),
-        "warnings": parts.warnings + verdict.warnings,
+        "timing": {"simulation": run.wall_s, "step": simulation.step_s, "steps": simulation.steps},
+        "actions": explain_operations(run),
+        "network": run.network.statistics(outcome.ended_ns),
+        "agents": run.host.statistics(),
+        "warnings": run.warnings + verdict.warnings,
     }
-    document, attachments = scenario.document, {}
-    if is_pandapower(net := scenario.grid.case):
+
+
+def _changes(run: Cosimulation) -> tuple[list[Change], list[Change]]:
+    """The grid's changes: those that nobody commanded, and those that actuators made."""
+    operated = {(operation.time_ns, operation.actuator) for operation in run.host.operations}
+    uncommanded = []
+    commanded = []
+    for change in run.simulation.changes:
+        if (change.time_ns, change.source) in operated:
+            commanded.append(change)
+        else:
+            uncommanded.append(change)
+    return uncommanded, commanded
+
+
+def _events(run: Cosimulation) -> list[EventRow]:
+    """All that happened, in order. Within an instant, causes come before their effects."""
+    simulation = run.simulation
+    uncommanded, commanded = _changes(run)
+    rows: list[EventRow] = []
+    for time_ns, *words in [*uncommanded, *run.network.notes, *run.host.notes, *commanded]:
+        if time_ns <= run.end_ns:
+            rows.append((time_ns / 1e9, *words))
+    lost_s = simulation.lost_synchronism_s
+    if lost_s is not None:
+        rows.append((round(lost_s, 9), "grid", "unstable", "", simulation.how_synchronism_was_lost))
+    collapse = simulation.collapse
+    if collapse:
+        rows.append((collapse.time_s, "grid", "collapse", "", collapse.cause))
+    return sorted(rows, key=itemgetter(0))
+
+
+def _decisive_time_s(
+    run: Cosimulation, actions: list[dict[str, Any]], events: list[EventRow]
+) -> float:
+    """That of a scheme's first action; or else of a relay's, or of the first event."""
+    for action in actions:
+        if not isinstance(run.host.agents.get(action["controller"]), Relay):
+            return float(action["time"])
+    if actions:
+        return float(actions[0]["time"])
+    return float(events[0][0]) if events else 0.0
+
+
+def _case_to_keep(scenario: Scenario) -> Callable[[], str] | None:
+    """The text of a case that has no lasting file of its own, so that the result must hold it."""
+    case = scenario.grid.case
+    if is_pandapower(case):
         import pandapower
 
-        attachments[CASE] = lambda: str(pandapower.to_json(net))
-    elif (file := document.folder / net).name == CASE and CASE in earlier_files(file.parent):
-        attachments[CASE] = file.read_text(
-            encoding="utf-8"
-        ).__str__  # this result may replace that one
-    if attachments:
-        document.put(document.key_of("grid.case"), CASE)
-    relays_last = sorted(
-        actions, key=lambda each: isinstance(host.agents.get(each["controller"]), Relay)
-    )
-    focus_s = next((each["time"] for each in relays_last), rows[0][0] if rows else 0.0)
-    trace = partial(json.dumps, trace_of(parts, focus_s), separators=(",", ":"))
-    return Result(
-        summary,
-        ["time", *parts.grid.recorded],
-        simulation.recording.table()[:, : 1 + len(parts.grid.recorded)],
-        rows,
-        {"scenario.yaml": document.text, TRACE: trace, **attachments},
-    )
+        return partial(pandapower.to_json, case)
+    file = scenario.document.folder / case
+    if file.name == CASE and CASE in earlier_files(file.parent):
+        # It is read now, since this result may replace the one that it belongs to.
+        return partial(str, file.read_text(encoding="utf-8"))
+    return None

@@ -13,14 +13,14 @@ from cosim.simulation.views import views_of
 from grid.names import ALL, Names
 
 if TYPE_CHECKING:
-    from cosim.simulation.cosimulation import Parts
+    from cosim.simulation.cosimulation import Cosimulation
 
 MAX_MESSAGES = 900  # kept of each flow
 
 
-def trace_of(parts: Parts, focus_s: float) -> dict[str, Any]:
+def trace_of(run: Cosimulation, focus_s: float) -> dict[str, Any]:
     """Of a long run, what is nearest to `focus_s` is kept whole."""
-    case, names, witness = parts.scenario.start.case, parts.scenario.start.names, parts.witness
+    case, names, witness = run.scenario.start.case, run.scenario.start.names, run.trace
     lanes = witness.lanes if witness else {}
     return {
         "frequency": case.frequency_hz,
@@ -30,19 +30,19 @@ def trace_of(parts: Parts, focus_s: float) -> dict[str, Any]:
         "branches": [[b.from_bus, b.to_bus, b.circuit] for b in case.branches if all(b.closed)],
         "agents": {
             name: {"node": agent.node, "bus": _bus(agent, names)}
-            for name, agent in parts.host.agents.items()
+            for name, agent in run.host.agents.items()
         },
         "flows": [
             {
                 "from": sender,
                 "to": receiver,
                 "kind": lane.kind,
-                **_messages(lane, focus_s, parts.end_ns),
+                **_messages(lane, focus_s, run.end_ns),
             }
             for (sender, receiver), lane in lanes.items()
             if lane
         ],
-        "views": views_of(parts, focus_s),
+        "views": views_of(run, focus_s),
     }
 
 

@@ -19,14 +19,28 @@ MAX_READINGS = 50_000  # kept of the frames that reach each scheme
 TRUTH_SECONDS = 60_000  # signals times duration, so that a long run records fewer: about 30 MB
 
 
+class _ThisMessage:
+    """A key that stands for one message and for no equal one, also in a copy of the run."""
+
+    __slots__ = ("message",)
+
+    def __init__(self, message: Message) -> None:
+        self.message = message
+
+    def __hash__(self) -> int:
+        return id(self.message)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ThisMessage) and other.message is self.message
+
+
 @dataclass
 class FlowLog:
     """One flow's messages: when each was sent, and when it first arrived. A frame goes by its stamp."""
 
     kind: str
-    sent_ns: dict[int, int] = field(default_factory=dict)
-    arrived_ns: dict[int, int] = field(default_factory=dict)
-    kept: list[Message] = field(default_factory=list)  # so that their ids stay theirs
+    sent_ns: dict[int | _ThisMessage, int] = field(default_factory=dict)
+    arrived_ns: dict[int | _ThisMessage, int] = field(default_factory=dict)
 
 
 class TraceRecorder(Observer):
@@ -48,7 +62,6 @@ class TraceRecorder(Observer):
         self.true_signals = (
             list(islice(self._measured(), most)) if self._schemes else []
         )  # to be recorded
-        host.observers.append(self)
 
     def _measured(self) -> dict[str, None]:
         """What schemes have asked for, then what they may ask for as they run."""
@@ -78,8 +91,7 @@ class TraceRecorder(Observer):
         if type(payload) is Frame:
             lane.sent_ns[payload.stamp_ns] = now_ns
         else:
-            lane.sent_ns[id(message)] = now_ns
-            lane.kept.append(message)
+            lane.sent_ns[_ThisMessage(message)] = now_ns
 
     def _open(self, message: Message) -> FlowLog | None:
         from_pmu = message.sender in self._catalogue.channels
@@ -100,7 +112,9 @@ class TraceRecorder(Observer):
     def on_delivery(self, delivery: Delivery, now_ns: int) -> None:
         sender, receiver, payload, _, _ = message = delivery.message
         if lane := self.lanes.get((sender, receiver)):
-            key = payload.stamp_ns if type(payload) is Frame else id(message)
+            key: int | _ThisMessage = (
+                payload.stamp_ns if type(payload) is Frame else _ThisMessage(message)
+            )
             if key in lane.sent_ns:
                 lane.arrived_ns.setdefault(key, self._host.clock.now_ns)
         if receiver in self._schemes and type(payload) is Frame:

@@ -12,7 +12,7 @@ from cosim.simulation.trace_recorder import MAX_SIGNALS_EACH
 from grid.signals import is_angle, is_status, parse
 
 if TYPE_CHECKING:
-    from cosim.simulation.cosimulation import Parts
+    from cosim.simulation.cosimulation import Cosimulation
 
 MAX_VIEWS = 6
 
@@ -25,10 +25,10 @@ class _Decision(NamedTuple):
     pmus: set[str]  # whose reading the command carried
 
 
-def views_of(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
-    if not parts.witness:
+def views_of(run: Cosimulation, focus_s: float) -> list[dict[str, Any]]:
+    if not run.trace:
         return []
-    recording, decisions = parts.grid.simulation.recording, _decisions(parts)
+    recording, decisions = run.simulation.recording, _decisions(run)
     table, acted, found = recording.table(), list(decisions), list[dict[str, Any]]()
 
     def truth(signal: str) -> np.ndarray:
@@ -42,21 +42,21 @@ def views_of(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
         is_breaker = is_status(signal)
         if is_breaker and np.ptp(until_then) == 0:
             return False, False
-        carried = any(pmu in decision.pmus for pmu, _ in parts.host.catalogue.sources(signal))
+        carried = any(pmu in decision.pmus for pmu, _ in run.host.catalogue.sources(signal))
         return is_breaker or parse(signal).owner in decision.elements, carried
 
     def rank(view: tuple[str, str]) -> tuple[int, bool, bool]:
         named, carried = grounds(*view)
         return acted.index(view[0]) if view[0] in acted else len(acted), not named, not carried
 
-    for scheme, signal in sorted(parts.witness.views(), key=rank):
+    for scheme, signal in sorted(run.trace.views(), key=rank):
         if (
             len(found) == MAX_VIEWS
             or sum(view["agent"] == scheme for view in found) == MAX_SIGNALS_EACH
         ):
             continue
         times_s, seen = _as_seen(
-            parts.witness.readings(scheme, signal), signal, table[:, 0], truth(signal)
+            run.trace.readings(scheme, signal), signal, table[:, 0], truth(signal)
         )
         curves = {
             "seen": curve(times_s, seen, focus_s),
@@ -68,14 +68,14 @@ def views_of(parts: Parts, focus_s: float) -> list[dict[str, Any]]:
     return found
 
 
-def _decisions(parts: Parts) -> dict[str, _Decision]:
+def _decisions(run: Cosimulation) -> dict[str, _Decision]:
     """By scheme, the first to act first."""
     found: dict[str, _Decision] = {}
-    for operation in parts.host.operations:
+    for operation in run.host.operations:
         if (scheme := operation.controller) not in found:
             elements = {
                 target
-                for time_ns, source, kind, target, _ in parts.host.notes
+                for time_ns, source, kind, target, _ in run.host.notes
                 if (source, kind) == (scheme, "detect") and time_ns <= operation.time_ns
             }
             pmus = {where for part, where, _ in operation.cause.legs if part == "PMU"}

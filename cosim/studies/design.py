@@ -16,7 +16,7 @@ from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_scenario
 from cosim.scenario.parsing import folded
-from cosim.simulation.cosimulation import Parts
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.inputs import digest
 from cosim.studies.points import PointTable
 from cosim.studies.rows import Job, Row, varied_by
@@ -173,7 +173,7 @@ class Design:
                 {path: value for part in parts for path, value in part.items()}
             )
             try:
-                Parts(
+                Cosimulation(
                     self._load(overrides), verdict_only=True
                 )  # which also loads the compiled code, for the workers
                 return self._load(overrides), overrides

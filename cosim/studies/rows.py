@@ -15,8 +15,7 @@ from agents.schemes.damping import Damping
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.simulation.summary import explain_operations
 from grid.analysis.screening import margin_of
 
@@ -64,9 +63,9 @@ def attempt(task: Task, document: Document, job: Job) -> Row:
         return job.row({"error": f"{type(error).__name__}: {error}"})
 
 
-def bystanders(parts: Parts) -> set[str]:
+def bystanders(run: Cosimulation) -> set[str]:
     """The relays, whose trips are not the scheme's; unless they are all the scheme that there is."""
-    agents = parts.host.agents
+    agents = run.host.agents
     relays = {name for name, agent in agents.items() if isinstance(agent, Relay)}
     commanding = (
         isinstance(a, Agent) and not isinstance(a, Relay | Agc | Damping) for a in agents.values()
@@ -74,29 +73,30 @@ def bystanders(parts: Parts) -> set[str]:
     return relays if any(commanding) else set()
 
 
-def first_scheme_action_ns(parts: Parts, since_ns: int) -> int | None:
+def first_scheme_action_ns(run: Cosimulation, since_ns: int) -> int | None:
     """When a command that was not a relay's first took effect. Set points have no id, and do not count."""
     commanded = (
-        each for each in parts.host.operations if each.action.id and each.time_ns >= since_ns
+        each for each in run.host.operations if each.action.id and each.time_ns >= since_ns
     )
     by_schemes = (
-        each for each in commanded if not isinstance(parts.host.agents.get(each.controller), Relay)
+        each for each in commanded if not isinstance(run.host.agents.get(each.controller), Relay)
     )
     return next((each.time_ns for each in by_schemes), None)
 
 
 def outcome(
-    document: Document, until: Callable[[Parts], bool] | None = None, *, schemes_only: bool = False
+    document: Document,
+    until: Callable[[Cosimulation], bool] | None = None,
+    *,
+    schemes_only: bool = False,
 ) -> Row:
     """Of a run that ends when synchronism is lost, or else as `until` says; `stable` is then unknown."""
-    parts = Parts(load_scenario(document), verdict_only=True)
-    run_on_simpy(parts, until)
-    simulation, verdict = parts.grid.simulation, parts.verdict()
-    lost_s, whole = simulation.lost_synchronism_s, parts.end_ns == parts.scenario.duration_ns
-    ignored = bystanders(parts) if schemes_only else set()
-    actions = [
-        action for action in explain_operations(parts) if action["controller"] not in ignored
-    ]
+    run = Cosimulation(load_scenario(document), verdict_only=True)
+    run.finish(until)
+    simulation, verdict = run.simulation, run.finish().verdict
+    lost_s, whole = simulation.lost_synchronism_s, run.end_ns == run.scenario.duration_ns
+    ignored = bystanders(run) if schemes_only else set()
+    actions = [action for action in explain_operations(run) if action["controller"] not in ignored]
     commanded = [action for action in actions if action["id"]]  # set points have none
     return {
         "stable": False if lost_s is not None else whole or None,
@@ -106,16 +106,16 @@ def outcome(
         "unsettled": verdict.unsettled,
         "lost_synchronism_at": lost_s,
         "widest_angle_spread": simulation.widest_spread_deg,
-        "ended_at": parts.end_ns / 1e9,
+        "ended_at": run.end_ns / 1e9,
         "actions": len(commanded),
         "first_action_at": commanded[0]["time"] if commanded else None,
         "last_action_at": commanded[-1]["time"] if commanded else None,
         "latency": commanded[0]["latency"] if commanded else None,
         "load_lost_mw": simulation.effects.lost_mw("load"),
         "generation_lost_mw": simulation.effects.lost_mw("gen"),
-        **({"margin": margin_of(simulation).margin} if parts.scenario.sime else {}),
-        **_traffic(parts.network.statistics(parts.end_ns)),
-        **{f"value.{name}": finding["value"] for name, finding in verdict.findings.items()},
+        **({"margin": margin_of(simulation).margin} if run.scenario.sime else {}),
+        **_traffic(run.network.statistics(run.end_ns)),
+        **{f"value.{name}": result.value for name, result in verdict.results.items()},
         **{
             f"at.{action['do']}.{action['target']}": action["time"]
             for action in reversed(commanded)

@@ -16,8 +16,8 @@ from cosim.common.progress import Progress
 from cosim.errors import InputError, translated
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import noting
+from cosim.scenario.loading import open_document
 from cosim.scenario.reader import LONGEST_S
-from cosim.simulation.running import open_document
 from cosim.studies.inputs import Inputs, digest
 from cosim.studies.rows import Job, Row, Task
 from cosim.studies.store import FORMAT, PICTURE, Store

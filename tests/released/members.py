@@ -18,6 +18,10 @@ DOCUMENTED = {
     ),
     agents.Frame: "value phasor stamp_s sender missing",
     cosim.Result: "stable passed signals events save to_comtrade",
+    cosim.LiveRun: "now advance read apply copy finish",
+    cosim.Criterion: "prepare has_failed judge",
+    cosim.CriterionResult: "__init__ met value detail unjudged",
+    cosim.RunHistory: "watch values times_s commanded",
     cosim.Study: "figure replay",
     Simulators: "__init__ grid network agents until result",
 }

@@ -11,8 +11,8 @@ from cosim.analyses.limits.search import SCAN, Search, Trial
 from cosim.common import units
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.document import Source
+from cosim.scenario.loading import open_document
 from cosim.scenario.parsing import folded
-from cosim.simulation.running import open_document
 
 NARROW = 0.01  # of the range: any estimate is in doubt this close to its threshold
 NOTABLE_MOVE = 0.005  # of an edge's value: a longer run that moves it by less brings no warning

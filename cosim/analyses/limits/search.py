@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 from cosim.analyses.limits.answer import VerdictChange
 from cosim.common import units
-from cosim.criteria.evidence import was_judged
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from cosim.simulation.budget import loop_delay_s
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.cosimulation import Cosimulation
 
 SCAN, MAX_SCAN = 64, 10_000
 TIME_TOLERANCE_S = 5e-5
@@ -131,24 +129,21 @@ class Search:
 
     def _run(self, given: str) -> Trial:
         with translated():
-            parts = Parts(
+            run = Cosimulation(
                 load_scenario(self._document.overridden({self._vary: given}, "--vary")),
                 verdict_only=True,
             )
         try:
             with translated():
-                run_on_simpy(parts, Parts.has_failed)
+                run.finish(Cosimulation.has_failed)
         except ComputationError as error:
             raise ComputationError(f"with {self._vary} at {given}: {error}") from None
-        simulation, verdict = parts.grid.simulation, parts.verdict()
-        judged = [was_judged(verdict.findings.get(name, {})) for name in verdict.missed]
+        simulation, verdict = run.simulation, run.finish().verdict
         return Trial(
             passed=verdict.passed,
             why=verdict.why,
-            for_want_of_evidence=simulation.lost_synchronism_s is None
-            and bool(judged)
-            and not any(judged),
+            for_want_of_evidence=verdict.for_want_of_evidence,
             lost_s=simulation.lost_synchronism_s,
             spread_deg=simulation.widest_spread_deg,
-            loop_delay_s=loop_delay_s(parts.host.operations, parts.host.agents),
+            loop_delay_s=loop_delay_s(run.host.operations, run.host.agents),
         )

@@ -9,12 +9,19 @@ from cosim.scenario.schema.outline import TOP, Entry, Outline, Section, slug
 from cosim.scenario.schema.shapes import Json
 
 _TITLE = "A grid-cosim scenario"
+_OWN_CRITERION = {
+    "description": "A criterion of your own, as module:Class with its settings.",
+    "type": ["object", "null"],
+    "required": ["type"],
+    "properties": {"type": {"type": "string", "pattern": ".:."}},
+}
 
 
 def schema(out: str | Path | None = None) -> Json:
     """The JSON Schema of a scenario, also written to `out` if that is given."""
     outline = Outline()
     definitions = {slug(title): _mapping(section) for title, section in outline.sections.items()}
+    definitions["criteria"]["additionalProperties"] = _OWN_CRITERION
     whole = {
         "title": _TITLE,
         "$schema": "http://json-schema.org/draft-07/schema#",  # the draft that editors know best

@@ -17,6 +17,7 @@ from comms.delays import Distribution, Trace
 from comms.losses import Bursts
 from comms.settings import Background, Channel, Transport
 from cosim.common import units
+from cosim.criteria.table import Criteria
 from cosim.scenario.delay_traces import TraceFile
 from cosim.scenario.loading import TopLevel
 from cosim.scenario.schema import shapes
@@ -134,6 +135,8 @@ class Outline:
                 "network", [NetworkSettings]
             )  # first, so that a link's keys are told where links are
             return shapes.by_name("name", self._event())
+        if kind is TopLevel and key == "criteria":
+            return self._section(key, [Criteria])
         if kind is TopLevel and key == "agents":
             return shapes.by_name("name", self._agent())
         return shapes.name("text") if kind is GridSettings and key == "case" else None

@@ -22,7 +22,7 @@ from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario
 from cosim.scenario.sections.agents import TYPES
-from cosim.simulation.cosimulation import Parts
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.rows import Row, outcome
 from cosim.studies.runner import Options, Session
@@ -136,7 +136,7 @@ def _components(scenario: Scenario) -> dict[str, str]:
 
 
 def _run(document: Document) -> Row:
-    return outcome(document, Parts.has_failed)
+    return outcome(document, Cosimulation.has_failed)
 
 
 def _consequence(row: Row) -> str:

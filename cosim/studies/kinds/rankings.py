@@ -12,8 +12,7 @@ from cosim.common.text import columns, described, fixed, shown
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, Session
@@ -52,12 +51,10 @@ def sime(
 
 
 def _assess(document: Document) -> Row:
-    parts = Parts(load_scenario(document), verdict_only=True)
-    simulation = parts.grid.simulation
-    run_on_simpy(parts, lambda _: is_past_saving(simulation))
-    unstable = (
-        simulation.lost_synchronism_s is not None or parts.end_ns < parts.scenario.duration_ns
-    )
+    run = Cosimulation(load_scenario(document), verdict_only=True)
+    simulation = run.simulation
+    run.finish(lambda _: is_past_saving(simulation))
+    unstable = simulation.lost_synchronism_s is not None or run.end_ns < run.scenario.duration_ns
     found = margin_of(simulation, unstable)
     return found.summary() | {
         "critical": " ".join(found.critical),

@@ -11,8 +11,7 @@ from agents.relays.out_of_step import OutOfStep
 from cosim.common.text import shown
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.rows import Row, first_scheme_action_ns
 from grid.actions import Fault
 from grid.errors import listed
@@ -60,11 +59,13 @@ class RelayTrial:
             f"events.dead {k}": {"at": 0, "do": "fail", "agent": name}
             for k, name in enumerate(dead)
         }
-        self.parts = parts = Parts(load_scenario(document.overridden(NOTHING_RECORDED | failures)))
+        self.run = run = Cosimulation(
+            load_scenario(document.overridden(NOTHING_RECORDED | failures))
+        )
         for sender, receiver in severed:
-            parts.network.sever(sender, receiver)
-        run_on_simpy(parts)
-        scenario, simulation = parts.scenario, parts.grid.simulation
+            run.network.sever(sender, receiver)
+        run.finish()
+        scenario, simulation = run.scenario, run.simulation
         self.start_ns, fault = next(
             (each.time_ns, each.what)
             for each in scenario.events
@@ -72,13 +73,13 @@ class RelayTrial:
         )
         self.ends = scenario.start.names.branch(fault.branch).ends
         self.relays = {
-            name: agent for name, agent in parts.host.agents.items() if isinstance(agent, LineRelay)
+            name: agent for name, agent in run.host.agents.items() if isinstance(agent, LineRelay)
         }
         self.own = {
             name: relay.bus for name, relay in self.relays.items() if relay._end in self.ends
         }
         self.cleared_s: float | None = next(
-            each["clearing_time"] for each in parts.grid.judge.faults() if each["source"] == event
+            each["clearing_time"] for each in run.finish().faults if each["source"] == event
         )
         lost_s = simulation.lost_synchronism_s
         self.lost_after_s = None if lost_s is None else lost_s - self.start_ns / 1e9
@@ -87,7 +88,7 @@ class RelayTrial:
     def outcome(self) -> Iterator[str]:
         """What is wrong with how the grid ends."""
         if self.cleared_s is None:
-            watched = shown((self.parts.scenario.duration_ns - self.start_ns) / 1e9, "s")
+            watched = shown((self.run.scenario.duration_ns - self.start_ns) / 1e9, "s")
             yield f"the fault is not cleared in {watched}"
         if self.lost_after_s is not None:
             yield f"the system is unstable after {shown(round(self.lost_after_s, 3), 's')}"
@@ -107,10 +108,10 @@ class RelayTrial:
 
     def pilot_channel(self) -> list[tuple[str, str]]:
         """The flows from the line's relays to its other end: to relays there, or to breakers by transfer trip."""
-        agents = self.parts.host.agents
+        agents = self.run.host.agents
         return [
             (sender, receiver)
-            for sender, receiver in self.parts.host.directory.connections
+            for sender, receiver in self.run.host.directory.connections
             if sender in self.own
             and isinstance(far := agents[receiver], LineRelay | Actuator)
             and far.bus not in (None, self.own[sender])
@@ -118,7 +119,7 @@ class RelayTrial:
 
     def _first_trips(self, since_ns: int) -> list[RelayTrip]:
         found: dict[str, RelayTrip] = {}
-        for time_ns, source, kind, _, detail in self.parts.host.notes:
+        for time_ns, source, kind, _, detail in self.run.host.notes:
             if (
                 kind == "operate"
                 and time_ns >= since_ns
@@ -133,12 +134,12 @@ class RelayTrial:
 
     def _is_on_a_swing(self, name: str, time_ns: int) -> bool:
         """A fault picks a relay up as it starts, or as a breaker takes some infeed away. A swing does so in between."""
-        relay, simulation = self.relays[name], self.parts.grid.simulation
+        relay, simulation = self.relays[name], self.run.simulation
         if isinstance(relay, OutOfStep):
             return True
         own = (
             each
-            for each in self.parts.host.operations
+            for each in self.run.host.operations
             if each.controller == name and each.time_ns >= time_ns
         )
         operation = next(own, None)
@@ -164,7 +165,7 @@ def examine(event: str, margin_s: float, document: Document) -> Row:
     channel = intact.pilot_channel()
     no_pilot = RelayTrial(document, event, severed=channel) if channel else None
 
-    ras_ns = first_scheme_action_ns(intact.parts, intact.start_ns)
+    ras_ns = first_scheme_action_ns(intact.run, intact.start_ns)
     ras_s = None if ras_ns is None else (ras_ns - intact.start_ns) / 1e9
     ras_margin_s = None if ras_s is None or intact.cleared_s is None else ras_s - intact.cleared_s
 
@@ -222,7 +223,7 @@ def _backup(document: Document, event: str, intact: RelayTrial, end: End) -> Bac
     )
     beside = {
         each
-        for branch in intact.parts.scenario.start.names.branches_at(end.bus)
+        for branch in intact.run.scenario.start.names.branches_at(end.bus)
         for each in branch.ends
     }
     tripping_anyway = {

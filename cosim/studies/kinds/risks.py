@@ -17,7 +17,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario, load_scenario
-from cosim.simulation.cosimulation import Parts
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.rows import Row, Task, bystanders, outcome
 from cosim.studies.runner import Options, Session
@@ -124,21 +124,19 @@ def _due_ns(scenario: Scenario, deadline_s: float) -> int:
     return start_ns + round(deadline_s * 1e9)
 
 
-def _has_acted(parts: Parts) -> bool:
-    controllers = {
-        operation.controller for operation in parts.host.operations if operation.action.id
-    }
-    return bool(controllers and controllers - bystanders(parts))
+def _has_acted(run: Cosimulation) -> bool:
+    controllers = {operation.controller for operation in run.host.operations if operation.action.id}
+    return bool(controllers and controllers - bystanders(run))
 
 
 def _fails(deadline_s: float | None, document: Document) -> Row:
     if deadline_s is None:
-        row = outcome(document, Parts.has_failed)
+        row = outcome(document, Cosimulation.has_failed)
         return {"happened": not row["passed"]} | row
     due_ns = _due_ns(load_scenario(document.overridden(None)), deadline_s)
     row = outcome(
         document,
-        lambda parts: parts.host.clock.now_ns >= due_ns or _has_acted(parts),
+        lambda run: run.host.clock.now_ns >= due_ns or _has_acted(run),
         schemes_only=True,
     )
     return {"happened": not row["actions"] or row["first_action_at"] > due_ns / 1e9} | row

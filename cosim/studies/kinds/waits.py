@@ -20,8 +20,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Parts
-from cosim.simulation.on_simpy import run_on_simpy
+from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, Session
@@ -104,15 +103,15 @@ class _SetTimer(Observer):
 
 
 def _measure(name: str, document: Document) -> Row:
-    parts = Parts(load_scenario(document), verdict_only=True)
-    pdc = cast(Pdc, parts.host.agents[name])
+    run = Cosimulation(load_scenario(document), verdict_only=True)
+    pdc = cast(Pdc, run.host.agents[name])
     timer = _SetTimer(pdc)
-    parts.host.observers.append(timer)
+    run.host.observers.append(timer)
     ages_ns = timer.ages_ns
     left_ns = timer.left_ns
-    run_on_simpy(parts)
+    run.finish()
     counts, ages_s = (
-        parts.host.statistics()[name],
+        run.host.statistics()[name],
         np.array(ages_ns) / 1e9 if ages_ns else np.array([np.nan]),
     )
     latencies = {
@@ -121,16 +120,16 @@ def _measure(name: str, document: Document) -> Row:
         "max_latency": ages_s.max(),
     }
     return {
-        "completeness": pdc.completeness(_last_due_ns(parts, pdc, left_ns)),
+        "completeness": pdc.completeness(_last_due_ns(run, pdc, left_ns)),
         **{key: counts[key] for key in ("sets", "missing", "late")},
         **{key: float(value) for key, value in latencies.items()},
     }
 
 
-def _last_due_ns(parts: Parts, pdc: Pdc, left_ns: Mapping[int, int]) -> int:
+def _last_due_ns(run: Cosimulation, pdc: Pdc, left_ns: Mapping[int, int]) -> int:
     """Stamps whose frames may still be on their way are not due."""
     slowest_ns = max((time_ns - stamp_ns for stamp_ns, time_ns in left_ns.items()), default=0)
-    return max([*left_ns, parts.end_ns - slowest_ns - round(pdc.wait_s * 1e9) - 1])
+    return max([*left_ns, run.end_ns - slowest_ns - round(pdc.wait_s * 1e9) - 1])
 
 
 def _choice(runs: pd.DataFrame, question: dict[str, Any]) -> tuple[Row | None, bool]:

@@ -1,0 +1,48 @@
+"""Which signals a run records, within the limits of memory."""
+
+from collections.abc import Sequence
+
+from cosim.scenario.loading import Scenario
+from grid.analysis import screening
+from grid.dynamics.simulation import Simulation
+
+MAX_SAMPLES = 100_000_000  # recorded values in the regular rows: 800 MB
+MAX_STEPS = 200_000_000
+
+
+def start_recording(
+    scenario: Scenario, simulation: Simulation, also: Sequence[str], *, verdict_only: bool
+) -> list[str]:
+    """Record the scenario's signals, whose names are the result, and after them those in `also`."""
+    document = scenario.document
+    duration_s = scenario.duration_ns / 1e9
+    cycle_s = 1 / scenario.start.case.frequency_hz
+    if duration_s / simulation.step_s > MAX_STEPS:
+        cause = f"the run would take more than the limit of {MAX_STEPS:,} steps. Shorten it."
+        raise document.error(("duration",), cause)
+    with document.blaming("record"):
+        names = simulation.signals.select(scenario.record.signals)
+    if verdict_only:
+        names = []
+    if scenario.sime:
+        with document.blaming("sime"):
+            names = _unique(names + screening.signals(scenario.start))
+        if (scenario.record.every_s or 0.0) > 2 * cycle_s:
+            cause = "SIME needs a row at least every two cycles. Remove every."
+            raise document.error(("record", "every"), cause)
+    elif verdict_only:
+        return []
+    every_s = scenario.record.every_s or min(simulation.step_s, cycle_s)
+    samples = (len(names) + 1) * duration_s / every_s
+    if samples > MAX_SAMPLES:
+        raise document.error(
+            ("record" if "record" in document.data else "duration",),
+            f"the run would record {samples:.3g} values, past the limit of {MAX_SAMPLES:,}. "
+            "Record less, as in record: {signals: [gen.*.angle], every: 1 s}, or shorten it.",
+        )
+    simulation.record(_unique([*names, *also]), duration_s, scenario.record.every_s)
+    return names
+
+
+def _unique(names: list[str]) -> list[str]:
+    return list(dict.fromkeys(names))
