@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -107,6 +107,11 @@ class Catalogue:
         self._measured[f"bus.{channels.bus}"].append((channels.pmu, NO_FEEDER))
         for position, feeder in enumerate(channels.feeders):
             self._measured[feeder].append((channels.pmu, position))
+
+    @property
+    def asked(self) -> Collection[str]:
+        """The signals that agents have asked for so far, as they wrote them."""
+        return self._found.keys()
 
     def sources(self, signal: str) -> list[tuple[str, Getter]]:
         """The PMUs that measure a signal, each with the way to take it from a reading."""

@@ -1,4 +1,4 @@
-"""Co-simulation of power-system dynamics, a packet network, and the agents that tie them together."""
+"""Co-simulation of power-system dynamics, a packet network, and the agents that join them."""
 
 import importlib
 import importlib.util
@@ -125,7 +125,8 @@ def _refuse_shadows() -> None:
             and Path(spec.origin).resolve() != (home / package / "__init__.py").resolve()
         ):
             raise ImportError(
-                f'{spec.origin} shadows the package "{package}" of grid-cosim. Rename it, or run from another folder.'
+                f'{spec.origin} shadows the package "{package}" of grid-cosim. '
+                "Rename it, or run from another folder."
             )
 
 

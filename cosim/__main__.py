@@ -8,8 +8,11 @@ OBJECTS_IMPORTED = 500_000  # more than a run's libraries make
 
 
 def launch() -> None:
-    """A short run would spend a fifth of its time on searching Numba and SciPy for garbage: as they load, and
-    again at exit."""
+    """Run the command line.
+
+    A short run would spend a fifth of its time on searching Numba and SciPy for garbage: as they
+    load, and again at exit. So the collector is held back for it.
+    """
     if sys.argv[1:2] == ["run"]:
         gc.set_threshold(OBJECTS_IMPORTED)
         atexit.register(gc.freeze)  # `import_user_module` takes this back

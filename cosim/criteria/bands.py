@@ -218,7 +218,7 @@ class FrequencyBand(BusBand):
         return f"{value:.3f} Hz"
 
     def values(self, run: RunHistory, first_row: int) -> Floats:
-        """A machine that has lost all its load runs away, but that is no frequency of the system."""
+        """A machine that has lost all its load runs away, and is no part of the system."""
         values = super().values(run, first_row)
         topologies = run.simulation.effects.topologies
         if self.buses or len(topologies) == 1:

@@ -15,7 +15,7 @@ from grid.settings import Count, NotNegative, Positive, Ratio
 
 @dataclass(frozen=True)
 class Criteria:
-    """A field for each criterion. Where its type allows a bare number, that is its first setting."""
+    """A field for each criterion. A bare number, where allowed, is its first setting."""
 
     frequency: FrequencyBand | None = None
     """A band for the frequency of live buses."""

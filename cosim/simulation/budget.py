@@ -1,7 +1,7 @@
 """Where the time went between a disturbance and the breaker that answered it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.causes import Cause
 from agents.participant import Participant
@@ -9,67 +9,52 @@ from agents.pmu import Pmu
 from agents.relays.base import Relay
 from agents.runtime.switchyard import Operation
 from comms.clock import nanoseconds
+from comms.packets import Journey
 from grid.dynamics.effects import Change
 
 ROUNDING_NS = 10_000  # of stamps that are counted on in whole nanoseconds
 
 
-def _in_true_time(cause: Cause, agents: Mapping[str, Participant]) -> Cause:
-    """A PMU whose clock is ahead stamps its frames later than it takes them."""
-    pmu = next((agents[where] for part, where, _ in cause.legs if part == "PMU"), None)
-    ahead_ns, missed = (
-        nanoseconds(pmu.clock.offset_s) if isinstance(pmu, Pmu) else 0,
-        cause.missed_ns,
-    )
-    legs = tuple(
-        (part, where, end_ns - ahead_ns * (part == "persistence"))
-        for part, where, end_ns in cause.legs
-    )
-    missed = range(missed.start - ahead_ns, missed.stop - ahead_ns, missed.step)
-    return Cause(cause.stamp_ns - ahead_ns, legs, cause.stale, missed)
+class _Disturbance(NamedTuple):
+    """The scripted event that last changed the grid before a measurement."""
+
+    name: str
+    began_ns: int
+    changed_ns: int  # its last change, such as a fault's clearing
 
 
 def loop_delay_s(
     operations: Sequence[Operation], agents: Mapping[str, Participant]
 ) -> float | None:
-    """From the measurement to the first action of a scheme, or else of a relay. None if nothing acted."""
-    relays_last = sorted(
-        operations, key=lambda each: isinstance(agents.get(each.controller), Relay)
-    )
-    if not relays_last:
+    """The time from its measurement to the first action, or None if nothing acted."""
+    first = decisive_operation(operations, agents)
+    if first is None:
         return None
-    first = relays_last[0]
     return (first.time_ns - _in_true_time(first.cause, agents).stamp_ns) / 1e9
+
+
+def decisive_operation(
+    operations: Sequence[Operation], agents: Mapping[str, Participant]
+) -> Operation | None:
+    """The first action of a scheme, or else of a relay."""
+    for operation in operations:
+        if not isinstance(agents.get(operation.controller), Relay):
+            return operation
+    return operations[0] if operations else None
 
 
 def explain_operation(
     operation: Operation, scripted: Sequence[Change], agents: Mapping[str, Participant]
 ) -> dict[str, Any]:
-    """The disturbance is the scripted event that last changed the grid before the measurement. The parts add up."""
-    stamp_ns, legs, stale, missed_ns = _in_true_time(operation.cause, agents)
-    sent_ns = next((end_ns for part, _, end_ns in legs if part == "PMU"), stamp_ns)
-    # A filter's window reaches past its stamp, so a PMU may show what happened only after it.
-    earlier = [c for c in scripted if c.time_ns <= stamp_ns] or [
-        c for c in scripted if c.time_ns <= sent_ns
-    ][:1]
-    since_ns, name = stamp_ns, None
-    if earlier:
-        name, changed_ns = earlier[-1].source, earlier[-1].time_ns
-        since_ns = next(change.time_ns for change in earlier if change.source == name)
-        if (
-            due_ns := next((ns for ns in missed_ns if ns > changed_ns - ROUNDING_NS), None)
-        ) is not None:
-            legs = (("measurement", "", due_ns), ("missing frames", "", stamp_ns), *legs)
-        elif (
-            legs[0][0] != "outside controller"
-        ):  # whose own measuring and thinking cannot be told apart
-            legs = (("measurement", "", stamp_ns), *legs)
-        if changed_ns > since_ns:
-            legs = (("disturbance", name, changed_ns), *legs)
-    budget, reached_ns = [], since_ns
-    for part, where, end_ns in legs:
-        budget.append({"part": part, "where": where, "seconds": max(end_ns - reached_ns, 0) / 1e9})
-        reached_ns = max(reached_ns, end_ns)
+    """An action as the summary has it, with a budget whose parts add up to its latency."""
+    cause = _in_true_time(operation.cause, agents)
+    disturbance = _disturbance(cause, scripted)
+    if disturbance:
+        since_ns = disturbance.began_ns
+        legs = _legs_before(cause, disturbance) + cause.legs
+    else:
+        since_ns = cause.stamp_ns
+        legs = cause.legs
     action = operation.action
     return {
         "time": operation.time_ns / 1e9,
@@ -79,9 +64,65 @@ def explain_operation(
         "id": action.id,
         "controller": operation.controller,
         "actuator": operation.actuator,
-        "stale": stale,
-        "disturbance": name,
+        "stale": cause.stale,
+        "disturbance": disturbance.name if disturbance else None,
         "since": since_ns / 1e9,
         "latency": (operation.time_ns - since_ns) / 1e9,
-        "budget": budget,
+        "budget": _budget(legs, since_ns),
     }
+
+
+def _in_true_time(cause: Cause, agents: Mapping[str, Participant]) -> Cause:
+    """A PMU whose clock is ahead stamps its frames later than it takes them."""
+    pmu = next((agents[where] for part, where, _ in cause.legs if part == "PMU"), None)
+    if not isinstance(pmu, Pmu):
+        return cause
+    ahead_ns = nanoseconds(pmu.clock.offset_s)
+    legs = []
+    for part, where, end_ns in cause.legs:
+        if part == "persistence":  # which is counted by stamps
+            end_ns -= ahead_ns
+        legs.append((part, where, end_ns))
+    missed = cause.missed_ns
+    missed = range(missed.start - ahead_ns, missed.stop - ahead_ns, missed.step)
+    return Cause(cause.stamp_ns - ahead_ns, tuple(legs), cause.stale, missed)
+
+
+def _disturbance(cause: Cause, scripted: Sequence[Change]) -> _Disturbance | None:
+    earlier = [change for change in scripted if change.time_ns <= cause.stamp_ns]
+    if not earlier:
+        # A filter's window reaches past its stamp, so a PMU may show what happened only after it.
+        sent_ns = next((end_ns for part, _, end_ns in cause.legs if part == "PMU"), cause.stamp_ns)
+        earlier = [change for change in scripted[:1] if change.time_ns <= sent_ns]
+    if not earlier:
+        return None
+    last = earlier[-1]
+    first = next(change for change in earlier if change.source == last.source)
+    return _Disturbance(last.source, first.time_ns, last.time_ns)
+
+
+def _legs_before(cause: Cause, disturbance: _Disturbance) -> Journey:
+    """The stages from the start of a disturbance to the measurement that showed it."""
+    legs = []
+    if disturbance.changed_ns > disturbance.began_ns:
+        legs.append(("disturbance", disturbance.name, disturbance.changed_ns))
+    after_ns = disturbance.changed_ns - ROUNDING_NS
+    first_missed_ns = next((due_ns for due_ns in cause.missed_ns if due_ns > after_ns), None)
+    # An outside controller's own measuring and thinking cannot be told apart.
+    is_from_outside = cause.legs[0][0] == "outside controller"
+    if first_missed_ns is not None:
+        legs.append(("measurement", "", first_missed_ns))
+        legs.append(("missing frames", "", cause.stamp_ns))
+    elif not is_from_outside:
+        legs.append(("measurement", "", cause.stamp_ns))
+    return tuple(legs)
+
+
+def _budget(legs: Journey, since_ns: int) -> list[dict[str, Any]]:
+    budget = []
+    reached_ns = since_ns
+    for part, where, end_ns in legs:
+        end_ns = max(end_ns, reached_ns)
+        budget.append({"part": part, "where": where, "seconds": (end_ns - reached_ns) / 1e9})
+        reached_ns = end_ns
+    return budget

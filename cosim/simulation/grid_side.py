@@ -135,7 +135,7 @@ class GridSide:
         return {index: np.array(self._groups[index].rows) for index in groups}
 
     def read(self, time_ns: int, full_names: Sequence[str]) -> Floats:
-        """Signals at an instant, after the switchings so far. Its own samples are left for later."""
+        """Signals at an instant, after the switchings so far. Its samples are left for later."""
         self._sample_through(time_ns - 1)
         return self.simulation.sample(time_ns, self.simulation.signals.probes(full_names))
 

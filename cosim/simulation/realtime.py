@@ -191,7 +191,7 @@ class _Session(Observer):
             )
 
     def _take_command(self, content: bytes) -> None:
-        """An outside controller's command: an action as a scenario writes it, at the wall's time."""
+        """Take an outside controller's action, written as in a scenario, at the wall's time."""
         time_ns = max(self._wall_ns(), self._run.now_ns)
         try:
             action = self._read_command(content)

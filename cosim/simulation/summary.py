@@ -8,13 +8,12 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from agents.relays.base import Relay
 from cosim import __version__
 from cosim.common.files import earlier_files
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import is_pandapower
 from cosim.scenario.loading import Scenario
-from cosim.simulation.budget import explain_operation
+from cosim.simulation.budget import decisive_operation, explain_operation
 from cosim.simulation.cosimulation import Cosimulation, Outcome
 from cosim.simulation.trace import trace_of
 from grid.analysis.screening import margin_of
@@ -28,7 +27,7 @@ def result_of(run: Cosimulation, applied: Mapping[str, Any] | None = None) -> Re
     outcome = run.finish()
     summary = _summary(run, outcome)
     events = _events(run)
-    trace = trace_of(run, _decisive_time_s(run, summary["actions"], events))
+    trace = trace_of(run, _decisive_time_s(run, events))
     document = run.scenario.document.overridden(applied)
     case_text = _case_to_keep(run.scenario)
     texts: dict[str, Callable[[], str]] = {
@@ -119,15 +118,11 @@ def _events(run: Cosimulation) -> list[EventRow]:
     return sorted(rows, key=itemgetter(0))
 
 
-def _decisive_time_s(
-    run: Cosimulation, actions: list[dict[str, Any]], events: list[EventRow]
-) -> float:
-    """That of a scheme's first action; or else of a relay's, or of the first event."""
-    for action in actions:
-        if not isinstance(run.host.agents.get(action["controller"]), Relay):
-            return float(action["time"])
-    if actions:
-        return float(actions[0]["time"])
+def _decisive_time_s(run: Cosimulation, events: list[EventRow]) -> float:
+    """That of the decisive action, or else of the first event."""
+    operation = decisive_operation(run.host.operations, run.host.agents)
+    if operation:
+        return operation.time_ns / 1e9
     return float(events[0][0]) if events else 0.0
 
 

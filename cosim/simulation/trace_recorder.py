@@ -1,10 +1,10 @@
-"""Notes the messages of a run, and what its schemes were told, for the report. It changes nothing."""
+"""Notes the messages of a run, and what its schemes were told, for the report."""
 
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice
 
 from agents.agent import Agent
 from agents.frames import Frame
@@ -13,10 +13,12 @@ from agents.observers import Observer
 from comms import Delivery, Message
 from grid.signals import QUANTITIES, parse
 
-MAX_LANES = {"PMU frames": 10, "frames": 6, "messages": 14}
-MAX_SIGNALS_EACH, MAX_TRUTHS, MAX_NOTED = 4, 240, 50_000
+MAX_FLOWS = {"PMU frames": 10, "frames": 6, "messages": 14}  # that are followed, by kind
+MAX_NOTED = 50_000  # messages of each flow
 MAX_READINGS = 50_000  # kept of the frames that reach each scheme
-TRUTH_SECONDS = 60_000  # signals times duration, so that a long run records fewer: about 30 MB
+MAX_SIGNALS_EACH = 4  # that are drawn for one scheme
+MAX_TRUE_SIGNALS = 240
+TRUE_SIGNAL_SECONDS = 60_000  # signals times duration, so a long run records fewer: about 30 MB
 
 
 class _ThisMessage:
@@ -34,9 +36,16 @@ class _ThisMessage:
         return isinstance(other, _ThisMessage) and other.message is self.message
 
 
+def _key_of(message: Message) -> int | _ThisMessage:
+    """A frame goes by its stamp."""
+    if type(message.payload) is Frame:
+        return message.payload.stamp_ns
+    return _ThisMessage(message)
+
+
 @dataclass
 class FlowLog:
-    """One flow's messages: when each was sent, and when it first arrived. A frame goes by its stamp."""
+    """One flow's messages: when each was sent, and when it first arrived."""
 
     kind: str
     sent_ns: dict[int | _ThisMessage, int] = field(default_factory=dict)
@@ -44,126 +53,135 @@ class FlowLog:
 
 
 class TraceRecorder(Observer):
-    """It follows a bounded number of flows and signals, so that a large run pays next to nothing."""
+    """Follows a bounded number of flows and signals, so that a large run pays next to nothing.
+
+    `true_signals` are those that the run must record, to be drawn beside what the schemes saw.
+    """
 
     def __init__(self, host: Host, duration_s: float) -> None:
-        self._host, self._catalogue = host, host.catalogue
-        self.lanes: dict[tuple[str, str], FlowLog | None] = {}
-        self._frames: dict[str, deque[tuple[int, Frame]]] = {}  # by scheme, as they came
-        self._readings_kept: Counter[str] = Counter()
-        self._sources: set[str] = set()  # the PMUs whose readings are kept
-        self._questions = 0  # how many signals had been asked for when those were chosen
-        self._kinds: Counter[str] = Counter()
+        self._host = host
+        self._catalogue = host.catalogue
+        self.flows: dict[tuple[str, str], FlowLog | None] = {}  # None for one that is not followed
+        self._flows_by_kind: Counter[str] = Counter()
         self._schemes = {name for name, agent in host.agents.items() if isinstance(agent, Agent)}
-        consulted = (pmu for sources in self._catalogue._found.values() for pmu, _ in sources)
-        self._pmus = list(dict.fromkeys([*consulted, *self._catalogue.channels]))
-        self._followed = set(self._pmus[: MAX_LANES["PMU frames"]])
-        most = max(int(min(TRUTH_SECONDS / duration_s, MAX_TRUTHS)), MAX_SIGNALS_EACH)
-        self.true_signals = (
-            list(islice(self._measured(), most)) if self._schemes else []
-        )  # to be recorded
-
-    def _measured(self) -> dict[str, None]:
-        """What schemes have asked for, then what they may ask for as they run."""
-        signals = [name for asked in self._catalogue._found for name in self._drawn_as(asked)]
-        for channels in (self._catalogue.channels[pmu] for pmu in self._pmus[:MAX_TRUTHS]):
-            for element in (f"bus.{channels.bus}", *channels.feeders):
-                for row in QUANTITIES[parse(element).kind].values():
-                    if row.from_pmu and not row.drawn_as:
-                        signals.append(f"{element}.{row.name}")
-        return dict.fromkeys(signals)
-
-    def _drawn_as(self, signal: str) -> list[str]:
-        """The full names of the real signals that show what a scheme asked for."""
-        asked = parse(signal, self._host.names)
-        element = self._host.names.full(asked.kind, asked.element)
-        shown = QUANTITIES[asked.kind][asked.quantity].drawn_as or (asked.quantity,)
-        return [f"{asked.kind}.{element}.{quantity}" for quantity in shown]
+        self._frames: dict[str, deque[tuple[int, Frame]]] = {}  # by scheme, with their arrivals
+        self._readings_kept: Counter[str] = Counter()
+        self._kept_pmus: set[str] = set()
+        self._signals_asked = 0  # how many there were when those PMUs were chosen
+        pmus = self._pmus_consulted_first()
+        self._followed_pmus = set(pmus[: MAX_FLOWS["PMU frames"]])
+        self.true_signals: list[str] = []
+        if self._schemes:
+            affordable = int(min(TRUE_SIGNAL_SECONDS / duration_s, MAX_TRUE_SIGNALS))
+            self.true_signals = self._measured(pmus)[: max(affordable, MAX_SIGNALS_EACH)]
 
     def on_send(self, message: Message, now_ns: int) -> None:
-        sender, receiver, payload, _, _ = message
+        """Note when a message of a followed flow was sent."""
+        ends = message.sender, message.receiver
         try:
-            lane = self.lanes[sender, receiver]
+            flow = self.flows[ends]
         except KeyError:
-            lane = self.lanes[sender, receiver] = self._open(message)
-        if lane is None or len(lane.sent_ns) == MAX_NOTED:
-            return
-        if type(payload) is Frame:
-            lane.sent_ns[payload.stamp_ns] = now_ns
-        else:
-            lane.sent_ns[_ThisMessage(message)] = now_ns
-
-    def _open(self, message: Message) -> FlowLog | None:
-        from_pmu = message.sender in self._catalogue.channels
-        kind = (
-            "PMU frames"
-            if from_pmu
-            else "frames"
-            if isinstance(message.payload, Frame)
-            else "messages"
-        )
-        if self._kinds[kind] == MAX_LANES[kind] or (
-            from_pmu and message.sender not in self._followed
-        ):
-            return None
-        self._kinds[kind] += 1
-        return FlowLog(kind)
+            flow = self.flows[ends] = self._follow(message)
+        if flow is not None and len(flow.sent_ns) < MAX_NOTED:
+            flow.sent_ns[_key_of(message)] = now_ns
 
     def on_delivery(self, delivery: Delivery, now_ns: int) -> None:
-        sender, receiver, payload, _, _ = message = delivery.message
-        if lane := self.lanes.get((sender, receiver)):
-            key: int | _ThisMessage = (
-                payload.stamp_ns if type(payload) is Frame else _ThisMessage(message)
-            )
-            if key in lane.sent_ns:
-                lane.arrived_ns.setdefault(key, self._host.clock.now_ns)
+        """Note when it arrived, and keep a frame that reaches a scheme."""
+        message = delivery.message
+        sender, receiver, payload, _, _ = message
+        flow = self.flows.get((sender, receiver))
+        if flow:
+            key = _key_of(message)
+            if key in flow.sent_ns:
+                flow.arrived_ns.setdefault(key, now_ns)
         if receiver in self._schemes and type(payload) is Frame:
-            self._keep(receiver, payload)
-
-    def _keep(self, scheme: str, frame: Frame) -> None:
-        """Which signals decide is known only afterwards, so it keeps the readings of all that may be drawn. If there
-        are too many, those that lead up to the first action stay."""
-        if self._questions != len(self._catalogue._found):
-            self._sources = {
-                pmu for signal in self._asked() for pmu, _ in self._catalogue.sources(signal)
-            }
-            self._questions = len(self._catalogue._found)
-        readings = {pmu: frame.readings[pmu] for pmu in frame.readings.keys() & self._sources}
-        frames = self._frames.setdefault(scheme, deque())
-        if not readings or (self._readings_kept[scheme] >= MAX_READINGS and self._host.operations):
-            return
-        while self._readings_kept[scheme] >= MAX_READINGS:
-            self._readings_kept[scheme] -= len(frames.popleft()[1].readings)
-        frames.append(
-            (
-                self._host.clock.now_ns,
-                Frame(self._catalogue, frame.sender, frame.stamp_ns, readings, {}, ()),
-            )
-        )
-        self._readings_kept[scheme] += len(readings)
-
-    def _asked(self) -> list[str]:
-        """The signals that some scheme has asked for, and whose truth is recorded."""
-        asked = dict.fromkeys(
-            name for each in self._catalogue._found for name in self._drawn_as(each)
-        )
-        return [signal for signal in self.true_signals if signal in asked]
+            self._keep(receiver, payload, now_ns)
 
     def views(self) -> list[tuple[str, str]]:
         """Each scheme, with each signal that reaches it and that some scheme has asked for."""
-        asked = self._asked()
-        reaching = {scheme: self._host.directory.pmus_reaching(scheme) for scheme in self._frames}
-        return [
-            (scheme, signal)
-            for scheme, pmus in reaching.items()
-            for signal in asked
-            if self._catalogue.offers(signal, pmus)
-        ]
+        asked = self._asked_and_recorded()
+        found = []
+        for scheme in self._frames:
+            pmus = self._host.directory.pmus_reaching(scheme)
+            found += [(scheme, signal) for signal in asked if self._catalogue.offers(signal, pmus)]
+        return found
 
     def readings(self, scheme: str, signal: str) -> list[tuple[int, float | None]]:
-        """When each arrived, and its value: None where a frame came without it."""
-        pmus = [pmu for pmu, _ in self._catalogue.sources(signal)]
-        carrying = (
-            each for each in self._frames[scheme] if any(pmu in each[1].readings for pmu in pmus)
-        )
-        return [(time_ns, frame.value(signal)) for time_ns, frame in carrying]
+        """When each frame arrived, and its value: None where it came without one."""
+        pmus = self._pmus_of([signal])
+        return [
+            (time_ns, frame.value(signal))
+            for time_ns, frame in self._frames[scheme]
+            if not frame.readings.keys().isdisjoint(pmus)
+        ]
+
+    def _pmus_of(self, signals: Iterable[str]) -> list[str]:
+        pmus = []
+        for signal in signals:
+            pmus += [pmu for pmu, _ in self._catalogue.sources(signal)]
+        return pmus
+
+    def _pmus_consulted_first(self) -> list[str]:
+        consulted = self._pmus_of(self._catalogue.asked)
+        return list(dict.fromkeys([*consulted, *self._catalogue.channels]))
+
+    def _measured(self, pmus: list[str]) -> list[str]:
+        """What schemes have asked for, then what they may ask for as they run."""
+        signals = self._asked()
+        for pmu in pmus[:MAX_TRUE_SIGNALS]:
+            channels = self._catalogue.channels[pmu]
+            for element in (f"bus.{channels.bus}", *channels.feeders):
+                for quantity in QUANTITIES[parse(element).kind].values():
+                    if quantity.from_pmu and not quantity.drawn_as:
+                        signals.append(f"{element}.{quantity.name}")
+        return list(dict.fromkeys(signals))
+
+    def _asked(self) -> list[str]:
+        """The full names of the real signals that show what schemes have asked for."""
+        names = self._host.names
+        signals = []
+        for written in self._catalogue.asked:
+            asked = parse(written, names)
+            element = names.full(asked.kind, asked.element)
+            shown = QUANTITIES[asked.kind][asked.quantity].drawn_as or (asked.quantity,)
+            signals += [f"{asked.kind}.{element}.{quantity}" for quantity in shown]
+        return signals
+
+    def _asked_and_recorded(self) -> list[str]:
+        asked = set(self._asked())
+        return [signal for signal in self.true_signals if signal in asked]
+
+    def _follow(self, message: Message) -> FlowLog | None:
+        """A log for the flow that this message opens, unless there are enough of its kind."""
+        if message.sender in self._catalogue.channels:
+            kind = "PMU frames"
+            if message.sender not in self._followed_pmus:
+                return None
+        elif isinstance(message.payload, Frame):
+            kind = "frames"
+        else:
+            kind = "messages"
+        if self._flows_by_kind[kind] == MAX_FLOWS[kind]:
+            return None
+        self._flows_by_kind[kind] += 1
+        return FlowLog(kind)
+
+    def _keep(self, scheme: str, frame: Frame, now_ns: int) -> None:
+        """Keep the readings of all that may be drawn, as which signals decide is known only later.
+
+        If there are too many, those that lead up to the first action stay.
+        """
+        if self._signals_asked != len(self._catalogue.asked):
+            self._kept_pmus = set(self._pmus_of(self._asked_and_recorded()))
+            self._signals_asked = len(self._catalogue.asked)
+        readings = {pmu: frame.readings[pmu] for pmu in frame.readings.keys() & self._kept_pmus}
+        frames = self._frames.setdefault(scheme, deque())
+        is_full = self._readings_kept[scheme] >= MAX_READINGS
+        if not readings or (is_full and self._host.operations):
+            return
+        while self._readings_kept[scheme] >= MAX_READINGS:
+            _, oldest = frames.popleft()
+            self._readings_kept[scheme] -= len(oldest.readings)
+        bare = Frame(self._catalogue, frame.sender, frame.stamp_ns, readings, {}, ())
+        frames.append((now_ns, bare))
+        self._readings_kept[scheme] += len(readings)
