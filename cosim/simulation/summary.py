@@ -8,8 +8,8 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from cosim import __version__
 from cosim.common.files import earlier_files
+from cosim.common.version import VERSION
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import is_pandapower
 from cosim.scenario.loading import Scenario
@@ -61,7 +61,7 @@ def _summary(run: Cosimulation, outcome: Outcome) -> dict[str, Any]:
     collapse = simulation.collapse
     return {
         "format": FORMAT,
-        "version": __version__,
+        "version": VERSION,
         "scenario": scenario.document.source,
         "engine": "mosaik" if run.on_mosaik else "simpy",
         "seed": scenario.seed,
