@@ -1,0 +1,1 @@
+"""Excitation systems, which turn a voltage error into the field voltage Efd."""

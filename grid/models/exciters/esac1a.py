@@ -1,4 +1,4 @@
-"""ESAC1A: as EXAC1, with the amplifier within [VAMIN, VAMAX] and its output clipped to [VRMIN, VRMAX]."""
+"""ESAC1A: EXAC1 with its amplifier within [VAMIN, VAMAX], and then clipped to [VRMIN, VRMAX]."""
 
 from grid.dynamics.blocks import clip, lag, lead_lag, limited_lag, rate, voltage_error
 from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, States, Unit
@@ -6,6 +6,8 @@ from grid.models.exciters._rotating import alternator, start_alternator
 
 
 class P(Parameters):
+    """The regulator, its rate feedback, the alternator with its saturation, and VR's limits."""
+
     tr: Seconds = 0.02
     tb: Seconds = 0.0
     tc: float = 0.0
@@ -30,6 +32,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The sensed voltage, the lead-lag, the amplifier's VA, the alternator's VE, and VFE lagged."""
+
     sensed: float
     lagged: float
     va: float
@@ -38,20 +42,32 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Set Efd from the alternator, and drive the alternator's field by the voltage error."""
     vfe = alternator(p, x, unit)
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
     vf, dx.feedback = rate(vfe, x.feedback, p.kf, p.tf)
-    compensated, dx.lagged = lead_lag(voltage_error(unit, x.sensed) - vf, x.lagged, p.tc, p.tb)
+    error = voltage_error(unit, x.sensed) - vf
+    compensated, dx.lagged = lead_lag(error, x.lagged, p.tc, p.tb)
     x.va, dx.va = limited_lag(p.ka * compensated, x.va, p.ta, p.va_min, p.va_max)
-    dx.ve = (clip(x.va, p.vr_min, p.vr_max) - vfe) / p.te
+    vr = clip(x.va, p.vr_min, p.vr_max)
+    dx.ve = (vr - vfe) / p.te
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    x.va = x.feedback = start_alternator(p, x, unit)
+    """Work back from the alternator's field current to Vref."""
+    vfe = start_alternator(p, x, unit)
+    x.va = x.feedback = vfe
     p.admit(x.va, "va_min", "va_max")
     p.admit(x.va, "vr_min", "vr_max")
     x.lagged = x.va / p.ka
     unit.vref = unit.vt + x.lagged
 
 
-MODEL = Model("ESAC1A", Role.EXCITER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="ESAC1A",
+    role=Role.EXCITER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

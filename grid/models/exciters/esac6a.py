@@ -1,4 +1,6 @@
-"""ESAC6A: error -> KA (1 + s TK)/(1 + s TA) -> (1 + s TC)/(1 + s TB) within [VAMIN, VAMAX], less the field
+"""ESAC6A: an alternator exciter whose regulator is fed from the terminal.
+
+error -> KA (1 + s TK)/(1 + s TA) -> (1 + s TC)/(1 + s TB) within [VAMIN, VAMAX], less the field
 current limiter -> clipped to Vt [VRMIN, VRMAX] -> alternator -> Efd.
 
 The limiter is KH (VFE - VFELIM), clipped to [0, VHMAX], through (1 + s TJ)/(1 + s TH).
@@ -10,6 +12,8 @@ from grid.models.exciters._rotating import alternator, start_alternator
 
 
 class P(Parameters):
+    """The regulator, the field current limiter, and the alternator with its saturation."""
+
     tr: Seconds = 0.02
     ka: float = 536.0
     ta: Seconds = 9.0
@@ -38,6 +42,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The sensed voltage, the regulator's two lead-lags, the alternator's VE, and the limiter."""
+
     sensed: float
     amplified: float
     lagged: float
@@ -46,25 +52,38 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Set Efd from the alternator, and drive its field by the regulator less the limiter."""
     vfe = alternator(p, x, unit)
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    amplified, dx.amplified = lead_lag(
-        p.ka * voltage_error(unit, x.sensed), x.amplified, p.tk, p.ta
-    )
+    error = voltage_error(unit, x.sensed)
+    amplified, dx.amplified = lead_lag(p.ka * error, x.amplified, p.tk, p.ta)
     x.lagged = clip(x.lagged, p.va_min, p.va_max)
-    va, dx.lagged = lead_lag(amplified, x.lagged, p.tc, p.tb)
-    vh, dx.limiter = lead_lag(clip(p.kh * (vfe - p.vfe_lim), 0.0, p.vh_max), x.limiter, p.tj, p.th)
-    vr = clip(clip(va, p.va_min, p.va_max) - vh, unit.vt * p.vr_min, unit.vt * p.vr_max)
+    compensated, dx.lagged = lead_lag(amplified, x.lagged, p.tc, p.tb)
+
+    excess = clip(p.kh * (vfe - p.vfe_lim), 0.0, p.vh_max)
+    vh, dx.limiter = lead_lag(excess, x.limiter, p.tj, p.th)
+
+    va = clip(compensated, p.va_min, p.va_max)
+    vr = clip(va - vh, unit.vt * p.vr_min, unit.vt * p.vr_max)
     dx.ve = (vr - vfe) / p.te
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
+    """Work back from the alternator's field current to Vref. The limiter may be acting."""
     vfe = start_alternator(p, x, unit)
     x.limiter = clip(p.kh * (vfe - p.vfe_lim), 0.0, p.vh_max)
-    x.amplified = x.lagged = vfe + x.limiter
+    va = vfe + x.limiter
+    x.amplified = x.lagged = va
     p.admit(vfe / unit.vt, "vr_min", "vr_max")
-    p.admit(x.lagged, "va_min", "va_max")
-    unit.vref = unit.vt + x.lagged / p.ka
+    p.admit(va, "va_min", "va_max")
+    unit.vref = unit.vt + va / p.ka
 
 
-MODEL = Model("ESAC6A", Role.EXCITER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="ESAC6A",
+    role=Role.EXCITER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

@@ -1,15 +1,22 @@
-"""ESST1A: clipped (error - VF) -> two lead-lags -> KA/(1 + s TA) within [VAMIN, VAMAX], less KLR (Ifd - ILR).
+"""ESST1A: a static exciter fed from the terminal, with a field current limiter.
 
-VF is s KF/(1 + s TF) of that, and Efd the same clipped to [Vt VRMIN, Vt VRMAX - KC Ifd].
+clipped (error - VF) -> two lead-lags -> KA/(1 + s TA) within [VAMIN, VAMAX], less KLR (Ifd - ILR).
+
+VF is s KF/(1 + s TF) of that, and Efd is the same clipped to [Vt VRMIN, Vt VRMAX - KC Ifd].
 With VOS = 2 the stabiliser enters after the amplifier.
 """
 
 from grid.dynamics.blocks import clip, lag, lead_lag, limited_lag, rate, voltage_error
+from grid.dynamics.compiling import block
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
-from grid.models.exciters._static import break_algebraic_loop
+from grid.models.exciters._static import break_algebraic_loop, high_frequency_gain
+
+AFTER_AMPLIFIER = 2  # a code of VOS
 
 
 class P(Parameters):
+    """Where the added signals enter, the regulator, its rate feedback, and the current limiter."""
+
     uel: float = 1.0
     vos: float = 1.0
     tr: Seconds = 0.02
@@ -33,6 +40,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The sensed voltage, the two lead-lags, the amplifier's VA, and the rate feedback's lag."""
+
     sensed: float
     first: float
     second: float
@@ -40,29 +49,55 @@ class X(States):
     feedback: float
 
 
+@block
+def current_limiter(p: P, unit: Unit) -> float:
+    """Return what is taken off VA while the field current is above ILR."""
+    return max(p.klr * (unit.ifd - p.ilr), 0.0)
+
+
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Set Efd from the voltage error, within what the terminal voltage can supply."""
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    late_vs = unit.vs if p.vos == 2 else 0.0
-    added = late_vs - max(p.klr * (unit.ifd - p.ilr), 0.0)
-    vf, dx.feedback = rate(clip(x.va, p.va_min, p.va_max) + added, x.feedback, p.kf, p.tf)
-    error = clip(voltage_error(unit, x.sensed) - late_vs - vf, p.vi_min, p.vi_max)
-    first, dx.first = lead_lag(error, x.first, p.tc, p.tb)
+    late_vs = unit.vs if p.vos == AFTER_AMPLIFIER else 0.0
+    added_to_va = late_vs - current_limiter(p, unit)
+    fed_back = clip(x.va, p.va_min, p.va_max) + added_to_va
+    vf, dx.feedback = rate(fed_back, x.feedback, p.kf, p.tf)
+
+    # The voltage error always includes Vs, so one that enters late is taken out again.
+    error = voltage_error(unit, x.sensed) - late_vs - vf
+    vi = clip(error, p.vi_min, p.vi_max)
+    first, dx.first = lead_lag(vi, x.first, p.tc, p.tb)
     second, dx.second = lead_lag(first, x.second, p.tc1, p.tb1)
     x.va, dx.va = limited_lag(p.ka * second, x.va, p.ta, p.va_min, p.va_max)
-    unit.efd = clip(x.va + added, unit.vt * p.vr_min, unit.vt * p.vr_max - p.kc * unit.ifd)
+
+    efd_min = unit.vt * p.vr_min
+    efd_max = unit.vt * p.vr_max - p.kc * unit.ifd
+    unit.efd = clip(x.va + added_to_va, efd_min, efd_max)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
+    """Work back from Efd to Vref. The current limiter may be acting."""
     p.require("ka")
-    break_algebraic_loop(p, (p.tc / p.tb if p.tb else 1.0) * (p.tc1 / p.tb1 if p.tb1 else 1.0))
-    x.sensed, x.feedback = unit.vt, unit.efd
-    x.va = unit.efd + max(p.klr * (unit.ifd - p.ilr), 0.0)
-    x.first = x.second = x.va / p.ka
-    p.admit(x.first, "vi_min", "vi_max")
+    lead_gain = high_frequency_gain(p.tc, p.tb) * high_frequency_gain(p.tc1, p.tb1)
+    break_algebraic_loop(p, lead_gain)
+    x.sensed = unit.vt
+    x.feedback = unit.efd
+    x.va = unit.efd + current_limiter(p, unit)
+    vi = x.va / p.ka
+    x.first = x.second = vi
+    p.admit(vi, "vi_min", "vi_max")
     p.admit(x.va, "va_min", "va_max")
     p.admit(unit.efd / unit.vt, "vr_min", None)
-    p.admit((unit.efd + p.kc * unit.ifd) / unit.vt, None, "vr_max")
-    unit.vref = unit.vt + x.first
+    before_commutation = unit.efd + p.kc * unit.ifd
+    p.admit(before_commutation / unit.vt, None, "vr_max")
+    unit.vref = unit.vt + vi
 
 
-MODEL = Model("ESST1A", Role.EXCITER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="ESST1A",
+    role=Role.EXCITER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

@@ -1,14 +1,19 @@
-"""ESST3A: clipped error -> (1 + s TC)/(1 + s TB) -> KA/(1 + s TA) -> VR, less KG Efd -> KM/(1 + s TM) -> VM.
+"""ESST3A: a static exciter with a compound source and an inner loop on the field voltage.
+
+clipped error -> (1 + s TC)/(1 + s TB) -> KA/(1 + s TA) -> VR, less KG Efd -> KM/(1 + s TM) -> VM.
 
 Efd is VM times the bridge's supply VB.
 """
 
 from grid.dynamics.blocks import clip, lag, lead_lag, limited_lag, voltage_error
 from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, States, Unit
+from grid.models._constants import LOOP_SETTLING_S
 from grid.models.exciters._static import bridge_supply, start_bridge
 
 
 class P(Parameters):
+    """The voltage regulator, the inner loop, and the bridge's source. THETAP is in degrees."""
+
     tr: Seconds = 0.02
     vi_max: float = 0.2
     vi_min: float = -0.2
@@ -35,6 +40,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The sensed voltage, the lead-lag, and the outputs VR and VM of the two regulators."""
+
     sensed: float
     lagged: float
     vr: float
@@ -42,23 +49,31 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Turn the voltage error into VR, which the inner loop makes Efd follow."""
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    compensated, dx.lagged = lead_lag(
-        clip(voltage_error(unit, x.sensed), p.vi_min, p.vi_max), x.lagged, p.tc, p.tb
-    )
+    error = voltage_error(unit, x.sensed)
+    vi = clip(error, p.vi_min, p.vi_max)
+    compensated, dx.lagged = lead_lag(vi, x.lagged, p.tc, p.tb)
     x.vr, dx.vr = limited_lag(p.ka * compensated, x.vr, p.ta, p.vr_min, p.vr_max)
-    unit.efd = bridge_supply(p, unit) * clip(x.vm, p.vm_min, p.vm_max)
-    x.vm, dx.vm = limited_lag(
-        p.km * (x.vr - min(p.kg * unit.efd, p.vg_max)), x.vm, p.tm, p.vm_min, p.vm_max
-    )
+
+    vb = bridge_supply(p, unit)
+    unit.efd = vb * clip(x.vm, p.vm_min, p.vm_max)
+    vg = min(p.kg * unit.efd, p.vg_max)
+    inner_error = x.vr - vg
+    x.vm, dx.vm = limited_lag(p.km * inner_error, x.vm, p.tm, p.vm_min, p.vm_max)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
+    """Work back from Efd, through both regulators, to Vref."""
     p.require("ka", "km")
     vb = start_bridge(p, unit)
-    p.tm = p.tm or 1e-3 * (1 + abs(p.km * p.kg * vb))  # the inner loop would depend on itself
-    x.sensed, x.vm = unit.vt, unit.efd / vb
-    x.vr = x.vm / p.km + min(p.kg * unit.efd, p.vg_max)
+    if not p.tm:  # the inner loop would depend on itself
+        loop_gain = abs(p.km * p.kg * vb)
+        p.tm = LOOP_SETTLING_S * (1 + loop_gain)
+    x.sensed = unit.vt
+    x.vm = unit.efd / vb
+    vg = min(p.kg * unit.efd, p.vg_max)
+    x.vr = x.vm / p.km + vg
     x.lagged = x.vr / p.ka
     p.admit(x.vm, "vm_min", "vm_max")
     p.admit(x.vr, "vr_min", "vr_max")
@@ -66,4 +81,11 @@ def initialise(p: P, x: X, unit: Unit) -> None:
     unit.vref = unit.vt + x.lagged
 
 
-MODEL = Model("ESST3A", Role.EXCITER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="ESST3A",
+    role=Role.EXCITER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

@@ -1,4 +1,6 @@
-"""EXAC1: error - VF -> (1 + s TC)/(1 + s TB) -> KA/(1 + s TA) within [VRMIN, VRMAX] -> alternator -> Efd.
+"""EXAC1: an alternator exciter with a diode rectifier.
+
+error - VF -> (1 + s TC)/(1 + s TB) -> KA/(1 + s TA) within [VRMIN, VRMAX] -> alternator -> Efd.
 
 VF is s KF/(1 + s TF) of the alternator's field current VFE.
 """
@@ -9,6 +11,8 @@ from grid.models.exciters._rotating import alternator, start_alternator
 
 
 class P(Parameters):
+    """The regulator, its rate feedback, and the alternator with its saturation."""
+
     tr: Seconds = 0.02
     tb: Seconds = 0.0
     tc: float = 0.0
@@ -31,6 +35,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The sensed voltage, the lead-lag, the regulator's VR, the alternator's VE, and VFE lagged."""
+
     sensed: float
     lagged: float
     vr: float
@@ -39,19 +45,30 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Set Efd from the alternator, and drive the alternator's field by the voltage error."""
     vfe = alternator(p, x, unit)
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
     vf, dx.feedback = rate(vfe, x.feedback, p.kf, p.tf)
-    compensated, dx.lagged = lead_lag(voltage_error(unit, x.sensed) - vf, x.lagged, p.tc, p.tb)
+    error = voltage_error(unit, x.sensed) - vf
+    compensated, dx.lagged = lead_lag(error, x.lagged, p.tc, p.tb)
     x.vr, dx.vr = limited_lag(p.ka * compensated, x.vr, p.ta, p.vr_min, p.vr_max)
     dx.ve = (x.vr - vfe) / p.te
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    x.vr = x.feedback = start_alternator(p, x, unit)
+    """Work back from the alternator's field current to Vref."""
+    vfe = start_alternator(p, x, unit)
+    x.vr = x.feedback = vfe
     p.admit(x.vr, "vr_min", "vr_max")
     x.lagged = x.vr / p.ka
     unit.vref = unit.vt + x.lagged
 
 
-MODEL = Model("EXAC1", Role.EXCITER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="EXAC1",
+    role=Role.EXCITER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

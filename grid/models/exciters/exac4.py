@@ -1,10 +1,16 @@
-"""EXAC4: clipped error -> (1 + s TC)/(1 + s TB) -> KA/(1 + s TA) -> clipped to [VRMIN, VRMAX] - KC Ifd -> Efd."""
+"""EXAC4: an alternator exciter with a controlled rectifier.
+
+clipped error -> (1 + s TC)/(1 + s TB) -> KA/(1 + s TA) -> clipped to [VRMIN, VRMAX] - KC Ifd
+-> Efd.
+"""
 
 from grid.dynamics.blocks import clip, lag, lead_lag, voltage_error
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
 
 
 class P(Parameters):
+    """The regulator with its input and output limits, and the rectifier's commutation drop KC."""
+
     tr: Seconds = 0.02
     vi_max: float = 10.0
     vi_min: float = -10.0
@@ -18,26 +24,41 @@ class P(Parameters):
 
 
 class X(States):
+    """The sensed voltage, the lead-lag, and the regulator's VR before its limits."""
+
     sensed: float
     lagged: float
     vr: float
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Set Efd from the voltage error, within limits that fall with the field current."""
     x.sensed, dx.sensed = lag(unit.vt, x.sensed, p.tr)
-    compensated, dx.lagged = lead_lag(
-        clip(voltage_error(unit, x.sensed), p.vi_min, p.vi_max), x.lagged, p.tc, p.tb
-    )
+    error = voltage_error(unit, x.sensed)
+    vi = clip(error, p.vi_min, p.vi_max)
+    compensated, dx.lagged = lead_lag(vi, x.lagged, p.tc, p.tb)
     x.vr, dx.vr = lag(p.ka * compensated, x.vr, p.ta)
-    unit.efd = clip(x.vr, p.vr_min - p.kc * unit.ifd, p.vr_max - p.kc * unit.ifd)
+    commutation_drop = p.kc * unit.ifd
+    unit.efd = clip(x.vr, p.vr_min - commutation_drop, p.vr_max - commutation_drop)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
+    """Work back from Efd to Vref."""
     p.require("ka")
-    x.sensed, x.vr, x.lagged = unit.vt, unit.efd, unit.efd / p.ka
+    x.sensed = unit.vt
+    x.vr = unit.efd
+    x.lagged = unit.efd / p.ka
     p.admit(x.lagged, "vi_min", "vi_max")
-    p.admit(unit.efd + p.kc * unit.ifd, "vr_min", "vr_max")
+    before_commutation = unit.efd + p.kc * unit.ifd
+    p.admit(before_commutation, "vr_min", "vr_max")
     unit.vref = unit.vt + x.lagged
 
 
-MODEL = Model("EXAC4", Role.EXCITER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="EXAC4",
+    role=Role.EXCITER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

@@ -1,0 +1,1 @@
+"""Governors with their turbines, which turn speed into the mechanical power Pm."""

@@ -1,0 +1,1 @@
+"""Inverter-based plants: the converter, its electrical controls, and the plant controller."""

@@ -1,13 +1,25 @@
-"""REECB1: a solar plant's electrical controls. Orders for P and Q become Ipcmd and Iqcmd within IMAX, with
-priority to reactive current unless PQFLAG is 1. A voltage error always adds reactive current."""
+"""REECB1: a solar plant's electrical controls.
+
+Orders for P and Q become Ipcmd and Iqcmd within IMAX, with priority to reactive current unless
+PQFLAG is 1. A voltage error always adds reactive current.
+"""
 
 from grid.dynamics.blocks import clip, lag, size
 from grid.dynamics.model import DERIVED, Model, Parameters, Role, Seconds, Unit
-from grid.models._sensing import watched
-from grid.models.inverters._electrical import X, active, reactive, room, start_paths, support
+from grid.models._sensing import sensed_voltage
+from grid.models.inverters._electrical import (
+    X,
+    active_current,
+    reactive_current,
+    remaining_current,
+    start_paths,
+    voltage_support,
+)
 
 
 class P(Parameters):
+    """The flags, the voltage support, the reactive and active paths, and the current limit."""
+
     remote_bus: float = 0.0
     pf_flag: float = 0.0
     v_flag: float = 1.0
@@ -42,15 +54,27 @@ class P(Parameters):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
-    x.sensed, dx.sensed = lag(size(watched(p.remote_bus, unit)), x.sensed, p.trv)
-    ip = clip(active(p, x, dx, unit), 0.0, p.i_max)
-    iq_max = room(p.i_max, ip) if p.pq_flag else p.i_max
-    unit.iqcmd = clip(reactive(p, x, dx, unit, 0.0, iq_max) + support(p, x.sensed), -iq_max, iq_max)
-    unit.ipcmd = min(ip, room(p.i_max, unit.iqcmd))
+    """Set Ipcmd and Iqcmd from the orders, within the current limit."""
+    v = size(sensed_voltage(p.remote_bus, unit))
+    x.sensed, dx.sensed = lag(v, x.sensed, p.trv)
+    ip = clip(active_current(p, x, dx, unit), 0.0, p.i_max)
+    iq_max = remaining_current(p.i_max, ip) if p.pq_flag else p.i_max
+    iq = reactive_current(p, x, dx, unit, 0.0, iq_max)
+    iq += voltage_support(p, x.sensed)
+    unit.iqcmd = clip(iq, -iq_max, iq_max)
+    unit.ipcmd = min(ip, remaining_current(p.i_max, unit.iqcmd))
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    start_paths(p, x, unit, 0.0, supported=True)
+    """Start both paths, allowing for any voltage support that flows at rest."""
+    start_paths(p, x, unit, bias=0.0, always_supports=True)
 
 
-MODEL = Model("REECB1", Role.CONVERTER_CONTROL, P, X, initialise, derivatives)
+MODEL = Model(
+    name="REECB1",
+    role=Role.CONVERTER_CONTROL,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

@@ -1,0 +1,1 @@
+"""Loads that behave otherwise than as a constant impedance."""

@@ -1,8 +1,9 @@
-"""CIM5 (CIM5BL, CIM5AL...): an induction motor with one or two cages, driving a torque in proportion to speed^D.
+"""CIM5 (CIM5BL, CIM5AL...): an induction motor with one or two cages.
 
-With TYPE 1 the cages R1 + jX1 and R2 + jX2 are in parallel; with TYPE 2, X1 is common to both. Data are on
-MBASE, or on PMULT times the motor's power. It trips after TI + TB cycles below VI. What the load draws
-beyond the motor's own power and reactive power stays a constant impedance.
+It drives a torque in proportion to speed^D. With TYPE 1 the cages R1 + jX1 and R2 + jX2 are in
+parallel; with TYPE 2, X1 is common to both. Data are on MBASE, or on PMULT times the motor's
+power. It trips after TI + TB cycles below VI. What the load draws beyond the motor's own power
+and reactive power stays a constant impedance.
 """
 
 import math
@@ -20,8 +21,16 @@ from grid.dynamics.model import (
     optional,
 )
 
+COMMON_X1 = 2  # a code of TYPE
+
+# Slips from 0.0001 to about 0.6, a tenth apart, so that the peak of the power is not stepped over.
+TRIAL_SLIPS = [1e-4 * 1.1**k for k in range(92)]
+LEAST_SLIP = 1e-9  # at exactly zero the equations of a single cage are singular
+
 
 class P(Parameters):
+    """The equivalent circuit, saturation, rating, inertia, undervoltage relay and load torque."""
+
     type: float = 1.0
     ra: float = 0.03
     xa: float = 0.1
@@ -52,6 +61,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The flux of each cage, the rotor's speed, and how long the voltage has been below VI."""
+
     cage1: complex
     cage2: complex
     speed: float
@@ -59,74 +70,145 @@ class X(States):
 
 
 @block
-def internal(p: P, x: X) -> complex:
-    return 1j * p.xm * ((p.g11 + p.g12) * x.cage1 + (p.g12 + p.g22) * x.cage2)
+def internal_voltage(p: P, cage1: complex, cage2: complex) -> complex:
+    """Return the voltage behind the subtransient reactance, from the fluxes of the cages."""
+    return 1j * p.xm * ((p.g11 + p.g12) * cage1 + (p.g12 + p.g22) * cage2)
+
+
+@block
+def air_gap_torque(p: P, x: X, stator_current: complex) -> float:
+    """Return the electrical torque, which in per unit equals the power across the air gap."""
+    internal = internal_voltage(p, x.cage1, x.cage2)
+    return (internal * stator_current.conjugate()).real
 
 
 def inject(p: P, x: X, dx: X, unit: Unit) -> None:
-    unit.source = p.rating * internal(p, x) / complex(p.ra, p.x_pp)
+    """Set the Norton current of the internal voltage."""
+    internal = internal_voltage(p, x.cage1, x.cage2)
+    unit.source = p.rating * internal / complex(p.ra, p.x_pp)
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Move the fluxes and the rotor, and time the undervoltage relay."""
     x.speed = max(x.speed, 0.0)
-    stator = (unit.v - internal(p, x)) / complex(p.ra, p.x_pp)
-    own1, own2, slip = x.cage1 - p.xm * stator, x.cage2 - p.xm * stator, 1 - x.speed
-    dx.cage1 = -unit.omega * (p.r1 * (p.g11 * own1 + p.g12 * own2) + 1j * slip * x.cage1)
-    dx.cage2 = -unit.omega * (p.r2 * (p.g12 * own1 + p.g22 * own2) + 1j * slip * x.cage2)
-    dx.speed = ((internal(p, x) * stator.conjugate()).real - p.torque * x.speed**p.d) / (2 * p.h)
-    low = unit.vt < p.vi
-    x.low_s, dx.low_s = (x.low_s, 1.0) if low else (0.0, 0.0)
-    unit.due_s = (p.ti + p.tb) * math.tau / unit.omega - x.low_s if low else NEVER_S
+    slip = 1 - x.speed
+    internal = internal_voltage(p, x.cage1, x.cage2)
+    stator_current = (unit.v - internal) / complex(p.ra, p.x_pp)
+
+    # The cages' own currents make the part of their flux that the stator's does not.
+    own_flux1 = x.cage1 - p.xm * stator_current
+    own_flux2 = x.cage2 - p.xm * stator_current
+    current1 = p.g11 * own_flux1 + p.g12 * own_flux2
+    dx.cage1 = -unit.omega * (p.r1 * current1 + 1j * slip * x.cage1)
+    current2 = p.g12 * own_flux1 + p.g22 * own_flux2
+    dx.cage2 = -unit.omega * (p.r2 * current2 + 1j * slip * x.cage2)
+
+    te = air_gap_torque(p, x, stator_current)
+    load_torque = p.torque * x.speed**p.d
+    dx.speed = (te - load_torque) / (2 * p.h)
+
+    if unit.vt < p.vi:
+        dx.low_s = 1.0
+        trip_s = (p.ti + p.tb) * math.tau / unit.omega
+        unit.due_s = trip_s - x.low_s
+    else:
+        x.low_s = 0.0
+        dx.low_s = 0.0
+        unit.due_s = NEVER_S
 
 
-def steady(p: P, v: complex, slip: float) -> tuple[complex, complex, complex]:
-    """The stator current and the cages' fluxes at a constant slip."""
-    a, b, c, d = p.r1 * p.g11 + 1j * slip, p.r1 * p.g12, p.r2 * p.g12, p.r2 * p.g22 + 1j * slip
-    u1, u2 = p.xm * p.r1 * (p.g11 + p.g12), p.xm * p.r2 * (p.g12 + p.g22)
-    cage1, cage2 = (d * u1 - b * u2) / (a * d - b * c), (a * u2 - c * u1) / (a * d - b * c)
-    stator = v / (
-        complex(p.ra, p.x_pp) + 1j * p.xm * ((p.g11 + p.g12) * cage1 + (p.g12 + p.g22) * cage2)
+def steady_state(p: P, v: complex, slip: float) -> tuple[complex, complex, complex]:
+    """Return the stator current and the fluxes of the two cages, at a constant slip.
+
+    With their derivatives at zero, the fluxes per unit of stator current solve two linear
+    equations, A flux = b. They are found by Cramer's rule.
+    """
+    a11 = p.r1 * p.g11 + 1j * slip
+    a12 = p.r1 * p.g12
+    a21 = p.r2 * p.g12
+    a22 = p.r2 * p.g22 + 1j * slip
+    b1 = p.xm * p.r1 * (p.g11 + p.g12)
+    b2 = p.xm * p.r2 * (p.g12 + p.g22)
+    determinant = a11 * a22 - a12 * a21
+    flux1 = (a22 * b1 - a12 * b2) / determinant
+    flux2 = (a11 * b2 - a21 * b1) / determinant
+
+    impedance = complex(p.ra, p.x_pp) + internal_voltage(p, flux1, flux2)
+    stator_current = v / impedance
+    return stator_current, flux1 * stator_current, flux2 * stator_current
+
+
+def derive_circuit(p: P) -> None:
+    """Invert the inductance matrix of the cages, and find the subtransient reactance."""
+    self1 = p.xm + p.x1
+    p.g11 = 1 / self1
+    if p.r2 > 0:
+        mutual = self1 if p.type == COMMON_X1 else p.xm
+        self2 = mutual + p.x2
+        determinant = self1 * self2 - mutual**2
+        p.g11 = self2 / determinant
+        p.g12 = -mutual / determinant
+        p.g22 = self1 / determinant
+    p.x_pp = p.xa + p.xm - p.xm**2 * (p.g11 + 2 * p.g12 + p.g22)
+
+
+def starting_slip(p: P, unit: Unit) -> float:
+    """Find the least slip at which the motor draws its share of the load, by Brent's method."""
+    from scipy.optimize import brentq
+
+    wanted = -unit.p * p.share
+
+    def excess_power(slip: float) -> float:
+        stator_current, _, _ = steady_state(p, unit.v, slip)
+        drawn = (unit.v * stator_current.conjugate()).real
+        return drawn * p.rating - wanted
+
+    for slip in TRIAL_SLIPS:
+        if excess_power(slip) > 0:
+            return brentq(excess_power, LEAST_SLIP, slip, xtol=1e-15)
+    raise ModelError(
+        "the motor cannot draw its load's power at this voltage. Raise MBASE or PMULT."
     )
-    return stator, cage1 * stator, cage2 * stator
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    from scipy.optimize import brentq
-
+    """Start the motor at its steady slip, and leave the rest of the load as an admittance."""
     p.require("xa", "xm", "r1", "x1", "h", "share")
     p.admit(unit.vt, "vi", None)
     if p.d < 0:
         raise ModelError(f"D is {p.d:g}, but cannot be negative.")
     if unit.p >= 0:
         p.notes.append("a load that draws no active power has no motor, and stays an impedance.")
-        p.x_pp, p.vi, x.speed = 1.0, 0.0, 1.0
+        # The rating stays zero. These values only keep the equations finite and at rest.
+        p.x_pp = 1.0
+        p.vi = 0.0
+        x.speed = 1.0
         return
     if p.se1 > 0:
         p.notes.append("saturation is not modelled.")
-    p.rating = p.mbase / unit.base_mva if p.mbase > 0 else -unit.p * p.share * p.pmult
-    p.g11 = 1 / (p.xm + p.x1)
-    if p.r2 > 0:
-        mutual = p.xm + (p.x1 if p.type == 2 else 0.0)
-        determinant = (p.xm + p.x1) * (mutual + p.x2) - mutual**2
-        p.g11, p.g12, p.g22 = (
-            (mutual + p.x2) / determinant,
-            -mutual / determinant,
-            (p.xm + p.x1) / determinant,
-        )
-    p.x_pp = p.xa + p.xm - p.xm**2 * (p.g11 + 2 * p.g12 + p.g22)
+    if p.mbase > 0:
+        p.rating = p.mbase / unit.base_mva
+    else:
+        p.rating = -unit.p * p.share * p.pmult
+    derive_circuit(p)
 
-    def surplus(slip: float) -> float:
-        return (unit.v * steady(p, unit.v, slip)[0].conjugate()).real * p.rating + unit.p * p.share
+    x.speed = 1 - starting_slip(p, unit)
+    stator_current, x.cage1, x.cage2 = steady_state(p, unit.v, 1 - x.speed)
+    p.torque = air_gap_torque(p, x, stator_current) / x.speed**p.d
 
-    enough = next((slip for slip in (1e-4 * 1.1**k for k in range(92)) if surplus(slip) > 0), None)
-    if enough is None:
-        raise ModelError(
-            "the motor cannot draw its load's power at this voltage. Raise MBASE or PMULT."
-        )
-    x.speed = 1 - brentq(surplus, 1e-9, enough, xtol=1e-15)
-    stator, x.cage1, x.cage2 = steady(p, unit.v, 1 - x.speed)
-    p.torque = (internal(p, x) * stator.conjugate()).real / x.speed**p.d
-    unit.y += p.rating * (1 / complex(p.ra, p.x_pp) - stator / unit.v)
+    # The motor's Norton admittance takes the place of its part in the load's admittance.
+    norton_y = 1 / complex(p.ra, p.x_pp)
+    steady_y = stator_current / unit.v
+    unit.y += p.rating * (norton_y - steady_y)
 
 
-MODEL = Model("CIM5", Role.LOAD, P, X, initialise, derivatives, inject, switches=True)
+MODEL = Model(
+    name="CIM5",
+    role=Role.LOAD,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+    inject=inject,
+    switches=True,
+)

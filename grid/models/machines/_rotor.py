@@ -1,4 +1,4 @@
-"""What synchronous machines share: the rotor's frame and its swing.
+"""What synchronous machines share: the rotor's frame and the swing equation.
 
 The q axis lies at the rotor angle, so a phasor is (q - j d) times `unit.rotor`.
 """
@@ -10,55 +10,75 @@ from typing import Any
 from grid.dynamics.compiling import block
 from grid.dynamics.model import ModelError, Unit
 from grid.dynamics.turning import phasor_at
+from grid.models._constants import MIN_LAG_S
+
+MIN_TORQUE_SPEED_PU = 0.1  # power over speed would grow without bound as a machine stalls
+LEAKAGE_SHARE = 0.8  # of the smallest reactance, for an XL that cannot be right
 
 
 @block
 def place_rotor(x: Any, unit: Unit) -> None:
+    """Bring the unit's angle, speed and rotor phasor up to the machine's states."""
     x.speed = max(x.speed, 0.0)  # an overloaded island stalls; it does not run backwards
     unit.rotor *= phasor_at(x.angle - unit.angle)
-    unit.angle, unit.speed = x.angle, x.speed
+    unit.angle = x.angle
+    unit.speed = x.speed
 
 
 @block
 def to_axes(phasor: complex, unit: Unit) -> tuple[float, float]:
-    """The d and q parts."""
+    """Resolve a phasor of the network into its d and q parts."""
     turned = phasor * unit.rotor.conjugate()
     return -turned.imag, turned.real
 
 
 @block
 def swing(h: float, d: float, te: float, x: Any, dx: Any, unit: Unit) -> None:
-    """2H dw/dt = (Pm - D (w - 1)) / w - Te, or without the division for `swing: power`."""
+    """Apply the swing equation, 2H dw/dt = (Pm - D (w - 1)) / w - Te.
+
+    With `swing: power` there is no division by the speed w.
+    """
     slip = x.speed - 1
-    drive = (unit.pm - d * slip) / (max(x.speed, 0.1) if unit.by_torque else 1.0)
-    dx.angle, dx.speed = unit.omega * slip, (drive - te) / (2 * h)
+    power = unit.pm - d * slip
+    speed = max(x.speed, MIN_TORQUE_SPEED_PU) if unit.by_torque else 1.0
+    tm = power / speed
+    dx.angle = unit.omega * slip
+    dx.speed = (tm - te) / (2 * h)
 
 
 def start_rotor(on_q_axis: complex, x: Any, unit: Unit) -> None:
-    x.angle, x.speed = cmath.phase(on_q_axis), 1.0
+    """Start at synchronous speed with the q axis along a phasor, and set Id, Iq and Pm."""
+    x.angle = cmath.phase(on_q_axis)
+    x.speed = 1.0
     place_rotor(x, unit)
     unit.id, unit.iq = to_axes(unit.i, unit)
-    unit.pm = unit.p + unit.z_source.real * abs(unit.i) ** 2
+    armature_loss = unit.z_source.real * abs(unit.i) ** 2
+    unit.pm = unit.p + armature_loss
 
 
-def check_reactances(p: Any, transient: float) -> None:
-    """`transient` is the smallest transient reactance."""
+def check_reactances(p: Any, least_transient: float) -> None:
+    """Refuse or mend the data of a machine with damper windings, where they cannot work.
+
+    `least_transient` is the smallest of its transient reactances.
+    """
     p.require("h", "xd", "xq", "xd_p", "xd_pp", "td0_p")
-    p.floor("td0_pp", 0.002)
-    p.floor("tq0_pp", 0.002)
-    if p.xl >= min(transient, p.xd):
-        p.xl = 0.8 * min(transient, p.xd, p.xd_pp)
+    p.floor("td0_pp", MIN_LAG_S)
+    p.floor("tq0_pp", MIN_LAG_S)
+    if p.xl >= min(least_transient, p.xd):
+        p.xl = LEAKAGE_SHARE * min(least_transient, p.xd, p.xd_pp)
         p.notes.append(
-            "XL is not below the transient reactances; 0.8 of the smallest reactance is used."
+            "XL is not below the transient reactances; "
+            f"{LEAKAGE_SHARE} of the smallest reactance is used."
         )
-    if not p.xl <= p.xd_pp <= transient or p.xd_p > p.xd:
+    in_order = p.xl <= p.xd_pp <= least_transient and p.xd_p <= p.xd
+    if not in_order:
         p.notes.append(
             "the reactances are not in the order XL <= X'' <= X' <= X; they are used as given."
         )
 
 
 def fit_exponential(s10: float, s12: float) -> float:
-    """The n of Se = S(1.0) x^n."""
+    """Return the n for which Se = S(1.0) x^n passes through S(1.2), or 0 for no saturation."""
     if min(s10, s12) <= 0:
         return 0.0
     if s12 < s10:

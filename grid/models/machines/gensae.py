@@ -8,6 +8,7 @@ from grid.models.machines._rotor import fit_exponential
 
 
 def initialise(p: gensal.P, x: gensal.X, unit: Unit) -> None:
+    """Fit the exponent of saturation, then start as GENSAL does."""
     p.sat_n = fit_exponential(p.s10, p.s12)
     gensal.start_windings(p, x, unit)
 

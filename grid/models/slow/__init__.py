@@ -1,0 +1,1 @@
+"""Slow devices: tap changers, switched shunts, excitation limiters and HVDC links."""

@@ -1,6 +1,8 @@
-"""SWCAP: switches a bus's shunt by one step DELAY after the voltage leaves its band, and one more every GAP.
+"""SWCAP: a relay that switches a bus's shunt, a step at a time.
 
-It moves the case's switched shunt, within its band. MVAR adds a bank of STEPS such steps, all off at the start.
+The first step comes DELAY after the voltage leaves its band, and one more every GAP. It moves the
+case's switched shunt, within that shunt's band. MVAR adds a bank of STEPS steps of that size, all
+off at the start.
 """
 
 from grid.dynamics.model import Model, Parameters, Role, Seconds, Unit, optional
@@ -8,6 +10,8 @@ from grid.models.slow._band import X, start_band, time_steps
 
 
 class P(Parameters):
+    """The delays. A scenario may also give a band, and a bank to add."""
+
     delay: Seconds = 10.0
     gap: Seconds = 10.0
     v_min: float = optional(0.0)
@@ -17,7 +21,16 @@ class P(Parameters):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Time the steps, which the engine then makes."""
     time_steps(p, x, dx, unit, p.delay, p.gap)
 
 
-MODEL = Model("SWCAP", Role.BANK, P, X, start_band, derivatives, switches=True)
+MODEL = Model(
+    name="SWCAP",
+    role=Role.BANK,
+    parameters=P,
+    states=X,
+    initialise=start_band,
+    derivatives=derivatives,
+    switches=True,
+)

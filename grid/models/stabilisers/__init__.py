@@ -1,0 +1,1 @@
+"""Power system stabilisers, which add the signal Vs to an exciter's voltage error."""

@@ -1,5 +1,8 @@
-"""PSS2A: each of two inputs passes two washouts and a lag. The first plus KS3 times the second passes the
-ramp-tracking filter ((1 + s T8)/(1 + s T9)^M)^N, less the second -> KS1 -> two lead-lags, clipped -> Vs."""
+"""PSS2A: a stabiliser with two inputs, usually speed and electrical power.
+
+Each input passes two washouts and a lag. The first plus KS3 times the second -> the ramp-tracking
+filter ((1 + s T8)/(1 + s T9)^M)^N, less the second -> KS1 -> two lead-lags, clipped -> Vs.
+"""
 
 from grid.dynamics.blocks import clip, lag, lead_lag, washout
 from grid.dynamics.model import (
@@ -13,10 +16,12 @@ from grid.dynamics.model import (
     States,
     Unit,
 )
-from grid.models.stabilisers._inputs import sensed, start_input
+from grid.models.stabilisers._inputs import input_signal, start_input
 
 
 class P(Parameters):
+    """Each input's code and bus, the filter's orders M and N, and then the blocks in turn."""
+
     mode: float = 1.0
     remote_bus: float = 0.0
     mode2: float = 3.0
@@ -43,6 +48,8 @@ class P(Parameters):
 
 
 class X(States):
+    """Each input's lagged voltage, washouts and lag, the filter's stages, and the lead-lags."""
+
     voltage: complex
     voltage2: complex
     washout1: float
@@ -57,32 +64,53 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
-    u, dx.voltage = sensed(p.mode, p.remote_bus, x.voltage, unit)
+    """Pass each input `u` through its own blocks, and their combination on to Vs."""
+    u, dx.voltage = input_signal(p.mode, p.remote_bus, x.voltage, unit)
     u, dx.washout1 = washout(u, x.washout1, p.tw1, p.tw1)
     u, dx.washout2 = washout(u, x.washout2, p.tw2, p.tw2)
     x.input, dx.input = lag(u, x.input, p.t6)
-    u, dx.voltage2 = sensed(p.mode2, p.remote_bus2, x.voltage2, unit)
+
+    u, dx.voltage2 = input_signal(p.mode2, p.remote_bus2, x.voltage2, unit)
     u, dx.washout3 = washout(u, x.washout3, p.tw3, p.tw3)
     u, dx.washout4 = washout(u, x.washout4, p.tw4, p.tw4)
     x.input2, dx.input2 = lag(p.ks2 * u, x.input2, p.t7)
+
+    # The ramp-tracking filter is M times N lags in a row, of which the first N have the lead.
     u = x.input + p.ks3 * x.input2
-    for k in range(int(p.m * p.n)):
-        u, dx.tracking[k] = lead_lag(u, x.tracking[k], p.t8 if k < p.n else 0.0, p.t9)
-    u, dx.first = lead_lag(p.ks1 * (u - x.input2), x.first, p.t1, p.t2)
+    for stage in range(int(p.m * p.n)):
+        t_lead = p.t8 if stage < p.n else 0.0
+        u, dx.tracking[stage] = lead_lag(u, x.tracking[stage], t_lead, p.t9)
+
+    u = p.ks1 * (u - x.input2)
+    u, dx.first = lead_lag(u, x.first, p.t1, p.t2)
     u, dx.second = lead_lag(u, x.second, p.t3, p.t4)
     unit.vs = clip(u, p.vst_min, p.vst_max)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
-    if min(p.m, p.n) < 0 or p.m * p.n > CHAIN_LENGTH:
-        raise ModelError(f"M times N is {p.m * p.n:g}, but must be from 0 to {CHAIN_LENGTH}.")
-    p.tw1, p.tw2 = max(p.tw1, p.tw2), min(p.tw1, p.tw2)  # a washout that is there goes first
-    p.tw3, p.tw4 = max(p.tw3, p.tw4), min(p.tw3, p.tw4)
+    """Let each input's first washout take up its steady value, so that all else starts at zero."""
+    stages = p.m * p.n
+    if min(p.m, p.n) < 0 or stages > CHAIN_LENGTH:
+        raise ModelError(f"M times N is {stages:g}, but must be from 0 to {CHAIN_LENGTH}.")
+    # A washout of zero is absent, so the longer of each pair goes first.
+    if p.tw2 > p.tw1:
+        p.tw1, p.tw2 = p.tw2, p.tw1
+    if p.tw4 > p.tw3:
+        p.tw3, p.tw4 = p.tw4, p.tw3
     x.washout1, x.voltage = start_input(p.mode, p.remote_bus, unit)
     x.washout3, x.voltage2 = start_input(p.mode2, p.remote_bus2, unit)
-    if (x.washout1 and not p.tw1) or (x.washout3 and p.ks2 and not p.tw3):
+    first_gets_through = x.washout1 and not p.tw1
+    second_gets_through = x.washout3 and p.ks2 and not p.tw3
+    if first_gets_through or second_gets_through:
         raise ModelError("an input that is not zero at rest needs a washout. Give TW1 and TW3.")
     p.admit(0.0, "vst_min", "vst_max")
 
 
-MODEL = Model("PSS2A", Role.STABILISER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="PSS2A",
+    role=Role.STABILISER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

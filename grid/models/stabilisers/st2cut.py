@@ -1,11 +1,16 @@
-"""ST2CUT: K1/(1 + s T1) of one input plus K2/(1 + s T2) of another -> T3 s/(1 + s T4) -> three lead-lags,
-clipped to [LSMIN, LSMAX] -> Vs. It is cut off when the voltage moves from its start by more than VCU or VCL."""
+"""ST2CUT: a stabiliser that adds two inputs.
+
+K1/(1 + s T1) of one input plus K2/(1 + s T2) of another -> T3 s/(1 + s T4) -> three lead-lags,
+clipped to [LSMIN, LSMAX] -> Vs.
+
+It is cut off when the voltage moves from its start by more than VCU or VCL.
+"""
 
 from grid.dynamics.blocks import clip, lag, lead_lag
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
 from grid.models.stabilisers._inputs import (
     cut_off,
-    sensed,
+    input_signal,
     start_input,
     start_output,
     washout_or_lag,
@@ -13,6 +18,8 @@ from grid.models.stabilisers._inputs import (
 
 
 class P(Parameters):
+    """Each input's code, bus, gain and lag, the washout, the lead-lags, and the output's limits."""
+
     mode: float = 1.0
     remote_bus: float = 0.0
     mode2: float = 0.0
@@ -36,6 +43,8 @@ class P(Parameters):
 
 
 class X(States):
+    """Each input's lagged voltage and measured value, the washout, and the three lead-lags."""
+
     voltage: complex
     voltage2: complex
     input: float
@@ -47,25 +56,47 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
-    u1, dx.voltage = sensed(p.mode, p.remote_bus, x.voltage, unit)
-    u2, dx.voltage2 = sensed(p.mode2, p.remote_bus2, x.voltage2, unit)
+    """Pass the sum `u` of the measured inputs through each block in turn, to Vs."""
+    u1, dx.voltage = input_signal(p.mode, p.remote_bus, x.voltage, unit)
+    u2, dx.voltage2 = input_signal(p.mode2, p.remote_bus2, x.voltage2, unit)
     x.input, dx.input = lag(p.k1 * u1, x.input, p.t1)
     x.input2, dx.input2 = lag(p.k2 * u2, x.input2, p.t2)
-    u, dx.washout = washout_or_lag(x.input + x.input2, x.washout, p.t3, p.t4)
+
+    u = x.input + x.input2
+    u, dx.washout = washout_or_lag(u, x.washout, p.t3, p.t4)
     u, dx.first = lead_lag(u, x.first, p.t5, p.t6)
     u, dx.second = lead_lag(u, x.second, p.t7, p.t8)
     u, dx.third = lead_lag(u, x.third, p.t9, p.t10)
-    unit.vs = cut_off(clip(u, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu)
+    vs = clip(u, p.ls_min, p.ls_max)
+    unit.vs = cut_off(vs, unit.vt, p.vcl, p.vcu)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
+    """Start at the steady inputs, and turn VCU and VCL from deviations into voltages."""
     u1, x.voltage = start_input(p.mode, p.remote_bus, unit)
     u2, x.voltage2 = start_input(p.mode2, p.remote_bus2, unit)
-    x.input, x.input2, x.washout = p.k1 * u1, p.k2 * u2, p.k1 * u1 + p.k2 * u2
-    x.first = x.second = x.third = 0.0 if p.t3 and p.t4 else x.washout
-    p.vcu, p.vcl = p.vcu and unit.vt + p.vcu, p.vcl and unit.vt - abs(p.vcl)
+    x.input = p.k1 * u1
+    x.input2 = p.k2 * u2
+    x.washout = x.input + x.input2
+    has_washout = p.t3 and p.t4
+    u = 0.0 if has_washout else x.washout
+    x.first = x.second = x.third = u
+
+    if p.vcu:
+        p.vcu = unit.vt + p.vcu
+    if p.vcl:
+        p.vcl = unit.vt - abs(p.vcl)
     p.admit(0.0, "ls_min", "ls_max")
-    start_output(cut_off(clip(x.third, p.ls_min, p.ls_max), unit.vt, p.vcl, p.vcu), unit)
+    vs = clip(u, p.ls_min, p.ls_max)
+    vs = cut_off(vs, unit.vt, p.vcl, p.vcu)
+    start_output(vs, unit)
 
 
-MODEL = Model("ST2CUT", Role.STABILISER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="ST2CUT",
+    role=Role.STABILISER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)

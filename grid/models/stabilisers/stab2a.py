@@ -1,10 +1,15 @@
-"""STAB2A: -Pe -> (K2 s T2/(1 + s T2))³ -> K3/(1 + s T3) + K4 -> (K5/(1 + s T5))², clipped to HLIM -> Vs."""
+"""STAB2A: a stabiliser on electrical power.
+
+-Pe -> (K2 s T2/(1 + s T2))³ -> K3/(1 + s T3) + K4 -> (K5/(1 + s T5))², clipped to HLIM -> Vs.
+"""
 
 from grid.dynamics.blocks import clip, lag, washout
 from grid.dynamics.model import Model, Parameters, Role, Seconds, States, Unit
 
 
 class P(Parameters):
+    """The gains and time constants of the blocks in turn, and the output's limit."""
+
     k2: float = 1.0
     t2: Seconds = 4.5
     k3: float = 0.87
@@ -16,6 +21,8 @@ class P(Parameters):
 
 
 class X(States):
+    """The states of the three washouts, of the lag T3, and of the two lags T5."""
+
     first: float
     second: float
     third: float
@@ -25,18 +32,29 @@ class X(States):
 
 
 def derivatives(p: P, x: X, dx: X, unit: Unit) -> None:
+    """Pass the electrical power through each block in turn, to Vs."""
     u, dx.first = washout(-unit.p, x.first, p.k2 * p.t2, p.t2)
     u, dx.second = washout(u, x.second, p.k2 * p.t2, p.t2)
     u, dx.third = washout(u, x.third, p.k2 * p.t2, p.t2)
     x.lagged, dx.lagged = lag(p.k3 * u, x.lagged, p.t3)
-    x.smoothed, dx.smoothed = lag(p.k5 * (x.lagged + p.k4 * u), x.smoothed, p.t5)
+    u = x.lagged + p.k4 * u
+    x.smoothed, dx.smoothed = lag(p.k5 * u, x.smoothed, p.t5)
     x.output, dx.output = lag(p.k5 * x.smoothed, x.output, p.t5)
     unit.vs = clip(x.output, -p.h_lim, p.h_lim)
 
 
 def initialise(p: P, x: X, unit: Unit) -> None:
+    """Let the first washout take up the steady power, so that all else starts at zero."""
     p.require("t2")
-    p.h_lim, x.first = abs(p.h_lim), -unit.p
+    p.h_lim = abs(p.h_lim)
+    x.first = -unit.p
 
 
-MODEL = Model("STAB2A", Role.STABILISER, P, X, initialise, derivatives)
+MODEL = Model(
+    name="STAB2A",
+    role=Role.STABILISER,
+    parameters=P,
+    states=X,
+    initialise=initialise,
+    derivatives=derivatives,
+)
