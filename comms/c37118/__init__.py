@@ -1,6 +1,6 @@
 """IEEE C37.118.2: the frames, their codec, a stream decoder, a client and a server."""
 
-from comms.c37118.client import Client, Sample, named_values
+from comms.c37118.client import Client
 from comms.c37118.codec import decode, encode
 from comms.c37118.frames import (
     Analog,
@@ -15,6 +15,7 @@ from comms.c37118.frames import (
     Request,
     Station,
 )
+from comms.c37118.samples import Sample, named_values
 from comms.c37118.stream import Decoder
 
 __all__ = [

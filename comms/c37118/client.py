@@ -1,72 +1,30 @@
 """Reads any C37.118 device or PDC, as named values."""
 
-import cmath
 import contextlib
 import math
 import socket
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import starmap
 from typing import Self
 
-from comms.c37118.codec import DATA, encode
-from comms.c37118.following import Follower
-from comms.c37118.frames import (
-    DATA_ERROR,
-    SYNC_LOST,
-    TCP_PORT,
-    Command,
-    Configuration,
-    Data,
-    FrameError,
-    Request,
-)
+from comms.c37118.codec import encode
+from comms.c37118.envelope import DATA, peek_idcode, peek_type
+from comms.c37118.frames import TCP_PORT, Command, Configuration, FrameError, Request
+from comms.c37118.reconfiguration import ConfigurationTracker, ConfiguredData
+from comms.c37118.samples import Sample, named_values
 from comms.c37118.stream import Decoder
 
-ASK_AGAIN_S = 1.0  # for a configuration, as the request or its answer may be lost over UDP
-
-
-@dataclass(frozen=True)
-class Sample:
-    """`values["STATION.CHANNEL"]` is a complex phasor in V or A, an analog value, or a digital bit. Each station
-    also has `FREQ`, `DFREQ`, `STAT` and `SYNC`. A station's absent or bad data are None."""
-
-    time_s: float  # Unix time
-    values: dict[str, complex | float | bool | None]
-
-    def __getitem__(self, name: str) -> complex | float | bool | None:
-        return self.values[name]
-
-
-def named_values(configuration: Configuration, frame: Data) -> Sample:
-    values: dict[str, complex | float | bool | None] = {}
-    for station, block in zip(configuration.stations, frame.blocks, strict=True):
-        found: list[tuple[str, complex | float | bool]] = [
-            ("FREQ", block.frequency_hz),
-            ("DFREQ", block.rocof),
-            *zip((channel.name for channel in station.phasors), block.phasors, strict=True),
-            *zip((channel.name for channel in station.analogs), block.analogs, strict=True),
-        ]
-        for word, bits in zip(station.digitals, block.digitals, strict=True):
-            found += [(name, bool(bits >> k & 1)) for k, name in enumerate(word.names) if name]
-        prefix = (
-            station.name
-            if f"{station.name}.STAT" not in values
-            else f"{station.name}#{station.idcode}"
-        )
-        values |= {f"{prefix}.STAT": block.stat, f"{prefix}.SYNC": not block.stat & SYNC_LOST}
-        for k, (name, value) in enumerate(found):
-            key = f"{prefix}.{name}" if f"{prefix}.{name}" not in values else f"{prefix}.{name}#{k}"
-            values[key] = None if block.stat & DATA_ERROR or cmath.isnan(value) else value
-    return Sample(configuration.time_s(frame), values)
+# Over UDP, the request for a configuration or its answer may be lost.
+ASK_AGAIN_S = 1.0
+READ_BYTES = 1 << 16  # enough for the largest datagram
 
 
 class Client:
-    """Asks for the configuration, starts the stream, and yields a `Sample` per frame until the stream ends.
+    """Connects to a device, and yields a `Sample` for each data frame until the stream ends.
 
-    With `spontaneous` it sends nothing, and listens at `host` and `port` for a device that sends over UDP unasked.
+    It asks for the configuration and then starts the stream. With `spontaneous` it sends nothing,
+    and listens at `host` and `port` for a device that sends over UDP unasked.
     """
 
     def __init__(
@@ -84,36 +42,49 @@ class Client:
         self._udp = udp or spontaneous
         self._spontaneous = spontaneous
         self._timeout_s = timeout_s
-        self._followers: dict[int, Follower] = defaultdict(Follower)
-        self._ready: deque[tuple[Configuration, Data]] = deque()
-        self._unanswered_since_s = self._asked_at_s = -math.inf
-        kind = socket.SOCK_DGRAM if self._udp else socket.SOCK_STREAM
-        family, _, _, _, address = socket.getaddrinfo(host, port, type=kind)[0]
-        self._socket = socket.socket(family, kind)
+        self._trackers: dict[int, ConfigurationTracker] = defaultdict(ConfigurationTracker)
+        self._ready: deque[ConfiguredData] = deque()
+
+        # When a new configuration was first and last asked for.
+        self._first_asked_s = -math.inf
+        self._last_asked_s = -math.inf
+
+        socket_type = socket.SOCK_DGRAM if self._udp else socket.SOCK_STREAM
+        family, *_, address = socket.getaddrinfo(host, port, type=socket_type)[0]
+        self._socket = socket.socket(family, socket_type)
         try:
             self._socket.settimeout(timeout_s)
-            (self._socket.bind if spontaneous else self._socket.connect)(address)
+            if spontaneous:
+                self._socket.bind(address)
+            else:
+                self._socket.connect(address)
             if not self._udp:
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self.configuration = self._first_configuration()
-            self._request_if_heard(Request.START)
+            self._try_request(Request.START)
         except BaseException:
             self._socket.close()
             raise
 
     def request(self, request: int, extended: bytes = b"") -> None:
-        self._socket.sendall(
-            encode(
-                Command(
-                    idcode=self.idcode, soc=int(time.time()), request=request, extended=extended
-                )
-            )
+        """Send a command frame."""
+        command = Command(
+            idcode=self.idcode,
+            soc=int(time.time()),
+            request=request,
+            extended=extended,
         )
+        self._socket.sendall(encode(command))
 
     def command(self, text: str) -> None:
-        """Send text in an extended command frame. `cosim serve` takes an action: `{do: trip, generator: 2}`."""
+        """Send text in an extended command frame.
+
+        `cosim serve` takes an action, such as `{do: trip, generator: 2}`.
+        """
         content = text.encode()
-        self.request(Request.EXTENDED, content + b" " * (len(content) % 2))
+        if len(content) % 2:
+            content += b" "  # extended data come in 16-bit words
+        self.request(Request.EXTENDED, content)
 
     def __iter__(self) -> Iterator[Sample]:
         is_open = True
@@ -121,14 +92,17 @@ class Client:
             while self._ready:
                 self.configuration, frame = self._ready.popleft()
                 yield named_values(self.configuration, frame)
-            is_open = is_open and self._receive()
-            if not self._ready and (not is_open or self._is_unanswered()):
-                for follower in self._followers.values():
-                    yield from starmap(named_values, follower.give_up())
+            if is_open:
+                is_open = self._receive()
+            if self._ready:
+                continue
+            if not is_open or self._configuration_is_overdue():
+                yield from self._release_held()
 
     def close(self) -> None:
+        """Stop the stream, and close the connection."""
         with self._socket:
-            self._request_if_heard(Request.STOP)
+            self._try_request(Request.STOP)
 
     def __enter__(self) -> Self:
         return self
@@ -136,67 +110,80 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _request_if_heard(self, request: int) -> None:
-        """A device that has hung up shows that when it is next read."""
+    def _try_request(self, request: int) -> None:
+        """Send a request, unless the device is spontaneous. A hang-up shows at the next read."""
         if not self._spontaneous:
             with contextlib.suppress(OSError):
                 self.request(request)
 
     def _first_configuration(self) -> Configuration:
-        self._request_if_heard(Request.CFG2)
+        self._try_request(Request.CFG2)
         deadline_s = time.monotonic() + self._timeout_s
         with contextlib.suppress(TimeoutError):
             while time.monotonic() < deadline_s and self._receive():
                 if self._ready:
-                    return self._ready[0][0]
-                if known := self.decoder.configurations:
-                    return known.get(self.idcode) or next(iter(known.values()))
-        hint = (
-            "Is timeout_s longer than its time between CFG-2 frames?" if self._spontaneous else ""
-        )
-        raise FrameError(
-            f"the device sent no configuration. {hint or f'Is {self.idcode} its IDCODE?'}"
-        )
+                    configuration, _ = self._ready[0]
+                    return configuration
+                known = self.decoder.configurations
+                if self.idcode in known:
+                    return known[self.idcode]
+                if known:
+                    return next(iter(known.values()))
+        if self._spontaneous:
+            hint = "Is timeout_s longer than its time between CFG-2 frames?"
+        else:
+            hint = f"Is {self.idcode} its IDCODE?"
+        raise FrameError(f"the device sent no configuration. {hint}")
 
     def _receive(self) -> bool:
-        """False once the stream has ended: over TCP when it is closed, over UDP when it falls silent."""
+        """Read from the socket once, and tell whether the stream goes on.
+
+        It ends over TCP when it is closed, and over UDP when it falls silent.
+        """
         try:
-            chunk = self._socket.recv(1 << 16)
+            chunk = self._socket.recv(READ_BYTES)
         except ConnectionError:
             return False
         except TimeoutError:
             if self._udp:
                 return False
             raise
-        for content in self.decoder._cut(chunk):
-            self._take(content)
+        for content in self.decoder._split(chunk):
+            if peek_type(content) == DATA:
+                self._take_data(content)
+            else:
+                self._take_other_frame(content)
         return bool(chunk)
 
-    def _take(self, content: bytes) -> None:
-        idcode = int.from_bytes(content[4:6])
-        if content[1] >> 4 == DATA:
-            follower = self._followers[idcode]
-            self._ready += follower.take_data(content)
-            self.decoder._awaits_a_change = follower.announced or bool(follower.held)
-            if follower.held and follower.configuration:
-                self._ask_again(is_first=len(follower.held) == 1)
-        elif (frame := self.decoder._decode(content)) and frame is self.decoder.configurations.get(
-            idcode
-        ):
-            self._ready += self._followers[idcode].take_configuration(
-                self.decoder.configurations[idcode]
-            )
+    def _take_data(self, content: bytes) -> None:
+        tracker = self._trackers[peek_idcode(content)]
+        self._ready += tracker.take_data(content)
+        self.decoder._expects_new_size = tracker.change_flag or bool(tracker.held)
+        if tracker.awaits_new_configuration:
+            self._ask_for_configuration(is_first=len(tracker.held) == 1)
 
-    def _ask_again(self, is_first: bool) -> None:
+    def _take_other_frame(self, content: bytes) -> None:
+        """Decode a frame that is not data, and follow it if the decoder adopts it."""
+        idcode = peek_idcode(content)
+        frame = self.decoder._decode(content)
+        adopted = self.decoder.configurations.get(idcode)
+        if adopted and adopted is frame:
+            self._ready += self._trackers[idcode].take_configuration(adopted)
+
+    def _ask_for_configuration(self, is_first: bool) -> None:
         now_s = time.monotonic()
         if is_first:
-            self._unanswered_since_s = now_s
-        if is_first or now_s > self._asked_at_s + ASK_AGAIN_S:
-            self._asked_at_s = now_s
-            self._request_if_heard(Request.CFG2)
+            self._first_asked_s = now_s
+        if is_first or now_s > self._last_asked_s + ASK_AGAIN_S:
+            self._last_asked_s = now_s
+            self._try_request(Request.CFG2)
 
-    def _is_unanswered(self) -> bool:
-        waiting = any(
-            follower.held and follower.configuration for follower in self._followers.values()
-        )
-        return waiting and time.monotonic() > self._unanswered_since_s + self._timeout_s
+    def _configuration_is_overdue(self) -> bool:
+        trackers = self._trackers.values()
+        is_awaited = any(tracker.awaits_new_configuration for tracker in trackers)
+        return is_awaited and time.monotonic() > self._first_asked_s + self._timeout_s
+
+    def _release_held(self) -> Iterator[Sample]:
+        for tracker in self._trackers.values():
+            for configuration, frame in tracker.give_up():
+                yield named_values(configuration, frame)

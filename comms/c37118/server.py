@@ -1,13 +1,11 @@
 """Serves C37.118 streams over TCP and UDP from its caller's thread. No client can make it wait."""
 
-from __future__ import annotations
-
 import contextlib
 import selectors
 import socket
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from comms.c37118.cfg3 import encode_cfg3
@@ -21,17 +19,28 @@ MAX_COMMAND_BYTES = 2048
 READ_BYTES = 4096
 
 
-@dataclass(eq=False)
 class _Peer:
-    address: Any
-    connection: socket.socket | None  # None over UDP
-    decoder: Decoder = field(default_factory=lambda: Decoder(MAX_COMMAND_BYTES))
-    streams: set[int] = field(default_factory=set)
-    backlog: bytearray = field(default_factory=bytearray)
+    """What the server knows of one client. Over UDP there is no connection."""
+
+    def __init__(self, address: Any, connection: socket.socket | None) -> None:
+        self.address = address
+        self.connection = connection
+        self.decoder = Decoder(MAX_COMMAND_BYTES)
+        self.streams: set[int] = set()  # the IDCODEs that it has started
+        self.backlog = bytearray()  # what its connection has not yet taken
+
+    @property
+    def key(self) -> object:
+        """What identifies the client: its connection, or over UDP its address."""
+        return self.connection or self.address
 
 
 class Server:
-    """A client picks a stream by the IDCODE of its commands. Port 0 takes a free one."""
+    """Serves one stream for each configuration. A client picks one by the IDCODE of its commands.
+
+    `header` is the text of the header frame, and `on_extended` gets the content of each extended
+    command. Port 0 takes a free port. `counts` has the statistics.
+    """
 
     def __init__(
         self,
@@ -42,72 +51,93 @@ class Server:
         tcp_port: int,
         udp_port: int,
     ) -> None:
-        self._configurations, self._header, self._on_extended = configurations, header, on_extended
         self.counts: Counter[str] = Counter()
-        self._peers: dict[object, _Peer] = {}
+        self._configurations = configurations
+        self._header = header
+        self._on_extended = on_extended
+        self._peers: dict[object, _Peer] = {}  # the oldest first
+
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        # If one port is taken, the stack closes what has been opened before it.
         with contextlib.ExitStack() as stack:
-            self._listener = stack.enter_context(
-                socket.create_server((host, tcp_port), family=family)
-            )
-            self._udp = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+            self._listener = socket.create_server((host, tcp_port), family=family)
+            stack.enter_context(self._listener)
+            self._udp = socket.socket(family, socket.SOCK_DGRAM)
+            stack.enter_context(self._udp)
             self._udp.bind((host, udp_port))
-            self._selector = stack.enter_context(selectors.DefaultSelector())
+            self._selector = selectors.DefaultSelector()
+            stack.enter_context(self._selector)
             self._resources = stack.pop_all()
-        for door in (self._listener, self._udp):
-            door.setblocking(False)
-            self._selector.register(door, selectors.EVENT_READ)
-        self.tcp_port, self.udp_port = self._listener.getsockname()[1], self._udp.getsockname()[1]
+        for own_socket in (self._listener, self._udp):
+            own_socket.setblocking(False)
+            self._selector.register(own_socket, selectors.EVENT_READ)
+        self.tcp_port = self._listener.getsockname()[1]
+        self.udp_port = self._udp.getsockname()[1]
 
     @property
     def streaming(self) -> bool:
+        """Whether any client has started a stream."""
         return any(peer.streams for peer in self._peers.values())
 
     def poll(self, timeout_s: float) -> None:
-        """Answer what has come, waiting at most `timeout_s` for something to."""
-        for key, _ in self._selector.select(max(timeout_s, 0.0)):
+        """Answer the commands that have come, waiting at most `timeout_s` for the first."""
+        for ready, _ in self._selector.select(max(timeout_s, 0.0)):
             with contextlib.suppress(OSError):
-                if key.fileobj is self._listener:
+                if ready.fileobj is self._listener:
                     self._accept()
-                elif key.fileobj is self._udp:
+                elif ready.fileobj is self._udp:
                     self._read_datagram()
                 else:
-                    self._read_stream(key.data)
-        for peer in [peer for peer in self._peers.values() if peer.backlog]:
+                    self._read_stream(ready.data)
+        behind = [peer for peer in self._peers.values() if peer.backlog]
+        for peer in behind:
             self._write(peer, b"")
 
     def publish(self, idcode: int, make: Callable[[], Data]) -> None:
-        if listeners := [peer for peer in self._peers.values() if idcode in peer.streams]:
-            content = encode(make(), self._configurations[idcode])
-            for peer in listeners:
-                self.counts["frames_sent"] += 1
-                self._write(peer, content)
+        """Send a data frame to the clients of a stream. `make` is called only if there are any."""
+        listeners = [peer for peer in self._peers.values() if idcode in peer.streams]
+        if not listeners:
+            return
+        content = encode(make(), self._configurations[idcode])
+        for peer in listeners:
+            self.counts["frames_sent"] += 1
+            self._write(peer, content)
 
     def close(self) -> None:
+        """Drop every client, and give up the ports."""
         for peer in list(self._peers.values()):
             self._drop(peer)
         self._resources.close()
 
-    def _admit(self, key: object, peer: _Peer) -> bool:
-        """When full, the oldest peer that reads nothing makes room; failing that, the oldest over UDP, since
-        those vanish unseen."""
+    def _admit(self, peer: _Peer) -> bool:
+        """Take a new client, and tell whether there was room for it."""
         if len(self._peers) >= MAX_CLIENTS:
-            peers = self._peers.values()
-            spare = [each for each in peers if not each.streams] or [
-                each for each in peers if not each.connection
-            ]
-            if not spare:
+            spare = self._peer_to_evict()
+            if spare is None:
                 self.counts["clients_refused"] += 1
                 return False
-            self._drop(spare[0])
-        self._peers[key] = peer
+            self._drop(spare)
+        self._peers[peer.key] = peer
         self.counts["clients"] += 1
         return True
+
+    def _peer_to_evict(self) -> _Peer | None:
+        """Pick the oldest client that reads nothing, or else the oldest over UDP.
+
+        A client over UDP may have gone without the server's knowing.
+        """
+        for peer in self._peers.values():
+            if not peer.streams:
+                return peer
+        for peer in self._peers.values():
+            if not peer.connection:
+                return peer
+        return None
 
     def _accept(self) -> None:
         connection, address = self._listener.accept()
         peer = _Peer(address, connection)
-        if not self._admit(connection, peer):
+        if not self._admit(peer):
             connection.close()
             return
         self._selector.register(connection, selectors.EVENT_READ, peer)
@@ -119,9 +149,14 @@ class Server:
         frames = Decoder(MAX_COMMAND_BYTES).feed(chunk)
         if not frames:
             self.counts["frames_rejected"] += 1
-        elif address in self._peers or self._admit(address, _Peer(address, None)):
-            for frame in frames:
-                self._answer(self._peers[address], frame)
+            return
+        peer = self._peers.get(address)
+        if peer is None:
+            peer = _Peer(address, connection=None)
+            if not self._admit(peer):
+                return
+        for frame in frames:
+            self._answer(peer, frame)
 
     def _read_stream(self, peer: _Peer) -> None:
         try:
@@ -133,59 +168,59 @@ class Server:
         if not chunk:
             self._drop(peer)
             return
-        before = peer.decoder.rejected
+        rejected_before = peer.decoder.rejected
         for frame in peer.decoder.feed(chunk):
             self._answer(peer, frame)
         peer.decoder.forget()  # a client has no configurations to tell a server
-        self.counts["frames_rejected"] += peer.decoder.rejected - before
+        self.counts["frames_rejected"] += peer.decoder.rejected - rejected_before
 
     def _answer(self, peer: _Peer, frame: Frame) -> None:
-        """As the standard asks, a wrong IDCODE or an unknown command gets no reply."""
-        request = (
-            frame.request
-            if isinstance(frame, Command) and frame.idcode in self._configurations
-            else None
-        )
-        if request == Request.START:
-            peer.streams.add(frame.idcode)
-        elif request == Request.STOP:
-            peer.streams.discard(frame.idcode)
-        elif request == Request.HEADER:
-            self._write(peer, encode(Header(idcode=frame.idcode, soc=frame.soc, text=self._header)))
-        elif request in (Request.CFG1, Request.CFG2):
-            self._write(
-                peer,
-                encode(
-                    replace(self._configurations[frame.idcode], capability=request == Request.CFG1)
-                ),
-            )
-        elif request == Request.CFG3:
-            for part in encode_cfg3(self._configurations[frame.idcode]):
-                self._write(peer, part)
-        elif request == Request.EXTENDED and isinstance(frame, Command):
-            self._on_extended(frame.extended)
-        else:
+        """Obey a command. As the standard asks, a wrong IDCODE or request gets no reply."""
+        if not isinstance(frame, Command) or frame.idcode not in self._configurations:
             self.counts["frames_rejected"] += 1
+            return
+        configuration = self._configurations[frame.idcode]
+        match frame.request:
+            case Request.START:
+                peer.streams.add(frame.idcode)
+            case Request.STOP:
+                peer.streams.discard(frame.idcode)
+            case Request.HEADER:
+                header = Header(idcode=frame.idcode, soc=frame.soc, text=self._header)
+                self._write(peer, encode(header))
+            case Request.CFG1 | Request.CFG2:
+                answer = replace(configuration, capability=frame.request == Request.CFG1)
+                self._write(peer, encode(answer))
+            case Request.CFG3:
+                for part in encode_cfg3(configuration):
+                    self._write(peer, part)
+            case Request.EXTENDED:
+                self._on_extended(frame.extended)
+            case _:
+                self.counts["frames_rejected"] += 1
 
     def _write(self, peer: _Peer, content: bytes) -> None:
+        """Send without waiting. What a connection cannot take at once stays in its backlog."""
         if peer.connection is None:
             with contextlib.suppress(OSError):
                 self._udp.sendto(content, peer.address)
             return
         peer.backlog += content
         try:
-            del peer.backlog[: peer.connection.send(peer.backlog)]
+            sent_bytes = peer.connection.send(peer.backlog)
         except BlockingIOError:
-            pass
+            sent_bytes = 0
         except OSError:
             self._drop(peer)
             return
+        del peer.backlog[:sent_bytes]
         if len(peer.backlog) > MAX_BACKLOG_BYTES:
             self.counts["clients_too_slow"] += 1
             self._drop(peer)
 
     def _drop(self, peer: _Peer) -> None:
         peer.backlog.clear()
-        if self._peers.pop(peer.connection or peer.address, None) and peer.connection:
+        was_known = self._peers.pop(peer.key, None) is not None
+        if was_known and peer.connection:
             self._selector.unregister(peer.connection)
             peer.connection.close()

@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 from comms.c37118 import Block, Client, Configuration, Data, Decoder, Phasor, Request, Station, encode
-from comms.c37118.following import Follower
+from comms.c37118.reconfiguration import ConfigurationTracker
 
 
 def stream(*names):
@@ -70,11 +70,11 @@ def test_the_client_follows_a_change_of_configuration(new, announced):
 
 
 def test_frames_that_announced_a_change_keep_the_old_scale_though_the_answer_comes_after_it():
-    follower = Follower()
-    assert not list(follower.take_configuration(OLD))
+    tracker = ConfigurationTracker()
+    assert not list(tracker.take_configuration(OLD))
     contents = [frame_of(OLD, 0, False), frame_of(OLD, 1, True), frame_of(RESCALED, 2, False)]
-    pairs = [pair for content in contents for pair in follower.take_data(content)]
-    pairs += follower.take_configuration(RESCALED)
+    pairs = [pair for content in contents for pair in tracker.take_data(content)]
+    pairs += tracker.take_configuration(RESCALED)
     assert [abs(frame.blocks[0].phasors[0]) for _, frame in pairs] == pytest.approx([100e3] * 3)
 
 
