@@ -1,4 +1,14 @@
-"""A packet network on a SimPy clock: links, queues, routes, transports and wire formats. It stands alone."""
+"""A packet network on a SimPy clock: links, queues, routes, transports and wire formats.
+
+A message goes down through these modules, each of which knows only those below it:
+
+- `network` finds the flow from the message's sender to its receiver.
+- `flows`, `tcp` and `goose` are the transports, which turn messages into datagrams.
+- `paths` puts a copy of each datagram on each route that `routing` gives.
+- `links` carries those packets from node to node, after their wait in `queues`.
+
+The package imports nothing else of the project.
+"""
 
 from comms.clock import Clock
 from comms.errors import NetworkError

@@ -6,11 +6,19 @@ from typing import Any
 import simpy
 from simpy.events import EventPriority
 
-# Within an instant, lower goes first. An agent adds its rank, so that ties never depend on a file's order.
-SCRIPT, NETWORK, INBOX, TIMER, SAMPLE, OUTBOX = (phase * 10**7 for phase in range(1, 7))
+# The phases of an instant; lower goes first. An agent adds its rank to the phase, so that ties
+# never depend on the order of a file.
+_RANKS_PER_PHASE = 10**7
+SCRIPT = 1 * _RANKS_PER_PHASE
+NETWORK = 2 * _RANKS_PER_PHASE
+INBOX = 3 * _RANKS_PER_PHASE
+TIMER = 4 * _RANKS_PER_PHASE
+SAMPLE = 5 * _RANKS_PER_PHASE
+OUTBOX = 6 * _RANKS_PER_PHASE
 
 
 def nanoseconds(seconds: float) -> int:
+    """Convert a time to the nearest whole nanosecond."""
     return round(seconds * 1e9)
 
 
@@ -22,29 +30,48 @@ _CALLBACKS = (_fire,)
 
 
 class _Call(simpy.Event):
-    """An event that has already succeeded. Skipping `Event.__init__` halves the cost of a packet."""
+    """An event that has already succeeded, and that calls one function when it is processed.
+
+    It skips `Event.__init__`, which halves the cost of a packet.
+    """
 
     __slots__ = ("argument", "function")
-    _ok, _value = True, None
+    _ok = True
+    _value = None
 
     def __init__(self, function: Callable[[Any], object], argument: object) -> None:
-        self.callbacks, self.function, self.argument = _CALLBACKS, function, argument  # type: ignore[assignment]
+        self.callbacks = _CALLBACKS  # type: ignore[assignment]
+        self.function = function
+        self.argument = argument
 
 
 class Clock(simpy.Environment):
+    """The queue of events that the network and the agents share."""
+
     @property
     def now_ns(self) -> int:
+        """The time of the event that is being processed, or else of the last one."""
         return self._now  # type: ignore[return-value]
 
     def at(
-        self, time_ns: int, order: int, function: Callable[[Any], object], argument: object = None
+        self,
+        time_ns: int,
+        order: int,
+        function: Callable[[Any], object],
+        argument: object = None,
     ) -> None:
-        """Call `function(argument)` at a time that is not in the past."""
+        """Call `function(argument)` at a time that is not in the past.
+
+        Calls at one time go by `order`, and then by which was asked for first.
+        """
         priority: EventPriority = order  # type: ignore[assignment]
         self.schedule(_Call(function, argument), priority, time_ns - self._now)
 
     def run_through(self, time_ns: int, paused: Callable[[], object] | None = None) -> None:
-        """Everything up to and at an instant, or until `paused` is true."""
-        peek, step = self.peek, self.step
-        while peek() <= time_ns and not (paused and paused()):
+        """Process every event up to and at an instant, but stop as soon as `paused()` is true."""
+        peek = self.peek
+        step = self.step
+        while peek() <= time_ns:
+            if paused and paused():
+                return
             step()

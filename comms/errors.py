@@ -1,8 +1,8 @@
-"""How the network refuses."""
+"""The error that the network raises."""
 
 
 class NetworkError(Exception):
-    """Bad settings. `key` names the one at fault, where there is one."""
+    """The settings cannot be used. `key` names the one at fault, where there is one."""
 
     def __init__(self, cause: str, key: str = "") -> None:
         super().__init__(cause)

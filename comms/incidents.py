@@ -1,18 +1,12 @@
-"""What a script can do to the network. Each lasts for its duration, or to the end of the run."""
+"""What a script can do to the network. An incident lasts for its duration, or to the end."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from comms.bounds import (
-    Duration,
-    LoadFactor,
-    PacketSize,
-    Priority,
-)
+from comms.bounds import Duration, LoadFactor, PacketSize, Priority
 from comms.errors import NetworkError
 from comms.settings import Background, Channel
 
-Lasting = Duration | None
 Direction = Literal["both", "forward", "reverse"]
 
 
@@ -27,7 +21,7 @@ class NetworkOutage:
     """The link that is down."""
     node: str | None = None
     """The node that is down."""
-    duration_s: Lasting = None
+    duration_s: Duration | None = None
     """How long it lasts; to the end if not given."""
 
     def __post_init__(self) -> None:
@@ -43,7 +37,7 @@ class Degrade(Channel):
     """The link that runs on other settings."""
     direction: Direction = "both"
     """Which way is affected."""
-    duration_s: Lasting = None
+    duration_s: Duration | None = None
     """How long it lasts; to the end if not given."""
 
 
@@ -54,17 +48,18 @@ class Congest:
     link: str
     """The link that carries background traffic."""
     load: LoadFactor = 1.2
-    """As a share of the bandwidth."""
+    """The traffic, as a share of the bandwidth."""
     size_bytes: PacketSize = 1000
-    """Of each packet."""
+    """The size of each packet."""
     priority: Priority = 0
-    """Of the packets, from 0 to 7."""
+    """The priority of the packets, from 0 to 7."""
     direction: Direction = "both"
     """Which way is affected."""
-    duration_s: Lasting = None
+    duration_s: Duration | None = None
     """How long it lasts; to the end if not given."""
 
     def as_degradation(self) -> Degrade:
+        """Express the congestion as a change of the link's settings."""
         background = Background(self.load, self.size_bytes, self.priority)
         return Degrade(
             link=self.link,

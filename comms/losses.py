@@ -1,19 +1,17 @@
 """Losses that come in bursts: the Gilbert-Elliott chain, stepped once per packet of a flow."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import dataclass
 from random import Random
 
-from comms.bounds import (
-    AboveZero,
-    Probability,
-)
+from comms.bounds import AboveZero, Probability
 from comms.errors import NetworkError
 
 
 @dataclass(frozen=True)
 class Bursts:
-    """Either the overall `rate` and the mean `burst` in packets, or the chain's own four figures."""
+    """Packets are lost in bursts. Give `rate` and `burst`, or the chain's own four figures."""
 
     rate: Probability | None = None
     """The overall share of packets lost."""
@@ -29,40 +27,56 @@ class Bursts:
     """The share lost in a burst."""
 
     def __post_init__(self) -> None:
-        given = [
-            value is not None
-            for value in (self.rate, self.burst, self.good_to_bad, self.bad_to_good)
-        ]
-        by_rate = given == [True, True, False, False] and (self.in_good, self.in_bad) == (0, 1)
-        if not by_rate and given != [False, False, True, True]:
+        overall = (self.rate, self.burst)
+        chances = (self.good_to_bad, self.bad_to_good)
+        usual_shares = self.in_good == 0 and self.in_bad == 1
+        by_rate = None not in overall and chances == (None, None) and usual_shares
+        by_chain = None not in chances and overall == (None, None)
+        if not by_rate and not by_chain:
             raise NetworkError(
                 "bursty loss takes rate and burst; or good_to_bad, bad_to_good, in_good and in_bad."
             )
         if by_rate and max(self.transitions) > 1:
             rate = self.rate or 0.0
+            shortest = max(1, rate / (1 - rate))
             raise NetworkError(
-                f"at this rate the mean burst is at least {max(1, rate / (1 - rate)):.3g} packets.",
-                "burst",
+                f"at this rate the mean burst is at least {shortest:.3g} packets.", "burst"
             )
 
     @property
     def transitions(self) -> tuple[float, float]:
+        """The chances, per packet, that a burst starts and that it ends."""
         if self.rate is None or self.burst is None:
             return self.good_to_bad or 0.0, self.bad_to_good or 0.0
-        return (
-            (self.rate / (1 - self.rate) / self.burst, 1 / self.burst)
-            if self.rate < 1
-            else (1.0, 0.0)
-        )
+        if self.rate >= 1:
+            return 1.0, 0.0
+        # In the long run, as many bursts start as end.
+        odds_of_loss = self.rate / (1 - self.rate)
+        return odds_of_loss / self.burst, 1 / self.burst
 
-    def sampler(self, rng: Random) -> Callable[[], bool]:
-        """Says whether each packet is lost. The chain starts in its long-run mixture of states."""
-        worsen, recover = self.transitions
-        bad = rng.random() * (worsen + recover) < worsen
+    def sampler(self, rng: Random) -> BurstSampler:
+        """Make a chain that draws from `rng`."""
+        return BurstSampler(self, rng)
 
-        def lost() -> bool:
-            nonlocal bad
-            bad = rng.random() >= recover if bad else rng.random() < worsen
-            return rng.random() < (self.in_bad if bad else self.in_good)
 
-        return lost
+class BurstSampler:
+    """The chain of one flow on one link. It starts in its long-run mixture of states."""
+
+    def __init__(self, settings: Bursts, rng: Random) -> None:
+        self._rng = rng
+        self._loss_in_good = settings.in_good
+        self._loss_in_bad = settings.in_bad
+        good_to_bad, bad_to_good = settings.transitions
+        self._good_to_bad = good_to_bad
+        self._bad_to_good = bad_to_good
+        self._is_bad = rng.random() * (good_to_bad + bad_to_good) < good_to_bad
+
+    def next_is_lost(self) -> bool:
+        """Step the chain, and tell whether the next packet is lost."""
+        rng = self._rng
+        if self._is_bad:
+            self._is_bad = rng.random() >= self._bad_to_good
+        else:
+            self._is_bad = rng.random() < self._good_to_bad
+        loss = self._loss_in_bad if self._is_bad else self._loss_in_good
+        return rng.random() < loss

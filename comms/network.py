@@ -16,11 +16,14 @@ from comms.routing import Router
 from comms.settings import UDP, Link, Transport
 from comms.tcp import TcpFlow
 
-_FLOWS = {"udp": Flow, "tcp": TcpFlow, "goose": GooseFlow}
+_FLOW_CLASSES = {"udp": Flow, "tcp": TcpFlow, "goose": GooseFlow}
+
+# The statistics that a link also gives for both its directions together.
+_LINK_TOTALS = ("sent", "delivered", "lost", "dropped_by_queue", "lost_to_outage", "bytes")
 
 
 class Note(NamedTuple):
-    """Something that happened to the network."""
+    """A row of the event log: who did what to which target, and when."""
 
     time_ns: int
     source: str
@@ -29,7 +32,22 @@ class Note(NamedTuple):
     detail: str
 
 
+class _IncidentStep(NamedTuple):
+    """The start or the end of an incident, with the source and the kind to log it under."""
+
+    incident: NetworkOutage | Degrade
+    is_start: bool
+    source: str
+    kind: str
+
+
 class Network:
+    """Carries messages between endpoints, and calls `deliver` with each that arrives.
+
+    `added_delay_s` is added once to each message between two nodes. Routes follow an outage or a
+    repair after `convergence_s`.
+    """
+
     def __init__(
         self,
         clock: Clock,
@@ -40,75 +58,92 @@ class Network:
         added_delay_s: float = 0.0,
         convergence_s: float = 0.05,
     ) -> None:
-        """`added_delay_s` is added once to each message between nodes. Routes follow an outage or a repair
-        after `convergence_s`."""
-        self.clock, self.links, self.deliver = clock, dict(links), deliver
-        self.wires = {
-            name: [
-                Wire(clock, name, *ends, channel, seed)
-                for ends, channel in zip(
-                    (link.between, link.between[::-1]), link.channels(), strict=True
-                )
-            ]
-            for name, link in links.items()
-        }
-        self._all_wires = [wire for pair in self.wires.values() for wire in pair]
-        dedicated = {name for name, link in links.items() if link.dedicated}
-        self.fabric = Fabric(clock, Router(self._all_wires, dedicated), nanoseconds(added_delay_s))
-        self.flows: dict[tuple[str, str], Flow] = {}
+        self.clock = clock
+        self.links = dict(links)
+        self.deliver = deliver
+        self.flows: dict[tuple[str, str], Flow] = {}  # by sender and receiver
         self.notes: list[Note] = []
+
+        self.wires: dict[str, list[Wire]] = {}  # by link: forward, then reverse
+        self._all_wires: list[Wire] = []
+        for name, link in links.items():
+            self.wires[name] = _wires_of(name, link, clock, seed)
+            self._all_wires += self.wires[name]
+
+        dedicated = {name for name, link in links.items() if link.dedicated}
+        router = Router(self._all_wires, dedicated)
+        self.fabric = Fabric(clock, router, added_delay_ns=nanoseconds(added_delay_s))
+        self._intact_router = Router(self._all_wires, dedicated)  # it never learns of an outage
         self._convergence_ns = nanoseconds(convergence_s)
+
         self._endpoints: dict[str, tuple[Endpoint, Transport]] = {}
-        self._outages: Counter[tuple[str | None, str | None]] = Counter()
-        self._degradations: list[Degrade] = []
         self._severed: set[tuple[str, str]] = set()
-        self._planned = Router(self._all_wires, dedicated)
+
+        # The incidents in force. Outages may overlap, so they are counted.
+        self._link_outages: Counter[str] = Counter()
+        self._node_outages: Counter[str] = Counter()
+        self._degradations: list[Degrade] = []
+
+    # Endpoints and messages.
 
     def attach(self, name: str, node: str, transport: Transport = UDP) -> None:
         """Put an endpoint on a node. What it sends goes by `transport`."""
-        self._endpoints[name] = Endpoint(name, node), transport
+        self._endpoints[name] = (Endpoint(name, node), transport)
 
     def connect(self, sender: str, receiver: str) -> Flow:
-        """The flow between two endpoints, opened if need be. There must be a route when all links are up."""
-        if (sender, receiver) not in self.flows:
-            (source, transport), (target, _) = self._endpoints[sender], self._endpoints[receiver]
-            routes = self._planned.routes(source.node, target.node, transport.paths)
-            if not routes:
-                raise NetworkError(
-                    f'"{sender}" on node "{source.node}" cannot reach "{receiver}" on node "{target.node}": '
-                    "no links join those nodes. Add one under network.links, or move an agent.",
-                    "node",
-                )
-            if len(routes) < transport.paths and source.node != target.node:
-                raise NetworkError(
-                    f'"{sender}" asks for {transport.paths} paths to "{receiver}", but the links give {len(routes)}.',
-                    "transport",
-                )
-            kind = _FLOWS[transport.protocol]
-            self.flows[sender, receiver] = kind(
-                self.fabric, source, target, transport, self._deliver
+        """Return the flow between two endpoints, and open it if need be.
+
+        There must be a route between them when all links are up.
+        """
+        if (sender, receiver) in self.flows:
+            return self.flows[sender, receiver]
+        source, transport = self._endpoints[sender]
+        target, _ = self._endpoints[receiver]
+        self._check_routes(source, target, transport.paths)
+        flow_class = _FLOW_CLASSES[transport.protocol]
+        flow = flow_class(self.fabric, source, target, transport, self._deliver)
+        self.flows[sender, receiver] = flow
+        return flow
+
+    def _check_routes(self, source: Endpoint, target: Endpoint, wanted: int) -> None:
+        routes = self._intact_router.routes(source.node, target.node, wanted)
+        if not routes:
+            raise NetworkError(
+                f'"{source.name}" on node "{source.node}" cannot reach '
+                f'"{target.name}" on node "{target.node}": no links join those nodes. '
+                "Add one under network.links, or move an agent.",
+                "node",
             )
-        return self.flows[sender, receiver]
+        if len(routes) < wanted and source.node != target.node:
+            raise NetworkError(
+                f'"{source.name}" asks for {wanted} paths to "{target.name}", '
+                f"but the links give {len(routes)}.",
+                "transport",
+            )
 
     def sever(self, sender: str, receiver: str) -> None:
-        """From now on nothing passes from one endpoint to the other, whatever routes there are."""
+        """Let no more messages pass from one endpoint to the other, whatever routes there are."""
         self._severed.add((sender, receiver))
 
     def send(self, message: Message, held_ns: int = 0) -> None:
-        if self._severed and (message.sender, message.receiver) in self._severed:
+        """Send a message, which has already waited `held_ns` for a tick of the engine."""
+        ends = (message.sender, message.receiver)
+        if self._severed and ends in self._severed:
             return
-        flow = self.flows.get((message.sender, message.receiver)) or self.connect(
-            message.sender, message.receiver
-        )
+        flow = self.flows.get(ends)
+        if flow is None:
+            flow = self.connect(*ends)
         flow.send(message, held_ns)
 
     def _deliver(self, delivery: Delivery) -> None:
-        self.deliver(
-            delivery
-        )  # looked up each time, so that an engine can plug in after flows are opened
+        """Look `deliver` up each time, since an engine may replace it after flows are opened."""
+        self.deliver(delivery)
 
     def set_alive(self, endpoint: str, alive: bool) -> None:
-        """A dead endpoint sends and takes no packets, and forgets what it had yet to get through."""
+        """Fail or restore an endpoint.
+
+        A dead one sends and takes no packets, and forgets what it had yet to get through.
+        """
         if alive:
             self.fabric.dead_endpoints.discard(endpoint)
             return
@@ -117,79 +152,123 @@ class Network:
             if sender == endpoint:
                 flow.forget()
 
+    # Incidents.
+
     def schedule(self, time_ns: int, incident: Incident, source: str = "") -> None:
-        kind = (
-            "fail"
-            if isinstance(incident, NetworkOutage)
-            else "congest"
-            if isinstance(incident, Congest)
-            else "degrade"
-        )
-        if isinstance(incident, Congest):
-            incident = incident.as_degradation()
-        if isinstance(incident, Degrade):
-            for wire in self._affected(incident):
-                if incident.background and not incident.over(wire.channel).bandwidth_bps:
-                    raise NetworkError(
-                        f'link "{incident.link}" cannot be congested: it has no bandwidth. Give it one.',
-                        "link",
-                    )
-        self.clock.at(time_ns, SCRIPT, self._change, (incident, 1, source, kind))
-        if incident.duration_s is not None:
-            end_ns = time_ns + nanoseconds(incident.duration_s)
-            self.clock.at(end_ns, SCRIPT, self._change, (incident, -1, source, "restore"))
+        """Have an incident start at `time_ns`, and end after its duration.
 
-    def _affected(self, degradation: Degrade) -> list[Wire]:
-        wires = self.wires[degradation.link]
-        return {"both": wires, "forward": wires[:1], "reverse": wires[1:]}[degradation.direction]
-
-    def _change(self, change: tuple[NetworkOutage | Degrade, int, str, str]) -> None:
-        incident, step, source, kind = change
+        Both are logged in `notes`, under `source`.
+        """
         if isinstance(incident, NetworkOutage):
-            self._outages[incident.link, incident.node] += step
-            self._follow_outages()
+            kind = "fail"
+        elif isinstance(incident, Congest):
+            kind = "congest"
+            incident = incident.as_degradation()
         else:
-            (self._degradations.append if step > 0 else self._degradations.remove)(incident)
-            for wire, channel in zip(
-                self.wires[incident.link], self.links[incident.link].channels(), strict=True
-            ):
-                for degradation in self._degradations:
-                    channel = (
-                        degradation.over(channel)
-                        if wire in self._affected(degradation)
-                        else channel
-                    )
-                if channel != wire.channel:
-                    wire.configure(channel)
-        target = (
-            f"link.{incident.link}" if incident.link else f"node.{getattr(incident, 'node', '')}"
-        )
-        self.notes.append(Note(self.clock.now_ns, source, kind, target, ""))
+            kind = "degrade"
+        if isinstance(incident, Degrade) and incident.background:
+            self._check_bandwidth(incident)
 
-    def _follow_outages(self) -> None:
-        dead = self.fabric.dead_nodes = {
-            node for (_, node), count in self._outages.items() if node and count
-        }
-        for wire in self._all_wires:
-            wire.set_up(
-                not self._outages[wire.link, None]
-                and wire.start not in dead
-                and wire.end not in dead
-            )
-        usable = [wire for wire in self._all_wires if wire.up]
-        self.clock.at(
-            self.clock.now_ns + self._convergence_ns, SCRIPT, self.fabric.router.learn, usable
+        start = _IncidentStep(incident, is_start=True, source=source, kind=kind)
+        self.clock.at(time_ns, SCRIPT, self._apply, start)
+        if incident.duration_s is not None:
+            end = _IncidentStep(incident, is_start=False, source=source, kind="restore")
+            end_ns = time_ns + nanoseconds(incident.duration_s)
+            self.clock.at(end_ns, SCRIPT, self._apply, end)
+
+    def _check_bandwidth(self, congestion: Degrade) -> None:
+        for wire in self._affected_wires(congestion):
+            if not congestion.over(wire.channel).bandwidth_bps:
+                raise NetworkError(
+                    f'link "{congestion.link}" cannot be congested: it has no bandwidth. '
+                    "Give it one.",
+                    "link",
+                )
+
+    def _affected_wires(self, degradation: Degrade) -> list[Wire]:
+        forward, reverse = self.wires[degradation.link]
+        if degradation.direction == "forward":
+            return [forward]
+        if degradation.direction == "reverse":
+            return [reverse]
+        return [forward, reverse]
+
+    def _apply(self, step: _IncidentStep) -> None:
+        incident = step.incident
+        target = f"link.{incident.link}"
+        if isinstance(incident, Degrade):
+            self._apply_degradation(incident, step.is_start)
+        else:
+            self._apply_outage(incident, step.is_start)
+            if incident.node is not None:
+                target = f"node.{incident.node}"
+        note = Note(
+            time_ns=self.clock.now_ns,
+            source=step.source,
+            kind=step.kind,
+            target=target,
+            detail="",
         )
+        self.notes.append(note)
+
+    def _apply_degradation(self, degradation: Degrade, is_start: bool) -> None:
+        """Set a link to its own settings, overlaid by each degradation in force, oldest first."""
+        if is_start:
+            self._degradations.append(degradation)
+        else:
+            self._degradations.remove(degradation)
+        wires = self.wires[degradation.link]
+        own_channels = self.links[degradation.link].channels()
+        for wire, channel in zip(wires, own_channels, strict=True):
+            for in_force in self._degradations:
+                if wire in self._affected_wires(in_force):
+                    channel = in_force.over(channel)
+            if channel != wire.channel:
+                wire.configure(channel)
+
+    def _apply_outage(self, outage: NetworkOutage, is_start: bool) -> None:
+        """Put the wires in or out of service at once, and let the router learn of it later."""
+        change = 1 if is_start else -1
+        if outage.link is not None:
+            self._link_outages[outage.link] += change
+        if outage.node is not None:
+            self._node_outages[outage.node] += change
+
+        dead_nodes = {node for node, count in self._node_outages.items() if count}
+        self.fabric.dead_nodes = dead_nodes
+        for wire in self._all_wires:
+            has_dead_end = wire.start in dead_nodes or wire.end in dead_nodes
+            wire.set_up(not has_dead_end and not self._link_outages[wire.link])
+
+        usable = [wire for wire in self._all_wires if wire.up]
+        converged_ns = self.clock.now_ns + self._convergence_ns
+        self.clock.at(converged_ns, SCRIPT, self.fabric.router.learn, usable)
+
+    # Results.
 
     def statistics(self, end_ns: int) -> dict[str, Any]:
-        """Per link, both ways together and each alone, and per flow. Times are in seconds."""
+        """Return the statistics of each link and each flow. Times are in seconds.
+
+        A link has those of both directions together, and of each alone.
+        """
         links = {}
-        for name, wires in sorted(self.wires.items()):
-            forward, reverse = (wire.statistics(end_ns) for wire in wires)
-            counts = ("sent", "delivered", "lost", "dropped_by_queue", "lost_to_outage", "bytes")
-            totals = {key: forward[key] + reverse[key] for key in counts}
+        for name in sorted(self.wires):
+            forward_wire, reverse_wire = self.wires[name]
+            forward = forward_wire.statistics(end_ns)
+            reverse = reverse_wire.statistics(end_ns)
+            totals = {key: forward[key] + reverse[key] for key in _LINK_TOTALS}
             links[name] = totals | {"forward": forward, "reverse": reverse}
-        return {
-            "links": links,
-            "flows": {f"{a}->{b}": self.flows[a, b].statistics() for a, b in sorted(self.flows)},
-        }
+        flows = {}
+        for sender, receiver in sorted(self.flows):
+            flow = self.flows[sender, receiver]
+            flows[f"{sender}->{receiver}"] = flow.statistics()
+        return {"links": links, "flows": flows}
+
+
+def _wires_of(name: str, link: Link, clock: Clock, seed: int) -> list[Wire]:
+    first, second = link.between
+    forward, reverse = link.channels()
+    return [
+        Wire(clock, name, start=first, end=second, channel=forward, seed=seed),
+        Wire(clock, name, start=second, end=first, channel=reverse, seed=seed),
+    ]

@@ -1,20 +1,15 @@
-"""What travels: a sender's message, and the packets that carry it."""
-
-from __future__ import annotations
+"""What travels: a sender's message, and the datagrams that carry it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from comms.links import Hop
-    from comms.paths import Path
-
-Journey = tuple[
-    tuple[str, str, int], ...
-]  # each stage of a message's way: its kind, its name, and when it ended
+# The stages of a message's way. Each has a kind, a name, and the time in ns at which it ended.
+Journey = tuple[tuple[str, str, int], ...]
 
 
 class Message(NamedTuple):
+    """What one endpoint sends to another. The network looks at its size, never at its payload."""
+
     sender: str
     receiver: str
     payload: Any
@@ -23,6 +18,8 @@ class Message(NamedTuple):
 
 
 class Delivery(NamedTuple):
+    """A message as it reaches its receiver, with the stages of its way."""
+
     message: Message
     journey: Journey
 
@@ -35,24 +32,10 @@ class Silence(NamedTuple):
 
 @dataclass(slots=True)
 class Datagram:
-    """One transmission. Its copies, on redundant paths or duplicated by a link, share it."""
+    """One transmission. Its copies, on redundant routes or duplicated by a link, share it."""
 
     content: Any
     size_bytes: int  # with the transport's and IP's headers
     sent_ns: int
-    copies: int = 0  # under way
+    copies_under_way: int = 0
     arrivals: int = 0
-
-
-class Packet:
-    """One copy of a datagram, on its route."""
-
-    __slots__ = ("datagram", "entered_ns", "journey", "path", "position", "route")
-
-    def __init__(
-        self, datagram: Datagram, path: Path, route: list[Hop], position: int, journey: Journey
-    ) -> None:
-        self.datagram, self.path, self.route = datagram, path, route
-        self.position, self.journey = position, journey
-        self.entered_ns = 0  # onto its present link
-        datagram.copies += 1

@@ -3,73 +3,108 @@
 from collections import deque
 from collections.abc import Callable
 from random import Random
+from typing import Generic, TypeVar
 
 from comms.clock import NETWORK, Clock
-from comms.packets import Packet
-from comms.settings import Channel
+from comms.settings import Background, Channel
 
 NEVER_NS = 1 << 62
+BITS_PER_BYTE = 8
+
+PacketT = TypeVar("PacketT")
 
 
-class Queue:
-    """Background packets cost no events: they are worked through whenever a real packet needs to know."""
+class TransmitQueue(Generic[PacketT]):
+    """Serialises packets one after another, and keeps those that must wait.
 
-    def __init__(self, clock: Clock, stream: str, transmit: Callable[[Packet, int], None]) -> None:
-        self._clock, self._stream, self._transmit = clock, stream, transmit
-        self._classes: dict[int, deque[tuple[Packet | None, int]]] = {}
+    As a packet's turn comes, the queue calls `transmit` with it and with the time at which its last
+    bit will have left. `stream` seeds the background traffic, which is a Poisson process.
+
+    Background packets cost no events. They are worked through whenever a real packet needs to know
+    the state of the queue, and they wait in it as None.
+    """
+
+    def __init__(self, clock: Clock, stream: str, transmit: Callable[[PacketT, int], None]) -> None:
+        self.longest = 0  # the most packets that have waited at once
+        self.busy_ns = 0
+        self._clock = clock
+        self._stream = stream
+        self._transmit = transmit
+
+        # For each priority class, the packets that wait, with their sizes in bytes.
+        self._classes: dict[int, deque[tuple[PacketT | None, int]]] = {}
+        self._waiting = 0
+        self._real_waiting = 0
+        self._free_at_ns = 0
+        self._has_wake_up = False
+
+        self._background: Background | None = None
         self._rng: Random | None = None
-        self._free_ns = self._waiting = self._real_waiting = self.longest = self.busy_ns = 0
-        self._next_background_ns, self._awake = NEVER_NS, False
+        self._next_background_ns = NEVER_NS
 
     def configure(self, channel: Channel) -> None:
-        now = self._clock.now_ns
-        self.catch_up(now)
-        self._ns_per_byte = 8e9 / channel.bandwidth_bps if channel.bandwidth_bps else 0.0
-        self._capacity, self._by_priority = channel.queue or 0, channel.discipline == "priority"
-        self._background, self._next_background_ns = channel.background, NEVER_NS
-        if channel.background and channel.background.load and self._ns_per_byte:
-            self._rng = self._rng or Random(self._stream)
-            self._gap_ns = (
-                channel.background.size_bytes * self._ns_per_byte / channel.background.load
-            )
-            self._next_background_ns = now + int(self._rng.expovariate(1.0) * self._gap_ns) + 1
+        """Work by these settings from the present on."""
+        now_ns = self._clock.now_ns
+        self.catch_up(now_ns)
+        self._capacity = channel.queue or 0
+        self._by_priority = channel.discipline == "priority"
+        self._ns_per_byte = 0.0
+        if channel.bandwidth_bps:
+            self._ns_per_byte = BITS_PER_BYTE * 1e9 / channel.bandwidth_bps
 
-    def offer(self, packet: Packet, size_bytes: int, priority: int, now: int) -> bool:
-        """False if the queue is full."""
-        if self._waiting or self._next_background_ns <= now:
-            self.catch_up(now)
-        if self._free_ns <= now:
-            duration = int(size_bytes * self._ns_per_byte + 0.5)
-            self.busy_ns += duration
-            self._free_ns = now + duration
-            self._transmit(packet, self._free_ns)
+        background = channel.background
+        self._background = background
+        self._next_background_ns = NEVER_NS
+        if background and background.load and self._ns_per_byte:
+            self._rng = self._rng or Random(self._stream)
+            self._mean_gap_ns = background.size_bytes * self._ns_per_byte / background.load
+            self._next_background_ns = now_ns + self._draw_gap_ns(self._rng)
+
+    def offer(self, packet: PacketT, size_bytes: int, priority: int, now_ns: int) -> bool:
+        """Send a packet or let it wait. Return False if there is no room for it."""
+        if self._waiting or self._next_background_ns <= now_ns:
+            self.catch_up(now_ns)
+        if self._free_at_ns <= now_ns:
+            # Most packets come this way, so it does the work of `_serialise` without the call.
+            duration_ns = int(size_bytes * self._ns_per_byte + 0.5)
+            self.busy_ns += duration_ns
+            self._free_at_ns = now_ns + duration_ns
+            self._transmit(packet, self._free_at_ns)
             return True
-        if not self._join(packet, size_bytes, priority):
+        if not self._enqueue(packet, size_bytes, priority):
             return False
         self._real_waiting += 1
-        self._stay_awake()
+        self._schedule_wake_up()
         return True
 
-    def catch_up(self, now: int) -> None:
+    def catch_up(self, now_ns: int) -> None:
+        """Work through the departures and the background arrivals up to `now_ns`, in order."""
+        background = self._background
         while True:
-            arrival = self._next_background_ns
-            if self._waiting and self._free_ns <= min(arrival, now):
-                self._waiting -= 1
-                line = self._classes[
-                    max(priority for priority, line in self._classes.items() if line)
-                ]
-                self._start(*line.popleft(), self._free_ns)
-            elif arrival <= now and self._background and self._rng:
-                if self._free_ns <= arrival:
-                    self._start(None, self._background.size_bytes, arrival)
+            arrival_ns = self._next_background_ns
+            free_at_ns = self._free_at_ns
+            if self._waiting and free_at_ns <= arrival_ns and free_at_ns <= now_ns:
+                packet, size_bytes = self._dequeue()
+                self._serialise(packet, size_bytes, free_at_ns)
+            elif arrival_ns <= now_ns and background and self._rng:
+                if free_at_ns <= arrival_ns:
+                    self._serialise(None, background.size_bytes, arrival_ns)
                 else:
-                    self._join(None, self._background.size_bytes, self._background.priority)
-                self._next_background_ns += int(self._rng.expovariate(1.0) * self._gap_ns) + 1
+                    self._enqueue(None, background.size_bytes, background.priority)
+                self._next_background_ns += self._draw_gap_ns(self._rng)
             else:
                 return
 
-    def _join(self, packet: Packet | None, size_bytes: int, priority: int) -> bool:
-        line = self._classes.setdefault(priority if self._by_priority else 0, deque())
+    def _draw_gap_ns(self, rng: Random) -> int:
+        """Draw the time to the next background packet. It is never zero, so time moves on."""
+        return int(rng.expovariate(1.0) * self._mean_gap_ns) + 1
+
+    def _enqueue(self, packet: PacketT | None, size_bytes: int, priority: int) -> bool:
+        if not self._by_priority:
+            priority = 0
+        if priority not in self._classes:
+            self._classes[priority] = deque()
+        line = self._classes[priority]
         if len(line) >= self._capacity:
             return False
         line.append((packet, size_bytes))
@@ -77,20 +112,30 @@ class Queue:
         self.longest = max(self.longest, self._waiting)
         return True
 
-    def _start(self, packet: Packet | None, size_bytes: int, start_ns: int) -> None:
-        duration = int(size_bytes * self._ns_per_byte + 0.5)
-        self.busy_ns += duration
-        self._free_ns = start_ns + duration
-        if packet:
+    def _dequeue(self) -> tuple[PacketT | None, int]:
+        """Take the first packet of the highest class that has any."""
+        highest = 0
+        for priority, line in self._classes.items():
+            if line and priority > highest:
+                highest = priority
+        self._waiting -= 1
+        return self._classes[highest].popleft()
+
+    def _serialise(self, packet: PacketT | None, size_bytes: int, start_ns: int) -> None:
+        duration_ns = int(size_bytes * self._ns_per_byte + 0.5)
+        self.busy_ns += duration_ns
+        self._free_at_ns = start_ns + duration_ns
+        if packet is not None:
             self._real_waiting -= 1
-            self._transmit(packet, self._free_ns)
+            self._transmit(packet, self._free_at_ns)
 
-    def _stay_awake(self) -> None:
-        if self._real_waiting and not self._awake:
-            self._awake = True
-            self._clock.at(self._free_ns, NETWORK, self._wake)
+    def _schedule_wake_up(self) -> None:
+        """While a real packet waits, keep an event at the time when the transmitter is free."""
+        if self._real_waiting and not self._has_wake_up:
+            self._has_wake_up = True
+            self._clock.at(self._free_at_ns, NETWORK, self._wake_up)
 
-    def _wake(self, _: None) -> None:
-        self._awake = False
+    def _wake_up(self, _: None) -> None:
+        self._has_wake_up = False
         self.catch_up(self._clock.now_ns)
-        self._stay_awake()
+        self._schedule_wake_up()

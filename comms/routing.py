@@ -2,123 +2,198 @@
 
 from collections import Counter
 from collections.abc import Container, Iterable
+from typing import Any
 
+from comms.clock import nanoseconds
 from comms.links import Wire
 
-# What it costs to share a link, or a node, between redundant routes: more than any detour.
-_SHARED_LINK, _SHARED_NODE = 10**18, 10**14
+Route = list[Wire]
+NodePair = tuple[str, str]
 
-
-def _cost(wire: Wire) -> int:
-    return round(wire.channel.typical_delay_s * 1e9) + 1  # so that of equal delays, fewer hops win
+# Costs are in nanoseconds. To share a node between redundant routes costs more than any detour,
+# and to share a link costs more again.
+_SHARED_NODE_COST = 10**14
+_SHARED_LINK_COST = 10**18
+_HOP_COST = 1  # so that of two routes of equal delay, that with fewer hops wins
 
 
 class Router:
+    """Finds the routes between nodes. `version` rises whenever they may have changed.
+
+    `dedicated` names the links that carry only the traffic between their own two nodes.
+    """
+
     def __init__(self, wires: Iterable[Wire], dedicated: Container[str] = ()) -> None:
-        self._wires = sorted(wires, key=lambda wire: (wire.link.casefold(), wire.start))
-        self._dedicated = {wire for wire in self._wires if wire.link in dedicated}
-        self._costs = {wire: _cost(wire) for wire in self._wires}  # a degraded link keeps its place
+        # Sorted, so that ties between routes never depend on the order of a file.
+        self._wires = sorted(wires, key=_link_and_start)
+        self._dedicated_links = dedicated
+        # The costs are fixed here, so a degraded link keeps its traffic.
+        self._costs = {wire: _cost(wire) for wire in self._wires}
         self.version = 0
         self.learn(self._wires)
 
     def learn(self, usable: Iterable[Wire]) -> None:
         """Take in which wires are up. Flows pick new routes when they next send."""
-        known = set(usable)
-        self._usable = [
-            wire for wire in self._wires if wire in known and wire not in self._dedicated
-        ]
-        self._only: dict[tuple[str, str], list[Wire]] = {
-            (wire.start, wire.end): [] for wire in self._dedicated
-        }
-        self._direct: dict[tuple[str, str], Wire] = {}
-        for wire in sorted(
-            (wire for wire in self._wires if wire in known), key=self._costs.__getitem__
-        ):
-            if wire in self._dedicated:
-                self._only[wire.start, wire.end].append(wire)
+        up = set(usable)
+        # The ends of a dedicated link are listed even while it is down: they have no other way.
+        self._dedicated: dict[NodePair, list[Wire]] = {}
+        self._shared: list[Wire] = []
+        for wire in self._wires:
+            if wire.link in self._dedicated_links:
+                self._dedicated[wire.start, wire.end] = []
+            elif wire in up:
+                self._shared.append(wire)
+
+        # Of the shared wires that run side by side, a single route takes the cheapest.
+        self._cheapest: dict[NodePair, Wire] = {}
+        for wire in sorted(self._wires, key=self._costs.__getitem__):
+            if wire not in up:
+                continue
+            if wire.link in self._dedicated_links:
+                self._dedicated[wire.start, wire.end].append(wire)
             else:
-                self._direct.setdefault((wire.start, wire.end), wire)
-        self._degrees = Counter(node for pair in self._direct for node in pair)
+                self._cheapest.setdefault((wire.start, wire.end), wire)
+
+        self._degrees: Counter[str] = Counter()
+        for start, end in self._cheapest:
+            self._degrees[start] += 1
+            self._degrees[end] += 1
+
         self._trees: dict[tuple[str, bool], dict[str, str]] = {}
         self.version += 1
 
-    def routes(self, start: str, end: str, count: int) -> list[list[Wire]]:
-        """Up to `count` different routes that share as little as they can; none if there is no way."""
+    def routes(self, start: str, end: str, count: int) -> list[Route]:
+        """Find up to `count` different routes that share as little as they can.
+
+        There are none if there is no way. From a node to itself there is one, which is empty.
+        """
         if start == end:
             return [[]]
-        if (start, end) in self._only:
-            return [[wire] for wire in self._only[start, end][:count]]
-        best = self._shortest(start, end)
-        if best is None or count == 1:
-            return [best] if best else []
-        return self._disjoint(start, end, count)
+        if (start, end) in self._dedicated:
+            wires = self._dedicated[start, end]
+            return [[wire] for wire in wires[:count]]
+        shortest = self._shortest_route(start, end)
+        if not shortest:
+            return []
+        if count == 1:
+            return [shortest]
+        return self._disjoint_routes(start, end, count)
 
-    def _shortest(self, start: str, end: str) -> list[Wire] | None:
+    def _shortest_route(self, start: str, end: str) -> Route:
+        """Find the route of least cost, which is empty if there is none.
+
+        Traffic converges on hubs and fans out from them, so one tree around the end that has more
+        links serves many flows.
+        """
         if start not in self._degrees or end not in self._degrees:
-            return None
-        # Traffic converges on hubs and fans out from them, so one tree around the busier end serves many flows.
-        inwards = self._degrees[end] >= self._degrees[start]
-        root, node = (end, start) if inwards else (start, end)
-        if (root, inwards) not in self._trees:
-            self._trees[root, inwards] = self._tree(root, inwards)
-        route, nearer = [], self._trees[root, inwards]
-        while node in nearer:
-            route.append(self._direct[(node, nearer[node]) if inwards else (nearer[node], node)])
-            node = nearer[node]
-        return (route if inwards else route[::-1]) or None
+            return []
+        route = []
+        if self._degrees[end] >= self._degrees[start]:
+            next_node = self._tree(end, inwards=True)
+            node = start
+            while node in next_node:
+                route.append(self._cheapest[node, next_node[node]])
+                node = next_node[node]
+        else:
+            previous_node = self._tree(start, inwards=False)
+            node = end
+            while node in previous_node:
+                route.append(self._cheapest[previous_node[node], node])
+                node = previous_node[node]
+            route.reverse()
+        return route
 
     def _tree(self, root: str, inwards: bool) -> dict[str, str]:
-        """For each node that is joined to the root, the next one towards it."""
-        from scipy.sparse import (  # NetworkX takes a tenth of a short run to import
-            csgraph,
-            csr_array,
-        )
+        """Return each node's parent in the tree of shortest routes to the root, or from it."""
+        if (root, inwards) not in self._trees:
+            self._trees[root, inwards] = self._grow_tree(root, inwards)
+        return self._trees[root, inwards]
+
+    def _grow_tree(self, root: str, inwards: bool) -> dict[str, str]:
+        """Run Dijkstra's algorithm from the root; against the wires' direction, if `inwards`."""
+        # SciPy does this, since NetworkX takes a tenth of a short run to import.
+        from scipy.sparse import csgraph, csr_array
 
         nodes = list(self._degrees)
         index = {node: k for k, node in enumerate(nodes)}
-        ends = [
-            [index[pair[side]] for pair in self._direct] for side in ((1, 0) if inwards else (0, 1))
-        ]
-        graph = csr_array(
-            ([float(self._costs[wire]) for wire in self._direct.values()], ends), (len(nodes),) * 2
-        )
-        graph.indices, graph.indptr = graph.indices.astype("i4"), graph.indptr.astype("i4")
-        parents = csgraph.dijkstra(graph, indices=index[root], return_predecessors=True)[1]
-        return {
-            node: nodes[parent]
-            for node, parent in zip(nodes, parents.tolist(), strict=True)
-            if parent >= 0
-        }
+        starts = []
+        ends = []
+        costs = []
+        for wire in self._cheapest.values():
+            starts.append(index[wire.start])
+            ends.append(index[wire.end])
+            costs.append(float(self._costs[wire]))
+        edges = (ends, starts) if inwards else (starts, ends)
+        graph = csr_array((costs, edges), shape=(len(nodes), len(nodes)))
+        # Some versions of csgraph take only 32-bit indices.
+        graph.indices = graph.indices.astype("i4")
+        graph.indptr = graph.indptr.astype("i4")
 
-    def _disjoint(self, start: str, end: str, count: int) -> list[list[Wire]]:
-        """A least-cost flow of `count` units, in which the second use of anything is dear."""
+        _, parents = csgraph.dijkstra(graph, indices=index[root], return_predecessors=True)
+        tree = {}
+        for node, parent in zip(nodes, parents.tolist(), strict=True):
+            if parent >= 0:  # the root has none, nor has a node that is cut off
+                tree[node] = nodes[parent]
+        return tree
+
+    def _disjoint_routes(self, start: str, end: str, count: int) -> list[Route]:
+        """Send `count` units from `start` to `end` at least cost, by the network simplex method."""
         import networkx as nx
 
-        graph = nx.MultiDiGraph()
-        for node in dict.fromkeys(node for wire in self._usable for node in (wire.start, wire.end)):
-            graph.add_edge((node, "in"), (node, "out"), capacity=1, weight=0)
-            graph.add_edge((node, "in"), (node, "out"), capacity=count, weight=_SHARED_NODE)
-        for wire in self._usable:
-            ends = (wire.start, "out"), (wire.end, "in")
-            graph.add_edge(*ends, (wire, 1), capacity=1, weight=self._costs[wire])
-            graph.add_edge(
-                *ends, (wire, 2), capacity=count, weight=self._costs[wire] + _SHARED_LINK
-            )
-        graph.nodes[start, "out"]["demand"], graph.nodes[end, "in"]["demand"] = -count, count
-        flows = nx.network_simplex(graph)[1]
-        routes: list[list[Wire]] = []
+        graph = self._flow_graph(count)
+        graph.nodes[start, "out"]["demand"] = -count
+        graph.nodes[end, "in"]["demand"] = count
+        _, flow = nx.network_simplex(graph)
+
+        routes: list[Route] = []
         for _ in range(count):
-            route, node = [], start
+            route = []
+            node = start
             while node != end:
-                edges, key = next(
-                    (e, key)
-                    for e in flows[node, "out"].values()
-                    for key, units in e.items()
-                    if units
-                )
-                edges[key] -= 1
-                route.append(key[0])
-                node = key[0].end
+                wire = _take_unit(flow[node, "out"])
+                route.append(wire)
+                node = wire.end
             if route not in routes:
                 routes.append(route)
         return routes
+
+    def _flow_graph(self, count: int) -> Any:
+        """Build a graph in which the first use of a node or a wire is cheap, and any other dear.
+
+        Each node is split into an entrance and an exit, so that passing through it is an edge too.
+        """
+        import networkx as nx
+
+        graph = nx.MultiDiGraph()
+        for wire in self._shared:
+            for node in (wire.start, wire.end):
+                if (node, "in") not in graph:
+                    through = ((node, "in"), (node, "out"))
+                    graph.add_edge(*through, capacity=1, weight=0)
+                    graph.add_edge(*through, capacity=count, weight=_SHARED_NODE_COST)
+        for wire in self._shared:
+            along = ((wire.start, "out"), (wire.end, "in"))
+            cost = self._costs[wire]
+            shared_cost = cost + _SHARED_LINK_COST
+            graph.add_edge(*along, key=(wire, "first"), capacity=1, weight=cost)
+            graph.add_edge(*along, key=(wire, "again"), capacity=count, weight=shared_cost)
+        return graph
+
+
+def _take_unit(outflow: dict[Any, dict[tuple[Wire, str], int]]) -> Wire:
+    """Remove one unit from the flow that leaves a node, and return the wire that it is on."""
+    for units_by_edge in outflow.values():
+        for edge, units in units_by_edge.items():
+            if units:
+                units_by_edge[edge] -= 1
+                wire, _ = edge
+                return wire
+    raise AssertionError("a flow that enters a node must leave it")
+
+
+def _cost(wire: Wire) -> int:
+    return nanoseconds(wire.channel.typical_delay_s) + _HOP_COST
+
+
+def _link_and_start(wire: Wire) -> tuple[str, str]:
+    return wire.link.casefold(), wire.start

@@ -1,4 +1,4 @@
-"""What links and transports are like."""
+"""The settings of links and transports."""
 
 from __future__ import annotations
 
@@ -21,31 +21,36 @@ from comms.delays import Distribution, Trace
 from comms.errors import NetworkError
 from comms.losses import Bursts
 
+# The time that a signal takes to cover a distance.
+FIBRE_S_PER_KM = 5e-6
+RADIO_S_PER_KM = 3.4e-6
+_RADIO_PRESETS = ("microwave", "lte", "satellite")
+
 
 @dataclass(frozen=True)
 class Background:
     """Other people's packets, arriving at random. A load above 1 congests the link."""
 
     load: LoadFactor
-    """As a share of the bandwidth. Above 1 it congests the link."""
+    """The traffic, as a share of the bandwidth. Above 1 it congests the link."""
     size_bytes: PacketSize = 1000
-    """Of each packet."""
+    """The size of each packet."""
     priority: Priority = 0
-    """Of the packets, from 0 to 7."""
+    """The priority of the packets, from 0 to 7."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """One direction of a link. What is None comes from the preset, or else is ideal."""
+    """The settings of one direction of a link. What is not given is the preset's, or else ideal."""
 
     preset: Literal["lan", "fibre", "t1", "microwave", "lte", "satellite"] | None = None
     """Settings to start from. Any key beside it wins."""
     latency_s: Duration | Distribution | Trace | None = None
     """A time, a distribution or a trace."""
     distance_km: Distance | None = None
-    """Adds its propagation time."""
+    """The length, whose propagation time is added."""
     jitter_s: Duration | None = None
-    """Uniform within plus or minus this."""
+    """Varies the delay uniformly, within plus or minus this."""
     loss: Probability | Bursts | None = None
     """The share of packets lost, or bursts."""
     bandwidth_bps: AboveZero | None = None
@@ -55,7 +60,7 @@ class Channel:
     queue: Size | None = None
     """Packets that may wait, in each direction and priority class; 1000 if not given."""
     discipline: Literal["drop-tail", "priority"] | None = None
-    """Of the queue; `drop-tail` if not given."""
+    """How the queue is served; `drop-tail` if not given."""
     background: Background | None = None
     """Other people's packets, arriving at random."""
     reorder: Probability | None = None
@@ -66,28 +71,35 @@ class Channel:
     """The share of packets that arrive twice."""
 
     def over(self, base: Channel) -> Channel:
-        """These settings, with `base` filling the gaps. A preset named here comes before `base`."""
-        layers = (self, PRESETS[self.preset], base) if self.preset else (self, base)
-        return Channel(
-            **{
-                key.name: next(
-                    (v for layer in layers if (v := getattr(layer, key.name)) is not None), None
-                )
-                for key in fields(Channel)
-            }
-        )
+        """Return these settings, with their gaps filled from their preset and then from `base`."""
+        layers = [base]
+        if self.preset:
+            layers.append(PRESETS[self.preset])
+        layers.append(self)
+
+        merged = {}
+        for setting in fields(Channel):
+            for layer in layers:
+                value = getattr(layer, setting.name)
+                if value is not None:
+                    merged[setting.name] = value
+        return Channel(**merged)
 
     @property
     def fixed_delay_s(self) -> float:
-        per_km = 3.4e-6 if self.preset in ("microwave", "lte", "satellite") else 5e-6
-        plain = self.latency_s if isinstance(self.latency_s, int | float) else 0.0
-        return plain + (self.distance_km or 0.0) * per_km
+        """The delay that every packet has: propagation, and the latency if it is a plain time."""
+        s_per_km = RADIO_S_PER_KM if self.preset in _RADIO_PRESETS else FIBRE_S_PER_KM
+        propagation_s = (self.distance_km or 0.0) * s_per_km
+        if isinstance(self.latency_s, int | float):
+            return self.latency_s + propagation_s
+        return propagation_s
 
     @property
     def typical_delay_s(self) -> float:
-        return self.fixed_delay_s + (
-            self.latency_s.typical_s if isinstance(self.latency_s, Distribution | Trace) else 0
-        )
+        """The delay that routing goes by. It leaves out queueing and serialisation."""
+        if isinstance(self.latency_s, Distribution | Trace):
+            return self.fixed_delay_s + self.latency_s.typical_s
+        return self.fixed_delay_s
 
 
 DEFAULTS = Channel(overhead_bytes=2, queue=1000, discipline="drop-tail", reorder_delay_s=0.05)
@@ -97,17 +109,21 @@ PRESETS = {
     "t1": Channel(latency_s=2e-3, bandwidth_bps=1.544e6, queue=64),
     "microwave": Channel(latency_s=0.5e-3, bandwidth_bps=45e6, loss=1e-4),
     "lte": Channel(
-        latency_s=Distribution("lognormal", 0.04, 0.015, 0.02), bandwidth_bps=10e6, loss=1e-3
+        latency_s=Distribution("lognormal", mean_s=0.04, std_s=0.015, min_s=0.02),
+        bandwidth_bps=10e6,
+        loss=1e-3,
     ),
     "satellite": Channel(
-        latency_s=Distribution("gamma", 0.28, 0.012, 0.25), bandwidth_bps=2e6, loss=5e-3
+        latency_s=Distribution("gamma", mean_s=0.28, std_s=0.012, min_s=0.25),
+        bandwidth_bps=2e6,
+        loss=5e-3,
     ),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Link(Channel):
-    """A duplex link. `reverse` says how the way back, from the second node to the first, differs."""
+    """A duplex link between two nodes. Both ways are alike, but for what `reverse` says."""
 
     between: tuple[str, str]
     """The two nodes."""
@@ -117,10 +133,10 @@ class Link(Channel):
     """Whether it carries only the traffic between its two nodes, which takes no other way."""
 
     def __post_init__(self) -> None:
-        if self.between[0].casefold() == self.between[1].casefold():
+        first, second = self.between
+        if first.casefold() == second.casefold():
             raise NetworkError(
-                f'a link joins two different nodes, but both ends are "{self.between[0]}".',
-                "between",
+                f'a link joins two different nodes, but both ends are "{first}".', "between"
             )
         for channel in self.channels():
             if channel.background and not channel.bandwidth_bps:
@@ -130,8 +146,11 @@ class Link(Channel):
                 )
 
     def channels(self) -> tuple[Channel, Channel]:
+        """Return the full settings of the way from the first node, and of the way back."""
         forward = self.over(DEFAULTS)
-        return forward, self.reverse.over(forward) if self.reverse else forward
+        if self.reverse is None:
+            return forward, forward
+        return forward, self.reverse.over(forward)
 
 
 @dataclass(frozen=True)

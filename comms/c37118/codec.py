@@ -4,8 +4,10 @@ import struct
 
 from comms.c37118.blocks import block_layout, data_body_bytes, pack_block, unpack_block
 from comms.c37118.cfg2 import pack_configuration, unpack_configuration
-from comms.c37118.envelope import CFG1, CFG2, COMMAND, DATA, HEADER, unwrap, wrap
+from comms.c37118.envelope import CFG1, CFG2, COMMAND, DATA, ENVELOPE_BYTES, HEADER, unwrap, wrap
 from comms.c37118.frames import Block, Command, Configuration, Data, Frame, FrameError, Header
+
+__all__ = ["ENVELOPE_BYTES", "decode", "encode"]
 
 _REQUEST = struct.Struct(">H")
 

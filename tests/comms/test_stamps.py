@@ -52,7 +52,7 @@ def test_a_request_for_cfg3_gets_one_that_wireshark_reads(tshark, tmp_path):
         client.settimeout(1)
         answer = client.recv(1 << 16)
     with (tmp_path / "x.pcap").open("wb") as file:
-        Capture(file, ["a", "b"], 0, bytes, lambda _: answer)._open(Message("a", "b", None, 0), tcp=False)
+        Capture(file, ["a", "b"], 0, bytes, lambda _: answer)._open_udp(Message("a", "b", None, 0))
     text = subprocess.run([tshark, "-r", tmp_path / "x.pcap", "-V"], capture_output=True, text=True).stdout
     for words in ("Configuration Frame 3", "I of a line with a long name", "466000", "30 frame(s) per second"):
         assert words in text
