@@ -1,25 +1,45 @@
-"""Single moves of taps and switched shunts, for the power flow and for their slow controls alike."""
+"""Single moves of taps and switched shunts, in the power flow and in a simulation alike.
+
+A move is 1 to raise the controlled voltage, -1 to lower it, and 0 to leave it.
+"""
 
 from grid.case import Branch, Shunt, ShuntControl, TapControl
 
+LEAST_STEP_PU = 1e-9  # a smaller change of ratio or susceptance is round-off
+
 
 def wanted_move(control: TapControl | ShuntControl, v_pu: float) -> int:
-    """1 if the voltage should rise, -1 if it should fall, 0 inside the band."""
-    return (v_pu < control.v_min_pu) - (v_pu > control.v_max_pu)
+    """Return the move that takes a voltage towards the control's band."""
+    move = 0
+    if v_pu < control.v_min_pu:
+        move += 1
+    if v_pu > control.v_max_pu:
+        move -= 1
+    return move
 
 
 def next_ratio(branch: Branch, move: int) -> float:
-    """The ratio one tap position on, or the present one at the end of the range."""
+    """Return the ratio one tap position on, or the present one at the end of the range."""
     tap = branch.tap
     if tap is None or not move:
         return branch.ratio
     direction = move if tap.raises_voltage else -move
-    ratio = min(max(branch.ratio + direction * tap.ratio_step, tap.ratio_min), tap.ratio_max)
-    return ratio if (ratio - branch.ratio) * direction > 1e-9 and ratio > 0 else branch.ratio
+    stepped = branch.ratio + direction * tap.ratio_step
+    ratio = min(max(stepped, tap.ratio_min), tap.ratio_max)
+    progress = (ratio - branch.ratio) * direction
+    if progress > LEAST_STEP_PU and ratio > 0:
+        return ratio
+    return branch.ratio
 
 
 def next_susceptance(shunt: Shunt, move: int) -> float:
-    """The susceptance one step on, or the present one at the end of the range."""
-    levels = shunt.control.levels if shunt.control else ()
-    onward = [level for level in levels if (level - shunt.y.imag) * move > 1e-9]
-    return min(onward, key=lambda level: level * move, default=shunt.y.imag)
+    """Return the susceptance one step on, or the present one at the end of the range."""
+    present = shunt.y.imag
+    if shunt.control is None:
+        return present
+    onward = [level for level in shunt.control.levels if (level - present) * move > LEAST_STEP_PU]
+    if not onward:
+        return present
+    if move > 0:
+        return min(onward)
+    return max(onward)
