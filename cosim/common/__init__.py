@@ -1,1 +1,1 @@
-"""What every floor uses: units, wording, tables, charts and files."""
+"""What every floor uses: units, text, tables, charts and files."""

@@ -1,8 +1,12 @@
-"""What the pictures share. Plotly reads tags in any label, so users' text is escaped here."""
+"""What the charts share: colours, labels, thinned curves and a few common layouts.
+
+Plotly reads HTML tags in any label, so whatever a user wrote goes through `text` or `label`.
+"""
 
 from __future__ import annotations
 
 import html
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,79 +15,102 @@ if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-# Plotly's `data` and `layout`. Its own classes take longer to import than a small run takes.
 Chart = dict[str, Any]
+"""Plotly's `data` and `layout`. Its own classes take longer to import than a small run takes."""
 
-MAX_POINTS, MAX_LABEL = 1600, 32
-GOOD, BAD, NEUTRAL, PALE = (
-    "#1d6fb8",
-    "#d9541e",
-    "#6b7280",
-    "#d7e6f4",
-)  # told apart by the colour-blind too
+MAX_POINTS = 1600
+MAX_LABEL = 32
+SECONDS_FROM_S = 2  # an axis of shorter times is in milliseconds
+
+# The colour-blind can tell these apart too.
+GOOD = "#1d6fb8"
+BAD = "#d9541e"
+NEUTRAL = "#6b7280"
+PALE = "#d7e6f4"
+
 SERIES = (GOOD, "#0f9d8a", "#7c4dbe", "#b8860b", NEUTRAL, "#111827")
 VERDICT_SCALE = [[0, BAD], [0.5, "#f4efe6"], [1, GOOD]]
 
 
 def text(value: Any) -> str:
+    """Escape a value, so that Plotly shows it as it is."""
     return html.escape(str(value), quote=False)
 
 
 def label(name: str) -> str:
-    """A name short enough for an axis."""
-    return text(name if len(name) <= MAX_LABEL else name[: MAX_LABEL - 1] + "…")
+    """Escape a name, and cut it short enough for an axis."""
+    if len(name) > MAX_LABEL:
+        name = name[: MAX_LABEL - 1] + "…"
+    return text(name)
 
 
 def curve(
     times_s: np.ndarray, values: np.ndarray, focus_s: float | None = None
 ) -> dict[str, list[Any]]:
-    """The `x` and `y` of a trace.
+    """Return the `x` and `y` of a trace, with a gap wherever a value is not finite.
 
-    A long one keeps the lowest and highest point of each stretch, so no peak is lost, and every point near `focus_s`.
+    A long curve is thinned. It keeps its peaks, and every point near `focus_s`.
     """
     values = np.where(np.isfinite(values), values, np.nan)
-    if (count := len(values)) > MAX_POINTS:
-        width = -(-2 * count // MAX_POINTS)
-        stretches = np.pad(values, (0, -count % width), "edge").reshape(-1, width)
-        picks = [np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
-        kept = np.unique(
-            [0, *np.ravel(picks + width * np.arange(len(stretches))).clip(max=count - 1), count - 1]
-        )
+    if len(values) > MAX_POINTS:
+        kept = _extremes(values)
         if focus_s is not None:
-            kept = np.union1d(kept, np.argsort(np.abs(times_s - focus_s))[: MAX_POINTS // 2])
-        times_s, values = times_s[kept], values[kept]
+            nearest_first = np.argsort(np.abs(times_s - focus_s))
+            kept = np.union1d(kept, nearest_first[: MAX_POINTS // 2])
+        times_s = times_s[kept]
+        values = values[kept]
+    rounded = values.round(5).tolist()
     return {
         "x": times_s.round(6).tolist(),
-        "y": [y if y == y else None for y in values.round(5).tolist()],
+        "y": [None if math.isnan(value) else value for value in rounded],
     }
+
+
+def _extremes(values: np.ndarray) -> np.ndarray:
+    """Index both ends, and the lowest and highest point of each stretch (min-max decimation)."""
+    count = len(values)
+    last = count - 1
+    width = math.ceil(2 * count / MAX_POINTS)
+    padded = np.pad(values, (0, -count % width), "edge")
+    stretches = padded.reshape(-1, width)
+    starts = width * np.arange(len(stretches))
+    lowest = starts + np.nan_to_num(stretches, nan=np.inf).argmin(axis=1)
+    highest = starts + np.nan_to_num(-stretches, nan=np.inf).argmin(axis=1)
+    kept = np.concatenate([[0, last], lowest, highest])
+    return np.unique(kept.clip(max=last))
 
 
 def by_element(traces: list[dict[str, Any]], element: str, quantity: str) -> Chart:
-    """A chart with a place for each bus, generator or choice along its foot."""
-    axes = {
+    """Make a chart with a place along its foot for each bus, generator or choice."""
+    layout = {
+        "height": 360,
+        "margin": {"l": 70, "r": 20, "t": 30, "b": 55},
         "xaxis": {"title": {"text": element}, "type": "category", "automargin": True},
         "yaxis": {"title": {"text": quantity}},
     }
-    return {
-        "data": traces,
-        "layout": {"height": 360, "margin": {"l": 70, "r": 20, "t": 30, "b": 55}, **axes},
-    }
+    return {"data": traces, "layout": layout}
 
 
 def figure(title: str, rows: int = 1, **options: Any) -> Figure:
+    """Make an empty Plotly figure of panels one above another. `options` go to `make_subplots`."""
     from plotly.subplots import make_subplots
 
-    return make_subplots(rows, 1, **options).update_layout(
-        title=text(title), template="plotly_white"
-    )
+    panels = make_subplots(rows, 1, **options)
+    return panels.update_layout(title=text(title), template="plotly_white")
 
 
 def scaled(values: pd.Series, name: str, unit: str | None) -> tuple[pd.Series, dict[str, Any]]:
-    """Values as they are plotted, and the settings of their axis."""
+    """Return values as they are plotted, and the settings of their axis.
+
+    A unit of None marks values that are words, and an empty unit marks plain numbers.
+    """
     if unit is None:
         return values.map(text), {"title_text": text(name), "type": "category"}
-    factor, unit = (1e3, "ms") if unit == "s" and not values.abs().max() >= 2 else (1, unit)
-    return values * factor, {"title_text": text(f"{name} ({unit})" if unit else name)}
+    if unit == "s" and not values.abs().max() >= SECONDS_FROM_S:  # also if all are NaN
+        values = values * 1e3
+        unit = "ms"
+    title = f"{name} ({unit})" if unit else name
+    return values, {"title_text": text(title)}
 
 
 def map_of(
@@ -94,18 +121,26 @@ def map_of(
     title: str,
     span: tuple[float, float] | tuple[None, None] = (None, None),
 ) -> Figure:
-    """Values over two keys: cells where the points fill a grid, else dots."""
-    (x, x_axis), (y, y_axis) = (scaled(points[key], key, unit) for key, unit in keys.items())
+    """Draw values in colour over two keys: as cells if the points fill a grid, or else as dots.
+
+    `keys` gives the unit of each of two columns of `points`, and `span` the ends of the colours.
+    """
+    x_key, y_key = keys
+    x, x_axis = scaled(points[x_key], x_key, keys[x_key])
+    y, y_axis = scaled(points[y_key], y_key, keys[y_key])
     colours = {
         "colorscale": VERDICT_SCALE,
         "cmin": span[0],
         "cmax": span[1],
         "colorbar_title": text(name),
     }
-    picture = (
-        figure(title).update_xaxes(x_axis).update_yaxes(y_axis).update_layout(coloraxis=colours)
-    )
-    if x.nunique() * y.nunique() == len(points):
+    picture = figure(title)
+    picture.update_xaxes(x_axis)
+    picture.update_yaxes(y_axis)
+    picture.update_layout(coloraxis=colours)
+
+    fills_a_grid = x.nunique() * y.nunique() == len(points)
+    if fills_a_grid:
         return picture.add_heatmap(
             x=x, y=y, z=values, coloraxis="coloraxis", xgap=1, ygap=1, name=""
         )

@@ -1,1 +1,1 @@
-"""The report: one HTML file that leads with the verdict, and works offline."""
+"""Presents an answer: as a few lines of text, or as one HTML file that works offline."""

@@ -1,4 +1,7 @@
-"""A report's HTML. Everything that a user wrote is escaped here, or by `pictures.text` inside a chart."""
+"""The HTML of a report.
+
+Everything that a user wrote is escaped here, or by `charts.text` inside a chart.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,17 @@ from cosim.common.files import REPORT_MARK, writing_file
 from cosim.common.version import VERSION
 
 MAX_ROWS = 200
+DEFAULT_HEIGHT_PX = 540
+FEWEST_LINKS = 4  # a page with fewer titles needs no table of contents
 
-_POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
+# The browser is told to fetch nothing, so a report cannot reach the network.
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
+    "style-src 'unsafe-inline'; img-src data: blob:"
+)
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #111827; background: #fff; max-width: 1040px; margin: 0 auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #111827; background: #fff; \
+max-width: 1040px; margin: 0 auto;
        padding: 24px 20px 60px; overflow-wrap: anywhere }
 h2 { font-size: 18px; margin: 32px 0 2px }
 p { margin: 4px 0 }
@@ -25,20 +35,24 @@ p { margin: 4px 0 }
 nav { margin-top: 12px } nav a { color: inherit; margin-right: 14px; display: inline-block }
 footer { margin-top: 40px }
 pre { overflow-x: auto; font-size: 13px }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; margin-top: 6px }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; \
+margin-top: 6px }
 th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid #e5e7eb; vertical-align: top }
 @media print { section { break-inside: avoid } nav { display: none } }
 """
-_HINT = " Drag to zoom, and double-click to see all."
-_DRAW = """
+_ZOOM_HINT = " Drag to zoom, and double-click to see all."
+_DRAW_CHARTS = """
 const config = {displaylogo: false, responsive: true, showSendToCloud: false,
                 modeBarButtonsToRemove: ["select2d", "lasso2d"]};
 const read = id => JSON.parse(document.getElementById(id).textContent), template = read("template");
-read("charts").forEach((chart, k) => Plotly.newPlot("chart" + k, chart.data, {template, ...chart.layout}, config));
+read("charts").forEach((chart, k) => \
+Plotly.newPlot("chart" + k, chart.data, {template, ...chart.layout}, config));
 """
 
 
 class Section(NamedTuple):
+    """One part of a page. Its fields are shown in this order, and any may be empty."""
+
     title: str
     note: str = ""
     chart: Chart | None = None
@@ -46,32 +60,49 @@ class Section(NamedTuple):
 
 
 def heading(verdict: str, good: bool | None = None) -> str:
-    colour = NEUTRAL if good is None else GOOD if good else BAD
-    style = f"font-size:22px;line-height:1.3;margin:0 0 10px;padding-left:12px;border-left:6px solid {colour}"
+    """Return the page's heading, beside a bar whose colour tells good news from bad."""
+    if good is None:
+        colour = NEUTRAL
+    elif good:
+        colour = GOOD
+    else:
+        colour = BAD
+    style = (
+        "font-size:22px;line-height:1.3;margin:0 0 10px;"
+        f"padding-left:12px;border-left:6px solid {colour}"
+    )
     return f'<h1 style="{style}">{escape(verdict)}</h1>'
 
 
 def paragraphs(lines: Iterable[str]) -> str:
+    """Return a paragraph for each line."""
     return "".join(f"<p>{escape(line)}</p>" for line in lines)
 
 
 def preformatted(text: str) -> str:
+    """Return the text with its columns kept, or nothing if it is empty."""
     return f"<pre>{escape(text)}</pre>" if text else ""
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[Any]], most: int = MAX_ROWS) -> str:
-    def line(cells: Sequence[Any], tag: str) -> str:
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:left">{escape(str(c))}</{tag}>' for c in cells)
-            + "</tr>"
-        )
+    """Return a table of the first `most` rows, and a count of any that are left out."""
+    head = _table_row(headings, "th")
+    body = "".join(_table_row(row, "td") for row in rows[:most])
+    html = f"<table>{head}{body}</table>"
+    if len(rows) > most:
+        html += paragraphs([f"And {len(rows) - most} more."])
+    return html
 
-    more = paragraphs([f"And {len(rows) - most} more."] * (len(rows) > most))
-    return f"<table>{line(headings, 'th')}{''.join(line(row, 'td') for row in rows[:most])}</table>{more}"
+
+def _table_row(cells: Sequence[Any], tag: str) -> str:
+    html = "<tr>"
+    for cell in cells:
+        html += f'<{tag} style="text-align:left">{escape(str(cell))}</{tag}>'
+    return html + "</tr>"
 
 
 def caveats(summary: dict[str, Any]) -> list[Section]:
+    """Return the sections that end any report: the reason for a failure, and the warnings."""
     sections = []
     if summary.get("failure"):
         sections.append(Section("Why it fails", html=paragraphs([summary["failure"]])))
@@ -82,58 +113,75 @@ def caveats(summary: dict[str, Any]) -> list[Section]:
 
 
 def write_page(html: str, path: Path, replace_any: bool = False) -> None:
+    """Write a page. A file in its way is replaced only if it is a report, unless `replace_any`."""
     start = b"" if replace_any else REPORT_MARK.encode()
     with writing_file(path, (start,), "one of our reports") as scratch:
         scratch.write_text(html, encoding="utf-8", errors="replace")
 
 
-def page(name: str, lead: str, sections: Sequence[Section]) -> str:
-    """One file that needs nothing else. `lead` is HTML."""
-    body, charts = [], list[Chart]()
-    for k, (title, note, chart, html) in enumerate(sections):
-        body.append(f'<section id="s{k}">' + f"<h2>{escape(title)}</h2>" * bool(title))
-        body.append(f'<p class="note">{escape(note)}</p>' * bool(note))
-        if chart:
-            body.append(
-                f'<div id="chart{len(charts)}" style="height:{chart["layout"].get("height", 540)}px"></div>'
-            )
-            charts.append(chart)
-        body.append(f"{html}</section>")
-    links = [
-        f'<a href="#s{k}">{escape(section.title)}</a>'
-        for k, section in enumerate(sections)
-        if section.title
+def page(title: str, lead: str, sections: Sequence[Section]) -> str:
+    """Return a whole page that needs no other file. `lead` is the HTML above the sections."""
+    lines = [
+        f'{REPORT_MARK}<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>{lead}",
+        _contents(sections),
     ]
-    return "\n".join(
-        [
-            f'{REPORT_MARK}<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(name)}</title><style>{_STYLE}</style></head><body>{lead}",
-            f"<nav>{''.join(links)}</nav>" * (len(links) > 3),
-            *body,
-            f"<footer>Drawn by grid-cosim {VERSION}.{_HINT * bool(charts)}</footer>",
-            *(_scripts(charts) if charts else ()),
-            "</body></html>",
-        ]
-    )
+    charts: list[Chart] = []
+    for number, section in enumerate(sections):
+        lines += _section_lines(section, number, chart_number=len(charts))
+        if section.chart:
+            charts.append(section.chart)
+
+    credit = f"Drawn by grid-cosim {VERSION}."
+    if charts:
+        lines.append(f"<footer>{credit}{_ZOOM_HINT}</footer>")
+        lines += _scripts(charts)
+    else:
+        lines.append(f"<footer>{credit}</footer>")
+    lines.append("</body></html>")
+    return "\n".join(lines)
+
+
+def _contents(sections: Sequence[Section]) -> str:
+    links = []
+    for number, section in enumerate(sections):
+        if section.title:
+            links.append(f'<a href="#s{number}">{escape(section.title)}</a>')
+    if len(links) < FEWEST_LINKS:
+        return ""
+    return f"<nav>{''.join(links)}</nav>"
+
+
+def _section_lines(section: Section, number: int, chart_number: int) -> list[str]:
+    title = f"<h2>{escape(section.title)}</h2>" if section.title else ""
+    note = f'<p class="note">{escape(section.note)}</p>' if section.note else ""
+    lines = [f'<section id="s{number}">{title}', note]
+    if section.chart:
+        height_px = section.chart["layout"].get("height", DEFAULT_HEIGHT_PX)
+        lines.append(f'<div id="chart{chart_number}" style="height:{height_px}px"></div>')
+    lines.append(f"{section.html}</section>")
+    return lines
 
 
 def _scripts(charts: Sequence[Chart]) -> list[str]:
+    """Embed the charts and Plotly's script, which is found without importing Plotly."""
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin
     bundled = Path(spec.origin).with_name("package_data")
-    blocks = {
-        "template": (bundled / "templates" / "plotly_white.json").read_text(encoding="utf-8"),
-        "charts": json.dumps(charts, separators=(",", ":"), allow_nan=False),
-    }
+    template = (bundled / "templates" / "plotly_white.json").read_text(encoding="utf-8")
+    library = (bundled / "plotly.min.js").read_text(encoding="utf-8")
+    charts_json = json.dumps(charts, separators=(",", ":"), allow_nan=False)
     return [
-        *(
-            f'<script type="application/json" id="{name}">'
-            + text.replace("<", r"\u003c")
-            + "</script>"
-            for name, text in blocks.items()
-        ),
-        f"<script>{(bundled / 'plotly.min.js').read_text(encoding='utf-8')}</script>",
-        f"<script>{_DRAW}</script>",
+        _json_block("template", template),
+        _json_block("charts", charts_json),
+        f"<script>{library}</script>",
+        f"<script>{_DRAW_CHARTS}</script>",
     ]
+
+
+def _json_block(name: str, json_text: str) -> str:
+    # Otherwise a "</script>" in a user's name would end the block.
+    escaped = json_text.replace("<", r"\u003c")
+    return f'<script type="application/json" id="{name}">{escaped}</script>'

@@ -20,6 +20,13 @@ class Event(NamedTuple):
     detail: str
 
 
+class Span(NamedTuple):
+    """The part of a run that a chart shows."""
+
+    start_s: float
+    end_s: float
+
+
 @dataclass(frozen=True)
 class RunRecord:
     """Everything that a finished run leaves, whether it is fresh or was read from a folder."""

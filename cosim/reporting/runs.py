@@ -1,82 +1,109 @@
-"""The report of one run."""
-
-from __future__ import annotations
+"""The report of one run: which sections it has, and in what order."""
 
 from collections.abc import Sequence
 from pathlib import PurePath
 
 from cosim.reporting.page import MAX_ROWS, Section, caveats, heading, page, paragraphs, table
-from cosim.reporting.record import Event, RunRecord, Summary
-from cosim.reporting.signals import grid_sections, views_section
+from cosim.reporting.record import Event, RunRecord, Span, Summary
+from cosim.reporting.signals import grid_sections
 from cosim.reporting.system import system_section
-from cosim.reporting.text import MAX_EVENTS, ROUTINE, particulars, standing, verdict
-from cosim.reporting.traffic import links_section, messages_section, waterfalls
+from cosim.reporting.text import MAX_EVENTS, criterion_status, notable, particulars, verdict
+from cosim.reporting.traffic import budget_sections, links_section, messages_section
+from cosim.reporting.views import views_section
+
+# The close-up shows a margin before the disturbance, and twice that after the action.
+MARGIN_SHARE = 0.3
+LEAST_MARGIN_S = 0.05
+CLOSE_UP_WITHOUT_ACTION_S = 1
 
 
 def report_html(record: RunRecord) -> str:
+    """Return the whole report, as one page."""
     summary = record.summary
-    return page(title(summary), lead(summary), sections(record) + caveats(summary))
+    lead = _lead(summary)
+    sections = _sections(record) + caveats(summary)
+    return page(_title(summary), lead, sections)
 
 
 def notebook_html(summary: Summary, events: Sequence[Event]) -> str:
-    return lead(summary) + events_table(events, MAX_EVENTS)
+    """Return the verdict and the first events without charts, which keeps a notebook small."""
+    return _lead(summary) + _events_table(events, MAX_EVENTS)
 
 
-def title(summary: Summary) -> str:
+def _title(summary: Summary) -> str:
     return PurePath(summary["scenario"]).name
 
 
-def lead(summary: Summary) -> str:
-    run = f"{title(summary)}, seed {summary['seed']}."
-    warned = [f"Warnings: {len(summary['warnings'])}."] * bool(summary["warnings"])
-    found = [[name, standing(each), each["detail"]] for name, each in summary["criteria"].items()]
-    return (
-        heading(verdict(summary), summary["passed"])
-        + paragraphs([" ".join([run, *particulars(summary), *warned])])
-        + (table(["criterion", "verdict", "found"], found) if found else "")
-    )
+def _lead(summary: Summary) -> str:
+    sentences = [f"{_title(summary)}, seed {summary['seed']}.", *particulars(summary)]
+    if summary["warnings"]:
+        sentences.append(f"Warnings: {len(summary['warnings'])}.")
+    html = heading(verdict(summary), good=bool(summary["passed"]))
+    html += paragraphs([" ".join(sentences)])
+
+    rows = []
+    for name, criterion in summary["criteria"].items():
+        rows.append([name, criterion_status(criterion), criterion["detail"]])
+    if rows:
+        html += table(["criterion", "verdict", "found"], rows)
+    return html
 
 
-def events_table(events: Sequence[Event], most: int = MAX_ROWS) -> str:
-    rows = [(f"{row.time_s:.4f}", *row[1:]) for row in events if row.kind not in ROUTINE]
-    return table(["time (s)", "source", "kind", "target", "detail"], rows, most) if rows else ""
+def _events_table(events: Sequence[Event], most: int) -> str:
+    rows = []
+    for event in notable(events):
+        rows.append([f"{event.time_s:.4f}", event.source, event.kind, event.target, event.detail])
+    if not rows:
+        return ""
+    return table(["time (s)", "source", "kind", "target", "detail"], rows, most)
 
 
-def sections(record: RunRecord) -> list[Section]:
-    summary, trace, span_s = record.summary, record.trace, _decisive_span(record)
-    found = list(grid_sections(record, trace)) or [
-        Section("Signals", "No angle, frequency or voltage was recorded.")
-    ]
-    if trace.get("views"):
-        found.append(views_section(record, trace["views"], span_s))
-    found += waterfalls(summary["actions"])
-    if trace.get("flows"):
-        found.append(messages_section(record, trace["flows"], span_s))
-    missing = Section(
-        "The grid", "This result has no trace.json, so its diagram and messages cannot be drawn."
-    )
-    found.append(system_section(record, trace) if trace else missing)
-    if summary["network"]["links"]:
-        found.append(links_section(summary["network"]["links"]))
-    if events := events_table(record.events):
-        found.append(Section("Events", html=events))
-    return found
+def _sections(record: RunRecord) -> list[Section]:
+    close_up = _close_up(record)
+    sections = list(grid_sections(record))
+    if not sections:
+        sections.append(Section("Signals", "No angle, frequency or voltage was recorded."))
+    if record.trace.get("views"):
+        sections.append(views_section(record, close_up))
+    sections += budget_sections(record.summary["actions"])
+    if record.trace.get("flows"):
+        sections.append(messages_section(record, close_up))
+
+    if record.trace:
+        sections.append(system_section(record))
+    else:
+        note = "This result has no trace.json, so its diagram and messages cannot be drawn."
+        sections.append(Section("The grid", note))
+
+    links = record.summary["network"]["links"]
+    if links:
+        sections.append(links_section(links))
+    events = _events_table(record.events, MAX_ROWS)
+    if events:
+        sections.append(Section("Events", html=events))
+    return sections
 
 
-def _decisive_span(record: RunRecord) -> tuple[float, float]:
-    """From just before the disturbance to just after the first action, where milliseconds can be seen.
+def _close_up(record: RunRecord) -> Span:
+    """Choose a span in which milliseconds can be seen: from the disturbance to the first action.
 
-    That of a scheme whose view is drawn counts before a relay's.
+    The action of a scheme whose view is drawn counts before a relay's.
     """
-    summary, schemes = record.summary, {view["agent"] for view in record.trace.get("views", ())}
-    if first := min(
-        summary["actions"], key=lambda action: action["controller"] not in schemes, default=None
-    ):
-        start_s, end_s = first["since"], first["time"]
+    duration_s = record.summary["duration"]
+    actions = record.summary["actions"]
+    if actions:
+        schemes = {view["agent"] for view in record.trace.get("views", ())}
+        by_schemes = [action for action in actions if action["controller"] in schemes]
+        first = (by_schemes or actions)[0]
+        start_s = first["since"]
+        end_s = first["time"]
     elif record.events:
         start_s = record.events[0].time_s
-        end_s = start_s + 1
+        end_s = start_s + CLOSE_UP_WITHOUT_ACTION_S
     else:
-        return 0.0, summary["duration"]
-    room_s = max(0.3 * (end_s - start_s), 0.05)
-    return max(start_s - room_s, 0.0), min(end_s + 2 * room_s, summary["duration"])
+        return Span(0.0, duration_s)
+    margin_s = max(MARGIN_SHARE * (end_s - start_s), LEAST_MARGIN_S)
+    return Span(
+        start_s=max(start_s - margin_s, 0.0),
+        end_s=min(end_s + 2 * margin_s, duration_s),
+    )

@@ -1,222 +1,228 @@
-"""The charts of a run's signals: the grid's own, and what the schemes saw of them."""
-
-from __future__ import annotations
+"""The charts of the grid's signals: rotor angles, frequencies, voltages and active power."""
 
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.common.charts import BAD, GOOD, PALE, SERIES, curve, label, text
-from cosim.reporting.marks import against_time
+from cosim.common.charts import PALE, SERIES, Chart, curve, text
+from cosim.reporting.marks import time_layout
 from cosim.reporting.page import Section
 from cosim.reporting.record import RunRecord
 from grid.errors import listed
-from grid.signals import is_status, parse, unit_of
+from grid.signals import parse
 
-MAX_CURVES, WIDEST_DEG = 10, 540
+MAX_CURVES = 10
 APART_DEG = 360  # machines with a wider gap between them at the end have parted
+WIDEST_DEG = 540  # on a wider axis, slipping poles would flatten the swing that led to them
+AXIS_MARGIN_DEG = 20
 
 
-def grid_sections(record: RunRecord, trace: dict[str, Any]) -> Iterator[Section]:
-    names, angles = _machines(record, "angle")
+class Curves(NamedTuple):
+    """One quantity of several elements, with a column of values for each."""
+
+    elements: list[str]
+    values: np.ndarray
+
+
+def grid_sections(record: RunRecord) -> Iterator[Section]:
+    """Yield a chart for each kind of signal that the run recorded."""
+    angles = _machine_curves(record, "angle")
+    if len(angles.elements) > 1:
+        yield _relative_angles(record, angles)
+    elif angles.elements:
+        yield _section(record, "Rotor angles", "In the synchronous frame.", angles, "degrees")
+
+    frequencies = _frequencies(record)
+    if frequencies:
+        yield frequencies
+
+    voltages = _select(record, "bus.*.v")
+    if voltages.elements:
+        yield _section(record, "Voltages", "", voltages, "pu")
+
+    powers = _select(record, "branch.*.p", "hvdc.*.p", "load.*.p")
+    if powers.elements:
+        yield _section(record, "Active power", "", powers, "MW")
+
+
+def _frequencies(record: RunRecord) -> Section | None:
+    """Chart the machines' speeds, or failing those the buses' frequencies."""
+    speeds = _machine_curves(record, "speed")
+    if speeds.elements:
+        unit = "pu"
+        if record.trace:
+            unit = "Hz"
+            speeds = Curves(speeds.elements, speeds.values * record.trace["frequency"])
+        return _section(record, "Frequencies", "Of the machines' rotors.", speeds, unit)
+
+    buses, values_hz = _select(record, "bus.*.f")
+    if not buses:
+        return None
+    # A dead bus is recorded at 0 Hz.
+    live_hz = np.where(values_hz != 0, values_hz, np.nan)
+    return _section(record, "Frequencies", "Of live buses.", Curves(buses, live_hz), "Hz")
+
+
+def _relative_angles(record: RunRecord, angles: Curves) -> Section:
+    references = _references(record, angles)
+    relative_deg = angles.values - angles.values[:, references]
+    names = [angles.elements[k] for k in dict.fromkeys(references)]
+    note = f"Relative to {listed(names)}"
     if len(names) > 1:
-        yield _relative_angles(record, names, angles, trace.get("slack", ()))
-    elif names:
-        yield _section(
-            record, "Rotor angles", "In the synchronous frame.", names, angles, "degrees"
-        )
-    names, speeds = _machines(record, "speed")
-    if names:
-        nominal, unit = (trace["frequency"], "Hz") if trace else (1, "pu")
-        yield _section(
-            record, "Frequencies", "Of the machines' rotors.", names, speeds * nominal, unit
-        )
-    elif (found := _select(record, "bus.*.f"))[0]:
-        yield _section(
-            record,
-            "Frequencies",
-            "Of live buses.",
-            found[0],
-            np.where(found[1], found[1], np.nan),
-            "Hz",
-        )
-    if (found := _select(record, "bus.*.v"))[0]:
-        yield _section(record, "Voltages", "", *found, "pu")
-    if (found := _select(record, "branch.*.p", "hvdc.*.p", "load.*.p"))[0]:
-        yield _section(record, "Active power", "", *found, "MW")
+        note += ", each for its own island"
+    relative = Curves(angles.elements, relative_deg)
+    section = _section(record, "Rotor angles", f"{note}.", relative, "degrees")
 
-
-def _relative_angles(
-    record: RunRecord, names: Sequence[str], angles: np.ndarray, slack: Sequence[int]
-) -> Section:
-    """Islands drift apart without end, so in a stable run each that has several machines has its own reference.
-
-    The main reference is in the largest group that stays together, so that a runaway machine is drawn running away.
-    """
-    running = np.argsort(angles[-1])[: np.isfinite(angles[-1]).sum()]
-    groups = np.split(running, np.flatnonzero(np.diff(angles[-1, running]) > APART_DEG) + 1)
-    largest = max(map(len, groups))
-    candidates = sorted(k for group in groups if len(group) == largest for k in group) or range(
-        len(names)
-    )
-    references = np.full(len(names), _reference(record, names, angles, slack, candidates))
-    for group in groups:
-        if record.summary["stable"] and len(group) > 1:
-            references[group] = _reference(record, names, angles, slack, sorted(group))
-    angles, chosen = angles - angles[:, references], [names[k] for k in dict.fromkeys(references)]
-    note = f"Relative to {listed(chosen)}" + ", each for its own island" * (len(chosen) > 1) + "."
-    section = _section(record, "Rotor angles", note, names, angles, "degrees")
-    low, high = np.nanmin(angles), np.nanmax(angles)
-    if (
-        section.chart and high - low > 2 * WIDEST_DEG
-    ):  # or the slipping poles flatten the swing that led to them
+    lowest_deg = np.nanmin(relative_deg)
+    highest_deg = np.nanmax(relative_deg)
+    if section.chart and highest_deg - lowest_deg > 2 * WIDEST_DEG:
         section.chart["layout"]["yaxis"]["range"] = [
-            max(low, -WIDEST_DEG) - 20,
-            min(high, WIDEST_DEG) + 20,
+            max(lowest_deg, -WIDEST_DEG) - AXIS_MARGIN_DEG,
+            min(highest_deg, WIDEST_DEG) + AXIS_MARGIN_DEG,
         ]
     return section
 
 
-def _reference(
-    record: RunRecord,
-    names: Sequence[str],
-    angles: np.ndarray,
-    slack: Sequence[int],
-    among: Sequence[int],
-) -> int:
-    """A machine that runs to the end: the slack bus's, or else the one with the most output."""
-    owners, powers = _select(record, "gen.*.p")
-    output_mw, at_slack = (
-        dict(zip(owners, powers[0], strict=True)),
-        tuple(f"gen.{bus}/" for bus in slack),
-    )
-    return max(
-        among,
-        key=lambda k: (
-            not np.isnan(angles[-1, k]),
-            names[k].startswith(at_slack),
-            output_mw.get(names[k], 0.0),
-        ),
-    )
+def _references(record: RunRecord, angles: Curves) -> np.ndarray:
+    """Choose, for each machine, the machine that its angle is measured from.
+
+    The main reference is in the largest group that stays together, so that a runaway machine is
+    drawn running away. Islands drift apart without end, so in a stable run each island of several
+    machines has a reference of its own.
+    """
+    count = len(angles.elements)
+    groups = _coherent_groups(angles.values[-1])
+    largest = max(map(len, groups))
+    candidates: list[int] = []
+    for group in groups:
+        if len(group) == largest:
+            candidates.extend(group)
+
+    main = _best_reference(record, angles, sorted(candidates) or range(count))
+    references = np.full(count, main)
+    if record.summary["stable"]:
+        for group in groups:
+            if len(group) > 1:
+                references[group] = _best_reference(record, angles, sorted(group))
+    return references
 
 
-def _select(record: RunRecord, *patterns: str) -> tuple[list[str], np.ndarray]:
-    found = [
-        k
-        for k, name in enumerate(record.columns)
-        if any(fnmatchcase(name, each) for each in patterns) and not parse(name).model
-    ]
-    return [parse(record.columns[k]).owner for k in found], record.table[:, found]
+def _coherent_groups(final_deg: np.ndarray) -> list[np.ndarray]:
+    """Split the machines that run to the end wherever a wide gap lies between their angles."""
+    running_count = np.isfinite(final_deg).sum()
+    by_angle = np.argsort(final_deg)[:running_count]  # NaN sorts last
+    gaps_deg = np.diff(final_deg[by_angle])
+    group_starts = np.flatnonzero(gaps_deg > APART_DEG) + 1
+    return np.split(by_angle, group_starts)
 
 
-def _machines(record: RunRecord, quantity: str) -> tuple[list[str], np.ndarray]:
-    """A tripped machine's rotor stands still in the record, so its curve ends there."""
-    names, values = _select(record, f"gen.*.{quantity}")
-    owners, powers = _select(record, "gen.*.p")
-    idle = {name: k for k, name in enumerate(owners) if powers[-1, k] == 0 and powers[0, k] != 0}
-    for k, name in enumerate(names):
-        if name in idle:
-            moving = (values[:, k] != values[-1, k]) | (powers[:, idle[name]] != 0)
-            values[np.flatnonzero(moving)[-1] + 2 :, k] = np.nan
-    return names, values
+def _best_reference(record: RunRecord, angles: Curves, among: Sequence[int]) -> int:
+    """Prefer a machine that runs to the end, then the slack bus's, then the most loaded."""
+    powers = _select(record, "gen.*.p")
+    initial_mw = dict(zip(powers.elements, powers.values[0], strict=True))
+    slack_prefixes = tuple(f"gen.{bus}/" for bus in record.trace.get("slack", ()))
+
+    def merit(k: int) -> tuple[bool, bool, float]:
+        machine = angles.elements[k]
+        runs_to_the_end = not np.isnan(angles.values[-1, k])
+        is_at_slack = machine.startswith(slack_prefixes)
+        return runs_to_the_end, is_at_slack, initial_mw.get(machine, 0.0)
+
+    return max(among, key=merit)
 
 
-def _section(
-    record: RunRecord, title: str, note: str, names: Sequence[str], values: np.ndarray, unit: str
-) -> Section:
-    times_s, traces = record.table[:, 0], list[dict[str, Any]]()
-    moved = np.nan_to_num(np.fmax.reduce(np.abs(values - values[0]), axis=0))
-    if len(names) > MAX_CURVES:
-        note += f" The {MAX_CURVES} that moved most, over the range of all {len(names)}."
-        edge = {
+def _select(record: RunRecord, *patterns: str) -> Curves:
+    """Copy out the signals that match any of the patterns, but no state of a model."""
+    columns = []
+    elements = []
+    for column, name in enumerate(record.columns):
+        if not any(fnmatchcase(name, pattern) for pattern in patterns):
+            continue
+        signal = parse(name)
+        if not signal.model:
+            columns.append(column)
+            elements.append(signal.owner)
+    return Curves(elements, record.table[:, columns])
+
+
+def _machine_curves(record: RunRecord, quantity: str) -> Curves:
+    """Select a quantity of the machines, and end each curve where its machine trips.
+
+    In the record, a tripped machine's rotor stands still.
+    """
+    curves = _select(record, f"gen.*.{quantity}")
+    powers = _select(record, "gen.*.p")
+    tripped_mw = {}
+    for machine, power_mw in zip(powers.elements, powers.values.T, strict=True):
+        if power_mw[0] != 0 and power_mw[-1] == 0:
+            tripped_mw[machine] = power_mw
+
+    for machine, values in zip(curves.elements, curves.values.T, strict=True):
+        if machine in tripped_mw:
+            running = (values != values[-1]) | (tripped_mw[machine] != 0)
+            trip_row = np.flatnonzero(running)[-1] + 1
+            values[trip_row + 1 :] = np.nan
+    return curves
+
+
+def _section(record: RunRecord, title: str, note: str, curves: Curves, unit: str) -> Section:
+    count = len(curves.elements)
+    if count > MAX_CURVES:
+        note += f" The {MAX_CURVES} that moved most, over the range of all {count}."
+    return Section(title, note.strip(), _chart(record, curves, unit))
+
+
+def _chart(record: RunRecord, curves: Curves, unit: str) -> Chart:
+    times_s = record.table[:, 0]
+    traces = []
+    if len(curves.elements) > MAX_CURVES:
+        traces += _envelope(times_s, curves)
+    for place, k in enumerate(_moved_most(curves.values)):
+        trace = {
+            **curve(times_s, curves.values[:, k]),
             "mode": "lines",
-            "line": {"width": 0},
-            "legendgroup": "all",
-            "name": f"all {len(names)}",
+            "name": text(curves.elements[k]),
+            "line": _line_style(place),
         }
-        traces.append(
-            {**curve(times_s, np.fmin.reduce(values, axis=1)), **edge, "showlegend": False}
-        )
-        traces.append(
-            {
-                **curve(times_s, np.fmax.reduce(values, axis=1)),
-                **edge,
-                "fill": "tonexty",
-                "fillcolor": PALE,
-            }
-        )
-    for n, k in enumerate(sorted(np.argsort(-moved, kind="stable")[:MAX_CURVES])):
-        line = {
-            "color": SERIES[n % len(SERIES)],
-            "width": 1.6,
-            "dash": "solid" if n < len(SERIES) else "dash",
-        }
-        traces.append(
-            {**curve(times_s, values[:, k]), "mode": "lines", "name": text(names[k]), "line": line}
-        )
-    layout = against_time(record.summary, record.events)
-    layout |= {
-        "yaxis": {"title": {"text": unit}},
-        "showlegend": True,
-        "legend": {"traceorder": "normal"},
+        traces.append(trace)
+
+    layout = time_layout(record)
+    layout["yaxis"] = {"title": {"text": unit}}
+    layout["showlegend"] = True
+    layout["legend"] = {"traceorder": "normal"}
+    return {"data": traces, "layout": layout}
+
+
+def _moved_most(values: np.ndarray) -> list[int]:
+    """Return, in their own order, the columns that stray furthest from their first value."""
+    departures = np.abs(values - values[0])
+    furthest = np.nan_to_num(np.fmax.reduce(departures, axis=0))
+    ranked = np.argsort(-furthest, kind="stable")
+    return sorted(ranked[:MAX_CURVES])
+
+
+def _line_style(place: int) -> dict[str, Any]:
+    """Once the colours are used up, they come round again with dashes."""
+    return {
+        "color": SERIES[place % len(SERIES)],
+        "width": 1.6,
+        "dash": "solid" if place < len(SERIES) else "dash",
     }
-    return Section(title, note.strip(), {"data": traces, "layout": layout})
 
 
-def views_section(
-    record: RunRecord, views: Sequence[dict[str, Any]], span_s: tuple[float, float]
-) -> Section:
-    layout, traces = against_time(record.summary, record.events, span_s), []
-    layout |= {
-        "height": 115 + 150 * len(views),
-        "grid": {"rows": len(views), "columns": 1, "ygap": 0.15},
+def _envelope(times_s: np.ndarray, curves: Curves) -> list[dict[str, Any]]:
+    """Shade the band between the lowest and the highest of all the curves."""
+    lowest = curve(times_s, np.fmin.reduce(curves.values, axis=1))
+    highest = curve(times_s, np.fmax.reduce(curves.values, axis=1))
+    edge = {
+        "mode": "lines",
+        "line": {"width": 0},
+        "legendgroup": "all",
+        "name": f"all {len(curves.elements)}",
     }
-    layout["legend"] = {"y": 1, "yanchor": "bottom"}
-    for k, view in enumerate(views):
-        number = str(k + 1) if k else ""
-        common = {"yaxis": f"y{number}", "mode": "lines", "showlegend": not k}
-        for key, name, line in (
-            ("true", "true", {"color": GOOD, "width": 2}),
-            ("seen", "as it arrived", {"color": BAD, "width": 1.6, "shape": "hv"}),
-        ):
-            traces.append({**view[key], **common, "name": name, "legendgroup": key, "line": line})
-        axis = layout[f"yaxis{number}"] = {
-            "title": {"text": unit_of(view["signal"])},
-            "zeroline": False,
-        }
-        if is_status(view["signal"]):
-            axis |= {"tickvals": [0, 1], "ticktext": ["open", "closed"], "range": [-0.2, 1.2]}
-        elif within := _values_within(view, span_s):
-            room = max(0.08 * (max(within) - min(within)), 1e-4)
-            axis["range"] = [min(within) - room, max(within) + room]
-        place = {
-            "xref": "paper",
-            "x": 1.01,
-            "xanchor": "left",
-            "yref": f"y{number} domain",
-            "y": 0.5,
-            "align": "left",
-        }
-        caption = f"{label(view['signal'])}<br>at {label(view['agent'])}"
-        layout["annotations"].append({"text": caption, "showarrow": False, **place})
-    note = "Each reading is drawn from when it reached the scheme. A gap is a frame that came without it."
-    if any(view.get("decided") for view in views):
-        note += " The signals behind its first action come first."
-    elif {view["agent"] for view in views} & {
-        action["controller"] for action in record.summary["actions"]
-    }:
-        note += " The signals behind its first action are not among these."
-    return Section("What the controller saw", note, {"data": traces, "layout": layout})
-
-
-def _values_within(view: dict[str, Any], span_s: tuple[float, float]) -> list[float]:
-    points = (
-        point
-        for key in ("true", "seen")
-        for point in zip(view[key]["x"], view[key]["y"], strict=True)
-    )
     return [
-        value for time_s, value in points if value is not None and span_s[0] <= time_s <= span_s[1]
+        {**lowest, **edge, "showlegend": False},
+        {**highest, **edge, "fill": "tonexty", "fillcolor": PALE},
     ]

@@ -1,164 +1,245 @@
 """A run in a few lines: the verdict, what acted and when, and where the time went."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from cosim.reporting.record import Event
+from cosim.reporting.record import Event, Summary
 from grid.errors import listed
 
-MAX_EVENTS, MAX_BUDGETS = 20, 3
+MAX_EVENTS = 20
+MAX_BUDGETS = 3
+MILLISECONDS_BELOW_S = 10
+
 ROUTINE = ("receive", "acknowledged")
-BREAKDOWNS = ("unstable", "collapse")  # kinds of event that are shown however many there are
+"""The kinds of event that only the stored table lists."""
+
+BREAKDOWNS = ("unstable", "collapse")
+"""The kinds of event that are shown however many others come before them."""
+
 _TYPICAL = "The machine data are typical, not the real ones."
+_NOT_JUDGED = (
+    "No criteria are set, so frequency and voltage bands, overloads, damping and lost load "
+    "were not judged."
+)
 
 
-def account(summary: dict[str, Any], events: Sequence[Event]) -> str:
-    opening = _opening(summary)
-    if summary["typical_dynamics"]:
-        opening += f" {_TYPICAL}"
-    parts = [
-        [opening, _ending(summary), *_margin(summary), *_criteria(summary)],
-        list(_timeline([row for row in events if row.kind not in ROUTINE])),
-    ]
-    parts += [list(_budget(action)) for action in summary["actions"][:MAX_BUDGETS]]
-    if len(summary["actions"]) > MAX_BUDGETS:
-        parts.append([f"The budgets of all {len(summary['actions'])} actions are in the summary."])
+def text_summary(summary: Summary, events: Sequence[Event]) -> str:
+    """Return the text that `cosim run` prints."""
+    actions = summary["actions"]
+    blocks = [_outcome_lines(summary), _timeline(notable(events))]
+    for action in actions[:MAX_BUDGETS]:
+        blocks.append(_budget_lines(action))
+    if len(actions) > MAX_BUDGETS:
+        blocks.append([f"The budgets of all {len(actions)} actions are in the summary."])
     if summary["agents"]:
-        flows = summary["network"]["flows"].values()
-        sent, delivered = (sum(flow[key] for flow in flows) for key in ("sent", "delivered"))
-        idle = "" if summary["actions"] else "No command took effect. "
-        parts.append([f"{idle}Of {sent} messages, {delivered} had arrived by the end."])
-    if lag := summary.get("serve", {}).get("lag"):
-        parts.append(
-            [
-                f"Behind the wall clock by {1e3 * lag['mean']:.1f} ms on average, {1e3 * lag['max']:.1f} ms at worst."
-            ]
-        )
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+        blocks.append([_message_count(summary)])
+    lag = summary.get("serve", {}).get("lag")
+    if lag:
+        blocks.append([_wall_clock_lag(lag)])
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
-def verdict(summary: dict[str, Any]) -> str:
-    """One sentence: how the run ended, and what was done about it."""
-    missed = [name for name, finding in summary["criteria"].items() if not finding["met"]]
-    if not summary["stable"] or summary.get("collapsed"):
-        outcome = _breakdown(summary)
-    elif missed:
-        outcome = f"Failed on {listed(missed)}, though stable for {summary['duration']:g} s"
-    else:
-        outcome = f"Stable for {summary['duration']:g} s" + ", with every criterion met" * bool(
-            summary["criteria"]
-        )
+def verdict(summary: Summary) -> str:
+    """Say in one sentence how the run ended, and what was done about it."""
+    outcome = _outcome(summary)
     if summary.get("unsettled"):
         outcome += ", but the run may be too short"
-    if not summary["actions"]:
-        return outcome + "; no command took effect" * bool(summary["agents"]) + "."
-    first = summary["actions"][0]
-    late = (
-        f"{1e3 * first['latency']:.0f} ms" if first["latency"] < 10 else f"{first['latency']:.1f} s"
-    )
-    which = (
-        "the action"
-        if len(summary["actions"]) == 1
-        else f"the first of {len(summary['actions'])} actions"
-    )
-    return (
-        f"{outcome}; {which}, {first['do']} {first['target']}, came {late} after {_start(first)}."
-    )
+    if summary["actions"]:
+        return f"{outcome}; {_first_action(summary['actions'])}."
+    if summary["agents"]:
+        return f"{outcome}; no command took effect."
+    return f"{outcome}."
 
 
-def particulars(summary: dict[str, Any]) -> list[str]:
-    """The sentences that follow the verdict."""
-    spread = [
-        f"Rotor angles spread by at most {summary['widest_angle_spread']:.0f} degrees."
-    ] * summary["stable"]
-    typical = [_TYPICAL] if summary["typical_dynamics"] else []
-    return [*spread, _ending(summary), *_margin(summary), *_not_judged(summary), *typical]
-
-
-def standing(finding: dict[str, Any]) -> str:
-    """How a criterion fared, in a word or two."""
-    if not finding.get("judged", True):
-        return "not met"
-    return "met" if finding["met"] else "missed"
-
-
-def _opening(summary: dict[str, Any]) -> str:
-    if not summary["stable"] or summary.get("collapsed"):
-        return f"{_breakdown(summary)}."
-    spread_deg = summary["widest_angle_spread"]
-    return f"Stable for {summary['duration']:g} s: rotor angles spread by at most {spread_deg:.0f} degrees."
-
-
-def _breakdown(summary: dict[str, Any]) -> str:
-    """Of a run that lost synchronism, or collapsed, or both."""
-    collapse = (
-        f"at {summary['collapsed_at']:.3f} s: {summary['collapsed']}"
-        if summary.get("collapsed")
-        else ""
-    )
+def particulars(summary: Summary) -> list[str]:
+    """Return the sentences that follow the verdict in a report."""
+    sentences = []
     if summary["stable"]:
-        return f"Collapsed {collapse}"
-    lost = f"Unstable: synchronism was lost at {summary['lost_synchronism_at']:.3f} s"
-    return f"{lost}. The grid collapsed {collapse}" if collapse else lost
+        spread_deg = summary["widest_angle_spread"]
+        sentences.append(f"Rotor angles spread by at most {spread_deg:.0f} degrees.")
+    sentences.append(_final_state(summary))
+    sentences += _sime_margin(summary)
+    if _passed_without_criteria(summary):
+        sentences.append(_NOT_JUDGED)
+    if summary["typical_dynamics"]:
+        sentences.append(_TYPICAL)
+    return sentences
 
 
-def _not_judged(summary: dict[str, Any]) -> list[str]:
-    if summary["criteria"] or not summary["passed"]:
-        return []
-    return [
-        "No criteria are set, so frequency and voltage bands, overloads, damping and lost load were not judged."
-    ]
+def criterion_status(criterion: dict[str, Any]) -> str:
+    """Say in a word or two how a criterion fared. One that could not be judged is "not met"."""
+    if not criterion.get("judged", True):
+        return "not met"
+    return "met" if criterion["met"] else "missed"
 
 
-def _ending(summary: dict[str, Any]) -> str:
-    """Staying in step says nothing of frequency, or of who still has power."""
-    speeds = " to ".join(dict.fromkeys(f"{hz:.2f}" for hz in summary["final_frequency"] or ()))
-    state = f"machines turn at {speeds} Hz" if speeds else "no machine serves load"
-    lost = f"{summary['load_lost_mw']:.0f} MW of load and {summary['generation_lost_mw']:.0f} MW of generation"
-    return f"At the end {state}, with {lost} lost."
+def notable(events: Sequence[Event]) -> list[Event]:
+    """Leave out the routine events."""
+    return [event for event in events if event.kind not in ROUTINE]
 
 
-def _margin(summary: dict[str, Any]) -> Iterator[str]:
-    if (found := summary["sime"]) and found["margin"] is not None:
-        yield f"The SIME margin is {found['margin']:.3f} pu rad, with critical machines {listed(found['critical'])}."
-
-
-def _criteria(summary: dict[str, Any]) -> Iterator[str]:
-    findings = summary["criteria"]
-    if findings or summary.get("collapsed"):
-        yield "Passed." if summary["passed"] else "Failed."
-    width = max([len("missed"), *(len(standing(finding)) for finding in findings.values())])
-    for name, finding in findings.items():
-        yield f"  {standing(finding):{width}}  {name}: {finding['detail']}"
-    yield from _not_judged(summary)
-
-
-def _timeline(events: Sequence[Event]) -> Iterator[str]:
-    rows = [
-        row for row in events if row.kind != "block" or len(events) <= MAX_EVENTS
-    ]  # a swing blocks many relays at once
-    shown = [*rows[:MAX_EVENTS], *(row for row in rows[MAX_EVENTS:] if row.kind in BREAKDOWNS)]
-    width = max((len(row.source) for row in shown), default=0)
-    for time_s, source, kind, target, detail in shown:
-        what = " ".join(filter(None, (kind, target)))
-        yield f"  {time_s:8.4f} s  {source:{width}}  {what}{': ' + detail if detail else ''}"
-    if len(events) > len(shown):
-        yield f"  and {len(events) - len(shown)} more in the events table"
-
-
-def _start(action: dict[str, Any]) -> str:
-    return f'"{action["disturbance"]}"' if action["disturbance"] else "its cause"
+def first_events(events: Sequence[Event], most: int) -> list[Event]:
+    """Keep the first `most` events, and any breakdown that comes later."""
+    breakdowns = [event for event in events[most:] if event.kind in BREAKDOWNS]
+    return [*events[:most], *breakdowns]
 
 
 def budget_title(action: dict[str, Any]) -> str:
-    stale = ", on held or extrapolated data" if action["stale"] else ""
-    return f"From {_start(action)} to {action['do']} {action['target']}{stale}"
+    """Name the two ends of an action's delay budget."""
+    title = f"From {_cause(action)} to {action['do']} {action['target']}"
+    if action["stale"]:
+        title += ", on held or extrapolated data"
+    return title
 
 
-def _budget(action: dict[str, Any]) -> Iterator[str]:
-    yield f"{budget_title(action)}:"
-    rows = [(f"{leg['part']} {leg['where']}".strip(), leg["seconds"]) for leg in action["budget"]]
+def leg_name(leg: dict[str, Any]) -> str:
+    """Name one leg of a delay budget, such as `link downlink`."""
+    return f"{leg['part']} {leg['where']}".strip()
+
+
+def _broke_down(summary: Summary) -> bool:
+    return not summary["stable"] or bool(summary.get("collapsed"))
+
+
+def _passed_without_criteria(summary: Summary) -> bool:
+    return not summary["criteria"] and bool(summary["passed"])
+
+
+def _outcome(summary: Summary) -> str:
+    if _broke_down(summary):
+        return _breakdown(summary)
+    criteria = summary["criteria"]
+    duration_s = summary["duration"]
+    missed = [name for name in criteria if not criteria[name]["met"]]
+    if missed:
+        return f"Failed on {listed(missed)}, though stable for {duration_s:g} s"
+    if criteria:
+        return f"Stable for {duration_s:g} s, with every criterion met"
+    return f"Stable for {duration_s:g} s"
+
+
+def _breakdown(summary: Summary) -> str:
+    """Describe a run that lost synchronism, or collapsed, or both."""
+    collapse = ""
+    if summary.get("collapsed"):
+        collapse = f"at {summary['collapsed_at']:.3f} s: {summary['collapsed']}"
+    if summary["stable"]:
+        return f"Collapsed {collapse}"
+    words = f"Unstable: synchronism was lost at {summary['lost_synchronism_at']:.3f} s"
+    if collapse:
+        words += f". The grid collapsed {collapse}"
+    return words
+
+
+def _first_action(actions: Sequence[dict[str, Any]]) -> str:
+    first = actions[0]
+    which = "the action"
+    if len(actions) > 1:
+        which = f"the first of {len(actions)} actions"
+    latency_s = first["latency"]
+    latency = f"{latency_s:.1f} s"
+    if latency_s < MILLISECONDS_BELOW_S:
+        latency = f"{1e3 * latency_s:.0f} ms"
+    return f"{which}, {first['do']} {first['target']}, came {latency} after {_cause(first)}"
+
+
+def _cause(action: dict[str, Any]) -> str:
+    if action["disturbance"]:
+        return f'"{action["disturbance"]}"'
+    return "its cause"
+
+
+def _outcome_lines(summary: Summary) -> list[str]:
+    if _broke_down(summary):
+        opening = f"{_breakdown(summary)}."
+    else:
+        opening = (
+            f"Stable for {summary['duration']:g} s: "
+            f"rotor angles spread by at most {summary['widest_angle_spread']:.0f} degrees."
+        )
+    if summary["typical_dynamics"]:
+        opening += f" {_TYPICAL}"
+    return [opening, _final_state(summary), *_sime_margin(summary), *_criteria_lines(summary)]
+
+
+def _final_state(summary: Summary) -> str:
+    """Give the frequency and the power lost, of which staying in step says nothing."""
+    range_hz = summary["final_frequency"]
+    if range_hz:
+        distinct_ends = dict.fromkeys(f"{end_hz:.2f}" for end_hz in range_hz)
+        state = f"machines turn at {' to '.join(distinct_ends)} Hz"
+    else:
+        state = "no machine serves load"
+    return (
+        f"At the end {state}, with {summary['load_lost_mw']:.0f} MW of load "
+        f"and {summary['generation_lost_mw']:.0f} MW of generation lost."
+    )
+
+
+def _sime_margin(summary: Summary) -> list[str]:
+    sime = summary["sime"]
+    if not sime or sime["margin"] is None:
+        return []
+    machines = listed(sime["critical"])
+    return [f"The SIME margin is {sime['margin']:.3f} pu rad, with critical machines {machines}."]
+
+
+def _criteria_lines(summary: Summary) -> list[str]:
+    criteria = summary["criteria"]
+    lines = []
+    if criteria or summary.get("collapsed"):
+        lines.append("Passed." if summary["passed"] else "Failed.")
+    statuses = [criterion_status(criterion) for criterion in criteria.values()]
+    width = max(map(len, ["missed", *statuses]))
+    for name, status in zip(criteria, statuses, strict=True):
+        lines.append(f"  {status:{width}}  {name}: {criteria[name]['detail']}")
+    if _passed_without_criteria(summary):
+        lines.append(_NOT_JUDGED)
+    return lines
+
+
+def _timeline(events: Sequence[Event]) -> list[str]:
+    candidates = events
+    if len(events) > MAX_EVENTS:
+        # A swing blocks many relays at once, and those lines would crowd out the rest.
+        candidates = [event for event in events if event.kind != "block"]
+    shown = first_events(candidates, MAX_EVENTS)
+    width = max((len(event.source) for event in shown), default=0)
+
+    lines = []
+    for event in shown:
+        what = " ".join(filter(None, (event.kind, event.target)))
+        if event.detail:
+            what += f": {event.detail}"
+        lines.append(f"  {event.time_s:8.4f} s  {event.source:{width}}  {what}")
+    if len(events) > len(shown):
+        lines.append(f"  and {len(events) - len(shown)} more in the events table")
+    return lines
+
+
+def _budget_lines(action: dict[str, Any]) -> list[str]:
+    rows = [(leg_name(leg), leg["seconds"]) for leg in action["budget"]]
     rows.append(("total", action["latency"]))
     width = max(len(name) for name, _ in rows)
-    for name, seconds in rows:
-        yield f"  {name:{width}}  {1e3 * seconds:8.2f} ms"
+    lines = [f"{budget_title(action)}:"]
+    for name, delay_s in rows:
+        lines.append(f"  {name:{width}}  {1e3 * delay_s:8.2f} ms")
+    return lines
+
+
+def _message_count(summary: Summary) -> str:
+    sent = 0
+    delivered = 0
+    for flow in summary["network"]["flows"].values():
+        sent += flow["sent"]
+        delivered += flow["delivered"]
+    count = f"Of {sent} messages, {delivered} had arrived by the end."
+    if summary["actions"]:
+        return count
+    return f"No command took effect. {count}"
+
+
+def _wall_clock_lag(lag: dict[str, float]) -> str:
+    mean_ms = 1e3 * lag["mean"]
+    worst_ms = 1e3 * lag["max"]
+    return f"Behind the wall clock by {mean_ms:.1f} ms on average, {worst_ms:.1f} ms at worst."

@@ -1,1 +1,1 @@
-"""What a run leaves: its summary, tables, files and account."""
+"""What a run or an analysis returns, and the files in which a run is stored."""

@@ -1,4 +1,4 @@
-"""What an analysis of one case returns, and what a report asks of any answer."""
+"""What an analysis of one case returns, and what any answer with a report has in common."""
 
 from __future__ import annotations
 
@@ -23,10 +23,11 @@ class Reportable:
 
     @property
     def headline(self) -> str:
-        """The verdict in a sentence."""
+        """The verdict in a sentence, which is the first line of the answer in words."""
         return str(self).partition("\n")[0]
 
     def chart(self) -> Chart | None:
+        """Return the answer's `figure` as plain data, if it has one."""
         return _as_chart(getattr(self, "figure", None))
 
     def _repr_html_(self) -> str:
@@ -35,31 +36,42 @@ class Reportable:
 
 @dataclass(repr=False)
 class Finding(Reportable):
-    """`summary` is what `--json` prints. Printing it gives the answer in words."""
+    """The answer of an analysis. Printing it gives the answer in words."""
 
     summary: dict[str, Any]
+    """The answer as `--json` prints it."""
+
     text: str
+    """The answer in words."""
+
     draw: Callable[[], Figure | Chart | None] | None = None
-    verdict: str = ""  # where the text does not begin with it
+    """Draws the answer's chart, when that is first wanted."""
+
+    verdict: str = ""
+    """The headline, where the text does not begin with it."""
 
     @property
     def headline(self) -> str:
+        """The verdict in a sentence."""
         return self.verdict or super().headline
 
     @cached_property
     def figure(self) -> Figure | None:
+        """The answer's chart as a Plotly figure, if it has one."""
         from plotly.graph_objects import Figure
 
-        drawn = self.draw() if self.draw else None
-        return (
-            Figure(drawn).update_layout(template="plotly_white")
-            if isinstance(drawn, dict)
-            else drawn
-        )
+        if self.draw is None:
+            return None
+        drawn = self.draw()
+        if isinstance(drawn, dict):
+            return Figure(drawn).update_layout(template="plotly_white")
+        return drawn
 
     def chart(self) -> Chart | None:
-        """Drawn without Plotly, if `draw` can do without it."""
-        return _as_chart(self.draw()) if self.draw else None
+        """Return the chart as plain data. Plotly is imported only if `draw` needs it."""
+        if self.draw is None:
+            return None
+        return _as_chart(self.draw())
 
     def __str__(self) -> str:
         return self.text
@@ -71,4 +83,6 @@ class Finding(Reportable):
 def _as_chart(drawn: Figure | Chart | None) -> Chart | None:
     if drawn is None or isinstance(drawn, dict):
         return drawn
-    return dict(json.loads(drawn.to_json())) if drawn.data else None
+    if not drawn.data:
+        return None
+    return dict(json.loads(drawn.to_json()))

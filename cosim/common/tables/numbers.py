@@ -1,4 +1,4 @@
-"""How a table writes its numbers: with a decimal point or a comma, and with or without separators of thousands."""
+"""How a table writes its numbers: with a decimal point or comma, and perhaps in groups of three."""
 
 from __future__ import annotations
 
@@ -6,66 +6,84 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+_SPACE_OR_APOSTROPHE = r"[ '’\u202f]"  # which can only separate thousands
 _NUMBER = re.compile(
-    r"([+\-−]?)(\d[\d.,]*(?:[ '’\u202f]\d{3}[\d.,]*)*)((?:[eE][+-]?\d+)?\s*[^\d.,\[\]{}]*)"
+    r"(?P<sign>[+\-−]?)"
+    rf"(?P<digits>\d[\d.,]*(?:{_SPACE_OR_APOSTROPHE}\d{{3}}[\d.,]*)*)"
+    r"(?P<exponent_and_unit>(?:[eE][+-]?\d+)?\s*[^\d.,\[\]{}]*)"
 )
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,200 is 1.2 or 1200
-_GROUPED = {
-    mark: re.compile(rf"[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?")
-    for mark, other in (".,", ",.")
-}
-_DECIMAL = {mark: re.compile(rf"\d+\{mark}\d+") for mark in ".,"}
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,200 is 1.2 or 1200
+_WITH_DECIMAL_POINT = re.compile(r"\d+\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_WITH_DECIMAL_COMMA = re.compile(r"\d+,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 
 
 class Notation(NamedTuple):
-    """The decimal marks that a table's plain numbers show, and its delimiter."""
+    """The evidence of how one table writes its numbers."""
 
     marks: frozenset[str]
+    """The decimal marks of those numbers that can be read in only one way."""
+
     delimiter: str
+    """What stands between cells. It is empty in a workbook."""
 
     @classmethod
     def of(cls, cells: Iterable[str], delimiter: str) -> Notation:
-        digits = (match[2] for match in map(_NUMBER.fullmatch, cells) if match)
-        return cls(frozenset(filter(None, (_mark_of(each) for each in digits))), delimiter)
+        """Gather the evidence from a sample of a table's cells."""
+        marks = set()
+        for cell in cells:
+            number = _NUMBER.fullmatch(cell)
+            mark = number and _own_mark(number["digits"])
+            if mark:
+                marks.add(mark)
+        return cls(frozenset(marks), delimiter)
 
     def plain(self, cell: str) -> str:
-        """Raises ValueError if the cell could be two numbers."""
-        if not (match := _NUMBER.fullmatch(cell)) or match[2].isdigit():
+        """Rewrite a number with a decimal point and no groups, and leave any other cell alone.
+
+        A ValueError says that the cell could be either of two numbers.
+        """
+        number = _NUMBER.fullmatch(cell)
+        if not number or number["digits"].isdigit():
             return cell
-        sign, digits, rest = match.groups()
-        digits = re.sub(r"[ '’\u202f]", "", digits)
-        mark = self._settled(digits) if _EITHER_WAY.fullmatch(digits) else _mark_of(digits)
-        if mark is None:
-            return sign + digits + rest if digits.isdigit() else cell
-        thousands = "," if mark == "." else "."
-        return sign + digits.replace(thousands, "").replace(mark, ".") + rest
+        sign, digits, exponent_and_unit = number.groups()
+        digits = re.sub(_SPACE_OR_APOSTROPHE, "", digits)
+        mark = _own_mark(digits)
+        if mark is None and _AMBIGUOUS.fullmatch(digits):
+            mark = self._mark_by_evidence(digits)
 
-    def _settled(self, digits: str) -> str:
-        """By the table's other numbers. Semicolons between cells also speak for a decimal comma."""
-        if "." in digits and ("," not in self.marks or not self.delimiter):
+        if mark == ".":
+            digits = digits.replace(",", "")
+        elif mark == ",":
+            digits = digits.replace(".", "").replace(",", ".")
+        elif not digits.isdigit():
+            return cell
+        return sign + digits + exponent_and_unit
+
+    def _mark_by_evidence(self, digits: str) -> str:
+        """Settle an ambiguous number by the table's other numbers, and by its delimiter."""
+        is_workbook = not self.delimiter
+        has_semicolons = self.delimiter == ";"  # which speak for a decimal comma
+        if "." in digits:
+            if "," not in self.marks or is_workbook:
+                return "."
+        elif self.marks == {"."} and not (has_semicolons or is_workbook):
             return "."
-        if "," in digits and self.marks == {"."} and self.delimiter not in (";", ""):
-            return "."
-        if "," in digits and (self.marks == {","} or (not self.marks and self.delimiter == ";")):
+        elif self.marks == {","} or (not self.marks and has_semicolons):
             return ","
-        decimal, whole = (
-            digits.replace(",", ".").rstrip("0").rstrip("."),
-            re.sub("[.,]", "", digits),
-        )
+        as_decimal = digits.replace(",", ".").rstrip("0").rstrip(".")
+        as_whole = re.sub("[.,]", "", digits)
         raise ValueError(
-            f'"{digits}" may be {decimal} or {whole}. Write it with no separator of thousands, as one of those.'
+            f'"{digits}" may be {as_decimal} or {as_whole}. '
+            "Write it with no separator of thousands, as one of those."
         )
 
 
-def _mark_of(digits: str) -> str | None:
-    """The decimal mark that a number shows by itself, if it does."""
-    if _EITHER_WAY.fullmatch(digits):
+def _own_mark(digits: str) -> str | None:
+    """Return the decimal mark that a number shows by itself, if it does."""
+    if _AMBIGUOUS.fullmatch(digits):
         return None
-    return next(
-        (
-            mark
-            for mark in ".,"
-            if _DECIMAL[mark].fullmatch(digits) or _GROUPED[mark].fullmatch(digits)
-        ),
-        None,
-    )
+    if _WITH_DECIMAL_POINT.fullmatch(digits):
+        return "."
+    if _WITH_DECIMAL_COMMA.fullmatch(digits):
+        return ","
+    return None
