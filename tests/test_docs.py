@@ -115,7 +115,7 @@ def test_the_source_paths_that_a_page_names_exist(page):
 
 def tables(text):
     """Each is a list of rows of cells, with the headings first."""
-    for table in re.findall(r"(?:^\|.*\n)+", text, re.M):
+    for table in re.findall(r"^\|.*\n\| *:?-.*\n(?:\|.*\n)*", text, re.M):
         heading, _rule, *rows = table.splitlines()
         yield [[cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]] for line in (heading, *rows)]
 
