@@ -1,1 +1,1 @@
-"""Optimal power flow, on CasADi and IPOPT."""
+"""Optimal power flow, by IPOPT's interior-point method on derivatives from CasADi."""

@@ -273,7 +273,7 @@ class Solver:
         def injection(vm: Floats) -> Complexes:
             if not depends_on_voltage:
                 return constant
-            power: Complexes = constant + (current + impedance * vm) * vm
+            power = np.asarray(constant + (current + impedance * vm) * vm, complex)
             for end in self.converters:
                 bus = self.index[end.bus]
                 power[bus] += terminal_power(end, vm[bus])

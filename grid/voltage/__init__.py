@@ -1,1 +1,1 @@
-"""Voltage security and its corrective control, after Alemadi."""
+"""Voltage security and its corrective control, after Alemadi's thesis (1999), chapters 3 and 5."""

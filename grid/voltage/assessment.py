@@ -1,4 +1,9 @@
-"""Voltage control areas and their reactive reserve basins, and what contingencies leave of them (chapter 3)."""
+"""The assessment and diagnosis of voltage security, after Alemadi's chapter 3.
+
+A bus's reactive reserve basin is the generators that run out on the way to the nose of its Q-V
+curve. Neighbouring buses with one basin form a voltage control area. Contingencies are ranked by
+how much of each basin's reserve they leave.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from grid.admittance import islands
+from grid.arrays import Indices
 from grid.case import Case
 from grid.errors import CaseError
 from grid.names import Names, bus_of
@@ -20,32 +26,50 @@ from grid.operating_point import Outage
 from grid.powerflow import PowerFlow, solve_power_flow
 from grid.voltage.curves import rough_qv_curves
 
-SEVERE, MOST_SEVERE = (
-    0.25,
-    14,
-)  # single contingencies that leave less of a basin are paired, up to this many
+SEVERE_SHARE = 0.25  # single contingencies that leave less of a basin are tried in pairs
+MOST_PAIRED = 14
+LEAST_BASIN_MVAR = 1e-3
+RANKING_DIGITS = 6  # so that round-off does not decide between outages that are alike
+SAME_OUTAGE_DIGITS = 3
+REMEDY_BISECTIONS = 8
+WHOLE_REMEDY = 1.001  # a little over all that is lacking, so that no limit binds
 
 Cause = Literal["loss of control", "clogging"]
-Basin = tuple[str, ...]
+Basin = tuple[str, ...]  # the names of its generators
 
 
 class Area(NamedTuple):
+    """A voltage control area."""
+
     buses: list[int]
     basin: Basin
-    margins_mvar: list[float]  # each bus's
+    margins_mvar: list[float]  # each bus's, from its Q-V curve
 
 
 def reserves_mvar(flow: PowerFlow) -> dict[str, float]:
-    """Of the generators that hold a voltage. Negative where the flow has ignored a limit."""
-    units = zip(flow.case.generators, flow.generation.imag.tolist(), strict=True)
-    return {
-        u.name: (u.q_max - q) * flow.case.base_mva for u, q in units if u.in_service and u.v_set_pu
-    }
+    """Return the reactive reserve of each generator that holds a voltage.
+
+    It is negative where the power flow has ignored a limit.
+    """
+    case = flow.case
+    outputs = flow.generation.imag.tolist()
+    reserves = {}
+    for unit, q in zip(case.generators, outputs, strict=True):
+        if unit.in_service and unit.v_set_pu:
+            reserves[unit.name] = (unit.q_max - q) * case.base_mva
+    return reserves
 
 
 def lowest_pu(flow: PowerFlow) -> float:
-    """Of the live buses."""
-    return float(np.abs(flow.v[flow.v != 0]).min())
+    """Return the lowest voltage of any live bus."""
+    live = flow.v[flow.v != 0]
+    return float(np.abs(live).min())
+
+
+def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
+    """Return the power flow of a contingency, or None if it has no true operating point."""
+    flow = solve_power_flow(case, q_limits=q_limits, screening=True)
+    return flow if flow.operable else None
 
 
 def find_areas(
@@ -54,19 +78,22 @@ def find_areas(
     q_limits: bool = True,
     tick: Callable[[], None] = lambda: None,
 ) -> list[Area]:
-    """Neighbouring buses, of those at these positions, whose Q-V curves exhaust the same generators."""
-    case, basins, margins_mvar = flow.case, dict[int, Basin](), dict[int, float]()
+    """Group the buses at these positions into voltage control areas, the weakest first.
+
+    `tick` is called after each bus.
+    """
+    case = flow.case
     curve_at = rough_qv_curves(flow, q_limits)
+    basins: dict[int, Basin] = {}
+    margins_mvar: dict[int, float] = {}
     for bus in buses:
         with suppress(CaseError):  # a dead bus, or one that is held without limit
             curve = curve_at(bus)
             basins[bus] = tuple(sorted(curve.exhausted, key=bus_of))
             margins_mvar[bus] = curve.nose.amount * case.base_mva
         tick()
-    index = case.bus_index()
-    pairs = [(index[b.from_bus], index[b.to_bus]) for b in case.branches if all(b.closed)]
-    alike = [(a, b) for a, b in pairs if a in basins and basins[a] == basins.get(b)]
-    labels, areas = islands(len(index), np.array(alike, np.int64).reshape(-1, 2)), dict[int, Area]()
+    labels = _area_labels(case, basins)
+    areas: dict[int, Area] = {}
     for bus, basin in basins.items():
         area = areas.setdefault(labels[bus], Area([], basin, []))
         area.buses.append(case.buses[bus].number)
@@ -74,13 +101,23 @@ def find_areas(
     return sorted(areas.values(), key=lambda area: min(area.margins_mvar))
 
 
-def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
-    flow = solve_power_flow(case, q_limits=q_limits, screening=True)
-    return flow if flow.operable else None
+def _area_labels(case: Case, basins: dict[int, Basin]) -> Indices:
+    """Label the buses, with one label for neighbours that have the same basin."""
+    index = case.bus_index()
+    alike = []
+    for branch in case.branches:
+        near = index[branch.from_bus]
+        far = index[branch.to_bus]
+        if all(branch.closed) and near in basins and basins[near] == basins.get(far):
+            alike.append((near, far))
+    pairs = np.array(alike, np.int64).reshape(-1, 2)
+    return islands(len(index), pairs)
 
 
 @dataclass
 class Assessment:
+    """What one contingency leaves of the reserves, or why it has no solution."""
+
     outage: Outage
     case: Case  # with the outage
     flow: PowerFlow | None = None
@@ -89,111 +126,164 @@ class Assessment:
 
     @property
     def worst(self) -> Basin:
-        return min(
-            self.left, key=lambda basin: (round(self.left[basin], 6), -len(basin)), default=()
-        )
+        """The basin with the least share of its reserve left, and of equals the largest."""
+
+        def rank(basin: Basin) -> tuple[float, int]:
+            return round(self.left[basin], RANKING_DIGITS), -len(basin)
+
+        return min(self.left, key=rank, default=())
 
     def severity(self) -> tuple[float, ...]:
-        """The worst first. Round-off does not decide between outages that are alike."""
+        """Return a key that sorts the worst first: clogging, loss of control, and then the rest."""
+        shares = self.left.values()
         if self.flow is None:
-            return 0, self.cause != "clogging", round(min(self.left.values(), default=0.0), 6)
-        figures = (
-            min(self.left.values(), default=1.0),
-            sum(self.left.values()),
-            lowest_pu(self.flow),
+            least = min(shares, default=0.0)
+            return 0, self.cause != "clogging", round(least, RANKING_DIGITS)
+        least = min(shares, default=1.0)
+        return (
+            1,
+            round(least, RANKING_DIGITS),
+            round(sum(shares), RANKING_DIGITS),
+            round(lowest_pu(self.flow), RANKING_DIGITS),
         )
-        return 1, *(round(figure, 6) for figure in figures)
 
 
 class Assessor:
+    """Assesses the contingencies of one solved case against the reserves of its basins."""
+
     def __init__(self, flow: PowerFlow, basins: Iterable[Basin], q_limits: bool = True) -> None:
         self._q_limits = q_limits
-        buses = [
-            replace(b, vm_pu=abs(v), va_deg=math.degrees(np.angle(v)))
-            for b, v in zip(flow.case.buses, flow.v.tolist(), strict=True)
-        ]
-        self.case = replace(flow.case, buses=buses, has_voltages=True)
-        self.names, reserves = Names(self.case), reserves_mvar(flow)
-        totals = {basin: sum(reserves[name] for name in basin) for basin in basins}
-        self.basins_mvar = {basin: total for basin, total in totals.items() if total > 1e-3}
+        self.case = _with_solved_voltages(flow)
+        self.names = Names(self.case)
+        self.basins_mvar: dict[Basin, float] = {}
+        reserves = reserves_mvar(flow)
+        for basin in basins:
+            total_mvar = sum(reserves[name] for name in basin)
+            if total_mvar > LEAST_BASIN_MVAR:
+                self.basins_mvar[basin] = total_mvar
 
     def judge(self, outage: Outage) -> Assessment:
-        """With no solution, the reserves are those of the flow that ignores reactive limits."""
-        found = Assessment(outage, outage.apply(self.case, self.names))
-        running = {unit.bus for unit in found.case.generators if unit.in_service}
-        for unit in (
-            self.case.generators[self.names.generator(name)] for name in outage.generators
-        ):
-            if unit.bus not in running and unit.bus in self.case.swing_buses():
+        """Solve a contingency, and diagnose it if that fails (section 3.6).
+
+        If it solves without reactive limits, the cause is loss of control, and the reserves are
+        those of that solution. If it does not solve even then, the cause is clogging.
+        """
+        case = outage.apply(self.case, self.names)
+        self._require_swing_units(outage, case)
+        flow = solution(case, self._q_limits)
+        if flow:
+            return Assessment(outage, case, flow, left=self._shares_left(flow))
+        unlimited = solution(case, q_limits=False)
+        if unlimited:
+            left = self._shares_left(unlimited)
+            return Assessment(outage, case, cause="loss of control", left=left)
+        return Assessment(outage, case, cause="clogging")
+
+    def _require_swing_units(self, outage: Outage, after: Case) -> None:
+        """Refuse an outage that takes the last unit of a swing bus."""
+        supplied = {unit.bus for unit in after.generators if unit.in_service}
+        for name in outage.generators:
+            unit = self.case.generators[self.names.generator(name)]
+            if unit.bus not in supplied and unit.bus in self.case.swing_buses():
                 raise CaseError(
                     f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
                     "To study its loss, make another bus the swing bus in the case."
                 )
-        found.flow = flow = solution(found.case, self._q_limits)
-        if flow is None:
-            flow = solution(found.case, q_limits=False)
-            found.cause = "loss of control" if flow else "clogging"
-        if flow:
-            live = {bus.number for bus, v in zip(flow.case.buses, flow.v, strict=True) if v}
-            reserves = {
-                name: mvar for name, mvar in reserves_mvar(flow).items() if bus_of(name) in live
-            }
-            found.left = {
-                basin: sum(reserves.get(name, 0.0) for name in basin) / total
-                for basin, total in self.basins_mvar.items()
-            }
-        return found
+
+    def _shares_left(self, flow: PowerFlow) -> dict[Basin, float]:
+        """Return the share of each basin's reserve that is left in units that are not cut off."""
+        index = flow.case.bus_index()
+        reserves = reserves_mvar(flow)
+        shares = {}
+        for basin, before_mvar in self.basins_mvar.items():
+            left_mvar = []
+            for name in basin:
+                if name in reserves and flow.v[index[bus_of(name)]] != 0:
+                    left_mvar.append(reserves[name])
+            shares[basin] = sum(left_mvar) / before_mvar
+        return shares
 
     def singles(self) -> list[Outage]:
-        """Each branch and each generator, but for those that would take a swing bus away."""
+        """List the loss of each branch and each generator, unless that takes a swing bus away."""
         case = self.case
-        swings = case.swing_buses()
+        swing_buses = case.swing_buses()
         closed = [branch for branch in case.branches if all(branch.closed)]
-        degree = Counter(bus for branch in closed for bus in (branch.from_bus, branch.to_bus))
-        hanging = {bus for bus in swings if degree[bus] == 1}
-        only_ties = {b.name for b in closed if hanging & {b.from_bus, b.to_bus}}
-        branches = dict.fromkeys(
-            b.name
-            for b in closed
-            if b.z != case.jumper_z and not b.hidden and b.name not in only_ties
-        )
-        units = [name for name in self.names.all("gen") if bus_of(name) not in swings]
-        return [
-            *(Outage(branches=(name,)) for name in branches),
-            *(Outage(generators=(name,)) for name in units),
-        ]
+        ties: Counter[int] = Counter()
+        for branch in closed:
+            ties.update((branch.from_bus, branch.to_bus))
+        # Names count here, since the legs of a three-winding transformer share one.
+        skipped = set()
+        singly_tied = {bus for bus in swing_buses if ties[bus] == 1}
+        for branch in closed:
+            if branch.from_bus in singly_tied or branch.to_bus in singly_tied:
+                skipped.add(branch.name)
+
+        outages = []
+        for branch in closed:
+            is_switch = branch.z == case.jumper_z
+            if is_switch or branch.hidden or branch.name in skipped:
+                continue
+            outages.append(Outage(branches=(branch.name,)))
+            skipped.add(branch.name)
+        for name in self.names.all("gen"):
+            if bus_of(name) not in swing_buses:
+                outages.append(Outage(generators=(name,)))
+        return outages
+
+
+def _with_solved_voltages(flow: PowerFlow) -> Case:
+    """Return the case with its solution recorded, for contingencies to start from."""
+    buses = []
+    for bus, v in zip(flow.case.buses, flow.v.tolist(), strict=True):
+        va_deg = math.degrees(np.angle(v))
+        buses.append(replace(bus, vm_pu=abs(v), va_deg=va_deg))
+    return replace(flow.case, buses=buses, has_voltages=True)
 
 
 def doubles(singles: Sequence[Assessment]) -> list[Outage]:
-    """Pairs of the worst single contingencies that have a solution."""
-    severe = [
-        v
-        for v in sorted(singles, key=Assessment.severity)
-        if v.flow and min(v.left.values(), default=1.0) < SEVERE
-    ]
-    # Losing a generator and losing its transformer are one contingency.
-    generators_last = sorted(severe, key=lambda v: bool(v.outage.generators))
-    distinct = {tuple(round(share, 3) for share in v.left.values()): v for v in generators_last}
-    chosen = sorted(distinct.values(), key=Assessment.severity)[:MOST_SEVERE]
-    return [one.outage | other.outage for one, other in combinations(chosen, 2)]
+    """List the pairs of the worst single contingencies that have a solution."""
+    severe = []
+    for single in sorted(singles, key=Assessment.severity):
+        least = min(single.left.values(), default=1.0)
+        if single.flow and least < SEVERE_SHARE:
+            severe.append(single)
+    # Losing a generator and losing its transformer are one contingency. The generator stands for
+    # both, since it comes last.
+    severe.sort(key=lambda single: bool(single.outage.generators))
+    by_effect = {}
+    for single in severe:
+        effect = tuple(round(share, SAME_OUTAGE_DIGITS) for share in single.left.values())
+        by_effect[effect] = single
+    distinct = sorted(by_effect.values(), key=Assessment.severity)
+    pairs = combinations(distinct[:MOST_PAIRED], 2)
+    return [one.outage | other.outage for one, other in pairs]
 
 
 def reactive_remedy(case: Case) -> dict[str, float]:
-    """For loss of control: the Mvar to add at each generator.
+    """Return the remedy for loss of control: the Mvar to add at each generator (section 3.6.1).
 
-    They are what each would make beyond its limit if it had none, scaled down together as far as a solution remains.
+    They are what each would make beyond its limit if it had none, scaled down together by
+    bisection as far as a solution remains.
     """
-    free = solution(case, q_limits=False)
-    swings, reserves = case.swing_buses(), reserves_mvar(free) if free else {}
-    lacking = {
-        name: -mvar for name, mvar in reserves.items() if mvar < 0 and bus_of(name) not in swings
-    }
-    low, high = 0.0, 1.001
-    for _ in range(8):
-        share = (low + high) / 2
-        units = [
-            replace(u, q_max=u.q_max + share * lacking.get(u.name, 0.0) / case.base_mva)
-            for u in case.generators
-        ]
-        low, high = (low, share) if solution(replace(case, generators=units)) else (share, high)
-    return {name: high * mvar for name, mvar in lacking.items()}
+    unlimited = solution(case, q_limits=False)
+    if unlimited is None:
+        return {}
+    swing_buses = case.swing_buses()
+    lacking_mvar = {}
+    for name, mvar in reserves_mvar(unlimited).items():
+        if mvar < 0 and bus_of(name) not in swing_buses:
+            lacking_mvar[name] = -mvar
+    too_little = 0.0
+    enough = WHOLE_REMEDY
+    for _ in range(REMEDY_BISECTIONS):
+        share = (too_little + enough) / 2
+        units = []
+        for unit in case.generators:
+            added_mvar = share * lacking_mvar.get(unit.name, 0.0)
+            q_max = unit.q_max + added_mvar / case.base_mva
+            units.append(replace(unit, q_max=q_max))
+        if solution(replace(case, generators=units)):
+            enough = share
+        else:
+            too_little = share
+    return {name: enough * mvar for name, mvar in lacking_mvar.items()}

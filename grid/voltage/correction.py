@@ -1,35 +1,49 @@
-"""Alemadi's three problems of corrective control (section 5.3): solvability, least cost, and the master."""
+"""Alemadi's three problems of corrective control: solvability, least cost, and the master problem.
+
+Each is a nonlinear programme on the AC network (section 5.3).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import casadi
 import numpy as np
 
 from grid.case import Case
 from grid.errors import ComputationError
-from grid.optimisation.programme import Programme
+from grid.optimisation.programme import Expression, Programme, sum_of
 from grid.powerflow import PowerFlow
 from grid.voltage.assessment import Assessment, Basin, solution
-from grid.voltage.controls import SETS, ControlChange, Controlled, Prices
-
-NOTHING_PU = 1e-5
-STEADYING = (
-    1e-3  # the weight of the controls' cost beside the remedy, which makes the optimum unique
+from grid.voltage.controls import (
+    CAPACITORS,
+    DISPATCH,
+    LOAD_SHEDDING,
+    SET_POINTS,
+    SETS,
+    TAPS,
+    VOLTAGE_SETS,
+    ControlChange,
+    Prices,
 )
+from grid.voltage.network import ControlledNetwork
+
+NEGLIGIBLE_PU = 1e-5
+COST_WEIGHT = 1e-3  # of the controls' cost beside the remedy, which makes the optimum unique
+SHEDDING_PRICES = Prices(set_point=0.0, dispatch=0.1, load_shedding=1.0)
 
 
 class Attempt(NamedTuple):
+    """How much of the remedy was still needed with some sets of controls."""
+
     controls: str  # the last set that was allowed
-    remedy_left: (
-        float | None
-    )  # in Mvar or MW; None if even the remedy does not bring it within limits
+    remedy_left: float | None  # in Mvar or MW; None if even the remedy does not meet the limits
 
 
 class Correction(NamedTuple):
+    """The changes of controls that a problem has found, and their cost per hour."""
+
     attempts: list[Attempt]
     changes: list[ControlChange]
     cost: float
@@ -37,101 +51,137 @@ class Correction(NamedTuple):
 
 
 def shedding_remedy(case: Case, before: PowerFlow) -> list[ControlChange]:
-    """The least load to shed, and generation to take off, with no set point raised. Ratings play no part."""
-    case = replace(case, branches=[replace(branch, rating_mva=0.0) for branch in case.branches])
-    model = Controlled(programme := Programme(), case, before, {})
-    model.allow("dispatch", "load shedding")
-    model.blocks["dispatch"].high = model.was["dispatch"].copy()
-    programme.constrain(model.now["set points"], -np.inf, model.was["set points"])
-    if not programme.minimise(
-        model.cost(Prices(set_point=0.0, dispatch=0.1, load_shedding=1.0)) / case.base_mva
-    ):
+    """Return the remedy for clogging: the least load to shed, and generation to take off.
+
+    No set point is raised, and ratings play no part (section 3.6.2).
+    """
+    unrated = [replace(branch, rating_mva=0.0) for branch in case.branches]
+    programme = Programme()
+    model = ControlledNetwork(programme, replace(case, branches=unrated), before, {})
+    model.allow(DISPATCH, LOAD_SHEDDING)
+    model.variables[DISPATCH].high = model.sets[DISPATCH].before.copy()
+    programme.constrain(model.settings[SET_POINTS], -np.inf, model.sets[SET_POINTS].before)
+    cost = model.cost(SHEDDING_PRICES)
+    if not programme.minimise(cost / case.base_mva):
         return []
-    return [change for change in model.changes() if change.control != "set points"]
+    return [change for change in model.changes() if change.control != SET_POINTS]
 
 
 def correct(
-    verdict: Assessment, before: PowerFlow, basins_mvar: Mapping[Basin, float], prices: Prices
+    assessment: Assessment, before: PowerFlow, basins_mvar: Mapping[Basin, float], prices: Prices
 ) -> Correction:
-    """Drive the remedy to nothing with ever more sets of controls; then find the cheapest changes among those sets."""
-    model = Controlled(programme := Programme(), verdict.case, before, basins_mvar)
-    cost, base = model.cost(prices), verdict.case.base_mva
-    clogged = verdict.cause == "clogging" and model.has("load shedding")
-    remedy = model.blocks["load shedding"] if clogged else model.fictitious
-    solvability = casadi.sum1(remedy.expression) + STEADYING * cost / (
-        base * prices.load_shedding + 1
-    )
-    remedies = ["load shedding"] if clogged else []
-    allowed, attempts = [], []
-    for control in (name for name in SETS if model.has(name)):
-        allowed.append(control)
-        model.allow(*allowed, *remedies)
-        model.fictitious.high[:] = 0 if clogged else np.inf
-        found = programme.minimise(solvability)
-        left = 0.0 if clogged and control == "load shedding" else float(remedy.value.sum())
-        attempts.append(
-            Attempt(control, (left * base if left > NOTHING_PU else 0.0) if found else None)
-        )
-        model.fictitious.high[:] = 0
-        solved = attempts[-1].remedy_left == 0 and _on_positions(
-            programme, {model: allowed}, cost / base
-        )
-        if solved and (flow := solution(model.solved_case())):
-            return Correction(attempts, model.changes(), float(programme.evaluate(cost)[0]), flow)
-    model.allow(*SETS)
-    raise programme.infeasible(f"correcting {verdict.outage}")
+    """Find the controls that correct a contingency.
 
+    The solvability problem drives the remedy to nothing with ever more sets of controls (section
+    5.3.1). The least-cost problem then finds the cheapest changes among those sets (5.3.2).
+    """
+    base_mva = assessment.case.base_mva
+    programme = Programme()
+    model = ControlledNetwork(programme, assessment.case, before, basins_mvar)
+    cost = model.cost(prices)
+    by_shedding = assessment.cause == "clogging" and model.has(LOAD_SHEDDING)
+    remedy = model.variables[LOAD_SHEDDING] if by_shedding else model.fictitious_q
+    # Shedding is the dearest control. The 1 is for when it is free.
+    cost_scale = base_mva * prices.load_shedding + 1
+    solvability = sum_of(remedy.expression) + COST_WEIGHT * cost / cost_scale
 
-def _on_positions(
-    programme: Programme, allowed: Mapping[Controlled, Sequence[str]], objective: Any
-) -> bool:
-    """Solve with taps and capacitors free, put them on real positions, and solve again for the rest."""
-    stepped = [
-        (model, name)
-        for model in allowed
-        for name in ("capacitors", "taps")
-        if name in allowed[model] and model.has(name)
-    ]
-    for outwards in (False, True):
-        for model, controls in allowed.items():
-            model.allow(*controls)
-        if not programme.minimise(objective):
-            return False
-        for model, control in stepped:
-            model.settle(control, outwards)
-            if not programme.minimise(objective):
-                break
+    allowed = []
+    attempts = []
+    for name in SETS:
+        if not model.has(name):
+            continue
+        allowed.append(name)
+        if by_shedding:
+            model.allow(*allowed, LOAD_SHEDDING)
         else:
-            return True
-    return False
+            model.allow(*allowed)
+            model.fictitious_q.high[:] = np.inf
+        is_feasible = programme.minimise(solvability)
+        model.fictitious_q.high[:] = 0
+        if not is_feasible:
+            attempts.append(Attempt(name, None))
+            continue
+        left_pu = float(remedy.value.sum())
+        remedy_is_allowed = by_shedding and name == LOAD_SHEDDING
+        if left_pu > NEGLIGIBLE_PU and not remedy_is_allowed:
+            attempts.append(Attempt(name, left_pu * base_mva))
+            continue
+        attempts.append(Attempt(name, 0.0))
+        if _minimise_on_levels(programme, {model: allowed}, cost / base_mva):
+            flow = solution(model.solved_case())
+            if flow:
+                spent = float(programme.evaluate(cost)[0])
+                return Correction(attempts, model.changes(), spent, flow)
+    model.allow(*SETS)
+    raise programme.infeasible(f"correcting {assessment.outage}")
 
 
 def master(
     before: PowerFlow,
-    verdicts: Sequence[Assessment],
+    assessments: Sequence[Assessment],
     budgets: Sequence[float],
     basins_mvar: Mapping[Basin, float],
     prices: Prices,
 ) -> Correction:
-    """The voltage controls with the least losses before any outage, from which each can be corrected within its budget.
+    """Find the voltage controls to set before any outage (section 5.3.3).
 
-    The cost is that of the losses at the price of dispatch, and of the changes.
+    They give the least losses from which each contingency can still be corrected within its
+    budget. The cost is that of the losses at the price of dispatch, and of the changes.
     """
-    model = Controlled(programme := Programme(), before.case, before, basins_mvar)
-    allowed: dict[Controlled, Sequence[str]] = {}
-    for verdict, budget in zip(verdicts, budgets, strict=True):
-        after = Controlled(programme, verdict.case, before, basins_mvar)
+    programme = Programme()
+    intact = ControlledNetwork(programme, before.case, before, basins_mvar)
+    allowed: dict[ControlledNetwork, Sequence[str]] = {}
+    for assessment, budget in zip(assessments, budgets, strict=True):
+        after = ControlledNetwork(programme, assessment.case, before, basins_mvar)
         allowed[after] = SETS
-        name = f"the cost of correcting {verdict.outage}"
-        spent, scale = after.cost(prices, model.as_seen_by(after)), budget + 1
+        spent = after.cost(prices, origin=intact.as_seen_by(after))
+        scale = budget + 1  # the 1 is for a budget of nothing
         programme.constrain(
-            spent / scale, -np.inf, budget / scale + NOTHING_PU, [name], "$/h", scale
+            spent / scale,
+            -np.inf,
+            budget / scale + NEGLIGIBLE_PU,
+            names=[f"the cost of correcting {assessment.outage}"],
+            unit="$/h",
+            scale=scale,
         )
-    base = before.case.base_mva
-    losses = casadi.sum1(model.network.p.expression) - before.generation.real.sum()
-    cost = prices.dispatch * base * losses + model.cost(prices)
-    if not _on_positions(programme, allowed | {model: SETS[:3]}, cost / base):
+    allowed[intact] = VOLTAGE_SETS
+
+    base_mva = before.case.base_mva
+    added_losses = sum_of(intact.network.p.expression) - before.generation.real.sum()
+    cost = prices.dispatch * base_mva * added_losses + intact.cost(prices)
+    if not _minimise_on_levels(programme, allowed, cost / base_mva):
         raise programme.infeasible("the master problem")
-    if (flow := solution(model.solved_case())) is None:
+    flow = solution(intact.solved_case())
+    if flow is None:
         raise ComputationError("the master problem's controls give no power flow.")
-    return Correction([], model.changes(), float(programme.evaluate(cost)[0]), flow)
+    total = float(programme.evaluate(cost)[0])
+    return Correction([], intact.changes(), total, flow)
+
+
+def _minimise_on_levels(
+    programme: Programme, allowed: Mapping[ControlledNetwork, Sequence[str]], objective: Expression
+) -> bool:
+    """Say whether an optimum was found with taps and capacitors on real positions.
+
+    The method is to relax and round. It solves with them free, then rounds one set at a time and
+    solves again for the rest. If the nearest positions fail, it rounds outwards.
+    """
+    stepped = []
+    for model, names in allowed.items():
+        for name in (CAPACITORS, TAPS):
+            if name in names and model.has(name):
+                stepped.append((model, name))
+    for outwards in (False, True):
+        for model, names in allowed.items():
+            model.allow(*names)
+        if not programme.minimise(objective):
+            return False
+        is_feasible = True
+        for model, name in stepped:
+            model.round_to_levels(name, outwards)
+            is_feasible = programme.minimise(objective)
+            if not is_feasible:
+                break
+        if is_feasible:
+            return True
+    return False
