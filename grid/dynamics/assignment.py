@@ -62,6 +62,12 @@ class Assignment:
                 raise
             raise CaseError(f"{error.cause}\nAlso, {self.unknown_message()}", error.place) from None
 
+    def require_known_models(self) -> None:
+        """Refuse records of models that the library lacks."""
+        if self.unknown:
+            records_of_first = next(iter(self.unknown.values()))
+            raise CaseError(self.unknown_message(), records_of_first[0].place)
+
     def unknown_message(self) -> str:
         found = listed((f"{name} ({len(records)})" for name, records in self.unknown.items()), 40)
         line = ", ".join(f"{name}: {IGNORE}" for name in self.unknown)

@@ -1,4 +1,4 @@
-"""The Python side of the compiled engine: its arrays, and their rewiring when something switches."""
+"""The Python side of the compiled engine: its arrays, and their renewal when something switches."""
 
 import math
 from collections import defaultdict
@@ -8,26 +8,31 @@ import numpy as np
 
 from grid.arrays import Floats, Indices
 from grid.dynamics import layout
-from grid.dynamics.equations import MIXING_DEPTH, SUBSTEP_REACH
+from grid.dynamics.equations import MAX_STEP_TIMES_RATE, SUBSTEP_ROWS
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.islands import Islands, shares_of_inertia
-from grid.dynamics.layout import CLOCK, PROBE, RAMP, ROTOR, Records, Scratch, System, Topology
+from grid.dynamics.layout import Records, Scratch, State, System, Topology
 from grid.dynamics.model import Role, label
 from grid.dynamics.network import SwitchedNetwork
-from grid.dynamics.stepping import SETTLE, drive
+from grid.dynamics.network_solution import ITERATE_ROWS
+from grid.dynamics.stepping import SETTLE, STEP_SLACK_NS, drive
 from grid.dynamics.stiffness import fastest_rates
 from grid.errors import CaseError, ComputationError, listed
 
-# The error allowed in one step, against a third-order estimate. Controls reach the network only through
-# slow windings and rotors, so theirs is looser.
-SOURCE_TOLERANCE, CONTROL_TOLERANCE = 1e-4, 1e-3
-# Steps are halved while a state that drives the network bends further than this from a straight line within a
-# whole one. Fast swings then stay accurate between the recorded rows too.
-BEND, BEND_BY_NAME = 4e-4, {"speed": 3e-5, "angle": 1.5e-3}
-RESTING_PER_S = 1e-5
-FIRST_STRIDE = 4  # the first step after a switching is this many times shorter, for the controls' sudden inputs
+# The error allowed in one step, against a third-order estimate. Controls reach the network only
+# through slow windings and rotors, so theirs is looser.
+SOURCE_TOLERANCE = 1e-4
+CONTROL_TOLERANCE = 1e-3
+# Steps are halved while a state that drives the network bends further than this from a straight
+# line within a whole one. Fast swings then stay accurate between the recorded rows too.
+MAX_BEND = 4e-4
+MAX_BEND_BY_NAME = {"speed": 3e-5, "angle": 1.5e-3}
+# The first step after a switching is this many times shorter, for the controls' sudden inputs.
+FIRST_STEP_DIVISOR = 4
+RESTING_PER_S = 1e-5  # a state that starts faster than this is not at rest
 
-NO_PROBES, NO_ROWS = np.zeros(0, PROBE), np.zeros((0, 1))
+NO_PROBES = np.zeros(0, layout.PROBE)
+NO_ROWS = np.zeros((0, 1))
 
 
 class Engine:
@@ -37,242 +42,278 @@ class Engine:
         self.start = start
         self.network = SwitchedNetwork(start.case, start.branch_arrays)
         self.shares = np.ones(len(start.units))  # how much of each unit is still connected
-        self.ramps: dict[object, tuple[int, int, float]] = {}  # under way: unit, field, and rate
-        self._calls = dict(start.calls())
-        self._switching = np.array(
-            [
-                k
-                for k, unit in enumerate(start.modelled)
-                if any(d.model.switches for d in unit.devices)
-            ],
-            np.int64,
-        )
+        # The ramps under way, by the serial of their action: the fields of `layout.RAMP`.
+        self.ramps: dict[int, tuple[int, int, float]] = {}
+        self.islands = Islands.of(start, self.network.islands(), self.shares)
+        self.now = start.fresh_state()
+
+        self._islands_at_start = self.islands
+        self._calls = start.calls()
+        self._rotor_offsets = -start.group_shifts
         self._loads = [k for k, unit in enumerate(start.modelled) if unit.model(Role.LOAD)]
-        self._offsets = -start.group_shifts
-        self.islands = self._islands_at_start = Islands.of(
-            start, self.network.islands(), self.shares
-        )
-        self.now = now = start.point()
-        clock = np.zeros(1, CLOCK)
-        self.clock = clock[0]
-        self.clock["step_ns"], self.clock["lost_ns"], self.clock["row_ns"] = (
-            step_s * 1e9,
-            -1,
-            step_s * 1e9,
-        )
-        self.clock["max_step_ns"] = int(step_s * 1e9) + 2
-        self.clock["collapsed_ns"] = -1
-        last_phasor = np.where(now.v != 0, now.v, 1.0)
-        angles = np.where(now.v != 0, start.bus_angles, 0.0)
-        tolerance = np.where(
-            start.drives_network, SOURCE_TOLERANCE, CONTROL_TOLERANCE * (1 + np.abs(now.x))
-        )
-        curvature_weights = start.drives_network / np.array(
-            [BEND_BY_NAME.get(name, BEND) for *_, name in start.owners]
-        )
-        self.system = System(
-            clock=clock,
-            now=now,
-            error_weights=1 / tolerance,
-            curvature_weights=curvature_weights,
-            last_phasor=last_phasor,
-            angles=angles,
-            off_frequency_since_ns=np.full(len(start.units), -1, np.int64),
-            low_voltage_since_ns=np.full(len(now.v), -1, np.int64),
-            topology=self._wire(),
-            scratch=self._scratch(),
-        )
+        slow_devices = [k for k, unit in enumerate(start.modelled) if unit.switches]
+        self._slow_devices = np.array(slow_devices, np.int64)
+
+        self.system = self._new_system(step_s)
+        self.clock = self.system.clock[0]
         self._require_a_machine_in_each_island()
         self._solve_instant()
         if start.stiffness is None:
             self._require_rest()
-            devices = self._calls["devices"]
-            controls = ~start.drives_network[devices["first"]] & ~np.isin(
-                devices["unit"], self._switching
-            )
-            start.stiffness = np.zeros(len(devices))
-            start.stiffness[controls] = fastest_rates(devices[controls], now)
-        self._give_stiff_controls_their_own_steps(
-            start.stiffness * (start.stiffness * step_s > SUBSTEP_REACH)
-        )
+            start.stiffness = self._measure_stiffness()
+        is_stiff = start.stiffness * step_s > MAX_STEP_TIMES_RATE
+        self._give_stiff_controls_their_own_steps(np.where(is_stiff, start.stiffness, 0.0))
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """Complete a copy. Copying turns views into arrays of their own, so they are made again."""
         vars(self).update(attributes)
-        copied = self.now
-        self.now = self.start.point()
-        for array, values in zip(self.now, copied, strict=True):
-            array[...] = values
+        self.now = self._copy_of(self.now)
         self.clock = self.system.clock[0]
-        self.system = self.system._replace(now=self.now, scratch=self._scratch())
+        self.system = self.system._replace(now=self.now, scratch=self._new_scratch())
 
     @property
     def now_ns(self) -> int:
+        """The end of the last step taken."""
         return int(self.clock["now_ns"])
 
     @property
     def has_a_fault_on(self) -> bool:
-        """Whether a live island had a fault at the last rewiring."""
-        return bool((self.islands.live & ~self.system.topology.live_and_unfaulted).any())
+        """Whether a live island had a fault when the topology was last updated."""
+        unfaulted = self.system.topology.live_and_unfaulted
+        return bool((self.islands.live & ~unfaulted).any())
 
     def spare_system(self) -> System:
-        """A copy that can run on as last wired, with no slow device moving, and leave this run as it is."""
-        system, point = self.system, self.start.point()
-        for copy, original in zip(point, system.now, strict=True):
-            copy[...] = original
+        """Make a copy that can run on, and leave this run as it is.
+
+        It keeps the topology as it was last updated, and none of its slow devices moves.
+        """
+        system = self.system
         clock = system.clock.copy()
         clock["stop_when_lost"] = False
         return system._replace(
             clock=clock,
-            now=point,
+            now=self._copy_of(system.now),
             last_phasor=system.last_phasor.copy(),
             angles=system.angles.copy(),
             off_frequency_since_ns=system.off_frequency_since_ns.copy(),
             low_voltage_since_ns=system.low_voltage_since_ns.copy(),
-            topology=system.topology._replace(slow_devices=self._switching[:0]),
+            topology=system.topology._replace(slow_devices=np.zeros(0, np.int64)),
         )
 
     def update_topology(self) -> None:
-        """Take in the present breakers, faults and shares."""
-        self.system = self.system._replace(topology=self._wire())
+        """Take in the present breakers, faults, shares and ramps, and solve the instant anew."""
+        self.system = self.system._replace(topology=self._new_topology())
         self.clock["widest_since_switching"] = 0.0
-        # Loads that hold their power admit a collapsed solution too. Starting as impedances finds the healthy one.
+        # Loads that hold their power admit a collapsed solution too. Starting them as impedances
+        # finds the healthy one.
         self.now.units["source"][self._loads] = 0
         self.restart()
 
     def restart(self) -> None:
         """Solve the present instant anew, after a jump in the network or in a reference."""
-        self.clock["max_step_ns"] = min(
-            self.clock["max_step_ns"], int(self.clock["step_ns"] / FIRST_STRIDE) + 2
-        )
+        first_step_ns = int(self.clock["step_ns"] / FIRST_STEP_DIVISOR) + STEP_SLACK_NS
+        self.clock["max_step_ns"] = min(self.clock["max_step_ns"], first_step_ns)
         self._solve_instant()
 
     def run(
         self, task: int, until_ns: int, probes: Records = NO_PROBES, rows: Floats = NO_ROWS
     ) -> int:
+        """Carry out a task of `stepping.drive`, and turn a numerical failure into an error."""
         status = drive(self.system, task, until_ns, probes, rows)
-        when = f"At {self.now_ns / 1e9:.4f} s" if status >= layout.UNSOLVED else ""
         if status == layout.UNSOLVED:
             raise ComputationError(
-                f"{when} the network equations have no solution: the voltage has collapsed under loads or inverters "
-                "that hold their power. Give the loads a larger impedance share, or end the run sooner."
+                f"At {self.now_ns / 1e9:.4f} s the network equations have no solution: the voltage "
+                "has collapsed under loads or inverters that hold their power. Give the loads a "
+                "larger impedance share, or end the run sooner."
             )
         if status == layout.TOO_FAST:
-            unit, device, state = self.start.owners[self.clock["worst"]]
+            unit, device, state = self.start.owners[self.clock["worst_state"]]
             raise ComputationError(
-                f"{device.place}: {when.lower()} the state {label(state)} in {device.model.name} of {unit} changes too "
-                "fast to follow, or without bound. Check that model's gains and time constants."
+                f"{device.place}: at {self.now_ns / 1e9:.4f} s the state {label(state)} in "
+                f"{device.model.name} of {unit} changes too fast to follow, or without bound. "
+                "Check that model's gains and time constants."
             )
         return status
 
     def _solve_instant(self) -> None:
         self.run(SETTLE, self.now_ns)
 
-    def _wire(self) -> Topology:
-        start, island = self.start, self.network.islands()
-        running, bus = self.shares > 0, start.ports["bus"]
-        machines = start.machines[running[start.machines]]
-        self._align_rejoined_rotors(machines, island)
-        self.islands = Islands.of(start, island, self.shares, self._islands_at_start)
-        live = self.islands.live
-        ports = start.ports.copy()
-        for scaled in ("base", "to_bus", "y"):
-            ports[scaled] *= self.shares
-        ports["to_bus"] *= live[bus]  # inverters cannot keep an island alive
-        ports["line_scale"] /= np.where(running, self.shares, 1.0)
-        unit_y = np.zeros(len(island), complex)
-        np.add.at(unit_y, bus, ports["y"])
-        sources, followers, devices = (
-            self._calls[name][running[self._calls[name]["unit"]]]
-            for name in ("sources", "followers", "devices")
+    def _copy_of(self, state: State) -> State:
+        duplicate = self.start.fresh_state()
+        for array, values in zip(duplicate, state, strict=True):
+            array[...] = values
+        return duplicate
+
+    # Setting up.
+
+    def _new_system(self, step_s: float) -> System:
+        start = self.start
+        now = self.now
+        clock = np.zeros(1, layout.CLOCK)
+        clock["step_ns"] = step_s * 1e9
+        clock["max_step_ns"] = int(step_s * 1e9) + STEP_SLACK_NS
+        clock["row_ns"] = step_s * 1e9
+        clock["lost_ns"] = layout.NEVER
+        clock["collapsed_ns"] = layout.NEVER
+
+        control_tolerances = CONTROL_TOLERANCE * (1 + np.abs(now.x))
+        tolerances = np.where(start.drives_network, SOURCE_TOLERANCE, control_tolerances)
+        bends = np.array([MAX_BEND_BY_NAME.get(owner.state, MAX_BEND) for owner in start.owners])
+        is_live = now.v != 0
+        return System(
+            clock=clock,
+            now=now,
+            error_weights=1 / tolerances,
+            curvature_weights=np.where(start.drives_network, 1 / bends, 0.0),
+            last_phasor=np.where(is_live, now.v, 1.0),
+            angles=np.where(is_live, start.bus_angles, 0.0),
+            off_frequency_since_ns=np.full(len(start.units), layout.NEVER, np.int64),
+            low_voltage_since_ns=np.full(len(now.v), layout.NEVER, np.int64),
+            topology=self._new_topology(),
+            scratch=self._new_scratch(),
         )
-        stopped = self._calls["devices"][~running[self._calls["devices"]["unit"]]]
-        for first, count in stopped[["first", "count"]].tolist():
-            self.now.dx[first : first + count] = 0.0
-        return Topology(
-            sources=sources,
-            followers=followers,
-            devices=devices,
-            stiff=np.flatnonzero(devices["stiffness"]),
-            modelled=np.flatnonzero(running[: len(start.modelled)]),
-            slow_devices=self._switching[running[self._switching]],
-            ramps=self._ramp_table(),
-            rotors=self._rotor_table(machines),
-            ports=ports,
-            ends=self.network.end_table(),
-            factors=self.network.factorise(unit_y, live),
-            live_and_unfaulted=live & ~np.isin(island, island[self.network.faulted_buses()]),
-        )
 
-    def _rotor_table(self, machines: Indices) -> Records:
-        bus = self.start.ports["bus"][machines]
-        rotors = np.zeros(len(machines), ROTOR)
-        rotors["unit"] = machines
-        rotors["island"] = self.islands.labels[bus]
-        rotors["offset"] = self._offsets[machines]
-        rotors["inertia"] = self.start.inertias[machines] * self.shares[machines]
-        rotors["weight"] = (
-            shares_of_inertia(rotors["inertia"], rotors["island"]) * self.islands.serving[bus]
-        )
-        return rotors[np.argsort(rotors["island"], kind="stable")]
-
-    def _ramp_table(self) -> Records:
-        rates: dict[tuple[int, int], float] = defaultdict(float)
-        for unit, field, per_s in self.ramps.values():
-            rates[unit, field] += per_s
-        return np.array([(*place, per_s) for place, per_s in rates.items()], RAMP)
-
-    def _align_rejoined_rotors(self, machines: Indices, island: Indices) -> None:
-        """Whole turns that islands drifted apart while separate are no slip once they are joined again."""
-        bus = self.start.ports["bus"][machines]
-        before, after = self.islands.labels[bus], island[bus]
-        if len(set(zip(before.tolist(), after.tolist(), strict=True))) == len(set(after.tolist())):
-            return
-        angles = self.now.units["angle"][machines] + self._offsets[machines]
-        for new in np.unique(after):
-            parts = [(after == new) & (before == old) for old in np.unique(before[after == new])]
-            for part in parts[1:]:
-                drift = angles[part].mean() - angles[parts[0]].mean()
-                self._offsets[machines[part]] -= math.tau * round(drift / math.tau)
-
-    def _scratch(self) -> Scratch:
-        start, states, buses = self.start, len(self.now.x), len(self.now.v)
+    def _new_scratch(self) -> Scratch:
+        followers = len(self._calls.followers)
+        most_states = self._calls.devices["count"].max(initial=1)
         return Scratch(
-            start.point(),
-            start.point(),
-            np.zeros(states),
-            np.zeros(states),
-            np.zeros(buses, complex),
-            np.zeros(buses, complex),
-            np.zeros((2 * MIXING_DEPTH + 2, len(self._calls["followers"])), complex),
-            np.zeros((4, self._calls["devices"]["count"].max(initial=1))),
-            np.zeros(self.now.values.shape[1]),
+            trial=self.start.fresh_state(),
+            middle=self.start.fresh_state(),
+            increment=np.zeros_like(self.now.x),
+            fourth_slope=np.zeros_like(self.now.x),
+            fixed_currents=np.zeros_like(self.now.v),
+            currents=np.zeros_like(self.now.v),
+            iterates=np.zeros((ITERATE_ROWS, followers), complex),
+            substep_states=np.zeros((SUBSTEP_ROWS, most_states)),
+            substep_inputs=np.zeros(self.now.values.shape[1]),
         )
+
+    def _measure_stiffness(self) -> Floats:
+        """The fastest rate of each control, in 1/s. Sources and slow devices get 0."""
+        devices = self._calls.devices
+        is_source = self.start.drives_network[devices["first"]]
+        is_slow_device = np.isin(devices["unit"], self._slow_devices)
+        is_control = ~is_source & ~is_slow_device
+        stiffness = np.zeros(len(devices))
+        stiffness[is_control] = fastest_rates(devices[is_control], self.now)
+        return stiffness
 
     def _give_stiff_controls_their_own_steps(self, stiffness: Floats) -> None:
-        self._calls["devices"] = devices = self._calls["devices"].copy()
+        devices = self._calls.devices.copy()  # other runs share the table
         devices["stiffness"] = stiffness
-        self.system = self.system._replace(
-            topology=self.system.topology._replace(devices=devices, stiff=np.flatnonzero(stiffness))
-        )
-        for first, count in devices[stiffness > 0][["first", "count"]].tolist():
-            self.system.error_weights[first : first + count] = 0.0
+        self._calls = self._calls._replace(devices=devices)
+        topology = self.system.topology._replace(devices=devices, stiff=np.flatnonzero(stiffness))
+        self.system = self.system._replace(topology=topology)
+        _zero_states_of(devices[stiffness > 0], self.system.error_weights)
 
     def _require_a_machine_in_each_island(self) -> None:
         case = self.start.case
-        if len(unfed := np.flatnonzero((self.start.flow.v != 0) & ~self.islands.live)):
-            swings = listed(case.buses[k].number for k in unfed if case.buses[k].swing)
+        is_energised = self.start.flow.v != 0
+        unfed = [case.buses[k] for k in np.flatnonzero(is_energised & ~self.islands.live)]
+        if unfed:
+            swings = listed(bus.number for bus in unfed if bus.swing)
             raise CaseError(
-                f"no generator in the island of swing bus {swings} has a machine model. Name a DYR file with "
-                "grid.dynamics, or write dynamics: typical to use typical data.",
+                f"no generator in the island of swing bus {swings} has a machine model. Name a DYR "
+                "file with grid.dynamics, or write dynamics: typical to use typical data.",
                 case.source,
             )
 
     def _require_rest(self) -> None:
-        drift = np.nan_to_num(np.abs(self.now.dx) / (1 + np.abs(self.now.x)), nan=np.inf)
-        if drift.max(initial=0.0) > RESTING_PER_S:
-            unit, device, state = self.start.owners[int(drift.argmax())]
-            raise ComputationError(
-                f"{device.place}: {device.model.name} of {unit} does not start at rest: its state {label(state)} "
-                f"moves by {self.now.dx[drift.argmax()]:.3g} per second. Check the parameters of that unit's models."
+        drift = np.abs(self.now.dx) / (1 + np.abs(self.now.x))
+        drift = np.nan_to_num(drift, nan=np.inf)
+        if drift.max(initial=0.0) <= RESTING_PER_S:
+            return
+        worst = int(drift.argmax())
+        unit, device, state = self.start.owners[worst]
+        raise ComputationError(
+            f"{device.place}: {device.model.name} of {unit} does not start at rest: its state "
+            f"{label(state)} moves by {self.now.dx[worst]:.3g} per second. Check the parameters "
+            "of that unit's models."
+        )
+
+    # The tables that follow the switchings.
+
+    def _new_topology(self) -> Topology:
+        """Find the islands, leave out what is disconnected, and factorise the network."""
+        start = self.start
+        labels = self.network.islands()
+        is_running = self.shares > 0
+        machines = start.machines[is_running[start.machines]]
+        self._align_rejoined_rotors(machines, labels)
+        self.islands = Islands.of(start, labels, self.shares, self._islands_at_start)
+
+        ports = self._port_table()
+        unit_admittances = np.zeros(len(labels), complex)
+        np.add.at(unit_admittances, ports["bus"], ports["y"])
+        is_faulted = np.isin(labels, labels[self.network.faulted_buses()])
+
+        sources, followers, all_devices = self._calls
+        device_is_running = is_running[all_devices["unit"]]
+        devices = all_devices[device_is_running]
+        _zero_states_of(all_devices[~device_is_running], self.now.dx)
+        return Topology(
+            sources=sources[is_running[sources["unit"]]],
+            followers=followers[is_running[followers["unit"]]],
+            devices=devices,
+            stiff=np.flatnonzero(devices["stiffness"]),
+            modelled=np.flatnonzero(is_running[: len(start.modelled)]),
+            slow_devices=self._slow_devices[is_running[self._slow_devices]],
+            ramps=self._ramp_table(),
+            rotors=self._rotor_table(machines),
+            ports=ports,
+            ends=self.network.end_table(),
+            factors=self.network.factorise(unit_admittances, self.islands.live),
+            live_and_unfaulted=self.islands.live & ~is_faulted,
+        )
+
+    def _port_table(self) -> Records:
+        ports = self.start.ports.copy()
+        for field in ("base", "to_bus", "y"):
+            ports[field] *= self.shares
+        ports["line_scale"] /= np.where(self.shares > 0, self.shares, 1.0)
+        ports["to_bus"] *= self.islands.live[ports["bus"]]  # inverters cannot keep an island alive
+        return ports
+
+    def _rotor_table(self, machines: Indices) -> Records:
+        buses = self.start.ports["bus"][machines]
+        rotors = np.zeros(len(machines), layout.ROTOR)
+        rotors["unit"] = machines
+        rotors["island"] = self.islands.labels[buses]
+        rotors["offset"] = self._rotor_offsets[machines]
+        rotors["inertia"] = self.start.inertias[machines] * self.shares[machines]
+        weights = shares_of_inertia(rotors["inertia"], rotors["island"])
+        rotors["weight"] = np.where(self.islands.serving[buses], weights, 0.0)
+        return rotors[np.argsort(rotors["island"], kind="stable")]
+
+    def _ramp_table(self) -> Records:
+        """Ramps of one reference add up to one record."""
+        rates: dict[tuple[int, int], float] = defaultdict(float)
+        for unit, field, per_s in self.ramps.values():
+            rates[unit, field] += per_s
+        rows = [(unit, field, per_s) for (unit, field), per_s in rates.items()]
+        return np.array(rows, layout.RAMP)
+
+    def _align_rejoined_rotors(self, machines: Indices, labels: Indices) -> None:
+        """Whole turns by which islands drifted apart are no slip once they are joined again."""
+        buses = self.start.ports["bus"][machines]
+        old_islands = self.islands.labels[buses]
+        new_islands = labels[buses]
+        origins = set(zip(old_islands.tolist(), new_islands.tolist(), strict=True))
+        if len(origins) == len(set(new_islands.tolist())):
+            return  # each island comes from one old one
+
+        angles = self.now.units["angle"][machines] + self._rotor_offsets[machines]
+        for new_island in np.unique(new_islands):
+            within = new_islands == new_island
+            first_part, *other_parts = (
+                within & (old_islands == old) for old in np.unique(old_islands[within])
             )
+            for part in other_parts:
+                drift_rad = angles[part].mean() - angles[first_part].mean()
+                self._rotor_offsets[machines[part]] -= math.tau * round(drift_rad / math.tau)
+
+
+def _zero_states_of(devices: Records, values: Floats) -> None:
+    """Clear the entries of an array, with one for each state, that belong to some devices."""
+    for first, count in devices[["first", "count"]].tolist():
+        values[first : first + count] = 0.0

@@ -1,4 +1,4 @@
-"""A system at rest, packed into the engine's arrays. Any number of simulations can start from one."""
+"""A system at rest, packed into the engine's arrays. Any number of runs can start from one."""
 
 import math
 from collections import defaultdict
@@ -9,13 +9,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from grid.admittance import branch_arrays
-from grid.arrays import Floats
+from grid.arrays import Floats, Indices
+from grid.case import Case
 from grid.dynamics.assignment import Assignment, assign
-from grid.dynamics.compiling import compile_equations
 from grid.dynamics.data import DynamicData
-from grid.dynamics.layout import CALL, PORT, Records, State
-from grid.dynamics.model import Model, Role, Unit
-from grid.dynamics.units import Device, Initialiser, StartedUnit
+from grid.dynamics.layout import FLOAT_BYTES, State
+from grid.dynamics.model import Role, Unit
+from grid.dynamics.packing import Calls, PackedModels, port_table
+from grid.dynamics.units import Initialiser, StartedUnit
 from grid.errors import CaseError, counted, listed
 from grid.names import Names
 from grid.powerflow import PowerFlow
@@ -23,6 +24,7 @@ from grid.powerflow import PowerFlow
 SOURCE_ROLES = (Role.MACHINE, Role.INVERTER, Role.LOAD, Role.HVDC)  # their states drive the network
 UNSTATED_INERTIA_S = 4.0  # weighs a user's machine that has no parameter H
 CLOCK_HOUR_DEG = 30.0  # a transformer's vector group shifts by a whole number of these
+CLOCK_HOUR_TOLERANCE_DEG = 1e-6
 
 
 class InitialConditions:
@@ -34,52 +36,53 @@ class InitialConditions:
         flow.require_convergence()
         if assignment is None:
             assignment = assign(Names(flow.case), data)
-            if assignment.unknown:
-                raise CaseError(
-                    assignment.unknown_message(), next(iter(assignment.unknown.values()))[0].place
-                )
-        fed = {unit.bus for unit in flow.case.generators if unit.in_service and unit.v_set_pu}
-        for bus in (bus for bus in flow.case.buses if bus.swing and bus.number not in fed):
-            cause = f"swing bus {bus.number} has no running generator, so its power would come from nowhere."
-            raise CaseError(
-                f"{cause} Put one in service there, or make another bus the swing bus.", bus.place
-            )
-        starter = Initialiser(flow, assignment, data.by_torque)
-        self.flow, self.case, self.names = flow, starter.case, starter.names
-        self.data, self.typical = data, data.typical
+            assignment.require_known_models()
+        _require_a_generator_at_each_swing_bus(flow.case)
+
+        initialiser = Initialiser(flow, assignment, data.by_torque)
+        self.flow = flow
+        self.case = initialiser.case
+        self.names = initialiser.names
+        self.data = data
+        self.typical = data.typical
         self.branch_arrays = branch_arrays(self.case)
-        self.bus_angles, bus_shifts = self._unwrapped_angles()
-        self.units = sorted(
-            starter.units(), key=lambda unit: not unit.devices
-        )  # those with models first
+        self.bus_angles, bus_shifts = _unwrapped_angles(self.case, flow, self.branch_arrays[0])
+
+        # Those with models come first, so that a unit has one position in both lists.
+        self.units = sorted(initialiser.units(), key=lambda unit: not unit.devices)
         self.modelled = [unit for unit in self.units if unit.devices]
-        self.by_name: dict[str, list[int]] = defaultdict(list)
+        self.by_name: dict[str, list[int]] = {}  # a link has two units
         for position, unit in enumerate(self.units):
-            self.by_name[unit.name].append(position)
+            self.by_name.setdefault(unit.name, []).append(position)
             self._unwrap_rotor(unit)
-        self.machines = np.array(
-            [k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)], np.int64
-        )
+        machines = [k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)]
+        self.machines = np.array(machines, np.int64)
+
+        # These have an entry for each unit.
+        self.ports = port_table(self.units)
         self.kinds = np.array([unit.element.kind for unit in self.units])
-        self.injections_mw = np.array(
-            [unit.signals.p * unit.signals.base_mva for unit in self.units]
+        self.injections_mw = np.array([unit.injection_mw for unit in self.units])
+        self.inertias = np.array([_inertia_s(unit) for unit in self.units])
+        # What vector groups add to a unit's angle, which is no part of that between two rotors.
+        self.group_shifts = bus_shifts[self.ports["bus"]]
+
+        self.widened = self._widened_limits()
+        self.warnings = [*assignment.warnings, *self._model_notes(), *self._limit_warnings()]
+
+        self._packed = PackedModels(self.modelled)
+        self._unit_records = np.array(
+            [unit.signals.packed() for unit in self.modelled], Unit.dtype()
         )
-        self.inertias = np.array([_inertia(unit) for unit in self.units])
-        self.group_shifts = bus_shifts[
-            [unit.bus for unit in self.units]
-        ]  # no part of the angle between two rotors
-        self.widened = [
-            f"{device.model.name} of {unit.name}: {change}"
-            for unit in self.modelled
-            for device in unit.devices
-            for change in device.p.widened
-        ]
-        self.warnings = [*assignment.warnings, *self._notes()]
-        self._pack()
-        self._calls: dict[str, Records] = {}
-        self.stiffness: Floats | None = (
-            None  # for each of `calls()["devices"]`; the first simulation finds it
+        self.first_states = self._packed.first_states
+        # These have an entry for each state.
+        self.owners = self._packed.owners
+        self.drives_network = np.array(
+            [owner.device.model.role in SOURCE_ROLES for owner in self.owners], bool
         )
+
+        self._calls: Calls | None = None
+        # The fastest rate of each of `calls().devices`. The first simulation finds them.
+        self.stiffness: Floats | None = None
 
     def __deepcopy__(self, memo: object) -> Self:
         """Copies of a simulation share it, as no run changes it."""
@@ -96,187 +99,136 @@ class InitialConditions:
         """The unit with a full name. For a link, it is the sending terminal."""
         return self.units[self.position_of(name)]
 
-    def _notes(self) -> list[str]:
-        notes: dict[str, list[str]] = defaultdict(list)
+    def fresh_state(self) -> State:
+        """Make a copy of the starting state, with no derivatives yet."""
+        units = self._unit_records.copy()
+        return State(
+            x=self._packed.x.copy(),
+            dx=np.zeros_like(self._packed.x),
+            v=self.flow.v.copy(),
+            units=units,
+            values=units.view(np.float64).reshape(len(units), units.itemsize // FLOAT_BYTES),
+        )
+
+    def calls(self) -> Calls:
+        """The calls of the models' compiled functions, with every unit running."""
+        if self._calls is None:
+            self._calls = self._packed.compile()
+        return self._calls
+
+    def _unwrap_rotor(self, unit: StartedUnit) -> None:
+        """Put a rotor's angle within half a turn of its bus's unwrapped one."""
+        if not unit.model(Role.MACHINE):
+            return
+        states = unit.devices[0].x
+        if hasattr(states, "angle"):
+            states.angle = _nearest_turn(states.angle, self.bus_angles[unit.bus])
+
+    def _widened_limits(self) -> list[str]:
+        widened = []
+        for unit in self.modelled:
+            for device in unit.devices:
+                for change in device.p.widened:
+                    widened.append(f"{device.model.name} of {unit.name}: {change}")
+        return widened
+
+    def _model_notes(self) -> list[str]:
+        """What models have remarked on their parameters. Equal remarks are told once."""
+        units_with: dict[str, list[str]] = defaultdict(list)
         for unit in self.modelled:
             for device in unit.devices:
                 for note in device.p.notes:
-                    notes[f"{device.model.name}: {note}"].append(unit.name)
-        found = [f"{note} ({listed(units, 4)})" for note, units in notes.items()]
+                    units_with[f"{device.model.name}: {note}"].append(unit.name)
+        return [f"{note} ({listed(units, 4)})" for note, units in units_with.items()]
+
+    def _limit_warnings(self) -> list[str]:
+        warnings = []
         if self.widened:
             count = counted(len(self.widened), "limit")
-            found.append(
-                f"Widened, to hold controls that start beyond them: {count} ({listed(self.widened, 6)})."
+            warnings.append(
+                "Widened, to hold controls that start beyond them: "
+                f"{count} ({listed(self.widened, 6)})."
             )
-        if overloaded := [
-            unit.name for unit in self.modelled if any(map(_is_past_its_maximum, unit.devices))
-        ]:
-            found.append(
-                f"The dispatch puts {listed(overloaded)} past the maximum of the governor, with no reserve."
+        overloaded = [unit.name for unit in self.modelled if _is_past_its_maximum(unit)]
+        if overloaded:
+            warnings.append(
+                f"The dispatch puts {listed(overloaded)} past the maximum of the governor, "
+                "with no reserve."
             )
-        return found
+        return warnings
 
-    def _unwrapped_angles(self) -> tuple[Floats, Floats]:
-        """Bus angles, followed outwards from each swing bus's recorded one; and vector groups' part in them."""
-        v, buses = self.flow.v, self.case.buses
-        pairs = self.branch_arrays[0][
-            [all(branch.closed) for branch in self.case.branches]
-        ].reshape(-1, 2)
-        graph = sparse.csr_array(
-            (np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(v),) * 2
-        )
-        wrapped, angles, done = np.angle(v).tolist(), [0.0] * len(v), np.zeros(len(v), bool)
-        shifts, turns = [0.0] * len(v), dict[tuple[int, int], float]()
-        for branch, (start, end) in zip(
-            self.case.branches, self.branch_arrays[0].tolist(), strict=True
-        ):
-            if (
-                branch.shift_deg
-                and all(branch.closed)
-                and abs(math.remainder(branch.shift_deg, CLOCK_HOUR_DEG)) < 1e-6
-            ):
-                turns[end, start] = math.radians(branch.shift_deg)
-                turns[start, end] = -turns[end, start]
-        for swing in (k for k, bus in enumerate(buses) if bus.swing and not done[k]):
-            order, parents = breadth_first_order(graph, swing, directed=False)
-            done[order] = True
-            for bus, parent in zip(order.tolist(), parents[order].tolist(), strict=True):
-                near = angles[parent] if parent >= 0 else math.radians(buses[bus].va_deg)
-                angles[bus] = near + math.remainder(wrapped[bus] - near, math.tau)
-                if parent >= 0:
-                    step, turn = angles[bus] - near, turns.get((parent, bus))
-                    shifts[bus] = shifts[parent] + (
-                        step - math.remainder(step - turn, math.tau) if turn else 0.0
-                    )
-        return np.array(angles), np.array(shifts)
 
-    def _unwrap_rotor(self, unit: StartedUnit) -> None:
-        if unit.model(Role.MACHINE) and hasattr(x := unit.devices[0].x, "angle"):
-            near = self.bus_angles[unit.bus]
-            x.angle = near + math.remainder(x.angle - near, math.tau)
-
-    def _pack(self) -> None:
-        groups: dict[Model, list[tuple[int, Device]]] = defaultdict(list)
-        for position, unit in enumerate(self.modelled):
-            for device in unit.devices:
-                groups[device.model].append((position, device))
-        roles = list(Role)
-        self._groups: list[tuple[Model, Records, Records]] = []
-        self.owners: list[tuple[str, Device, str]] = []  # for each state: its unit, device and name
-        states = [np.zeros(0)]
-        for model in sorted(groups, key=lambda model: (-roles.index(model.role), model.name)):
-            members, layout = groups[model], model.states.dtype()
-            parameters = np.array(
-                [device.p.packed() for _, device in members], model.parameters.dtype()
+def _require_a_generator_at_each_swing_bus(case: Case) -> None:
+    fed = {unit.bus for unit in case.generators if unit.in_service and unit.v_set_pu}
+    for bus in case.buses:
+        if bus.swing and bus.number not in fed:
+            raise CaseError(
+                f"swing bus {bus.number} has no running generator, so its power would come from "
+                "nowhere. Put one in service there, or make another bus the swing bus.",
+                bus.place,
             )
-            entries = np.zeros(len(members), CALL)
-            entries["parameters"] = parameters.ctypes.data + parameters.itemsize * np.arange(
-                len(members)
-            )
-            entries["count"], entries["unit"] = (
-                layout.itemsize // 8,
-                [position for position, _ in members],
-            )
-            entries["first"] = len(self.owners) + entries["count"] * np.arange(len(members))
-            states.append(
-                np.array([device.x.packed() for _, device in members], layout).view(np.float64)
-            )
-            fields = [
-                name for name in layout.names or () for _ in range(layout[name].itemsize // 8)
-            ]
-            self.owners += [
-                (self.units[k].name, device, name) for k, device in members for name in fields
-            ]
-            self._groups.append((model, entries, parameters))  # `entries` points into `parameters`
-        self._x = np.concatenate(states)
-        self._signals = np.array([unit.signals.packed() for unit in self.modelled], Unit.dtype())
-        self.ports = np.array([_port(unit) for unit in self.units], PORT)
-        self.drives_network = np.array(
-            [device.model.role in SOURCE_ROLES for _, device, _ in self.owners], bool
-        )
-
-    def point(self) -> State:
-        """A fresh copy of the starting point."""
-        units = self._signals.copy()
-        values = units.view(np.float64).reshape(len(units), units.itemsize // 8)
-        return State(self._x.copy(), np.zeros_like(self._x), self.flow.v.copy(), units, values)
-
-    def calls(self) -> dict[str, Records]:
-        """The tables `sources`, `followers` and `devices`, with every unit running."""
-        if not self._calls:
-            tables = {
-                name: [np.zeros(0, CALL)]
-                for name in ("sources", "followers", "measure", "derivatives")
-            }
-            for model, entries, _ in self._groups:
-                records = (
-                    model.parameters.dtype(),
-                    model.states.dtype(),
-                    model.states.dtype(),
-                    Unit.dtype(),
-                )
-                injects = "followers" if model.follows_voltage else "sources"
-                for table, function in {
-                    injects: model.inject,
-                    "measure": model.measure,
-                    "derivatives": model.derivatives,
-                }.items():
-                    if function:
-                        tables[table].append(entries.copy())
-                        tables[table][-1]["function"] = _address(model, function, records)
-            tables["devices"] = tables.pop("measure") + tables.pop("derivatives")
-            self._calls = {
-                name: np.concatenate(parts, dtype=CALL) for name, parts in tables.items()
-            }
-        return self._calls
 
 
-def _is_past_its_maximum(device: Device) -> bool:
-    return device.model.role is Role.GOVERNOR and bool(device.p.raised)
+def _unwrapped_angles(case: Case, flow: PowerFlow, ends: Indices) -> tuple[Floats, Floats]:
+    """Each bus's angle, and the part of it that transformers' vector groups make, in radians.
+
+    A breadth-first search follows the angles outwards from each swing bus's recorded one, so that
+    neighbours never differ by more than half a turn.
+    """
+    bus_count = len(case.buses)
+    is_closed = [all(branch.closed) for branch in case.branches]
+    from_buses, to_buses = ends[is_closed].reshape(-1, 2).T
+    graph = sparse.csr_array(
+        (np.ones(len(from_buses)), (from_buses, to_buses)), shape=(bus_count, bus_count)
+    )
+    nominal_shifts = _vector_group_shifts(case, ends)
+    wrapped = np.angle(flow.v).tolist()
+    angles = [0.0] * bus_count
+    shifts = [0.0] * bus_count
+    is_reached = np.zeros(bus_count, bool)
+
+    for swing, swing_bus in enumerate(case.buses):
+        if not swing_bus.swing or is_reached[swing]:
+            continue
+        order, parents = breadth_first_order(graph, swing, directed=False)
+        is_reached[order] = True
+        angles[swing] = _nearest_turn(wrapped[swing], math.radians(swing_bus.va_deg))
+        others = order[1:]
+        for bus, parent in zip(others.tolist(), parents[others].tolist(), strict=True):
+            angles[bus] = _nearest_turn(wrapped[bus], angles[parent])
+            shifts[bus] = shifts[parent]
+            nominal = nominal_shifts.get((parent, bus))
+            if nominal:
+                # Of the shifts that differ by whole turns, the one that the angles have taken.
+                rise = angles[bus] - angles[parent]
+                shifts[bus] += rise - math.remainder(rise - nominal, math.tau)
+    return np.array(angles), np.array(shifts)
 
 
-def _inertia(unit: StartedUnit) -> float:
+def _vector_group_shifts(case: Case, ends: Indices) -> dict[tuple[int, int], float]:
+    """How far the second bus of a pair leads the first through a vector group, in radians."""
+    shifts = {}
+    for branch, (from_bus, to_bus) in zip(case.branches, ends.tolist(), strict=True):
+        if not branch.shift_deg or not all(branch.closed):
+            continue
+        if abs(math.remainder(branch.shift_deg, CLOCK_HOUR_DEG)) < CLOCK_HOUR_TOLERANCE_DEG:
+            shifts[to_bus, from_bus] = math.radians(branch.shift_deg)
+            shifts[from_bus, to_bus] = -math.radians(branch.shift_deg)
+    return shifts
+
+
+def _nearest_turn(angle_rad: float, near_rad: float) -> float:
+    """An angle, moved by whole turns to lie as close as it can to another."""
+    return near_rad + math.remainder(angle_rad - near_rad, math.tau)
+
+
+def _is_past_its_maximum(unit: StartedUnit) -> bool:
+    return any(device.model.role is Role.GOVERNOR and device.p.raised for device in unit.devices)
+
+
+def _inertia_s(unit: StartedUnit) -> float:
     """H on the system base: infinite for an infinite bus, and 0 for what is no machine."""
     if not unit.model(Role.MACHINE):
         return 0.0
     h = getattr(unit.devices[0].p, "h", UNSTATED_INERTIA_S)
     return float(h * unit.base) if h > 0 else math.inf
-
-
-def _address(model: Model, function: object, records: tuple[np.dtype, ...]) -> int:
-    from numba.core.errors import NumbaError
-
-    try:
-        return int(compile_equations(function, records).address)
-    except (NumbaError, RuntimeError, KeyError, TypeError) as error:
-        code = getattr(function, "__code__", None)
-        line = getattr(getattr(error, "loc", None), "line", None) or getattr(
-            code, "co_firstlineno", 1
-        )
-        reason = next(
-            (text for text in str(error).splitlines() if text.strip() and "pipeline" not in text),
-            "",
-        )
-        reason = f"no class declares a field {error}" if isinstance(error, KeyError) else reason
-        raise CaseError(
-            f"model {model.name} does not compile: {reason.strip()[:200]}. Compiled functions can use numbers, "
-            "math, blocks, and the fields that their classes declare.",
-            f"{getattr(code, 'co_filename', model.name)}:{line}",
-        ) from None
-
-
-def _port(unit: StartedUnit) -> tuple[object, ...]:
-    y, z = unit.signals.y, unit.z_step_up
-    through = 1 / ((1 + y * z) * unit.ratio)
-    to_bus = unit.base * through
-    return (
-        unit.bus,
-        unit.remote,
-        unit.line,
-        unit.base,
-        1 / unit.base,
-        through,
-        z / (1 + y * z),
-        to_bus,
-        to_bus * y / unit.ratio,
-    )

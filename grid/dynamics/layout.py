@@ -1,4 +1,8 @@
-"""The arrays that Python fills and the compiled engine works on."""
+"""The arrays that Python fills and the compiled engine works on.
+
+Positions in arrays are unsigned where they can be, which spares the compiled code a test for
+counting from the end.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,139 +12,177 @@ from numpy.typing import NDArray
 from grid.arrays import Complexes, Floats, Indices
 
 Records = NDArray[Any]
+Flags = NDArray[np.bool_]
+
+FLOAT_BYTES = 8
+COMPLEX_BYTES = 16
+NEVER = -1  # in place of a time at which something happened
+NOWHERE = -1  # in place of a position
 
 
 def _record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-# Places in arrays are unsigned where they can be, which spares the compiled code a test for counting from the end.
-
-# One call of one model's function. `function` and `parameters` are addresses; `first` is a place in `x`.
-CALL = _record(function="i8", parameters="i8", first="u4", count="u4", unit="u4", stiffness="f8")
+# One call of one function of one device's model.
+CALL = _record(
+    function="i8",  # its address
+    parameters="i8",  # the address of the device's record of them
+    first="u4",  # where the device's states begin in `State.x`
+    count="u4",  # how many there are
+    unit="u4",
+    stiffness="f8",  # its fastest rate in 1/s, if it takes short steps of its own; else 0
+)
 
 # How a unit meets the network, through its step-up transformer if it has one:
-#   terminal voltage = from_bus * V + from_source * source;  current into the bus = to_bus * source - y * V
+#   terminal voltage = from_bus * V + from_source * source
+#   current into the bus = to_bus * source - y * V
 PORT = _record(
     bus="u4",
-    remote="i8",
-    line="i8",
-    base="f8",
-    line_scale="f8",
+    remote="i8",  # the bus that its controls watch, or NOWHERE
+    line="i8",  # the branch end that they watch, or NOWHERE
+    base="f8",  # what is connected of the unit's base, over the system's
+    line_scale="f8",  # turns that end's current to the unit's base
     from_bus="c16",
     from_source="c16",
     to_bus="c16",
     y="c16",
 )
 
-# One end of a branch, at 2 * branch + side: current into it = y_near * V[near] + y_far * V[far].
+# One end of a branch, at its `end_position`: current into it = y_near * V[near] + y_far * V[far].
 END = _record(near="i8", far="i8", y_near="c16", y_far="c16", closed="f8")
 
 # One step of a triangular solution: w[row] -= factor * w[column].
 ELIMINATION = _record(row="u4", column="u4", factor="c16")
-FACTOR_OFFSET = 8  # bytes
+FACTOR_OFFSET_BYTES = 8
 
-RAMP = _record(unit="i8", field="i8", per_s="f8")  # a reference or a demand that is moving steadily
+# A reference or a demand that is moving steadily. `field` is its column in `State.values`.
+RAMP = _record(unit="i8", field="i8", per_s="f8")
 
-# A running machine, sorted by island. `weight` is its share in the mean frequency of an island that serves load.
-ROTOR = _record(unit="i8", island="i8", offset="f8", inertia="f8", weight="f8")
+# A running machine. The table of them is sorted by island.
+ROTOR = _record(
+    unit="i8",
+    island="i8",
+    offset="f8",  # added to its angle before that is compared with another's, in radians
+    inertia="f8",
+    weight="f8",  # its share in the mean frequency of an island that serves load
+)
 
 CLOCK = _record(
+    # Step control.
     now_ns="i8",
-    step_ns="f8",
+    step_ns="f8",  # a whole step
     max_step_ns="i8",  # the longest step that the error estimate allows at present
     steps="i8",
+    worst_state="i8",  # the one with the largest error in the last step tried
+    # The largest difference between two rotor angles in one island, in radians.
     spread="f8",
     spread_per_s="f8",  # over the last step
     widest_spread="f8",
     widest_since_switching="f8",
-    lost_ns="f8",  # when synchronism was lost, or -1
+    lost_ns="f8",  # when synchronism was lost, or NEVER
     stop_when_lost="i8",
-    collapsed_ns="i8",  # when frequency or voltage collapsed, or -1
+    # The first collapse of frequency or voltage.
+    collapsed_ns="i8",  # or NEVER
     collapse_cause="i8",
     collapse_bus="i8",
     collapse_value="f8",  # the speed or the voltage then, in pu
-    worst="i8",  # the state with the largest error in the last step tried
-    row_ns="f8",  # the time between recorded rows
-    next_row="i8",
-    rows="i8",
-    row_owed="i8",  # the present instant is off the regular times, but wants a row
-    row_per_step="i8",
+    # Recording.
+    row_ns="f8",  # the time between regular rows
+    next_row="i8",  # the number of the next regular row
+    rows="i8",  # how many rows are written
+    row_owed="i8",  # whether the present instant wants a row, though it is no regular time
+    row_per_step="i8",  # whether short steps get rows too
     last_row_ns="i8",
 )
 
+# What to read for one signal. `grid/dynamics/reading.py` has the kinds and their fields.
 PROBE = _record(kind="u4", index="u4", field="u4", scale="f8")
-BUS_V, BUS_ANGLE, BUS_F, BUS_RE, BUS_IM, UNIT_FIELD, UNIT_POWER, UNIT_FLOW, END_FLOW = range(
-    9
-)  # kinds
-P, Q, CURRENT, CURRENT_RE, CURRENT_IM, CLOSED = range(6)  # the fields of a flow
 
-OFF_FREQUENCY, LOW_VOLTAGE = range(2)  # causes of collapse
+# The causes of a collapse.
+OFF_FREQUENCY = 0
+LOW_VOLTAGE = 1
 
-REACHED, SWITCH_DUE, ROWS_FULL, LOST, UNSOLVED, TOO_FAST = range(6)  # why `advance` returned
+# Why the engine returned to Python.
+REACHED = 0  # the time that was asked for
+SWITCH_DUE = 1  # a slow device wants to move
+ROWS_FULL = 2
+LOST = 3  # synchronism, in a run that stops at that
+UNSOLVED = 4  # the network equations have no solution
+TOO_FAST = 5  # even the shortest step is not accurate enough
+
+
+def end_position(branch: int, side: int) -> int:
+    """Where one end of a branch stands in the table of `END` records."""
+    return 2 * branch + side
 
 
 class State(NamedTuple):
     """The system at one instant."""
 
-    x: Floats
-    dx: Floats
-    v: Complexes
-    units: Records
+    x: Floats  # the states of all models
+    dx: Floats  # their derivatives
+    v: Complexes  # bus voltages
+    units: Records  # a `Unit` for each that has a model
     values: Floats  # `units`, seen as a row of numbers for each
 
 
 class Factors(NamedTuple):
-    """The network matrix, factorised."""
+    """The LU factors of the admittance matrix, as lists of `ELIMINATION` records."""
 
     row_of_bus: NDArray[np.uint32]
     column_of_bus: NDArray[np.uint32]
     lower: Records
-    pivots: Complexes  # inverted
+    inverse_pivots: Complexes
     upper: Records
 
 
 class Topology(NamedTuple):
-    """What changes when something switches."""
+    """The tables that are made anew when something switches."""
 
     sources: Records  # calls of `inject` that depend on states alone
     followers: Records  # calls of `inject` that depend on the voltage
     devices: Records  # calls of `measure` and `derivatives`, in running order
     stiff: Indices  # those of `devices` that take their own steps
     modelled: Indices  # running units that have a model
-    slow_devices: Indices  # those that may ask for a move
+    slow_devices: Indices  # those units that may ask for a move
     ramps: Records
     rotors: Records
     ports: Records
     ends: Records
     factors: Factors
-    live_and_unfaulted: NDArray[np.bool_]  # the buses at which a low voltage counts as collapse
+    live_and_unfaulted: Flags  # the buses at which a low voltage counts as collapse
 
 
 class Scratch(NamedTuple):
-    """Room to work in. Nothing here outlives a call."""
+    """Room to work in. Nothing here outlives a call from Python.
 
-    trial: State
-    middle: State
-    total: Floats  # the weighted sum of a step's slopes
-    fourth: Floats
-    fixed: Complexes
-    work: Complexes
-    mixing: Complexes  # rows for the iteration over `followers`
-    local: Floats  # rows for the short steps of a stiff control
-    blend: Floats
+    Each array adds to the cost of such a call, so those of one length are stacked as rows of one.
+    """
+
+    trial: State  # the end of a step that is being tried
+    middle: State  # its midpoint, for stiff controls; and a look ahead, for reading frequencies
+    increment: Floats  # the weighted sum of the step's slopes
+    fourth_slope: Floats
+    fixed_currents: Complexes  # from the sources that depend on states alone
+    currents: Complexes  # from all sources; the solution turns them into voltages
+    iterates: Complexes  # the arrays of `network_solution.Iterates`
+    substep_states: Floats  # four arrays for the short steps of a stiff control
+    substep_inputs: Floats  # its unit's signals, interpolated
 
 
 class System(NamedTuple):
     """All that the compiled engine works on."""
 
-    clock: Records  # of one
+    clock: Records  # one `CLOCK`
     now: State
-    error_weights: Floats  # the inverse of the error allowed per step in each state; 0 for one that takes its own steps
-    curvature_weights: Floats  # the inverse of how far each state may bend from a straight line within a whole step
+    # For each state, the inverse of the error allowed per step; 0 if it takes its own steps.
+    error_weights: Floats
+    # For each state, the inverse of how far it may bend from a straight line in a whole step.
+    curvature_weights: Floats
     last_phasor: Complexes  # each bus's last voltage that was large enough to have an angle
     angles: Floats  # those of `last_phasor`, unwrapped
-    off_frequency_since_ns: Indices  # for each unit, or -1
-    low_voltage_since_ns: Indices  # for each bus, or -1
+    off_frequency_since_ns: Indices  # for each unit, or NEVER
+    low_voltage_since_ns: Indices  # for each bus, or NEVER
     topology: Topology
     scratch: Scratch

@@ -67,6 +67,23 @@ class Fields:
         fields: Any = cls.dtype().fields
         return int(fields[name][1]) // 8
 
+    @classmethod
+    @cache
+    def column_names(cls) -> list[str]:
+        """A name for each number in the record.
+
+        A complex field has the parts `_re` and `_im`, and a chain the parts `_1` to `_8`.
+        """
+        names = []
+        for name, kind in cls.kinds().items():
+            if kind is complex:
+                names += [f"{name}_re", f"{name}_im"]
+            elif kind == Chain:
+                names += [f"{name}_{link}" for link in range(1, CHAIN_LENGTH + 1)]
+            else:
+                names.append(name)
+        return names
+
     def packed(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name, 0.0) for name in self.kinds()) or (0.0,)
 

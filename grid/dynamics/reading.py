@@ -1,88 +1,220 @@
-"""Reads probes from a solved point, leaving the point as it is. Compiled."""
+"""Reads signals from a solved state, leaving the state as it is.
+
+`READERS` says which probe reads each quantity of `grid/signals.py`. The rest is compiled.
+"""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 from grid.arrays import Floats
-from grid.dynamics import layout
 from grid.dynamics.blocks import size
 from grid.dynamics.compiling import block, routine
-from grid.dynamics.equations import solve_network
-from grid.dynamics.intrinsics import copy
+from grid.dynamics.equations import copy_state, evaluate, follow_ramps
 from grid.dynamics.layout import Records, State, System
+from grid.dynamics.model import Unit
+from grid.dynamics.network_solution import TOLERANCE_PU, solve_network
 from grid.dynamics.turning import angle_between
 
-FREQUENCY_DT_S = (
-    1e-4  # bus frequency is the turn of the voltage when the states run on for this long
-)
+# The kinds of probe. Each gives pu on the system base, or radians, unless it says otherwise.
+BUS_V = 0
+BUS_ANGLE = 1
+BUS_RE = 2
+BUS_IM = 3
+BUS_F = 4  # in Hz; the probe's scale is the nominal frequency
+BUS_ROCOF = 5  # in Hz/s
+UNIT_FIELD = 6  # a column of `Unit`, as it is
+UNIT_POWER = 7  # a column of `Unit`, turned from the unit's base
+UNIT_FLOW = 8  # from a unit into its bus
+END_FLOW = 9  # from a bus into a branch
+MODEL_STATE = 10  # a place in `State.x`, as it is
+
+# The fields of a flow.
+P = 0
+Q = 1
+CURRENT = 2
+CURRENT_RE = 3
+CURRENT_IM = 4
+CLOSED = 5
+
+# Bus frequency is the turn of the voltage when the states run on for this long.
+FREQUENCY_DT_S = 1e-4
+# ROCOF divides angles by the square of that time, so they must be solved for more finely.
+ROCOF_TOLERANCE_PU = 1e-11
+
+
+class Reader(NamedTuple):
+    """How the engine reads one quantity."""
+
+    probe: int
+    field: int = 0
+    sign: float = 1.0
+
+
+def _flow_readers(probe: int, sign: float) -> dict[str, Reader]:
+    return {
+        "p": Reader(probe, P, sign),
+        "q": Reader(probe, Q, sign),
+        "i": Reader(probe, CURRENT),
+        "i_re": Reader(probe, CURRENT_RE, sign),
+        "i_im": Reader(probe, CURRENT_IM, sign),
+        "closed": Reader(probe, CLOSED),
+    }
+
+
+READERS = {
+    "gen": {
+        "angle": Reader(UNIT_FIELD, Unit.column("angle")),
+        "speed": Reader(UNIT_FIELD, Unit.column("speed")),
+        "efd": Reader(UNIT_FIELD, Unit.column("efd")),
+        "pm": Reader(UNIT_POWER, Unit.column("pm")),
+        "ifd": Reader(UNIT_FIELD, Unit.column("ifd")),
+        "vs": Reader(UNIT_FIELD, Unit.column("vs")),
+        # The unit's models say which column holds each reference.
+        "vref": Reader(UNIT_FIELD),
+        "pref": Reader(UNIT_FIELD),
+        "qref": Reader(UNIT_FIELD),
+        **_flow_readers(UNIT_FLOW, sign=1.0),
+    },
+    "bus": {
+        "v": Reader(BUS_V),
+        "angle": Reader(BUS_ANGLE),
+        "f": Reader(BUS_F),
+        "rocof": Reader(BUS_ROCOF),
+        "v_re": Reader(BUS_RE),
+        "v_im": Reader(BUS_IM),
+    },
+    "branch": _flow_readers(END_FLOW, sign=1.0),
+    # Loads and links count what they draw.
+    "load": _flow_readers(UNIT_FLOW, sign=-1.0),
+    "hvdc": _flow_readers(UNIT_FLOW, sign=-1.0),
+}
 
 
 @block
-def copy_state(source: State, target: State) -> None:
-    copy(source.x, target.x)
-    copy(source.dx, target.dx)
-    copy(source.v, target.v)
-    copy(source.values, target.values)
-
-
-@block
-def _flow(field: int, v: complex, i: complex, closed: float) -> float:
-    if field == layout.P:
+def _read_flow(field: int, v: complex, i: complex, closed: float) -> float:
+    if field == P:
         return (v * i.conjugate()).real
-    if field == layout.Q:
+    if field == Q:
         return (v * i.conjugate()).imag
-    if field == layout.CLOSED:
+    if field == CURRENT:
+        return size(i)
+    if field == CURRENT_RE:
+        return i.real
+    if field == CURRENT_IM:
+        return i.imag
+    if field == CLOSED:
         return closed
-    return size(i) if field == layout.CURRENT else i.real if field == layout.CURRENT_RE else i.imag
+    return math.nan
 
 
 @block
-def _bus(system: System, probe: Any, v: complex) -> float:
-    if probe.kind == layout.BUS_V:
-        return size(v)
-    if probe.kind == layout.BUS_ANGLE:
-        return float(system.angles[probe.index] + angle_between(system.last_phasor[probe.index], v))
-    return v.real if probe.kind == layout.BUS_RE else v.imag
+def _run_on(state: State) -> None:
+    """Move the states on by one Euler step of FREQUENCY_DT_S."""
+    for k in range(len(state.x)):
+        state.x[k] += FREQUENCY_DT_S * state.dx[k]
+
+
+@block
+def _add_angles(probes: Records, at: State, ahead: State, sign: float, out: Floats) -> None:
+    """Add to each ROCOF in `out` how far its bus's voltage has turned since `at`, in Hz/s."""
+    weight = sign / (math.tau * FREQUENCY_DT_S**2)
+    for k in range(len(probes)):
+        if probes[k].kind == BUS_ROCOF:
+            bus = probes[k].index
+            out[k] += weight * angle_between(at.v[bus], ahead.v[bus])
+
+
+@routine
+def _read_rocof(system: System, at: State, probes: Records, out: Floats) -> bool:
+    """Add to `out` the forward difference of bus frequency. The result is whether it was found.
+
+    Frequency is the turn of the voltage in one Euler step, so this is the turn in a second such
+    step, less that in the first.
+    """
+    topology = system.topology
+    scratch = system.scratch
+    ahead = scratch.middle
+    copy_state(at, ahead)
+    # Rounding may keep the finer tolerance out of reach, so only `evaluate` can fail.
+    solve_network(topology, scratch, ahead, ROCOF_TOLERANCE_PU)
+    for step in range(2):
+        sign = 1.0 if step else -1.0
+        if not evaluate(topology, scratch, ahead, at, step * FREQUENCY_DT_S):
+            return False
+        # That may have clipped states to their limits, which is no part of the turn.
+        solve_network(topology, scratch, ahead, ROCOF_TOLERANCE_PU)
+        _add_angles(probes, at, ahead, -sign, out)
+        _run_on(ahead)
+        follow_ramps(topology.ramps, ahead, ahead, FREQUENCY_DT_S)
+        solve_network(topology, scratch, ahead, ROCOF_TOLERANCE_PU)
+        _add_angles(probes, at, ahead, sign, out)
+    return True
+
+
+@routine
+def _read_frequency(system: System, at: State, probes: Records, out: Floats) -> None:
+    """Fill in the bus frequencies, from how far the voltages turn as the states run on."""
+    ahead = system.scratch.middle
+    copy_state(at, ahead)
+    _run_on(ahead)
+    if not solve_network(system.topology, system.scratch, ahead, TOLERANCE_PU):
+        copy_state(at, ahead)
+    for k in range(len(probes)):
+        probe = probes[k]
+        if probe.kind == BUS_F and at.v[probe.index] != 0:
+            turn_rad = angle_between(at.v[probe.index], ahead.v[probe.index])
+            out[k] = probe.scale + turn_rad / (math.tau * FREQUENCY_DT_S)
 
 
 @routine
 def read(system: System, at: State, probes: Records, out: Floats) -> None:
-    topology, ahead = system.topology, system.scratch.middle
-    glanced = False
+    """Write the value of each probe in the state `at` to `out`."""
+    topology = system.topology
+    wants_frequency = False
+    wants_rocof = False
     for k in range(len(probes)):
         probe = probes[k]
-        if probe.kind == layout.BUS_F:
-            if not glanced:
-                copy_state(at, ahead)
-                for state in range(len(at.x)):
-                    ahead.x[state] += FREQUENCY_DT_S * at.dx[state]
-                if not solve_network(topology, system.scratch, ahead):
-                    copy_state(at, ahead)
-                glanced = True
-            v = at.v[probe.index]
-            out[k] = (
-                probe.scale + angle_between(v, ahead.v[probe.index]) / (math.tau * FREQUENCY_DT_S)
-                if v != 0
-                else 0.0
-            )
-            continue
-        if probe.kind == layout.END_FLOW:
-            end = topology.ends[probe.index]
-            value = _flow(
-                probe.field,
-                at.v[end.near],
-                end.y_near * at.v[end.near] + end.y_far * at.v[end.far],
-                end.closed,
-            )
-        elif probe.kind == layout.UNIT_FLOW:
-            port = topology.ports[probe.index]
-            source = at.units[probe.index].source if probe.index < len(at.units) else 0j
+        kind = probe.kind
+        index = probe.index
+        if kind == BUS_V:
+            value = size(at.v[index])
+        elif kind == BUS_ANGLE:
+            value = system.angles[index] + angle_between(system.last_phasor[index], at.v[index])
+        elif kind == BUS_RE:
+            value = at.v[index].real
+        elif kind == BUS_IM:
+            value = at.v[index].imag
+        elif kind == BUS_F:
+            wants_frequency = True
+            value = 0.0  # which a dead bus keeps
+        elif kind == BUS_ROCOF:
+            wants_rocof = True
+            value = 0.0
+        elif kind == UNIT_FIELD:
+            value = at.values[index, probe.field]
+        elif kind == UNIT_POWER:
+            value = at.values[index, probe.field] * topology.ports[index].base
+        elif kind == UNIT_FLOW:
+            port = topology.ports[index]
+            has_a_model = index < len(at.units)
+            source = at.units[index].source if has_a_model else 0j
             current = port.to_bus * source - port.y * at.v[port.bus]
-            value = _flow(probe.field, at.v[port.bus], current, 1.0 if port.base > 0 else 0.0)
-        elif probe.kind == layout.UNIT_FIELD:
-            value = at.values[probe.index, probe.field]
-        elif probe.kind == layout.UNIT_POWER:
-            value = at.values[probe.index, probe.field] * topology.ports[probe.index].base
+            closed = 1.0 if port.base > 0 else 0.0
+            value = _read_flow(probe.field, at.v[port.bus], current, closed)
+        elif kind == END_FLOW:
+            end = topology.ends[index]
+            v_near = at.v[end.near]
+            current = end.y_near * v_near + end.y_far * at.v[end.far]
+            value = _read_flow(probe.field, v_near, current, end.closed)
+        elif kind == MODEL_STATE:
+            value = at.x[index]
         else:
-            value = _bus(system, probe, at.v[probe.index])
+            value = math.nan
         out[k] = value * probe.scale
+
+    if wants_frequency:
+        _read_frequency(system, at, probes, out)
+    if wants_rocof and not _read_rocof(system, at, probes, out):
+        for k in range(len(probes)):
+            if probes[k].kind == BUS_ROCOF:
+                out[k] = math.nan

@@ -3,129 +3,204 @@
 import math
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
-from grid.dynamics import layout
+from grid.dynamics.assignment import Element
 from grid.dynamics.initial_conditions import InitialConditions
-from grid.dynamics.layout import PROBE, Records
+from grid.dynamics.layout import PROBE, Records, end_position
 from grid.dynamics.model import Role, Unit
-from grid.errors import CaseError, suggestion
+from grid.dynamics.reading import MODEL_STATE, READERS
+from grid.errors import CaseError, listed
+from grid.signals import (
+    QUANTITIES,
+    Needs,
+    Quantity,
+    Recorded,
+    Signal,
+    no_such_quantity,
+    parse,
+    quantities_of,
+)
 
-Probe = tuple[int, int, int, float]
+DEFAULT_PATTERNS = ("gen.*", "bus.*")
+RECEIVING_END = "_receiving"  # ends the names of the states of a link's second terminal
+MOST_LISTED = 40  # of the models or states that an error offers
 
-# Those after the "|" are there when asked for by their full name. Phasors are `v_re`, `v_im`, `i_re`, `i_im`.
-_QUANTITIES = {
-    "gen": "angle speed efd p q pm | ifd vs i i_re i_im closed",
-    "bus": "v angle f | v_re v_im",
-    "branch": "p q i | i_re i_im closed",
-    "load": "p q | i i_re i_im closed",
-    "hvdc": "p q | i i_re i_im closed",
-}
-_DEFAULT = ("gen.*", "bus.*")
-_FLOWS = {
-    "p": layout.P,
-    "q": layout.Q,
-    "i": layout.CURRENT,
-    "i_re": layout.CURRENT_RE,
-    "i_im": layout.CURRENT_IM,
-    "closed": layout.CLOSED,
-}
-_BUS_KINDS = {
-    "v": layout.BUS_V,
-    "angle": layout.BUS_ANGLE,
-    "f": layout.BUS_F,
-    "v_re": layout.BUS_RE,
-    "v_im": layout.BUS_IM,
-}
+Probe = tuple[int, int, int, float]  # the fields of `layout.PROBE`
+StatesByModel = dict[str, dict[str, int]]  # for each state, its place in `State.x`
 
 
 class Signals:
     """The signals of one system."""
 
     def __init__(self, start: InitialConditions) -> None:
-        self.start, self.case, self.names = start, start.case, start.names
+        self.start = start
+        self.names = start.names
+        # For each unit of the table, the factor on what the engine reads.
+        self._scales = {
+            "": 1.0,
+            "pu": 1.0,
+            "deg": math.degrees(1),
+            "MW": start.case.base_mva,
+            "Mvar": start.case.base_mva,
+            "Hz": start.case.frequency_hz,
+            "Hz/s": 1.0,
+        }
 
     def select(self, patterns: Iterable[str]) -> list[str]:
-        """Full names, from signals (`bus.7.v`), elements (`gen.2`) and patterns (`bus.*.v`).
+        """Expand signals (`bus.7.v`), elements (`gen.2`) and patterns (`bus.*.v`) to full names.
 
         `default` is every generator and bus.
         """
         chosen: list[str] = []
-        for pattern in (
-            each for p in patterns for each in (_DEFAULT if p.casefold() == "default" else [p])
-        ):
-            kind, element, quantity = self._split(pattern)
-            if "*" in element:
-                elements = [
-                    name
-                    for name in self.names.all(kind)
-                    if fnmatchcase(name.casefold(), element.casefold())
-                ]
+        for pattern in patterns:
+            if pattern.casefold() == "default":
+                chosen += self.select(DEFAULT_PATTERNS)
             else:
-                elements = [self.names.full(kind, element)]
-            found = [
-                f"{kind}.{name}.{each}"
-                for name in elements
-                for each in (
-                    [quantity]
-                    if quantity not in ("", "*")
-                    else _QUANTITIES[kind].split("|")[0].split()
-                )
-                if each in _FLOWS or kind != "gen" or self._is_machine(name)
-            ]
-            if not found:
-                why = (
-                    "only a generator with a machine model has that"
-                    if elements
-                    else "no element matches"
-                )
-                raise CaseError(f'there is no signal "{pattern}": {why}.')
-            chosen += found
+                chosen += self._matches(pattern)
         return list(dict.fromkeys(chosen))
 
     def probes(self, full_names: Iterable[str]) -> Records:
+        """The records by which the engine reads these signals."""
         return np.array([self._probe(name) for name in full_names], PROBE)
 
-    def _split(self, pattern: str) -> tuple[str, str, str]:
-        kind, element, quantity = [*(word.strip() for word in pattern.split(".", 2)), "*", ""][:3]
-        kind, quantity = kind.casefold(), quantity.casefold()
-        if kind not in _QUANTITIES:
-            raise CaseError(
-                f'"{pattern}" is not a signal: it must start with a kind. {suggestion(kind, _QUANTITIES)}'
-            )
-        known = _QUANTITIES[kind].replace("|", "").split()
-        if quantity not in ("", "*", *known):
-            raise CaseError(
-                f'"{pattern}" is not a signal: a {kind} has no "{quantity}". {suggestion(quantity, known)}'
-            )
-        return kind, element, quantity
+    def _matches(self, text: str) -> list[str]:
+        pattern = parse(text, self.names)
+        if "." not in text:
+            pattern = pattern._replace(element="*")
+        table = quantities_of(pattern.kind, text)
+        if pattern.model:
+            return self._matching_states(text, pattern)
 
-    def _is_machine(self, name: str) -> bool:
-        return bool(self.start.units[self.start.by_name[f"gen.{name}"][0]].model(Role.MACHINE))
+        rows = _matching_rows(text, pattern, table)
+        elements = self._matching_elements(text, pattern)
+        found = []
+        for element in elements:
+            owner = f"{pattern.kind}.{element}"
+            for row in rows:
+                if self._has(owner, row):
+                    found.append(f"{owner}.{row.name}")
+        if found:
+            return found
 
-    def _probe(self, name: str) -> Probe:
-        owner, _, quantity = name.rpartition(".")
-        kind, _, element = owner.partition(".")
-        scale = (
-            self.case.base_mva
-            if quantity in ("p", "q", "pm")
-            else math.degrees(1)
-            if quantity == "angle"
-            else 1.0
-        )
+        if rows[0].needs is Needs.MACHINE:
+            raise _no_signal(text, "only a generator with a machine model has that.")
+        if "*" in pattern.element:
+            raise _no_signal(text, f"no model of any such generator has a {pattern.quantity}.")
+        unit = self.start.unit_named(f"{pattern.kind}.{elements[0]}")
+        raise _no_signal(text, unit.lacks_reference(pattern.quantity))
+
+    def _matching_elements(self, text: str, pattern: Signal) -> list[str]:
+        if "*" not in pattern.element:
+            return [self.names.full(pattern.kind, pattern.element)]
+        elements = _matching(self.names.all(pattern.kind), pattern.element)
+        if not elements:
+            raise _no_signal(text, "no element matches.")
+        return elements
+
+    def _has(self, owner: str, row: Quantity) -> bool:
+        if row.needs is Needs.NOTHING:
+            return True
+        unit = self.start.unit_named(owner)
+        if row.needs is Needs.MACHINE:
+            return unit.model(Role.MACHINE) is not None
+        return row.name in unit.signals.references
+
+    def _matching_states(self, text: str, pattern: Signal) -> list[str]:
+        found = []
+        # What there is, for an error.
+        models_seen: dict[str, None] = {}
+        states_seen: dict[str, None] = {}
+        for element in self._matching_elements(text, pattern):
+            models = self._states_of(pattern.kind, element)
+            models_seen |= dict.fromkeys(models)
+            for model in _matching(models, pattern.model):
+                states_seen |= dict.fromkeys(models[model])
+                for state in _states_named(models[model], pattern.quantity):
+                    found.append(str(Signal(pattern.kind, element, state, model)))
+        if found:
+            return found
+
+        if not models_seen:
+            raise _no_signal(text, f"{pattern.owner} has no dynamic model.")
+        if not _matching(models_seen, pattern.model):
+            models_there = listed(models_seen, MOST_LISTED)
+            cause = f'{pattern.owner} has no model "{pattern.model}". It has {models_there}.'
+            raise _no_signal(text, cause)
+        states_there = listed(states_seen, MOST_LISTED) or "none"
+        cause = f'{pattern.model.upper()} has no state "{pattern.quantity}". It has {states_there}.'
+        raise _no_signal(text, cause)
+
+    def _states_of(self, kind: str, element: str) -> StatesByModel:
+        """The states of an element's models. Models are in capitals, and have no dots."""
+        if kind == "branch":  # which may be named from either end
+            position = self.names.branch(element).ends[0].branch
+            units = self._units_on.get(Element(kind, position), [])
+        else:
+            units = self.start.by_name.get(f"{kind}.{element}", [])
+
+        models: StatesByModel = {}
+        for position in units:
+            unit = self.start.units[position]
+            suffix = RECEIVING_END if kind == "hvdc" and not unit.signals.sending else ""
+            for device in unit.devices:
+                first = self.start.first_states[position, device.model.role]
+                states = models.setdefault(device.model.name.upper().replace(".", "_"), {})
+                for column, name in enumerate(device.model.states.column_names()):
+                    states[name + suffix] = first + column
+        return models
+
+    @cached_property
+    def _units_on(self) -> dict[Element, list[int]]:
+        positions: dict[Element, list[int]] = {}
+        for position, unit in enumerate(self.start.modelled):
+            positions.setdefault(unit.element, []).append(position)
+        return positions
+
+    def _probe(self, full_name: str) -> Probe:
+        kind, element, quantity, model = parse(full_name, self.names)
+        if model:
+            return MODEL_STATE, self._states_of(kind, element)[model][quantity], 0, 1.0
+
+        row = QUANTITIES[kind][quantity]
+        probe, field, sign = READERS[kind][quantity]
         if kind == "bus":
-            scale = self.case.frequency_hz if quantity == "f" else scale
-            return _BUS_KINDS[quantity], self.names.index[int(element)], 0, scale
-        if kind == "branch":
+            index = self.names.index[int(element)]
+        elif kind == "branch":
             end = self.names.branch(element).ends[0]
-            return layout.END_FLOW, 2 * end.branch + end.side, _FLOWS[quantity], scale
-        unit = self.start.by_name[owner][0]
-        if quantity in _FLOWS:
-            drawn = kind != "gen" and quantity not in (
-                "i",
-                "closed",
-            )  # loads and links count what they take
-            return layout.UNIT_FLOW, unit, _FLOWS[quantity], -scale if drawn else scale
-        field = Unit.column(quantity)
-        return layout.UNIT_POWER if quantity == "pm" else layout.UNIT_FIELD, unit, field, scale
+            index = end_position(end.branch, end.side)
+        else:
+            index = self.start.position_of(f"{kind}.{element}")
+        if row.needs is Needs.REFERENCE:
+            field = Unit.column(self.start.units[index].signals.references[quantity])
+        return probe, index, field, sign * self._scales[row.unit]
+
+
+def _matching_rows(text: str, pattern: Signal, table: dict[str, Quantity]) -> list[Quantity]:
+    if pattern.quantity in ("", "*"):
+        return [row for row in table.values() if row.recorded is Recorded.BY_DEFAULT]
+    recordable = [name for name, row in table.items() if row.recorded is not Recorded.NEVER]
+    if pattern.quantity not in recordable:
+        raise no_such_quantity(text, pattern, recordable)
+    return [table[pattern.quantity]]
+
+
+def _matching(names: Iterable[str], pattern: str) -> list[str]:
+    """The names that fit a pattern, in any letter case."""
+    wanted = pattern.casefold()
+    return [name for name in names if fnmatchcase(name.casefold(), wanted)]
+
+
+def _states_named(states: dict[str, int], pattern: str) -> list[str]:
+    """The states that fit a pattern. A complex state or a chain stands for all of its parts."""
+    if pattern in states:
+        return [pattern]
+    whole_states = _matching(states, pattern or "*")
+    complex_parts = _matching(states, f"{pattern}_re") + _matching(states, f"{pattern}_im")
+    return whole_states or complex_parts or _matching(states, f"{pattern}_[1-9]")
+
+
+def _no_signal(text: str, cause: str) -> CaseError:
+    return CaseError(f'there is no signal "{text}": {cause}')

@@ -56,6 +56,16 @@ class StartedUnit:
     line: int = -1
     devices: list[Device] = field(default_factory=list)
 
+    @property
+    def injection_mw(self) -> float:
+        """The active power that it gives at the start."""
+        return self.signals.p * self.signals.base_mva
+
+    @property
+    def switches(self) -> bool:
+        """Whether one of its models may ask for a move."""
+        return any(device.model.switches for device in self.devices)
+
     def model(self, role: Role) -> Model | None:
         return next((device.model for device in self.devices if device.model.role is role), None)
 
