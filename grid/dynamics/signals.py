@@ -74,7 +74,7 @@ class Signals:
         if pattern.model:
             return self._matching_states(text, pattern)
 
-        rows = _matching_rows(text, pattern, table)
+        rows = self._matching_rows(text, pattern, table)
         elements = self._matching_elements(text, pattern)
         found = []
         for element in elements:
@@ -91,6 +91,19 @@ class Signals:
             raise _no_signal(text, f"no model of any such generator has a {pattern.quantity}.")
         unit = self.start.unit_named(f"{pattern.kind}.{elements[0]}")
         raise _no_signal(text, unit.lacks_reference(pattern.quantity))
+
+    def _matching_rows(
+        self, text: str, pattern: Signal, table: dict[str, Quantity]
+    ) -> list[Quantity]:
+        if pattern.quantity in ("", "*"):
+            return [row for row in table.values() if row.recorded is Recorded.BY_DEFAULT]
+        recordable = [name for name, row in table.items() if row.recorded is not Recorded.NEVER]
+        if pattern.quantity in recordable:
+            return [table[pattern.quantity]]
+        for _, device, _ in self.start.owners:
+            if device.model.name.casefold() == pattern.quantity:
+                raise _no_signal(text, f"it names a model. For its states, write {text}.*")
+        raise no_such_quantity(text, pattern, recordable)
 
     def _matching_elements(self, text: str, pattern: Signal) -> list[str]:
         if "*" not in pattern.element:
@@ -176,15 +189,6 @@ class Signals:
         if row.needs is Needs.REFERENCE:
             field = Unit.column(self.start.units[index].signals.references[quantity])
         return probe, index, field, sign * self._scales[row.unit]
-
-
-def _matching_rows(text: str, pattern: Signal, table: dict[str, Quantity]) -> list[Quantity]:
-    if pattern.quantity in ("", "*"):
-        return [row for row in table.values() if row.recorded is Recorded.BY_DEFAULT]
-    recordable = [name for name, row in table.items() if row.recorded is not Recorded.NEVER]
-    if pattern.quantity not in recordable:
-        raise no_such_quantity(text, pattern, recordable)
-    return [table[pattern.quantity]]
 
 
 def _matching(names: Iterable[str], pattern: str) -> list[str]:
