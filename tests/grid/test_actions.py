@@ -67,7 +67,7 @@ def test_an_action_that_lasts_a_while_needs_an_end(monkeypatch):
 
 def test_the_order_within_an_instant_is_as_documented():
     page = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    in_order = r"`,\s+(?:and\s+)?`".join(actions.words_in_order())
+    in_order = r"`,?\s+(?:and\s+)?`".join(actions.words_in_order())
     assert re.search(f"`{in_order}`", page)
 
 
