@@ -15,7 +15,9 @@ from cosim.errors import translated
 from cosim.results.finding import Finding
 from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.files import locate
-from cosim.scenario.sections.grid import TYPICAL, open_case, own_models
+from cosim.scenario.sections.case import open_case
+from cosim.scenario.sections.grid import own_models
+from cosim.scenario.sections.grid_settings import TYPICAL
 from grid import read_dynamics, solve_power_flow
 from grid.dynamics.assignment import assign
 from grid.dynamics.data import DynamicData

@@ -15,7 +15,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_case, load_scenario
-from cosim.scenario.sections.events import Event
+from cosim.scenario.sections.events import ScriptedEvent
 from grid.actions import Action, Fault, Open, Switch
 from grid.analysis.screening import Contingency
 from grid.errors import CaseError, listed
@@ -102,7 +102,7 @@ def _moved(name: str, place: str | int, opens: bool) -> dict[str, Any]:
     return {f"events.{name}.{key}": value for key, value in keys.items()}
 
 
-def _switchings(scenario: Scenario) -> dict[str, list[Event]]:
+def _switchings(scenario: Scenario) -> dict[str, list[ScriptedEvent]]:
     """By fault: those from its start up to the next fault's."""
     starts_ns = {
         event.name: event.time_ns for event in scenario.events if isinstance(event.what, Fault)

@@ -16,7 +16,7 @@ from cosim.errors import InputError, translated
 from cosim.results.finding import Finding
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_case, load_scenario, open_case_or_scenario
-from cosim.scenario.sections.grid import EditedCase
+from cosim.scenario.sections.case import EditedCase
 from grid.analysis.screening import Contingency
 from grid.analysis.tscopf import ENOUGH, Iteration, secure
 from grid.case import Case, Generator

@@ -32,6 +32,13 @@ class Dimension(NamedTuple):
     factors: dict[str, float]
     """By unit in lower case, the factor to the unit held. The empty unit is a bare number."""
 
+    @property
+    def noun(self) -> str:
+        """Its name without article or example, such as `time`."""
+        with_article, _, _ = self.what.partition(",")
+        _, _, noun = with_article.partition(" ")
+        return noun
+
 
 def _factors(*groups: tuple[float, str]) -> dict[str, float]:
     """Each group is a factor, and its unit's spellings with spaces between them."""

@@ -5,47 +5,57 @@ from pathlib import Path
 import scenarios
 from cosim.errors import InputError
 
-_HOME = Path(scenarios.__file__).parent
+_EXAMPLES = Path(scenarios.__file__).parent / "examples"
+_CASES = Path(scenarios.__file__).parent / "cases"
 
 
 def examples() -> list[str]:
-    """The names of the example scenarios."""
-    return sorted(path.stem for path in _HOME.glob("examples/*.yaml"))
+    """List the names of the example scenarios."""
+    return sorted(path.stem for path in _EXAMPLES.glob("*.yaml"))
 
 
 def example_path(name: str) -> Path | None:
-    return _HOME / "examples" / f"{name.casefold()}.yaml" if name.casefold() in examples() else None
+    """Return the file of the example with this name, in any letter case, if there is one."""
+    name = name.casefold()
+    if name not in examples():
+        return None
+    return _EXAMPLES / f"{name}.yaml"
 
 
 def example_title(name: str) -> str:
-    """An example's first line is a comment that says what it shows."""
-    return (
-        (_HOME / "examples" / f"{name}.yaml")
-        .read_text(encoding="utf-8")
-        .partition("\n")[0]
-        .lstrip("# ")
-    )
+    """Return what an example shows, which is the comment on its first line."""
+    text = (_EXAMPLES / f"{name}.yaml").read_text(encoding="utf-8")
+    first_line, _, _ = text.partition("\n")
+    return first_line.lstrip("# ")
 
 
 def built_in_cases() -> list[str]:
-    return sorted(path.stem for path in _HOME.glob("cases/*.raw"))
+    """List the names of the built-in cases."""
+    return sorted(path.stem for path in _CASES.glob("*.raw"))
 
 
 def built_in_case(name: str) -> Path | None:
-    """Its RAW file. Beside it may lie its DYR file, and as YAML what RAW has no place for."""
-    return (
-        _HOME / "cases" / f"{name.casefold()}.raw" if name.casefold() in built_in_cases() else None
-    )
+    """Return the RAW file of the built-in case with this name, if there is one.
+
+    Beside it may lie a DYR file, and a YAML file with what RAW has no place for.
+    """
+    name = name.casefold()
+    if name not in built_in_cases():
+        return None
+    return _CASES / f"{name}.raw"
 
 
 def new(name: str, path: str | Path | None = None) -> Path:
     """Copy an example to `path`, by default `NAME.yaml` here. No file is overwritten."""
-    if (source := example_path(name.removesuffix(".yaml"))) is None:
+    source = example_path(name.removesuffix(".yaml"))
+    if source is None:
+        # Importing `grid` is slow, and a copy needs none of it.
         from grid.errors import suggestion
 
         raise InputError(f'there is no example "{name}". {suggestion(name, examples())}')
     target = Path(path or source.name)
-    target = target / source.name if target.is_dir() else target
+    if target.is_dir():
+        target = target / source.name
     try:
         with target.open("xb") as file:
             file.write(source.read_bytes())

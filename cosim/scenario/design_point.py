@@ -4,7 +4,10 @@ from typing import Any, NamedTuple
 
 
 class DesignPoint(NamedTuple):
-    """What tells a run from the others in its row, and what it changes in the scenario."""
+    """One variation of a scenario."""
 
     labels: dict[str, Any]
+    """The values that tell its row from the others in a table of runs."""
+
     overrides: dict[str, Any]
+    """What it changes in the scenario, by dotted key."""

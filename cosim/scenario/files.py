@@ -1,23 +1,39 @@
-"""The one way from a name in a scenario to a file, so that a study can gather its files and use copies of them."""
+"""Finds the files that a scenario names.
+
+Every name goes through `locate`, so that a study can gather its files and later use copies of them.
+"""
 
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from grid.formats.text import find_file
 
 _WINDOWS_ANCHOR = re.compile(r"(^|/)[A-Za-z]:/|^//[^/]+/[^/]+/")  # a drive, or a share on a server
-noted: list[set[Path]] = []  # one for each `noting` that is under way
-_mirrors: list[tuple[Path, Path]] = []
+
+
+class _Mirror(NamedTuple):
+    """A folder of copies, and the user's home folder on the machine that they came from."""
+
+    root: Path
+    home: Path
+
+
+noted: list[set[Path]] = []
+"""The files found so far, with a set for each `noting` that is under way."""
+
+_mirrors: list[_Mirror] = []
 
 
 def locate(name: str, folder: Path) -> Path:
-    """A file named in a scenario, which may have been written on Windows."""
+    """Find a file that a scenario in `folder` names. The name may have been written on Windows."""
     path = Path(name.replace("\\", "/"))
     if name.startswith("~/"):
-        path = (_mirrors[-1][1] if _mirrors else Path.home()).joinpath(*path.parts[1:])
+        home = _mirrors[-1].home if _mirrors else Path.home()
+        path = home.joinpath(*path.parts[1:])
     found = find_file(in_use(folder / path))
     for files in noted:
         files.add(found)
@@ -25,26 +41,32 @@ def locate(name: str, folder: Path) -> Path:
 
 
 def in_use(path: Path) -> Path:
-    """The path itself, or where its copy is while copies are in use."""
-    return _mirrors[-1][0] / rootless(path) if _mirrors else path
+    """Return the path itself, or that of its copy while copies are in use."""
+    if _mirrors:
+        return _mirrors[-1].root / rootless(path)
+    return path
 
 
 def module_file(name: str) -> str:
-    """A user's module is named by its path, or as Python would import it."""
-    return name if name.casefold().endswith(".py") else name.replace(".", "/") + ".py"
+    """Return the file of a user's module, which is named by its path or as Python imports it."""
+    if name.casefold().endswith(".py"):
+        return name
+    return name.replace(".", "/") + ".py"
 
 
 def rootless(path: Path) -> Path:
-    """Without its root or drive. The path may be one of Windows, also where that is not the system."""
+    """Return the whole path without its root or drive. It may be one of Windows, on any system."""
     text = str(path).replace("\\", "/")
-    if anchors := list(_WINDOWS_ANCHOR.finditer(text)):
+    anchors = list(_WINDOWS_ANCHOR.finditer(text))
+    if anchors:
         text = "/" + text[anchors[-1].end() :]
-    return Path(*Path(os.path.normpath(Path(text).absolute())).parts[1:])
+    whole = Path(os.path.normpath(Path(text).absolute()))
+    return Path(*whole.parts[1:])
 
 
 @contextmanager
 def noting() -> Iterator[set[Path]]:
-    """Gathers the files that are located."""
+    """Gather the files that are located within the block."""
     noted.append(set())
     try:
         yield noted[-1]
@@ -54,8 +76,11 @@ def noting() -> Iterator[set[Path]]:
 
 @contextmanager
 def mirrored(root: Path, home: Path) -> Iterator[None]:
-    """Files are sought under `root`, at the paths that they had on a machine whose user's folder was `home`."""
-    _mirrors.append((root, home))
+    """Seek files under `root` within the block, at the paths that they had when they were copied.
+
+    `home` is what `~` stood for on that machine.
+    """
+    _mirrors.append(_Mirror(root, home))
     try:
         yield
     finally:

@@ -1,111 +1,150 @@
-"""What `extends` does to the data: one scenario laid over another, whose files are still found where they lie."""
+"""What `extends` does to the data: it lays one scenario over another, its base.
+
+The names of the base's files are rewritten, so that those are still found where they lie.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.scenario.files import module_file
-from cosim.scenario.parsing import Key, folded
+from cosim.scenario.parsing import Key, folded, is_under_models
 from grid.errors import CaseError
 from grid.formats.text import find_file
 
+_ELEMENT_DEPTH = 3  # of a key such as grid.models.30
+
 
 def merge(
-    base: dict[str, Any], own: dict[str, Any], at: Key = (), key: Key = ()
-) -> tuple[Any, dict[Key, Key]]:
-    """`own` laid over `base`, and for each key that is inherited, its spelling in `base`."""
-    exact = {name.casefold(): name for name in own}
-    taken = {name.casefold() for name in base}
-    alike = {folded(name): name for name in own if name.casefold() not in taken}
-    found: dict[str, Any] = {}
+    base: dict[str, Any], own: dict[str, Any], base_key: Key = (), own_key: Key = ()
+) -> tuple[dict[str, Any], dict[Key, Key]]:
+    """Lay `own` over `base`. Mappings merge, a null removes, and any other value replaces.
+
+    Beside the merged data, it returns each key that was inherited, with its spelling in `base`.
+    """
+    # A name meets its twin in any letter case. Failing that, it meets one with - for _.
+    base_names = {name.casefold() for name in base}
+    exact = {}
+    alike = {}
+    for name in own:
+        exact[name.casefold()] = name
+        if name.casefold() not in base_names:
+            alike[folded(name)] = name
+
+    merged: dict[str, Any] = {}
     inherited: dict[Key, Key] = {}
-    added = dict(own)
-    for old, value in base.items():
-        name = exact.get(old.casefold()) or alike.pop(folded(old), None)
-        if name is None or name not in added:
-            found[old] = value
-            inherited |= {(*key, old, *below): (*at, old, *below) for below in _keys(value)}
-        elif isinstance(new := added.pop(name), dict) and isinstance(value, dict):
-            found[name], more = merge(value, new, (*at, old), (*key, name))
-            inherited |= more
-        elif new is not None or _holds_models(key):
-            found[name] = new
-    return found | added, inherited
+    unmatched = dict(own)
+    for base_name, base_value in base.items():
+        own_name = exact.get(base_name.casefold()) or alike.pop(folded(base_name), None)
+        if own_name is None or own_name not in unmatched:
+            merged[base_name] = base_value
+            for below in _keys_within(base_value):
+                inherited[*own_key, base_name, *below] = (*base_key, base_name, *below)
+            continue
+        own_value = unmatched.pop(own_name)
+        if isinstance(own_value, dict) and isinstance(base_value, dict):
+            merged[own_name], inherited_below = merge(
+                base_value, own_value, (*base_key, base_name), (*own_key, own_name)
+            )
+            inherited |= inherited_below
+        elif own_value is not None or _holds_models(own_key):
+            merged[own_name] = own_value
+    return merged | unmatched, inherited
 
 
 def _holds_models(key: Key) -> bool:
-    """There a null has a meaning of its own: the element is to have no such model."""
-    return len(key) == 3 and tuple(map(folded, key[:2])) == ("grid", "models")
+    """Among an element's models a null is kept, as it says that there is to be no such model."""
+    return len(key) == _ELEMENT_DEPTH and is_under_models(key)
 
 
-def _keys(value: Any) -> Iterator[Key]:
+def _keys_within(value: Any) -> Iterator[Key]:
+    """Yield the empty key, and the key of everything inside a value."""
     yield ()
-    for part, item in (
-        value.items()
-        if isinstance(value, dict)
-        else enumerate(value)
-        if isinstance(value, list)
-        else ()
-    ):
-        yield from ((part, *below) for below in _keys(item))
+    if isinstance(value, list):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for part, item in value.items():
+            for below in _keys_within(item):
+                yield (part, *below)
 
 
 def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> Any:
-    """The data of a scenario in `folder`, with its files named from elsewhere: `way` leads from there to `folder`."""
+    """Copy the data of a scenario in `folder`, with its files named from another folder.
+
+    `way` leads from that other folder to `folder`.
+    """
     if isinstance(value, dict):
-        return {
-            name: rebased(item, folder, way, (*key, folded(name))) for name, item in value.items()
-        }
+        copy = {}
+        for name, item in value.items():
+            copy[name] = rebased(item, folder, way, (*key, folded(name)))
+        return copy
     if isinstance(value, list):
         return [rebased(item, folder, way, key) for item in value]
-    if not isinstance(value, str) or way == Path():
-        return value
-
-    def moved(name: str) -> str:
-        name = name.strip().replace("\\", "/")
-        return name if name.startswith("~/") else (way / name).as_posix()
-
-    def module(name: str) -> str:
-        """One that is not beside the scenario is left to `python_path`, or to Python."""
-        return moved(file) if _lies_in(folder, file := module_file(name.strip())) else name
-
-    match key:
-        case ("python_path",) | ("network", "topology", "file") | ("agents", _, "calibration"):
-            return moved(value)
-        case ("grid", "case" | "dynamics"):  # a bare word is a built-in case, or `typical`
-            return moved(value) if Path(value).suffix or _lies_in(folder, value) else value
-        case (*_, "latency", "trace"):
-            return moved(value)
-        case ("agents", _, _, *_, "trace") if _lies_in(
-            folder, value
-        ):  # a delay among a user's own settings
-            return moved(value)
-        case ("grid", "model_files"):
-            return module(value)
-        case ("agents" | "criteria", _, "type") if ":" in value:
-            name, _, kind = value.rpartition(":")
-            return f"{module(name)}:{kind}"
+    if isinstance(value, str) and way != Path():
+        return _rebased_text(value, folder, way, key)
     return value
 
 
+def _rebased_text(text: str, folder: Path, way: Path, key: tuple[str, ...]) -> str:
+    """Rewrite one value, if it stands under one of the keys that name a file."""
+    match key:
+        case ("python_path",) | ("network", "topology", "file") | ("agents", _, "calibration"):
+            return _by_way_of(way, text)
+        case ("grid", "case" | "dynamics"):
+            # A bare word is a built-in case, or `typical`.
+            if Path(text).suffix or _lies_in(folder, text):
+                return _by_way_of(way, text)
+        case (*_, "latency", "trace"):
+            return _by_way_of(way, text)
+        case ("agents", _, _, *_, "trace"):
+            # Among a user's own settings, this may be a delay's trace or something else.
+            if _lies_in(folder, text):
+                return _by_way_of(way, text)
+        case ("grid", "model_files"):
+            return _rebased_module(text, folder, way)
+        case ("agents" | "criteria", _, "type") if ":" in text:
+            module, _, class_name = text.rpartition(":")
+            return f"{_rebased_module(module, folder, way)}:{class_name}"
+    return text
+
+
+def _by_way_of(way: Path, name: str) -> str:
+    name = name.strip().replace("\\", "/")
+    if name.startswith("~/"):
+        return name
+    return (way / name).as_posix()
+
+
+def _rebased_module(name: str, folder: Path, way: Path) -> str:
+    """A module that is not beside the scenario is left to `python_path`, or to Python."""
+    file = module_file(name.strip())
+    if _lies_in(folder, file):
+        return _by_way_of(way, file)
+    return name
+
+
 def from_folder(value: Any, folder: Path, key: tuple[str, ...]) -> Any:
-    """The value of a key, with the files that it names and that lie in `folder` by their whole paths."""
+    """Copy the value of a key, with a whole path for each of its files that lies in `folder`."""
     if isinstance(value, dict):
-        return {
-            name: from_folder(item, folder, (*key, folded(name))) for name, item in value.items()
-        }
+        copy = {}
+        for name, item in value.items():
+            copy[name] = from_folder(item, folder, (*key, folded(name)))
+        return copy
     if isinstance(value, list):
         return [from_folder(item, folder, key) for item in value]
+
     moved = rebased(value, folder, folder, key)
-    if moved is value or (
-        key[-1] != "type" and not (_lies_in(folder, moved) or Path(moved).is_dir())
-    ):
+    if moved is value:
         return value
-    return moved
+    # A `type` is no path, and has been rewritten only if its module lies there.
+    if key[-1] == "type" or _lies_in(folder, moved) or Path(moved).is_dir():
+        return moved
+    return value
 
 
 def _lies_in(folder: Path, name: str) -> bool:
-    with suppress(CaseError):
-        return bool(find_file(folder / name.replace("\\", "/")))
-    return False
+    try:
+        find_file(folder / name.replace("\\", "/"))
+    except CaseError:
+        return False
+    return True

@@ -1,8 +1,8 @@
-"""A whole scenario, checked and ready to run once."""
+"""Reads a whole scenario from its document, checked and ready to run once."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,14 @@ from cosim.common import units
 from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import in_use
-from cosim.scenario.parsing import folded
+from cosim.scenario.parsing import folded, is_under_models
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.agents import read_agents
+from cosim.scenario.sections.case import EditedCase, read_edited_case
 from cosim.scenario.sections.criteria import CriteriaSection, read_criteria
-from cosim.scenario.sections.events import Event, read_events
-from cosim.scenario.sections.grid import EditedCase, GridSettings, read_edited_case, read_grid
+from cosim.scenario.sections.events import ScriptedEvent, read_events
+from cosim.scenario.sections.grid import read_grid
+from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.network import NetworkSettings, all_links
 from cosim.scenario.sections.roster import Roster
 from cosim.scenario.settings import settings_of
@@ -27,25 +29,27 @@ from cosim.scenario.specials import SPECIALS
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import suggestion
 from grid.formats import CASE_FORMATS
-from grid.settings import (
-    Count,
-    Period,
-    Positive,
-)
+from grid.settings import Count, Period, Positive
 
 FORMAT = 1
+_PARAMETER_DEPTH = 5  # of a key such as grid.models.30.GENROU.H
 
 
 @dataclass(frozen=True)
 class Record:
+    """Which signals a run keeps, and how often."""
+
     signals: tuple[str, ...] = ("default",)
-    """By signal, element or pattern. `default` is every generator and bus."""
+    """The signals to keep, by signal, element or pattern. `default` is every generator and
+    bus."""
     every_s: Period | None = None
     """The time between rows. Without it, there is one at every step."""
 
 
 @dataclass(frozen=True)
 class TopLevel:
+    """The top-level keys of a scenario. Sections of type `Any` are read in a second step."""
+
     grid: Any
     """The case and its dynamics."""
     duration_s: Positive
@@ -74,16 +78,28 @@ class TopLevel:
 
 @dataclass
 class Scenario:
+    """A scenario that is ready to run. It holds live agents, so it can run only once."""
+
     document: Document
+    """The scenario as run, which names its files by their whole paths."""
+
     reader: Reader
     start: InitialConditions
     grid: GridSettings
     duration_ns: int
     seed: int
-    events: list[Event]
+
+    events: list[ScriptedEvent]
+    """In the order in which they take effect."""
+
     network: NetworkSettings
+
     links: dict[str, Link]
+    """Every link, whether it was written out, made by a topology, or added for a fleet."""
+
     agents: dict[str, Participant]
+    """Every agent, with each fleet as its members."""
+
     record: Record
     criteria: CriteriaSection
     roster: Roster
@@ -91,47 +107,104 @@ class Scenario:
     warnings: list[str]
 
     def number_kind(self, path: str) -> tuple[units.Dimension, type] | None:
-        """What kind of number a dotted key took, if it took one."""
+        """Return the dimension and the type of the number under a dotted key, if it holds one."""
         key = self.document.key_of(path)
-        is_parameter = tuple(map(folded, key[:2])) == ("grid", "models") and len(key) == 5
-        return self.reader.numbers.get(key, (units.PLAIN, float) if is_parameter else None)
+        if key in self.reader.numbers:
+            return self.reader.numbers[key]
+        # The reader passes a model's parameters on as they are written.
+        if is_under_models(key) and len(key) == _PARAMETER_DEPTH:
+            return units.PLAIN, float
+        return None
 
     def number(self, given: object, dimension: units.Dimension, flag: str) -> float:
+        """Read the value of an option, in which cycles are those of this scenario's case."""
         return units.option(given, dimension, flag, self.reader.nominal_hz)
 
 
 def open_document(
     scenario: Source, overrides: Mapping[str, Any] | None, seed: int | None
 ) -> Document:
-    """A copy of a scenario, with a caller's overrides and seed."""
+    """Return a copy of a scenario, with a caller's overrides and seed."""
     document = Document.open(scenario).with_overrides(overrides)
     if seed is None:
         return document
-    return document.overridden({"seed": seed}, "the")
+    return document.overridden({"seed": seed}, flag="the")  # so an error starts "the seed:"
 
 
 def open_case_or_scenario(source: Any) -> Document:
-    """A case becomes a scenario with nothing else in it."""
-    if not is_pandapower(source):
-        if not isinstance(source, str | Path):
-            return Document.open(source)
-        if not built_in_case(str(source)) and Path(source).suffix.casefold() not in CASE_FORMATS:
-            return Document.open(source)
-    named = source if is_pandapower(source) else str(source)
-    return Document(
-        {"grid": {"case": named}}, named if isinstance(named, str) else "the network", Path.cwd()
-    )
+    """Open a scenario, or make one of a case with nothing else in it."""
+    if is_pandapower(source):
+        return Document({"grid": {"case": source}}, "the network", Path.cwd())
+    if isinstance(source, str | Path):
+        name = str(source)
+        if built_in_case(name) or Path(name).suffix.casefold() in CASE_FORMATS:
+            return Document({"grid": {"case": name}}, name, Path.cwd())
+    return Document.open(source)
 
 
 def load_case(document: Document) -> EditedCase:
-    """Only the case, with the scenario's changes to it."""
+    """Read only a scenario's case, with its changes to it."""
     reader = Reader(document, SPECIALS)
-    return read_edited_case(
-        reader, reader.take(document.data, "grid", ())[0], (_spellings(document)["grid"],)
+    section, _ = reader.take(document.data, "grid", ())
+    spelt = _spellings(document)
+    return read_edited_case(reader, section, (spelt["grid"],))
+
+
+def load_scenario(document: Document) -> Scenario:
+    """Read and check a whole scenario.
+
+    `document` is rewritten on the way, so that it runs the same from any folder.
+    """
+    reader = Reader(document, SPECIALS)
+    spelt = _spellings(document)
+    _check_format(reader, spelt["format"])
+    folders = _module_folders(reader, spelt["python_path"])
+
+    # The grid comes first, since the other sections name its elements.
+    grid_section, _ = reader.take(document.data, "grid", ())
+    start, grid = read_grid(reader, grid_section, (spelt["grid"],), folders)
+    top = reader.build(TopLevel, document.data, ())
+    roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
+    links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
+    events = read_events(reader, top.events, (spelt["events"],), links, roster)
+    criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders)
+
+    has_users_agents = any(map(is_users, roster.agents.values()))
+    if grid.model_files or criteria.has_users_own or has_users_agents:
+        whole_paths = [str(in_use(folder).resolve()) for folder in folders]
+        document.data[spelt["python_path"]] = list(dict.fromkeys(whole_paths))
+
+    duration_ns = nanoseconds(top.duration_s)
+    warnings = [
+        *start.case.warnings,
+        *start.flow.warnings,
+        *start.warnings,
+        *reader.warnings,
+        *_dispatch_warnings(start, grid),
+        *_late_event_warnings(document, events, duration_ns),
+    ]
+    record = top.record if isinstance(top.record, Record) else Record(signals=top.record)
+    return Scenario(
+        document=document,
+        reader=reader,
+        start=start,
+        grid=grid,
+        duration_ns=duration_ns,
+        seed=top.seed,
+        events=events,
+        network=top.network,
+        links=links,
+        agents=roster.agents,
+        record=record,
+        criteria=criteria,
+        roster=roster,
+        sime=top.sime,
+        warnings=warnings,
     )
 
 
 def _spellings(document: Document) -> dict[str, str]:
+    """Return each top-level key as the document spells it, and refuse any unknown one."""
     spelt = {name: name for name in settings_of(TopLevel)}
     for name in document.data:
         if folded(name) not in spelt:
@@ -140,62 +213,38 @@ def _spellings(document: Document) -> dict[str, str]:
     return spelt
 
 
+def _check_format(reader: Reader, name: str) -> None:
+    written = reader.document.data.get(name) or FORMAT
+    version = reader.read(int, written, (name,))
+    if version != FORMAT:
+        cause = f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim."
+        raise reader.document.error(("format",), cause)
+
+
+def _module_folders(reader: Reader, name: str) -> list[Path]:
+    """Return the folders in which a user's modules are sought, the scenario's own first."""
+    home = reader.document.folder
+    written = reader.document.data.get(name) or []
+    python_path = reader.read(tuple[str, ...], written, (name,))
+    return [home, *(home / entry for entry in python_path)]
+
+
 def _dispatch_warnings(start: InitialConditions, grid: GridSettings) -> list[str]:
-    """A built-in case has its textbook's dispatch and another source's limits, which is not the user's doing."""
+    """Warn of units past their maximum, but in a built-in case only where the user moved them.
+
+    Such a case has its textbook's dispatch and another source's limits.
+    """
     is_built_in = isinstance(grid.case, str) and built_in_case(grid.case) is not None
     sets_a_maximum = any(edit.max_mw is not None for edit in grid.generators.values())
     return start.flow.dispatch_warnings(changed_only=is_built_in and not sets_a_maximum)
 
 
-def load_scenario(document: Document) -> Scenario:
-    """`document` is rewritten on the way, so that it runs the same from any folder."""
-    reader, data, spelt = Reader(document, SPECIALS), document.data, _spellings(document)
-    if (
-        version := reader.read(int, data.get(spelt["format"]) or FORMAT, (spelt["format"],))
-    ) != FORMAT:
-        raise document.error(
-            ("format",), f"this release reads format {FORMAT}, not {version}. Upgrade grid-cosim."
-        )
-    extra = reader.read(
-        tuple[str, ...], data.get(spelt["python_path"]) or [], (spelt["python_path"],)
-    )
-    folders = [document.folder, *(document.folder / name for name in extra)]
-    start, grid = read_grid(reader, reader.take(data, "grid", ())[0], (spelt["grid"],), folders)
-    top = reader.build(TopLevel, data, ())
-    roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
-    links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
-    events = read_events(reader, top.events, (spelt["events"],), links, roster)
-    criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders)
-    if (
-        grid.model_files
-        or criteria.has_users_own
-        or any(is_users(agent) for agent in roster.agents.values())
-    ):
-        data[spelt["python_path"]] = list(
-            dict.fromkeys(str(in_use(folder).resolve()) for folder in folders)
-        )
-    duration_ns = nanoseconds(top.duration_s)
-    warnings = [*start.case.warnings, *start.flow.warnings, *start.warnings, *reader.warnings]
-    warnings += _dispatch_warnings(start, grid)
-    for name in dict.fromkeys(event.name for event in events if event.time_ns > duration_ns):
-        warnings.append(
-            f'{document.place(("events", name))}: event "{name}" comes after the end of the run.'
-        )
-    record = top.record if isinstance(top.record, Record) else Record(top.record)
-    return Scenario(
-        document,
-        reader,
-        start,
-        grid,
-        duration_ns,
-        top.seed,
-        events,
-        top.network,
-        links,
-        roster.agents,
-        record,
-        criteria,
-        roster,
-        top.sime,
-        warnings,
-    )
+def _late_event_warnings(
+    document: Document, events: Sequence[ScriptedEvent], duration_ns: int
+) -> list[str]:
+    late_names = [event.name for event in events if event.time_ns > duration_ns]
+    warnings = []
+    for name in dict.fromkeys(late_names):
+        place = document.place(("events", name))
+        warnings.append(f'{place}: event "{name}" comes after the end of the run.')
+    return warnings

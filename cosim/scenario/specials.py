@@ -1,4 +1,4 @@
-"""The types that are read by more than their fields."""
+"""The readers of those types that are more than their fields."""
 
 from functools import partial
 from typing import Any
@@ -15,20 +15,23 @@ from cosim.scenario.reader import Reader, Special
 from grid.actions import ACTIONS, Action
 from grid.formats.text import read_text
 
-SHORT_FOR: dict[type, str] = {
-    Transport: "protocol",
-    Channel: "preset",
-}  # the key that one word stands for
+SHORT_FOR: dict[type, str] = {Transport: "protocol", Channel: "preset"}
+"""For each type that may be written as one word, the key that the word stands for."""
 
 
 def _action(reader: Reader, value: Any, key: Key) -> Action:
+    """Read an agent's command, whose `do` says which keys it has."""
     do, rest = reader.take(reader.mapping(value, key), "do", key)
-    action = reader.build(reader.choice(ACTIONS, do, (*key, "do")), rest, key, ("do",))
+    kind = reader.choice(ACTIONS, do, (*key, "do"))
+    action = reader.build(kind, rest, key, also=("do",))
+    if reader.names is None:
+        return action
     with reader.document.blaming(*key):
-        return action.resolved(reader.names) if reader.names else action
+        return action.resolved(reader.names)
 
 
 def _level(reader: Reader, value: Any, key: Key) -> Level:
+    """Read a threshold, whose unit says what kind of quantity it is."""
     try:
         dimension = units.guess_dimension(str(value))
     except units.UnitError as error:
@@ -36,28 +39,38 @@ def _level(reader: Reader, value: Any, key: Key) -> Level:
     return Level(reader.read(float, value, key, dimension), dimension.unit)
 
 
-def _whole_or_short(kind: type, reader: Reader, value: Any, key: Key) -> Any:
-    return reader.build(kind, value if isinstance(value, dict) else {SHORT_FOR[kind]: value}, key)
+def _mapping_or_word(kind: type, reader: Reader, value: Any, key: Key) -> Any:
+    if not isinstance(value, dict):
+        value = {SHORT_FOR[kind]: value}
+    return reader.build(kind, value, key)
 
 
 def _varying_delay(reader: Reader, value: Any, key: Key) -> Distribution | Trace:
-    name = next((name for name in reader.mapping(value, key) if folded(name) == "trace"), None)
-    if name is None:
-        return reader.build(Distribution, value, key, ("trace",))
+    """Read a measured trace if the mapping has the key `trace`, or else a distribution."""
+    for name in reader.mapping(value, key):
+        if folded(name) == "trace":
+            return _trace(reader, value, key, name)
+    return reader.build(Distribution, value, key, also=("trace",))
+
+
+def _trace(reader: Reader, value: dict[str, Any], key: Key, file_key: str) -> Trace:
     settings = reader.build(TraceFile, value, key)
-    with reader.document.blaming(*key, name):
+    with reader.document.blaming(*key, file_key):
         path = locate(settings.trace, reader.document.folder)
-        value[name] = str(path.resolve())  # as the scenario as run should have it
+        value[file_key] = str(path.resolve())  # as the scenario as run should have it
         trace, warnings = read_trace(path, settings)
-    reader.warnings += [warning for warning in warnings if warning not in reader.warnings]
+    # Several links may share a trace.
+    for warning in warnings:
+        if warning not in reader.warnings:
+            reader.warnings.append(warning)
     return trace
 
 
 def _calibration(reader: Reader, value: Any, key: Key) -> Any:
-    """A file that `cosim calibrate` wrote. Its content takes its place in the scenario as run."""
+    """Read a file that `cosim calibrate` wrote, and put its content in place of its name."""
     with reader.document.blaming(*key):
         path = locate(value, reader.document.folder)
-        content = parse(read_text(path, MAX_BYTES), str(path))[0]
+        content, _ = parse(read_text(path, MAX_BYTES), str(path))
     reader.document.put(key, content)
     return content
 
@@ -66,6 +79,6 @@ SPECIALS: dict[Any, Special] = {
     InlineOrFile: _calibration,
     Action: _action,
     Level: _level,
-    **{kind: partial(_whole_or_short, kind) for kind in SHORT_FOR},
     Distribution: _varying_delay,
+    **{kind: partial(_mapping_or_word, kind) for kind in SHORT_FOR},
 }

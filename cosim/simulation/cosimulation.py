@@ -25,8 +25,8 @@ from cosim.criteria.monitor import CriteriaMonitor
 from cosim.criteria.verdict import Verdict
 from cosim.errors import InputError
 from cosim.scenario.loading import Scenario
-from cosim.scenario.sections.events import Event
-from cosim.scenario.user_code import exits_caught, explain
+from cosim.scenario.sections.events import ScriptedEvent
+from cosim.scenario.user_errors import exits_caught, explain
 from cosim.simulation.grid_side import GridSide
 from cosim.simulation.recording import start_recording
 from cosim.simulation.trace_recorder import TraceRecorder
@@ -81,7 +81,7 @@ class Cosimulation:
         self.now_ns = 0
         self.end_ns = scenario.duration_ns
         self.wall_s = 0.0
-        self.events: list[Event] = []
+        self.events: list[ScriptedEvent] = []
         self.failure: BaseException | None = None  # after which it cannot go on
         self.outcome: Outcome | None = None
         self._broke_down = False  # whether the equations failed after the verdict was certain
@@ -169,7 +169,7 @@ class Cosimulation:
         probes = self.simulation.signals.probes(full_names)
         return self.simulation.look(self.simulation.now_ns, probes)
 
-    def apply(self, events: Sequence[Event]) -> None:
+    def apply(self, events: Sequence[ScriptedEvent]) -> None:
         """Add events, now or later. If the grid cannot carry out one, none is added."""
         for event in events:
             if isinstance(event.what, Action):
@@ -177,7 +177,7 @@ class Cosimulation:
         for event in events:
             self._schedule(event)
 
-    def _schedule(self, event: Event) -> None:
+    def _schedule(self, event: ScriptedEvent) -> None:
         time_ns, name, what = event
         if isinstance(what, Action):
             self.simulation.schedule(time_ns, what, name)

@@ -15,7 +15,7 @@ from cosim.errors import InputError, translated
 from cosim.results.result import Result
 from cosim.scenario.document import Source
 from cosim.scenario.loading import load_scenario, open_document
-from cosim.scenario.user_code import exits_caught
+from cosim.scenario.user_errors import exits_caught
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.simulation.mosaik_simulators import (
     AgentSimulator,

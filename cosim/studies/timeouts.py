@@ -13,7 +13,7 @@ from types import FrameType
 from agents.participant import Participant, is_users
 from cosim.errors import ComputationError
 from cosim.scenario.document import Document
-from cosim.scenario.user_code import place_in_users_code
+from cosim.scenario.user_errors import place_in_users_code
 from cosim.studies.rows import Row, Task
 
 TOO_LONG = "timed out"

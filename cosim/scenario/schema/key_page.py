@@ -2,63 +2,88 @@
 
 import json
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
-from cosim.scenario.schema.outline import Entry, Outline, slug
+from cosim.scenario.schema.outline import Entry, Outline, link_to
 
 COMMAND = "python -m cosim.scenario.schema.key_page docs/keys.md"
-_INTRODUCTION = f"""\
-# Keys
+FEWEST_REFERRED = 3  # fewer keys in common with an earlier table are repeated
 
-Every key of a [scenario](scenarios.md). Quantities carry [units](scenarios.md#writing-values), and one value may stand
-for a list of one. This page is generated from the dataclasses that the reader fills, by
-`{COMMAND}`.
-"""
+_INTRODUCTION = (
+    "# Keys\n\n"
+    "Every key of a [scenario](scenarios.md). "
+    "Quantities carry [units](scenarios.md#writing-values), and one value may stand\n"
+    "for a list of one. This page is generated from the dataclasses that the reader fills, by\n"
+    f"`{COMMAND}`.\n"
+)
+
+# Each chapter opens before the first section that has this selector, or else this title.
 _CHAPTERS = {
     "scenario": "## The scenario and its grid\n",
-    "do": "## Events and actions\n\nAn event has `at` and `do`. An agent's command has no `at`, and is one of the "
-    "[actions on the grid](scenarios.md#events).\n",
+    "do": (
+        "## Events and actions\n\n"
+        "An event has `at` and `do`. An agent's command has no `at`, and is one of the "
+        "[actions on the grid](scenarios.md#events).\n"
+    ),
     "network": "## The network\n",
-    "type": "## Agents\n\nAn agent's `type` is one of these, or [your own](agents.md#your-own-scheme).\n",
+    "type": (
+        "## Agents\n\n"
+        "An agent's `type` is one of these, or [your own](agents.md#your-own-scheme).\n"
+    ),
     "criteria": "## Criteria and recording\n",
 }
-_FEWEST_REFERRED = 3  # fewer keys in common with an earlier table are repeated
+_TABLE_HEAD = "| Key | Takes | Default | Meaning |\n| --- | --- | --- | --- |\n"
+
+Rows = dict[str, str]
+"""The Markdown rows of one table, by key."""
 
 
 def key_page() -> str:
-    chapters, shown = dict(_CHAPTERS), list[tuple[str, str]]()
-    parts = [_INTRODUCTION]
+    """Return the page as Markdown, with a table for each section of the outline."""
+    unopened = dict(_CHAPTERS)
+    tables: dict[str, Rows] = {}
+    blocks = [_INTRODUCTION]
     for title, section in Outline().sections.items():
-        if chapter := chapters.pop(section.selector or title, None):
-            parts.append(chapter)
+        chapter = unopened.pop(section.selector or title, None)
+        if chapter:
+            blocks.append(chapter)
+        blocks.append(f"### {title}\n")
+        if section.meaning:
+            blocks.append(f"{section.meaning}.\n")
+
         rows = {key: _row(key, entry) for key, entry in section.entries.items()}
-        parts += [
-            f"### {title}\n",
-            *[f"{section.meaning}.\n"] * bool(section.meaning),
-            *_table(title, rows, shown),
-        ]
-    return "\n".join(parts)
+        blocks += _refer_to_earlier(rows, tables)
+        if rows:
+            blocks.append(_TABLE_HEAD + "".join(rows.values()))
+            tables[title] = rows
+    return "\n".join(blocks)
 
 
-def _table(title: str, rows: dict[str, str], shown: list[tuple[str, str]]) -> Iterator[str]:
-    """`shown` gathers each row with the title that it stands under, so that later tables can refer to it."""
-    for earlier in dict.fromkeys(home for home, _ in shown):
-        same = [key for key, row in rows.items() if (earlier, row) in shown]
-        if len(same) >= _FEWEST_REFERRED:
-            yield f"As under [{earlier}](#{slug(earlier)}): {', '.join(f'`{key}`' for key in same)}.\n"
-            rows = {key: row for key, row in rows.items() if key not in same}
-    shown += [(title, row) for row in rows.values()]
-    if rows:
-        yield "| Key | Takes | Default | Meaning |\n| --- | --- | --- | --- |\n" + "".join(
-            rows.values()
-        )
+def _refer_to_earlier(rows: Rows, tables: dict[str, Rows]) -> list[str]:
+    """Remove the rows that earlier tables have too, and return the sentences that point there."""
+    sentences = []
+    for title, earlier_rows in tables.items():
+        common = [key for key in rows if earlier_rows.get(key) == rows[key]]
+        if len(common) < FEWEST_REFERRED:
+            continue
+        keys = ", ".join(f"`{key}`" for key in common)
+        sentences.append(f"As under {link_to(title)}: {keys}.\n")
+        for key in common:
+            del rows[key]
+    return sentences
 
 
 def _row(key: str, entry: Entry) -> str:
-    written = json.dumps(entry.default).replace('"', "")
-    default = "Required" if entry.required else "" if entry.default is None else f"`{written}`"
-    return f"| `{key}` | {entry.shape.words} | {default} | {entry.meaning} |\n"
+    return f"| `{key}` | {entry.shape.words} | {_default(entry)} | {entry.meaning} |\n"
+
+
+def _default(entry: Entry) -> str:
+    if entry.required:
+        return "Required"
+    if entry.default is None:
+        return ""
+    as_yaml = json.dumps(entry.default).replace('"', "")
+    return f"`{as_yaml}`"
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The `events` section: what happens to the grid, the network and the agents, and in which order."""
+"""The `events` section: what befalls the grid, the network and the agents, and in which order."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,13 +10,12 @@ from comms.incidents import Congest, Degrade, Incident, NetworkOutage
 from comms.settings import Link
 from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
+from cosim.scenario.sections.network import linked_nodes
 from cosim.scenario.sections.roster import Roster
 from grid.actions import ACTIONS, Action, words_in_order
 from grid.errors import suggestion
 from grid.names import ALL
-from grid.settings import (
-    NotNegative,
-)
+from grid.settings import NotNegative
 
 INCIDENTS: dict[str, type] = {
     "fail": NetworkOutage,
@@ -24,8 +24,14 @@ INCIDENTS: dict[str, type] = {
     "stick": Stick,
     "lose-sync": LoseSync,
 }
-# Events at one instant take effect in this order, and then by name.
+
 ORDER = (*words_in_order(), *INCIDENTS)
+"""Every word that `do` takes. Events at one instant take effect in this order, and then by name."""
+
+_WORDS = {word: word for word in ORDER}
+
+# The fields that may say `all`, each with the kind of element that it names.
+_FIELDS_FOR_ALL = {"load": "load", "generator": "gen"}
 
 
 @dataclass
@@ -36,7 +42,9 @@ class Timed:
     """When it happens. Events need it, and commands have none."""
 
 
-class Event(NamedTuple):
+class ScriptedEvent(NamedTuple):
+    """An event of the scenario, aimed at one element, link, node or agent."""
+
     time_ns: int
     name: str
     what: Action | Incident | AgentIncident
@@ -44,54 +52,77 @@ class Event(NamedTuple):
 
 def read_events(
     reader: Reader, section: dict[str, Any], key: Key, links: dict[str, Link], roster: Roster
-) -> list[Event]:
-    ranked: list[tuple[int, int, str, int, str, Any]] = []
-    for name, value in section.items():
+) -> list[ScriptedEvent]:
+    """Read the events, and return them in the order in which they take effect."""
+    events = []
+    ranks = {}
+    for name, entry in section.items():
         here = (*key, name)
-        do, rest = reader.take(reader.mapping(value, here), "do", here)
-        do = reader.choice({word: word for word in ORDER}, do, (*here, "do"))
-        keys = set(map(folded, rest))
-        kind = ACTIONS.get(do) or (Failure if do == "fail" and "agent" in keys else INCIDENTS[do])
-        untimed = {word: item for word, item in rest.items() if folded(word) != "at"}
-        what: Any = reader.build(kind, untimed, here, ("at", "do", "agent"))
-        at = reader.take(rest, "at", here)[0]
-        timed: Any = reader.build(Timed, {word: at for word in value if folded(word) == "at"}, here)
-        if "id" in keys:
-            raise reader.document.error(
-                (*here, "id"),
-                "an id belongs to a command; an event happens once anyway. Remove it.",
-            )
-        for each in _aimed(reader, what, here, links, roster):
-            ranked.append(
-                (nanoseconds(timed.at_s), ORDER.index(do), name.casefold(), len(ranked), name, each)
-            )
-    return [Event(time_ns, name, what) for time_ns, *_, name, what in sorted(ranked)]
+        do, time_ns, what = _read_entry(reader, entry, here)
+        ranks[name] = (time_ns, ORDER.index(do), name.casefold())
+        for aimed in _for_each_target(reader, what, here, links, roster):
+            events.append(ScriptedEvent(time_ns, name, aimed))
+    return sorted(events, key=lambda event: ranks[event.name])
 
 
-def _aimed(
+def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any]:
+    """Return an event's word for `do`, its time, and its action or incident."""
+    written, rest = reader.take(reader.mapping(entry, key), "do", key)
+    do = reader.choice(_WORDS, written, (*key, "do"))
+    given_keys = set(map(folded, rest))
+    kind: type
+    if do in ACTIONS:
+        kind = ACTIONS[do]
+    elif do == "fail" and "agent" in given_keys:
+        kind = Failure
+    else:
+        kind = INCIDENTS[do]
+
+    timing = {}
+    settings = {}
+    for name, item in rest.items():
+        if folded(name) == "at":
+            timing[name] = item
+        else:
+            settings[name] = item
+    what: Any = reader.build(kind, settings, key, also=("at", "do", "agent"))
+    reader.take(timing, "at", key)  # which refuses an event without a time
+    at_s = reader.build(Timed, timing, key).at_s
+    assert at_s is not None
+    if "id" in given_keys:
+        cause = "an id belongs to a command; an event happens once anyway. Remove it."
+        raise reader.document.error((*key, "id"), cause)
+    return do, nanoseconds(at_s), what
+
+
+def _for_each_target(
     reader: Reader, what: Any, key: Key, links: dict[str, Link], roster: Roster
 ) -> list[Any]:
-    """The event with its link, node or agent as the scenario spells it. One aimed at a fleet befalls each member,
-    and one aimed at all loads or generators each of them."""
-    nodes = {node for link in links.values() for node in link.between} | {
-        a.node for a in roster.agents.values()
-    }
-    for kind, known in (
-        ("link", links),
-        ("node", sorted(nodes)),
-        ("agent", [*roster.agents, *roster.fleets]),
-    ):
-        if wanted := getattr(what, kind, None):
-            found = next((name for name in known if name.casefold() == wanted.casefold()), None)
-            if found is None:
-                raise reader.document.error(
-                    (*key, kind), f'there is no {kind} "{wanted}". {suggestion(wanted, known)}'
-                )
-            return [
-                replace(what, **{kind: name})
-                for name in (roster.fleets.get(found, [found]) if kind == "agent" else [found])
-            ]
-    for field, kind in (("load", "load"), ("generator", "gen")):
-        if str(getattr(what, field, "")).casefold() == ALL and reader.names:
+    """Copy an event for each of its targets, named as the scenario spells it.
+
+    There are several for a fleet, and for all loads or all generators.
+    """
+    if getattr(what, "link", None):
+        link = _spelling(reader, what.link, links, key, "link")
+        return [replace(what, link=link)]
+    if getattr(what, "node", None):
+        nodes = sorted(linked_nodes(links) | roster.nodes())
+        node = _spelling(reader, what.node, nodes, key, "node")
+        return [replace(what, node=node)]
+    if getattr(what, "agent", None):
+        agent = _spelling(reader, what.agent, [*roster.agents, *roster.fleets], key, "agent")
+        members = roster.fleets.get(agent, [agent])
+        return [replace(what, agent=member) for member in members]
+    for field, kind in _FIELDS_FOR_ALL.items():
+        is_for_all = str(getattr(what, field, "")).casefold() == ALL
+        if is_for_all and reader.names:
             return [replace(what, **{field: name}) for name in reader.names.all(kind)]
     return [what]
+
+
+def _spelling(reader: Reader, wanted: str, known: Collection[str], key: Key, kind: str) -> str:
+    for name in known:
+        if name.casefold() == wanted.casefold():
+            return name
+    cause = f'there is no {kind} "{wanted}". {suggestion(wanted, known)}'
+    raise reader.document.error((*key, kind), cause)

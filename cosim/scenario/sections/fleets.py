@@ -1,4 +1,4 @@
-"""One line that stands for many agents: a PMU on every bus, or a relay at each end of every line."""
+"""Fleets: one entry that stands for a PMU on every bus, or a relay at each end of every line."""
 
 from __future__ import annotations
 
@@ -15,21 +15,27 @@ from agents.relays.overcurrent import Overcurrent
 from comms.settings import Channel
 from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
-from cosim.scenario.sections.roster import Roster
+from cosim.scenario.sections.roster import Access, Roster, WantedBreaker
 from cosim.scenario.settings import settings_of
 from grid.names import ALL, Names
 from grid.powerflow import PowerFlow
-from grid.settings import (
-    NotNegative,
-)
+from grid.settings import NotNegative
 
 BREAKER_CYCLES = 3
-LEAST_PICKUP_PU = 0.5
 LOAD_MARGIN = 1.5  # a default zone stays clear of this many times the starting current
+
+# A default overcurrent pickup is the largest of these three, so that it stays clear of load.
+PICKUP_OVER_CURRENT = 2
+PICKUP_OVER_RATING = 1.5
+LEAST_PICKUP_PU = 0.5
+
+_KEYS_OF_EACH_MEMBER = ("bus", "branch", "branches", "generators", "loads")
 
 
 @dataclass
 class PmuFleet:
+    """The keys that make a fleet of a PMU."""
+
     every: Literal["generator", "bus"] | None = None
     """Puts a PMU at each of these, in place of one `bus` and `node`."""
     link: Channel | None = None
@@ -39,6 +45,8 @@ class PmuFleet:
 
 @dataclass
 class RelayFleet:
+    """The keys that make a fleet of a line relay."""
+
     every: Literal["line"] | None = None
     """Puts a relay at each end of each line, in place of one `bus`, `branch` and `node`."""
     link: Channel | None = None
@@ -47,155 +55,209 @@ class RelayFleet:
     """With `every`, the time of each breaker that no actuator owns; 3 cycles if not given."""
 
 
+class _Member(NamedTuple):
+    """One agent of a fleet, with the names of the agents that it sends to."""
+
+    name: str
+    agent: Any
+    peers: Sequence[str]
+
+
 def fleet_of(kind: type) -> type[PmuFleet | RelayFleet] | None:
-    """The further keys that this kind of agent takes as a fleet, if it can be one."""
-    return PmuFleet if kind is Pmu else RelayFleet if issubclass(kind, LineRelay) else None
+    """Return the further keys that this kind of agent takes as a fleet, if it can be one."""
+    if kind is Pmu:
+        return PmuFleet
+    if issubclass(kind, LineRelay):
+        return RelayFleet
+    return None
 
 
 def bus_node(bus: object) -> str:
-    """The node of a substation, in fleets and along the power lines."""
+    """Name the node of a substation, as fleets and the `power-lines` topology do."""
     return f"bus{bus}"
 
 
-def _end_name(names: Names, branch: str) -> str:
-    """Such as `7-5`, with the circuit only where there are several."""
-    where = branch.partition("/")[0]
-    twins = [
-        name
-        for name in names.all("branch", int(where.partition("-")[0]))
-        if name.partition("/")[0] == where
-    ]
-    return where if len(twins) == 1 else branch
-
-
 def add_fleet(
-    reader: Reader, roster: Roster, kind: Any, value: dict[str, Any], key: Key, flow: PowerFlow
+    reader: Reader, roster: Roster, kind: Any, entry: dict[str, Any], key: Key, flow: PowerFlow
 ) -> None:
-    """`value` has the fleet's own keys, and those that its members share."""
+    """Add a fleet's members. `entry` has the fleet's own keys, and those that its members share."""
     fleet_kind: Any = fleet_of(kind)
     fleet_keys = settings_of(fleet_kind)
-    fleet = reader.build(
-        fleet_kind, {name: item for name, item in value.items() if folded(name) in fleet_keys}, key
-    )
-    shared = {name: item for name, item in value.items() if folded(name) not in fleet_keys}
-    given = {folded(name): item for name, item in shared.items()}
-    for name in ("bus", "branch", "branches", "generators", "loads"):
-        if given.get(name) and str(given[name]).casefold().strip("[']") != ALL:
-            raise reader.document.error(
-                (*key, name), f"with every, each member has its own {name}. Remove this key."
-            )
+    own = {}
+    shared = {}
+    for name, item in entry.items():
+        if folded(name) in fleet_keys:
+            own[name] = item
+        else:
+            shared[name] = item
+    fleet = reader.build(fleet_kind, own, key)
+    stated = {folded(name): item for name, item in shared.items()}
+    _refuse_keys_of_each_member(reader, stated, key)
 
-    def build(**defaults: object) -> Any:
-        unstated = {name: item for name, item in defaults.items() if name not in given}
+    def build_member(**defaults: object) -> Any:
+        unstated = {name: item for name, item in defaults.items() if name not in stated}
         return reader.build(kind, unstated | shared, key, ("type", *fleet_keys))
 
-    name, names = str(key[-1]), Names(flow.case)
+    fleet_name = str(key[-1])
+    names = Names(flow.case)
     if isinstance(fleet, PmuFleet):
-        members = list(_pmus(name, fleet, build, names))
+        members = list(_pmus(fleet_name, fleet, build_member, names))
     else:
-        members = list(
-            _relays(
-                name,
-                build,
-                names,
-                flow,
-                with_pickup=kind is Overcurrent and not given.get("overload"),
-            )
-        )
-        for member in members:
-            for element in _tripped_by(member.agent, names):
-                roster.want_breaker(
-                    (element, member.agent.bus), member.agent.node, fleet.breaker_s, key
-                )
-    roster.fleets[name] = [member.name for member in members]
+        needs_pickup = kind is Overcurrent and not stated.get("overload")
+        members = list(_relays(fleet_name, build_member, names, flow, needs_pickup))
+        for _, relay, _ in members:
+            wanted = WantedBreaker(relay.node, fleet.breaker_s, key)
+            for element in _tripped_by(relay, names):
+                roster.want_breaker(element, relay.bus, wanted)
+
+    roster.fleets[fleet_name] = [member.name for member in members]
     for member in members:
         roster.enrol(member.name, member.agent, key)
-        roster.access[member.name] = fleet.link, member.peers
+        roster.access[member.name] = Access(fleet.link, member.peers)
 
 
-class _Member(NamedTuple):
-    name: str
-    agent: Any
-    peers: Sequence[str]  # the agents that it sends to
+def _refuse_keys_of_each_member(reader: Reader, stated: dict[str, Any], key: Key) -> None:
+    for name in _KEYS_OF_EACH_MEMBER:
+        value = stated.get(name)
+        # `all` holds for any member, whether it stands alone or in a list of one.
+        if value and str(value).casefold().strip("[']") != ALL:
+            cause = f"with every, each member has its own {name}. Remove this key."
+            raise reader.document.error((*key, name), cause)
 
 
-def _pmus(name: str, fleet: PmuFleet, build: Callable[..., Pmu], names: Names) -> Iterator[_Member]:
-    model = build(node="", bus=names.all("bus")[0], branches=ALL, generators=ALL)
-    for bus in map(int, names.all("bus")):
+def _pmus(
+    fleet_name: str, fleet: PmuFleet, build: Callable[..., Pmu], names: Names
+) -> Iterator[_Member]:
+    buses = names.all("bus")
+    template = build(node="", bus=buses[0], branches=ALL, generators=ALL)
+    for bus in map(int, buses):
         if fleet.every == "bus" or names.all("gen", bus):
-            yield _Member(
-                f"{name}-{bus}", replace(model, bus=bus, node=model.node or bus_node(bus)), model.to
-            )
+            pmu = replace(template, bus=bus, node=template.node or bus_node(bus))
+            yield _Member(f"{fleet_name}-{bus}", pmu, template.to)
 
 
 def _relays(
-    name: str, build: Callable[..., Any], names: Names, flow: PowerFlow, *, with_pickup: bool
+    fleet_name: str, build: Callable[..., Any], names: Names, flow: PowerFlow, needs_pickup: bool
 ) -> Iterator[_Member]:
-    index = flow.case.bus_index()
+    bus_index = flow.case.bus_index()
     for position, line in enumerate(flow.case.branches):
         if line.transformer or line.z == flow.case.jumper_z or line.hidden:
             continue
-        ends = [names.branch(line.name).seen_from(bus) for bus in (line.from_bus, line.to_bus)]
-        for side, bus in enumerate((line.from_bus, line.to_bus)):
-            pickup = {"pickup": str(_pickup_pu(flow, position, side))} if with_pickup else {}
-            relay = build(node=bus_node(bus), bus=str(bus), branch=ends[side], **pickup)
+        branch = names.branch(line.name)
+        buses = (line.from_bus, line.to_bus)
+        ends = [branch.seen_from(bus) for bus in buses]
+        relay_names = [f"{fleet_name}-{_short_name(names, end)}" for end in ends]
+        for side, bus in enumerate(buses):
+            defaults = {"node": bus_node(bus), "bus": str(bus), "branch": ends[side]}
+            if needs_pickup:
+                defaults["pickup"] = str(_pickup_pu(flow, position, side))
+            relay = build(**defaults)
             if isinstance(relay, Distance) and relay.load_reach is None:
-                relay.load_reach = _load_reach(flow, position, side, index[bus])
-            near, far = (f"{name}-{_end_name(names, end)}" for end in (ends[side], ends[1 - side]))
-            if isinstance(relay, Differential) or getattr(relay, "scheme", "none") != "none":
-                yield _Member(near, replace(relay, remote=far), [far])
-            else:
-                yield _Member(near, relay, [])
+                relay.load_reach = _load_reach(flow, position, side, bus_index[bus])
+
+            peers = []
+            if _talks_to_far_end(relay):
+                remote = relay_names[1 - side]
+                relay = replace(relay, remote=remote)
+                peers.append(remote)
+            yield _Member(relay_names[side], relay, peers)
+
+
+def _talks_to_far_end(relay: LineRelay) -> bool:
+    has_pilot_scheme = getattr(relay, "scheme", "none") != "none"
+    return has_pilot_scheme or isinstance(relay, Differential)
+
+
+def _short_name(names: Names, end: str) -> str:
+    """Name the end of a branch as `7-5`, with its circuit only where there are several."""
+    buses, _, _ = end.partition("/")
+    near_bus, _, _ = buses.partition("-")
+    circuit_count = 0
+    for other in names.all("branch", int(near_bus)):
+        if other.partition("/")[0] == buses:
+            circuit_count += 1
+    return buses if circuit_count == 1 else end
 
 
 def _tripped_by(relay: LineRelay, names: Names) -> list[str]:
-    """Its own line; with breaker failure, everything at its bus."""
+    """List what a relay may trip: its own line, or with breaker failure everything at its bus."""
     if relay.breaker_failure_s:
         return names.all("branch", relay.bus) + names.all("gen", relay.bus)
     return [names.branch(relay.branch).seen_from(relay.bus)]
 
 
 def _pickup_pu(flow: PowerFlow, position: int, side: int) -> float:
-    """Clear of load: twice the present current, and half as much again as the rating."""
+    current_pu = abs(flow.current_into(position, side))
     rating_pu = flow.case.branches[position].rating_mva / flow.case.base_mva
-    return round(
-        max(2 * abs(flow.current_into(position, side)), 1.5 * rating_pu, LEAST_PICKUP_PU), 3
+    pickup_pu = max(
+        PICKUP_OVER_CURRENT * current_pu,
+        PICKUP_OVER_RATING * rating_pu,
+        LEAST_PICKUP_PU,
     )
+    return round(pickup_pu, 3)
 
 
-def _load_reach(flow: PowerFlow, position: int, side: int, bus: int) -> float | None:
-    """A mho circle of reach k Z holds V / I if Re(Z I / V) > 1 / k. None if no circle does."""
-    voltage = complex(flow.v[bus])
-    inwards = (
-        (flow.case.branches[position].z * flow.current_into(position, side) / voltage).real
-        if voltage
-        else 0.0
-    )
-    return 1 / (LOAD_MARGIN * inwards) if inwards > 0 else None
+def _load_reach(flow: PowerFlow, position: int, side: int, bus_row: int) -> float | None:
+    """Return the longest reach that stays clear of load, or None if no reach would see the load.
+
+    A mho circle of reach k Z holds the apparent impedance V / I if Re(Z I / V) > 1 / k.
+    """
+    voltage = complex(flow.v[bus_row])
+    if not voltage:
+        return None
+    impedance = flow.case.branches[position].z
+    current = flow.current_into(position, side)
+    inverse_reach = (impedance * current / voltage).real
+    if inverse_reach > 0:
+        return 1 / (LOAD_MARGIN * inverse_reach)
+    return None
 
 
 def add_breakers(roster: Roster, names: Names) -> None:
-    """An actuator for each breaker that a fleet's relays need and that the scenario gives to none."""
+    """Add an actuator for each breaker that a fleet's relays need and that no actuator owns."""
     actuators = [agent for agent in roster.agents.values() if isinstance(agent, Actuator)]
-    for (name, bus), (node, given_s, key) in sorted(roster.breakers.items()):
-        is_branch = "-" in name.partition("/")[0]
-        spellings = (
-            {names.branch(name).seen_from(end.bus) for end in names.branch(name).ends}
-            if is_branch
-            else {name}
+    for (element, bus), wanted in sorted(roster.breakers.items()):
+        if _is_owned(element, bus, actuators, names):
+            continue
+        operate_s = wanted.operate_s
+        if operate_s is None:
+            operate_s = BREAKER_CYCLES / names.case.frequency_hz
+        branches: tuple[str, ...] = ()
+        generators: tuple[str, ...] = ()
+        if _is_branch(element):
+            name = f"breaker-{_short_name(names, element)}"
+            branches = (element,)
+        else:
+            name = f"breaker-gen{element}"
+            generators = (element,)
+        breaker = Actuator(
+            node=wanted.node,
+            bus=bus,
+            branches=branches,
+            generators=generators,
+            operate_s=operate_s,
         )
-        owned = (
-            str(each).casefold() == ALL or each in spellings
-            for actuator in actuators
-            if actuator.bus in (None, bus)
-            for each in (actuator.branches if is_branch else actuator.generators)
-        )
-        if not any(owned):
-            branches, generators = ((name,), ()) if is_branch else ((), (name,))
-            operate_s = BREAKER_CYCLES / names.case.frequency_hz if given_s is None else given_s
-            breaker = Actuator(
-                node=node, bus=bus, branches=branches, generators=generators, operate_s=operate_s
-            )
-            roster.enrol(
-                f"breaker-{_end_name(names, name) if is_branch else 'gen' + name}", breaker, key
-            )
+        roster.enrol(name, breaker, wanted.fleet_key)
+
+
+def _is_branch(element: str) -> bool:
+    """Tell a branch, such as `7-5/1`, from a generator, such as `2/1`."""
+    buses, _, _ = element.partition("/")
+    return "-" in buses
+
+
+def _is_owned(element: str, bus: int, actuators: Sequence[Actuator], names: Names) -> bool:
+    """Tell whether one of the scenario's own actuators works an element's breaker at a bus."""
+    is_branch = _is_branch(element)
+    spellings = {element}
+    if is_branch:
+        branch = names.branch(element)
+        spellings = {branch.seen_from(end.bus) for end in branch.ends}
+    for actuator in actuators:
+        if actuator.bus not in (None, bus):
+            continue
+        owned = actuator.branches if is_branch else actuator.generators
+        for name in owned:
+            if name in spellings or str(name).casefold() == ALL:
+                return True
+    return False

@@ -1,4 +1,4 @@
-"""The `network` section: links written out, generated, or read from GraphML."""
+"""The `network` section: links that are written out, made by rule, or read from GraphML."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from agents.relays.line import LineRelay
 from comms import topologies
 from comms.errors import NetworkError
 from comms.settings import Channel, Link
+from cosim.scenario.document import Document
 from cosim.scenario.files import locate
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
@@ -17,27 +18,26 @@ from cosim.scenario.sections.fleets import bus_node
 from cosim.scenario.sections.graphml import read_graphml
 from cosim.scenario.sections.roster import Roster
 from grid.case import Case
-from grid.settings import (
-    BusName,
-    NotNegative,
-)
+from grid.settings import BusName, NotNegative
 
-FLEET_LINK = Channel(preset="fibre")
+DEFAULT_LINK = Channel(preset="fibre")
 
 
 @dataclass(frozen=True)
-class Topology:
+class TopologySettings:
+    """The rule or the file from which a network's links are made."""
+
     shape: Literal["star", "ring", "power-lines"] | None = None
     """The rule by which links are made."""
     file: str | None = None
-    """GraphML, in place of a shape."""
+    """A GraphML file, in place of a shape."""
     nodes: tuple[str, ...] = ()
-    """Of a star or a ring, in order; the agents' nodes if not given."""
+    """The nodes of a star or a ring, in order; the agents' nodes if not given."""
     centre: str = "centre"
     """A star's hub."""
     sites: dict[str, BusName] = field(default_factory=dict)
     """Along the power lines, the bus that each other node joins."""
-    link: Channel = FLEET_LINK
+    link: Channel = DEFAULT_LINK
     """The settings of every link."""
 
     def __post_init__(self) -> None:
@@ -49,9 +49,11 @@ class Topology:
 
 @dataclass(frozen=True)
 class NetworkSettings:
+    """The keys of the `network` section."""
+
     links: dict[str, Link] = field(default_factory=dict)
     """Duplex links, each under a name."""
-    topology: Topology | Literal["star", "ring", "power-lines"] | None = None
+    topology: TopologySettings | Literal["star", "ring", "power-lines"] | None = None
     """Links made by rule, or read from GraphML."""
     added_delay_s: NotNegative = 0.0
     """Added once, end to end, to each message between different nodes."""
@@ -62,70 +64,110 @@ class NetworkSettings:
 def all_links(
     reader: Reader, settings: NetworkSettings, roster: Roster, case: Case, key: Key
 ) -> dict[str, Link]:
-    """A link written out replaces a generated one of the same name, or between the same nodes."""
-    topology = (
-        Topology(settings.topology) if isinstance(settings.topology, str) else settings.topology
-    )
-    with reader.document.blaming(*key, "topology"):
-        generated = (
-            _generate(reader, topology, roster, case, (*key, "topology")) if topology else {}
-        )
-    written = {name.casefold() for name in settings.links}
-    joined = {frozenset(map(str.casefold, link.between)) for link in settings.links.values()}
-    kept = {
-        n: link
-        for n, link in generated.items()
-        if n.casefold() not in written and frozenset(link.between) not in joined
-    }
-    links = kept | settings.links
-    links = {
-        name: replace(link, between=(link.between[0].casefold(), link.between[1].casefold()))
-        for name, link in links.items()
-    }
-    nodes = {node for link in links.values() for node in link.between}
-    places = {name.casefold(): agent.node for name, agent in roster.agents.items()}
-    for name, (
-        channel,
-        peers,
-    ) in roster.access.items():  # a fleet's member that has no links gets its own
-        node = roster.agents[name].node
-        if node not in nodes:
-            pairs = ((node, places[peer.casefold()]) for peer in peers if peer.casefold() in places)
-            with reader.document.blaming("agents", name, "link"):
-                made = topologies.joining(pairs, channel or FLEET_LINK)
-            new = {
-                n: link
-                for n, link in made.items()
-                if links.keys().isdisjoint((n, "-".join(link.between[::-1])))
-            }
-            is_pilot = isinstance(roster.agents[name], LineRelay)
-            links |= {n: replace(link, dedicated=is_pilot) for n, link in new.items()}
-        elif channel:
-            raise reader.document.error(
-                ("agents", name, "link"), f'node "{node}" has links already. Remove this key.'
-            )
+    """Return the links of the topology, those that are written out, and those that fleets need."""
+    topology = settings.topology
+    if isinstance(topology, str):
+        topology = TopologySettings(shape=topology)
+    generated = {}
+    if topology:
+        with reader.document.blaming(*key, "topology"):
+            generated = _generate(reader, topology, roster, case)
+
+    links = _not_replaced(generated, settings.links) | settings.links
+    for name, link in links.items():
+        start, end = link.between
+        links[name] = replace(link, between=(start.casefold(), end.casefold()))
+    _add_fleet_links(links, roster, reader.document)
     return links
 
 
-def _generate(
-    reader: Reader, topology: Topology, roster: Roster, case: Case, key: Key
-) -> dict[str, Link]:
-    def naturally(name: str) -> list[tuple[int, str]]:
-        return [(len(part) * part.isdigit(), part) for part in re.split(r"(\d+)", name)]
+def linked_nodes(links: dict[str, Link]) -> set[str]:
+    """Return the nodes at the ends of these links."""
+    nodes: set[str] = set()
+    for link in links.values():
+        nodes.update(link.between)
+    return nodes
 
-    nodes = [node.casefold() for node in topology.nodes] or sorted(
-        {a.node for a in roster.agents.values()}, key=naturally
-    )
+
+def _not_replaced(generated: dict[str, Link], written: dict[str, Link]) -> dict[str, Link]:
+    """A link written out replaces a generated one of the same name, or between the same nodes."""
+    written_names = set()
+    written_ends = set()
+    for name, link in written.items():
+        written_names.add(name.casefold())
+        written_ends.add(frozenset(map(str.casefold, link.between)))
+    kept = {}
+    for name, link in generated.items():
+        if name.casefold() not in written_names and frozenset(link.between) not in written_ends:
+            kept[name] = link
+    return kept
+
+
+def _add_fleet_links(links: dict[str, Link], roster: Roster, document: Document) -> None:
+    """Join each member of a fleet to its peers, if its node has no link."""
+    already_linked = linked_nodes(links)
+    node_of = {name.casefold(): agent.node for name, agent in roster.agents.items()}
+    for member, access in roster.access.items():
+        agent = roster.agents[member]
+        key = ("agents", member, "link")
+        if agent.node in already_linked:
+            if access.link:
+                cause = f'node "{agent.node}" has links already. Remove this key.'
+                raise document.error(key, cause)
+            continue
+
+        pairs = []
+        for peer in map(str.casefold, access.peers):
+            if peer in node_of:
+                pairs.append((agent.node, node_of[peer]))
+        with document.blaming(*key):
+            made = topologies.joining(pairs, access.link or DEFAULT_LINK)
+        is_pilot_channel = isinstance(agent, LineRelay)
+        new = {}
+        for name, link in made.items():
+            # The peer may have made this link already, from its own end.
+            name_from_far_end = "-".join(reversed(link.between))
+            if name not in links and name_from_far_end not in links:
+                new[name] = replace(link, dedicated=is_pilot_channel)
+        links.update(new)
+
+
+def _generate(
+    reader: Reader, topology: TopologySettings, roster: Roster, case: Case
+) -> dict[str, Link]:
     if topology.file:
-        path = locate(topology.file, reader.document.folder)
-        reader.document.put(reader.document.key_of("network.topology.file"), str(path.resolve()))
+        document = reader.document
+        path = locate(topology.file, document.folder)
+        document.put(document.key_of("network.topology.file"), str(path.resolve()))
         return read_graphml(reader, path, topology.link)
+
+    nodes = [node.casefold() for node in topology.nodes]
+    if not nodes:
+        nodes = sorted(roster.nodes(), key=_natural_order)
     if topology.shape == "star":
         return topologies.star(topology.centre.casefold(), nodes, topology.link)
     if topology.shape == "ring":
         return topologies.ring(nodes, topology.link)
-    pairs = [(b.from_bus, b.windings[0] if b.windings else b.to_bus) for b in case.branches]
-    sites = [(site.casefold(), bus_node(bus)) for site, bus in topology.sites.items()]
-    return topologies.joining(
-        [*((bus_node(a), bus_node(b)) for a, b in pairs if min(a, b) >= 0), *sites], topology.link
-    )
+    return topologies.joining(_along_power_lines(case, topology.sites), topology.link)
+
+
+def _natural_order(name: str) -> list[tuple[int, str]]:
+    """Make a key that sorts `bus2` before `bus10`: a shorter number is a smaller one."""
+    key = []
+    for part in re.split(r"(\d+)", name):
+        digit_count = len(part) if part.isdigit() else 0
+        key.append((digit_count, part))
+    return key
+
+
+def _along_power_lines(case: Case, sites: dict[str, int]) -> list[tuple[str, str]]:
+    """Pair the substations that a branch joins, and each other site with its substation."""
+    pairs = []
+    for branch in case.branches:
+        # A three-winding transformer's star point is no substation, so its first bus stands in.
+        far_bus = branch.windings[0] if branch.windings else branch.to_bus
+        if min(branch.from_bus, far_bus) >= 0:
+            pairs.append((bus_node(branch.from_bus), bus_node(far_bus)))
+    for site, bus in sites.items():
+        pairs.append((site.casefold(), bus_node(bus)))
+    return pairs

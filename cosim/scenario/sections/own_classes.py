@@ -10,7 +10,8 @@ from cosim.errors import InputError
 from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
 from cosim.scenario.settings import settings_of
-from cosim.scenario.user_code import explain, import_user_module
+from cosim.scenario.user_code import import_user_module
+from cosim.scenario.user_errors import explain
 from grid.errors import CaseError, suggestion
 
 
