@@ -1,31 +1,36 @@
 """The only agent that touches the grid."""
 
-from __future__ import annotations
-
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from agents.causes import Cause, Envelope
-from agents.commands import Acknowledgement, Command, Echo, SetPoint, places, size_bytes
+from agents.commands import (
+    ECHO_BYTES,
+    Acknowledgement,
+    Command,
+    Echo,
+    SetPoint,
+    size_bytes,
+)
 from agents.errors import SettingError, setting
 from agents.participant import Participant
+from agents.runtime.switchyard import Stream
+from comms.clock import nanoseconds
 from comms.packets import Message
 from grid.actions import Action, Open
 from grid.names import ALL
-from grid.settings import (
-    BranchName,
-    BusName,
-    GeneratorName,
-    LinkName,
-    LoadName,
-    NotNegative,
-)
+from grid.settings import BranchName, BusName, GeneratorName, LinkName, LoadName, NotNegative
+
+# The kind of element that each key lists.
+_KINDS = {"generators": "gen", "loads": "load", "hvdc": "hvdc", "branches": "branch"}
+_NOTHING_HELD = (0, 0.0)  # a stream's number and value before its first set point
 
 
 @dataclass(kw_only=True, eq=False)
 class Actuator(Participant):
     """Carries out commands on what it owns.
 
-    Acknowledges each command as it arrives, and carries it out `operate` later, once.
+    It acknowledges each command as it arrives, and carries it out `operate` later, once.
     """
 
     generators: tuple[GeneratorName, ...] = ()
@@ -43,86 +48,12 @@ class Actuator(Participant):
     operate_s: NotNegative = 0.0
     """From a command's arrival to its effect."""
 
-    def _configure(self) -> None:
-        names = self._host.names
-        self.stuck = 0
-        self._accepted: set[object] = set()
-        self._moved: set[object] = set()
-        owned: list[object] = [f"bus.{bus}" for bus in self.buses]
-        for key, kind in (
-            ("generators", "gen"),
-            ("loads", "load"),
-            ("hvdc", "hvdc"),
-            ("branches", "branch"),
-        ):
-            for position, name in enumerate(getattr(self, key)):
-                with setting(key, position):
-                    for each in (
-                        names.all(kind, self.bus)
-                        if str(name).casefold() == ALL
-                        else [names.full(kind, name)]
-                    ):
-                        if kind == "branch":
-                            owned += places(Open(each, self.bus).resolved(names), names)
-                        else:
-                            owned.append(f"{kind}.{each}")
-        if not owned:
-            raise SettingError(
-                "this actuator owns nothing. Give it generators, loads, branches or hvdc."
-            )
-        for place in dict.fromkeys(owned):
-            self._host.switchyard.owned[place].append(self.name)
-
-    def _take(self, sender: str, content: object) -> None:
-        if isinstance(content, Command):
-            receipt = Acknowledgement(content.number)
-            envelope = Envelope(receipt, Cause(self._host.clock.now_ns))
-            self._host.outbox.post(
-                Message(self.name, sender, envelope, size_bytes(receipt), str(content.number))
-            )
-            self.accept(sender, content.action)
-        elif isinstance(content, Echo):
-            self.send(
-                sender,
-                content._replace(done_ns=self._host.clock.now_ns + round(self.operate_s * 1e9)),
-                16,
-            )
-        elif isinstance(content, SetPoint):
-            self.after(self.operate_s, self._follow, sender, content)
-
-    def _follow(self, controller: str, point: SetPoint) -> None:
-        """Only the newest set point counts. Redundant actuators take each once, since they share what is held."""
-        key = controller, point.generator, point.reference
-        number, value = self._host.switchyard.held.get(key, (0, 0.0))
-        if self.stuck or point.number <= number:
-            return
-        self._counts["set_points"] += 1
-        self._host.switchyard.held[key] = point.number, point.value
-        if point.value != value:
-            self._host.switchyard.move(
-                self.name,
-                controller,
-                point.step(point.value - value),
-                logged=key not in self._moved,
-            )
-            self._moved.add(key)
-        if point.valid_for_s is not None:
-            self.after(point.valid_for_s, self._let_go, key, point)
-
-    def _let_go(self, key: tuple[str, str, str], point: SetPoint) -> None:
-        if point.value and not self.stuck and self._host.switchyard.held[key][0] == point.number:
-            self.log(
-                "stale",
-                f"gen.{point.generator}",
-                f"no set point has come from {key[0]}; the last is dropped",
-            )
-            self._host.switchyard.held[key] = point.number, 0.0
-            self._host.switchyard.move(self.name, key[0], point.step(-point.value), logged=False)
-
     def accept(self, controller: str, action: Action) -> None:
+        """Start on a resolved action, unless it repeats one that was accepted before."""
         if self.bus is not None:
             action = action.confined_to(self.bus)
-        key = ((action.id or "").casefold(), action.do, action.target, action.breaker_bus)
+        identity = (action.id or "").casefold()
+        key = (identity, action.do, action.target, action.breaker_bus)
         if key in self._accepted:
             self._counts["repeats_ignored"] += 1
             return
@@ -131,11 +62,88 @@ class Actuator(Participant):
         self.log("receive", action.target, f"{action.do} from {controller}")
         self.after(self.operate_s, self._operate, controller, action)
 
+    def on_recovery(self) -> None:
+        """Forget the commands that were under way and are lost, so that a repeat starts anew."""
+        self._accepted.clear()
+
+    def _configure(self) -> None:
+        self.stuck = 0  # how many incidents hold it
+        self._accepted: set[object] = set()
+        self._logged_streams: set[Stream] = set()
+        owned: list[object] = [f"bus.{bus}" for bus in self.buses]
+        for key, kind in _KINDS.items():
+            for position, written in enumerate(getattr(self, key)):
+                with setting(key, position):
+                    owned += self._places_named(kind, written)
+        if not owned:
+            raise SettingError(
+                "this actuator owns nothing. Give it generators, loads, branches or hvdc."
+            )
+        for place in dict.fromkeys(owned):
+            self._host.switchyard.owned[place].append(self.name)
+
+    def _places_named(self, kind: str, written: str) -> Iterator[object]:
+        """The elements that a name or `all` stands for. A branch stands for its breakers."""
+        names = self._host.names
+        is_all = str(written).casefold() == ALL
+        elements = names.all(kind, self.bus) if is_all else [names.full(kind, written)]
+        for element in elements:
+            if kind == "branch":
+                opening = Open(element, self.bus).resolved(names)
+                yield from opening.places(names)
+            else:
+                yield f"{kind}.{element}"
+
+    def _take(self, sender: str, content: object) -> None:
+        if isinstance(content, Command):
+            self._acknowledge(sender, content.number)
+            self.accept(sender, content.action)
+        elif isinstance(content, Echo):
+            done_ns = self._host.clock.now_ns + nanoseconds(self.operate_s)
+            self.send(sender, Echo(content.sent_ns, done_ns), ECHO_BYTES)
+        elif isinstance(content, SetPoint):
+            self.after(self.operate_s, self._follow, sender, content)
+
+    def _acknowledge(self, controller: str, number: int) -> None:
+        receipt = Acknowledgement(number)
+        envelope = Envelope(receipt, Cause(self._host.clock.now_ns))
+        message = Message(self.name, controller, envelope, size_bytes(receipt), topic=str(number))
+        self._host.outbox.post(message)
+
     def _operate(self, controller: str, action: Action) -> None:
         if self.stuck:
             self.log("stuck", action.target, f"failed to {action.do}")
         else:
             self._host.switchyard.carry_out(self.name, controller, action)
 
-    def on_recovery(self) -> None:
-        self._accepted.clear()  # what was under way is lost, and a repeat may start it again
+    def _follow(self, controller: str, point: SetPoint) -> None:
+        """Move a reference to a set point, if that is the newest of its stream.
+
+        Redundant actuators take each only once, since they share what is held.
+        """
+        switchyard = self._host.switchyard
+        stream = (controller, point.generator, point.reference)
+        held_number, held_value = switchyard.held.get(stream, _NOTHING_HELD)
+        if self.stuck or point.number <= held_number:
+            return
+        self._counts["set_points"] += 1
+        switchyard.held[stream] = (point.number, point.value)
+        if point.value != held_value:
+            step = point.step(point.value - held_value)
+            is_first = stream not in self._logged_streams
+            switchyard.move(self.name, controller, step, logged=is_first)
+            self._logged_streams.add(stream)
+        if point.valid_for_s is not None:
+            self.after(point.valid_for_s, self._expire, stream, point)
+
+    def _expire(self, stream: Stream, point: SetPoint) -> None:
+        """Take back a set point that no newer one has replaced."""
+        switchyard = self._host.switchyard
+        held_number, _ = switchyard.held[stream]
+        if self.stuck or not point.value or held_number != point.number:
+            return
+        controller = stream[0]
+        detail = f"no set point has come from {controller}; the last is dropped"
+        self.log("stale", f"gen.{point.generator}", detail)
+        switchyard.held[stream] = (point.number, 0.0)
+        switchyard.move(self.name, controller, point.step(-point.value), logged=False)

@@ -1,4 +1,4 @@
-"""Commands and their acknowledgements, as they travel."""
+"""Commands, their acknowledgements and set points, as they travel."""
 
 import json
 from dataclasses import asdict
@@ -6,45 +6,52 @@ from typing import Any, NamedTuple
 
 from comms.c37118.codec import ENVELOPE_BYTES
 from grid.actions import Action, Adjust
-from grid.names import Names
 
+ECHO_BYTES = 16
 _COMMAND_WORD_BYTES = 2
+_UNSET = ("None", "()", "False")  # a command's text leaves out the keys that read so
 
 
 class Command(NamedTuple):
-    """`action.id` is always set: it is what makes a repeat harmless."""
+    """An action on its way to an actuator. Its `id` is always set, so a repeat is harmless."""
 
     action: Action
     number: int  # the sender's, for the acknowledgement
 
     def text(self) -> bytes:
-        """As carried in a C37.118 extended command frame."""
-        keys = {
-            name: value
-            for name, value in asdict(self.action).items()
-            if str(value) not in ("None", "()", "False")
-        }
-        return json.dumps(
-            {"do": self.action.do, **keys}, separators=(",", ":"), default=float
-        ).encode()
+        """The command as JSON, as a C37.118 extended command frame carries it."""
+        keys = {"do": self.action.do}
+        for name, value in asdict(self.action).items():
+            if str(value) not in _UNSET:
+                keys[name] = value
+        return json.dumps(keys, separators=(",", ":"), default=float).encode()
 
 
 class Acknowledgement(NamedTuple):
+    """An actuator's word that a command has arrived."""
+
     number: int
 
     def text(self) -> bytes:
+        """The acknowledgement as JSON."""
         return b'{"ack":%d}' % self.number
 
 
 class Echo(NamedTuple):
-    """Tests a trip channel. The actuator returns it with the time at which a breaker would have moved."""
+    """A test of a trip channel.
+
+    The actuator sends it back, with the time at which a breaker would have moved.
+    """
 
     sent_ns: int
     done_ns: int = 0
 
 
 class SetPoint(NamedTuple):
-    """One of a stream of offsets to a reference. Each replaces the last, so a lost one needs no repeat."""
+    """One of a stream of offsets to a reference.
+
+    Each replaces the last, so a lost one needs no repeat.
+    """
 
     generator: str
     reference: str  # a field of `Adjust`
@@ -53,25 +60,27 @@ class SetPoint(NamedTuple):
     valid_for_s: float | None
 
     def step(self, change: float) -> Adjust:
+        """The action that moves this reference by `change`."""
         steps: dict[str, Any] = {self.reference: change}
         return Adjust(self.generator, **steps)
 
     def text(self) -> bytes:
-        return json.dumps(
-            {"generator": self.generator, self.reference: f"{self.value:+.6e}"}
-        ).encode()
+        """The set point as JSON, with a value of fixed width."""
+        keys = {"generator": self.generator, self.reference: f"{self.value:+.6e}"}
+        return json.dumps(keys).encode()
 
 
-def places(action: Action, names: Names) -> list[object]:
-    """What a resolved action moves: the breakers of a branch, or else its target."""
-    return action.places(names)
+Encodable = Command | Acknowledgement | SetPoint
 
 
-def padded_text(content: Command | Acknowledgement | SetPoint) -> bytes:
-    """An extended frame holds whole 16-bit words."""
+def padded_text(content: Encodable) -> bytes:
+    """The text in whole 16-bit words, as an extended frame holds it."""
     text = content.text()
-    return text + b" " * (len(text) % 2)
+    if len(text) % 2:
+        text += b" "
+    return text
 
 
-def size_bytes(content: Command | Acknowledgement | SetPoint) -> int:
+def size_bytes(content: Encodable) -> int:
+    """The size of the extended command frame that carries it."""
     return ENVELOPE_BYTES + _COMMAND_WORD_BYTES + len(padded_text(content))

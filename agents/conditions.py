@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from agents.causes import Cause
 from agents.errors import SettingError, setting
 from agents.frames import Frame
 from agents.readings import Catalogue, Feeders
@@ -135,6 +136,9 @@ class Watcher:
     breaker, and so a track of its own.
     """
 
+    period_ns: int  # between the frames that bring its signals
+    needed_ns: int  # how long a spell must last
+
     def __init__(
         self, condition: Condition, catalogue: Catalogue, feeders: Feeders, bridged_s: float
     ) -> None:
@@ -184,9 +188,11 @@ class Watcher:
                     return spell
         return None
 
-    def consult(self, frame: Frame) -> None:
-        """Read the signal once more, so that the frame's cause follows the PMU that showed it."""
-        frame.difference(self._signal, self.condition.minus)
+    def cause(self, frame: Frame) -> Cause:
+        """The way by which a frame brought the condition's signal, for a command's `because`."""
+        if self.condition.minus and frame.value(self._signal) is None:
+            return frame.cause(self.condition.minus)
+        return frame.cause(self._signal)
 
     def _is_denied(self) -> bool:
         """Whether the last report of some source was that the condition does not hold."""

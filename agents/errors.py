@@ -1,4 +1,4 @@
-"""How agents refuse."""
+"""How agents refuse a setting, and how the setting gets the blame."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,11 +7,25 @@ from grid.errors import CaseError
 
 
 class SettingError(Exception):
-    """A setting that cannot work. `key` leads to it from the agent, whose name the host fills in."""
+    """A setting that cannot work.
+
+    `key` leads to it from the agent, by the scenario's keys and positions in lists, as in
+    `SettingError("this never holds.", "when", 0)`. The host fills in the agent's name.
+    """
 
     def __init__(self, cause: str, *key: str | int) -> None:
         super().__init__(cause)
-        self.key, self.agent = key, ""
+        self.key = key
+        self.agent = ""
+
+
+class BeforeRunError(Exception):
+    """A user's agent raised something else than a `SettingError` before the run."""
+
+    def __init__(self, agent: str, error: BaseException) -> None:
+        super().__init__(f"{type(error).__name__}: {error}")
+        self.agent = agent
+        self.error = error
 
 
 @contextmanager

@@ -1,9 +1,8 @@
 """The P and M class phasor estimators of IEEE C37.118.1's reference design.
 
-A balanced system's positive sequence has no double-frequency term, so the filters work on samples of the phasor.
+A balanced system's positive sequence has no double-frequency term, so the filters work on samples
+of the phasor.
 """
-
-from __future__ import annotations
 
 import cmath
 import math
@@ -13,12 +12,19 @@ from typing import Literal
 import numpy as np
 
 from agents.errors import SettingError
-from grid.arrays import Complexes
+from grid.arrays import Complexes, Floats
 from grid.errors import listed
 
 SAMPLES_PER_CYCLE = 16
+ROUNDING = 1e-9  # keeps a whole number of samples from being rounded up
 
-# By nominal frequency and reporting rate: the filter's reference frequency, and its order at 16 samples a cycle.
+# The P class's triangle droops off nominal. The reference design makes up for it by a sine with
+# this factor on the deviation, which is limited here so that the sine stays away from zero.
+DROOP_FACTOR = 1.625
+WIDEST_DEVIATION = 0.2  # of the nominal frequency
+
+# By nominal frequency and reporting rate: the filter's reference frequency, and its order at 16
+# samples a cycle.
 M_CLASS: dict[tuple[float, float], tuple[float, int]] = {
     (50, 10): (1.779, 806),
     (50, 25): (4.355, 338),
@@ -35,55 +41,63 @@ M_CLASS: dict[tuple[float, float], tuple[float, int]] = {
 
 
 class Estimator:
-    """Takes `depth` samples centred on the time stamp."""
+    """A low-pass filter that takes `depth` samples, centred on the time stamp."""
 
     def __init__(self, kind: Literal["p", "m"], nominal_hz: float, rate_hz: float) -> None:
-        self.kind, self.nominal_hz = kind, nominal_hz
-        self.samples_per_report = math.ceil(SAMPLES_PER_CYCLE * nominal_hz / rate_hz - 1e-9)
+        self.kind = kind
+        self.nominal_hz = nominal_hz
+        self.samples_per_report = math.ceil(SAMPLES_PER_CYCLE * nominal_hz / rate_hz - ROUNDING)
         self.sample_hz = self.samples_per_report * rate_hz
         weights = self._triangle() if kind == "p" else self._windowed_sinc(rate_hz)
-        self.depth = len(weights) + 2  # frequency needs the estimates one sample either side
-        self._weights = np.array(
-            [np.pad(weights / weights.sum(), (k, 2 - k)) for k in range(3)], complex
-        )
+        weights = weights / weights.sum()
 
-    def _triangle(self) -> np.ndarray:
-        half = round(self.sample_hz / self.nominal_hz) - 1
-        return np.asarray(1 - np.abs(np.arange(-half, half + 1)) / (half + 1))
-
-    def _windowed_sinc(self, rate_hz: float) -> np.ndarray:
-        design = M_CLASS.get((self.nominal_hz, round(rate_hz, 6)))
-        if design is None:
-            rates = (
-                listed(rate for nominal, rate in M_CLASS if nominal == self.nominal_hz) or "none"
-            )
-            raise SettingError(
-                f"the standard's M class has these rates at {self.nominal_hz:g} Hz: {rates}.",
-                "rate",
-            )
-        reference_hz, order = design
-        half = round(order * self.sample_hz / (SAMPLES_PER_CYCLE * self.nominal_hz) / 2)
-        return np.hamming(2 * half + 1) * np.sinc(
-            4 * reference_hz / self.sample_hz * np.arange(-half, half + 1)
-        )
+        # The frequency needs the estimates one sample before the stamp and one after it, too.
+        before = np.pad(weights, (0, 2))
+        centre = np.pad(weights, (1, 1))
+        after = np.pad(weights, (2, 0))
+        self._weights = np.array([before, centre, after], complex)
+        self.depth = len(centre)
 
     def estimate(self, samples: Complexes) -> tuple[list[complex], float, float]:
-        """The phasors, frequency and ROCOF, from a row per sample whose first column is the voltage."""
-        before, centre, after = (self._weights @ samples).tolist()
-        first = cmath.phase(centre[0] * before[0].conjugate())
-        second = cmath.phase(after[0] * centre[0].conjugate())
-        deviation_hz = (first + second) * self.sample_hz / (2 * math.tau)
-        if self.kind == "p":  # the triangle droops off nominal
-            limited_hz = min(max(deviation_hz, -0.2 * self.nominal_hz), 0.2 * self.nominal_hz)
-            gain = math.sin(
-                math.pi * (self.nominal_hz + 1.625 * limited_hz) / (2 * self.nominal_hz)
+        """The phasors, the frequency and the ROCOF, by central differences of the angle.
+
+        `samples` has a row for each sample, and the voltage in its first column.
+        """
+        before, phasors, after = (self._weights @ samples).tolist()
+        first_turn_rad = cmath.phase(phasors[0] * before[0].conjugate())
+        second_turn_rad = cmath.phase(after[0] * phasors[0].conjugate())
+        deviation_hz = (first_turn_rad + second_turn_rad) * self.sample_hz / (2 * math.tau)
+        rocof = (second_turn_rad - first_turn_rad) * self.sample_hz**2 / math.tau
+        nominal_hz = self.nominal_hz
+        if self.kind == "p":
+            widest_hz = WIDEST_DEVIATION * nominal_hz
+            limited_hz = min(max(deviation_hz, -widest_hz), widest_hz)
+            gain = math.sin(math.pi * (nominal_hz + DROOP_FACTOR * limited_hz) / (2 * nominal_hz))
+            phasors = [phasor / gain for phasor in phasors]
+        return phasors, nominal_hz + deviation_hz, rocof
+
+    def _triangle(self) -> Floats:
+        """The P class's weights, over two cycles."""
+        per_cycle = round(self.sample_hz / self.nominal_hz)
+        offsets = np.arange(1 - per_cycle, per_cycle)
+        return np.asarray(1 - np.abs(offsets) / per_cycle)
+
+    def _windowed_sinc(self, rate_hz: float) -> Floats:
+        """The M class's weights: a sinc in a Hamming window."""
+        design = M_CLASS.get((self.nominal_hz, round(rate_hz, 6)))
+        if design is None:
+            rates = [rate for nominal, rate in M_CLASS if nominal == self.nominal_hz]
+            raise SettingError(
+                f"the standard's M class has these rates at {self.nominal_hz:g} Hz: "
+                f"{listed(rates) or 'none'}.",
+                "rate",
             )
-            centre = [phasor / gain for phasor in centre]
-        return (
-            centre,
-            self.nominal_hz + deviation_hz,
-            (second - first) * self.sample_hz**2 / math.tau,
-        )
+        reference_hz, standard_order = design
+        order = standard_order * self.sample_hz / (SAMPLES_PER_CYCLE * self.nominal_hz)
+        half = round(order / 2)
+        offsets = np.arange(-half, half + 1)
+        sinc = np.sinc(4 * reference_hz / self.sample_hz * offsets)
+        return np.hamming(len(offsets)) * sinc
 
 
 estimator_for = cache(Estimator)

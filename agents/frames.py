@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from agents.causes import Cause
 from agents.readings import Catalogue, Reading
 from comms.packets import Journey
 from grid.signals import is_angle, is_status
 
+# Of redundant readings, the one with the least penalty serves.
+_STALE_PENALTY = 1
+_CLOSED_PENALTY = 2  # an open breaker is believed first, even on held data
+_NO_READING = 4
+
 
 class Frame:
-    """`readings` has an entry for each PMU that the frame should carry: None if it is missing."""
+    """The readings for one time stamp, with the way by which each came.
+
+    `readings` has an entry for each PMU that the frame should carry: None if it is missing.
+    """
 
     __slots__ = (
         "_catalogue",
-        "_consulted",
+        "_last_read",
         "legs",
         "origins",
         "readings",
@@ -34,16 +41,14 @@ class Frame:
         origins: dict[str, Journey],
         legs: Journey,
     ) -> None:
-        self._catalogue, self.sender, self.stamp_ns, self.readings = (
-            catalogue,
-            sender,
-            stamp_ns,
-            readings,
-        )
+        self._catalogue = catalogue
+        self.sender = sender
+        self.stamp_ns = stamp_ns
+        self.readings = readings
         self.origins = origins  # each reading's way into this frame
         self.legs = legs  # the frame's way since
-        self._consulted = ""
-        self.rests_on_stale = False  # whether a held or extrapolated reading has been consulted
+        self._last_read = ""  # the PMU that gave the last value
+        self.rests_on_stale = False  # whether a held or extrapolated value has been read
 
     @property
     def stamp_s(self) -> float:
@@ -52,54 +57,66 @@ class Frame:
 
     @property
     def missing(self) -> list[str]:
-        return [pmu for pmu, reading in self.readings.items() if reading is None or reading.stale]
+        """The PMUs that the frame came without, whether or not their readings were filled in."""
+        absent = []
+        for pmu, reading in self.readings.items():
+            if reading is None or reading.stale:
+                absent.append(pmu)
+        return absent
 
     def value(self, signal: str) -> float | None:
         """A signal such as `bus.7.v` or `branch.7-5.p`, or None if this frame does not have it.
 
-        Angles are in degrees and wrap at 180. `.closed` is 0 if a breaker is open at any end that was heard from.
+        Angles are in degrees and wrap at 180. `.closed` is 0 if a breaker is open at any end that
+        was heard from.
         """
-        found: Any = self._take(signal)
-        return None if found is None else found.real
+        found = self._read(signal)
+        if found is None:
+            return None
+        return found.real
 
     def value_from(self, pmu: str, signal: str) -> float | None:
-        """As `value`, from one PMU only."""
-        found: Any = self._take(signal, pmu)
-        return None if found is None else found.real
+        """A signal as one PMU alone reports it."""
+        found = self._read(signal, pmu)
+        if found is None:
+            return None
+        return found.real
 
     def difference(self, signal: str, minus: str | None) -> float | None:
-        """One signal less another; for angles, the short way round."""
-        other, value = self.value(minus) if minus else 0.0, self.value(signal)
+        """One signal less another, if one is given. For angles it is the short way round."""
+        other = self.value(minus) if minus else 0.0
+        value = self.value(signal)
         if value is None or other is None:
             return None
-        return math.remainder(value - other, 360) if is_angle(signal) else value - other
+        if is_angle(signal):
+            return math.remainder(value - other, 360)
+        return value - other
 
     def phasor(self, element: str) -> complex | None:
         """The voltage of `bus.7`, or the current of `branch.7-5`, `gen.2` or `load.5`, in pu."""
-        return self._take(f"{element}.phasor")
+        return self._read(f"{element}.phasor")
 
     def own_breaker(self, feeder: str) -> bool:
-        """Whether it is closed at the first-named end, for a feeder whose current this frame has."""
-        ours = {pmu for pmu, _ in self._catalogue.sources(f"{feeder}.phasor")}
-        return all(self._take(f"{feeder}.closed", pmu) != 0 for pmu in ours)
+        """Whether a feeder is closed at its first-named end. The frame must have its current."""
+        at_this_end = self._catalogue.sources(f"{feeder}.phasor")
+        status = f"{feeder}.closed"
+        return all(self._read(status, pmu) != 0 for pmu, _ in at_this_end)
 
-    def _take(self, signal: str, only: str = "") -> float | complex | None:
-        """Of redundant PMUs the first serves, except that fresh data beat held, and an open breaker a closed one."""
-        best, best_rank, status = None, 9, is_status(signal)
-        for pmu, get in self._catalogue.sources(signal):
-            if (
-                only in ("", pmu)
-                and (reading := self.readings.get(pmu))
-                and (value := get(reading)) is not None
-            ):
-                rank = reading.stale + (2 if status and value else 0)
-                if rank < best_rank:
-                    best, best_rank, self._consulted = value, rank, pmu
-        self.rests_on_stale |= best is not None and bool(best_rank & 1)
-        return best
+    def cause(self, signal: str | None = None) -> Cause:
+        """The way that a signal came, from its PMU to here, to give as a command's `because`.
+
+        With no signal, or one that this frame lacks, it is the way of the signal read last.
+        """
+        pmu = self._last_read
+        if signal is not None:
+            pmu = self._source_of(signal) or pmu
+        if not pmu:
+            pmu = next(iter(self.origins), "")
+        origin = self.origins.get(pmu, ())  # a reading that was filled in has none
+        return Cause(self.stamp_ns, origin + self.legs, self.rests_on_stale)
 
     def moved(self, legs: Journey, readings: dict[str, Reading | None] | None = None) -> Frame:
-        """A receiver's own copy."""
+        """A receiver's own copy, after some further legs, and with other readings if given."""
         return Frame(
             self._catalogue,
             self.sender,
@@ -109,11 +126,36 @@ class Frame:
             self.legs + legs,
         )
 
-    def cause(self) -> Cause:
-        """The way of the reading that was consulted last."""
-        origin = (
-            self.origins.get(self._consulted)
-            if self._consulted
-            else next(iter(self.origins.values()), ())
-        )
-        return Cause(self.stamp_ns, (origin or ()) + self.legs, self.rests_on_stale)
+    def _source_of(self, signal: str) -> str:
+        """The PMU that gives a signal, or "". Asking does not make it the one read last."""
+        last_read = self._last_read
+        self._last_read = ""
+        self._read(signal)
+        source = self._last_read
+        self._last_read = last_read
+        return source
+
+    def _read(self, signal: str, only_pmu: str = "") -> float | complex | None:
+        """Take a signal from the best of the PMUs that measure it.
+
+        The first serves, except that fresh data beat held data, and an open breaker a closed one.
+        """
+        best = None
+        least_penalty = _NO_READING
+        for pmu, value_in in self._catalogue.sources(signal):
+            reading = self.readings.get(pmu)
+            if reading is None or (only_pmu and pmu != only_pmu):
+                continue
+            value = value_in(reading)
+            if value is None:
+                continue
+            penalty = _STALE_PENALTY if reading.stale else 0
+            if value == 1 and is_status(signal):
+                penalty += _CLOSED_PENALTY
+            if penalty < least_penalty:
+                best = value
+                least_penalty = penalty
+                self._last_read = pmu
+        if least_penalty & _STALE_PENALTY:
+            self.rests_on_stale = True
+        return best

@@ -10,12 +10,12 @@ from typing import Any
 
 from agents.actuator import Actuator
 from agents.causes import Cause, Envelope
-from agents.errors import SettingError, setting
+from agents.errors import BeforeRunError, SettingError, setting
 from agents.frames import Frame
-from agents.participant import Participant
+from agents.participant import FrameConsumer, Participant, is_users
 from agents.runtime.outbox import Liveness, Transmit
 from agents.runtime.sampler import Request
-from agents.runtime.services import PlannedAction, Services
+from agents.runtime.services import Services
 from agents.runtime.switchyard import Operate, Operation
 from agents.runtime.turns import Lifecycle
 from comms.clock import INBOX, Clock
@@ -40,8 +40,9 @@ class Host(Services):
     ) -> None:
         """`names` and `models` are the system as planned."""
         in_turn = sorted(agents, key=str.casefold)
-        super().__init__(clock, in_turn, names, models, seed)
-        self.agents: dict[str, Participant] = {name: agents[name] for name in in_turn}
+        self.agents = {name: agents[name] for name in in_turn}
+        super().__init__(clock, self.agents, names, models, seed)
+        self._consumers: dict[str, FrameConsumer] = {}
         self._set_up()
 
     def connect(self, *, transmit: Transmit, operate: Operate, request: Request) -> None:
@@ -116,24 +117,18 @@ class Host(Services):
         for agent in self.agents.values():
             with _blaming(agent):
                 agent._connect()
-                self._plan_commands(agent)
             self.timers.set(agent._life, 0, agent._resume)
         self.sampler.start()
 
     def _add_consumers(self, feeder: Participant) -> None:
         for position, written in enumerate(feeder._consumers()):
             name = self.directory.name_of(written, "to")
-            if type(self.agents[name])._take_frame is Participant._take_frame:
+            consumer = self.agents[name]
+            if not isinstance(consumer, FrameConsumer):
                 cause = f'"{name}" takes no frames. Name a PDC or a scheme.'
                 raise SettingError(cause, "to", position)
+            self._consumers[name] = consumer
             self.directory.add_feeder(feeder.name, name)
-
-    def _plan_commands(self, agent: Participant) -> None:
-        for key, action in agent._planned_actions():
-            self.planned_actions.append(PlannedAction(agent.name, key, action))
-            with setting(*key):
-                for owner in self.switchyard.require_owners(action.resolved(self.names)):
-                    self.directory.connect(agent.name, owner)
 
     def _open(self, delivery: Delivery) -> None:
         """Let an agent that is up read a message."""
@@ -147,8 +142,9 @@ class Host(Services):
         for observer in self.observers:
             observer.on_delivery(delivery, self.clock.now_ns)
         if isinstance(payload, Frame):
-            turn.handling = frame = payload.moved(journey)
-            agent._take_frame(frame)
+            frame = payload.moved(journey)
+            turn.handling = frame
+            self._consumers[receiver]._take_frame(frame)
         elif isinstance(payload, Envelope):
             turn.handling = payload.cause.moved(journey)
             agent._take(sender, payload.content)
@@ -161,9 +157,14 @@ class Host(Services):
 
 @contextmanager
 def _blaming(agent: Participant) -> Iterator[None]:
-    """Put an agent's name on a complaint about its settings."""
+    """Put an agent's name on what goes wrong while it is set up."""
     try:
-        yield
+        with setting():
+            yield
     except SettingError as error:
         error.agent = agent.name
+        raise
+    except (Exception, SystemExit) as error:
+        if is_users(agent):
+            raise BeforeRunError(agent.name, error) from error
         raise

@@ -1,6 +1,8 @@
-"""What every device and scheme on the network can do: keep time, send, and write to the log."""
+"""What every device and scheme on the network can do: keep time, send, and write to the log.
 
-from __future__ import annotations
+A user's class inherits from these, and may use any name that is not already taken here. So a
+private member that is added to `Participant`, `Controller` or `Agent` has a mangled name.
+"""
 
 import math
 from collections import Counter
@@ -10,21 +12,15 @@ from functools import cached_property
 from random import Random
 from typing import Any
 
-from agents.causes import Envelope
+from agents.causes import Because, Envelope
 from agents.errors import SettingError
 from agents.frames import Frame
+from agents.runtime.loops import LoopGuard
 from agents.runtime.services import Services
 from agents.runtime.turns import Lifecycle
 from comms.clock import nanoseconds
 from comms.packets import Message
 from comms.settings import UDP, Transport
-from grid.actions import Action
-
-WINDOW_NS = 1_000_000
-MOST_DEEDS, DEEDS_PER_PEER = (
-    20_000,
-    10,
-)  # in one window; a large system has more agents and breakers to talk to
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,20 +32,14 @@ class Participant:
     transport: Transport = UDP
     """How all that it sends travels."""
 
-    def _join(self, host: Services, life: Lifecycle) -> None:
-        self._host = host
-        self._life = life
-        self.name = life.name
-        self._counts: Counter[str] = Counter()
-        self._window = self._deeds = 0
-
     @property
     def now_s(self) -> float:
+        """The present time in the simulation."""
         return self._host.clock.now_ns / 1e9
 
     @cached_property
     def random(self) -> Random:
-        """This agent's own stream, set by the run's seed and its name."""
+        """This agent's own stream of random numbers, set by the run's seed and its name."""
         return Random(f"{self._host.seed}/agent/{self.name}".casefold())
 
     def on_start(self) -> None:
@@ -64,14 +54,26 @@ class Participant:
     def on_recovery(self) -> None:
         """Called after a failure, which cancels all timers but keeps all attributes."""
 
-    def after(self, delay_s: float, function: Callable[..., object], *arguments: object) -> None:
-        """Call `function(*arguments)` later."""
+    def after(
+        self,
+        delay_s: float,
+        function: Callable[..., object],
+        *arguments: object,
+        because: Because | None = None,
+    ) -> None:
+        """Call `function(*arguments)` later.
+
+        What it then does has the cause that is in force now, or else `because`, as in `command`.
+        """
         if not 0 <= delay_s < math.inf:
             raise SettingError(f"a delay cannot be {delay_s} s.")
         self._spend()
-        self._host.timers.set(
-            self._life, self._host.clock.now_ns + nanoseconds(delay_s), function, arguments
-        )
+        host = self._host
+        cause = None
+        if because is not None:
+            cause = host.turn.cause_named(because)
+        time_ns = host.clock.now_ns + nanoseconds(delay_s)
+        host.timers.set(self._life, time_ns, function, arguments, cause)
 
     def send(self, to: str, content: object, size_bytes: int = 64) -> None:
         """Send anything to another agent, once."""
@@ -83,12 +85,11 @@ class Participant:
             raise SettingError(f"a message cannot have {size_bytes} bytes.")
         self._spend()
         host = self._host
-        envelope = Envelope(content, host.turn.cause().then("logic", self.name, host.clock.now_ns))
-        host.outbox.post(
-            Message(
-                self.name, host.directory.name_of(to), envelope, size_bytes, type(content).__name__
-            )
-        )
+        cause = host.turn.cause().then("logic", self.name, host.clock.now_ns)
+        receiver = host.directory.name_of(to)
+        envelope = Envelope(content, cause)
+        topic = type(content).__name__
+        host.outbox.post(Message(self.name, receiver, envelope, size_bytes, topic))
 
     def log(self, kind: str, target: str = "", detail: str = "") -> None:
         """Add a row to `events.csv`."""
@@ -96,22 +97,21 @@ class Participant:
         self._host.log.note(self.name, str(kind), str(target), str(detail))
 
     def _spend(self) -> None:
-        """Count a timer, message or log row of a user's agent, so that an endless loop is an error and not a hang."""
-        if not is_users(self):
-            return
-        host = self._host
-        if (window := host.clock.now_ns // WINDOW_NS) != self._window:
-            self._window, self._deeds = window, 0
-        self._deeds += 1
-        if self._deeds > MOST_DEEDS + DEEDS_PER_PEER * (
-            len(host.directory) + len(host.switchyard.owned)
-        ):
-            raise SettingError(
-                f"it loops without end at {self.now_s:.6g} s: {self._deeds:,} timers, messages and log rows within a "
-                "millisecond. Give each repeat or reply a delay, or a condition that ends it."
-            )
+        """Count a timer, message or log row towards the limit on a user's agent."""
+        if self.__loop_guard is not None:
+            self.__loop_guard.count()
 
-    # The host calls these in turn, each on every agent: `_configure`, `_connect`, `_resume`.
+    # The host calls these in turn, each on every agent: `_join`, `_configure`, `_connect`, and
+    # at time zero `_resume`.
+
+    def _join(self, host: Services, life: Lifecycle) -> None:
+        self._host = host
+        self._life = life
+        self._counts: Counter[str] = Counter()
+        self.name = life.name
+        self.__loop_guard = None
+        if is_users(self):
+            self.__loop_guard = LoopGuard(host.clock, host.directory, host.switchyard.owned)
 
     def _configure(self) -> None:
         """Check own settings, and declare what is measured or owned."""
@@ -120,26 +120,31 @@ class Participant:
         """Check the settings that depend on other agents."""
 
     def _resume(self) -> None:
-        """Start; or after a failure, recover. An agent that was down at time zero starts late."""
-        started, self._life.started = self._life.started, True
-        (self.on_recovery if started else self.on_start)()
-
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        """The actions known before the run, each with its key, so that they can be checked then."""
-        return ()
+        """Start, or recover from a failure. An agent that was down at time zero starts late."""
+        if self._life.started:
+            self.on_recovery()
+        else:
+            self._life.started = True
+            self.on_start()
 
     def _consumers(self) -> Iterable[str]:
-        """Who gets this agent's frames."""
+        """Who gets this agent's frames, as the scenario writes them."""
         return ()
 
-    def _take_frame(self, frame: Frame) -> None:
-        """Only PDCs and schemes take frames."""
-
     def _take(self, sender: str, content: object) -> None:
+        """Read any message but a frame."""
         self.on_message(sender, content)
 
     def _statistics(self) -> dict[str, Any]:
+        """Its figures for the summary."""
         return dict(sorted(self._counts.items()))
+
+
+class FrameConsumer:
+    """A kind of participant to which PMUs and PDCs may send their frames."""
+
+    def _take_frame(self, frame: Frame) -> None:
+        raise NotImplementedError
 
 
 def is_users(agent: Participant) -> bool:

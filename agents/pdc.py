@@ -1,7 +1,5 @@
 """The phasor data concentrator."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,15 +7,16 @@ from typing import Any, Literal
 
 from agents.errors import SettingError
 from agents.frames import Frame
-from agents.participant import Participant
+from agents.participant import FrameConsumer, Participant
 from agents.readings import Reading
 from agents.timing import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
 from comms.packets import Journey, Message
-from grid.settings import (
-    NotNegative,
-)
+from grid.settings import NotNegative
+
+_COUNTERS = ("sets", "complete", "missing", "late", "duplicates")
+_NONE_LATE: set[str] = set()  # shared by all complete sets, since nothing is ever added to it
 
 
 @dataclass(slots=True)
@@ -26,16 +25,15 @@ class _Set:
 
     readings: dict[str, Reading | None]
     awaited: set[str]  # feeders that have not reported
-    origins: dict[str, Journey] = field(default_factory=dict)
+    origins: dict[str, Journey] = field(default_factory=dict)  # of the readings that have come
 
 
 @dataclass(kw_only=True, eq=False)
-class Pdc(Participant):
+class Pdc(Participant, FrameConsumer):
     """Aligns frames by time stamp.
 
-    Aligns frames by time stamp. A set leaves when it is complete, or else when the wait ends.
-
-    A relative wait runs from the stamp's first arrival, and an absolute one from the stamp itself.
+    A set leaves when it is complete, or else when the wait ends. A relative wait runs from the
+    stamp's first arrival, and an absolute one from the stamp itself.
     """
 
     wait_s: NotNegative = 0.05
@@ -47,145 +45,183 @@ class Pdc(Participant):
     to: tuple[str, ...] = ()
     """The PDCs and schemes that get its sets."""
 
+    def on_start(self) -> None:
+        """With an absolute wait, set a deadline for each stamp, so that it reports in any case."""
+        if self.mode != "absolute":
+            return
+        now_ns = self._host.clock.now_ns
+        for rate_hz in self._rates_hz:
+            first_report = 0
+            if now_ns:
+                last_overdue = int((now_ns - self._wait_ns) * rate_hz / 1e9)
+                first_report = max(last_overdue + 1, 0)
+            deadlines = Timing(rate_hz, offset_ns=self._wait_ns)
+            self._set_deadline(deadlines, first_report)
+
+    def on_recovery(self) -> None:
+        """Drop the sets that it was holding, and start anew."""
+        self._open.clear()
+        self._closed.clear()
+        self.on_start()
+
+    def completeness(self, until_ns: int) -> float | None:
+        """The share of the stamps up to a time that made a complete set, or None if none left.
+
+        A stamp whose frames are all lost may make no set at all, so the stamps are counted here.
+        """
+        sets = self._counts["sets"]
+        if not sets:
+            return None
+        stamps_ns: set[int] = set()
+        for rate_hz in self._rates_hz:
+            last_report = int(until_ns * rate_hz / 1e9) + 1  # one more, since stamps are rounded
+            reports = range(last_report + 1)
+            stamps_ns.update(map(Timing(rate_hz).sample_ns, reports))
+        due = sum(stamp_ns <= until_ns for stamp_ns in stamps_ns)
+        return self._counts["complete"] / max(sets, due)
+
     def _consumers(self) -> Iterable[str]:
         return self.to
 
     def _connect(self) -> None:
         host = self._host
         self._feeders = host.directory.pmus_by_feeder(self.name)
-        self.pmus = sorted({pmu for pmus in self._feeders.values() for pmu in pmus})
+        self.pmus = sorted(host.directory.pmus_reaching(self.name))
         if not self.pmus:
             raise SettingError(f"no PMU sends to this PDC. Add {self.name} to a PMU's to.")
         channels = [host.catalogue.channels[pmu] for pmu in self.pmus]
-        self._rates = sorted({each.rate_hz for each in channels})
+        self._rates_hz = sorted({each.rate_hz for each in channels})
         self._size_bytes = ENVELOPE_BYTES + sum(each.size_bytes for each in channels)
-        self._receivers = list(dict.fromkeys(host.directory.name_of(name) for name in self.to))
+        self._receivers = host.directory.names_of(self.to)
         self._wait_ns = nanoseconds(self.wait_s)
+
+        # These three go by stamp.
         self._open: dict[int, _Set] = {}
-        self._ready: dict[int, _Set] = {}
-        self._gone: dict[
-            int, set[str]
-        ] = {}  # for each set that has left, the feeders that it left without
-        self._counts.update(dict.fromkeys(("sets", "complete", "missing", "late", "duplicates"), 0))
-        self._held_ns, self._sent_ns = 0, -1  # the second is the stamp of the last set to leave
+        self._closed: dict[int, _Set] = {}  # and waiting for an earlier set
+        self._closed_without: dict[int, set[str]] = {}  # the feeders, for every set so far
 
-    def on_start(self) -> None:
-        if (
-            self.mode == "absolute"
-        ):  # with a clock of its own, it reports even when nothing has come
-            for rate_hz in self._rates:
-                first = max(int((self._host.clock.now_ns - self._wait_ns) * rate_hz / 1e9), -1) + 1
-                self._await(Timing(rate_hz, self._wait_ns), first if self._host.clock.now_ns else 0)
+        self._last_sent_ns = -1  # the stamp of the last set to leave
+        self._total_latency_ns = 0
+        self._counts.update(dict.fromkeys(_COUNTERS, 0))
 
-    def on_recovery(self) -> None:
-        self._open.clear()
-        self._ready.clear()
-        self.on_start()
-
-    def _await(self, deadlines: Timing, report: int) -> None:
-        self._host.timers.set(
-            self._life, deadlines.sample_ns(report), self._meet_deadline, (deadlines, report)
-        )
+    def _set_deadline(self, deadlines: Timing, report: int) -> None:
+        time_ns = deadlines.sample_ns(report)
+        self._host.timers.set(self._life, time_ns, self._meet_deadline, (deadlines, report))
 
     def _meet_deadline(self, deadlines: Timing, report: int) -> None:
-        if (stamp_ns := deadlines.sample_ns(report) - self._wait_ns) not in self._gone:
-            self._open.setdefault(stamp_ns, self._new_set(stamp_ns))
-            self._release(stamp_ns)
-        self._await(deadlines, report + 1)
+        stamp_ns = deadlines.sample_ns(report) - self._wait_ns
+        if stamp_ns not in self._closed_without:
+            if stamp_ns not in self._open:
+                self._open[stamp_ns] = self._new_set(stamp_ns)
+            self._close(stamp_ns)
+        self._set_deadline(deadlines, report + 1)
 
     def _new_set(self, stamp_ns: int) -> _Set:
-        if len(self._rates) == 1:
+        """An empty set, with a place for each PMU that reports at this stamp."""
+        if len(self._rates_hz) == 1:
             return _Set(dict.fromkeys(self.pmus), set(self._feeders))
-        due = dict.fromkeys(
-            pmu for pmu in self.pmus if self._host.catalogue.channels[pmu].reports_at(stamp_ns)
-        )
-        return _Set(
-            due,
-            {feeder for feeder, pmus in self._feeders.items() if not due.keys().isdisjoint(pmus)},
-        )
+        channels = self._host.catalogue.channels
+        due = [pmu for pmu in self.pmus if channels[pmu].reports_at(stamp_ns)]
+        pending = _Set(dict.fromkeys(due), set())
+        for feeder, pmus in self._feeders.items():
+            if not pending.readings.keys().isdisjoint(pmus):
+                pending.awaited.add(feeder)
+        return pending
 
     def _take_frame(self, frame: Frame) -> None:
-        stamp_ns, host = frame.stamp_ns, self._host
-        host.turn.handling = None
-        if (pending := self._open.get(stamp_ns)) is None:
-            awaited = self._gone.get(stamp_ns)
-            overdue = self.mode == "absolute" and host.clock.now_ns > stamp_ns + self._wait_ns
-            if awaited is not None or overdue or stamp_ns < self._sent_ns:
-                self._counts[
-                    "late" if awaited is None or frame.sender in awaited else "duplicates"
-                ] += 1
-                if awaited:
-                    awaited.discard(frame.sender)
+        self._host.turn.handling = None  # a set has no one cause: each reading keeps its own way
+        stamp_ns = frame.stamp_ns
+        pending = self._open.get(stamp_ns)
+        if pending is None:
+            if self._is_past(stamp_ns):
+                self._count_left_out(frame)
                 return
-            pending = self._open[stamp_ns] = self._new_set(stamp_ns)
-            if self.mode == "relative":
-                host.timers.set(
-                    self._life, host.clock.now_ns + self._wait_ns, self._release, (stamp_ns,)
-                )
+            pending = self._open_set(stamp_ns)
         if frame.sender not in pending.awaited:
             self._counts["duplicates"] += 1
             return
         pending.awaited.remove(frame.sender)
         for pmu, reading in frame.readings.items():
             if reading and pmu not in pending.origins:
-                pending.readings[pmu], pending.origins[pmu] = (
-                    reading,
-                    frame.origins[pmu] + frame.legs,
-                )
+                pending.readings[pmu] = reading
+                pending.origins[pmu] = frame.origins[pmu] + frame.legs
         if not pending.awaited or len(pending.origins) == len(pending.readings):
-            self._release(stamp_ns)
+            self._close(stamp_ns)
 
-    def _release(self, stamp_ns: int) -> None:
-        """Close a set. Sets leave in the order of their stamps, so it may wait for an earlier one that is open."""
-        if (closed := self._open.pop(stamp_ns, None)) is None:
+    def _is_past(self, stamp_ns: int) -> bool:
+        """Whether it is too late to open a set for this stamp."""
+        if stamp_ns in self._closed_without or stamp_ns < self._last_sent_ns:
+            return True
+        return self.mode == "absolute" and self._host.clock.now_ns > stamp_ns + self._wait_ns
+
+    def _count_left_out(self, frame: Frame) -> None:
+        absent = self._closed_without.get(frame.stamp_ns)
+        if absent is None:
+            self._counts["late"] += 1
+        elif frame.sender in absent:
+            self._counts["late"] += 1
+            absent.remove(frame.sender)
+        else:
+            self._counts["duplicates"] += 1
+
+    def _open_set(self, stamp_ns: int) -> _Set:
+        pending = self._new_set(stamp_ns)
+        self._open[stamp_ns] = pending
+        if self.mode == "relative":
+            host = self._host
+            deadline_ns = host.clock.now_ns + self._wait_ns
+            host.timers.set(self._life, deadline_ns, self._close, (stamp_ns,))
+        return pending
+
+    def _close(self, stamp_ns: int) -> None:
+        """Close a set. Sets leave in the order of their stamps, so it may wait for an open one."""
+        closed = self._open.pop(stamp_ns, None)
+        if closed is None:
             return
-        self._gone[stamp_ns] = (
-            closed.awaited if len(closed.origins) < len(closed.readings) else _NONE_LATE
-        )
-        self._ready[stamp_ns] = closed
-        while self._ready and (first_ns := min(self._ready)) < min(self._open, default=math.inf):
-            self._send(first_ns, self._ready.pop(first_ns))
+        if len(closed.origins) < len(closed.readings):
+            self._closed_without[stamp_ns] = closed.awaited
+        else:
+            self._closed_without[stamp_ns] = _NONE_LATE
+        self._closed[stamp_ns] = closed
+        earliest_open_ns = min(self._open, default=math.inf)
+        while self._closed:
+            next_ns = min(self._closed)
+            if next_ns >= earliest_open_ns:
+                break
+            self._send_set(next_ns, self._closed.pop(next_ns))
 
-    def _send(self, stamp_ns: int, ready: _Set) -> None:
-        missing, now_ns = len(ready.readings) - len(ready.origins), self._host.clock.now_ns
+    def _send_set(self, stamp_ns: int, closed: _Set) -> None:
+        host = self._host
+        now_ns = host.clock.now_ns
+        missing = len(closed.readings) - len(closed.origins)
         self._counts["sets"] += 1
-        self._counts["complete"] += not missing
-        self._counts["missing"] += missing
-        self._held_ns, self._sent_ns = self._held_ns + now_ns - stamp_ns, stamp_ns
+        if missing:
+            self._counts["missing"] += missing
+        else:
+            self._counts["complete"] += 1
+        self._total_latency_ns += now_ns - stamp_ns
+        self._last_sent_ns = stamp_ns
+
         legs: Journey = (("PDC wait", self.name, now_ns),)
         if self.processing_s:
-            legs += (("PDC processing", self.name, now_ns + nanoseconds(self.processing_s)),)
-        frame = Frame(
-            self._host.catalogue, self.name, stamp_ns, ready.readings, ready.origins, legs
-        )
+            processed_ns = now_ns + nanoseconds(self.processing_s)
+            legs += (("PDC processing", self.name, processed_ns),)
+        frame = Frame(host.catalogue, self.name, stamp_ns, closed.readings, closed.origins, legs)
         if self.processing_s:
             self.after(self.processing_s, self._forward, frame)
         else:
             self._forward(frame)
 
     def _forward(self, frame: Frame) -> None:
+        host = self._host
         for receiver in self._receivers:
-            self._host.outbox.post(Message(self.name, receiver, frame, self._size_bytes))
-        for observer in self._host.observers:
-            observer.on_report(frame, self._host.clock.now_ns)
-
-    def completeness(self, until_ns: int) -> float | None:
-        """The share of the stamps up to then that made a complete set. One whose frames are all lost may make none."""
-        rates, counts = self._rates, self._counts
-        stamps_ns = {
-            Timing(rate).sample_ns(k)
-            for rate in rates
-            for k in range(int(until_ns * rate / 1e9) + 2)
-        }
-        due = max(counts["sets"], sum(stamp_ns <= until_ns for stamp_ns in stamps_ns))
-        return counts["complete"] / due if counts["sets"] else None
+            host.outbox.post(Message(self.name, receiver, frame, self._size_bytes))
+        for observer in host.observers:
+            observer.on_report(frame, host.clock.now_ns)
 
     def _statistics(self) -> dict[str, Any]:
-        mean_s = self._held_ns / 1e9 / sets if (sets := self._counts["sets"]) else None
-        return super()._statistics() | {
-            "completeness": self.completeness(self._sent_ns),
-            "mean_latency": mean_s,
-        }
-
-
-_NONE_LATE: set[str] = set()  # shared, since nothing is ever added to it
+        statistics = super()._statistics()
+        statistics["completeness"] = self.completeness(self._last_sent_ns)
+        sets = self._counts["sets"]
+        statistics["mean_latency"] = self._total_latency_ns / 1e9 / sets if sets else None
+        return statistics

@@ -1,15 +1,14 @@
 """The phasor measurement unit."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from random import Random
 from typing import Literal
 
 from agents.errors import SettingError, setting
-from agents.estimators import estimator_for
+from agents.estimators import Estimator, estimator_for
 from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Channels, Reading
@@ -22,16 +21,13 @@ from comms.packets import Message
 from grid.arrays import Floats
 from grid.errors import CaseError
 from grid.names import ALL
-from grid.settings import (
-    BranchName,
-    BusName,
-    Fraction,
-    GeneratorName,
-    LoadName,
-    NotNegative,
-)
+from grid.settings import BranchName, BusName, Fraction, GeneratorName, LoadName, NotNegative
 
 TRACKING_PU = 0.05  # below this voltage a PMU keeps its last frequency
+
+# The kind of element that each key lists.
+_KINDS = {"branches": "branch", "generators": "gen", "loads": "load"}
+_ONLY_HERE = "A PMU measures only at its own bus."
 
 
 @dataclass(frozen=True)
@@ -47,12 +43,23 @@ class Noise:
     rocof_hz_per_s: NotNegative = 0.0
     """Of its rate of change."""
 
+    def added_to(self, phasors: list[complex], random: Random) -> list[complex]:
+        """The phasors, each with its own error in size and in angle."""
+        gauss = random.gauss
+        angle_rad = math.radians(self.angle_deg)
+        noisy = []
+        for phasor in phasors:
+            gain = gauss(1, self.magnitude)
+            turn_rad = gauss(0, angle_rad)
+            noisy.append(phasor * cmath.rect(gain, turn_rad))
+        return noisy
+
 
 @dataclass(kw_only=True, eq=False)
 class Pmu(Participant):
     """Reports a bus's voltage and frequency, and the feeders there.
 
-    Measures one bus's voltage and frequency, and the current and breaker of each feeder there.
+    Of each feeder it measures the current, and whether the breaker is closed.
     """
 
     bus: BusName
@@ -76,6 +83,13 @@ class Pmu(Participant):
     to: tuple[str, ...] = ()
     """The PDCs and schemes that get its frames."""
 
+    @property
+    def window_s(self) -> float:
+        """How long its filter is."""
+        if self._estimator is None:
+            return 0.0
+        return (self._estimator.depth - 1) / self._estimator.sample_hz
+
     def _configure(self) -> None:
         host = self._host
         self._nominal_hz = host.names.case.frequency_hz
@@ -85,138 +99,127 @@ class Pmu(Participant):
         self.channels = Channels(self.name, self.bus, self._feeders(), rate_hz)
         host.catalogue.add(self.channels)
         self.timekeeper = Timekeeper(self.clock)
-        self._stamps, self._latency_ns = Timing(rate_hz), nanoseconds(self.latency_s)
+        self._stamps = Timing(rate_hz)
+        self._latency_ns = nanoseconds(self.latency_s)
         self._size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
-        self._last: Reading | None = None
+        self._phasor_columns = 2 * (1 + len(self.channels.feeders))
+        self._last_stamp_ns: int | None = None
         self._last_hz = self._nominal_hz
-        timing = Timing(
-            rate_hz, -nanoseconds(self.clock.offset_s)
-        )  # a clock that is ahead samples early
-        self._estimator = (
-            None
-            if self.class_ == "ideal"
-            else estimator_for(self.class_, self._nominal_hz, rate_hz)
-        )
-        if filtered := self._estimator:
-            timing = Timing(
-                filtered.sample_hz,
-                timing.offset_ns,
-                filtered.depth // 2,
-                filtered.samples_per_report,
-                filtered.depth,
-            )
-        feeders = self.channels.feeders
-        phasors = [f"bus.{self.bus}.v", *(f"{feeder}.i" for feeder in feeders)]
-        signals = [
-            *(name + part for name in phasors for part in ("_re", "_im")),
-            *(f"{f}.closed" for f in feeders),
-        ]
-        host.sampler.subscribe(
-            self._life,
-            signals if filtered else [*signals, f"bus.{self.bus}.f"],
-            timing,
-            self._measure,
-        )
-
-    @property
-    def window_s(self) -> float:
-        """How long its filter is."""
-        return (self._estimator.depth - 1) / self._estimator.sample_hz if self._estimator else 0.0
+        self._estimator: Estimator | None = None
+        if self.class_ != "ideal":
+            self._estimator = estimator_for(self.class_, self._nominal_hz, rate_hz)
+        host.sampler.subscribe(self._life, self._signals(), self._timing(), self._measure)
 
     def _feeders(self) -> tuple[str, ...]:
-        names, found = self._host.names, []
-        for key, kind in (("branches", "branch"), ("generators", "gen"), ("loads", "load")):
-            here = names.all(kind, self.bus) if getattr(self, key) else []
-            for position, name in enumerate(getattr(self, key)):
-                if str(name).casefold() == ALL:
-                    found += [f"{kind}.{each}" for each in here]
-                    continue
-                try:
-                    full = (
-                        names.branch(name).seen_from(self.bus)
-                        if kind == "branch"
-                        else names.full(kind, name)
-                    )
-                except CaseError as error:
-                    raise SettingError(
-                        f"{error.cause} A PMU measures only at its own bus.", key, position
-                    ) from None
-                if full not in here:
-                    raise SettingError(
-                        f"{name} is not on bus {self.bus}. A PMU measures only at its own bus.",
-                        key,
-                        position,
-                    )
-                found.append(f"{kind}.{full}")
-        return tuple(dict.fromkeys(found))
+        """The feeders that it measures, by their full names, such as `branch.7-5/1`."""
+        feeders = []
+        for key, kind in _KINDS.items():
+            for position, written in enumerate(getattr(self, key)):
+                with setting(key, position):
+                    elements = self._elements_named(kind, written)
+                feeders += [f"{kind}.{element}" for element in elements]
+        return tuple(dict.fromkeys(feeders))
+
+    def _elements_named(self, kind: str, written: str) -> list[str]:
+        """The elements at this bus that a name or `all` stands for."""
+        names = self._host.names
+        here = names.all(kind, self.bus)
+        if str(written).casefold() == ALL:
+            return here
+        try:
+            element = names.full(kind, written)
+            if kind == "branch":
+                element = names.branch(element).seen_from(self.bus)
+        except CaseError as error:
+            raise SettingError(f"{error.cause} {_ONLY_HERE}") from None
+        if element not in here:
+            raise SettingError(f"{written} is not on bus {self.bus}. {_ONLY_HERE}")
+        return [element]
+
+    def _signals(self) -> list[str]:
+        """The columns of its samples: the phasors, the breakers, and if ideal the frequency."""
+        feeders = self.channels.feeders
+        signals = [f"bus.{self.bus}.v_re", f"bus.{self.bus}.v_im"]
+        for feeder in feeders:
+            signals += [f"{feeder}.i_re", f"{feeder}.i_im"]
+        signals += [f"{feeder}.closed" for feeder in feeders]
+        if self._estimator is None:
+            signals.append(f"bus.{self.bus}.f")
+        return signals
+
+    def _timing(self) -> Timing:
+        """One sample for each frame, or with a filter a window that is centred on the stamp."""
+        offset_ns = -nanoseconds(self.clock.offset_s)  # a clock that is ahead samples early
+        estimator = self._estimator
+        if estimator is None:
+            return Timing(self.channels.rate_hz, offset_ns)
+        return Timing(
+            rate_hz=estimator.sample_hz,
+            offset_ns=offset_ns,
+            first=estimator.depth // 2,
+            every=estimator.samples_per_report,
+            depth=estimator.depth,
+        )
 
     def _consumers(self) -> Iterable[str]:
         return self.to
 
     def _connect(self) -> None:
-        self._receivers = list(
-            dict.fromkeys(self._host.directory.name_of(name) for name in self.to)
-        )
+        self._receivers = self._host.directory.names_of(self.to)
 
     def _measure(self, report: int, samples: Floats) -> None:
-        stamp_ns, width = self._stamps.sample_ns(report), 2 + 2 * len(self.channels.feeders)
-        row = samples[len(samples) // 2].tolist()
+        """Make the reading for one stamp: estimate it, then add the clock's error and the noise."""
+        stamp_ns = self._stamps.sample_ns(report)
+        columns = self._phasor_columns
+        at_stamp = samples[len(samples) // 2].tolist()
         if self._estimator:
-            phasors, frequency_hz, rocof = self._estimator.estimate(
-                samples[:, :width].view(complex)
-            )
+            window = samples[:, :columns].view(complex)
+            phasors, frequency_hz, rocof = self._estimator.estimate(window)
         else:
-            phasors, frequency_hz = list(map(complex, row[:width:2], row[1:width:2])), row.pop()
-            rocof = (
-                (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last.stamp_ns)
-                if self._last
-                else 0.0
-            )
+            real_parts = at_stamp[0:columns:2]
+            imaginary_parts = at_stamp[1:columns:2]
+            phasors = list(map(complex, real_parts, imaginary_parts))
+            frequency_hz = at_stamp.pop()
+            rocof = 0.0
+            if self._last_stamp_ns is not None:
+                rocof = (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last_stamp_ns)
         if abs(phasors[0]) < TRACKING_PU:
-            frequency_hz, rocof = self._last_hz, 0.0
+            frequency_hz = self._last_hz
+            rocof = 0.0
         self._last_hz = frequency_hz
+        self._last_stamp_ns = stamp_ns
+
         error_s, drift, stat = self.timekeeper.at(stamp_ns)
-        if (
-            error_s or drift
-        ):  # the reference wave is ahead by the clock's error, so all angles seem behind
+        if error_s or drift:
+            # The reference wave is ahead by the clock's error, so all angles seem behind.
             turn = cmath.rect(1.0, -math.tau * self._nominal_hz * error_s)
-            phasors, frequency_hz = (
-                [phasor * turn for phasor in phasors],
-                frequency_hz / (1 + drift),
-            )
-        if noise := self.noise:
-            gauss, angle_rad = self.random.gauss, math.radians(noise.angle_deg)
-            phasors = [
-                phasor * cmath.rect(gauss(1, noise.magnitude), gauss(0, angle_rad))
-                for phasor in phasors
-            ]
-            frequency_hz, rocof = (
-                gauss(frequency_hz, noise.frequency_hz),
-                gauss(rocof, noise.rocof_hz_per_s),
-            )
-        closed = tuple(map(bool, row[width:]))
-        self._last = reading = Reading(
-            stamp_ns, phasors[0], frequency_hz, rocof, tuple(phasors[1:]), closed, stat
-        )
+            phasors = [phasor * turn for phasor in phasors]
+            frequency_hz /= 1 + drift
+        if self.noise:
+            phasors = self.noise.added_to(phasors, self.random)
+            frequency_hz = self.random.gauss(frequency_hz, self.noise.frequency_hz)
+            rocof = self.random.gauss(rocof, self.noise.rocof_hz_per_s)
+
+        voltage = phasors[0]
+        currents = tuple(phasors[1:])
+        closed = tuple(map(bool, at_stamp[columns:]))
+        # By position, which is faster, since this runs for every frame.
+        reading = Reading(stamp_ns, voltage, frequency_hz, rocof, currents, closed, stat)
         if self._latency_ns:
-            self._host.timers.set(
-                self._life, self._host.clock.now_ns + self._latency_ns, self._report, (reading,)
-            )
+            host = self._host
+            leaves_ns = host.clock.now_ns + self._latency_ns
+            host.timers.set(self._life, leaves_ns, self._report, (reading,))
         else:
             self._report(reading)
 
     def _report(self, reading: Reading) -> None:
-        host, name = self._host, self.name
+        host = self._host
+        name = self.name
+        now_ns = host.clock.now_ns
         self._counts["frames"] += 1
-        frame = Frame(
-            host.catalogue,
-            name,
-            reading.stamp_ns,
-            {name: reading},
-            {name: ()},
-            (("PMU", name, host.clock.now_ns),),
-        )
+        legs = (("PMU", name, now_ns),)
+        frame = Frame(host.catalogue, name, reading.stamp_ns, {name: reading}, {name: ()}, legs)
         for receiver in self._receivers:
             host.outbox.post(Message(name, receiver, frame, self._size_bytes))
         for observer in host.observers:
-            observer.on_report(frame, host.clock.now_ns)
+            observer.on_report(frame, now_ns)

@@ -5,7 +5,10 @@ from typing import Annotated
 
 from annotated_types import Interval
 
-ReportingRate = Annotated[float, Interval(ge=0.01, le=1000)]
+SLOWEST_RATE_HZ = 0.01
+FASTEST_RATE_HZ = 1000
+
+ReportingRate = Annotated[float, Interval(ge=SLOWEST_RATE_HZ, le=FASTEST_RATE_HZ)]
 Drift = Annotated[float, Interval(ge=-0.01, le=0.01)]
 ClockOffset = Annotated[float, Interval(ge=-1, le=1)]
 

@@ -1,12 +1,12 @@
 """The agents' messages as IEEE C37.118.2 frames, in volts and amperes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import cast
+from typing import NamedTuple, TypeVar, cast
 
 from agents.causes import Envelope
-from agents.commands import Acknowledgement, Command, SetPoint, padded_text
+from agents.commands import Encodable, padded_text
 from agents.frames import Frame
 from agents.host import Host
 from agents.pdc import Pdc
@@ -19,141 +19,206 @@ from comms.packets import Message
 
 TIME_BASE = 1_000_000
 MOST_DATA_RATE = 0x7FFF
+LONGEST_PERIOD_S = 1000  # a rate is taken as a fraction with at most this denominator
+BITS_PER_WORD = 16
+MIDWAY_HZ = 55  # between the only two nominal frequencies that a frame can state
+
 _NAN = complex(math.nan, math.nan)
+T = TypeVar("T")
+
+
+class _Bases(NamedTuple):
+    """What 1 pu is at one bus."""
+
+    volts: float  # to neutral
+    amperes: float
 
 
 def data_rate(rates_hz: Sequence[float]) -> int:
-    """The slowest that C37.118 can state, and on whose instants all frames at these rates fall."""
-    rates = [Fraction(rate_hz).limit_denominator(1000) for rate_hz in rates_hz]
+    """The slowest DATA_RATE on whose instants all frames at these rates fall.
+
+    It counts frames per second, or if it is negative, seconds per frame.
+    """
+    rates = [Fraction(rate_hz).limit_denominator(LONGEST_PERIOD_S) for rate_hz in rates_hz]
     per_second = math.lcm(*(rate.numerator for rate in rates))
     seconds_apart = math.gcd(*(rate.denominator for rate in rates))
-    return (
-        -seconds_apart if per_second == 1 and seconds_apart > 1 else min(per_second, MOST_DATA_RATE)
-    )
+    if per_second == 1 and seconds_apart > 1:
+        return -seconds_apart
+    return min(per_second, MOST_DATA_RATE)
 
 
 class C37118Encoder:
-    """PMUs have the IDCODEs 1, 2... in order of name; the other agents follow."""
+    """Turns the frames and commands of one run into those of the standard.
+
+    PMUs have the IDCODEs 1, 2... in order of name, and the other agents follow. `epoch_s` is the
+    Unix time that stands for time zero.
+    """
 
     def __init__(self, host: Host, epoch_s: int) -> None:
-        self._host, self.epoch_s, case = host, epoch_s, host.names.case
+        self.epoch_s = epoch_s
+        self._host = host
         self._channels = host.catalogue.channels
-        order = [*self._channels, *(name for name in host.agents if name not in self._channels)]
-        self.idcodes = {name: code for code, name in enumerate(order, 1)}
-        self._bases: dict[str, tuple[float, float]] = {}  # volts to neutral, and amperes
-        for pmu, channels in self._channels.items():
-            kv = case.buses[host.names.index[channels.bus]].base_kv or 1.0
-            self._bases[pmu] = 1e3 * kv / math.sqrt(3), 1e3 * case.base_mva / (math.sqrt(3) * kv)
+        others = [name for name in host.agents if name not in self._channels]
+        self.idcodes: dict[str, int] = {}
+        for code, name in enumerate([*self._channels, *others], start=1):
+            self.idcodes[name] = code
+        self._bases = {pmu: self._bases_at(each.bus) for pmu, each in self._channels.items()}
         self._configurations: dict[str, c37118.Configuration] = {}
 
     def pmus_of(self, sender: str) -> Sequence[str]:
+        """The PMUs that have a block in the frames of a PMU or a PDC."""
         agent = self._host.agents[sender]
-        return agent.pmus if isinstance(agent, Pdc) else [sender]
+        if isinstance(agent, Pdc):
+            return agent.pmus
+        return [sender]
 
     def configuration(self, sender: str) -> c37118.Configuration:
+        """The configuration frame of a PMU's or a PDC's stream."""
         if sender not in self._configurations:
-            channels = [self._channels[pmu] for pmu in self.pmus_of(sender)]
+            stations = [self._station(self._channels[pmu]) for pmu in self.pmus_of(sender)]
             self._configurations[sender] = c37118.Configuration(
                 idcode=self.idcodes[sender],
                 soc=self.epoch_s,
-                stations=tuple(map(self._station, channels)),
-                rate=data_rate([each.rate_hz for each in channels]),
+                stations=tuple(stations),
+                rate=data_rate(self._rates_hz(sender)),
                 time_base=TIME_BASE,
             )
         return self._configurations[sender]
 
     def warnings(self) -> list[str]:
-        """Of the streams so far whose DATA_RATE is not how often they send."""
+        """A warning for each stream so far whose DATA_RATE is not how often it sends."""
         found = []
         for sender, configuration in self._configurations.items():
-            stated_hz = configuration.rate if configuration.rate > 0 else -1 / configuration.rate
-            if not math.isclose(
-                stated_hz, max(self._channels[pmu].rate_hz for pmu in self.pmus_of(sender))
-            ):
+            rate = configuration.rate
+            stated_hz = rate if rate > 0 else -1 / rate
+            if not math.isclose(stated_hz, max(self._rates_hz(sender))):
                 found.append(
-                    f'C37.118 has no rate for the frames of "{sender}". Its DATA_RATE is {configuration.rate}, on '
-                    "which all their stamps lie, so a reader will count some frames as missing."
+                    f'C37.118 has no rate for the frames of "{sender}". Its DATA_RATE is {rate}, '
+                    "on which all their stamps lie, so a reader will count some frames as missing."
                 )
         return found
 
-    def _station(self, channels: Channels) -> c37118.Station:
-        short = [feeder.removeprefix("branch.").replace(".", " ") for feeder in channels.feeders]
-        phasors = (
-            c37118.Phasor("V"),
-            *(c37118.Phasor(f"I {name}", is_current=True) for name in short),
-        )
-        groups = [short[start : start + 16] for start in range(0, len(short), 16)]
-        words = tuple(
-            c37118.DigitalWord(tuple(f"CB {n}" for n in group), (2 ** len(group) - 1) * 0x10001)
-            for group in groups
-        )
-        nominal_hz = 50 if self._host.names.case.frequency_hz < 55 else 60
-        pmu = cast(Pmu, self._host.agents[channels.pmu])
-        return c37118.Station(
-            name=channels.pmu,
-            idcode=self.idcodes[channels.pmu],
-            phasors=phasors,
-            digitals=words,
-            nominal_hz=nominal_hz,
-            service_class="M" if pmu.class_ == "m" else "P",
-            window_us=round(1e6 * pmu.window_s),
-            group_delay_us=round(1e6 * pmu.window_s / 2),
-        )
-
     def data(self, frame: Frame) -> c37118.Data:
-        seconds, count = divmod(round(frame.stamp_ns * TIME_BASE / 1e9), TIME_BASE)
-        blocks = tuple(
-            self._block(pmu, frame.readings.get(pmu)) for pmu in self.pmus_of(frame.sender)
-        )
+        """A frame as the standard's data frame."""
+        ticks = round(frame.stamp_ns * TIME_BASE / 1e9)
+        seconds, count = divmod(ticks, TIME_BASE)
+        blocks = []
+        for pmu in self.pmus_of(frame.sender):
+            blocks.append(self._block(pmu, frame.readings.get(pmu)))
         return c37118.Data(
             idcode=self.idcodes[frame.sender],
             soc=self.epoch_s + seconds,
             count=count,
             quality=max(time_quality(block.stat) for block in blocks),
-            blocks=blocks,
+            blocks=tuple(blocks),
         )
-
-    def _block(self, pmu: str, reading: Reading | None) -> c37118.Block:
-        feeders, (volts, amperes) = len(self._channels[pmu].feeders), self._bases[pmu]
-        if reading is None:
-            return c37118.Block(
-                ABSENT,
-                (_NAN,) * (1 + feeders),
-                math.nan,
-                math.nan,
-                (),
-                (0,) * math.ceil(feeders / 16),
-            )
-        words = tuple(
-            sum(bit << k for k, bit in enumerate(reading.closed[n : n + 16]))
-            for n in range(0, feeders, 16)
-        )
-        phasors = (reading.voltage * volts, *(current * amperes for current in reading.currents))
-        return c37118.Block(reading.stat, phasors, reading.frequency_hz, reading.rocof, (), words)
 
     def content(self, message: Message) -> bytes:
-        """Commands go in extended command frames. A user's own message is as many zeros as its size."""
+        """The bytes of a message.
+
+        Commands go in extended command frames. A user's own message is as many zeros as its size.
+        """
         payload = message.payload
         if isinstance(payload, Frame):
             return c37118.encode(self.data(payload), self.configuration(message.sender))
-        if isinstance(payload, Envelope) and isinstance(
-            payload.content, Command | Acknowledgement | SetPoint
-        ):
-            request, text = c37118.Request.EXTENDED, padded_text(payload.content)
-            return c37118.encode(
-                c37118.Command(
-                    idcode=self.idcodes[message.receiver],
-                    soc=self.epoch_s,
-                    request=request,
-                    extended=text,
-                )
+        if isinstance(payload, Envelope) and isinstance(payload.content, Encodable):
+            command = c37118.Command(
+                idcode=self.idcodes[message.receiver],
+                soc=self.epoch_s,
+                request=c37118.Request.EXTENDED,
+                extended=padded_text(payload.content),
             )
+            return c37118.encode(command)
         return bytes(message.size_bytes)
 
     def opening(self, message: Message) -> bytes:
-        """What a stream's reader needs first."""
-        return (
-            c37118.encode(self.configuration(message.sender))
-            if isinstance(message.payload, Frame)
-            else b""
+        """What a reader needs before the first message of a flow: for frames, the configuration."""
+        if isinstance(message.payload, Frame):
+            return c37118.encode(self.configuration(message.sender))
+        return b""
+
+    def _rates_hz(self, sender: str) -> list[float]:
+        return [self._channels[pmu].rate_hz for pmu in self.pmus_of(sender)]
+
+    def _bases_at(self, bus: int) -> _Bases:
+        names = self._host.names
+        base_kv = names.case.buses[names.index[bus]].base_kv or 1.0  # a case may give none
+        return _Bases(
+            volts=1e3 * base_kv / math.sqrt(3),
+            amperes=1e3 * names.case.base_mva / (math.sqrt(3) * base_kv),
         )
+
+    def _station(self, channels: Channels) -> c37118.Station:
+        labels = [_label(feeder) for feeder in channels.feeders]
+        phasors = [c37118.Phasor("V")]
+        for label in labels:
+            phasors.append(c37118.Phasor(f"I {label}", is_current=True))
+        words = [_breaker_word(group) for group in _by_word(labels)]
+        is_50_hz = self._host.names.case.frequency_hz < MIDWAY_HZ
+        pmu = cast(Pmu, self._host.agents[channels.pmu])
+        return c37118.Station(
+            name=channels.pmu,
+            idcode=self.idcodes[channels.pmu],
+            phasors=tuple(phasors),
+            digitals=tuple(words),
+            nominal_hz=50 if is_50_hz else 60,
+            service_class="M" if pmu.class_ == "m" else "P",
+            window_us=round(1e6 * pmu.window_s),
+            group_delay_us=round(1e6 * pmu.window_s / 2),
+        )
+
+    def _block(self, pmu: str, reading: Reading | None) -> c37118.Block:
+        if reading is None:
+            return _absent_block(len(self._channels[pmu].feeders))
+        volts, amperes = self._bases[pmu]
+        currents = [current * amperes for current in reading.currents]
+        words = [_packed(group) for group in _by_word(reading.closed)]
+        return c37118.Block(
+            stat=reading.stat,
+            phasors=(reading.voltage * volts, *currents),
+            frequency_hz=reading.frequency_hz,
+            rocof=reading.rocof,
+            analogs=(),
+            digitals=tuple(words),
+        )
+
+
+def _absent_block(feeders: int) -> c37118.Block:
+    """What a PDC sends in the place of a PMU that is missing."""
+    words = math.ceil(feeders / BITS_PER_WORD)
+    return c37118.Block(
+        stat=ABSENT,
+        phasors=(_NAN,) * (1 + feeders),
+        frequency_hz=math.nan,
+        rocof=math.nan,
+        analogs=(),
+        digitals=(0,) * words,
+    )
+
+
+def _label(feeder: str) -> str:
+    """A feeder's name in short, for a channel's name: `7-5/1`, or `gen 2/1`."""
+    return feeder.removeprefix("branch.").replace(".", " ")
+
+
+def _by_word(breakers: Sequence[T]) -> Iterator[Sequence[T]]:
+    """The breakers in groups, each of which fills a digital word."""
+    for start in range(0, len(breakers), BITS_PER_WORD):
+        yield breakers[start : start + BITS_PER_WORD]
+
+
+def _breaker_word(labels: Sequence[str]) -> c37118.DigitalWord:
+    """The configuration of a digital word. Each bit in use is valid, and is normally set."""
+    in_use = 2 ** len(labels) - 1
+    masks = in_use << BITS_PER_WORD | in_use
+    names = [f"CB {label}" for label in labels]
+    return c37118.DigitalWord(tuple(names), masks)
+
+
+def _packed(closed: Sequence[bool]) -> int:
+    """A digital word, with the first breaker in its lowest bit."""
+    word = 0
+    for bit, is_closed in enumerate(closed):
+        if is_closed:
+            word |= 1 << bit
+    return word

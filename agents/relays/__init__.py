@@ -1,1 +1,1 @@
-"""Relays, which measure at their own terminals."""
+"""Relays, which sample their own terminals and take no frames."""

@@ -1,7 +1,5 @@
 """Line current differential protection, whose two ends exchange every sample."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from collections import deque
@@ -9,19 +7,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
 
-from agents.errors import SettingError
+from agents import Fraction, Positive, SettingError, Setup
 from agents.relays.line import LineRelay
-from grid.settings import (
-    Fraction,
-    Positive,
-)
+from comms.clock import nanoseconds
 
 MEMORY_S = 2.0  # a far sample older than this has nothing left to be compared with
 SILENT_SAMPLES = 4  # with no far sample for this long, the element resets
 SAMPLE_BYTES = 32
+NEVER_NS = -1
 
 
 class FarSample(NamedTuple):
+    """One end's current, as it is sent to the other end."""
+
     current: complex
     sent_ns: int
     echo_ns: int | None  # the `sent_ns` last heard, plus how long it has been held since
@@ -31,10 +29,12 @@ class FarSample(NamedTuple):
 class Differential(LineRelay):
     """A line current differential relay.
 
-    It trips when |I1 + I2| passes both `pickup` and `slope` (|I1| + |I2|), with the line's charging taken out.
+    It trips when |I1 + I2| passes both `pickup` and `slope` (|I1| + |I2|), with the line's charging
+    taken out.
 
-    With `ping-pong` alignment each end takes the channel's delay to be half the round trip. A channel that is slower
-    one way then shifts the far samples by half the difference, which turns their phasors.
+    With `ping-pong` alignment each end takes the channel's delay to be half the round trip. A
+    channel that is slower one way then shifts the far samples by half the difference, which turns
+    their phasors.
     """
 
     pickup_pu: Positive = 0.3
@@ -46,57 +46,68 @@ class Differential(LineRelay):
     remote: str | None = None
     """The relay at the far end, where there are several."""
 
-    def _configure(self) -> None:
-        super()._configure()
-        if self._line.transformer:
-            raise SettingError(
-                f"{self.branch} is a transformer; this relay protects lines.", "branch"
-            )
-        self._own: deque[complex] = deque(maxlen=math.ceil(MEMORY_S / self._interval_s))
-        self._own_ns, self._heard = (
-            0,
-            (-1, -1),
-        )  # of the last far sample: when it was sent, and when it came
-        self._unbalanced = self._element(self._operate_s, partial(self._trip, "differential"))
-
-    def _connect(self) -> None:
-        self._remote = self._partner(self.remote)
-
-    def _protect(self, voltage: complex, current: complex) -> None:
-        now_ns, (sent_ns, came_ns) = self._host.clock.now_ns, self._heard
-        charging = (
-            0.5j * self._line.b + (self._line.y_to if self._end.side else self._line.y_from)
-        ) * voltage
-        self._own.append(current - charging if self._closed else 0j)
-        self._own_ns = now_ns
-        echo_ns = sent_ns + now_ns - came_ns if sent_ns >= 0 else None
-        self.send(self._remote, FarSample(self._own[-1], now_ns, echo_ns), SAMPLE_BYTES)
-        if not self._closed or now_ns - came_ns > SILENT_SAMPLES * self._interval_s * 1e9:
-            self._unbalanced.update(False)
+    def on_before_run(self, setup: Setup) -> None:
+        """Check that the branch is a line, and find the relay at its far end."""
+        super().on_before_run(setup)
+        line = self._line
+        if line.transformer:
+            cause = f"{self.branch} is a transformer; this relay protects lines."
+            raise SettingError(cause, "branch")
+        self._remote = self._link_to_partner(setup, self.remote)
+        end_shunt = line.y_to if self.own_end.side else line.y_from
+        self._shunt_pu = 0.5j * line.b + end_shunt
+        self._own_currents: deque[complex] = deque(maxlen=math.ceil(MEMORY_S / self.interval_s))
+        self._own_sampled_ns = 0
+        self._far_sent_ns = NEVER_NS
+        self._far_came_ns = NEVER_NS
+        self._unbalanced = self._add_element(self._operate_s, partial(self._trip, "differential"))
 
     def on_message(self, sender: str, content: object) -> None:
-        if (
-            not isinstance(content, FarSample)
-            or sender != self._remote
-            or content.sent_ns <= self._heard[0]
-        ):
+        """Compare each new far sample with the own one that was taken at the same time."""
+        if not isinstance(content, FarSample) or sender != self._remote:
             return
-        now_ns = self._host.clock.now_ns
-        self._heard, taken_ns = (content.sent_ns, now_ns), float(content.sent_ns)
-        if self.alignment == "ping-pong":
-            if content.echo_ns is None:
-                return
-            taken_ns = now_ns - (now_ns - content.echo_ns) / 2
-        back = max(round((self._own_ns - taken_ns) / (self._interval_s * 1e9)), 0)
-        if back < len(self._own) and self._closed:
-            own = self._own[-1 - back]
-            far = content.current * cmath.rect(
-                1, -math.tau * (taken_ns - content.sent_ns) / (self._cycle_s * 1e9)
-            )
-            self._unbalanced.update(
-                abs(own + far) > max(self.pickup_pu, self.slope * (abs(own) + abs(far)))
-            )
+        far, sent_ns, echo_ns = content
+        if sent_ns <= self._far_sent_ns:
+            return
+        now_ns = nanoseconds(self.now_s)
+        self._far_sent_ns = sent_ns
+        self._far_came_ns = now_ns
+
+        if self.alignment == "clock":
+            taken_ns = float(sent_ns)
+        elif echo_ns is None:
+            return
+        else:
+            round_trip_ns = now_ns - echo_ns
+            taken_ns = now_ns - round_trip_ns / 2
+        samples_back = round((self._own_sampled_ns - taken_ns) / (self.interval_s * 1e9))
+        samples_back = max(samples_back, 0)
+        if samples_back >= len(self._own_currents) or not self._closed:
+            return
+
+        own = self._own_currents[-1 - samples_back]
+        error_rad = -math.tau * (taken_ns - sent_ns) / (self._cycle_s * 1e9)
+        far *= cmath.rect(1, error_rad)
+        restraint_pu = self.slope * (abs(own) + abs(far))
+        self._unbalanced.update(abs(own + far) > max(self.pickup_pu, restraint_pu))
 
     def on_recovery(self) -> None:
+        """Forget its own samples, which have a gap."""
         super().on_recovery()
-        self._own.clear()
+        self._own_currents.clear()
+
+    def _protect(self, voltage: complex, current: complex) -> None:
+        now_ns = nanoseconds(self.now_s)
+        through = 0j
+        if self._closed:
+            through = current - self._shunt_pu * voltage
+        self._own_currents.append(through)
+        self._own_sampled_ns = now_ns
+
+        silent_ns = now_ns - self._far_came_ns
+        echo_ns = None
+        if self._far_sent_ns != NEVER_NS:
+            echo_ns = self._far_sent_ns + silent_ns
+        self.send(self._remote, FarSample(through, now_ns, echo_ns), SAMPLE_BYTES)
+        if not self._closed or silent_ns > SILENT_SAMPLES * self.interval_s * 1e9:
+            self._unbalanced.update(False)

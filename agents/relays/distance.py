@@ -1,34 +1,38 @@
 """Distance protection: three mho zones, power-swing blocking, and the pilot schemes."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from agents.errors import SettingError
-from agents.relays.line import FLOWING_PU, LineRelay
-from grid.actions import Action, Open
-from grid.settings import (
-    NotNegative,
-    Positive,
-)
+from agents import NotNegative, Open, Positive, SettingError, Setup
+from agents.relays.base import Element
+from agents.relays.line import FLOWING_PU, OPEN_CIRCUIT, LineRelay
+from grid.names import Names
 
-JUMP, JUMP_SHARE = (
-    3.0,
-    0.02,
-)  # a current jumps if its step passes so many times the last, plus this share of itself
-REVERSE_REACH = (
-    1.5  # of zone 2's, so that it sees all that the far end's zone 2 sees behind this end
-)
+# The zones where none are given. Reaches are shares of the line's impedance.
+ZONE_1_REACH = 0.8
+ZONE_2_REACH = 1.2
+ZONE_2_DELAY_S = 0.3
+ZONE_3_LEAST_REACH = 1.5
+ZONE_3_MOST_REACH = 3.0
+ZONE_3_DELAY_S = 1.0
+LONGEST_REACH = 20.0  # more is a percentage without its sign
+
+# A current jumps if its step passes so many times the last step, plus this share of itself.
+JUMP_RATIO = 3.0
+JUMP_SHARE = 0.02
+
+# The reverse element reaches this many times as far as zone 2, so that it sees all that the far
+# end's zone 2 sees behind this end.
+REVERSE_REACH = 1.5
+
+# After a reverse fault there is no pilot trip for this long, since the current in a parallel line
+# may turn round.
+REVERSAL_CYCLES = 5
+
 HOLD_CYCLES = 2  # for which a received signal counts, bridging lost messages
-REVERSAL_CYCLES = (
-    5  # after a reverse fault, no pilot trip: the current in a parallel line may turn round
-)
 SIGNAL_BYTES = 20
-LONGEST_REACH = 20.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class Zone:
     """On top of the relay's own time."""
 
     def __post_init__(self) -> None:
-        if (reach := self.reach or 0.0) > LONGEST_REACH:
+        reach = self.reach
+        if reach is not None and reach > LONGEST_REACH:
             raise SettingError(
                 f"the reach is {reach:g} times the line. For {reach:g} percent, write {reach:g}%."
             )
@@ -52,10 +57,11 @@ class TransferSignal:
 
 
 class PilotSignal:
-    """Permission in POTT, a block in DCB. It is sent again with every sample for as long as it holds."""
+    """Permission in POTT, a block in DCB. It is sent with every sample for as long as it holds."""
 
 
 def inside_mho(impedance: complex, reach: complex) -> bool:
+    """Whether an impedance lies in the circle whose diameter runs from the origin to `reach`."""
     return abs(impedance - reach / 2) < abs(reach) / 2
 
 
@@ -81,113 +87,143 @@ class Distance(LineRelay):
     coordination_s: NotNegative = 0.02
     """How long DCB waits for a block."""
 
-    def _configure(self) -> None:
-        super()._configure()
-        self._reaches, self._zones = [], []
-        defaults = (0.8, 0.0), (1.2, 0.3), (self._backup_reach(), 1.0)
-        zones = self.zone1 or Zone(), self.zone2 or Zone(), self.zone3 or Zone()
-        for number, (zone, (reach, delay_s)) in enumerate(zip(zones, defaults, strict=True), 1):
-            self._reaches.append(
-                (zone.reach or min(reach, self.load_reach or reach)) * self._line.z
-            )
-            total_s = self._operate_s + (delay_s if zone.delay_s is None else zone.delay_s)
-            self._zones.append(self._element(total_s, partial(self._zone_operated, number)))
-        self._forward = self._element(self._operate_s, self._forward_operated)
-        self._reverse = self._element(self._operate_s, self._reverse_operated)
-        self._waited = self._element(self._operate_s + self.coordination_s, self._pilot_trip)
-        self._swinging = self._jumped = self._in_a_zone = False
-        self._last_current, self._last_step = 0j, 0.0
-        self._heard_until_s = self._reversal_until_s = -math.inf
+    def on_before_run(self, setup: Setup) -> None:
+        """Set the zones, and find the far relays of the pilot scheme."""
+        super().on_before_run(setup)
+        self._reaches: list[complex] = []
+        self._zones: list[Element] = []
+        self._add_zone(self.zone1, ZONE_1_REACH, 0.0)
+        self._add_zone(self.zone2, ZONE_2_REACH, ZONE_2_DELAY_S)
+        self._add_zone(self.zone3, self._backup_reach(setup.plan.names), ZONE_3_DELAY_S)
+        self._prepare_pilot(setup)
 
-    def _backup_reach(self) -> float:
-        """Over this line and the longest next one, within 150% to 300%."""
-        names, far = self._host.names, self._host.names.branch(self.branch).ends[1]
-        onward = (
-            names.case.branches[b.ends[0].branch]
-            for b in names.branches_at(far.bus)
-            if b.ends[0] != far
-        )
-        longest = max((abs(branch.z) for branch in onward if not branch.transformer), default=0.0)
-        return min(max(1 + longest / abs(self._line.z), 1.5), 3.0)
+        # What the swing blocking remembers of the last sample.
+        self._swinging = False
+        self._had_jumped = False
+        self._was_in_a_zone = False
+        self._last_current = 0j
+        self._last_step_pu = 0.0
 
-    def _connect(self) -> None:
-        self._remote = self._partner(self.remote) if self.scheme in ("pott", "dcb") else ""
-        far = self._far_relays(self.remote) if self.scheme == "dtt" else []
-        self._reclosers = [relay.name for relay in far if relay.reclose_s]
-        self._host.directory.connections += [(self.name, name) for name in self._reclosers]
+    def on_message(self, sender: str, content: object) -> None:
+        """Take the far relay's pilot signal, or the news of its transfer trip."""
+        if isinstance(content, PilotSignal) and sender == self._remote:
+            self._heard_until_s = self.now_s + HOLD_CYCLES * self._cycle_s
+            self._try_pilot_trip()
+        elif isinstance(content, TransferSignal):
+            self._hear_of_transfer_trip()
 
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        yield from super()._planned_actions()
-        if self.scheme == "dtt":
-            yield ("scheme",), Open(self.branch, self._host.names.branch(self.branch).ends[1].bus)
+    def _add_zone(self, given: Zone | None, default_reach: float, default_delay_s: float) -> None:
+        zone = given or Zone()
+        if self.load_reach:
+            default_reach = min(default_reach, self.load_reach)
+        reach = zone.reach or default_reach
+        self._reaches.append(reach * self._line.z)
+        delay_s = default_delay_s if zone.delay_s is None else zone.delay_s
+        operate = partial(self._zone_operated, len(self._reaches))
+        self._zones.append(self._add_element(self._operate_s + delay_s, operate))
+
+    def _backup_reach(self, names: Names) -> float:
+        """The reach over this line and the longest next one, within the limits of zone 3."""
+        far_end = names.branch(self.branch).ends[1]
+        longest_pu = 0.0
+        for onward in names.branches_at(far_end.bus):
+            near_end = onward.ends[0]
+            branch = names.case.branches[near_end.branch]
+            if near_end != far_end and not branch.transformer:
+                longest_pu = max(longest_pu, abs(branch.z))
+        reach = 1 + longest_pu / abs(self._line.z)
+        return min(max(reach, ZONE_3_LEAST_REACH), ZONE_3_MOST_REACH)
+
+    def _prepare_pilot(self, setup: Setup) -> None:
+        self._reverse_reach = -REVERSE_REACH * self._reaches[1]
+        self._forward = self._add_element(self._operate_s, self._forward_operated)
+        self._reverse = self._add_element(self._operate_s, self._reverse_operated)
+        waited_s = self._operate_s + self.coordination_s
+        self._waited_for_block = self._add_element(waited_s, self._try_pilot_trip)
+        self._heard_until_s = -math.inf
+        self._reversal_until_s = -math.inf
+
+        self._remote: str = ""
+        self._far_reclosers: list[str] = []
+        if self.scheme in ("pott", "dcb"):
+            self._remote = self._link_to_partner(setup, self.remote)
+        elif self.scheme == "dtt":
+            far_end = setup.plan.names.branch(self.branch).ends[1]
+            setup.will_command(Open(self.branch, far_end.bus), "scheme")
+            for relay in self._far_relays(setup, self.remote):
+                if relay.reclose_s:
+                    setup.link(relay.name)
+                    self._far_reclosers.append(relay.name)
 
     def _protect(self, voltage: complex, current: complex) -> None:
-        impedance = voltage / current if abs(current) > FLOWING_PU else complex(1e9)
+        impedance = OPEN_CIRCUIT
+        if abs(current) > FLOWING_PU:
+            impedance = voltage / current
         within = [inside_mho(impedance, reach) for reach in self._reaches]
         if self.swing_blocking and self._is_swing(current, any(within)):
-            within = [False] * 3
+            within = [False] * len(within)
         for zone, inside in zip(self._zones, within, strict=True):
             zone.update(inside)
         if self._zones[0].operated:
             self._announce_transfer()
         if not self._remote:
             return
-        self._forward.update(within[1])
-        self._waited.update(within[1] and self.scheme == "dcb")
-        self._reverse.update(inside_mho(impedance, -REVERSE_REACH * self._reaches[1]))
+
+        in_zone_2 = within[1]
+        self._forward.update(in_zone_2)
+        self._waited_for_block.update(in_zone_2 and self.scheme == "dcb")
+        self._reverse.update(inside_mho(impedance, self._reverse_reach))
         if self._forward.operated:
             self._forward_operated()
         if self._reverse.operated:
             self._reverse_operated()
 
-    def _zone_operated(self, number: int) -> None:
-        self._trip(f"zone {number}", both_ends=self.scheme == "dtt" and number == 1)
-        if number == 1:
-            self._announce_transfer()
-
-    def _announce_transfer(self) -> None:
-        for name in self._reclosers:
-            self.send(name, TransferSignal(), SIGNAL_BYTES)
-
     def _is_swing(self, current: complex, in_a_zone: bool) -> bool:
-        """A fault jumps into the zones, and a swing drifts in. A jump during a swing lifts the block."""
-        step = abs(current - self._last_current)
-        jumped = step > JUMP * self._last_step + JUMP_SHARE * abs(current)
-        if in_a_zone and not self._in_a_zone and not (jumped or self._jumped):
+        """Tell a swing, which drifts into the zones, from a fault, which jumps in.
+
+        A jump during a swing lifts the block.
+        """
+        step_pu = abs(current - self._last_current)
+        jumped = step_pu > JUMP_RATIO * self._last_step_pu + JUMP_SHARE * abs(current)
+        if jumped or not in_a_zone:
+            self._swinging = False
+        elif not self._was_in_a_zone and not self._had_jumped:
             self._swinging = True
             self.log("block", f"branch.{self.branch}", "power swing")
-        self._swinging &= in_a_zone and not jumped
-        self._last_current, self._last_step, self._jumped, self._in_a_zone = (
-            current,
-            step,
-            jumped,
-            in_a_zone,
-        )
+        self._last_current = current
+        self._last_step_pu = step_pu
+        self._had_jumped = jumped
+        self._was_in_a_zone = in_a_zone
         return self._swinging
+
+    def _zone_operated(self, number: int) -> None:
+        if number == 1:
+            self._trip("zone 1", both_ends=self.scheme == "dtt")
+            self._announce_transfer()
+        else:
+            self._trip(f"zone {number}")
+
+    def _announce_transfer(self) -> None:
+        for name in self._far_reclosers:
+            self.send(name, TransferSignal(), SIGNAL_BYTES)
 
     def _forward_operated(self) -> None:
         if self.scheme == "pott":
             self.send(self._remote, PilotSignal(), SIGNAL_BYTES)
-        self._pilot_trip()
+        self._try_pilot_trip()
 
     def _reverse_operated(self) -> None:
         self._reversal_until_s = self.now_s + REVERSAL_CYCLES * self._cycle_s
         if self.scheme == "dcb":
             self.send(self._remote, PilotSignal(), SIGNAL_BYTES)
 
-    def on_message(self, sender: str, content: object) -> None:
-        if isinstance(content, PilotSignal) and sender == self._remote:
-            self._heard_until_s = self.now_s + HOLD_CYCLES * self._cycle_s
-            self._pilot_trip()
-        elif isinstance(content, TransferSignal):
-            self._hear_of_transfer_trip()
-
-    def _pilot_trip(self) -> None:
-        heard = self.now_s < self._heard_until_s
-        allowed = (
-            self._forward.operated and heard
-            if self.scheme == "pott"
-            else self._waited.operated and not heard
-        )
-        if allowed and self.now_s >= self._reversal_until_s:
+    def _try_pilot_trip(self) -> None:
+        """Trip for a forward fault: in POTT with permission, and in DCB without a block."""
+        now_s = self.now_s
+        heard = now_s < self._heard_until_s
+        if self.scheme == "pott":
+            allowed = self._forward.operated and heard
+        else:
+            allowed = self._waited_for_block.operated and not heard
+        if allowed and now_s >= self._reversal_until_s:
             self._trip(self.scheme.upper())

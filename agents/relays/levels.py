@@ -1,21 +1,13 @@
 """Relays that act in stages on their bus's frequency, its rate of change, or its voltage."""
 
-from __future__ import annotations
-
 from collections import deque
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from agents.conditions import Level, check_unit
-from agents.errors import SettingError, setting
-from agents.relays.base import Relay
-from grid.actions import Action
-from grid.settings import (
-    NotNegative,
-    Period,
-)
+from agents import Action, Level, NotNegative, Period, SettingError, Setup
+from agents.conditions import check_unit
+from agents.relays.base import Element, Relay
 
 
 @dataclass(frozen=True)
@@ -36,13 +28,16 @@ class Stage:
             raise SettingError("a stage needs below or above.")
 
     def picks_up(self, value: float) -> bool:
-        return bool(
-            (self.below and value < self.below.value) or (self.above and value > self.above.value)
-        )
+        """Whether a value is beyond one of the levels."""
+        if self.below is not None and value < self.below.value:
+            return True
+        return self.above is not None and value > self.above.value
 
 
 @dataclass(kw_only=True, eq=False)
 class StagedRelay(Relay):
+    """The base of the relays with stages. A subclass names its quantity, and writes `_measure`."""
+
     quantity: ClassVar[str]
     unit: ClassVar[str]
     stages: tuple[Stage, ...]
@@ -50,35 +45,38 @@ class StagedRelay(Relay):
     block_below_pu: NotNegative = 0.5
     """At a lower voltage it sees nothing."""
 
-    def _configure(self) -> None:
-        super()._configure()
-        self._stages = {}
+    def on_before_run(self, setup: Setup) -> None:
+        """Check the stages, declare their actions, and have the bus sampled."""
+        super().on_before_run(setup)
+        self._unused: dict[int, Element] = {}  # by the stage's position
         for number, stage in enumerate(self.stages):
-            with setting("stages", number):
+            with setup.blaming("stages", number):
                 check_unit(self.quantity, self.unit, stage.below, stage.above)
-            self._stages[number] = self._element(stage.for_s, partial(self._act, number))
-        self._watch([f"bus.{self.bus}.v", f"bus.{self.bus}.f"])
+            self._unused[number] = self._add_element(stage.for_s, partial(self._act, number))
+            for position, action in enumerate(stage.then):
+                setup.will_command(action, "stages", number, "then", position)
+        signals = [f"bus.{self.bus}.v", f"bus.{self.bus}.f"]
+        setup.sample(self.bus, signals, self._on_sample, self.rate_hz)
 
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return (
-            (("stages", n, "then", k), a)
-            for n, stage in enumerate(self.stages)
-            for k, a in enumerate(stage.then)
-        )
+    def _on_sample(self, voltage_pu: float, frequency_hz: float) -> None:
+        if voltage_pu <= self.block_below_pu:
+            self._forget()
+            value = None
+        else:
+            value = self._measure(voltage_pu, frequency_hz)
+        for number, element in self._unused.items():
+            picked_up = value is not None and self.stages[number].picks_up(value)
+            element.update(picked_up)
 
-    def _on_sample(self, *values: float) -> None:
-        value = self._measure(values)
-        for number, element in self._stages.items():
-            element.update(value is not None and self.stages[number].picks_up(value))
+    def _measure(self, voltage_pu: float, frequency_hz: float) -> float | None:
+        """The relay's quantity at this sample, or None if it is not yet known."""
+        raise NotImplementedError
 
-    def _measure(self, values: Sequence[float]) -> float | None:
-        voltage, frequency = values
-        return (
-            None if voltage <= self.block_below_pu else frequency if self.unit != "pu" else voltage
-        )
+    def _forget(self) -> None:
+        """Drop whatever is kept of earlier samples, since this one is blocked."""
 
     def _act(self, number: int) -> None:
-        del self._stages[number]
+        del self._unused[number]
         self.log("operate", f"bus.{self.bus}", f"{self.quantity} stage {number + 1}")
         self.command(*self.stages[number].then)
 
@@ -87,48 +85,62 @@ class StagedRelay(Relay):
 class FrequencyRelay(StagedRelay):
     """A relay with stages of frequency."""
 
-    quantity, unit = "frequency", "Hz"
+    quantity = "frequency"
+    unit = "Hz"
+
+    def _measure(self, voltage_pu: float, frequency_hz: float) -> float:
+        return frequency_hz
 
 
 @dataclass(kw_only=True, eq=False)
 class VoltageRelay(StagedRelay):
     """A relay with stages of voltage."""
 
-    quantity, unit = "voltage", "pu"
+    quantity = "voltage"
+    unit = "pu"
 
-    def _configure(self) -> None:
-        super()._configure()
+    def on_before_run(self, setup: Setup) -> None:
+        """Refuse a stage whose level lies where the relay is blocked."""
+        super().on_before_run(setup)
         for number, stage in enumerate(self.stages):
             if stage.below and stage.below.value <= self.block_below_pu:
                 raise SettingError(
-                    f"this stage could never act: the relay is blocked below {self.block_below_pu:g} pu. "
-                    "Lower block_below.",
+                    "this stage could never act: the relay is blocked below "
+                    f"{self.block_below_pu:g} pu. Lower block_below.",
                     "stages",
                     number,
                 )
+
+    def _measure(self, voltage_pu: float, frequency_hz: float) -> float:
+        return voltage_pu
 
 
 @dataclass(kw_only=True, eq=False)
 class RocofRelay(StagedRelay):
     """A relay with stages of the rate of change of frequency."""
 
-    quantity, unit = "ROCOF", "Hz/s"
+    quantity = "ROCOF"
+    unit = "Hz/s"
     window_s: Period = 0.1
     """Over which the change of frequency is taken."""
 
-    def _configure(self) -> None:
-        super()._configure()
-        self._span = max(round(self.window_s / self._interval_s), 1)
-        self._history: deque[float] = deque(maxlen=self._span + 1)
-
-    def _measure(self, values: Sequence[float]) -> float | None:
-        if (frequency := super()._measure(values)) is None:
-            self._history.clear()
-            return None
-        self._history.append(frequency)
-        full = len(self._history) > self._span
-        return (frequency - self._history[0]) / (self._span * self._interval_s) if full else None
+    def on_before_run(self, setup: Setup) -> None:
+        """Round the window to whole samples."""
+        super().on_before_run(setup)
+        self._intervals = max(round(self.window_s / self.interval_s), 1)
+        self._history_hz: deque[float] = deque(maxlen=self._intervals + 1)
 
     def on_recovery(self) -> None:
+        """Start a new window."""
         super().on_recovery()
-        self._history.clear()
+        self._forget()
+
+    def _measure(self, voltage_pu: float, frequency_hz: float) -> float | None:
+        self._history_hz.append(frequency_hz)
+        if len(self._history_hz) <= self._intervals:
+            return None
+        change_hz = frequency_hz - self._history_hz[0]
+        return change_hz / (self._intervals * self.interval_s)
+
+    def _forget(self) -> None:
+        self._history_hz.clear()

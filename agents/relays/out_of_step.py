@@ -1,24 +1,23 @@
 """Out-of-step tripping by two blinders, on the way out of a pole slip."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
-from agents.causes import Cause
-from agents.relays.line import FLOWING_PU, LineRelay
-from grid.settings import (
-    NotNegative,
-    Positive,
-    PositiveCount,
-)
+from agents import NotNegative, Positive, PositiveCount, Setup
+from agents.relays.line import FLOWING_PU, OPEN_CIRCUIT, LineRelay
+from comms.clock import nanoseconds
+
+# The sides of the strip between the blinders.
+LEFT = 1
+RIGHT = -1
+NEITHER = 0
 
 
 @dataclass(kw_only=True, eq=False)
 class OutOfStep(LineRelay):
     """A relay that trips on the way out of a pole slip.
 
-    A slip enters the strip along the line's impedance on one side and leaves on the other. A fault jumps in and
-    out, and a stable swing turns back. Distances are shares of the line's impedance.
+    A slip enters the strip along the line's impedance on one side, and leaves on the other. A fault
+    jumps in and out, and a stable swing turns back. Distances are shares of the line's impedance.
     """
 
     forward: Positive = 1.2
@@ -32,26 +31,39 @@ class OutOfStep(LineRelay):
     slips: PositiveCount = 1
     """How many it waits for."""
 
-    def _configure(self) -> None:
-        super()._configure()
-        self._side, self._entered_ns, self._slips, self._last = 0, -1, 0, 0j
+    def on_before_run(self, setup: Setup) -> None:
+        """Start outside the strip, with no slip counted."""
+        super().on_before_run(setup)
+        self._came_from = NEITHER
+        self._entered_ns: int | None = None
+        self._last_across = 0.0
+        self._slips_seen = 0
 
     def _protect(self, voltage: complex, current: complex) -> None:
-        seen = voltage / current / self._line.z if abs(current) > FLOWING_PU else complex(1e9)
-        side, now_ns = (
-            (seen.imag > self.blinder) - (seen.imag < -self.blinder),
-            self._host.clock.now_ns,
-        )
-        jumped, self._last = abs(seen.imag - self._last.imag) > 2 * self.blinder, seen
-        if side:
-            crossed = side == -self._side and self._entered_ns >= 0 and not jumped
-            if crossed and now_ns - self._entered_ns >= self.transit_s * 1e9:
-                self._slips += 1
-                if self._slips >= self.slips:
-                    self._host.turn.handling = Cause(self._entered_ns)
-                    self._trip("out of step", reclose=False)
-            self._side, self._entered_ns = side, -1
-        elif jumped or not -self.reverse < seen.real < self.forward:
-            self._side = 0
-        elif self._entered_ns < 0:
-            self._entered_ns = now_ns
+        # In shares of the line's impedance, the real part runs along the strip.
+        seen = OPEN_CIRCUIT
+        if abs(current) > FLOWING_PU:
+            seen = voltage / current / self._line.z
+        along = seen.real
+        across = seen.imag
+        jumped = abs(across - self._last_across) > 2 * self.blinder
+        self._last_across = across
+
+        if abs(across) > self.blinder:
+            side = LEFT if across > 0 else RIGHT
+            if side == -self._came_from and self._entered_ns is not None and not jumped:
+                self._count_crossing(self._entered_ns)
+            self._came_from = side
+            self._entered_ns = None
+        elif jumped or not -self.reverse < along < self.forward:
+            self._came_from = NEITHER
+        elif self._entered_ns is None:
+            self._entered_ns = nanoseconds(self.now_s)
+
+    def _count_crossing(self, entered_ns: int) -> None:
+        transit_ns = nanoseconds(self.now_s) - entered_ns
+        if transit_ns < self.transit_s * 1e9:
+            return
+        self._slips_seen += 1
+        if self._slips_seen >= self.slips:
+            self._trip("out of step", reclose=False, picked_up_s=entered_ns / 1e9)

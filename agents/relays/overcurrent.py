@@ -1,19 +1,13 @@
 """Inverse-time overcurrent protection, on the curves of IEC 60255-151 and IEEE C37.112."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from agents.causes import Cause
-from agents.errors import SettingError
+from agents import Positive, SettingError, Setup
 from agents.relays.line import LineRelay
-from grid.settings import (
-    Positive,
-)
 
-# t = dial * (A / (M^p - 1) + B), at M times the pickup current.
+# A, B and p of t = dial * (A / (M^p - 1) + B), at M times the pickup current.
 CURVES = {
     "iec-standard": (0.14, 0.0, 0.02),
     "iec-very": (13.5, 0.0, 1.0),
@@ -29,7 +23,8 @@ CURVES = {
 class Overcurrent(LineRelay):
     """An inverse-time overcurrent relay.
 
-    A changing current moves it towards a trip at the rate of the curve. Below pickup it resets at once.
+    A changing current moves it towards a trip at the rate of the curve. Below pickup it resets at
+    once.
     """
 
     pickup_pu: Positive | None = None
@@ -53,46 +48,53 @@ class Overcurrent(LineRelay):
     directional: bool = False
     """Whether only current into the branch counts."""
 
-    def _configure(self) -> None:
-        super()._configure()
-        base_mva = self._host.names.case.base_mva
-        self._pickup_pu = (
-            self.pickup_pu or (self.overload or 0.0) * self._line.rating_mva / base_mva
-        )
-        if (self.pickup_pu is None) == (self.overload is None):
+    def on_before_run(self, setup: Setup) -> None:
+        """Work out the pickup current."""
+        super().on_before_run(setup)
+        self._pickup_pu = self._chosen_pickup_pu(setup.plan.case.base_mva)
+        trip_at_once = partial(self._trip, "instantaneous overcurrent")
+        self._instantaneous = self._add_element(self._operate_s, trip_at_once)
+        self._progress = 0.0  # from 0 at pickup to 1 at the trip
+        self._picked_up_s = 0.0
+
+    def on_recovery(self) -> None:
+        """Reset the inverse-time element too."""
+        super().on_recovery()
+        self._progress = 0.0
+
+    def _chosen_pickup_pu(self, base_mva: float) -> float:
+        if self.pickup_pu is not None and self.overload is None:
+            return self.pickup_pu
+        if self.pickup_pu is not None or self.overload is None:
             raise SettingError(
                 "give either a pickup current, or as overload a share of the branch's rating."
             )
-        if not self._pickup_pu:
-            raise SettingError(
-                f"the case does not rate {self.branch}. Give it a rating under grid.ratings.",
-                "overload",
-            )
-        self._instant = self._element(
-            self._operate_s, partial(self._trip, "instantaneous overcurrent")
-        )
-        self._progress, self._since_ns = 0.0, 0
+        if not self._line.rating_mva:
+            cause = f"the case does not rate {self.branch}. Give it a rating under grid.ratings."
+            raise SettingError(cause, "overload")
+        return self.overload * self._line.rating_mva / base_mva
 
     def _protect(self, voltage: complex, current: complex) -> None:
-        forward = (current * self._line.z * voltage.conjugate()).real > 0
-        size = abs(current) if forward or not self.directional else 0.0
-        self._instant.update(self.instantaneous_pu is not None and size > self.instantaneous_pu)
+        current_pu = abs(current)
+        if self.directional:
+            # The element is most sensitive at the line's own angle.
+            torque = (current * self._line.z * voltage.conjugate()).real
+            if torque <= 0:
+                current_pu = 0.0
+        if self.instantaneous_pu is not None:
+            self._instantaneous.update(current_pu > self.instantaneous_pu)
+
         a, b, p = CURVES[self.curve]
-        if (excess := (size / self._pickup_pu) ** p - 1) <= 0:
+        multiple = current_pu / self._pickup_pu
+        excess = multiple**p - 1
+        if excess <= 0:
             self._progress = 0.0
             return
         if not self._progress:
-            self._since_ns = self._host.clock.now_ns
-        time_s = self.dial * (a / excess + b)
-        if (left_s := (1 - self._progress) * time_s) < self._interval_s:
-            self._host.turn.handling = Cause(self._since_ns)
-            self.after(
-                max(left_s, 0.0),
-                self._trip,
-                f"overcurrent at {size / self._pickup_pu:.1f} times pickup",
-            )
-        self._progress += self._interval_s / time_s
-
-    def on_recovery(self) -> None:
-        super().on_recovery()
-        self._progress = 0.0
+            self._picked_up_s = self.now_s
+        curve_s = self.dial * (a / excess + b)
+        left_s = (1 - self._progress) * curve_s
+        if left_s < self.interval_s:  # so it trips between two samples, on time
+            reason = f"overcurrent at {multiple:.1f} times pickup"
+            self.after(max(left_s, 0.0), self._trip, reason, because=self._picked_up_s)
+        self._progress += self.interval_s / curve_s

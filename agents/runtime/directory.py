@@ -1,20 +1,27 @@
 """The agents by name, who feeds whom with frames, and who else will talk to whom."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
 
 from agents.errors import SettingError
 from agents.readings import Catalogue
 from grid.errors import listed, suggestion
 
+Kind = TypeVar("Kind")
+
 
 class Directory:
     """Who the agents are, and the flows between them that are known before the run."""
 
-    def __init__(self, names: Iterable[str], catalogue: Catalogue) -> None:
-        self._names = {name.casefold(): name for name in names}
+    def __init__(self, agents: Mapping[str, object], catalogue: Catalogue) -> None:
+        self._agents = agents
+        self._names = {name.casefold(): name for name in agents}
+        self._copies: dict[str, Any] = {}  # of the agents' settings, by name
         self._catalogue = catalogue
         self._feeders: dict[str, list[str]] = defaultdict(list)
+        self._links: dict[str, list[str]] = defaultdict(list)
         self.connections: list[tuple[str, str]] = []  # sender and receiver
 
     def __len__(self) -> int:
@@ -28,9 +35,38 @@ class Directory:
             raise SettingError(f'there is no agent "{written}". {remedy}', *key)
         return name
 
+    def names_of(self, written: Iterable[str]) -> list[str]:
+        """The names of some agents as the scenario spells them, each once."""
+        return list(dict.fromkeys(map(self.name_of, written)))
+
+    def settings_of(self, kind: type[Kind], named: str | None) -> dict[str, Kind]:
+        """The agents of a class, or the one with a name, each as a copy with only its settings."""
+        candidates: Iterable[str] = self._agents
+        if named:
+            only = self._names.get(named.casefold())
+            candidates = [] if only is None else [only]
+        found = {}
+        for name in candidates:
+            agent = self._agents[name]
+            if isinstance(agent, kind):
+                if name not in self._copies:
+                    self._copies[name] = _settings_only(agent, name)
+                found[name] = self._copies[name]
+        return found
+
     def connect(self, sender: str, receiver: str) -> None:
         """Note that one agent will send to another, so that the route is checked before the run."""
         self.connections.append((sender, receiver))
+
+    def add_link(self, sender: str, receiver: str) -> None:
+        """Note that one agent will send messages of its own to another."""
+        if receiver not in self._links[sender]:
+            self._links[sender].append(receiver)
+        self.connect(sender, receiver)
+
+    def links_from(self, sender: str) -> list[str]:
+        """The agents to which one has a link, in the order in which those were declared."""
+        return list(self._links[sender])
 
     def add_feeder(self, feeder: str, consumer: str) -> None:
         """Note that a PMU or PDC sends its frames to a consumer."""
@@ -56,3 +92,13 @@ class Directory:
         for pmus in self.pmus_by_feeder(name, downstream).values():
             reaching.update(pmus)
         return reaching
+
+
+def _settings_only(agent: Any, name: str) -> Any:
+    """A copy of an agent that has no part in the run, and so cannot show what the agent learns."""
+    copy = object.__new__(type(agent))
+    copy.name = name
+    for field in fields(agent):
+        if field.init:
+            setattr(copy, field.name, getattr(agent, field.name))
+    return copy

@@ -1,13 +1,14 @@
 """The parts of the host, put together."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from agents.observers import Observer
 from agents.readings import Catalogue
 from agents.runtime.directory import Directory
 from agents.runtime.log import EventLog
 from agents.runtime.outbox import Outbox
+from agents.runtime.planned import PlannedCopy, PlannedSystem
 from agents.runtime.sampler import Sampler
 from agents.runtime.switchyard import Switchyard
 from agents.runtime.timers import Timers
@@ -29,15 +30,19 @@ class PlannedAction(NamedTuple):
 class Services:
     """All that an agent can reach. It has the system as planned, and nothing of its state."""
 
-    agents: Mapping[str, Any]
-
     def __init__(
-        self, clock: Clock, agents: list[str], names: Names, models: DynamicData, seed: int
+        self,
+        clock: Clock,
+        agents: Mapping[str, object],
+        names: Names,
+        models: DynamicData,
+        seed: int,
     ) -> None:
         self.clock = clock
         self.seed = seed
         self.names = names
-        self.models = models
+        self.planned = PlannedSystem(names, models)
+        self.planned_for_users = PlannedCopy(self.planned)
         self.catalogue = Catalogue(names)
         self.directory = Directory(agents, self.catalogue)
         self.turn = Turn(clock)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from agents.causes import Cause
-from agents.commands import places
 from agents.errors import SettingError
 from agents.runtime.turns import Turn
 from comms.clock import Clock
@@ -49,7 +48,7 @@ class Switchyard:
     def owners(self, action: Action) -> list[str]:
         """The actuators that own the target of a resolved action. There may be none."""
         found: list[str] = []
-        for place in places(action, self._names):
+        for place in action.places(self._names):
             found += self.owned[place]
         return list(dict.fromkeys(found))
 
@@ -67,7 +66,7 @@ class Switchyard:
     def carry_out(self, actuator: str, controller: str, action: Action) -> None:
         """Do a command, unless some actuator has already done the same under the same id."""
         identity = (action.id or "").casefold()
-        moves = {(identity, action.do, place) for place in places(action, self._names)}
+        moves = {(identity, action.do, place) for place in action.places(self._names)}
         if not moves <= self._done:
             self._done |= moves
             self.move(actuator, controller, action, logged=True)

@@ -1,10 +1,12 @@
 """Which agent is running, what it is answering, and which agents are down."""
 
 from dataclasses import dataclass
+from numbers import Real
 
-from agents.causes import Cause
+from agents.causes import Because, Cause
+from agents.errors import SettingError
 from agents.frames import Frame
-from comms.clock import Clock
+from comms.clock import Clock, nanoseconds
 
 
 @dataclass(slots=True)
@@ -34,3 +36,34 @@ class Turn:
         if isinstance(handling, Frame):
             return handling.cause()
         return handling or Cause(self._clock.now_ns)
+
+    def cause_named(self, because: Because) -> Cause:
+        """The cause that an agent gives: a signal of the frame in hand, a time, or a `Cause`."""
+        if isinstance(because, Cause):
+            return because
+        if isinstance(because, str):
+            return self._cause_by_signal(because)
+        if isinstance(because, Real) and not isinstance(because, bool):
+            return self._cause_since(float(because))
+        raise SettingError(
+            f"because takes a signal's name, a time in seconds or a Cause, not {because!r}."
+        )
+
+    def _cause_by_signal(self, signal: str) -> Cause:
+        if not isinstance(self.handling, Frame):
+            raise SettingError(
+                f'because="{signal}" needs a frame, and this call is not made from on_frame. Give '
+                "because to the call of after that led here, or keep frame.cause(signal) for it."
+            )
+        return self.handling.cause(signal)
+
+    def _cause_since(self, seen_s: float) -> Cause:
+        cause = self.cause()
+        # A PMU whose clock is ahead gives stamps that lie in the future.
+        latest_s = max(self._clock.now_ns, cause.stamp_ns) / 1e9
+        if not 0 <= seen_s <= latest_s:
+            raise SettingError(
+                f"because is the time {seen_s:g} s, but must be from 0 to the present, "
+                f"{latest_s:g} s."
+            )
+        return cause.since(nanoseconds(seen_s), self.agent)

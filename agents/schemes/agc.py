@@ -1,32 +1,37 @@
 """Automatic generation control of one area, by its area control error."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import fmean
 
-from agents.agent import Agent
-from agents.errors import SettingError
-from agents.frames import Frame
-from grid.actions import Action, Adjust
-from grid.settings import (
+from agents import (
+    Adjust,
+    Agent,
+    AgentRole,
     BranchName,
     BusName,
+    Frame,
     GeneratorName,
     NotNegative,
     Period,
     Positive,
+    SettingError,
+    Setup,
 )
+
+STAMP_ROUNDING = 1e-6  # keeps a stamp that lies on the end of a period from falling short of it
+SET_POINT_DECIMALS = 6
 
 
 @dataclass(kw_only=True, eq=False)
 class Agc(Agent):
     """Automatic generation control of one area.
 
-    ACE = export - schedule + bias * (f - nominal). Each period, the units are sent -(kp ACE + ki ∫ACE).
+    ACE = export - schedule + bias * (f - nominal). Each period, the units are sent
+    -(kp ACE + ki ∫ACE).
     """
+
+    acts_as = AgentRole.CONTINUOUS
 
     bus: BusName
     """Whose frequency counts."""
@@ -47,52 +52,63 @@ class Agc(Agent):
     limit_mw: Positive | None = None
     """On the total either way, without wind-up."""
 
-    def _connect(self) -> None:
+    def on_before_run(self, setup: Setup) -> None:
+        """Check that the frequency and the ties' flows come, and that the units can be moved."""
         if not self.generators:
             raise SettingError("AGC needs generators to move.", "generators")
-        self._require(
-            [f"bus.{self.bus}.f", *(f"branch.{tie}.p" for tie in self.ties)],
-            "ties" if self.ties else "bus",
-        )
-        self._samples: list[tuple[float, float]] = []
-        self._due_s, self._last_s, self._integral_mw, self._schedule_mw = (
-            self.period_s,
-            -1.0,
-            0.0,
-            self.schedule_mw,
-        )
+        self._frequency_signal = f"bus.{self.bus}.f"
+        self._tie_signals = [f"branch.{tie}.p" for tie in self.ties]
+        with setup.blaming("ties" if self.ties else "bus"):
+            setup.require(self._frequency_signal, *self._tie_signals)
+        for name in self.generators:
+            setup.will_command(Adjust(name, power_mw=0.0), "generators", name)
 
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return ((("generators", name), Adjust(name, power_mw=0.0)) for name in self.generators)
+        self._nominal_hz = setup.plan.case.frequency_hz
+        self._schedule_mw = self.schedule_mw
+        self._exports_mw: list[float] = []  # of this period
+        self._deviations_hz: list[float] = []
+        self._last_stamp_s = -math.inf
+        self._due_s = self.period_s
+        self._integral_mw = 0.0
 
     def on_frame(self, frame: Frame) -> None:
-        """A period with no whole frame in it adds nothing: the units stay where they are."""
-        flows, frequency = (
-            [frame.value(f"branch.{tie}.p") for tie in self.ties],
-            frame.value(f"bus.{self.bus}.f"),
-        )
-        if frequency is None or None in flows or frame.stamp_s <= self._last_s:
+        """Gather the period's measurements, and act on their means at its end.
+
+        A period with no whole frame in it adds nothing: the units stay where they are.
+        """
+        flows_mw = [frame.value(signal) for signal in self._tie_signals]
+        frequency_hz = frame.value(self._frequency_signal)
+        stamp_s = frame.stamp_s
+        if frequency_hz is None or None in flows_mw or stamp_s <= self._last_stamp_s:
             return
-        self._last_s = frame.stamp_s
-        self._samples.append(
-            (sum(flow or 0.0 for flow in flows), frequency - self._host.names.case.frequency_hz)
-        )
+        self._last_stamp_s = stamp_s
+        export_mw = sum(flow or 0.0 for flow in flows_mw)
+        self._exports_mw.append(export_mw)
+        self._deviations_hz.append(frequency_hz - self._nominal_hz)
         if self._schedule_mw is None:
-            self._schedule_mw = self._samples[0][0]
-        if frame.stamp_s < self._due_s - 1e-6:
+            self._schedule_mw = export_mw
+        if stamp_s < self._due_s - STAMP_ROUNDING:
             return
-        export_mw, deviation_hz = map(fmean, zip(*self._samples, strict=True))
-        self._samples, self._due_s = (
-            [],
-            (math.floor(frame.stamp_s / self.period_s + 1e-6) + 1) * self.period_s,
-        )
-        error_mw = export_mw - self._schedule_mw + self.bias_mw_per_hz * deviation_hz
-        most_mw = self.limit_mw or math.inf
-        self._integral_mw = min(
-            max(self._integral_mw - self.ki * error_mw * self.period_s, -most_mw), most_mw
-        )
-        total_mw = min(max(self._integral_mw - self.kp * error_mw, -most_mw), most_mw)
+
+        surplus_mw = fmean(self._exports_mw) - self._schedule_mw
+        error_mw = surplus_mw + self.bias_mw_per_hz * fmean(self._deviations_hz)
+        self._exports_mw.clear()
+        self._deviations_hz.clear()
+        periods_done = math.floor(stamp_s / self.period_s + STAMP_ROUNDING)
+        self._due_s = (periods_done + 1) * self.period_s
+        self._correct(error_mw)
+
+    def _correct(self, error_mw: float) -> None:
+        """Take one step of the PI controller, and share its output among the units."""
+        step_mw = self.ki * error_mw * self.period_s
+        self._integral_mw = self._limited(self._integral_mw - step_mw)
+        total_mw = self._limited(self._integral_mw - self.kp * error_mw)
+        all_shares = sum(self.generators.values())
         for name, share in self.generators.items():
-            self.steer(
-                Adjust(name, power_mw=round(total_mw * share / sum(self.generators.values()), 6))
-            )
+            power_mw = round(total_mw * share / all_shares, SET_POINT_DECIMALS)
+            self.steer(Adjust(name, power_mw=power_mw))
+
+    def _limited(self, power_mw: float) -> float:
+        if self.limit_mw is None:
+            return power_mw
+        return min(max(power_mw, -self.limit_mw), self.limit_mw)

@@ -1,35 +1,29 @@
-"""Alemadi's corrective control in time: stored for each contingency, and sent when measurements show it."""
+"""Alemadi's corrective control in time (1999, sections 4.7 and 4.8).
 
-from __future__ import annotations
+Controls are stored for each contingency, and sent when measurements show it.
+"""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from agents.agent import Agent
-from agents.errors import SettingError, setting
-from agents.frames import Frame
-from grid.actions import Action
+from agents import Action, Agent, Frame, NotNegative, SettingError, Setup
 from grid.case import Case
 from grid.errors import ComputationError
 from grid.operating_point import Outage
 from grid.powerflow import solve_power_flow
-from grid.settings import (
-    NotNegative,
-)
 from grid.voltage.assessment import Assessor, find_areas
 
-BASIN_BUSES = 40
-_worked_out: dict[
-    str, tuple[Case, list[Action]]
-] = {}  # a study's runs need not each work them out again
+BASIN_BUSES = 40  # about so many buses get a Q-V curve, from which the reserve basins are found
+
+# By outage, the last case and its controls, so that a study's runs need not each work them out.
+_worked_out: dict[str, tuple[Case, list[Action]]] = {}
 
 
 @dataclass(kw_only=True, eq=False)
 class CorrectiveControl(Agent):
     """Answers each contingency with controls worked out before the run.
 
-    The controls are worked out before the run, from the case as planned.
+    It works them out from the case as planned, and acts for the first contingency only.
     """
 
     contingencies: dict[str, Outage]
@@ -39,73 +33,80 @@ class CorrectiveControl(Agent):
     processing_s: NotNegative = 0.0
     """From detection to sending."""
 
-    def _connect(self) -> None:
+    def on_before_run(self, setup: Setup) -> None:
+        """Check that each contingency can be recognised, and store its controls."""
         if not self.contingencies or self.controls.keys() - self.contingencies.keys():
             cause = "name at least one contingency, and give controls only for those named."
             raise SettingError(cause, "contingencies")
-        reaching, self._signals, self._stored = (
-            self._host.directory.pmus_reaching(self.name),
-            {},
-            {},
-        )
+        self._breakers: dict[str, set[str]] = {}  # the signals that show each contingency
+        self._stored: dict[str, list[Action]] = {}
         for name, outage in self.contingencies.items():
-            with setting("contingencies", name):
-                self._signals[name] = {
-                    *(f"branch.{b}.closed" for b in outage.branches),
-                    *(f"gen.{g}.closed" for g in outage.generators),
-                }
-                if not self._signals[name]:
-                    raise SettingError(
-                        "list its branches or generators, by which it is recognised."
-                    )
-                for signal in self._signals[name]:
-                    self._host.catalogue.rate_hz(signal, reaching)
-                self._stored[name] = (
-                    list(self.controls[name]) if name in self.controls else self._work_out(outage)
-                )
+            with setup.blaming("contingencies", name):
+                self._breakers[name] = _breaker_signals(outage)
+                for signal in sorted(self._breakers[name]):
+                    setup.require(signal)
+                if name in self.controls:
+                    self._stored[name] = list(self.controls[name])
+                else:
+                    self._stored[name] = _controls_for(outage, setup.plan.case)
+            for action in self._stored[name]:
+                setup.will_command(action, "contingencies", name)
+        self._all_breakers = sorted(set().union(*self._breakers.values()))
         self._open: set[str] = set()
         self._has_acted = False
 
-    def _work_out(self, outage: Outage) -> list[Action]:
-        from grid.voltage.controls import Prices
-        from grid.voltage.correction import correct
-
-        case = self._host.names.case
-        if _worked_out.get(str(outage), (None,))[0] is not case:
-            flow = solve_power_flow(case)
-            areas = find_areas(
-                flow, range(0, len(case.buses), math.ceil(len(case.buses) / BASIN_BUSES))
-            )
-            assessor = Assessor(flow, (area.basin for area in areas))
-            try:
-                found = correct(assessor.judge(outage), flow, assessor.basins_mvar, Prices())
-            except ComputationError as error:
-                raise SettingError(
-                    f"{error}\nGive its controls yourself, under controls."
-                ) from None
-            _worked_out[str(outage)] = case, [change.action for change in found.changes]
-        return _worked_out[str(outage)][1]
-
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return (
-            (("contingencies", name), action)
-            for name, actions in self._stored.items()
-            for action in actions
-        )
-
     def on_frame(self, frame: Frame) -> None:
-        """Of the contingencies whose elements are all out, the largest counts. It acts for the first only."""
-        for signal in sorted(set().union(*self._signals.values())):
-            if (closed := frame.value(signal)) is not None:
-                (self._open.discard if closed else self._open.add)(signal)
-        shown = [name for name, signals in self._signals.items() if signals <= self._open]
-        if shown and not self._has_acted:
-            self._has_acted = True
-            name = max(shown, key=lambda each: len(self._signals[each]))
-            frame.value(min(self._signals[name]))  # so that the cause follows that PMU
-            self.log("detect", "", name)
-            actions = [
-                replace(action, id=action.id or f"{name} {k}")
-                for k, action in enumerate(self._stored[name])
-            ]
-            self.after(self.processing_s, self.command, *actions)
+        """Act on the largest of the contingencies whose elements are all out."""
+        if self._has_acted:
+            return
+        for signal in self._all_breakers:
+            closed = frame.value(signal)
+            if closed:
+                self._open.discard(signal)
+            elif closed is not None:
+                self._open.add(signal)
+        shown = [name for name, signals in self._breakers.items() if signals <= self._open]
+        if shown:
+            self._act(max(shown, key=lambda name: len(self._breakers[name])))
+
+    def _act(self, contingency: str) -> None:
+        self._has_acted = True
+        self.log("detect", "", contingency)
+        actions = []
+        for position, action in enumerate(self._stored[contingency]):
+            actions.append(replace(action, id=action.id or f"{contingency} {position}"))
+        first_breaker = min(self._breakers[contingency])
+        self.after(self.processing_s, self.command, *actions, because=first_breaker)
+
+
+def _breaker_signals(outage: Outage) -> set[str]:
+    signals = {f"branch.{branch}.closed" for branch in outage.branches}
+    signals |= {f"gen.{generator}.closed" for generator in outage.generators}
+    if not signals:
+        raise SettingError("list its branches or generators, by which it is recognised.")
+    return signals
+
+
+def _controls_for(outage: Outage, case: Case) -> list[Action]:
+    key = str(outage)
+    if key not in _worked_out or _worked_out[key][0] is not case:
+        _worked_out[key] = (case, _work_out(outage, case))
+    _, actions = _worked_out[key]
+    return actions
+
+
+def _work_out(outage: Outage, case: Case) -> list[Action]:
+    """The cheapest controls that give the case a solution after an outage."""
+    from grid.voltage.controls import Prices
+    from grid.voltage.correction import correct
+
+    flow = solve_power_flow(case)
+    bus_count = len(case.buses)
+    spacing = math.ceil(bus_count / BASIN_BUSES)
+    areas = find_areas(flow, range(0, bus_count, spacing))
+    assessor = Assessor(flow, (area.basin for area in areas))
+    try:
+        correction = correct(assessor.judge(outage), flow, assessor.basins_mvar, Prices())
+    except ComputationError as error:
+        raise SettingError(f"{error}\nGive its controls yourself, under controls.") from None
+    return [change.action for change in correction.changes]

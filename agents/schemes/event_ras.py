@@ -1,20 +1,11 @@
 """The event-based remedial action scheme: when all conditions hold, send the actions, once."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from agents.agent import Agent
-from agents.causes import Cause
-from agents.conditions import Condition, Spell, Watcher
-from agents.errors import SettingError, setting
-from agents.frames import Frame
-from grid.actions import Action
-from grid.settings import (
-    NotNegative,
-)
+from agents import Action, Agent, Cause, Condition, Frame, NotNegative, SettingError, Setup, Watcher
+from agents.conditions import STAMP_ROUNDING_NS, Spell
 
 
 @dataclass(kw_only=True, eq=False)
@@ -24,7 +15,7 @@ class EventRas(Agent):
     The conditions must hold for one time stamp, however far apart their frames arrive.
     """
 
-    may_be_idle: ClassVar[bool] = False
+    may_be_idle: ClassVar[bool] = False  # whether `then` may be empty
     when: tuple[Condition, ...]
     """Conditions that must all hold for one time stamp."""
     then: tuple[Action, ...]
@@ -34,60 +25,69 @@ class EventRas(Agent):
     id: str | None = None
     """For those of its actions that have none. Redundant schemes share one."""
 
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return ((("then", position), action) for position, action in enumerate(self.then))
-
-    def _connect(self) -> None:
-        for key in ("when",) if self.may_be_idle else ("when", "then"):
-            if not getattr(self, key):
-                raise SettingError(f"{key} is empty. List at least one.", key)
-        self._watchers = []
+    def on_before_run(self, setup: Setup) -> None:
+        """Watch each condition, and declare each action."""
+        if not self.when:
+            raise SettingError("when is empty. List at least one.", "when")
+        if not self.then and not self.may_be_idle:
+            raise SettingError("then is empty. List at least one.", "then")
+        self._plan = setup.plan
+        self._watchers: list[Watcher] = []
         for position, condition in enumerate(self.when):
-            with setting("when", position):
-                self._watchers.append(self._watcher(condition))
-        periods = [watcher.period_ns for watcher in self._watchers]
-        self._slack_ns = max(periods) - min(periods) + 2
+            with setup.blaming("when", position):
+                self._watchers.append(setup.watch(condition))
+        for position, action in enumerate(self.then):
+            setup.will_command(action, "then", position)
+
+        # Signals at different rates have stamps that lie up to this far apart.
+        periods_ns = [watcher.period_ns for watcher in self._watchers]
+        self._slack_ns = max(periods_ns) - min(periods_ns) + STAMP_ROUNDING_NS
         self._armed = True
 
     def on_recovery(self) -> None:
-        self._armed = True  # its commands keep their ids, so none can act twice
+        """Arm again. Its commands keep their ids, so none can act twice."""
+        self._armed = True
 
     def on_frame(self, frame: Frame) -> None:
+        """Act if this frame shows a condition to be met, and all the others hold at its stamp."""
         if not self._armed:
             return
-        met = [watcher for watcher in self._watchers if watcher.judge(frame)]
-        if not met:
+        shows_one = False
+        for watcher in self._watchers:  # each must see every frame
+            if watcher.judge(frame):
+                shows_one = True
+        if not shows_one:
             return
-        spells = [watcher.met_at(frame.stamp_ns, self._slack_ns) for watcher in self._watchers]
-        if all(spells):
-            self._detect(
-                frame,
-                [(w, spell) for w, spell in zip(self._watchers, spells, strict=True) if spell],
-            )
+        spells = {}
+        for watcher in self._watchers:
+            spell = watcher.met_at(frame.stamp_ns, self._slack_ns)
+            if spell is None:
+                return
+            spells[watcher] = spell
 
-    def _detect(self, frame: Frame, spells: list[tuple[Watcher, Spell]]) -> None:
         self._armed = False
-        self.log("detect", "", "; ".join(str(condition) for condition in self.when))
-        decisive, spell = max(spells, key=lambda pair: pair[1].first_ns + pair[0].needed_ns)
-        decisive.consult(frame)
-        seen_ns = min(spell.first_ns, frame.stamp_ns)
-        waited = (("persistence", self.name, frame.stamp_ns),) if seen_ns < frame.stamp_ns else ()
-        stale = any(each.stale for _, each in spells)
-        self._host.turn.handling = Cause(
-            seen_ns, waited + frame.cause().legs, stale, spell.missed_ns
-        )
-        self.after(self.processing_s, self.command, *self._identified())
+        self.log("detect", "", "; ".join(map(str, self.when)))
+        cause = self._cause(frame, spells)
+        self.after(self.processing_s, self.command, *self._actions_with_ids(), because=cause)
 
-    def _identified(self) -> list[Action]:
+    def _cause(self, frame: Frame, spells: dict[Watcher, Spell]) -> Cause:
+        """The budget starts with the condition that was the last to be met."""
+        decisive = max(spells, key=lambda watcher: spells[watcher].first_ns + watcher.needed_ns)
+        spell = spells[decisive]
+        way = decisive.cause(frame).since(spell.first_ns, self.name)
+        stale = any(each.stale for each in spells.values())
+        return Cause(way.stamp_ns, way.legs, stale, spell.missed_ns)
+
+    def _actions_with_ids(self) -> list[Action]:
         """A second action on one target gets an id of its own, so that both take effect."""
-        aims = [
-            (action.do, action.resolved(self._host.names).target, action.breaker_bus)
-            for action in self.then
-        ]
-        suffixes = [
-            f"#{count + 1}" if (count := aims[:k].count(aim)) else "" for k, aim in enumerate(aims)
-        ]
-        return [
-            replace(a, id=a.id or (self.id or self.name) + suffix)
-            for a, suffix in zip(self.then, suffixes, strict=True)
-        ]
+        actions = []
+        times_aimed: Counter[object] = Counter()
+        for action in self.then:
+            target = action.resolved(self._plan.names).target
+            aim = (action.do, target, action.breaker_bus)
+            times_aimed[aim] += 1
+            default_id = self.id or self.name
+            if times_aimed[aim] > 1:
+                default_id += f"#{times_aimed[aim]}"
+            actions.append(replace(action, id=action.id or default_id))
+        return actions

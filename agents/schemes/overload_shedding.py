@@ -1,34 +1,42 @@
-"""A wide-area scheme that sheds the least load which relieves the overloads, before their relays trip."""
-
-from __future__ import annotations
+"""A wide-area scheme that sheds the least load which relieves overloads, before relays trip."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.agent import Agent
-from agents.errors import SettingError
-from agents.frames import Frame
-from grid.actions import Action, Shed, Trip
+from agents import (
+    Action,
+    Agent,
+    Frame,
+    NotNegative,
+    Plan,
+    Positive,
+    SettingError,
+    Setup,
+    Shed,
+    Trip,
+)
 from grid.arrays import Floats, Indices
 from grid.cascade.dc import DcNetwork
-from grid.settings import (
-    NotNegative,
-    Positive,
-)
 
-TRIP_WEIGHT, OVERLOAD_WEIGHT = 0.01, 100.0  # against 1 for a MW of load
-LEAST_MW = 0.01
+# What the linear programme pays for each MW.
+SHED_COST = 1.0
+TRIP_COST = 0.01
+OVERLOAD_COST = 100.0
+
+LEAST_MW = 0.01  # less is the solver's rounding, and is not commanded
+SHARE_DECIMALS = 4
+STAMP_ROUNDING_S = 1e-9
+LEAST_OUTPUT_PU = 1e-9  # avoids a division by zero in an island with no generation
 
 
-class _End(NamedTuple):
+class _MeasuredEnd(NamedTuple):
     """A branch's end that a PMU measures."""
 
-    signal: str  # without its quantity
-    branch: int
+    element: str  # as its signals begin
+    branch: int  # its position in the case
     sign: int  # turns its flow into that from the branch's first bus
 
 
@@ -36,15 +44,16 @@ class _Block(NamedTuple):
     """A load that can be shed, or a generator that can be tripped."""
 
     action: Shed | Trip
-    bus: int  # its position
-    p: float  # as planned, in pu
+    bus: int  # its position in the case
+    planned_pu: float
 
 
 @dataclass(kw_only=True, eq=False)
 class OverloadShedding(Agent):
     """Sheds to relieve overloaded branches.
 
-    It takes flows and breakers from the frames, and the network and the powers at each bus from the plan.
+    It takes flows and breakers from the frames, and the network and the powers at each bus from
+    the plan.
     """
 
     above: Positive = 1.0
@@ -58,134 +67,163 @@ class OverloadShedding(Agent):
     processing_s: NotNegative = 0.0
     """From detection to sending."""
 
-    def _connect(self) -> None:
-        case = self._host.names.case
-        self._network, self._ends, self._blocks = (
-            DcNetwork(case),
-            self._measured_ends(),
-            self._owned_blocks(),
-        )
-        self._ratings = np.array([branch.rating_mva or math.inf for branch in case.branches])
-        if not any(self._ratings[end.branch] < math.inf for end in self._ends):
+    def on_before_run(self, setup: Setup) -> None:
+        """Find the flows that it is sent, and the loads and generators that it can take off."""
+        self._plan = setup.plan
+        case = setup.plan.case
+        self._network = DcNetwork(case)
+        self._ends = _measured_ends(setup.plan)
+        self._blocks = _owned_blocks(setup.plan)
+        self._ratings_mva = np.array([branch.rating_mva or math.inf for branch in case.branches])
+        if not any(self._ratings_mva[end.branch] < math.inf for end in self._ends):
             raise SettingError(
                 "no PMU sends it the flow of a rated branch. Check each to, and grid.ratings."
             )
-        if not any(isinstance(block.action, Shed) for block in self._blocks):
+        self._is_load = np.array([isinstance(block.action, Shed) for block in self._blocks])
+        if not self._is_load.any():
             raise SettingError(
                 "no actuator owns a load, so there is nothing to shed. Give one loads: all."
             )
-        self._left, self._closed = np.ones(len(self._blocks)), self._network.closed.copy()
-        self._flows, self._since_s = (
-            np.zeros(len(case.branches)),
-            np.full(len(case.branches), math.inf),
-        )
+        for block in self._blocks:
+            setup.will_command(block.action)
+
+        self._shares_left = np.ones(len(self._blocks))
+        self._closed = self._network.closed.copy()
+        self._flows_mw = np.zeros(len(case.branches))
+        self._over_since_s = np.full(len(case.branches), math.inf)
         self._quiet_until_s = 0.0
 
-    def _measured_ends(self) -> list[_End]:
-        host, reaching = self._host, self._host.directory.pmus_reaching(self.name)
-        ends = (
-            _End(f"branch.{branch.seen_from(end.bus)}", end.branch, 1 - 2 * end.side)
-            for branch in map(host.names.branch, host.names.all("branch"))
-            for end in branch.ends
-        )
-        return [end for end in ends if host.catalogue.offers(f"{end.signal}.p", reaching)]
-
-    def _owned_blocks(self) -> list[_Block]:
-        case, index = self._host.names.case, self._host.names.index
-        blocks = [
-            _Block(Shed(x.name), index[x.bus], x.drawn(1.0).real)
-            for x in case.loads
-            if x.in_service
-        ]
-        blocks += [
-            _Block(Trip(unit.name), index[unit.bus], unit.p)
-            for unit in case.generators
-            if unit.in_service
-        ]
-        return [
-            block for block in blocks if block.p > 0 and self._host.switchyard.owners(block.action)
-        ]
-
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return (((), block.action) for block in self._blocks)
-
     def on_frame(self, frame: Frame) -> None:
+        """Note the flows, and act if one of this frame's has been an overload for long enough."""
+        heard = self._take_flows(frame)
+        stamp_s = frame.stamp_s
+        over = np.abs(self._flows_mw) > self.above * self._ratings_mva
+        self._over_since_s = np.where(over, np.minimum(self._over_since_s, stamp_s), math.inf)
+        if stamp_s < self._quiet_until_s:
+            return
+        needed_s = self.for_s - STAMP_ROUNDING_S
+        lasting = [branch for branch in heard if stamp_s - self._over_since_s[branch] >= needed_s]
+        if not lasting:
+            return
+
+        worst = max(lasting, key=self._loading)
+        element = heard[worst]
+        self.log("detect", element, f"at {self._loading(worst):.0%} of its rating")
+        # It waits for its commands to take effect, by as long again as its frames take to come.
+        age_s = self.now_s - stamp_s
+        self._quiet_until_s = self.now_s + age_s + self.processing_s + self.settle_s
+        self.after(self.processing_s, self.command, *self._relief(), because=f"{element}.p")
+
+    def _take_flows(self, frame: Frame) -> dict[int, str]:
+        """Note the frame's flows and breakers. For each branch in it, give the end that counted."""
         heard = {}
-        for signal, branch, sign in self._ends:
-            if (flow_mw := frame.value(f"{signal}.p")) is not None:
-                self._flows[branch], self._closed[branch] = (
-                    sign * flow_mw,
-                    frame.value(f"{signal}.closed") != 0,
-                )
-                heard[branch] = signal
-        over = np.abs(self._flows) > self.above * self._ratings
-        self._since_s = np.where(over, np.minimum(self._since_s, frame.stamp_s), math.inf)
-        lasting = [
-            branch for branch in heard if frame.stamp_s - self._since_s[branch] >= self.for_s - 1e-9
-        ]
-        if lasting and frame.stamp_s >= self._quiet_until_s:
-            worst = max(
-                lasting, key=lambda branch: abs(self._flows[branch]) / self._ratings[branch]
-            )
-            frame.value(f"{heard[worst]}.p")  # so that the cause follows this branch's PMU
-            self.log(
-                "detect",
-                heard[worst],
-                f"at {abs(self._flows[worst]) / self._ratings[worst]:.0%} of its rating",
-            )
-            # It waits for its commands to take effect, by as long again as its frames take to come.
-            self._quiet_until_s = (
-                self.now_s + (self.now_s - frame.stamp_s) + self.processing_s + self.settle_s
-            )
-            self.after(self.processing_s, self.command, *self._relief())
+        for element, branch, sign in self._ends:
+            flow_mw = frame.value(f"{element}.p")
+            if flow_mw is not None:
+                self._flows_mw[branch] = sign * flow_mw
+                self._closed[branch] = frame.value(f"{element}.closed") != 0
+                heard[branch] = element
+        return heard
+
+    def _loading(self, branch: int) -> float:
+        return float(abs(self._flows_mw[branch]) / self._ratings_mva[branch])
 
     def _relief(self) -> list[Action]:
-        """A linear programme. If it can trip generation, it trips as much as it sheds in each island."""
+        """The actions that relieve the overloads. What they take counts as gone from here on."""
+        planned_pu = np.array([block.planned_pu for block in self._blocks])
+        sizes_mw = planned_pu * self._plan.case.base_mva
+        taken_mw = self._least_relief_mw(sizes_mw * self._shares_left)
+        shares = np.round(taken_mw / sizes_mw, SHARE_DECIMALS)
+        shares = np.where(taken_mw > LEAST_MW, shares, 0.0)
+        self._shares_left = np.maximum(self._shares_left - shares, 0.0)
+        actions: list[Action] = []
+        for block, share in zip(self._blocks, shares.tolist(), strict=True):
+            if share:
+                actions.append(replace(block.action, fraction=share))
+        return actions
+
+    def _least_relief_mw(self, available_mw: Floats) -> Floats:
+        """What to take from each block, by a linear programme on the DC power flow.
+
+        Its unknowns are the MW taken from each block, then the overload left on each branch. In an
+        island where it can trip generation, it trips as much as it sheds.
+        """
         from scipy.optimize import linprog
 
-        network, base_mva = self._network, self._host.names.case.base_mva
-        measured = sorted({end.branch for end in self._ends})
-        watched = [
-            branch
-            for branch in measured
-            if self._closed[branch] and self._ratings[branch] < math.inf
-        ]
+        watched = self._watched_branches()
         buses = [block.bus for block in self._blocks]
-        sizes_mw = np.array([block.p for block in self._blocks]) * base_mva
-        signs = np.array(
-            [1.0 if isinstance(block.action, Shed) else -1.0 for block in self._blocks]
-        )
-        island = network.islands(self._closed)
-        effect = self._flows_per_mw(watched, buses, island) * signs
-        balance = (np.unique(island[buses][signs < 0])[:, None] == island[buses]) * signs
-        room, flows, slack = (
-            self.target * self._ratings[watched],
-            self._flows[watched],
-            -np.eye(len(watched)),
-        )
-        found = linprog(  # for the MW taken from each block, then the overload left on each branch
-            c=np.append(
-                np.where(signs > 0, 1.0, TRIP_WEIGHT), np.full(len(watched), OVERLOAD_WEIGHT)
-            ),
-            A_ub=np.block([[effect, slack], [-effect, slack]]),
-            b_ub=np.append(room - flows, room + flows),
+        injection_signs = np.where(self._is_load, 1.0, -1.0)
+        island_of = self._network.islands(self._closed)
+
+        block_costs = np.where(self._is_load, SHED_COST, TRIP_COST)
+        overload_costs = np.full(len(watched), OVERLOAD_COST)
+        block_bounds = [(0, most_mw) for most_mw in available_mw]
+        overload_bounds = [(0, None)] * len(watched)
+
+        # Each flow must end within its target, either way, but for the overload that is left.
+        flow_per_mw = self._flows_per_mw(watched, buses, island_of) * injection_signs
+        slack = -np.eye(len(watched))
+        targets_mw = self.target * self._ratings_mva[watched]
+        flows_mw = self._flows_mw[watched]
+
+        block_islands = island_of[buses]
+        balanced_islands = np.unique(block_islands[~self._is_load])
+        balance = (balanced_islands[:, None] == block_islands) * injection_signs
+
+        solution = linprog(
+            c=np.append(block_costs, overload_costs),
+            A_ub=np.block([[flow_per_mw, slack], [-flow_per_mw, slack]]),
+            b_ub=np.append(targets_mw - flows_mw, targets_mw + flows_mw),
             A_eq=np.pad(balance, ((0, 0), (0, len(watched)))),
             b_eq=np.zeros(len(balance)),
-            bounds=[(0, mw) for mw in sizes_mw * self._left] + [(0, None)] * len(watched),
+            bounds=block_bounds + overload_bounds,
         )
-        taken_mw = found.x[: len(sizes_mw)]
-        shares = np.where(taken_mw > LEAST_MW, np.round(taken_mw / sizes_mw, 4), 0.0)
-        self._left = np.maximum(self._left - shares, 0.0)
-        taken = zip(self._blocks, shares.tolist(), strict=True)
-        return [replace(block.action, fraction=share) for block, share in taken if share]
+        return np.asarray(solution.x[: len(self._blocks)])
 
-    def _flows_per_mw(self, branches: list[int], buses: list[int], island: Indices) -> Floats:
-        """On each branch, for a MW more at each bus, which its island's generators give up by their output."""
-        names, factors = self._host.names, self._network.shift_factors(self._closed, branches)
-        made = np.zeros(self._network.size)
+    def _watched_branches(self) -> list[int]:
+        """The branches that are measured, rated and closed."""
+        watched = set()
+        for end in self._ends:
+            if self._closed[end.branch] and self._ratings_mva[end.branch] < math.inf:
+                watched.add(end.branch)
+        return sorted(watched)
+
+    def _flows_per_mw(self, branches: list[int], buses: list[int], island_of: Indices) -> Floats:
+        """The flow on each branch for a MW more at each bus.
+
+        The generators of that bus's island give up the MW, in proportion to their output.
+        """
+        names = self._plan.names
+        output_pu = np.zeros(self._network.size)
         for unit in names.case.generators:
-            made[names.index[unit.bus]] += max(unit.p, 0) * unit.in_service
-        shares = (island[:, None] == island[buses]) * made[:, None]
-        return np.asarray(
-            factors[:, buses] - factors @ shares / np.maximum(shares.sum(axis=0), 1e-9)
-        )
+            if unit.in_service:
+                output_pu[names.index[unit.bus]] += max(unit.p, 0)
+        same_island = island_of[:, None] == island_of[buses]
+        giving_pu = np.where(same_island, output_pu[:, None], 0.0)
+        island_output_pu = np.maximum(giving_pu.sum(axis=0), LEAST_OUTPUT_PU)
+        factors = self._network.shift_factors(self._closed, branches)
+        return np.asarray(factors[:, buses] - factors @ giving_pu / island_output_pu)
+
+
+def _measured_ends(plan: Plan) -> list[_MeasuredEnd]:
+    ends = []
+    for name in plan.names.all("branch"):
+        branch = plan.names.branch(name)
+        for end in branch.ends:
+            element = f"branch.{branch.seen_from(end.bus)}"
+            if plan.receives(f"{element}.p"):
+                sign = -1 if end.side else 1
+                ends.append(_MeasuredEnd(element, end.branch, sign))
+    return ends
+
+
+def _owned_blocks(plan: Plan) -> list[_Block]:
+    index = plan.names.index
+    blocks = []
+    for load in plan.case.loads:
+        if load.in_service:
+            blocks.append(_Block(Shed(load.name), index[load.bus], load.drawn(1.0).real))
+    for unit in plan.case.generators:
+        if unit.in_service:
+            blocks.append(_Block(Trip(unit.name), index[unit.bus], unit.p))
+    return [block for block in blocks if block.planned_pu > 0 and plan.actuators(block.action)]

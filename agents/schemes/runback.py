@@ -1,6 +1,7 @@
-"""Raju's HVDC runback: after a tie line is lost, take off only as much DC power as the overload calls for."""
+"""Raju's HVDC runback (2018, chapter 3).
 
-from __future__ import annotations
+After a tie line is lost, it takes off only as much DC power as the overload calls for.
+"""
 
 import math
 from collections import deque
@@ -9,29 +10,43 @@ from dataclasses import dataclass, field
 from statistics import fmean, linear_regression
 from typing import Annotated, Literal, TypeVar
 
-from agents.agent import Agent
-from agents.conditions import Condition, Level, Watcher
-from agents.errors import SettingError, setting
-from agents.frames import Frame
-from agents.settings import InlineOrFile
-from grid.actions import Action, Order
-from grid.names import Names
-from grid.settings import (
+from agents import (
+    Agent,
     BranchName,
+    Condition,
+    Frame,
+    InlineOrFile,
+    Level,
     LinkName,
+    Order,
     Positive,
+    SettingError,
+    Setup,
+    Watcher,
 )
+from grid.names import Names
 
-OUT_MW, OUT_CYCLES = 1.0, 4  # a flow under this, for this long, is an outage
+# A flow under this, for this long, is an outage.
+OUT_MW = 1.0
+OUT_CYCLES = 4
+
+IDLE_MW = 10 * OUT_MW  # a line that carried less was idle, and its loss is none
 HEALTHY_PU = 0.7  # in a fault a flow may vanish with its line still in
-FIXED_SHARE, ALLOWANCE = 1.15, 1.1
+FAULT_S = 0.25  # flows this shortly before an outage may be those of the fault that caused it
+HISTORY_S = 2.0
+AVERAGE_S = 0.5  # over which mode 2 takes its mean
+
+FIXED_SHARE = 1.15  # of the lost line's flow, which the fixed method takes off (section 3.2)
+ALLOWANCE = 1.1  # on the reduction that the sensitivity calls for
 LEAST_STEP_PERCENT = 1.0  # of a rating; smaller steps would creep up on it for ever
-AVERAGE_S, HISTORY_S = 0.5, 2.0
+
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Rating:
+    """What a branch may carry."""
+
     normal_mva: Positive
     """The continuous rating."""
     emergency_mva: Positive
@@ -41,26 +56,75 @@ class Rating:
 def fit_sensitivity(
     reductions_mw: Sequence[float], flows_mva: Sequence[float], rating_mva: float
 ) -> tuple[float, float]:
-    """m and C of reduction = m * margin + C, with the margin in percent of the rating (equations 3.1 and 3.2)."""
-    slope, intercept = linear_regression(
-        [100 * (1 - flow / rating_mva) for flow in flows_mva], reductions_mw
-    )
+    """Fit reduction = m * margin + C by least squares, and give m and C (equations 3.1 and 3.2).
+
+    The margin is in percent of the rating.
+    """
+    margins_percent = [100 * (1 - flow_mva / rating_mva) for flow_mva in flows_mva]
+    slope, intercept = linear_regression(margins_percent, reductions_mw)
     return slope, intercept
 
 
-def _respelt(table: Mapping[str, T], branches: Iterable[str], names: Names) -> dict[str, T]:
+def _entries_for(table: Mapping[str, T], branches: Iterable[str], names: Names) -> dict[str, T]:
     """The entries for these branches, from whichever end the table names them."""
-    by_ends = {names.branch(name).identity: entry for name, entry in table.items()}
-    return {
-        name: by_ends[ends] for name in branches if (ends := names.branch(name).identity) in by_ends
-    }
+    by_identity = {names.branch(name).identity: entry for name, entry in table.items()}
+    found = {}
+    for name in branches:
+        identity = names.branch(name).identity
+        if identity in by_identity:
+            found[name] = by_identity[identity]
+    return found
+
+
+class _FlowHistory:
+    """The recent power flow of one branch, from the frames in which its voltage was healthy."""
+
+    def __init__(self, branch: str) -> None:
+        own_bus = branch.partition("-")[0]
+        self._p_signal = f"branch.{branch}.p"
+        self._q_signal = f"branch.{branch}.q"
+        self._v_signal = f"bus.{own_bus}.v"
+        self._flows: deque[tuple[float, complex]] = deque()  # by stamp, in MW and Mvar
+
+    def take(self, frame: Frame) -> bool:
+        """Note the flow in a frame, and say whether there was a new one to note."""
+        p_mw = frame.value(self._p_signal)
+        q_mvar = frame.value(self._q_signal)
+        v_pu = frame.value(self._v_signal)
+        if p_mw is None or q_mvar is None or v_pu is None or v_pu <= HEALTHY_PU:
+            return False
+        stamp_s = frame.stamp_s
+        flows = self._flows
+        if flows and stamp_s <= flows[-1][0]:
+            return False
+        flows.append((stamp_s, complex(p_mw, q_mvar)))
+        while flows[0][0] < stamp_s - HISTORY_S:
+            flows.popleft()
+        return True
+
+    def latest_mva(self) -> float:
+        """The size of the last flow."""
+        _, flow = self._flows[-1]
+        return abs(flow)
+
+    def mean_mva_since(self, since_s: float) -> float:
+        """The mean size of the flows after a time."""
+        return fmean([abs(flow) for stamp_s, flow in self._flows if stamp_s > since_s])
+
+    def mean_mw_before(self, before_s: float) -> float:
+        """The mean active power before a time, or zero if none was seen."""
+        powers_mw = [flow.real for stamp_s, flow in self._flows if stamp_s < before_s]
+        if not powers_mw:
+            return 0.0
+        return fmean(powers_mw)
 
 
 @dataclass(kw_only=True, eq=False)
 class Runback(Agent):
     """Takes off HVDC power to relieve the lines that remain after an outage.
 
-    `calibration` has, for each outage and monitored branch, the MW that relieve it by 1% of its rating.
+    Mode 1 acts at once on a flow above its emergency rating. Mode 2 acts in steps on a mean flow
+    above its normal rating.
     """
 
     outages: tuple[BranchName, ...]
@@ -84,137 +148,146 @@ class Runback(Agent):
     """After a step from above the emergency rating."""
 
     def rating_of(self, names: Names, branch: str) -> Rating:
+        """The rating of a monitored branch: that under `ratings`, or else the case's."""
+        given = _entries_for(self.ratings, [branch], names)
+        if given:
+            return given[branch]
         line = names.case.branches[names.branch(branch).ends[0].branch]
-        given = _respelt(self.ratings, [branch], names)
-        if not given and line.rating_mva <= 0:
+        if line.rating_mva <= 0:
             cause = f"the case does not rate {branch}. Give its normal and emergency under ratings."
             raise SettingError(cause, "monitored")
-        return given.get(branch) or Rating(
-            line.rating_mva, max(line.emergency_mva, line.rating_mva)
-        )
+        return Rating(line.rating_mva, max(line.emergency_mva, line.rating_mva))
 
-    def _connect(self) -> None:
-        host = self._host
-        if (
-            not self.outages
-            or not self.poles_mw
-            or (self.method == "sensitivity" and not self.monitored)
-        ):
+    def on_before_run(self, setup: Setup) -> None:
+        """Check the sensitivities and the flows that it needs, and watch for each outage."""
+        lacks_branches = self.method == "sensitivity" and not self.monitored
+        if not self.outages or not self.poles_mw or lacks_branches:
             raise SettingError(
                 "runback needs outages, poles and, unless its method is fixed, monitored branches."
             )
-        with setting("calibration"):
-            by_outage = _respelt(self.calibration, self.outages, host.names)
-            self._reliefs = {
-                name: _respelt(row, self.monitored, host.names) for name, row in by_outage.items()
-            }
-        lacking = [name for name in self.outages if name not in self._reliefs]
-        if lacking and self.method == "sensitivity":
-            raise SettingError(
-                f"there are no sensitivities for losing {lacking[0]}. Make them with cosim calibrate.",
-                "calibration",
-            )
-        for key in ("outages", "monitored"):
-            for name in getattr(self, key):
-                self._require([f"branch.{name}.p"], key)
-        self._ratings = {name: self.rating_of(host.names, name) for name in self.monitored}
-        self._watchers = {name: self._watch_for_loss(name) for name in self.outages}
-        self._history: dict[str, deque[tuple[float, complex]]] = {
-            name: deque() for name in (*self.outages, *self.monitored)
-        }
-        self._lost, self._next_s, self._emergency_s = "", math.inf, math.inf
+        names = setup.plan.names
+        with setup.blaming("calibration"):
+            self._mw_per_percent = self._sensitivities(names)
+        for key, branches in (("outages", self.outages), ("monitored", self.monitored)):
+            for name in branches:
+                with setup.blaming(key):
+                    setup.require(f"branch.{name}.p")
+        for name in self.poles_mw:
+            setup.will_command(Order(name, change_mw=0.0), "poles", name)
 
-    def _watch_for_loss(self, branch: str) -> Watcher:
-        for_s = OUT_CYCLES / self._host.names.case.frequency_hz
-        idle = Condition(
-            signal=f"branch.{branch}.p", absolute=True, below=Level(OUT_MW, "MW"), for_s=for_s
-        )
-        return self._watcher(idle)
-
-    def _planned_actions(self) -> Iterable[tuple[tuple[str | int, ...], Action]]:
-        return ((("poles", name), Order(name, change_mw=0.0)) for name in self.poles_mw)
+        self._ratings = {name: self.rating_of(names, name) for name in self.monitored}
+        self._watchers = {name: _watch_for_loss(setup, name) for name in self.outages}
+        self._histories = {name: _FlowHistory(name) for name in self.outages + self.monitored}
+        self._lost = ""
+        self._mode_1_from_s = math.inf
+        self._mode_2_from_s = math.inf
 
     def on_frame(self, frame: Frame) -> None:
-        now_s, fresh = frame.stamp_s, []
-        for name, history in self._history.items():
-            p, q, v = (
-                frame.value(s)
-                for s in (f"branch.{name}.p", f"branch.{name}.q", f"bus.{name.partition('-')[0]}.v")
-            )
-            if (
-                p is not None
-                and q is not None
-                and (v or 0.0) > HEALTHY_PU
-                and (not history or now_s > history[-1][0])
-            ):
-                history.append((now_s, complex(p, q)))
+        """Note the flows, look for an outage, and after one relieve the worst overload."""
+        fresh = []
+        for name, history in self._histories.items():
+            if history.take(frame):
                 fresh.append(name)
-                while history[0][0] < now_s - HISTORY_S:
-                    history.popleft()
-        for name in [name for name in fresh if name in self._watchers]:
-            if spell := self._watchers[name].judge(frame):
-                self._recognise(name, spell.first_ns / 1e9, now_s)
+        for name in fresh:
+            if name in self._watchers:
+                self._look_for_loss(name, frame)
         if self._lost and self.method == "sensitivity":
-            relieved = self._reliefs[self._lost]
-            self._relieve(frame, [name for name in fresh if relieved.get(name, 0.0) > 0])
+            sensitivities = self._mw_per_percent[self._lost]
+            relievable = [name for name in fresh if sensitivities.get(name, 0.0) > 0]
+            self._relieve(relievable, frame.stamp_s)
 
-    def _recognise(self, name: str, since_s: float, now_s: float) -> None:
-        earlier = [flow.real for stamp_s, flow in self._history[name] if stamp_s < since_s - 0.25]
-        if not earlier or abs(carried_mw := fmean(earlier)) < 10 * OUT_MW:
-            return  # it was idle, or was never seen otherwise
-        del self._watchers[name]
-        self._lost, self._next_s, self._emergency_s = name, now_s + self.wait_s, now_s
-        self.log("detect", f"branch.{name}", f"lost, having carried {abs(carried_mw):.0f} MW")
+    def _sensitivities(self, names: Names) -> dict[str, dict[str, float]]:
+        """The calibration, with its branches named as `outages` and `monitored` name them."""
+        found = {}
+        for outage, row in _entries_for(self.calibration, self.outages, names).items():
+            found[outage] = _entries_for(row, self.monitored, names)
+        for outage in self.outages:
+            if outage not in found and self.method == "sensitivity":
+                raise SettingError(
+                    f"there are no sensitivities for losing {outage}. Make them with cosim "
+                    "calibrate."
+                )
+        return found
+
+    def _look_for_loss(self, branch: str, frame: Frame) -> None:
+        spell = self._watchers[branch].judge(frame)
+        if spell is None:
+            return
+        since_s = spell.first_ns / 1e9
+        carried_mw = abs(self._histories[branch].mean_mw_before(since_s - FAULT_S))
+        if carried_mw < IDLE_MW:
+            return
+        del self._watchers[branch]
+        self._lost = branch
+        self._mode_1_from_s = frame.stamp_s
+        self._mode_2_from_s = frame.stamp_s + self.wait_s
+        self.log("detect", f"branch.{branch}", f"lost, having carried {carried_mw:.0f} MW")
         if self.method == "fixed":
-            self._reduce(FIXED_SHARE * abs(carried_mw))
+            self._reduce(FIXED_SHARE * carried_mw, branch)
 
-    def _relieve(self, frame: Frame, lines: list[str]) -> None:
-        """Mode 1 goes by the flow of the moment, and mode 2 by its recent mean. The worst overload decides."""
-        now_s, ratings = frame.stamp_s, self._ratings
-        flows = {
-            name: abs(self._history[name][-1][1]) for name in lines if now_s >= self._emergency_s
-        }
-        if over := {
-            name: flow for name, flow in flows.items() if flow > ratings[name].emergency_mva
-        }:
+    def _relieve(self, branches: list[str], stamp_s: float) -> None:
+        """Take a step for the worst overload: by mode 1 if it applies, or else by mode 2."""
+        mode = 1
+        overloads_mva = self._above_emergency(branches, stamp_s)
+        if not overloads_mva:
+            mode = 2
+            overloads_mva = self._above_normal(branches, stamp_s)
+        if not overloads_mva:
+            return
+        ratings = self._ratings
+        worst = max(overloads_mva, key=lambda name: overloads_mva[name] / ratings[name].normal_mva)
+        flow_mva = overloads_mva[worst]
+        rating = ratings[worst]
+        if mode == 1:
+            target_mva = (rating.normal_mva + rating.emergency_mva) / 2
             pause_s = self.settle_s
         else:
-            recent = {
-                name: [
-                    abs(flow)
-                    for stamp_s, flow in self._history[name]
-                    if stamp_s > now_s - AVERAGE_S
-                ]
-                for name in lines
-            }
-            flows = {
-                name: fmean(values) for name, values in recent.items() if now_s >= self._next_s
-            }
-            over, pause_s = (
-                {name: flow for name, flow in flows.items() if flow > ratings[name].normal_mva},
-                0.0,
-            )
-        if not over:
-            return
-        worst = max(over, key=lambda name: over[name] / ratings[name].normal_mva)
-        normal, emergency = ratings[worst].normal_mva, ratings[worst].emergency_mva
-        target = (normal + emergency) / 2 if pause_s else normal
-        self._next_s = self._emergency_s = now_s + (pause_s or self.wait_s)
-        frame.value(f"branch.{worst}.p")  # so that the cause follows this line's PMU
-        mode = 1 if pause_s else 2
-        self.log(
-            "detect",
-            f"branch.{worst}",
-            f"mode {mode}: {over[worst]:.0f} MVA, aiming at {target:.0f}",
-        )
-        excess_percent = max(100 * (over[worst] - target) / normal, LEAST_STEP_PERCENT)
-        self._reduce(ALLOWANCE * self._reliefs[self._lost][worst] * excess_percent)
+            target_mva = rating.normal_mva
+            pause_s = self.wait_s
+        self._mode_1_from_s = stamp_s + pause_s
+        self._mode_2_from_s = stamp_s + pause_s
 
-    def _reduce(self, total_mw: float) -> None:
-        per_rated = total_mw / sum(self.poles_mw.values())
-        self.command(
-            *(
-                Order(name, change_mw=-round(per_rated * rated, 2))
-                for name, rated in self.poles_mw.items()
-            )
-        )
+        detail = f"mode {mode}: {flow_mva:.0f} MVA, aiming at {target_mva:.0f}"
+        self.log("detect", f"branch.{worst}", detail)
+        excess_percent = 100 * (flow_mva - target_mva) / rating.normal_mva
+        step_percent = max(excess_percent, LEAST_STEP_PERCENT)
+        mw_per_percent = self._mw_per_percent[self._lost][worst]
+        self._reduce(ALLOWANCE * mw_per_percent * step_percent, worst)
+
+    def _above_emergency(self, branches: list[str], stamp_s: float) -> dict[str, float]:
+        """The flows of the moment that call for mode 1."""
+        overloads_mva = {}
+        if stamp_s >= self._mode_1_from_s:
+            for name in branches:
+                flow_mva = self._histories[name].latest_mva()
+                if flow_mva > self._ratings[name].emergency_mva:
+                    overloads_mva[name] = flow_mva
+        return overloads_mva
+
+    def _above_normal(self, branches: list[str], stamp_s: float) -> dict[str, float]:
+        """The recent mean flows that call for mode 2."""
+        overloads_mva = {}
+        if stamp_s >= self._mode_2_from_s:
+            for name in branches:
+                flow_mva = self._histories[name].mean_mva_since(stamp_s - AVERAGE_S)
+                if flow_mva > self._ratings[name].normal_mva:
+                    overloads_mva[name] = flow_mva
+        return overloads_mva
+
+    def _reduce(self, total_mw: float, branch: str) -> None:
+        """Share a reduction among the poles by their ratings. `branch` is what called for it."""
+        share = total_mw / sum(self.poles_mw.values())
+        orders = []
+        for name, rated_mw in self.poles_mw.items():
+            orders.append(Order(name, change_mw=-round(share * rated_mw, 2)))
+        self.command(*orders, because=f"branch.{branch}.p")
+
+
+def _watch_for_loss(setup: Setup, branch: str) -> Watcher:
+    no_flow = Condition(
+        signal=f"branch.{branch}.p",
+        absolute=True,
+        below=Level(OUT_MW, "MW"),
+        for_s=OUT_CYCLES / setup.plan.case.frequency_hz,
+    )
+    return setup.watch(no_flow)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from agents.commands import places
 from agents.errors import setting
 from cosim.criteria.criterion import Criterion, CriterionResult
 from cosim.criteria.history import RunHistory
@@ -44,7 +43,7 @@ class UnwantedTrips(Criterion):
             if not isinstance(action, Open | Trip | Shed):
                 continue
             wanted = self._excepted | _faulted_ends(run, operation.time_ns)
-            if not wanted.issuperset(places(action, names)):
+            if not wanted.issuperset(action.places(names)):
                 unwanted.append(action.target)
         detail = f"{len(unwanted)}: {listed(unwanted, 4)}" if unwanted else "none"
         return CriterionResult(len(unwanted) <= self.at_most, len(unwanted), detail)
@@ -59,7 +58,7 @@ def _faulted_ends(run: RunHistory, time_ns: int) -> set[object]:
         if history.start_ns > time_ns:
             continue
         if fault.branch:
-            ends.update(places(fault, names))
+            ends.update(fault.places(names))
         if fault.bus is not None:
             for branch in names.branches_at(fault.bus):
                 ends.update(branch.ends)
@@ -77,7 +76,7 @@ def _places_of(target: str, names: Names) -> list[object]:
     found: list[object] = []
     for element in elements:
         if kind == "branch":
-            found += places(Open(element), names)
+            found += Open(element).places(names)
         else:
             found.append(f"{kind}.{element}")
     return found

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.causes import Cause
+from agents.controller import is_protection
 from agents.participant import Participant
 from agents.pmu import Pmu
-from agents.relays.base import Relay
 from agents.runtime.switchyard import Operation
 from comms.clock import nanoseconds
 from comms.packets import Journey
@@ -38,7 +38,7 @@ def decisive_operation(
 ) -> Operation | None:
     """The first action of a scheme, or else of a relay."""
     for operation in operations:
-        if not isinstance(agents.get(operation.controller), Relay):
+        if not is_protection(agents.get(operation.controller)):
             return operation
     return operations[0] if operations else None
 

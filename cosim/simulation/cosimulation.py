@@ -9,12 +9,12 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from agents.errors import SettingError
+from agents.controller import is_protection
+from agents.errors import BeforeRunError, SettingError
 from agents.host import Host
 from agents.incidents import AgentIncident
 from agents.observers import Observer
 from agents.participant import is_users
-from agents.relays.base import Relay
 from agents.runtime.outbox import Liveness
 from agents.timing import Timing
 from comms import Clock, Message, Network, NetworkError
@@ -86,13 +86,13 @@ class Cosimulation:
         self.outcome: Outcome | None = None
         self._broke_down = False  # whether the equations failed after the verdict was certain
         self._is_held = False
+        self._has_users_agents = any(is_users(agent) for agent in scenario.agents.values())
         self.host = self._build_host()
         self.network = self._build_network()
-        self._has_users_agents = any(is_users(agent) for agent in self.host.agents.values())
         self.simulation = Simulation(
             scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
         )
-        relays = {name for name, agent in self.host.agents.items() if isinstance(agent, Relay)}
+        relays = {name for name, agent in self.host.agents.items() if is_protection(agent)}
         self.grid = GridSide(self.simulation, self.host.sampler.groups, relays)
         self.history = RunHistory(self.simulation, self.end_ns / 1e9, self.host.operations)
         for event in scenario.events:
@@ -220,10 +220,16 @@ class Cosimulation:
 
     def _build_host(self) -> Host:
         scenario = self.scenario
-        with scenario.document.blaming("agents"):
-            return Host(
-                Clock(), scenario.agents, scenario.start.names, scenario.start.data, scenario.seed
-            )
+        start = scenario.start
+        guard = exits_caught() if self._has_users_agents else nullcontext()
+        try:
+            with scenario.document.blaming("agents"), guard:
+                return Host(Clock(), scenario.agents, start.names, start.data, scenario.seed)
+        except BeforeRunError as failed:
+            message = explain(failed.error, f'in agent "{failed.agent}": ')
+            if not message:
+                raise scenario.document.error(("agents", failed.agent), str(failed)) from failed
+            raise InputError(message) from failed.error
 
     def _build_network(self) -> Network:
         scenario = self.scenario

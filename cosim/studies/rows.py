@@ -8,10 +8,7 @@ from collections.abc import Callable, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from agents import Agent
-from agents.relays.base import Relay
-from agents.schemes.agc import Agc
-from agents.schemes.damping import Damping
+from agents.controller import AgentRole, is_protection, role_of
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
@@ -66,10 +63,8 @@ def attempt(task: Task, document: Document, job: Job) -> Row:
 def bystanders(run: Cosimulation) -> set[str]:
     """The relays, whose trips are not the scheme's; unless they are all the scheme that there is."""
     agents = run.host.agents
-    relays = {name for name, agent in agents.items() if isinstance(agent, Relay)}
-    commanding = (
-        isinstance(a, Agent) and not isinstance(a, Relay | Agc | Damping) for a in agents.values()
-    )
+    relays = {name for name, agent in agents.items() if is_protection(agent)}
+    commanding = (role_of(agent) is AgentRole.SCHEME for agent in agents.values())
     return relays if any(commanding) else set()
 
 
@@ -79,7 +74,7 @@ def first_scheme_action_ns(run: Cosimulation, since_ns: int) -> int | None:
         each for each in run.host.operations if each.action.id and each.time_ns >= since_ns
     )
     by_schemes = (
-        each for each in commanded if not isinstance(run.host.agents.get(each.controller), Relay)
+        each for each in commanded if not is_protection(run.host.agents.get(each.controller))
     )
     return next((each.time_ns for each in by_schemes), None)
 

@@ -10,10 +10,10 @@ from pytest import approx
 from ruamel.yaml import YAML
 
 import cosim
-from agents.schemes.balancing import Balancer, Blocks
-from agents.schemes.coherency import coherent_groups, first_pass
+from agents.schemes.angle_instability.measures import EnergyMeasures
+from agents.schemes.islanding.balancing import Balancer, Blocks
+from agents.schemes.islanding.coherency import coherent_groups, first_pass
 from agents.schemes.runback import fit_sensitivity
-from agents.schemes.swing import EnergyMeasures
 from cosim.scenario.catalogue import built_in_case, example_path
 from grid import read_case
 from grid.analysis.partition import least_cut, relative_distances

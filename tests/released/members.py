@@ -6,6 +6,7 @@ import inspect
 import agents
 import comms
 import cosim
+from agents.conditions import Spell
 from comms import c37118
 from cosim.mosaik import Simulators
 from grid import modelling
@@ -14,9 +15,18 @@ from grid import modelling
 DOCUMENTED = {
     agents.Agent: (
         "on_frame on_start on_recovery on_message on_silence command steer after send log now_s random "
-        "node transport missing max_hold_s max_age_s retries retry_after_s"
+        "node transport missing max_hold_s max_age_s retries retry_after_s on_before_run acts_as"
     ),
-    agents.Frame: "value phasor stamp_s sender missing",
+    agents.Frame: "value phasor stamp_s sender missing cause difference own_breaker stamp_ns",
+    agents.Setup: "plan summary blaming require watch will_command sample peers link",
+    agents.Plan: "case names models pmus links receives rate_hz actuators",
+    agents.Summary: "count set",
+    agents.Watcher: "judge cause met_at period_ns needed_ns",
+    agents.AgentRole: "SCHEME PROTECTION CONTINUOUS",
+    agents.SettingError: "__init__",
+    agents.Action: "id",
+    agents.Cause: "stamp_ns legs stale missed_ns since",
+    Spell: "first_ns stale missed_ns",
     cosim.Result: "stable passed signals events save to_comtrade",
     cosim.LiveRun: "now advance read apply copy finish",
     cosim.Criterion: "prepare has_failed judge",
@@ -29,7 +39,7 @@ DOCUMENTED = {
 # Of these, every field and every member without a leading underscore is public.
 WHOLE = [
     comms.Message,
-    *(getattr(agents, name) for name in agents.__all__ if name not in ("Agent", "Frame")),
+    *(kind for kind in map(vars(agents).get, agents.__all__) if kind not in DOCUMENTED),
     *(getattr(c37118, name) for name in c37118.__all__),
     *(getattr(modelling, name) for name in ("Model", "Role", "Unit")),
 ]

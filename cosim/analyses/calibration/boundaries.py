@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.schemes.coherency import Boundary
 from agents.schemes.islanding import Islanding
-from agents.schemes.recovery import VoltageTrajectory
+from agents.schemes.islanding.prediction import Boundary, VoltageTrajectory
 from cosim.analyses.calibration.marginal import frames, machines, marginal_fault
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.schemes.angle_instability import AngleInstability
-from agents.schemes.swing import EnergyMeasures
+from agents.schemes.angle_instability.measures import EnergyMeasures
 from cosim.analyses.calibration.marginal import frames, machines, marginal_fault
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault

@@ -11,6 +11,7 @@ from agents.actuator import Actuator
 from agents.participant import Participant
 from agents.pdc import Pdc
 from agents.pmu import Pmu
+from agents.relays.base import Relay
 from agents.relays.differential import Differential
 from agents.relays.distance import Distance
 from agents.relays.levels import FrequencyRelay, RocofRelay, VoltageRelay
@@ -18,12 +19,11 @@ from agents.relays.out_of_step import OutOfStep
 from agents.relays.overcurrent import Overcurrent
 from agents.schemes.agc import Agc
 from agents.schemes.angle_instability import AngleInstability
-from agents.schemes.arming import Arming
 from agents.schemes.corrective_control import CorrectiveControl
 from agents.schemes.damping import Damping
+from agents.schemes.dynamic_ras import Arming, LogicController
 from agents.schemes.event_ras import EventRas
 from agents.schemes.islanding import Islanding
-from agents.schemes.logic_controller import LogicController
 from agents.schemes.overload_shedding import OverloadShedding
 from agents.schemes.runback import Runback
 from cosim.scenario.parsing import Key, folded
@@ -74,6 +74,7 @@ def read_agents(
                 here,
                 folders,
                 base=Agent,
+                other_bases=(Relay,),
                 base_name="agents.Agent",
                 reserved=_RESERVED,
             )

@@ -24,6 +24,7 @@ def build_own(
     *,
     base: type,
     base_name: str,
+    other_bases: tuple[type, ...] = (),
     reserved: Collection[str] = (),
 ) -> Any:
     """An instance of the class that `given` names. Its fields may not have `reserved` names."""
@@ -31,7 +32,7 @@ def build_own(
     with reader.document.blaming(*key, "type"):
         if not module_name:
             raise CaseError(f'"{given}" names no module. Write it as in mine.py:{given}.')
-        kinds = _subclasses_in(import_user_module(module_name, folders), base)
+        kinds = _subclasses_in(import_user_module(module_name, folders), (base, *other_bases))
         folded_kinds = {name.casefold(): kind for name, kind in kinds.items()}
         kind = kinds.get(class_name) or folded_kinds.get(class_name.casefold())
         if kind is None:
@@ -49,10 +50,10 @@ def build_own(
         raise InputError(explain(error) or plainly) from error
 
 
-def _subclasses_in(module: ModuleType, base: type) -> dict[str, type]:
+def _subclasses_in(module: ModuleType, bases: tuple[type, ...]) -> dict[str, type]:
     found = {}
     for name, value in vars(module).items():
-        if isinstance(value, type) and issubclass(value, base) and value is not base:
+        if isinstance(value, type) and issubclass(value, bases) and value not in bases:
             found[name] = value
     return found
 

@@ -76,7 +76,7 @@ class RelayTrial:
             name: agent for name, agent in run.host.agents.items() if isinstance(agent, LineRelay)
         }
         self.own = {
-            name: relay.bus for name, relay in self.relays.items() if relay._end in self.ends
+            name: relay.bus for name, relay in self.relays.items() if relay.own_end in self.ends
         }
         self.cleared_s: float | None = next(
             each["clearing_time"] for each in run.finish().faults if each["source"] == event
@@ -151,7 +151,7 @@ class RelayTrial:
             and picked_up_ns / 1e9 >= simulation.lost_synchronism_s
         ):
             return True
-        window_ns = PICKUP_SAMPLES * relay._interval_s * 1e9
+        window_ns = PICKUP_SAMPLES * relay.interval_s * 1e9
         at_a_switching = any(
             0 <= picked_up_ns - each.time_ns <= window_ns for each in simulation.changes
         )
@@ -227,7 +227,7 @@ def _backup(document: Document, event: str, intact: RelayTrial, end: End) -> Bac
         for each in branch.ends
     }
     tripping_anyway = {
-        trip.relay for trip in intact.trips if intact.relays[trip.relay]._end not in beside
+        trip.relay for trip in intact.trips if intact.relays[trip.relay].own_end not in beside
     }
     others = (
         trip

@@ -1,0 +1,142 @@
+"""What an agent may check and declare before the run."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+from agents.conditions import Condition, Watcher
+from agents.errors import SettingError, setting
+from agents.plan import Plan
+from agents.runtime.services import PlannedAction, Services
+from agents.runtime.turns import Lifecycle
+from agents.settings import FASTEST_RATE_HZ, SLOWEST_RATE_HZ
+from agents.summary import Summary
+from agents.terminals import SAMPLES_PER_CYCLE, TerminalFeed, local_signal
+from agents.timing import Timing
+from grid.actions import Action, require_possible
+
+Kind = TypeVar("Kind")
+
+
+class Setup:
+    """The argument of `on_before_run`.
+
+    Its declarations can be made only during that call. `plan` and `summary` serve the whole run.
+    """
+
+    plan: Plan
+    summary: Summary
+
+    def __init__(
+        self, *, host: Services, life: Lifecycle, plan: Plan, summary: Summary, bridged_s: float
+    ) -> None:
+        """`bridged_s` is the longest gap in the frames over which a condition keeps holding."""
+        self.plan = plan
+        self.summary = summary
+        self._host = host
+        self._life = life
+        self._bridged_s = bridged_s
+        self._actions: list[PlannedAction] = []
+        self._bus: int | None = None
+        self._is_open = True
+
+    def blaming(self, *key: str | int) -> AbstractContextManager[None]:
+        """Within `with`, blame this key for a `SettingError`, or for a name that the case lacks."""
+        return setting(*key)
+
+    def require(self, *signals: str) -> None:
+        """Refuse to start unless these signals reach the agent, all in one frame."""
+        feeders = self._host.directory.pmus_by_feeder(self._life.name)
+        self._host.catalogue.joint_rate_hz(list(signals), feeders)
+
+    def watch(self, condition: Condition) -> Watcher:
+        """Check that a condition's signals reach the agent, and give what judges it by frames."""
+        feeders = self._host.directory.pmus_by_feeder(self._life.name)
+        return Watcher(condition, self._host.catalogue, feeders, self._bridged_s)
+
+    def will_command(self, action: Action, *key: str | int) -> None:
+        """Declare an action that the agent may send, and the key to blame if it cannot work.
+
+        The run starts only if an actuator owns its target, the network reaches that actuator, and
+        the grid's models can do it.
+        """
+        self._require_open("will_command")
+        if not isinstance(action, Action):
+            cause = f"will_command takes an action such as Trip(2) or Open('7-5'), not {action!r}."
+            raise SettingError(cause)
+        with setting(*key):
+            require_possible(action)
+        self._actions.append(PlannedAction(self._life.name, key, action))
+
+    def sample(
+        self,
+        bus: int,
+        signals: Sequence[str],
+        function: Callable[..., object],
+        rate_hz: float | None = None,
+    ) -> None:
+        """Have `function` called with the true values of signals at the agent's own terminals.
+
+        The signals must be those of `bus`, or of feeders at that bus, and an agent has one bus.
+        They come at once, without the network, four times a cycle unless `rate_hz` is given.
+        """
+        self._require_open("sample")
+        host = self._host
+        bus = host.names.bus(bus)
+        if self._bus not in (None, bus):
+            raise SettingError(
+                f"this agent samples at bus {self._bus}, so it cannot sample at bus {bus} too. "
+                "Put a PMU there, and have its frames sent to this agent."
+            )
+        if isinstance(signals, str) or not signals:
+            raise SettingError(f'sample takes a list of signals, such as ["bus.{bus}.v"].')
+        full_names = [local_signal(host.names, bus, signal) for signal in signals]
+        timing = Timing(self._sampling_rate_hz(rate_hz))
+        feed = TerminalFeed(host.clock, host.turn, function)
+        host.sampler.subscribe(self._life, full_names, timing, feed.take)
+        self._bus = bus
+
+    def peers(self, kind: type[Kind], named: str | None = None) -> list[Kind]:
+        """The other agents of a class, or only the one that has a name.
+
+        Each is a copy that has the agent's `name` and its settings, and nothing of its state.
+        """
+        found = self._host.directory.settings_of(kind, named)
+        return [peer for name, peer in found.items() if name != self._life.name]
+
+    def link(self, peer: str, *, both_ways: bool = False) -> None:
+        """Declare that the agent will `send` to another, so that the route is checked now.
+
+        With `both_ways` the other gets a link back, which it finds in its `plan.links`.
+        """
+        self._require_open("link")
+        directory = self._host.directory
+        name = directory.name_of(peer)
+        directory.add_link(self._life.name, name)
+        if both_ways:
+            directory.add_link(name, self._life.name)
+
+    def _sampling_rate_hz(self, asked_hz: float | None) -> float:
+        if asked_hz is None:
+            return SAMPLES_PER_CYCLE * self._host.names.case.frequency_hz
+        if not SLOWEST_RATE_HZ <= asked_hz <= FASTEST_RATE_HZ:
+            raise SettingError(
+                f"the rate of samples is {asked_hz:g} Hz, but must be from {SLOWEST_RATE_HZ} to "
+                f"{FASTEST_RATE_HZ} Hz."
+            )
+        return asked_hz
+
+    def _require_open(self, method: str) -> None:
+        if not self._is_open:
+            raise SettingError(f"the run has begun. Call setup.{method} in on_before_run.")
+
+    def _close(self) -> None:
+        """End the declarations, and find the actuators of each action that was declared."""
+        self._is_open = False
+        host = self._host
+        for agent, key, action in self._actions:
+            with setting(*key):
+                owners = host.switchyard.require_owners(action.resolved(host.names))
+            for owner in owners:
+                host.directory.connect(agent, owner)
+        host.planned_actions += self._actions

@@ -1,0 +1,104 @@
+"""Which generators swing together: by their voltages (section 4.5), and by their angles."""
+
+from itertools import combinations
+
+import numpy as np
+
+from grid.arrays import Floats
+
+
+class AngleAdvance:
+    """How far each generator's terminal angle has run since the system was last calm, unwrapped."""
+
+    def __init__(self, count: int) -> None:
+        self._angles_deg = np.zeros(count)
+        self._calm_deg = np.zeros(count)
+
+    def update(self, angles_deg: Floats, calm: bool) -> None:
+        """Take in one frame's angles. One that is missing, as NaN, moves with the rest."""
+        turned_deg = (angles_deg - self._angles_deg + 180) % 360 - 180
+        if np.isnan(turned_deg).all():
+            return
+        typical_deg = float(np.nanmedian(turned_deg))
+        self._angles_deg = self._angles_deg + np.nan_to_num(turned_deg, nan=typical_deg)
+        if calm:
+            self._calm_deg = self._angles_deg
+
+    def leaders(self) -> set[int]:
+        """The generators that are ahead of the widest gap between the advances."""
+        advances_deg = self._angles_deg - self._calm_deg
+        order = np.argsort(advances_deg)
+        gaps_deg = np.diff(advances_deg[order])
+        first_leader = gaps_deg.argmax() + 1
+        return set(order[first_leader:].tolist())
+
+
+def trajectory_distances(voltages: Floats) -> Floats:
+    """For each pair of generators, the summed squares of their voltages' difference (equation 4.4).
+
+    `voltages` has a row for each frame, with NaN for gaps. A gap counts as the mean of the rest.
+    """
+    squares = (voltages[:, :, None] - voltages[:, None, :]) ** 2
+    frames_heard = (~np.isnan(squares)).sum(axis=0)
+    sums = np.nansum(squares, axis=0)
+    return np.asarray(sums * len(voltages) / np.maximum(frames_heard, 1))
+
+
+def first_pass(distances: Floats, threshold: float) -> list[set[int]]:
+    """Let each generator join its nearest neighbour, unless even that is too far (figure 4.6)."""
+    to_others = distances.astype(float)
+    np.fill_diagonal(to_others, np.inf)
+    groups: list[set[int]] = []
+    for generator, row in enumerate(to_others):
+        if _group_with(generator, groups) is not None:
+            continue
+        nearest = generator
+        if row.min() <= threshold:
+            nearest = int(row.argmin())
+        group = _group_with(nearest, groups)
+        if group is None:
+            groups.append({generator, nearest})
+        else:
+            group.add(generator)
+    return groups
+
+
+def coherent_groups(distances: Floats, threshold: float) -> list[set[int]]:
+    """Group the generators so that no two in a group are further apart than the threshold.
+
+    After the first pass, members that are too far from their own group move out. Then groups merge
+    by complete linkage.
+    """
+    groups = first_pass(distances, threshold)
+    for group in list(groups):
+        while _widest(distances, group) > threshold:
+            stray = _most_remote(distances, group)
+            group.remove(stray)
+            groups.append({stray})
+    while len(groups) > 1:
+        pairs = combinations(groups, 2)
+        first, second = min(pairs, key=lambda pair: _widest(distances, pair[0] | pair[1]))
+        if _widest(distances, first | second) > threshold:
+            break
+        groups.remove(second)
+        first |= second
+    return groups
+
+
+def _group_with(generator: int, groups: list[set[int]]) -> set[int] | None:
+    for group in groups:
+        if generator in group:
+            return group
+    return None
+
+
+def _widest(distances: Floats, group: set[int]) -> float:
+    """The greatest distance within a group."""
+    members = sorted(group)
+    return float(distances[np.ix_(members, members)].max())
+
+
+def _most_remote(distances: Floats, group: set[int]) -> int:
+    """The member whose distances to the others add up to the most."""
+    members = sorted(group)
+    return max(members, key=lambda member: distances[member, members].sum())
