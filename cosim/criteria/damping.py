@@ -11,7 +11,6 @@ import numpy as np
 from cosim.criteria.bands import require_a_range
 from cosim.criteria.criterion import Criterion, CriterionResult
 from cosim.criteria.history import RunHistory
-from grid.actions import Open, Shed, Trip
 from grid.analysis.modes import Mode, envelope, modes
 from grid.arrays import Floats
 from grid.errors import CaseError
@@ -107,10 +106,9 @@ class DampingFloor(Criterion):
             return self.from_s
         changes_s = [0.0]
         for time_s, action, _ in run.scripted:
-            lasts_s = getattr(action, "duration_s", None) or getattr(action, "over_s", 0.0)
-            changes_s.append(time_s + lasts_s)
+            changes_s.append(time_s + (action.lasts_s or 0.0))
         for time_s, action, _ in run.commanded:
-            if isinstance(action, Open | Trip | Shed) or action.do == "close":
+            if action.switches:
                 changes_s.append(time_s)  # it sets the grid ringing anew
         return max(changes_s) + SETTLING_S
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from agents.errors import setting
 from cosim.criteria.criterion import Criterion, CriterionResult
 from cosim.criteria.history import RunHistory
-from grid.actions import Open, Shed, Trip
+from grid.actions import Open
 from grid.errors import CaseError, listed
 from grid.names import Names
 from grid.settings import Count
@@ -40,7 +40,7 @@ class UnwantedTrips(Criterion):
         unwanted = []
         for operation in run.operations:
             action = operation.action
-            if not isinstance(action, Open | Trip | Shed):
+            if not action.disconnects:
                 continue
             wanted = self._excepted | _faulted_ends(run, operation.time_ns)
             if not wanted.issuperset(action.places(names)):
