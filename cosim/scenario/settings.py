@@ -87,6 +87,8 @@ class Bounds:
             return "is too large"
         if self.is_fraction and not unit:
             return "is a fraction from 0 to 1"
+        if number < self.lowest == types.LEAST_POSITIVE:
+            return "must be above zero"
         lowest = units.pretty(self.lowest, unit)
         highest = units.pretty(self.highest, unit)
         has_both_ends = self.lowest > -LARGEST and self.highest < LARGEST

@@ -13,7 +13,7 @@ from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from cosim.scenario.schema.json_schema import schema
 from cosim.scenario.schema.key_page import COMMAND, key_page
-from cosim.scenario.schema.outline import MEANINGS, Outline
+from cosim.scenario.schema.outline import Outline
 from tests.test_docs import PAGES, ROOT, blocks
 
 SCHEMA = schema()
@@ -142,14 +142,12 @@ def test_the_command_prints_it_or_writes_it_but_not_over_other_files(command, tm
     assert json.loads((tmp_path / "s.json").read_text()) == SCHEMA
 
 
-def test_every_key_has_a_meaning_and_every_meaning_a_key():
+def test_every_key_has_a_meaning():
     sections = Outline().sections
     used = [(title, key, entry.meaning) for title, each in sections.items() for key, entry in each.entries.items()]
     used += [(title, title.partition(" ")[2], each.meaning) for title, each in sections.items() if each.selector]
-    told = {pair for table in YAML(typ="base").load(MEANINGS).values() for pair in table.items()}
 
-    assert [(title, key) for title, key, meaning in used if not meaning] == [], f"Add these to {MEANINGS.name}."
-    assert told - {(key, meaning) for _, key, meaning in used} == set()
+    assert [(title, key) for title, key, meaning in used if not meaning] == [], "Give each of these a docstring."
 
 
 def test_the_page_of_keys_is_up_to_date_and_its_anchors_exist():
