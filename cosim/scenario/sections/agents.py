@@ -56,12 +56,15 @@ TYPES: dict[str, type[Participant]] = {
     "rocof": RocofRelay,
     "voltage": VoltageRelay,
 }
+
+# Every agent has these members, so a user's own may not have fields of these names.
 _RESERVED = ("name", "random", "now_s", "after", "send", "log", "command", "steer")
 
 
 def read_agents(
     reader: Reader, section: dict[str, Any], key: Key, flow: PowerFlow, folders: Sequence[Path]
 ) -> Roster:
+    """Read the agents, with each fleet as its members and the breakers that those need."""
     roster = Roster(reader.document)
     for name, value in section.items():
         here = (*key, name)
@@ -81,14 +84,25 @@ def read_agents(
             roster.enrol(name, agent, here)
             continue
         kind = reader.choice(TYPES, given, (*here, "type"))
-        also = ("type", "every") if fleet_of(kind) else ("type",)
-        if fleet_of(kind) and any(
-            folded(word) == "every" and item is not None for word, item in rest.items()
-        ):
+        if fleet_of(kind) and _has_every(rest):
             add_fleet(reader, roster, kind, rest, here, flow)
         else:
-            single = {word: item for word, item in rest.items() if folded(word) not in also}
-            roster.enrol(name, reader.build(kind, single, here, also), here)
+            roster.enrol(name, _single_agent(reader, kind, rest, here), here)
     if roster.breakers:
         add_breakers(roster, Names(flow.case))
     return roster
+
+
+def _has_every(entry: dict[str, Any]) -> bool:
+    stated = [folded(name) for name in entry if entry[name] is not None]
+    return "every" in stated
+
+
+def _single_agent(
+    reader: Reader, kind: type[Participant], entry: dict[str, Any], key: Key
+) -> Participant:
+    also: tuple[str, ...] = ("type",)
+    if fleet_of(kind):
+        also += ("every",)  # which is null here, or the entry would be a fleet
+    settings = {name: item for name, item in entry.items() if folded(name) not in also}
+    return reader.build(kind, settings, key, also)
