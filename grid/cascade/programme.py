@@ -1,202 +1,227 @@
 """The worst initial outages as a mixed-integer problem, after Zaag's section 2.9.
 
-It has his cascade exactly, for a number of stages, but for one simplification: an island that regulation cannot
-balance loses all its load. So its optimum bounds the loss from above. The set that it names is then simulated and
-cut off, until the bound is no more than a loss that has been simulated.
+It has his cascade exactly, for a number of stages, but for one simplification: an island that
+regulation cannot balance loses all its load. So its optimum bounds the loss from above. The set
+that it names is then simulated and cut off, until the bound is no more than a loss that has been
+simulated.
 
-Islands need no variables of their own. A quantity that is equal across every closed branch is one per island, and
-flows along closed branches that leave that much at each bus make it the island's mean.
+Islands need no variables of their own. A quantity that is equal across every closed branch is one
+per island, and flows along closed branches that leave that much at each bus make it the island's
+mean.
 """
 
 from __future__ import annotations
 
-import ctypes
-import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from grid.arrays import Floats, Indices
-from grid.cascade.simulator import MAX_DEVIATION_HZ, Cascade
-from grid.cascade.worst import Outage, Worst, ranked
+from grid.cascade.blocks import MAX_DEVIATION_HZ
+from grid.cascade.milp import INFEASIBLE, MixedIntegerProblem
+from grid.cascade.simulator import Cascade
+from grid.cascade.worst import BranchSet, Worst, ranked
 from grid.errors import CaseError
 
 STAGES = 2  # a cascade that goes on for longer counts as losing everything
-INFEASIBLE = 2  # a status of SciPy's milp
-Term = tuple[Any, Indices]  # a matrix, or a factor for each variable; and the variables
-
-
-@contextmanager
-def _unheard() -> Iterator[None]:
-    """HiGHS prints some of its steps from C, whatever it is told, and standard output may be for JSON alone."""
-    kept = os.dup(1)
-    with Path(os.devnull).open("wb") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
-
-
-class _Problem:
-    def __init__(self) -> None:
-        self._low, self._high, self._whole = list[float](), list[float](), list[bool]()
-        self._rows: list[tuple[list[Term], ArrayLike, ArrayLike]] = []
-
-    def variables(
-        self, count: int, low: ArrayLike = 0, high: ArrayLike = 1, whole: bool = False
-    ) -> Indices:
-        first = len(self._low)
-        self._low += np.broadcast_to(low, count).tolist()
-        self._high += np.broadcast_to(high, count).tolist()
-        self._whole += [whole] * count
-        return first + np.arange(count)
-
-    def require(self, *terms: Term, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> None:
-        self._rows.append((list(terms), low, high))
-
-    def equal_if(self, switch: Indices, big: ArrayLike, *terms: Term) -> None:
-        """The terms add up to nothing where `switch` is 1."""
-        self.require(*terms, (big, switch), high=big)
-        self.require(*terms, (-np.asarray(big), switch), low=-np.asarray(big))
-
-    def zero_unless(self, switch: Indices, big: ArrayLike, variables: Indices) -> None:
-        for sign in (1, -1):
-            self.require((sign, variables), (-np.asarray(big), switch), high=0)
-
-    def _matrix(self, factors: Any, variables: Indices) -> sparse.csr_array:
-        picks = sparse.eye_array(len(self._low), format="csr")[variables]
-        if np.ndim(factors) < 2:
-            return (
-                sparse.diags_array(np.broadcast_to(factors, len(variables)).astype(float)) @ picks
-            )
-        return sparse.csr_array(factors) @ picks
-
-    def maximise(self, gains: Floats, variables: Indices, within_s: float) -> Any:
-        costs = np.zeros(len(self._low))
-        costs[variables] = -gains
-        constraints = [
-            LinearConstraint(sum(self._matrix(*term) for term in terms), low, high)
-            for terms, low, high in self._rows
-        ]
-        bounds, options = (
-            Bounds(self._low, self._high),
-            {"time_limit": within_s, "mip_rel_gap": 1e-7},
-        )
-        with _unheard():
-            return milp(
-                costs,
-                constraints=constraints,
-                integrality=self._whole,
-                bounds=bounds,
-                options=options,
-            )
-
-
-def _formulate(cascade: Cascade, lines: Indices, most: int) -> tuple[_Problem, Indices, Indices]:
-    """The problem; whether each line is closed at first; and the share of load lost at each bus. In pu of all power."""
-    network, problem, size = cascade.network, _Problem(), cascade.network.size
-    scale = np.abs(cascade.set_mw).sum() / 2 + cascade.up_mw.sum()
-    across = np.zeros((len(lines), size))
-    across[np.arange(len(lines))[:, None], network.ends[lines]] = 1, -1
-    reactance = np.abs(network.mw_per_rad[lines]).min() / network.mw_per_rad[lines]
-    rating, widest = (
-        np.minimum(cascade.ratings_mw[lines] / scale, 2),
-        np.sort(reactance)[-size:].sum(),
-    )
-    units = np.flatnonzero(cascade.up_mw + cascade.down_mw > 0)
-    at_bus = np.eye(size)[:, cascade.bus[units]]
-    up, down, response = (
-        values[units] / scale for values in (cascade.up_mw, cascade.down_mw, cascade.response)
-    )
-    net, reach = (
-        np.bincount(cascade.bus, cascade.set_mw, size) / scale,
-        2 * response * MAX_DEVIATION_HZ,
-    )
-
-    def island_mean(values: Floats, closed: Indices) -> Indices:
-        mean, carried = problem.variables(size, -1, 1), problem.variables(len(lines), -1, 1)
-        problem.equal_if(closed, 2, (across, mean))
-        problem.zero_unless(closed, 1, carried)
-        problem.require((1, mean), (across.T, carried), low=values, high=values)
-        return mean
-
-    first = closed = problem.variables(len(lines), whole=True)
-    problem.require((np.ones((1, len(lines))), closed), low=len(lines) - most, high=len(lines) - 1)
-    alive = problem.variables(size, 1, 1)
-    for _ in range(STAGES):
-        # An island dies only if it is short at full regulation, or long at the least.
-        short, long = problem.variables(size, whole=True), problem.variables(size, whole=True)
-        alive, was_alive = problem.variables(size), alive
-        problem.require((1, alive), (1, short), (1, long), (-1, was_alive), low=0, high=0)
-        problem.require((1, island_mean(net + at_bus @ up, closed)), (1, short), high=1)
-        problem.require((1, island_mean(net - at_bus @ down, closed)), (-1, long), low=-1)
-        problem.equal_if(closed, 1, (across, alive))
-        # Each unit follows its island's frequency, unless that takes it past a limit.
-        fall = problem.variables(size, -MAX_DEVIATION_HZ, MAX_DEVIATION_HZ)
-        given = problem.variables(len(units), -down, up)
-        problem.equal_if(closed, 2 * MAX_DEVIATION_HZ, (across, fall))
-        problem.zero_unless(alive, MAX_DEVIATION_HZ, fall)
-        problem.zero_unless(alive[cascade.bus[units]], reach, given)
-        for sign, limit in ((1, up), (-1, down)):
-            limited = problem.variables(len(units), whole=True)
-            problem.require(
-                (sign * response, fall[cascade.bus[units]]),
-                (-sign, given),
-                (-reach, limited),
-                high=0,
-            )
-            problem.require((sign, given), (-reach, limited), low=limit - reach)
-        # The DC flow; then a line trips, one way or the other, exactly if it is at its rating or beyond.
-        angle, flow = problem.variables(size, -widest, widest), problem.variables(len(lines), -1, 1)
-        problem.equal_if(closed, 2 * widest, (across, angle), (-reactance, flow))
-        problem.zero_unless(closed, 1, flow)
-        problem.require((net, alive), (at_bus, given), (-across.T, flow), low=0, high=0)
-        ways = [problem.variables(len(lines), whole=True) for _ in range(2)]
-        for sign, trips in zip((1, -1), ways, strict=True):
-            problem.require((sign, flow), (-1, trips), high=rating)
-            problem.require((sign, flow), (-1 - rating, trips), low=-1)
-        closed, was_closed = problem.variables(len(lines)), closed
-        problem.require((1, closed), (1, ways[0]), (1, ways[1]), (-1, was_closed), low=0, high=0)
-    lost, everywhere = problem.variables(size), np.ones((size, len(lines)))
-    problem.require((1, lost), (1, alive), (-everywhere, ways[0]), (-everywhere, ways[1]), high=1)
-    return problem, first, lost
+BOUND_TOLERANCE = 1e-4  # of the demand
+BEYOND_ANY_FLOW = 2  # the rating of a line that has none, in the problem's unit of power
 
 
 def solve(cascade: Cascade, most: int, within_s: float) -> Worst:
-    """Not exhaustive only if the time runs out."""
-    network, served = cascade.network, dict[Outage, float]()
-    lines, deadline_s = np.flatnonzero(network.closed), time.monotonic() + within_s
-    unusual = cascade.case.dc_links or len(cascade.legs) < len(lines)
-    if unusual or network.shift_rad[lines].any() or (network.mw_per_rad[lines] < 0).any():
-        raise CaseError(
-            "the mixed-integer problem has no phase shifters, negative reactances, three-winding transformers or "
-            "DC links. Use --method search."
-        )
-    problem, closed, lost = _formulate(cascade, lines, most)
-    loads_mw = -np.bincount(cascade.bus, cascade.set_mw * cascade.is_load, network.size).astype(
-        float
-    )
-    while (left_s := deadline_s - time.monotonic()) > 0:
-        found = problem.maximise(loads_mw, lost, left_s)
+    """Find the set of up to `most` branches that loses the most load.
+
+    The result is exhaustive unless the time runs out.
+    """
+    deadline_s = time.monotonic() + within_s
+    lines = np.flatnonzero(cascade.network.closed)
+    _require_plain_lines(cascade, lines)
+    model = _Formulation(cascade, lines, most)
+    blocks = cascade.blocks
+    drawn_mw = np.where(blocks.is_load, -blocks.set_mw, 0.0)
+    loads_mw = np.bincount(blocks.bus, drawn_mw, cascade.network.size).astype(float)
+    demand_mw = loads_mw.sum()
+
+    served_mw: dict[BranchSet, float] = {}
+    while True:
+        left_s = deadline_s - time.monotonic()
+        if left_s <= 0:
+            return Worst(ranked(served_mw), exhaustive=False)
+        found = model.problem.maximise(loads_mw, model.lost, left_s)
         if found.x is None:
-            return Worst(ranked(served), found.status == INFEASIBLE)  # every set has been cut off
-        out = found.x[closed] < 0.5
-        outage = tuple(lines[out].tolist())
-        served[outage] = cascade.run(outage)[-1].served_mw
-        if (
-            found.success
-            and loads_mw.sum() + found.fun >= min(served.values()) - 1e-4 * loads_mw.sum()
-        ):
-            return Worst(ranked(served), True)
-        problem.require((np.where(out, 1.0, -1.0)[None, :], closed), low=1 - (~out).sum())
-    return Worst(ranked(served), False)
+            all_cut_off = found.status == INFEASIBLE
+            return Worst(ranked(served_mw), exhaustive=all_cut_off)
+        is_out = found.x[model.first_closed] < 0.5
+        outage = tuple(lines[is_out].tolist())
+        served_mw[outage] = cascade.run(outage)[-1].served_mw
+
+        least_possible_mw = demand_mw + found.fun
+        least_found_mw = min(served_mw.values())
+        if found.success and least_possible_mw >= least_found_mw - BOUND_TOLERANCE * demand_mw:
+            return Worst(ranked(served_mw), exhaustive=True)
+        # A no-good cut: at least one line must differ from this set.
+        signs = np.where(is_out, 1.0, -1.0)
+        still_closed = (~is_out).sum()
+        model.problem.require((signs[None, :], model.first_closed), low=1 - still_closed)
+
+
+def _require_plain_lines(cascade: Cascade, lines: Indices) -> None:
+    network = cascade.network
+    has_shifters = network.shift_rad[lines].any()
+    has_negative_reactances = (network.mw_per_rad[lines] < 0).any()
+    has_three_windings = len(cascade.legs) < len(lines)
+    if has_shifters or has_negative_reactances or has_three_windings or cascade.case.dc_links:
+        raise CaseError(
+            "the mixed-integer problem has no phase shifters, negative reactances, "
+            "three-winding transformers or DC links. Use --method search."
+        )
+
+
+class _Formulation:
+    """A cascade as constraints, from the loss of between 1 and `most` of the `lines`.
+
+    The unit of power is all that the case has, so that 1 bounds every flow and every imbalance.
+    `first_closed` are the variables for whether each line is closed at first, and `lost` those for
+    the share of load that each bus loses.
+    """
+
+    def __init__(self, cascade: Cascade, lines: Indices, most: int) -> None:
+        self._scale(cascade, lines)
+        problem = MixedIntegerProblem()
+        self.problem = problem
+        count = len(lines)
+        self.first_closed = problem.binaries(count)
+        total_closed = (np.ones((1, count)), self.first_closed)
+        problem.require(total_closed, low=count - most, high=count - 1)
+
+        closed = self.first_closed
+        alive = problem.variables(self._buses, low=1, high=1)
+        for _ in range(STAGES):
+            alive = self._add_survival(closed, alive)
+            regulation = self._add_regulation(closed, alive)
+            flow = self._add_flows(closed, alive, regulation)
+            forward_trips, backward_trips = self._add_trips(flow)
+            was_closed = closed
+            closed = problem.variables(count)
+            problem.equate(
+                (1, closed),
+                (1, forward_trips),
+                (1, backward_trips),
+                (-1, was_closed),
+            )
+
+        # A bus loses its load if it is dead, or if any line still trips in the last stage.
+        self.lost = problem.variables(self._buses)
+        any_line = np.ones((self._buses, count))
+        problem.require(
+            (1, self.lost),
+            (1, alive),
+            (-any_line, forward_trips),
+            (-any_line, backward_trips),
+            high=1,
+        )
+
+    def _scale(self, cascade: Cascade, lines: Indices) -> None:
+        """Take the case's data into the problem's units."""
+        network = cascade.network
+        blocks = cascade.blocks
+        self._buses = network.size
+        self._lines = len(lines)
+        # Half, since generation and load each count once in the sum.
+        base_mw = np.abs(blocks.set_mw).sum() / 2 + blocks.up_mw.sum()
+        self._net = np.bincount(blocks.bus, blocks.set_mw, network.size) / base_mw
+
+        # The incidence matrix, which gives the difference across each line.
+        self._across = np.zeros((len(lines), network.size))
+        for row, (from_bus, to_bus) in enumerate(network.ends[lines]):
+            self._across[row, from_bus] = 1
+            self._across[row, to_bus] = -1
+        mw_per_rad = network.mw_per_rad[lines]
+        self._reactance = np.abs(mw_per_rad).min() / mw_per_rad
+        self._rating = np.minimum(cascade.ratings_mw[lines] / base_mw, BEYOND_ANY_FLOW)
+        # No path has more lines than there are buses.
+        self._widest_angle = np.sort(self._reactance)[-network.size :].sum()
+
+        units = np.flatnonzero(blocks.up_mw + blocks.down_mw > 0)
+        self._unit_buses = blocks.bus[units]
+        self._at_bus = np.eye(network.size)[:, self._unit_buses]
+        self._up = blocks.up_mw[units] / base_mw
+        self._down = blocks.down_mw[units] / base_mw
+        self._per_hz = blocks.mw_per_hz[units] / base_mw
+
+    def _add_island_mean(self, by_bus: Floats, closed: Indices) -> Indices:
+        """Add a variable at each bus for the mean of a quantity over its island."""
+        problem = self.problem
+        mean = problem.variables(self._buses, -1, 1)
+        carried = problem.variables(self._lines, -1, 1)
+        problem.zero_if(closed, 2, (self._across, mean))
+        problem.zero_unless(closed, 1, carried)
+        problem.equate((1, mean), (self._across.T, carried), to=by_bus)
+        return mean
+
+    def _add_survival(self, closed: Indices, was_alive: Indices) -> Indices:
+        """Add whether each bus stays alive.
+
+        An island dies only if it is short at full regulation, or long at the least.
+        """
+        problem = self.problem
+        short = problem.binaries(self._buses)
+        long = problem.binaries(self._buses)
+        alive = problem.variables(self._buses)
+        problem.equate((1, alive), (1, short), (1, long), (-1, was_alive))
+        most = self._add_island_mean(self._net + self._at_bus @ self._up, closed)
+        problem.require((1, most), (1, short), high=1)
+        least = self._add_island_mean(self._net - self._at_bus @ self._down, closed)
+        problem.require((1, least), (-1, long), low=-1)
+        problem.zero_if(closed, 1, (self._across, alive))
+        return alive
+
+    def _add_regulation(self, closed: Indices, alive: Indices) -> Indices:
+        """Add each unit's regulation, which follows its island's frequency up to its limits."""
+        problem = self.problem
+        units = len(self._unit_buses)
+        big = 2 * self._per_hz * MAX_DEVIATION_HZ
+        fall_hz = problem.variables(self._buses, -MAX_DEVIATION_HZ, MAX_DEVIATION_HZ)
+        regulation = problem.variables(units, -self._down, self._up)
+        problem.zero_if(closed, 2 * MAX_DEVIATION_HZ, (self._across, fall_hz))
+        problem.zero_unless(alive, MAX_DEVIATION_HZ, fall_hz)
+        problem.zero_unless(alive[self._unit_buses], big, regulation)
+        for sign, limit in ((1, self._up), (-1, self._down)):
+            at_limit = problem.binaries(units)
+            # It gives less than its droop asks only when it is at this limit.
+            problem.require(
+                (sign * self._per_hz, fall_hz[self._unit_buses]),
+                (-sign, regulation),
+                (-big, at_limit),
+                high=0,
+            )
+            problem.require((sign, regulation), (-big, at_limit), low=limit - big)
+        return regulation
+
+    def _add_flows(self, closed: Indices, alive: Indices, regulation: Indices) -> Indices:
+        """Add the DC flow of each line."""
+        problem = self.problem
+        widest = self._widest_angle
+        angle = problem.variables(self._buses, -widest, widest)
+        flow = problem.variables(self._lines, -1, 1)
+        problem.zero_if(closed, 2 * widest, (self._across, angle), (-self._reactance, flow))
+        problem.zero_unless(closed, 1, flow)
+        problem.equate(
+            (self._net, alive),
+            (self._at_bus, regulation),
+            (-self._across.T, flow),
+        )
+        return flow
+
+    def _add_trips(self, flow: Indices) -> tuple[Indices, Indices]:
+        """Add whether each line trips on a forward flow, and whether on a backward one.
+
+        It trips exactly if it is at its rating or beyond.
+        """
+        problem = self.problem
+        forward = problem.binaries(self._lines)
+        backward = problem.binaries(self._lines)
+        for sign, trips in ((1, forward), (-1, backward)):
+            problem.require((sign, flow), (-1, trips), high=self._rating)
+            problem.require((sign, flow), (-1 - self._rating, trips), low=-1)
+        return forward, backward

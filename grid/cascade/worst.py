@@ -3,57 +3,103 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from itertools import combinations, islice
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 from grid.cascade.simulator import Cascade
 
-Outage = tuple[int, ...]
+RANKING_DIGITS = 6  # so that round-off does not decide between outages that are alike
+STRESS_EXPONENT = 4  # makes the most loaded branches count most
+PARTNERS_PER_SET = 4  # a beam has this many single branches to add for each set that it grows
+
+BranchSet = tuple[int, ...]  # positions, ascending
 
 
 class Worst(NamedTuple):
-    ranked: list[
-        tuple[Outage, float]
-    ]  # those that were simulated, with the MW served, the least first
+    """The result of a search for the worst initial outages."""
+
+    ranked: list[tuple[BranchSet, float]]  # those simulated, with the MW served, the least first
     exhaustive: bool  # whether no other set can be worse
 
 
-def ranked(served: dict[Outage, float]) -> list[tuple[Outage, float]]:
-    return sorted(served.items(), key=lambda item: (round(item[1], 6), len(item[0]), item[0]))
+def ranked(served_mw: dict[BranchSet, float]) -> list[tuple[BranchSet, float]]:
+    """Sort outages by the load that they leave served, and then the smaller first."""
+
+    def rank(item: tuple[BranchSet, float]) -> tuple[float, int, BranchSet]:
+        outage, mw = item
+        return round(mw, RANKING_DIGITS), len(outage), outage
+
+    return sorted(served_mw.items(), key=rank)
 
 
 def search(
     cascade: Cascade, most: int, budget: int, tick: Callable[[int], None] = lambda _: None
 ) -> Worst:
-    """Sets of up to `most` branches. Every single one is tried; `budget` bounds the rest. `tick` gets the total."""
+    """Search the sets of up to `most` branches for those that lose the most load.
+
+    Every single branch is tried, and so is every larger set if `budget` allows. If not, a beam
+    search adds the worst single branches to the worst sets of each size. `tick` is called after
+    each simulation, with the number that are expected in all.
+    """
     branches = list(cascade.legs)
-    larger = sum(math.comb(len(branches), size) for size in range(2, most + 1))
-    served: dict[Outage, float] = {}
-    promise: dict[Outage, tuple[float, float]] = {}
+    larger_sizes = range(2, most + 1)
+    larger_sets = sum(math.comb(len(branches), size) for size in larger_sizes)
+    expected = len(branches) + min(larger_sets, budget)
+    trials = _Trials(cascade, lambda: tick(expected))
+    trials.simulate(combinations(branches, 1))
+    if larger_sets <= budget:
+        for size in larger_sizes:
+            trials.simulate(combinations(branches, size))
+        return Worst(ranked(trials.served_mw), exhaustive=True)
 
-    def simulate(outages: Iterable[Outage], at_most: int | None = None) -> None:
-        for outage in islice((each for each in outages if each not in served), at_most):
+    size_budget = max(budget // len(larger_sizes), 1)
+    partner_count = min(math.isqrt(PARTNERS_PER_SET * size_budget), size_budget)
+    partner_count = max(partner_count, 2)  # since a branch cannot be its own partner
+    partners = [single[0] for single in trials.worst_first(1)[:partner_count]]
+    for size in larger_sizes:
+        beam = trials.worst_first(size - 1)
+        trials.simulate(_grown(beam, partners), size_budget)
+    return Worst(ranked(trials.served_mw), exhaustive=False)
+
+
+def _grown(beam: list[BranchSet], partners: list[int]) -> Iterator[BranchSet]:
+    for outage in beam:
+        for partner in partners:
+            if partner not in outage:
+                yield tuple(sorted((*outage, partner)))
+
+
+class _Trials:
+    """The outages that a search has simulated."""
+
+    def __init__(self, cascade: Cascade, tick: Callable[[], None]) -> None:
+        self._cascade = cascade
+        self._tick = tick
+        self.served_mw: dict[BranchSet, float] = {}
+        self._stress: dict[BranchSet, float] = {}
+
+    def simulate(self, outages: Iterable[BranchSet], budget: float = math.inf) -> None:
+        """Simulate those of the outages that are new, up to `budget` of them."""
+        cascade = self._cascade
+        for outage in outages:
+            if budget <= 0:
+                break
+            if outage in self.served_mw:
+                continue
             stages = cascade.run(outage)
-            first, last = stages[0], stages[-1]
-            served[outage] = last.served_mw
-            stress = float(((first.flows_mw / cascade.ratings_mw) ** 4).sum())
-            promise[outage] = round(last.served_mw, 6), -stress
-            tick(len(branches) + min(larger, budget))
+            loading = stages[0].flows_mw / cascade.ratings_mw
+            self.served_mw[outage] = stages[-1].served_mw
+            self._stress[outage] = float((loading**STRESS_EXPONENT).sum())
+            budget -= 1
+            self._tick()
 
-    simulate(combinations(branches, 1))
-    if larger <= budget:
-        for size in range(2, most + 1):
-            simulate(combinations(branches, size))
-        return Worst(ranked(served), True)
-    # The worst sets of each size, or else those that load the network most, each take on the worst single branches.
-    singles = [branch for (branch,) in sorted(promise, key=promise.__getitem__)]
-    each_size = max(budget // (most - 1), 1)
-    partners = singles[: max(min(math.isqrt(4 * each_size), each_size), 2)]
-    for size in range(2, most + 1):
-        beam = sorted((each for each in promise if len(each) == size - 1), key=promise.__getitem__)
-        grown = (
-            tuple(sorted((*each, more))) for each in beam for more in partners if more not in each
-        )
-        simulate(grown, each_size)
-    return Worst(ranked(served), False)
+    def worst_first(self, size: int) -> list[BranchSet]:
+        """Sort the sets of one size by the load lost, or else by how they stress the network."""
+
+        def rank(outage: BranchSet) -> tuple[float, float]:
+            served_mw = round(self.served_mw[outage], RANKING_DIGITS)
+            return served_mw, -self._stress[outage]
+
+        of_size = [outage for outage in self.served_mw if len(outage) == size]
+        return sorted(of_size, key=rank)
