@@ -1,1 +1,6 @@
-"""Calculations on a case or on its signals. Those that need a run of the grid make one, with no agents."""
+"""Analyses of stability and of measurements.
+
+`equivalent`, `sime`, `modes`, `estimation` and `partition` work on the case or the signals that
+they are given. `screening` runs simulations of the grid, with no agents and no communications, and
+`tscopf` and `shedding` run theirs through it.
+"""

@@ -1,84 +1,44 @@
-"""The single-machine equivalent: a swing's critical machines and its stability margin (Shrestha, section 3.3)."""
+"""SIME, the single-machine equivalent method: a swing's critical machines and stability margin.
+
+The margin is the equal-area criterion on the one-machine equivalent (Shrestha, section 3.3.1.3).
+A `row` is one of the recorded times, and a `place` is a row with a fraction.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from grid.arrays import Floats, Mask
+from grid.analysis.equivalent import Equivalent, Swings, likely_splits, runaway
+from grid.arrays import Floats, Indices
 
-CANDIDATES = 3  # the widest gaps between neighbouring angles that are tried as the split
-RIVAL = (
-    2 / 3
-)  # a stable split with less than this share of the widest angle, or of the most energy, is a bystander
-RUNAWAY_RAD = math.radians(200)  # an equivalent that still accelerates here is not coming back
+QUIET_RAD = 1e-5  # machines that part by less do not swing
+LEAVING_RAD = math.pi / 2
+# A stable split is left out if it has less than this share of the widest angle or the most energy.
+RIVAL_SHARE = 2 / 3
+LEAST_AREA = 1e-9
+
+# Continuing Pe as a sinusoid beyond the return angle.
+AHEAD_POINTS = 361  # over half a turn
+OFFSET_PENALTY = 0.02  # holds its constant part small where the data say little
+RETURN_WEIGHT = 1e3  # makes it pass through the return point
 LEAST_REACH_RAD = math.radians(20)
-QUIET_RAD = 1e-5
-OFFSET_PENALTY = (
-    0.02  # in extending Pe as a sinusoid, holds its constant part small where the data say little
-)
+
+# The curve that is kept for drawing.
 CURVE_POINTS = 150
-
-
-class Swings(NamedTuple):
-    """The machines of one island: a row per time, and a column per machine. Powers are in pu on the system base."""
-
-    names: list[str]
-    inertia: Floats  # M = 2H / omega0
-    times_s: Floats
-    angle: Floats
-    speed: Floats  # rad/s from nominal
-    pm: Floats
-    pe: Floats
-    settled: int  # the first row after the last switching
-    switchings: tuple[int, ...] = ()  # the first row after each, from the first fault on
-
-    def settled_by(self, row: int) -> Swings:
-        """As if the last switching up to this row were the last of all."""
-        return self._replace(
-            settled=max((each for each in self.switchings if each <= row), default=self.settled)
-        )
-
-
-class Equivalent(NamedTuple):
-    critical: Mask
-    inertia: float
-    angle: Floats
-    speed: Floats
-    pm: Floats
-    pe: Floats
-
-    @classmethod
-    def of(cls, swings: Swings, critical: Mask) -> Equivalent:
-        """Equations 3.13 to 3.20."""
-        ours, theirs = swings.inertia[critical].sum(), swings.inertia[~critical].sum()
-        inertia, per_group = (
-            ours * theirs / (ours + theirs),
-            np.where(critical, 1 / ours, -1 / theirs),
-        )
-        angle, speed = (
-            values @ (per_group * swings.inertia) for values in (swings.angle, swings.speed)
-        )
-        return cls(
-            critical,
-            inertia,
-            angle,
-            speed,
-            swings.pm @ per_group * inertia,
-            swings.pe @ per_group * inertia,
-        )
+JUMP_SHARE = 0.1  # of the range of Pe: both ends of a larger step are kept
 
 
 @dataclass
 class Margin:
-    """Areas are in pu times radians. `margin` is negative if unstable, and None if the machines do not swing."""
+    """SIME's account of one swing. Areas, the margin among them, are in pu times radians."""
 
     stable: bool
-    margin: float | None = None
+    margin: float | None = None  # negative if unstable, and None if the machines do not swing
     critical: list[str] = field(default_factory=list)
     swing: int = 1  # the forward swing on which it is lost
     intersects: bool = True  # false if Pe never gets above Pm after the last switching
@@ -89,178 +49,266 @@ class Margin:
     return_deg: float | None = None
     unstable_deg: float | None = None
     at_s: float | None = None  # when it returns, or passes the unstable angle
-    curve: dict[str, list[float]] = field(
-        default_factory=dict
-    )  # `angle` in degrees, and `pm` and `pe` in MW
+    # `angle` in degrees, and `pm` and `pe` in MW.
+    curve: dict[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def relative(self) -> float:
+        """The margin over the accelerating area. It is infinite if there is no margin."""
+        if self.margin is None:
+            return math.inf
+        return self.margin / max(self.accelerating_area, LEAST_AREA)
 
     def severity(self) -> tuple[bool, float]:
-        """For ranking, worst first: the margin over the accelerating area."""
-        return self.stable, math.inf if self.margin is None else self.margin / max(
-            self.accelerating_area, 1e-9
-        )
+        """Return a key that sorts the worst first."""
+        return self.stable, self.relative
 
     def summary(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "curve"}
-
-
-def _splits(angles: Floats) -> list[Mask]:
-    order = np.argsort(angles)
-    gaps = np.argsort(-np.diff(angles[order]))[:CANDIDATES]
-    return [np.isin(np.arange(len(angles)), order[gap + 1 :]) for gap in gaps]
-
-
-def runaway(swings: Swings) -> int | None:
-    """The first row at which some group is past saving. A simulation can end there."""
-    spread = np.ptp(swings.angle, axis=1)
-    for row in np.flatnonzero(spread[swings.settled :] > RUNAWAY_RAD) + swings.settled:
-        now = swings._replace(
-            **{name: getattr(swings, name)[row] for name in ("angle", "speed", "pm", "pe")}
-        )
-        for critical in _splits(now.angle):
-            omib = Equivalent.of(now, critical)
-            if spread[row] > math.tau or (
-                omib.angle > RUNAWAY_RAD and omib.speed > 0 and omib.pm > omib.pe
-            ):
-                return int(row)
-    return None
+        """Return all the fields but the curve."""
+        fields = dict(vars(self))
+        del fields["curve"]
+        return fields
 
 
 def assess(swings: Swings, base_mva: float, lost: bool, group: Collection[str] = ()) -> Margin:
-    """`lost` is whether the run is known to be unstable. A stable one is judged by `group`, if that is given."""
-    if len(swings.names) < 2 or swings.settled >= len(swings.times_s) - 1:
-        return Margin(not lost)
+    """Find the critical machines of an island, and their margin.
+
+    `lost` is whether the run is known to be unstable. In a stable run the machines of `group` are
+    taken as critical, if that is given.
+    """
+    last_row = len(swings.times_s) - 1
+    if len(swings.names) < 2 or swings.settled >= last_row:
+        return Margin(stable=not lost)
     if lost:
         return _first_to_slip(swings, base_mva)
+    return _nearest_to_slipping(swings, base_mva, group)
+
+
+def _first_to_slip(swings: Swings, base_mva: float) -> Margin:
+    """Return the margin of the likely split that passes its unstable angle fastest.
+
+    That is the one with the least margin per unit of inertia.
+    """
+    end = runaway(swings) or len(swings.times_s) - 1
+    splits = likely_splits(swings.angle[end])
+    candidates = [Equivalent.of(swings, critical) for critical in splits]
+    widest = candidates[0]
+    leaving = []
+    for omib in candidates:
+        if omib.speed[end] > 0 and omib.angle[end] > LEAVING_RAD:
+            leaving.append(omib)
+
+    assessed = []
+    passing = []
+    for omib in leaving or [widest]:
+        margin = _unstable_margin(swings, omib, end, base_mva)
+        per_inertia = (margin.margin or 0.0) / omib.inertia
+        assessed.append((per_inertia, margin))
+        # A narrower split that passes no unstable angle is still slowing, or is dragged along.
+        if margin.intersects or omib is widest:
+            passing.append((per_inertia, margin))
+    _, fastest = min(passing or assessed, key=lambda pair: pair[0])
+    return fastest
+
+
+def _nearest_to_slipping(swings: Swings, base_mva: float, group: Collection[str]) -> Margin:
+    """Return the least margin among the likely splits at the first large swing of a stable run."""
     advance = swings.angle - swings.angle[0]
     first = min(swings.switchings, default=swings.settled)
     spread = np.ptp(advance[first:], axis=1)
     if spread.max() < QUIET_RAD:
-        return Margin(True)
-    peaks = np.flatnonzero((np.diff(spread) < 0) & (spread[:-1] > spread.max() / 2))
-    peak = first + int(peaks[0] if len(peaks) else len(spread) - 1)
+        return Margin(stable=True)
+    peak = first + _first_large_peak(spread)
+
+    splits = likely_splits(advance[peak])
     given = np.isin(swings.names, list(group))
-    splits = [given] if given.any() and not given.all() else _splits(advance[peak])
+    if given.any() and not given.all():
+        splits = [given]
     candidates = [Equivalent.of(swings, critical) for critical in splits]
-    widest = max(omib.angle[peak] for omib in candidates)
-    wide = [omib for omib in candidates if omib.angle[peak] >= min(RIVAL * widest, widest)]
-    margins = [_stable(swings.settled_by(peak), omib, base_mva) for omib in wide]
-    most = max(each.accelerating_area for each in margins)
-    return min(
-        (each for each in margins if each.accelerating_area >= RIVAL * most),
-        key=lambda m: m.margin or 0.0,
+    widest_rad = max(omib.angle[peak] for omib in candidates)
+    least_rad = min(RIVAL_SHARE * widest_rad, widest_rad)  # the widest may be negative
+    margins = []
+    for omib in candidates:
+        if omib.angle[peak] >= least_rad:
+            margins.append(_stable_margin(swings.settled_by(peak), omib, base_mva))
+    least_area = RIVAL_SHARE * max(margin.accelerating_area for margin in margins)
+    rivals = [margin for margin in margins if margin.accelerating_area >= least_area]
+    return min(rivals, key=lambda rival: rival.margin or 0.0)
+
+
+def _first_large_peak(spread: Floats) -> int:
+    """Return the first peak above half the highest value, or the last row if there is none."""
+    falls_next = np.diff(spread) < 0
+    is_large = spread[:-1] > spread.max() / 2
+    peaks = np.flatnonzero(falls_next & is_large)
+    if len(peaks) == 0:
+        return len(spread) - 1
+    return int(peaks[0])
+
+
+def _unstable_margin(swings: Swings, omib: Equivalent, end: int, base_mva: float) -> Margin:
+    """Return the kinetic energy left at the unstable angle, as a negative margin (equation 3.27).
+
+    It is taken on the last forward swing. If Pe does not cross Pm, it is taken where they are
+    nearest.
+    """
+    settled = swings.settled
+    pa = omib.pm - omib.pe
+    backwards = settled + np.flatnonzero(omib.speed[settled:end] <= 0)
+    swing_start = backwards.max(initial=settled)
+    rows = np.arange(swing_start, max(end, settled + 1))
+    starts_accelerating = (pa[rows] < 0) & (pa[rows + 1] >= 0)
+    crossings = rows[starts_accelerating]
+    if len(crossings):
+        slowest = crossings[omib.speed[crossings].argmin()]
+        place = _zero_after(pa, slowest)
+        unstable_deg = math.degrees(_at(omib.angle, place))
+    else:
+        place = float(rows[pa[rows].argmin()])
+        unstable_deg = None
+    kinetic_energy = float(omib.inertia) * _at(omib.speed, place) ** 2 / 2
+    returns = _returns(omib.speed, settled, end)
+    return replace(
+        _described(swings, omib, end, base_mva, stable=False),
+        margin=-kinetic_energy,
+        swing=1 + len(returns),
+        intersects=unstable_deg is not None,
+        unstable_deg=unstable_deg,
+        at_s=_at(swings.times_s, place),
     )
 
 
-def _first_to_slip(swings: Swings, base_mva: float) -> Margin:
-    """Of the likely splits, the one that passes its unstable angle fastest: the least margin per unit of inertia."""
-    row = runaway(swings) or len(swings.times_s) - 1
-    candidates = [Equivalent.of(swings, critical) for critical in _splits(swings.angle[row])]
-    leaving = [omib for omib in candidates if omib.speed[row] > 0 and omib.angle[row] > math.pi / 2]
-    found = [(_unstable(swings, omib, row, base_mva), omib) for omib in leaving or candidates[:1]]
-    # A narrower split that passes no unstable angle is still slowing down, or is only dragged along.
-    passing = [
-        (margin, omib) for margin, omib in found if margin.intersects or omib is candidates[0]
-    ]
-    return min(passing or found, key=lambda pair: (pair[0].margin or 0.0) / pair[1].inertia)[0]
-
-
-def _described(swings: Swings, omib: Equivalent, row: int, base_mva: float, **found: Any) -> Margin:
-    output = swings.pe[0, omib.critical].sum() * base_mva
-    slowing = np.flatnonzero(np.diff(omib.speed[swings.settled : row + 1]) < 0)
-    fastest = max(omib.speed[: swings.settled + (slowing[0] if len(slowing) else 0) + 1].max(), 0.0)
-    rows = np.arange(row + 1)
-    jumps = np.abs(np.diff(omib.pe[: row + 1], prepend=omib.pe[0])) > 0.1 * np.ptp(
-        omib.pe[: row + 1]
-    )
-    rows = rows[
-        (rows % (row // CURVE_POINTS + 1) == 0) | jumps | np.roll(jumps, -1) | (rows == row)
-    ]
-    scales = {"angle": math.degrees(1), "pm": base_mva, "pe": base_mva}
-    return Margin(
-        critical=[name for name, ours in zip(swings.names, omib.critical, strict=True) if ours],
-        accelerating_area=float(omib.inertia * fastest**2 / 2),
-        critical_mw=float(output),
-        equivalent_mw=float(output * omib.inertia / swings.inertia[omib.critical].sum()),
-        start_deg=math.degrees(omib.angle[0]),
-        curve={
-            name: (getattr(omib, name)[rows] * scale).round(2).tolist()
-            for name, scale in scales.items()
-        },
-        **found,
-    )
-
-
-def _between(values: Floats, place: float) -> float:
-    return float(np.interp(place, np.arange(len(values)), values))
-
-
-def _unstable(swings: Swings, omib: Equivalent, end: int, base_mva: float) -> Margin:
-    """Equation 3.27, on the last forward swing. With no intersection, at the point where Pe comes nearest to Pm."""
-    pa, backwards = (
-        omib.pm - omib.pe,
-        np.flatnonzero(omib.speed[swings.settled : end] <= 0) + swings.settled,
-    )
-    rows = np.arange(
-        backwards[-1] if len(backwards) else swings.settled, max(end, swings.settled + 1)
-    )
-    crossings = rows[(pa[rows] < 0) & (pa[rows + 1] >= 0)]
-    row = crossings[omib.speed[crossings].argmin()] if len(crossings) else rows[pa[rows].argmin()]
-    place = row + (pa[row] / (pa[row] - pa[row + 1]) if len(crossings) else 0.0)
-    returns = (omib.speed[swings.settled : end] > 0) & (
-        omib.speed[swings.settled + 1 : end + 1] <= 0
-    )
-    return _described(
-        swings,
-        omib,
-        end,
-        base_mva,
-        stable=False,
-        margin=-float(omib.inertia) * _between(omib.speed, place) ** 2 / 2,
-        swing=1 + int(returns.sum()),
-        intersects=bool(len(crossings)),
-        unstable_deg=math.degrees(_between(omib.angle, place)) if len(crossings) else None,
-        at_s=_between(swings.times_s, place),
-    )
-
-
-def _stable(swings: Swings, omib: Equivalent, base_mva: float) -> Margin:
-    """Equation 3.26: the decelerating area left beyond the return angle, with Pe continued as a sinusoid."""
-    first, speed = swings.settled, omib.speed
-    turning = np.flatnonzero((speed[first:-1] > 0) & (speed[first + 1 :] <= 0)) + first
-    row = int(turning[0]) if len(turning) else len(speed) - 2
-    place = row + (speed[row] / (speed[row] - speed[row + 1]) if len(turning) else 1.0)
+def _stable_margin(swings: Swings, omib: Equivalent, base_mva: float) -> Margin:
+    """Return the decelerating area that is left beyond the return angle (equation 3.26)."""
+    last_row = len(omib.speed) - 1
+    returns = _returns(omib.speed, swings.settled, last_row)
+    if len(returns):
+        row = int(returns[0])
+        place = _zero_after(omib.speed, row)
+    else:
+        row = last_row - 1
+        place = float(last_row)
     swings = swings.settled_by(row)
-    first = swings.settled
-    returns, pm, pe = (_between(values, place) for values in (omib.angle, omib.pm, omib.pe))
-    seen, ahead = omib.angle[first : row + 2], returns + np.linspace(0, math.pi, 361)
+    return_rad = _at(omib.angle, place)
 
-    def terms(angles: Floats) -> Floats:
-        return np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(angles))])
+    seen = slice(swings.settled, row + 2)  # up to the first row after the return
+    ahead = return_rad + np.linspace(0, math.pi, AHEAD_POINTS)
+    pe_ahead = _continued_pe(omib.angle[seen], omib.pe[seen], ahead, _at(omib.pe, place))
+    deceleration = _closed_off(pe_ahead - _at(omib.pm, place), ahead)
 
-    # Rows count by the angle that they span, and the fit passes through the return point.
-    weights = np.sqrt(np.append(np.abs(np.gradient(seen)), [OFFSET_PENALTY**2, 1e3]))
-    rows = np.vstack([terms(seen), [0, 0, 1], terms(ahead[:1])])
-    fit = np.linalg.lstsq(
-        rows * weights[:, None], np.append(omib.pe[first : row + 2], [0, pe]) * weights
-    )[0]
-    spare = terms(ahead) @ fit - pm
-    furthest = max(math.pi, returns + LEAST_REACH_RAD)
-    # If the other machines' swings have bent the curve, close it by a straight line.
-    if spare[ahead <= furthest].min() > 0:
-        spare = np.minimum(
-            spare,
-            spare.max(where=ahead <= furthest, initial=0) * (furthest - ahead) / LEAST_REACH_RAD,
-        )
-    last = int(np.append(np.flatnonzero(spare[1:] <= 0) + 1, len(ahead) - 1)[0])
-    margin = float(np.trapezoid(np.maximum(spare[: last + 1], 0), ahead[: last + 1]))
-    angles = {"return_deg": math.degrees(returns), "unstable_deg": math.degrees(ahead[last])}
-    return _described(
-        swings,
-        omib,
-        row + 1,
-        base_mva,
-        stable=True,
-        margin=margin,
-        at_s=_between(swings.times_s, place),
-        **angles,
+    crossings = 1 + np.flatnonzero(deceleration[1:] <= 0)
+    unstable = crossings.min(initial=len(ahead) - 1)
+    reach = slice(unstable + 1)
+    area = np.trapezoid(np.maximum(deceleration[reach], 0), ahead[reach])
+    return replace(
+        _described(swings, omib, row + 1, base_mva, stable=True),
+        margin=float(area),
+        return_deg=math.degrees(return_rad),
+        unstable_deg=math.degrees(ahead[unstable]),
+        at_s=_at(swings.times_s, place),
     )
+
+
+def _continued_pe(angle: Floats, pe: Floats, ahead: Floats, return_pe: float) -> Floats:
+    """Return Pe at the angles `ahead`, which start at the return angle.
+
+    It is a sinusoid and a constant, fitted by weighted least squares. Each recorded row counts by
+    the angle that it spans.
+    """
+    spans = np.abs(np.gradient(angle))
+    weights = np.sqrt(np.append(spans, [OFFSET_PENALTY**2, RETURN_WEIGHT]))
+    constant_alone = [0, 0, 1]
+    terms = np.vstack([_sinusoid_terms(angle), constant_alone, _sinusoid_terms(ahead[:1])])
+    targets = np.append(pe, [0, return_pe])
+    coefficients, *_ = np.linalg.lstsq(terms * weights[:, None], targets * weights)
+    return _sinusoid_terms(ahead) @ coefficients
+
+
+def _sinusoid_terms(angle: Floats) -> Floats:
+    return np.column_stack([np.sin(angle), np.cos(angle), np.ones(len(angle))])
+
+
+def _closed_off(deceleration: Floats, ahead: Floats) -> Floats:
+    """Make Pe - Pm fall to zero by half a turn, or a little beyond a later return angle.
+
+    The other machines' swings can bend the fitted curve so that it does not. A straight line then
+    closes it.
+    """
+    furthest_rad = max(math.pi, ahead[0] + LEAST_REACH_RAD)
+    within_reach = deceleration[ahead <= furthest_rad]
+    if within_reach.min() <= 0:
+        return deceleration
+    line = within_reach.max() * (furthest_rad - ahead) / LEAST_REACH_RAD
+    return np.minimum(deceleration, line)
+
+
+def _described(
+    swings: Swings, omib: Equivalent, end: int, base_mva: float, *, stable: bool
+) -> Margin:
+    """Return what stable and unstable margins have in common, from the rows up to `end`."""
+    critical = [swings.names[k] for k in np.flatnonzero(omib.critical)]
+    critical_mw = swings.pe[0, omib.critical].sum() * base_mva
+    critical_inertia = swings.inertia[omib.critical].sum()
+    rows = _curve_rows(omib.pe, end)
+    curve = {
+        "angle": _rounded(omib.angle[rows] * math.degrees(1)),
+        "pm": _rounded(omib.pm[rows] * base_mva),
+        "pe": _rounded(omib.pe[rows] * base_mva),
+    }
+    return Margin(
+        stable=stable,
+        critical=critical,
+        accelerating_area=_accelerating_area(omib, swings.settled, end),
+        critical_mw=float(critical_mw),
+        equivalent_mw=float(critical_mw * omib.inertia / critical_inertia),
+        start_deg=math.degrees(omib.angle[0]),
+        curve=curve,
+    )
+
+
+def _accelerating_area(omib: Equivalent, settled: int, end: int) -> float:
+    """Return the most kinetic energy up to the first slowing after the last switching."""
+    gains = np.diff(omib.speed[settled : end + 1])
+    slowing = np.flatnonzero(gains < 0)
+    last = settled
+    if len(slowing):
+        last += slowing[0]
+    fastest = max(omib.speed[: last + 1].max(), 0.0)
+    return float(omib.inertia * fastest**2 / 2)
+
+
+def _curve_rows(pe: Floats, end: int) -> Indices:
+    """Choose the rows to draw: evenly spaced ones, the last, and both sides of each jump of Pe."""
+    pe = pe[: end + 1]
+    steps = np.abs(np.diff(pe))
+    jumps = np.flatnonzero(steps > JUMP_SHARE * np.ptp(pe))
+    stride = end // CURVE_POINTS + 1
+    is_kept = np.zeros(len(pe), bool)
+    is_kept[::stride] = True
+    is_kept[end] = True
+    is_kept[jumps] = True
+    is_kept[jumps + 1] = True
+    return np.flatnonzero(is_kept)
+
+
+def _rounded(values: Floats) -> list[float]:
+    return values.round(2).tolist()
+
+
+def _returns(speed: Floats, first: int, last: int) -> Indices:
+    """Return the rows, from `first` to just before `last`, after which a forward swing turns."""
+    is_forward = speed[first:last] > 0
+    stops_next = speed[first + 1 : last + 1] <= 0
+    return first + np.flatnonzero(is_forward & stops_next)
+
+
+def _zero_after(values: Floats, row: int) -> float:
+    """Return the place between a row and the next at which the values pass through zero."""
+    fall = values[row] - values[row + 1]
+    return row + values[row] / fall
+
+
+def _at(values: Floats, place: float) -> float:
+    """Interpolate between rows."""
+    rows = np.arange(len(values))
+    return float(np.interp(place, rows, values))
