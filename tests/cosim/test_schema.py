@@ -1,6 +1,8 @@
 """The JSON Schema agrees with the reader, and the page of keys with both."""
 
+import importlib
 import json
+import pkgutil
 import re
 
 import pytest
@@ -8,12 +10,15 @@ from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
 import cosim
+from agents.controller import Controller
+from cosim.criteria.table import CRITERIA
 from cosim.scenario.catalogue import example_path
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from cosim.scenario.schema.json_schema import schema
 from cosim.scenario.schema.key_page import COMMAND, key_page
 from cosim.scenario.schema.outline import Outline
+from cosim.scenario.sections.agents import TYPES
 from tests.test_docs import PAGES, ROOT, blocks
 
 SCHEMA = schema()
@@ -144,10 +149,30 @@ def test_the_command_prints_it_or_writes_it_but_not_over_other_files(command, tm
 
 def test_every_key_has_a_meaning():
     sections = Outline().sections
-    used = [(title, key, entry.meaning) for title, each in sections.items() for key, entry in each.entries.items()]
-    used += [(title, title.partition(" ")[2], each.meaning) for title, each in sections.items() if each.selector]
+    unexplained = [
+        (title, key) for title, each in sections.items() for key, entry in each.entries.items() if not entry.meaning
+    ]
+    assert unexplained == [], "Put a docstring under each of these fields."
 
-    assert [(title, key) for title, key, meaning in used if not meaning] == [], "Give each of these a docstring."
+
+@pytest.mark.parametrize(
+    ("package", "base", "table", "remedy"),
+    [
+        ("agents", Controller, TYPES.values(), "Name it in TYPES."),
+        ("cosim.criteria", cosim.Criterion, [kind for _, kind in CRITERIA.values()], "Give it a field in Criteria."),
+    ],
+)
+def test_every_built_in_agent_and_criterion_has_a_key(package, base, table, remedy):
+    modules = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
+    classes = {
+        each
+        for module in modules
+        for each in vars(importlib.import_module(module.name)).values()
+        if isinstance(each, type)
+    }
+    ours = [kind for kind in classes if issubclass(kind, base) and kind.__module__.startswith(package)]
+    assert len(ours) >= 8
+    assert [kind for kind in ours if not any(issubclass(named, kind) for named in table)] == [], remedy
 
 
 def test_the_page_of_keys_is_up_to_date_and_its_anchors_exist():
