@@ -157,10 +157,12 @@ class Fault(Action):
 
     @property
     def target(self) -> str:
+        """The faulted bus or branch."""
         return f"bus.{self.bus}" if self.branch is None else f"branch.{self.branch}"
 
     @property
     def detail(self) -> str:
+        """Its impedance and its place, as in `bolted, 50% along`."""
         how = "bolted"
         if self.r_pu or self.x_pu:
             how = f"through {self.r_pu:g} + j{self.x_pu:g} pu"
@@ -170,13 +172,16 @@ class Fault(Action):
 
     @property
     def lasts_s(self) -> float | None:
+        """The time until it clears, or None if it is permanent."""
         return self.duration_s
 
     @property
     def branches_opened(self) -> tuple[str, ...]:
+        """The branches that open when it clears."""
         return self.open
 
     def resolved(self, names: Names) -> Self:
+        """The same fault with full names, and on a branch with its place filled in."""
         opened = tuple(names.branch(name).name for name in self.open)
         if self.branch is None:
             return replace(self, bus=names.bus(self.bus), open=opened)
@@ -195,17 +200,21 @@ class Switch(Action):
 
     @property
     def target(self) -> str:
+        """The branch, as it was named."""
         return f"branch.{self.branch}"
 
     @property
     def detail(self) -> str:
+        """The end that moves, if only one does."""
         return "" if self.end is None else f"at bus {self.end}"
 
     @property
     def breaker_bus(self) -> int | None:
+        """The bus at the end that moves, or None if all do."""
         return self.end
 
     def resolved(self, names: Names) -> Self:
+        """The same switching with the branch's full name, and its end checked."""
         branch = names.branch(self.branch)
         if self.end is None:
             return replace(self, branch=branch.name)
@@ -213,6 +222,7 @@ class Switch(Action):
         return replace(self, branch=branch.name, end=end.bus)
 
     def confined_to(self, bus: int) -> Self:
+        """The same switching at one end alone."""
         return replace(self, end=bus)
 
 
@@ -226,6 +236,7 @@ class Open(Switch):
 
     @property
     def branches_opened(self) -> tuple[str, ...]:
+        """Its branch, even if only one end opens."""
         return (self.branch,)
 
 
@@ -239,6 +250,7 @@ class Close(Switch):
 
     @property
     def branches_closed(self) -> tuple[str, ...]:
+        """Its branch."""
         return (self.branch,)
 
 
@@ -257,17 +269,21 @@ class Trip(Action):
 
     @property
     def target(self) -> str:
+        """The generator."""
         return f"gen.{self.generator}"
 
     @property
     def detail(self) -> str:
+        """The share that is taken off."""
         return f"{100 * self.fraction:g}%"
 
     @property
     def generators_tripped(self) -> tuple[str, ...]:
+        """Its generator, unless a share of that stays on."""
         return (str(self.generator),) if self.fraction == 1 else ()
 
     def resolved(self, names: Names) -> Self:
+        """The same trip with the generator's full name, and its fraction checked."""
         name = names.full("gen", self.generator)
         return replace(self, generator=name, fraction=_share(self.fraction))
 
@@ -287,13 +303,16 @@ class Shed(Action):
 
     @property
     def target(self) -> str:
+        """The load."""
         return f"load.{self.load}"
 
     @property
     def detail(self) -> str:
+        """The share that is taken off."""
         return f"{100 * self.fraction:g}%"
 
     def resolved(self, names: Names) -> Self:
+        """The same shedding with the load's full name, and its fraction checked."""
         name = names.full("load", self.load)
         return replace(self, load=name, fraction=_share(self.fraction))
 
@@ -335,10 +354,12 @@ class Adjust(Action):
 
     @property
     def target(self) -> str:
+        """The generator."""
         return f"gen.{self.generator}"
 
     @property
     def detail(self) -> str:
+        """Its steps, as in `vref +0.02 pu, power -5 MW`."""
         phrases = []
         for name, step in self.steps.items():
             unit = "MW" if name == "power" else "pu"
@@ -346,6 +367,7 @@ class Adjust(Action):
         return ", ".join(phrases)
 
     def resolved(self, names: Names) -> Self:
+        """The same steps with the generator's full name."""
         return replace(self, generator=names.full("gen", self.generator))
 
 
@@ -372,16 +394,19 @@ class Order(Action):
 
     @property
     def target(self) -> str:
+        """The link."""
         return f"hvdc.{self.hvdc}"
 
     @property
     def detail(self) -> str:
+        """The new order, as in `by -100 MW at 500 MW/s`."""
         pace = "" if self.ramp_mw_per_s is None else f" at {self.ramp_mw_per_s:g} MW/s"
         if self.change_mw is None:
             return f"to {self.power_mw:g} MW{pace}"
         return f"by {self.change_mw:+g} MW{pace}"
 
     def resolved(self, names: Names) -> Self:
+        """The same order with the link's name as the case spells it."""
         return replace(self, hvdc=names.full("hvdc", self.hvdc))
 
 
@@ -415,19 +440,23 @@ class Ramp(Action):
 
     @property
     def target(self) -> str:
+        """The load or the generator."""
         return f"gen.{self.generator}" if self.load is None else f"load.{self.load}"
 
     @property
     def detail(self) -> str:
+        """Its size and its duration, as in `+10% over 60 s`."""
         if self.by is None:
             return f"{self.change_mw:+g} MW over {self.over_s:g} s"
         return f"{100 * self.by:+g}% over {self.over_s:g} s"
 
     @property
     def lasts_s(self) -> float | None:
+        """The time that the change takes."""
         return self.over_s
 
     def resolved(self, names: Names) -> Self:
+        """The same ramp with the full name of its load or generator."""
         if self.load is None:
             return replace(self, generator=names.full("gen", self.generator))
         return replace(self, load=names.full("load", self.load))
@@ -448,13 +477,16 @@ class Tap(Action):
 
     @property
     def target(self) -> str:
+        """The transformer."""
         return f"branch.{self.branch}"
 
     @property
     def detail(self) -> str:
+        """The number of steps, with its sign."""
         return f"{self.steps:+d}"
 
     def resolved(self, names: Names) -> Self:
+        """The same steps with the transformer's full name, if that has a tap changer."""
         branch = names.branch(self.branch)
         if names.case.branches[branch.ends[0].branch].tap is None:
             raise CaseError(f"{branch.name} has no tap changer. Give it one under grid.taps.")
@@ -476,13 +508,16 @@ class Bank(Action):
 
     @property
     def target(self) -> str:
+        """The shunt's bus."""
         return f"bus.{self.bus}"
 
     @property
     def detail(self) -> str:
+        """The number of steps, with its sign."""
         return f"{self.steps:+d}"
 
     def resolved(self, names: Names) -> Self:
+        """The same steps with the bus as a number, if that has a switched shunt."""
         number = int(names.full("bus", self.bus))
         if not any(shunt.bus == number and shunt.control for shunt in names.case.shunts):
             raise CaseError(
@@ -533,7 +568,7 @@ def words_of(*categories: Category) -> frozenset[str]:
 
 
 def require_possible(action: Action) -> None:
-    """Refuse an action of a kind that the grid does not know, or with a value that is not finite."""
+    """Refuse an action that the grid does not know, or one with a value that is not finite."""
     if not isinstance(action, tuple(ACTIONS.values())):
         raise no_effect(action)
     for name, value in vars(action).items():

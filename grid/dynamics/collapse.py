@@ -7,7 +7,8 @@ import numpy as np
 from grid.dynamics import layout, watching
 from grid.dynamics.engine import Engine
 
-MOST_LOAD_CUT_OFF = 0.5
+MOST_LOAD_CUT_OFF = 0.5  # of the starting load; any more on dead buses is a blackout
+ROUNDING_MW = 1e-9
 
 
 class Collapse(NamedTuple):
@@ -19,16 +20,19 @@ class Collapse(NamedTuple):
 
 def blackout(engine: Engine) -> Collapse | None:
     """The collapse that the present breakers make, if any."""
-    start, islands = engine.start, engine.islands
+    start = engine.start
+    islands = engine.islands
     now_s = engine.now_ns / 1e9
     if not islands.live.any():
         return Collapse(now_s, "no source is left")
+
     drawn_mw = np.where(start.kinds == "load", np.maximum(-start.injections_mw, 0.0), 0.0)
-    cut_off_mw = (drawn_mw * engine.shares)[~islands.live[start.ports["bus"]]].sum()
-    if cut_off_mw > MOST_LOAD_CUT_OFF * drawn_mw.sum() + 1e-9:
-        return Collapse(
-            now_s, f"{cut_off_mw:.0f} of the {drawn_mw.sum():.0f} MW of load were cut off"
-        )
+    is_dead = ~islands.live[start.ports["bus"]]
+    cut_off_mw = (drawn_mw * engine.shares)[is_dead].sum()
+    total_mw = drawn_mw.sum()
+    if cut_off_mw > MOST_LOAD_CUT_OFF * total_mw + ROUNDING_MW:
+        return Collapse(now_s, f"{cut_off_mw:.0f} of the {total_mw:.0f} MW of load were cut off")
+
     if not islands.serving.any():
         return Collapse(now_s, "no source is left that serves load")
     return None
@@ -36,19 +40,22 @@ def blackout(engine: Engine) -> Collapse | None:
 
 def lasting_excursion(engine: Engine) -> Collapse | None:
     """The collapse of frequency or voltage that the compiled engine has seen, if any."""
-    clock, case = engine.clock, engine.start.case
-    if clock["collapsed_ns"] < 0:
+    clock = engine.clock
+    if clock["collapsed_ns"] == layout.NEVER:
         return None
+
+    case = engine.start.case
     bus = case.buses[clock["collapse_bus"]].number
-    value = float(clock["collapse_value"])
+    value_pu = float(clock["collapse_value"])
     if clock["collapse_cause"] == layout.LOW_VOLTAGE:
         cause = (
-            f"bus {bus} stayed under {watching.LOW_VOLTAGE_PU:g} pu for {watching.LOW_VOLTAGE_FOR_S:g} s "
-            f"with no fault on, and had {value:.2f} pu"
+            f"bus {bus} stayed under {watching.LOW_VOLTAGE_PU:g} pu for "
+            f"{watching.LOW_VOLTAGE_FOR_S:g} s with no fault on, and had {value_pu:.2f} pu"
         )
     else:
         cause = (
-            f"the mean frequency in the island of bus {bus} stayed more than {watching.FREQUENCY_SHARE:.0%} from "
-            f"nominal for {watching.FREQUENCY_FOR_S:g} s, and was {value * case.frequency_hz:.1f} Hz"
+            f"the mean frequency in the island of bus {bus} stayed more than "
+            f"{watching.FREQUENCY_SHARE:.0%} from nominal for {watching.FREQUENCY_FOR_S:g} s, "
+            f"and was {value_pu * case.frequency_hz:.1f} Hz"
         )
     return Collapse(int(clock["collapsed_ns"]) / 1e9, cause)

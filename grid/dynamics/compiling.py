@@ -1,8 +1,8 @@
 """Numba, set up so that the engine and each model compile separately, once per installation.
 
 The engine reaches a model through the address of a C function, so a new model never recompiles it.
-Numba notices a change only in a function's own file. Each function is therefore cached in a folder named
-after all the source files that it reaches.
+Numba notices a change only in a function's own file. Each function is therefore cached in a folder
+named after all the source files that it reaches.
 """
 
 import hashlib
@@ -23,39 +23,45 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No reference counting, so that a step cannot allocate; division by zero gives inf, which the engine reports.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract", "arcp"}}
+_OPTIONS = {
+    "error_model": "numpy",  # division by zero gives inf, which the engine reports
+    "_nrt": False,  # no reference counting, so that a step cannot allocate
+    "fastmath": {"contract", "arcp"},  # fused multiply-adds, and reciprocals for division
+}
+# What these files define is compiled into the engine, though it calls no function of theirs.
+_ENGINE_DEFINITIONS = ("layout.py", "intrinsics.py")
+_FOLDER_NAME_LENGTH = 20
 
 
 def block(function: F) -> F:
     """Make a plain function callable from compiled code as well as from Python."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    decorate = register_jitable(forceinline=True, **_OPTIONS)
+    return cast(F, decorate(function))
 
 
 def routine(function: F) -> F:
     """Compile a part of the engine that only other compiled code calls."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(F, decorate(function))
 
 
 def kernel(function: F) -> F:
     """Compile a part of the engine that Python calls. What it calls must be defined above it.
 
-    Its arguments must keep the types of the first call, and arrays be contiguous. Finding their types anew would
-    take ten times as long as the rest of a call.
+    Its arguments must keep the types of the first call, and arrays be contiguous. Finding their
+    types anew would take ten times as long as the rest of a call.
     """
-    frozen_in = [
-        _digest(str(Path(__file__).with_name(name))) for name in ("layout.py", "intrinsics.py")
-    ]
-    with _cache_for(function, *frozen_in) as folder:
-        dispatcher = numba.njit(cache=bool(folder), no_cfunc_wrapper=True, **_OPTIONS)(function)
+    definitions = [_digest(Path(__file__).with_name(name)) for name in _ENGINE_DEFINITIONS]
+    with _cache_for(function, *definitions) as folder:
+        decorate = numba.njit(cache=folder is not None, no_cfunc_wrapper=True, **_OPTIONS)
+        dispatcher = decorate(function)
     compiled = None
 
     def enter(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = _despite_damage(
-                lambda: dispatcher.compile(tuple(map(numba.typeof, arguments))), folder
-            )
+            signature = tuple(map(numba.typeof, arguments))
+            compiled = _despite_damage(lambda: dispatcher.compile(signature), folder)
         return compiled(*arguments)
 
     return cast(F, enter)
@@ -63,16 +69,18 @@ def kernel(function: F) -> F:
 
 @cache
 def compile_equations(function: Callable[..., None], records: tuple[np.dtype[Any], ...]) -> Any:
-    """One of a model's functions, as a C function of pointers to its records."""
+    """Compile one of a model's functions, as a C function of pointers to its records."""
     signature = types.void(*map(numba.from_dtype, records))
     with _cache_for(function, *records) as folder:
-        return _despite_damage(
-            lambda: numba.cfunc(signature, cache=bool(folder), **_OPTIONS)(function), folder
-        )
+        decorate = numba.cfunc(signature, cache=folder is not None, **_OPTIONS)
+        return _despite_damage(lambda: decorate(function), folder)
 
 
 def _despite_damage(load_or_compile: Callable[[], Any], folder: Path | None) -> Any:
-    """A full disk or a crash leaves files cut short, and unpickling those can raise nearly anything."""
+    """Try again with an empty cache if the cached files cannot be read.
+
+    A full disk or a crash leaves files cut short, and unpickling those can raise nearly anything.
+    """
     try:
         return load_or_compile()
     except NumbaError:
@@ -88,15 +96,20 @@ def _despite_damage(load_or_compile: Callable[[], Any], folder: Path | None) -> 
 @contextmanager
 def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if anything has to be compiled rather than loaded."""
-    pending = [notify]
+    notified = False
 
     class Listener(event.Listener):
+        """Hears Numba start and end each compilation."""
+
         def on_start(self, _: Any) -> None:
-            if pending:
-                pending.pop()()
+            """Pass on the first."""
+            nonlocal notified
+            if not notified:
+                notified = True
+                notify()
 
         def on_end(self, _: Any) -> None:
-            pass
+            """Numba requires this method too."""
 
     with event.install_listener("numba:compile", Listener()):
         yield
@@ -104,43 +117,51 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def _cache_for(function: Any, *layouts: object) -> Iterator[Path | None]:
-    """The folder that caches a function, if one can."""
-    home = (
-        os.environ.get("XDG_CACHE_HOME")
-        or os.environ.get("LOCALAPPDATA")
-        or Path("~/.cache").expanduser()
-    )
-    root = Path(os.environ.get("COSIM_CACHE") or Path(home, "grid-cosim"))
+    """Point Numba at the folder that caches a function. It is None if no folder can."""
     previous = numba.config.CACHE_DIR
-    try:
-        digests = [_digest(name) for name in sorted(_sources(function, set()) | {__file__})]
-        key = repr((digests, layouts, numba.__version__, sys.version))
-        folder = root / hashlib.sha256(key.encode()).hexdigest()[:20]
-        folder.mkdir(parents=True, exist_ok=True)
-        usable = folder if os.access(folder, os.W_OK) else None
+    folder = _cache_folder(function, layouts)
+    if folder:
         numba.config.CACHE_DIR = str(folder)
-    except OSError:  # a read-only home, or a function typed at a prompt
-        usable = None
     try:
-        yield usable
+        yield folder
     finally:
         numba.config.CACHE_DIR = previous
 
 
-def _sources(function: Any, seen: set[object]) -> set[str]:
+def _cache_folder(function: Any, layouts: tuple[object, ...]) -> Path | None:
+    try:
+        files = sorted(_source_files(function, seen=set()) | {__file__})
+        digests = [_digest(Path(file)) for file in files]
+        key = repr((digests, layouts, numba.__version__, sys.version))
+        folder = _cache_root() / hashlib.sha256(key.encode()).hexdigest()[:_FOLDER_NAME_LENGTH]
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:  # a read-only home, or a function typed at a prompt
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _cache_root() -> Path:
+    chosen = os.environ.get("COSIM_CACHE")
+    if chosen:
+        return Path(chosen)
+    caches = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return Path(caches or Path("~/.cache").expanduser(), "grid-cosim")
+
+
+def _source_files(function: Any, seen: set[object]) -> set[str]:
+    """The files of a function, and of all that it calls by a global name, however indirectly."""
     seen.add(function)
     files = {function.__code__.co_filename}
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
-        callee = getattr(value, "py_func", value)
-        if (
-            isinstance(callee, FunctionType)
-            and callee not in seen
-            and callee.__module__.split(".")[0] != "numpy"
-        ):
-            files |= _sources(callee, seen)
+        callee = getattr(value, "py_func", value)  # a compiled function keeps its original there
+        if not isinstance(callee, FunctionType) or callee in seen:
+            continue
+        package = callee.__module__.partition(".")[0]
+        if package != "numpy":
+            files |= _source_files(callee, seen)
     return files
 
 
-def _digest(name: str) -> str:
-    return hashlib.sha256(Path(name).read_bytes()).hexdigest()
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()

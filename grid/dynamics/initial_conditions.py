@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import breadth_first_order
 from grid.admittance import branch_arrays
 from grid.arrays import Floats, Indices
 from grid.case import Case
-from grid.dynamics.assignment import Assignment, assign
+from grid.dynamics.assignment import assign
 from grid.dynamics.data import DynamicData
+from grid.dynamics.elements import Assignment
 from grid.dynamics.layout import FLOAT_BYTES, State
 from grid.dynamics.model import Role, Unit
 from grid.dynamics.packing import Calls, PackedModels, port_table

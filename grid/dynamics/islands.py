@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from grid.arrays import Floats, Indices
 from grid.dynamics.initial_conditions import InitialConditions
-
-Flags = NDArray[np.bool_]
+from grid.dynamics.layout import Flags
 
 IDLE_MW = 1e-3  # a unit that starts with less power than this neither generates nor draws
 
@@ -31,21 +29,25 @@ class Islands:
         shares: Floats,
         at_start: Islands | None = None,
     ) -> Islands:
-        """`shares` is how much of each unit is connected. An island that never had load cannot be cut off from it."""
-        running = shares > 0
+        """Find which islands are live and which serve load.
+
+        `shares` is how much of each unit is connected. An island that had no load `at_start`
+        cannot be cut off from it.
+        """
+        is_running = shares > 0
         is_machine = start.inertias > 0
-
-        def beside(units: Flags) -> Flags:
-            return np.isin(labels, labels[start.ports["bus"][units & running]])
-
-        live = beside(is_machine)
         draws = start.injections_mw < -IDLE_MW
         generates = start.injections_mw > IDLE_MW
-        has_load = beside(draws & ~is_machine)
-        has_infinite_bus = beside(np.isinf(start.inertias))
-        has_driven_motor = beside(draws & is_machine) & beside(
-            generates
-        )  # a pump, or the equivalent of a neighbour
+
+        def island_has(units: Flags) -> Flags:
+            buses = start.ports["bus"][units & is_running]
+            return np.isin(labels, labels[buses])
+
+        live = island_has(is_machine)
+        has_load = island_has(draws & ~is_machine)
+        has_infinite_bus = island_has(np.isinf(start.inertias))
+        # Such a machine is a pump, or the equivalent of a neighbour.
+        has_driven_motor = island_has(draws & is_machine) & island_has(generates)
         loaded = has_load | has_infinite_bus | has_driven_motor
         if at_start is None:
             return cls(labels, live, live & loaded)
@@ -62,8 +64,12 @@ class Islands:
 
 
 def shares_of_inertia(inertias: Floats, groups: Indices) -> Floats:
-    """Each machine's weight in the centre of inertia of its group. Infinite buses share all of theirs."""
-    infinite = np.isinf(inertias)
-    beside_infinite = np.isin(groups, groups[infinite])
-    weights = np.where(beside_infinite, infinite, inertias)
-    return np.asarray(weights / np.bincount(groups, weights)[groups], float)
+    """Each machine's weight in the centre of inertia of its group.
+
+    In a group with infinite buses, those share all the weight equally.
+    """
+    is_infinite = np.isinf(inertias)
+    group_has_infinite = np.isin(groups, groups[is_infinite])
+    weights = np.where(group_has_infinite, is_infinite, inertias)
+    group_totals = np.bincount(groups, weights)
+    return np.asarray(weights / group_totals[groups], float)

@@ -7,30 +7,44 @@ import numpy as np
 from grid.arrays import Floats
 from grid.dynamics.layout import Records
 
+SPARE_ROWS = 64  # for switchings and short steps, which add to the regular rows
+GROWTH = 0.25  # a table that is full gains this share of its rows
+
 
 class Recording:
-    """Column 0 is the time. Rows fall on a regular grid, and on both sides of each switching."""
+    """A table with the time in column 0, and then a column for each signal.
+
+    Rows fall on a regular grid, and on both sides of each switching. The engine's `clock` counts
+    those that are written.
+    """
 
     def __init__(
         self, names: Sequence[str], probes: Records, clock: Records, expected_rows: int
     ) -> None:
-        self.names, self.probes, self._clock = list(names), probes, clock
-        self.rows = np.empty((expected_rows + 64 if len(probes) else 0, len(probes) + 1))
+        self.names = list(names)
+        self.probes = probes
+        self._clock = clock
+        room = expected_rows + SPARE_ROWS if len(probes) else 0
+        self.rows = np.empty((room, 1 + len(probes)))
 
     def grow(self) -> None:
-        self.rows = np.concatenate(
-            [self.rows, np.empty((len(self.rows) // 4 + 64, self.rows.shape[1]))]
-        )
+        """Make room for more rows."""
+        row_count, column_count = self.rows.shape
+        more = np.empty((int(GROWTH * row_count) + SPARE_ROWS, column_count))
+        self.rows = np.concatenate([self.rows, more])
 
     def add(self, time_ns: int, values: Floats) -> None:
         """Append a row, unless one as late is there already."""
-        count = int(self._clock[0]["rows"])
-        if time_ns < 0 or (count and self.rows[count - 1, 0] >= time_ns / 1e9):
+        written = int(self._clock[0]["rows"])
+        time_s = time_ns / 1e9
+        if time_ns < 0 or (written and self.rows[written - 1, 0] >= time_s):
             return
-        if count == len(self.rows):
+        if written == len(self.rows):
             self.grow()
-        self.rows[count, 0], self.rows[count, 1:] = time_ns / 1e9, values
+        self.rows[written, 0] = time_s
+        self.rows[written, 1:] = values
         self._clock[0]["rows"] += 1
 
     def table(self) -> Floats:
+        """The rows that are written so far."""
         return self.rows[: self._clock[0]["rows"]]

@@ -1,8 +1,8 @@
 """Were the machines that a switching separates slipping a pole?
 
-Opening the last tie ends a slip before the rotors are 360 degrees apart, but synchronism was lost all the same.
-No fixed angle tells such a slip from a wide swing, so a copy of the grid runs on as it was: the swing either turns
-back, or completes the turn.
+Opening the last tie ends a slip before the rotors are 360 degrees apart, but synchronism was lost
+all the same. No fixed angle tells such a slip from a wide swing, so a copy of the grid runs on as
+it was: the swing either turns back, or completes the turn.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from grid.arrays import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.engine import NO_PROBES, NO_ROWS, Engine
 from grid.dynamics.islands import shares_of_inertia
-from grid.dynamics.layout import System
+from grid.dynamics.layout import Records, System
 from grid.dynamics.stepping import STEP_TO, drive
 from grid.errors import listed
 
@@ -26,72 +26,89 @@ LOOK_AHEAD_NS = 5_000_000_000  # a swing that has neither turned back nor slippe
 
 
 @dataclass(frozen=True)
-class Swing:
-    """The centre of inertia of some machines against that of the heaviest part of their island."""
+class Separation:
+    """Machines that leave an island, against the heaviest part of it."""
 
     machines: Indices  # of both sides
-    weights: Floats  # negative for the heaviest part
+    weights: Floats  # in the centre of inertia of each side; negative for the heaviest part
     offset_rad: float
 
+    @property
+    def leaving(self) -> Indices:
+        """The machines of the side that leaves."""
+        return self.machines[self.weights > 0]
+
     def angle_rad(self, system: System) -> float:
+        """The angle between the two centres of inertia."""
         return float(self.weights @ system.now.units["angle"][self.machines]) + self.offset_rad
 
     def speed_pu(self, system: System) -> float:
+        """The difference in speed between the two centres of inertia."""
         return float(self.weights @ system.now.units["speed"][self.machines])
 
 
 def slip_at_separation(engine: Engine, by_protection: bool) -> str | None:
-    """The slip in words, if there is one. Call it when breakers have moved, and before the engine is rewired.
+    """Describe the slip that the present switching ends, if there is one.
 
-    A scheme that separates machines less than 180 degrees apart has acted in time. A relay that does so with no
-    fault on has tripped on the swing itself, so that swing is followed from any angle.
+    Call it when breakers have moved, and before the engine's topology is updated.
+
+    A scheme that separates machines less than 180 degrees apart has acted in time. A relay that
+    does so with no fault on has tripped on the swing itself, so that is followed from any angle.
     """
-    on_a_swing = by_protection and not engine.has_a_fault_on
-    for swing in _swings_cut(engine):
-        apart_rad = abs(swing.angle_rad(engine.system))
-        if (on_a_swing or apart_rad > math.pi) and _would_slip(engine, swing):
-            names = listed(
-                [engine.start.units[k].name for k in swing.machines[swing.weights > 0]], 4
+    tripped_on_a_swing = by_protection and not engine.has_a_fault_on
+    for separation in _separations(engine):
+        apart_rad = abs(separation.angle_rad(engine.system))
+        is_suspect = tripped_on_a_swing or apart_rad > math.pi
+        if is_suspect and _would_slip(engine, separation):
+            names = [engine.start.units[machine].name for machine in separation.leaving]
+            return (
+                f"{listed(names, 4)} slipped a pole, and separated "
+                f"{math.degrees(apart_rad):.0f} degrees from the rest"
             )
-            return f"{names} slipped a pole, and separated {math.degrees(apart_rad):.0f} degrees from the rest"
     return None
 
 
-def _swings_cut(engine: Engine) -> Iterator[Swing]:
+def _separations(engine: Engine) -> Iterator[Separation]:
     """One for each part that leaves an island: a new island, or a machine that is tripped."""
     rotors = engine.system.topology.rotors
     machines = rotors["unit"]
     labels = engine.network.islands()
-    alone = len(labels) + np.arange(len(machines))
-    parts = np.where(
-        engine.shares[machines] > 0, labels[engine.start.ports["bus"][machines]], alone
-    )
-    inertias = rotors["inertia"]
+    new_islands = labels[engine.start.ports["bus"][machines]]
+    labels_of_their_own = len(labels) + np.arange(len(machines))
+    part_labels = np.where(engine.shares[machines] > 0, new_islands, labels_of_their_own)
+
     for island in np.unique(rotors["island"]):
         within = rotors["island"] == island
-        members = [np.flatnonzero(within & (parts == part)) for part in np.unique(parts[within])]
-        heaviest, *leaving = sorted(members, key=lambda part: -inertias[part].sum())
-        for part in leaving:
-            both = np.concatenate([part, heaviest])
-            side = np.repeat([0, 1], [len(part), len(heaviest)])
-            weights = shares_of_inertia(inertias[both], side) * np.where(side, -1, 1)
-            yield Swing(machines[both], weights, float(weights @ rotors["offset"][both]))
+        parts = []
+        for label in np.unique(part_labels[within]):
+            parts.append(rotors[within & (part_labels == label)])
+        heaviest, *others = sorted(parts, key=lambda part: -part["inertia"].sum())
+        for leaving in others:
+            yield _between(leaving, heaviest)
 
 
-def _would_slip(engine: Engine, swing: Swing) -> bool:
+def _between(leaving: Records, heaviest: Records) -> Separation:
+    rotors = np.concatenate([leaving, heaviest])
+    sides = np.repeat([0, 1], [len(leaving), len(heaviest)])
+    weights = shares_of_inertia(rotors["inertia"], sides)
+    weights[len(leaving) :] *= -1
+    offsets_rad = np.ascontiguousarray(rotors["offset"])
+    return Separation(rotors["unit"], weights, float(weights @ offsets_rad))
+
+
+def _would_slip(engine: Engine, separation: Separation) -> bool:
     system = engine.spare_system()
-    direction = swing.speed_pu(system)
-    for until_ns in range(
-        engine.now_ns + LOOK_EVERY_NS, engine.now_ns + LOOK_AHEAD_NS, LOOK_EVERY_NS
-    ):
-        status = drive(system, STEP_TO, until_ns, NO_PROBES, NO_ROWS)
-        onward_rad = math.copysign(1.0, direction) * swing.angle_rad(system)
-        if (
-            status != layout.REACHED
-        ):  # no solution near the electrical centre, under loads that hold their power
+    first_speed_pu = separation.speed_pu(system)
+    direction = math.copysign(1.0, first_speed_pu)
+    for ahead_ns in range(LOOK_EVERY_NS, LOOK_AHEAD_NS, LOOK_EVERY_NS):
+        status = drive(system, STEP_TO, engine.now_ns + ahead_ns, NO_PROBES, NO_ROWS)
+        onward_rad = direction * separation.angle_rad(system)
+        if status != layout.REACHED:
+            # Loads that hold their power leave no solution near the electrical centre.
             return onward_rad > math.pi
         if onward_rad > math.tau:
             return True
-        if swing.speed_pu(system) * direction <= 0:
+        has_turned_back = separation.speed_pu(system) * first_speed_pu <= 0
+        if has_turned_back:
             return False
     return False

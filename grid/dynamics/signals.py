@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grid.dynamics.assignment import Element
+from grid.dynamics.elements import CaseElement
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.layout import PROBE, Records, end_position
 from grid.dynamics.model import Role, Unit
@@ -150,7 +150,7 @@ class Signals:
         """The states of an element's models. Models are in capitals, and have no dots."""
         if kind == "branch":  # which may be named from either end
             position = self.names.branch(element).ends[0].branch
-            units = self._units_on.get(Element(kind, position), [])
+            units = self._units_on.get(CaseElement(kind, position), [])
         else:
             units = self.start.by_name.get(f"{kind}.{element}", [])
 
@@ -166,8 +166,8 @@ class Signals:
         return models
 
     @cached_property
-    def _units_on(self) -> dict[Element, list[int]]:
-        positions: dict[Element, list[int]] = {}
+    def _units_on(self) -> dict[CaseElement, list[int]]:
+        positions: dict[CaseElement, list[int]] = {}
         for position, unit in enumerate(self.start.modelled):
             positions.setdefault(unit.element, []).append(position)
         return positions

@@ -23,7 +23,7 @@ from grid.dynamics.stepping import ADVANCE, SAMPLE, STEP_TO
 
 
 class Simulation:
-    """The grid alone: it takes actions for later, advances to a time, and is read through probes."""
+    """The grid alone: it takes actions for later, advances to a time, and is read by probes."""
 
     def __init__(
         self,
@@ -32,47 +32,59 @@ class Simulation:
         *,
         stop_when_unstable: bool = False,
     ) -> None:
-        self.start, self.signals = start, Signals(start)
+        self.start = start
+        self.signals = Signals(start)
         self.step_s = step_s or 1 / start.case.frequency_hz
         self._engine = Engine(start, self.step_s)
         self._engine.clock["stop_when_lost"] = stop_when_unstable
-        self.recording = Recording([], NO_PROBES, self._engine.system.clock, 0)
+        self.recording = Recording([], NO_PROBES, self._engine.system.clock, expected_rows=0)
         self.effects = Effects(self._engine)
         self.changes = self.effects.changes
-        self._agenda: list[ScheduledAction] = []
-        self._scheduled = 0  # how many actions have been, which orders those of one instant
-        self._switching = False  # whether actions of the present instant have yet to be solved for
+        # The latest time to which it has been advanced. The last step may end before that.
         self.seen_ns = 0
+
+        self._agenda: list[ScheduledAction] = []  # a heap
+        self._scheduled = 0  # how many actions have been, which orders those of one instant
+        self._unsettled = False  # whether actions of the present instant have yet to be solved for
 
     @property
     def lost_synchronism_s(self) -> float | None:
-        """When the rotor angles in one island first spread by more than 360 degrees, or a slip ended in separation."""
+        """When synchronism was lost, or None if it holds.
+
+        That is when the rotor angles in one island first spread by more than 360 degrees, or when
+        a slip ended in separation.
+        """
         lost_ns = float(self._engine.clock["lost_ns"])
         return None if lost_ns < 0 else lost_ns / 1e9
 
     @property
     def how_synchronism_was_lost(self) -> str:
+        """The loss of synchronism in words, for a run that has had one."""
         return self.effects.separated_slip or "rotor angles spread by more than 360 degrees"
 
     @property
     def collapse(self) -> Collapse | None:
-        """The first, if there has been one."""
-        return min(
-            filter(None, (self.effects.blackout, lasting_excursion(self._engine))), default=None
-        )
+        """The first collapse, if there has been one."""
+        collapses = (self.effects.blackout, lasting_excursion(self._engine))
+        return min(filter(None, collapses), default=None)
 
     @property
     def parting_deg_per_s(self) -> float:
-        """How fast the rotor angles spread, if they are wider apart than ever since the last switching; else 0."""
+        """How fast the rotor angles spread, if they are at their widest since the last switching.
+
+        Otherwise it is 0.
+        """
         clock = self._engine.clock
-        at_its_widest = clock["spread"] >= clock["widest_since_switching"]
-        return math.degrees(max(clock["spread_per_s"], 0.0)) if at_its_widest else 0.0
+        if clock["spread"] >= clock["widest_since_switching"]:
+            return math.degrees(max(clock["spread_per_s"], 0.0))
+        return 0.0
 
     @property
     def rotors(self) -> Records:
-        """The running machines that have not been cut off from all load, as `layout.ROTOR` describes them."""
+        """A `layout.ROTOR` for each running machine that has not been cut off from all load."""
         rotors = self._engine.system.topology.rotors
-        return rotors[self._engine.islands.serving[self.start.ports["bus"][rotors["unit"]]]]
+        buses = self.start.ports["bus"][rotors["unit"]]
+        return rotors[self._engine.islands.serving[buses]]
 
     @property
     def widest_spread_deg(self) -> float:
@@ -81,6 +93,7 @@ class Simulation:
 
     @property
     def stopped(self) -> bool:
+        """Whether it has lost synchronism, and was told to stop at that."""
         return bool(self._engine.clock["stop_when_lost"]) and self.lost_synchronism_s is not None
 
     @property
@@ -90,15 +103,19 @@ class Simulation:
 
     @property
     def steps(self) -> int:
+        """How many steps have been taken, leaving out those that were tried and thrown away."""
         return int(self._engine.clock["steps"])
 
     def frequency_range_hz(self) -> list[float] | None:
         """The lowest and highest speed now among `rotors`, or None if there are none."""
-        speeds = self._engine.now.units["speed"][self.rotors["unit"]] * self.start.case.frequency_hz
-        return [float(speeds.min()), float(speeds.max())] if len(speeds) else None
+        speeds_pu = self._engine.now.units["speed"][self.rotors["unit"]]
+        if not len(speeds_pu):
+            return None
+        speeds_hz = speeds_pu * self.start.case.frequency_hz
+        return [float(speeds_hz.min()), float(speeds_hz.max())]
 
     def islands(self) -> Indices:
-        """A label for each bus, as the breakers are now."""
+        """A label for each bus, equal within an island, as the breakers are now."""
         return self._engine.network.islands()
 
     def record(self, names: Sequence[str], duration_s: float, every_s: float | None = None) -> None:
@@ -106,12 +123,13 @@ class Simulation:
 
         By default there is a row per step, and at least one per cycle.
         """
+        cycle_s = 1 / self.start.case.frequency_hz
+        row_s = every_s or min(self.step_s, cycle_s)
         self._engine.clock["row_per_step"] = every_s is None
-        every_s = every_s or min(self.step_s, 1 / self.start.case.frequency_hz)
-        self._engine.clock["row_ns"] = every_s * 1e9
-        self.recording = Recording(
-            names, self.signals.probes(names), self._engine.system.clock, int(duration_s / every_s)
-        )
+        self._engine.clock["row_ns"] = row_s * 1e9
+        probes = self.signals.probes(names)
+        expected_rows = int(duration_s / row_s)
+        self.recording = Recording(names, probes, self._engine.system.clock, expected_rows)
 
     def check(self, action: Action) -> Action:
         """The action with full names, or an error if this system cannot carry it out."""
@@ -126,81 +144,86 @@ class Simulation:
         logged: bool = True,
         by_protection: bool = False,
     ) -> None:
-        """Actions at one instant take effect in the order in which they were scheduled."""
+        """Put an action on the agenda. Those of one instant take effect in the order given."""
         if time_ns < self.seen_ns:
             raise ValueError(
-                f"{action.do} at {time_ns} ns is in the past: the grid has reached {self.seen_ns} ns"
+                f"{action.do} at {time_ns} ns is in the past: "
+                f"the grid has reached {self.seen_ns} ns"
             )
-        entry = ScheduledAction(
-            time_ns,
-            self._scheduled,
-            self.check(action),
-            source,
-            logged,
+        scheduled = ScheduledAction(
+            time_ns=time_ns,
+            serial=self._scheduled,
+            action=self.check(action),
+            source=source,
+            logged=logged,
             by_protection=by_protection,
         )
         self._scheduled += 1
-        heapq.heappush(self._agenda, entry)
+        heapq.heappush(self._agenda, scheduled)
 
     def advance(self, time_ns: int) -> None:
         """Carry out all that is due up to and at `time_ns`."""
         while self._agenda and self._agenda[0].time_ns <= time_ns:
-            entry = heapq.heappop(self._agenda)
-            self._run(STEP_TO, entry.time_ns)
+            scheduled = heapq.heappop(self._agenda)
+            self._step_to(scheduled.time_ns)
             if self.stopped:
                 return
-            self._open_instant()
-            if sequel := self.effects.carry_out(entry):
-                heapq.heappush(self._agenda, sequel)
+            self._begin_switching()
+            ending = self.effects.carry_out(scheduled)
+            if ending:
+                heapq.heappush(self._agenda, ending)
         self._run(ADVANCE, time_ns)
         self.seen_ns = max(self.seen_ns, time_ns)
 
     def sample(self, time_ns: int, probes: Records) -> Floats:
-        """The values of `signals.probes(...)` at an instant, after its switchings."""
+        """Advance to an instant, and read `signals.probes(...)` after its switchings."""
         self.advance(time_ns)
         return self.look(self.seen_ns, probes)
 
     def look(self, time_ns: int, probes: Records) -> Floats:
-        """As `sample`, for an instant to which the grid has been advanced."""
-        values = np.empty((1, len(probes)))
-        self._engine.run(
-            SAMPLE,
-            self._engine.now_ns if self.stopped else time_ns,
-            np.ascontiguousarray(probes),
-            values,
-        )
-        return values[0]
+        """Read probes at an instant to which the grid has been advanced."""
+        if self.stopped:
+            time_ns = self._engine.now_ns
+        row = np.empty((1, len(probes)))
+        self._engine.run(SAMPLE, time_ns, np.ascontiguousarray(probes), row)
+        return row[0]
 
     def finish(self, time_ns: int) -> Floats:
         """Run to the end, and return the recorded rows."""
         self.advance(time_ns)
-        self._run(STEP_TO, time_ns)
+        self._step_to(time_ns)
         self._record_now(self._engine.now_ns)
         return self.recording.table()
 
+    def _step_to(self, time_ns: int) -> None:
+        # An instant is not settled between one of its actions and the next.
+        if time_ns != self._engine.now_ns:
+            self._run(STEP_TO, time_ns)
+
     def _run(self, task: int, until_ns: int) -> None:
+        """Run the engine, and do for it what compiled code cannot, until its task is done."""
         engine = self._engine
-        if task == STEP_TO and until_ns == engine.now_ns:
-            return  # a further action of the same instant
         while True:
-            if self._switching:
+            if self._unsettled:
                 self.effects.settle()
-                self._switching, engine.clock["row_owed"] = False, 1
+                self._unsettled = False
+                engine.clock["row_owed"] = True
             status = engine.run(task, until_ns, self.recording.probes, self.recording.rows)
             if status == layout.ROWS_FULL:
                 self.recording.grow()
             elif status == layout.SWITCH_DUE:
-                self._open_instant()
+                self._begin_switching()
                 self.effects.move_slow_devices()
             else:
                 return
 
-    def _open_instant(self) -> None:
-        """Before the first change at an instant, keep what the grid looked like."""
-        if not self._switching:
+    def _begin_switching(self) -> None:
+        """Before the first change at an instant, record the grid as of a nanosecond earlier."""
+        if not self._unsettled:
             self._record_now(self._engine.now_ns - 1)
-            self._switching = True
+            self._unsettled = True
 
-    def _record_now(self, time_ns: int) -> None:
-        if len(self.recording.probes):
-            self.recording.add(time_ns, self.look(self._engine.now_ns, self.recording.probes))
+    def _record_now(self, row_time_ns: int) -> None:
+        probes = self.recording.probes
+        if len(probes):
+            self.recording.add(row_time_ns, self.look(self._engine.now_ns, probes))

@@ -6,35 +6,43 @@ from grid.arrays import Floats
 from grid.dynamics.layout import Records, State
 from grid.dynamics.stepping import call_alone
 
-PERTURBATION = 1e-6
-SCALES = (1.0, 0.6, 1.7, 3.0)  # away from rest, limiters close loops of their own
+# To either side, because one may be beyond a limit.
+PERTURBATIONS = (1e-6, -1e-6)
+# Multiples of the resting states. Away from rest, limiters close loops of their own.
+SCALES = (1.0, 0.6, 1.7, 3.0)
 FASTEST_PER_S = 1e6
 
 
-def fastest_rates(entries: Records, rest: State) -> Floats:
+def fastest_rates(devices: Records, rest: State) -> Floats:
     """The spectral radius of each device's Jacobian with its inputs held, in 1/s."""
-    rates = np.zeros(len(entries))
-    for function in np.unique(entries["function"]):
-        chosen = entries["function"] == function
+    rates = np.zeros(len(devices))
+    for function in np.unique(devices["function"]):
+        of_this_model = devices["function"] == function
         for scale in SCALES:
-            for nudge in (PERTURBATION, -PERTURBATION):  # one side may be beyond a limit
-                radius = np.abs(
-                    np.linalg.eigvals(_jacobians(entries[chosen], rest, scale, nudge))
-                ).max(axis=1)
-                rates[chosen] = np.maximum(rates[chosen], radius)
+            for perturbation in PERTURBATIONS:
+                jacobians = _jacobians(devices[of_this_model], rest, scale, perturbation)
+                radii = np.abs(np.linalg.eigvals(jacobians)).max(axis=1)
+                rates[of_this_model] = np.maximum(rates[of_this_model], radii)
     return np.minimum(rates, FASTEST_PER_S)
 
 
-def _jacobians(group: Records, rest: State, scale: float, nudge: float) -> Floats:
-    """Devices of one model are on different units, so one call nudges them all."""
-    places = group["first"][:, None] + np.arange(group["count"][0])
-    at = State(rest.x * scale, rest.dx.copy(), rest.v, rest.units.copy(), rest.values)
-    call_alone(group, at)
-    x, dx = at.x.copy(), at.dx[places]
+def _jacobians(devices: Records, rest: State, scale: float, perturbation: float) -> Floats:
+    """Find the Jacobians of the devices of one model, by one-sided finite differences.
+
+    They are on different units, so one call perturbs the same state in them all.
+    """
+    at = rest._replace(x=rest.x * scale, dx=rest.dx.copy(), units=rest.units.copy())
+    call_alone(devices, at)
+    # For each device, a row with the places of its states.
+    places = devices["first"][:, None] + np.arange(devices["count"][0])
+    base_x = at.x.copy()
+    base_dx = at.dx[places]
+
     columns = []
-    for column in places.T:
-        at.x[:] = x
-        at.x[column] += nudge
-        call_alone(group, at)
-        columns.append((at.dx[places] - dx) / nudge)
-    return np.nan_to_num(np.stack(columns, axis=2), posinf=FASTEST_PER_S, neginf=-FASTEST_PER_S)
+    for perturbed in places.T:
+        at.x[:] = base_x
+        at.x[perturbed] += perturbation
+        call_alone(devices, at)
+        columns.append((at.dx[places] - base_dx) / perturbation)
+    jacobians = np.stack(columns, axis=2)
+    return np.nan_to_num(jacobians, posinf=FASTEST_PER_S, neginf=-FASTEST_PER_S)

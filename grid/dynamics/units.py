@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from grid.case import Generator
-from grid.dynamics.assignment import Assignment, Element, element_name
+from grid.dynamics.elements import Assignment, CaseElement, element_name
+from grid.dynamics.layout import NOWHERE, end_position
 from grid.dynamics.model import Model, ModelError, Role, Unit
 from grid.dynamics.placing import ModelInstance
 from grid.dynamics.switchgear import prepare_bank, prepare_tap
@@ -16,6 +17,8 @@ from grid.errors import CaseError, listed
 from grid.names import Names
 from grid.powerflow import PowerFlow
 
+# For each role, the field of `Unit` that each key of `adjust` steps. A control takes a key over
+# from the model that it drives.
 _REFERENCES = {
     Role.MACHINE: {"pref": "pm"},
     Role.EXCITER: {"vref": "vref"},
@@ -25,35 +28,41 @@ _REFERENCES = {
     Role.PLANT_CONTROL: {"pref": "pref", "qref": "qref", "vref": "vref"},
 }
 
+IDLE_LOAD_BASE_PU = 1e-6  # a load is its own base, so one that draws nothing needs another
+
+# The rating of a typical machine.
+TYPICAL_POWER_FACTOR = 0.85
+SMALLEST_OUTPUT_PU = 0.01  # on the system base
+# The reactive power that it may absorb at 1 pu. Beyond V²/Xq its rotor would stand reversed.
+MOST_ABSORBED_PU = 0.4
+# A stated capacity is a placeholder if it is 9999, or is both large and many times the output.
+PLACEHOLDER_MVA = 9999.0
+LARGE_MVA = 500.0
+MANY_TIMES = 5
+
 
 class Device(NamedTuple):
+    """A model that has been started on a unit, with its parameters `p` and its states `x`."""
+
     model: Model
     p: Any
     x: Any
     place: str
 
 
-class _LinkEnd(NamedTuple):
-    far_bus: int
-    sent: float
-    sending: bool
-
-
-_NO_LINK = _LinkEnd(-1, 0.0, False)
-MOST_ABSORBED_PU = 0.4  # of reactive power, by a typical machine at 1 pu: beyond V²/Xq its rotor would stand reversed
-
-
 @dataclass
 class StartedUnit:
-    element: Element
+    """A generator, load, HVDC terminal or slow device at rest, with its models in their order."""
+
+    element: CaseElement
     name: str
-    bus: int  # positions in the case
+    bus: int  # its position in the case
     base: float  # its own base over the system's
     signals: Unit
-    z_step_up: complex = 0j
-    ratio: float = 1.0
-    remote: int = -1
-    line: int = -1
+    z_step_up: complex = 0j  # of a transformer that is part of the generator, on its own base
+    ratio: float = 1.0  # of that transformer
+    remote: int = NOWHERE  # the bus that its controls watch
+    line: int = NOWHERE  # the branch end that they watch
     devices: list[Device] = field(default_factory=list)
 
     @property
@@ -67,7 +76,11 @@ class StartedUnit:
         return any(device.model.switches for device in self.devices)
 
     def model(self, role: Role) -> Model | None:
-        return next((device.model for device in self.devices if device.model.role is role), None)
+        """Its model in a role, if it has one."""
+        for device in self.devices:
+            if device.model.role is role:
+                return device.model
+        return None
 
     def lacks_reference(self, name: str) -> str:
         """Say that this generator has no reference of some name, and which it has."""
@@ -77,131 +90,190 @@ class StartedUnit:
 
 
 class Initialiser:
+    """Gives each unit its terminal values from a power flow, and has its models start from them."""
+
     def __init__(self, flow: PowerFlow, assignment: Assignment, by_torque: bool) -> None:
         # Slow controls may add to the case: a capacitor bank, or the settings of a tap changer.
         self.case = replace(
             flow.case, branches=list(flow.case.branches), shunts=list(flow.case.shunts)
         )
-        self.flow, self.assignment, self.by_torque = flow, assignment, by_torque
-        self.names, self.v = Names(self.case), flow.v.tolist()
+        self.names = Names(self.case)
+        self._flow = flow
+        self._v: list[complex] = flow.v.tolist()
+        self._assignment = assignment
+        self._by_torque = by_torque
 
     def units(self) -> Iterator[StartedUnit]:
-        case, index = self.case, self.names.index
-        for position, (generator, s) in enumerate(
-            zip(case.generators, self.flow.generation.tolist(), strict=True)
-        ):
-            element = Element("gen", position)
-            if generator.in_service:
-                typical = element in self.assignment.typical
-                base, v_pu = (
-                    generator.base_mva / case.base_mva,
-                    abs(self.v[index[generator.bus]]) or 1.0,
-                )
-                base = _typical_rating(generator, s, v_pu, case.base_mva) if typical else base
-                yield self._start(element, index[generator.bus], s, base, generator)
-        for position, load in enumerate(case.loads):
-            if load.in_service:
-                s = -load.drawn(abs(self.v[index[load.bus]]))
-                yield self._start(Element("load", position), index[load.bus], s, abs(s) or 1e-6)
-        for position, (link, powers) in enumerate(
-            zip(case.dc_links, self.flow.dc_power.tolist(), strict=True)
-        ):
-            ends = index[link.sending.bus], index[link.receiving.bus]
-            for side, s in enumerate(powers):
-                yield self._start(
-                    Element("hvdc", position),
-                    ends[side],
-                    s,
-                    1.0,
-                    link=_LinkEnd(ends[1 - side], -powers[0].real, side == 0),
-                )
-        for element, roles in self.assignment.models.items():
+        """Start all the units that are in service."""
+        yield from self._generators()
+        yield from self._loads()
+        yield from self._terminals()
+        yield from self._slow_devices()
+
+    def _generators(self) -> Iterator[StartedUnit]:
+        system_mva = self.case.base_mva
+        outputs = self._flow.generation.tolist()
+        for position, generator in enumerate(self.case.generators):
+            if not generator.in_service:
+                continue
+            element = CaseElement("gen", position)
+            bus = self.names.index[generator.bus]
+            s = outputs[position]
+            rating_mva = generator.base_mva
+            if element in self._assignment.typical:
+                v_pu = abs(self._v[bus]) or 1.0
+                rating_mva = _typical_rating_mva(generator, s, v_pu, system_mva)
+            started = self._new_unit(element, bus, rating_mva / system_mva)
+            self._start(started, s, self._models_of(element), generator)
+            yield started
+
+    def _loads(self) -> Iterator[StartedUnit]:
+        for position, load in enumerate(self.case.loads):
+            if not load.in_service:
+                continue
+            element = CaseElement("load", position)
+            bus = self.names.index[load.bus]
+            s = -load.drawn(abs(self._v[bus]))
+            started = self._new_unit(element, bus, abs(s) or IDLE_LOAD_BASE_PU)
+            self._start(started, s, self._models_of(element))
+            yield started
+
+    def _terminals(self) -> Iterator[StartedUnit]:
+        """Each link has two units, the sending one first. Each watches the other's bus."""
+        for position, link in enumerate(self.case.dc_links):
+            element = CaseElement("hvdc", position)
+            buses = [self.names.index[link.sending.bus], self.names.index[link.receiving.bus]]
+            injections = self._flow.dc_power[position].tolist()
+            for side in (0, 1):
+                started = self._new_unit(element, buses[side], base=1.0)
+                started.remote = buses[1 - side]
+                started.signals.sending = side == 0
+                started.signals.p_order = -injections[0].real
+                self._start(started, injections[side], self._models_of(element))
+                yield started
+
+    def _slow_devices(self) -> Iterator[StartedUnit]:
+        """A tap changer or a switched shunt is a unit with no power, at the bus that it holds."""
+        for element, models in self._assignment.models.items():
             for role, prepare in ((Role.TAP, prepare_tap), (Role.BANK, prepare_bank)):
-                if role in roles:
-                    placed, bus = prepare(self.names, element.position, roles[role])
-                    yield self._start(element, bus, 0j, 1.0, roles={role: placed})
+                if role in models:
+                    instance, bus = prepare(self.names, element.position, models[role])
+                    started = self._new_unit(element, bus, base=1.0)
+                    self._start(started, 0j, {role: instance})
+                    yield started
+
+    def _models_of(self, element: CaseElement) -> dict[Role, ModelInstance]:
+        return self._assignment.models.get(element, {})
+
+    def _new_unit(self, element: CaseElement, bus: int, base: float) -> StartedUnit:
+        return StartedUnit(
+            element=element,
+            name=element_name(self.case, element),
+            bus=bus,
+            base=base,
+            signals=Unit(base * self.case.base_mva, self.case.base_mva),
+        )
 
     def _start(
         self,
-        element: Element,
-        bus: int,
+        started: StartedUnit,
         s: complex,
-        base: float,
+        models: dict[Role, ModelInstance],
         generator: Generator | None = None,
-        *,
-        link: _LinkEnd = _NO_LINK,
-        roles: dict[Role, ModelInstance] | None = None,
-    ) -> StartedUnit:
-        """`s` is the power into the bus on the system base. A unit on a dead bus has nothing to start from."""
-        unit = Unit(base * self.case.base_mva, self.case.base_mva)
-        started = StartedUnit(
-            element, element_name(self.case, element), bus, base, unit, remote=link.far_bus
-        )
-        if not (v := self.v[bus]):
-            return started
-        unit.v, unit.i = v, (s / base / v).conjugate()
-        roles = roles or self.assignment.models.get(element, {})
-        if generator and (Role.MACHINE in roles or Role.INVERTER in roles):
-            started.z_step_up, unit.z_source = generator.z_step_up, generator.z_source
-            started.ratio = generator.step_up_ratio if generator.z_step_up else 1.0
-            unit.i *= started.ratio
-            unit.v = v / started.ratio + started.z_step_up * unit.i
-        else:
-            unit.y = -unit.i / v  # as a constant impedance
-        power = unit.v * unit.i.conjugate()
-        unit.vt, unit.p, unit.q = abs(unit.v), power.real, power.imag
-        unit.p_order, unit.sending = link.sent, link.sending
-        unit.v_remote, unit.v_line, unit.i_line = (
-            self.v[link.far_bus] if link.far_bus >= 0 else unit.v,
-            unit.v,
-            unit.i,
-        )
-        unit.omega, unit.by_torque = math.tau * self.case.frequency_hz, float(self.by_torque)
-        for role in Role if roles else ():
-            if role in roles:
-                self._start_device(started, roles[role])
-        return started
+    ) -> None:
+        """`s` is the power into the bus, on the system base."""
+        v_bus = self._v[started.bus]
+        if not v_bus:
+            return  # a unit on a dead bus has nothing to start from
 
-    def _start_device(self, started: StartedUnit, placed: ModelInstance) -> None:
-        model, unit = placed.model, started.signals
-        p, x = placed.parameters(started.name), model.states()
-        unit.references |= _REFERENCES.get(model.role, {})
-        try:
-            self._connect_sensors(started, p)
-            model.initialise(p, x, unit)
-        except (ModelError, CaseError) as error:
-            raise CaseError(f"{model.name} of {started.name}: {error}", placed.place) from None
-        except (ArithmeticError, ValueError) as error:
-            cause = f"cannot start from these parameters ({error}). Check them against the model's record."
-            raise CaseError(f"{model.name} of {started.name} {cause}", placed.place) from None
-        started.devices.append(Device(model, p, x, placed.place))
-
-    def _connect_sensors(self, started: StartedUnit, p: Any) -> None:
         unit = started.signals
+        unit.v = v_bus
+        unit.i = (s / started.base / v_bus).conjugate()
+        if generator and (Role.MACHINE in models or Role.INVERTER in models):
+            _move_behind_step_up(started, generator)
+        else:
+            unit.y = -unit.i / v_bus  # as a constant impedance
+
+        power = unit.v * unit.i.conjugate()
+        unit.vt = abs(unit.v)
+        unit.p = power.real
+        unit.q = power.imag
+        unit.v_remote = unit.v if started.remote == NOWHERE else self._v[started.remote]
+        unit.v_line = unit.v
+        unit.i_line = unit.i
+        unit.omega = math.tau * self.case.frequency_hz
+        unit.by_torque = float(self._by_torque)
+        if not models:
+            return
+        for role in Role:
+            if role in models:
+                self._start_device(started, models[role])
+
+    def _start_device(self, started: StartedUnit, instance: ModelInstance) -> None:
+        model = instance.model
+        p = instance.parameters(started.name)
+        x = model.states()
+        started.signals.references |= _REFERENCES.get(model.role, {})
+        try:
+            self._connect_remote_bus(started, p)
+            self._connect_line(started, p)
+            model.initialise(p, x, started.signals)
+        except (ModelError, CaseError) as error:
+            raise CaseError(f"{model.name} of {started.name}: {error}", instance.place) from None
+        except (ArithmeticError, ValueError) as error:
+            raise CaseError(
+                f"{model.name} of {started.name} cannot start from these parameters ({error}). "
+                "Check them against the model's record.",
+                instance.place,
+            ) from None
+        started.devices.append(Device(model, p, x, instance.place))
+
+    def _connect_remote_bus(self, started: StartedUnit, p: Any) -> None:
         for name in ("remote_bus", "remote_bus2"):
-            if number := getattr(p, name, 0):
-                bus = self.names.index[self.names.bus(f"{number:.0f}")]
-                if started.remote not in (-1, bus):
-                    raise ModelError("the controls of one unit can watch only one remote bus.")
-                started.remote, unit.v_remote = bus, self.v[bus]
-        if getattr(p, "from_bus", 0) and getattr(p, "to_bus", 0):
-            end = self.names.branch(f"{p.from_bus:.0f}-{p.to_bus:.0f}/{p.circuit}").ends[0]
-            started.line = 2 * end.branch + end.side
-            unit.v_line = self.v[self.names.index[end.bus]]
-            unit.i_line = self.flow.current_into(end.branch, end.side) / started.base
+            number = getattr(p, name, 0)
+            if not number:
+                continue
+            bus = self.names.index[self.names.bus(f"{number:.0f}")]
+            if started.remote not in (NOWHERE, bus):
+                raise ModelError("the controls of one unit can watch only one remote bus.")
+            started.remote = bus
+            started.signals.v_remote = self._v[bus]
+
+    def _connect_line(self, started: StartedUnit, p: Any) -> None:
+        if not (getattr(p, "from_bus", 0) and getattr(p, "to_bus", 0)):
+            return
+        end = self.names.branch(f"{p.from_bus:.0f}-{p.to_bus:.0f}/{p.circuit}").ends[0]
+        started.line = end_position(end.branch, end.side)
+        started.signals.v_line = self._v[self.names.index[end.bus]]
+        started.signals.i_line = self._flow.current_into(end.branch, end.side) / started.base
 
 
-def _typical_rating(generator: Generator, s: complex, v_pu: float, system_mva: float) -> float:
-    """In pu. A stated base is believed unless it is the placeholder, the system's, or too small for the output."""
-    output_mva = (
-        max(abs(s), generator.recorded_p) * system_mva
-    )  # so that a machine does not shrink as it backs off
-    least_mva = -s.imag * system_mva / (MOST_ABSORBED_PU * v_pu**2)
-    if generator.base_mva != system_mva and generator.base_mva >= max(output_mva, least_mva):
-        return generator.base_mva / system_mva
-    capacity = (generator.p_max if generator.p_max > 0 else generator.q_max) * system_mva
-    believable = capacity < min(9999.0, max(5 * output_mva, 500.0))
-    return (
-        max(max(output_mva, capacity if believable else 0.0, 0.01 * system_mva) / 0.85, least_mva)
-        / system_mva
-    )
+def _move_behind_step_up(started: StartedUnit, generator: Generator) -> None:
+    """Take a unit's voltage and current from its bus to its own terminals."""
+    unit = started.signals
+    unit.z_source = generator.z_source
+    started.z_step_up = generator.z_step_up
+    if generator.z_step_up:
+        started.ratio = generator.step_up_ratio
+    unit.i *= started.ratio
+    unit.v = unit.v / started.ratio + started.z_step_up * unit.i
+
+
+def _typical_rating_mva(generator: Generator, s: complex, v_pu: float, system_mva: float) -> float:
+    """Choose the base of a typical machine whose output is `s`, in pu on the system base.
+
+    A stated base is believed unless it is too small for the output, or is the system's, which
+    files use as a placeholder.
+    """
+    # The recorded output counts too, so that a machine does not shrink as it backs off.
+    output_mva = max(abs(s), generator.recorded_p) * system_mva
+    to_absorb_mva = -s.imag * system_mva / (MOST_ABSORBED_PU * v_pu**2)
+    if generator.base_mva != system_mva and generator.base_mva >= max(output_mva, to_absorb_mva):
+        return generator.base_mva
+
+    capacity_pu = generator.p_max if generator.p_max > 0 else generator.q_max
+    capacity_mva = capacity_pu * system_mva
+    largest_mva = max(output_mva, SMALLEST_OUTPUT_PU * system_mva)
+    if capacity_mva < min(PLACEHOLDER_MVA, max(MANY_TIMES * output_mva, LARGE_MVA)):
+        largest_mva = max(largest_mva, capacity_mva)
+    return max(largest_mva / TYPICAL_POWER_FACTOR, to_absorb_mva)
