@@ -11,16 +11,16 @@ from cosim.cli.shared import (
     Csv,
     Json,
     Out,
-    Reported,
     Scenario,
     Seed,
     Sets,
+    WantsReport,
     app,
-    overrides_of,
-    present,
+    computing,
+    parse_overrides,
     show,
+    show_and_report,
     tell,
-    working,
 )
 
 
@@ -31,30 +31,35 @@ def run(
     sets: Sets = None,
     seed: Seed = None,
     engine: Annotated[
-        str, typer.Option(metavar="simpy|mosaik", help="What keeps the time.")
+        str,
+        typer.Option(metavar="simpy|mosaik", help="What keeps the time."),
     ] = "simpy",
     csv: Csv = False,
     pcap: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the traffic for Wireshark.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the traffic for Wireshark."),
     ] = None,
-    reported: Reported = True,
+    wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
     """Run one co-simulation."""
-    with working():
+    with computing():
         result = cosim.run(
             scenario,
-            overrides_of(sets),
+            parse_overrides(sets),
             out=out,
             seed=seed,
             engine=engine,
             csv=csv,
             pcap=pcap,
-            report=reported,
+            report=wants_report,
         )
-    present(result, as_json, scenario, "run", reported and not out)
+    # A stored run has its report in its own folder.
+    separate_report = wants_report and not out
+    show_and_report(result, "run", scenario, as_json=as_json, wants_report=separate_report)
     if out and not as_json:
-        print(f"\nThe result is in {out}{'; open report.html' * reported}.")
+        hint = "; open report.html" if wants_report else ""
+        print(f"\nThe result is in {out}{hint}.")
     elif csv and not out:
         tell("warning: --csv writes nothing without --out.")
 
@@ -63,7 +68,8 @@ def run(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where to write it; in DIR by default.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Where to write it; in DIR by default."),
     ] = None,
     comtrade: Annotated[
         Path | None,
@@ -76,22 +82,28 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write the HTML report of a stored run or study."""
-    written = {}
     if signals and not comtrade:
         raise cosim.InputError("--signals chooses what --comtrade exports. Add --comtrade FILE.")
+    written = {}
     if comtrade:
-        if not isinstance(stored := cosim.load(folder), cosim.Result):
-            raise cosim.InputError(
-                f"{folder} holds a study, which keeps no signals. Store a run with cosim replay."
-            )
-        written["comtrade"] = str(stored.to_comtrade(comtrade, signals or ()))
+        written["comtrade"] = str(_export_comtrade(folder, comtrade, signals))
     written["report"] = str(cosim.report(folder, out).path)
-    names = {"comtrade": "COMTRADE record", "report": "report"}
-    print(
-        json.dumps(written)
-        if as_json
-        else "\n".join(f"The {names[k]} is in {path}." for k, path in written.items())
-    )
+
+    if as_json:
+        print(json.dumps(written))
+        return
+    if comtrade:
+        print(f"The COMTRADE record is in {written['comtrade']}.")
+    print(f"The report is in {written['report']}.")
+
+
+def _export_comtrade(folder: Path, file: Path, signals: str | None) -> Path:
+    stored = cosim.load(folder)
+    if not isinstance(stored, cosim.Result):
+        raise cosim.InputError(
+            f"{folder} holds a study, which keeps no signals. Store a run with cosim replay."
+        )
+    return stored.to_comtrade(file, signals or ())
 
 
 @app.command()
@@ -103,31 +115,39 @@ def check(
         ),
     ],
     dynamics: Annotated[
-        str | None, typer.Option(metavar="DYR", help="A DYR file, or typical.")
+        str | None,
+        typer.Option(metavar="DYR", help="A DYR file, or typical."),
     ] = None,
     q_limits: Annotated[bool, typer.Option(help="Enforce reactive limits.")] = True,
     adjust_taps: Annotated[bool, typer.Option("--adjust-taps", help="Let taps move.")] = False,
     adjust_shunts: Annotated[
-        bool, typer.Option("--adjust-shunts", help="Let switched shunts move.")
+        bool,
+        typer.Option("--adjust-shunts", help="Let switched shunts move."),
     ] = False,
     model_file: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="A Python file of your own models.")
+        list[str] | None,
+        typer.Option(metavar="FILE", help="A Python file of your own models."),
     ] = None,
     to_pandapower: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the case as pandapower JSON.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the case as pandapower JSON."),
     ] = None,
-    reported: Reported = True,
+    wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
     """Read and solve a case, and say what cannot be modelled."""
-    options = {"q_limits": q_limits, "adjust_taps": adjust_taps, "adjust_shunts": adjust_shunts}
-    with working():
-        found = cosim.check(case, dynamics, model_files=model_file or (), **options)
-        if to_pandapower and found.converged:
-            cosim.to_pandapower(case, to_pandapower, **options)
-    present(found, as_json, case, "check", reported)
-    if not found.converged:
-        raise cosim.ComputationError(found.summary["failure"])
+    power_flow_options = {
+        "q_limits": q_limits,
+        "adjust_taps": adjust_taps,
+        "adjust_shunts": adjust_shunts,
+    }
+    with computing():
+        outcome = cosim.check(case, dynamics, model_files=model_file or (), **power_flow_options)
+        if to_pandapower and outcome.converged:
+            cosim.to_pandapower(case, to_pandapower, **power_flow_options)
+    show_and_report(outcome, "check", case, as_json=as_json, wants_report=wants_report)
+    if not outcome.converged:
+        raise cosim.ComputationError(outcome.summary["failure"])
 
 
 @app.command()
@@ -135,42 +155,52 @@ def limit(
     scenario: Scenario,
     vary: Annotated[str, typer.Option(metavar="PATH", help="The dotted key to vary.")],
     between: Annotated[
-        tuple[str, str], typer.Option(metavar="LO HI", help="The range, with units.")
+        tuple[str, str],
+        typer.Option(metavar="LO HI", help="The range, with units."),
     ],
     sets: Sets = None,
     seed: Seed = None,
     scan: Annotated[int, typer.Option(metavar="N", help="Intervals to try before bisecting.")] = 64,
     tolerance: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="How closely to find each change.")
+        str | None,
+        typer.Option(metavar="VALUE", help="How closely to find each change."),
     ] = None,
-    reported: Reported = True,
+    wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
     """Find where the verdict changes: a clearing time, a delay margin."""
-    with working():
-        found = cosim.limit(
-            scenario, vary, between, overrides_of(sets), seed=seed, scan=scan, tolerance=tolerance
+    with computing():
+        outcome = cosim.limit(
+            scenario,
+            vary,
+            between,
+            parse_overrides(sets),
+            seed=seed,
+            scan=scan,
+            tolerance=tolerance,
         )
-    present(found, as_json, scenario, "limit", reported)
+    show_and_report(outcome, "limit", scenario, as_json=as_json, wants_report=wants_report)
 
 
 @app.command()
 def calibrate(
     scenario: Scenario,
     agent: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which scheme, if there are several.")
+        str | None,
+        typer.Option(metavar="NAME", help="Which scheme, if there are several."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the calibration here.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the calibration here."),
     ] = None,
     sets: Sets = None,
-    reported: Reported = True,
+    wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
     """Find a scheme's thresholds or sensitivities by simulation."""
-    with working():
-        found = cosim.calibrate(scenario, overrides_of(sets), agent=agent, out=out)
-    present(found, as_json, scenario, "calibrate", reported)
+    with computing():
+        outcome = cosim.calibrate(scenario, parse_overrides(sets), agent=agent, out=out)
+    show_and_report(outcome, "calibrate", scenario, as_json=as_json, wants_report=wants_report)
     if out:
         tell(f"Wrote {out}. Give the agent calibration: {out}")
 
@@ -179,20 +209,24 @@ def calibrate(
 def serve(
     scenario: Scenario,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. There is no authentication.")
+        str,
+        typer.Option(metavar="ADDRESS", help="Where to listen. There is no authentication."),
     ] = "127.0.0.1",
     port: Annotated[
-        int, typer.Option(metavar="N", help="The TCP port; 0 takes a free one.")
+        int,
+        typer.Option(metavar="N", help="The TCP port; 0 takes a free one."),
     ] = 4712,
     udp_port: Annotated[
         int | None,
         typer.Option(metavar="N", help="The UDP port: 4713, or a free one with --port 0."),
     ] = None,
     accept_commands: Annotated[
-        bool, typer.Option("--accept-commands", help="Let clients act on the grid.")
+        bool,
+        typer.Option("--accept-commands", help="Let clients act on the grid."),
     ] = False,
     wait: Annotated[
-        bool, typer.Option("--wait", help="Start when the first client starts a stream.")
+        bool,
+        typer.Option("--wait", help="Start when the first client starts a stream."),
     ] = False,
     out: Out = None,
     sets: Sets = None,
@@ -201,10 +235,10 @@ def serve(
     as_json: Json = False,
 ) -> None:
     """Run against the wall clock, streaming PMUs by IEEE C37.118.2."""
-    with working():
+    with computing():
         result = cosim.serve(
             scenario,
-            overrides_of(sets),
+            parse_overrides(sets),
             host=host,
             port=port,
             udp_port=udp_port,
@@ -224,26 +258,26 @@ def examples(as_json: Json = False) -> None:
     from cosim.scenario.catalogue import example_title
 
     names = cosim.examples()
+    if as_json:
+        print(json.dumps(names))
+        return
     width = max(map(len, names))
-    print(
-        json.dumps(names)
-        if as_json
-        else "\n".join(f"{name:{width}}  {example_title(name)}" for name in names)
-    )
+    for name in names:
+        print(f"{name:{width}}  {example_title(name)}")
 
 
 @app.command()
 def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="An example's name.")],
     path: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Where to put it; NAME.yaml by default.")
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="Where to put it; NAME.yaml by default."),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Copy an example, to edit."""
     written = cosim.new(name, path)
-    print(
-        json.dumps([str(written)])
-        if as_json
-        else f"Wrote {written}. Run it with: cosim run {written}"
-    )
+    if as_json:
+        print(json.dumps([str(written)]))
+    else:
+        print(f"Wrote {written}. Run it with: cosim run {written}")

@@ -12,7 +12,10 @@ import typer
 import cosim
 
 app = typer.Typer(
-    help="Does a remedial action scheme still save the grid over a real network, and how late may it be?",
+    help=(
+        "Does a remedial action scheme still save the grid over a real network, "
+        "and how late may it be?"
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -21,7 +24,8 @@ app = typer.Typer(
 )
 
 Scenario = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")
+    str,
+    typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name."),
 ]
 Sets = Annotated[
     list[str] | None,
@@ -34,70 +38,101 @@ Faults = Annotated[
     str | None,
     typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these."),
 ]
-More = Annotated[
-    list[str] | None, typer.Argument(hidden=True, metavar="")
-]  # further values after one flag
+# Typer gives a flag one value. This hidden argument gathers the rest, as in `--outage 1-2 3-4`.
+MoreValues = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, alone, on standard output.")]
-Reported = Annotated[
-    bool, typer.Option("--report/--no-report", help="Write the HTML report; by default under out/.")
+WantsReport = Annotated[
+    bool,
+    typer.Option("--report/--no-report", help="Write the HTML report; by default under out/."),
 ]
 
 
 def tell(text: str) -> None:
+    """Print a notice on standard error, which leaves standard output to the result."""
     print(text, file=sys.stderr, flush=True)
 
 
-def overrides_of(sets: list[str] | None, flag: str = "--set") -> dict[str, str]:
+def all_values(of_flag: list[str] | None, more: list[str] | None) -> list[str]:
+    """Join the values of a flag with those that `MoreValues` has gathered."""
+    return (of_flag or []) + (more or [])
+
+
+def parse_overrides(assignments: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    """Turn a flag's PATH=VALUE words into overrides, in the order in which they apply."""
     overrides: dict[str, str] = {}
-    for each in sets or ():
-        path, equals, value = each.partition("=")
-        if not equals or not value.strip():
+    for assignment in assignments or ():
+        path, _, value = assignment.partition("=")
+        value = value.strip()
+        if not value:
             raise cosim.InputError(
-                f'{flag} {each}: write PATH=VALUE, as in {flag} "duration=5 s". The value null removes a key.'
+                f'{flag} {assignment}: write PATH=VALUE, as in {flag} "duration=5 s". '
+                "The value null removes a key."
             )
-        overrides.pop(path, None)  # the last one given goes last
-        overrides[path] = value.strip()
+        overrides.pop(path, None)  # a path that is given again applies at its later place
+        overrides[path] = value
     return overrides
 
 
 @contextmanager
-def working() -> Iterator[None]:
+def computing() -> Iterator[None]:
     """Say when Numba has to compile, and keep whatever users' code prints off standard output."""
     from grid.dynamics.compiling import when_compiling
 
-    notice = "Compiling the simulator and this case's models. That takes some seconds, once."
-    with when_compiling(lambda: tell(notice)), redirect_stdout(sys.stderr):
+    with when_compiling(_tell_of_compiling), redirect_stdout(sys.stderr):
         yield
 
 
+def _tell_of_compiling() -> None:
+    tell("Compiling the simulator and this case's models. That takes some seconds, once.")
+
+
 def show(outcome: Any, as_json: bool) -> None:
+    """Print the warnings of a run, a study or an analysis, and then its summary."""
     for warning in outcome.summary["warnings"]:
         tell(f"warning: {warning}")
-    print(json.dumps(outcome.summary, indent=2) if as_json else outcome)
+    if as_json:
+        print(json.dumps(outcome.summary, indent=2))
+    else:
+        print(outcome)
 
 
-def present(
-    outcome: Any, as_json: bool, source: str, kind: str, reported: bool, out: Path | None = None
+def show_and_report(
+    outcome: Any,
+    command: str,
+    source: str,
+    *,
+    as_json: bool,
+    wants_report: bool,
+    report_file: Path | None = None,
 ) -> None:
-    """Show it, and write its report: to `out`, or else under out/ unless JSON or no report was asked for."""
-    if out and not reported:
+    """Print an outcome, and write its report.
+
+    Without `report_file`, the report goes under out/ and is named for the source and the command.
+    There is then none if JSON or no report was asked for.
+    """
+    if report_file and not wants_report:
         raise cosim.InputError(
             "--out names the report, so it cannot go with --no-report. Leave out one."
         )
     show(outcome, as_json)
-    if out or (reported and not as_json):
+    if report_file:
+        _write_report(outcome, report_file)
+    elif wants_report and not as_json:
+        default_file = Path("out", f"{Path(source).stem}-{command}.html")
         try:
-            written = cosim.report(outcome, out or Path("out", f"{Path(source).stem}-{kind}.html"))
+            _write_report(outcome, default_file)
         except cosim.InputError as error:
-            if out:
-                raise
-            tell(f"warning: there is no report: {error}")  # nobody asked for it
-        else:
-            tell(f"The report is in {written.path}.")
+            # Nobody asked for this file, so the command has not failed.
+            tell(f"warning: there is no report: {error}")
 
 
-def _version(asked: bool) -> None:
-    if asked:
+def _write_report(outcome: Any, file: Path) -> None:
+    written = cosim.report(outcome, file)
+    tell(f"The report is in {written.path}.")
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
         print(f"grid-cosim {cosim.__version__}")
         raise typer.Exit
 
@@ -105,7 +140,13 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Print the version.",
+        ),
     ] = False,
 ) -> None:
-    pass
+    """Declare the options that stand before any command."""

@@ -13,18 +13,20 @@ from cosim.cli.shared import (
     Csv,
     Faults,
     Json,
-    More,
+    MoreValues,
     Out,
     Scenario,
     Seed,
     Sets,
+    all_values,
     app,
-    overrides_of,
+    computing,
+    parse_overrides,
     show,
-    working,
 )
 
-GATE_FAILED = 3
+EXIT_GATE_FAILED = 3
+
 Vary = Annotated[
     list[str] | None,
     typer.Option(
@@ -39,49 +41,52 @@ Table = Annotated[
 ]
 
 
-def _common(
+def _common_options(
     sets: Sets = None,
     seed: Seed = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep the study here; by default under out/.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the study here; by default under out/."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Write runs.csv too.")] = False,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")
+        int | None,
+        typer.Option(metavar="N", help="Local processes; one per core by default."),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on this Dask cluster."),
     ] = None,
     timeout: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The most wall time for one row.")
+        str | None,
+        typer.Option(metavar="TIME", help="The most wall time for one row."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Its parameters are the options that every study has."""
+    """Declare the options that every study has. Only the signature is used."""
 
 
-def _study(gate_on: str | None = None) -> Callable[[Callable[..., Any]], Any]:
-    """Makes a command of a function whose last parameter takes the common options."""
+def _study_command(gate_on: str | None = None) -> Callable[[Callable[..., Any]], Any]:
+    """Make a decorator that turns a function which runs a study into a command.
 
-    def register(function: Callable[..., Any]) -> Any:
-        @wraps(function)
-        def command(sets: list[str] | None, out: Path | None, as_json: bool, **given: Any) -> None:
-            with working():
+    The function declares the study's own options, and ends with `**common`, which it passes on.
+    If it has a `--gate`, then `gate_on` names the entry of the summary that must be true.
+    """
+
+    def register(run_study: Callable[..., Any]) -> Any:
+        @wraps(run_study)
+        def command(sets: list[str] | None, out: Path | None, as_json: bool, **rest: Any) -> None:
+            with computing():
                 from cosim.studies.runner import NAMED_FOR_ITSELF
 
-                study = function(overrides=overrides_of(sets), out=out or NAMED_FOR_ITSELF, **given)
-            show(study, as_json)
-            if not as_json:
-                print(f"\nThe table and its report, study.html, are in {study.folder}.")
-            if study.summary["errors"] == study.summary["runs"]:
-                raise cosim.ComputationError(
-                    f"every run failed. The first: {study.runs.error.iloc[0]}"
-                )
-            if given.get("gate") and not study.summary[gate_on]:
-                raise typer.Exit(GATE_FAILED)
+                folder = out or NAMED_FOR_ITSELF
+                study = run_study(overrides=parse_overrides(sets), out=folder, **rest)
+            _show_study(study, as_json)
+            if rest.get("gate") and not study.summary[gate_on]:
+                raise typer.Exit(EXIT_GATE_FAILED)
 
-        own = list(inspect.signature(function).parameters.values())[:-1]
-        parameters = [*own, *inspect.signature(_common).parameters.values()]
+        # Typer reads the flags from a signature, so the command gets one that has them all.
+        parameters = _own_and_common_parameters(run_study)
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return app.command()(command)
@@ -89,48 +94,76 @@ def _study(gate_on: str | None = None) -> Callable[[Callable[..., Any]], Any]:
     return register
 
 
-def _given(**options: Any) -> dict[str, Any]:
+def _own_and_common_parameters(run_study: Callable[..., Any]) -> list[inspect.Parameter]:
+    *own, _ = inspect.signature(run_study).parameters.values()
+    common = inspect.signature(_common_options).parameters.values()
+    return [*own, *common]
+
+
+def _show_study(study: Any, as_json: bool) -> None:
+    """Print a study, and then fail if none of its runs has worked."""
+    show(study, as_json)
+    if not as_json:
+        print(f"\nThe table and its report, study.html, are in {study.folder}.")
+    if study.summary["errors"] == study.summary["runs"]:
+        first_error = study.runs.error.iloc[0]
+        raise cosim.ComputationError(f"every run failed. The first: {first_error}")
+
+
+def _only_given(**options: Any) -> dict[str, Any]:
+    """Leave out the options that were not given, so that the function's own defaults apply."""
     return {name: value for name, value in options.items() if value is not None}
 
 
-@_study()
+@_study_command()
 def sweep(
     scenario: Scenario,
-    more: More = None,
+    more: MoreValues = None,
     vary: Vary = None,
     runs: Runs = 1,
     table: Table = None,
     samples: Annotated[
-        int | None, typer.Option(metavar="N", help="A Latin hypercube over each PATH=LO:HI.")
+        int | None,
+        typer.Option(metavar="N", help="A Latin hypercube over each PATH=LO:HI."),
     ] = None,
     faults: Faults = None,
     limit: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Find this key's limit at each point.")
+        str | None,
+        typer.Option(metavar="PATH", help="Find this key's limit at each point."),
     ] = None,
     between: Annotated[
-        tuple[str, str] | None, typer.Option(metavar="LO HI", help="The range for --limit.")
+        tuple[str, str] | None,
+        typer.Option(metavar="LO HI", help="The range for --limit."),
     ] = None,
     scan: Annotated[int | None, typer.Option(metavar="N", help="As for cosim limit.")] = None,
     tolerance: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="As for cosim limit.")
+        str | None,
+        typer.Option(metavar="VALUE", help="As for cosim limit."),
     ] = None,
     **common: Any,
 ) -> Any:
     """Run over the values of any keys, over contingencies and over seeds."""
-    search = _given(limit=limit, between=between, scan=scan, tolerance=tolerance)
-    keys = [*(vary or ()), *(more or ())]
+    limit_search = _only_given(limit=limit, between=between, scan=scan, tolerance=tolerance)
     return cosim.sweep(
-        scenario, keys, runs=runs, table=table, samples=samples, faults=faults, **search, **common
+        scenario,
+        all_values(vary, more),
+        runs=runs,
+        table=table,
+        samples=samples,
+        faults=faults,
+        **limit_search,
+        **common,
     )
 
 
-@_study()
+@_study_command()
 def risk(
     scenario: Scenario,
     vary: Vary = None,
     table: Table = None,
     precision: Annotated[
-        str, typer.Option(metavar="SHARE", help="Stop when within this either way.")
+        str,
+        typer.Option(metavar="SHARE", help="Stop when within this either way."),
     ] = "2%",
     confidence: Annotated[str, typer.Option(metavar="SHARE", help="Of the intervals.")] = "95%",
     max_runs: Annotated[int, typer.Option(metavar="N", help="For each design and risk.")] = 10_000,
@@ -145,13 +178,20 @@ def risk(
     **common: Any,
 ) -> Any:
     """Estimate how often a scheme is too late, and how often it acts wrongly."""
-    aims = _given(precision=precision, confidence=confidence, max_runs=max_runs, deadline=deadline)
     return cosim.risk(
-        scenario, vary, table=table, harmless=overrides_of(harmless, "--harmless"), **aims, **common
+        scenario,
+        vary,
+        table=table,
+        precision=precision,
+        confidence=confidence,
+        max_runs=max_runs,
+        harmless=parse_overrides(harmless, "--harmless"),
+        **_only_given(deadline=deadline),
+        **common,
     )
 
 
-@_study(gate_on="secure")
+@_study_command(gate_on="secure")
 def audit(
     scenario: Scenario,
     pairs: Annotated[bool, typer.Option("--pairs", help="Fail each pair too.")] = False,
@@ -163,52 +203,71 @@ def audit(
         typer.Option(metavar="COMPONENT", help="List it, but pass the gate. May be repeated."),
     ] = None,
     gate: Annotated[
-        bool, typer.Option("--gate", help="Exit with 3 if there is a point of failure.")
+        bool,
+        typer.Option("--gate", help="Exit with 3 if there is a point of failure."),
     ] = False,
     **common: Any,
 ) -> Any:
     """Fail each link, node and agent, and list the single points of failure."""
     return cosim.audit(
-        scenario, pairs=pairs, runs=runs, at=at, faults=faults, accept=accept or (), **common
+        scenario,
+        pairs=pairs,
+        runs=runs,
+        at=at,
+        faults=faults,
+        accept=accept or (),
+        **common,
     )
 
 
-@_study(gate_on="coordinated")
+@_study_command(gate_on="coordinated")
 def coordinate(
     scenario: Scenario,
     vary: Vary = None,
     lines: Annotated[
-        str | None, typer.Option(metavar="LIST", help="The lines to fault; all by default.")
+        str | None,
+        typer.Option(metavar="LIST", help="The lines to fault; all by default."),
     ] = None,
     along: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Where: 5%,25%,50%,75%,95% by default.")
+        str | None,
+        typer.Option(metavar="LIST", help="Where: 5%,25%,50%,75%,95% by default."),
     ] = None,
     margin: Annotated[
-        str, typer.Option(metavar="TIME", help="By which a backup must be later.")
+        str,
+        typer.Option(metavar="TIME", help="By which a backup must be later."),
     ] = "200 ms",
     runs: Runs = 1,
     gate: Annotated[
-        bool, typer.Option("--gate", help="Exit with 3 if there is a miscoordination.")
+        bool,
+        typer.Option("--gate", help="Exit with 3 if there is a miscoordination."),
     ] = False,
     **common: Any,
 ) -> Any:
     """Fault each line, and check the relays against their backups and the RAS."""
     return cosim.coordinate(
-        scenario, vary, margin=margin, runs=runs, **_given(lines=lines, along=along), **common
+        scenario,
+        vary,
+        margin=margin,
+        runs=runs,
+        **_only_given(lines=lines, along=along),
+        **common,
     )
 
 
-@_study()
+@_study_command()
 def pdc_wait(
     scenario: Scenario,
     pdc: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which, if there are several.")
+        str | None,
+        typer.Option(metavar="NAME", help="Which, if there are several."),
     ] = None,
     waits: Annotated[
-        str | None, typer.Option(metavar="VALUES", help="From 0 to 500 ms by default.")
+        str | None,
+        typer.Option(metavar="VALUES", help="From 0 to 500 ms by default."),
     ] = None,
     completeness: Annotated[
-        str, typer.Option(metavar="SHARE", help="How many sets must be complete.")
+        str,
+        typer.Option(metavar="SHARE", help="How many sets must be complete."),
     ] = "99%",
     duration: Annotated[str, typer.Option(metavar="TIME", help="Of each run.")] = "30 s",
     **common: Any,
@@ -219,13 +278,18 @@ def pdc_wait(
         pdc=pdc,
         completeness=completeness,
         duration=duration,
-        **_given(waits=waits),
+        **_only_given(waits=waits),
         **common,
     )
 
 
-@_study()
-def sime(scenario: Scenario, vary: Vary = None, faults: Faults = None, **common: Any) -> Any:
+@_study_command()
+def sime(
+    scenario: Scenario,
+    vary: Vary = None,
+    faults: Faults = None,
+    **common: Any,
+) -> Any:
     """Rank faults by their stability margins, with their critical machines."""
     return cosim.sime(scenario, vary, faults=faults, **common)
 
@@ -240,8 +304,8 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Run one row of a study again, with its full signals."""
-    with working():
-        result = cosim.replay(study, run, overrides_of(sets), out=out, csv=csv)
+    with computing():
+        result = cosim.replay(study, run, parse_overrides(sets), out=out, csv=csv)
     show(result, as_json)
     if out and not as_json:
         print(f"\nThe result is in {out}.")
