@@ -1,4 +1,7 @@
-"""Uses each dependency once, through an installed grid-cosim, and checks an answer that depends on it."""
+"""Uses each dependency once, through an installed grid-cosim, and checks an answer that needs it.
+
+It writes its files into the current folder.
+"""
 
 import math
 import subprocess
@@ -10,30 +13,65 @@ import pandapower
 
 import cosim
 
+WSCC9_LEAST_COST = 1132.18
+
 
 def command(*words: str) -> None:
-    subprocess.run([sys.executable, "-m", "cosim", *words], check=True, stdout=subprocess.DEVNULL)
+    """Run `cosim` in a process of its own, and fail if it does."""
+    subprocess.run(
+        [sys.executable, "-m", "cosim", *words],
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
 
 
-command("run", "--help")
-command("run", "gen-trip", "--out", "result", "--csv")
-assert cosim.load("result").passed
-assert cosim.run("gen-trip", {"duration": 1.5}, engine="mosaik").summary["actions"]
-assert cosim.run("islanding").passed
-assert math.isclose(cosim.dispatch("wscc9").cost, 1132.18, abs_tol=0.01)
-assert cosim.cascade("zaag10", worst=1).summary
+def check_runs() -> None:
+    """Store a run and load it, run on mosaik, and run a scheme that splits the grid."""
+    command("run", "--help")
+    command("run", "gen-trip", "--out", "result", "--csv")
+    assert cosim.load("result").passed
 
-book = openpyxl.Workbook()
-for row in (["network.added_delay (ms)"], [0], [100]):
-    book.active.append(row)
-book.save("points.xlsx")
-command("sweep", "gen-trip", "--table", "points.xlsx", "--out", "study")
-assert cosim.load("study")["passed"].tolist() == [True, False]
+    on_mosaik = cosim.run("gen-trip", {"duration": 1.5}, engine="mosaik")
+    assert on_mosaik.summary["actions"]
 
-net = cosim.to_pandapower("wscc9")
-net.load["const_z_p_percent"] = net.load["const_z_q_percent"] = 100.0
-pandapower.to_json(net, "net.json")
-pandapower.runpp(net, numba=False)
-assert math.isclose(
-    cosim.check(Path("net.json")).summary["buses"]["5"]["vm"], net.res_bus.vm_pu[5], abs_tol=1e-6
-)
+    assert cosim.run("islanding").passed
+
+
+def check_analyses() -> None:
+    """Solve an optimal power flow, and search for a cascade."""
+    dispatch = cosim.dispatch("wscc9")
+    assert math.isclose(dispatch.cost, WSCC9_LEAST_COST, abs_tol=0.01)
+    assert cosim.cascade("zaag10", worst=1).summary
+
+
+def check_sweep_from_workbook() -> None:
+    """Sweep over two delays, of which the scheme survives only the first."""
+    book = openpyxl.Workbook()
+    book.active.append(["network.added_delay (ms)"])
+    book.active.append([0])
+    book.active.append([100])
+    book.save("points.xlsx")
+    command("sweep", "gen-trip", "--table", "points.xlsx", "--out", "study")
+    study = cosim.load("study")
+    assert study["passed"].tolist() == [True, False]
+
+
+def check_pandapower() -> None:
+    """Export a case, change its loads, and solve it in both programs."""
+    net = cosim.to_pandapower("wscc9")
+    net.load["const_z_p_percent"] = 100.0
+    net.load["const_z_q_percent"] = 100.0
+    pandapower.to_json(net, "net.json")
+    pandapower.runpp(net, numba=False)
+    theirs_pu = net.res_bus.vm_pu[5]
+
+    checked = cosim.check(Path("net.json"))
+    ours_pu = checked.summary["buses"]["5"]["vm"]
+    assert math.isclose(ours_pu, theirs_pu, abs_tol=1e-6)
+
+
+if __name__ == "__main__":
+    check_runs()
+    check_analyses()
+    check_sweep_from_workbook()
+    check_pandapower()

@@ -2,6 +2,8 @@
 
 import argparse
 import platform
+from collections.abc import Callable
+from functools import partial
 
 from benchmarks import (
     dynamics,
@@ -14,9 +16,10 @@ from benchmarks import (
     studies,
 )
 
-PARTS = {
-    "andes": lambda: dynamics.beside_andes(arguments.andes),
-    "models": lambda: dynamics.models_beside_andes(arguments.andes),
+# Each returns the text to print.
+BENCHMARKS: dict[str, Callable[..., str]] = {
+    "andes": dynamics.beside_andes,
+    "models": dynamics.models_beside_andes,
     "large": dynamics.large_case,
     "loop": network.closed_loop,
     "hops": network.hops,
@@ -31,16 +34,32 @@ PARTS = {
     "voltage": slow_failures.voltage_ranking,
     "pmu": pmu_compliance.table,
 }
+USING_ANDES = ("andes", "models")
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "names", nargs="*", metavar="NAME", help=f"any of {', '.join(PARTS)}; all by default"
-)
-parser.add_argument("--andes", metavar="PYTHON", help="an interpreter that has andes and numba")
-arguments = parser.parse_args()
-if unknown := set(arguments.names) - set(PARTS):
-    parser.error(f"there is no benchmark {', '.join(unknown)}")
-print(f"{platform.machine()}, Python {platform.python_version()}")
-for name in arguments.names or PARTS:
-    print(f"\n== {name} ==", flush=True)
-    print(PARTS[name](), flush=True)
+
+def main() -> None:
+    """Run the benchmarks that the command line names, or else all of them."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help=f"any of {', '.join(BENCHMARKS)}; all by default",
+    )
+    parser.add_argument("--andes", metavar="PYTHON", help="an interpreter that has andes and numba")
+    arguments = parser.parse_args()
+    unknown = set(arguments.names) - set(BENCHMARKS)
+    if unknown:
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+
+    print(f"{platform.machine()}, Python {platform.python_version()}")
+    for name in arguments.names or BENCHMARKS:
+        print(f"\n== {name} ==", flush=True)
+        benchmark = BENCHMARKS[name]
+        if name in USING_ANDES:
+            benchmark = partial(benchmark, arguments.andes)
+        print(benchmark(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

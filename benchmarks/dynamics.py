@@ -16,161 +16,250 @@ from benchmarks.measuring import NO_REFERENCE, REFERENCE, best_run, in_fresh_pro
 from grid import read_case, solve_power_flow
 from grid.dynamics.library import built_in
 
+DURATION_S = 10
+
+# Traces are not compared this close to a switching, at which they jump.
 SWITCHING_WINDOW_S = 0.012
-REPEATS = (
-    250  # about as long as the peer's three take: a shared machine is slow for seconds at a time
-)
+
+# Ours take about as long as the peer's. A shared machine is slow for seconds at a time.
+OUR_REPEATS = 250
+PEER_REPEATS = 3
+
+# The event of each reference scenario, as `andes_peer.py` takes it.
 EVENTS_IN_ANDES: dict[str, dict[str, object]] = {
     "andes-npcc": {"bus": 33, "x": 0.005, "open": [32, 33]},
     "andes-wecc": {"trip": 14},
 }
-# Changes to the typical data, for both programs; and further ones for ANDES, where it reads a record differently.
-IN_ANDES_TOO: dict[str, tuple[dict[str, float], dict[str, float]]] = {
-    "IEEET1": ({}, {}),
-    "EXAC4": ({}, {}),
-    "ESST4B": (
-        {"xl": 0, "vr_max": 99, "vr_min": -99},
-        {},
-    ),  # ANDES has another anti-windup, so limits are opened
-    "IEESGO": (
-        {},
-        {"k1": 20 * 9},
-    ),  # ANDES takes K1 on the system base; these machines have 900 MVA
+
+# The models that no reference trace covers, with changes to their typical data for both programs.
+MODELS: dict[str, dict[str, float]] = {
+    "IEEET1": {},
+    "EXAC4": {},
+    # ANDES has another anti-windup, so the limits are opened.
+    "ESST4B": {"xl": 0, "vr_max": 99, "vr_min": -99},
+    "IEESGO": {},
 }
+# Further changes, where ANDES reads a record differently.
+CHANGES_FOR_ANDES: dict[str, dict[str, float]] = {
+    # It takes K1 on the system base, and these machines have 900 MVA.
+    "IEESGO": {"k1": 20 * 9},
+}
+
+# Those models are tried on the two-area system, with this fault.
+TWO_AREAS = REFERENCE / "dynamics" / "andes-kundur-genrou"
+TWO_AREA_MACHINE_BUSES = (1, 2, 3, 4)
+TWO_AREA_DURATION_S = 5
+FAULT = {"at": 1, "do": "fault", "bus": 8, "x": 0.05, "duration": 0.1, "open": "7-8/1"}
 
 
 def share_of_tolerance(result: cosim.Result, folder: Path) -> float:
-    """The worst error against a reference trace, over what its `check.yaml` allows."""
-    expected, signals = pd.read_csv(folder / "expected.csv"), result.signals
-    tolerance = YAML(typ="safe").load(folder / "check.yaml")["tolerance"]
-    for instant in result.events.time:
-        expected = expected[(expected.time - instant).abs() > SWITCHING_WINDOW_S]
+    """Return the worst error against a reference trace, over what its `check.yaml` allows."""
+    expected = pd.read_csv(folder / "expected.csv")
+    tolerances = YAML(typ="safe").load(folder / "check.yaml")["tolerance"]
+    for event_s in result.events.time:
+        from_event_s = (expected.time - event_s).abs()
+        expected = expected[from_event_s > SWITCHING_WINDOW_S]
+
     shares = []
     for column in expected.columns[1:]:
-        first, _, second = column.partition(" - ")
-        ours = np.interp(
-            expected.time, signals.time, signals[first] - (signals[second] if second else 0)
-        )
-        shares.append(
-            np.abs(ours - expected[column].to_numpy()).max()
-            / float(tolerance[column.rpartition(".")[2]])
-        )
+        trace = _trace(result.signals, column)
+        ours = np.interp(expected.time, result.signals.time, trace)
+        worst_error = np.abs(ours - expected[column].to_numpy()).max()
+        _, _, quantity = column.rpartition(".")
+        shares.append(worst_error / float(tolerances[quantity]))
     return float(np.max(shares))
 
 
+def _trace(signals: pd.DataFrame, column: str) -> pd.Series:
+    """Return what a reference column stands for: a signal, or the difference `first - second`."""
+    first, _, second = column.partition(" - ")
+    if second:
+        return signals[first] - signals[second]
+    return signals[first]
+
+
 def _ask_andes(python: str, **job: object) -> dict[str, Any]:
-    command = [python, str(Path(__file__).with_name("andes_peer.py"))]
-    done = subprocess.run(
-        command, input=json.dumps(job), stdout=subprocess.PIPE, text=True, check=True
+    peer_script = Path(__file__).with_name("andes_peer.py")
+    finished = subprocess.run(
+        [python, str(peer_script)],
+        input=json.dumps(job),
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
     )
-    return dict(json.loads(done.stdout.splitlines()[-1]))
+    last_line = finished.stdout.splitlines()[-1]
+    return json.loads(last_line)
 
 
 def beside_andes(python: str | None) -> str:
+    """Time two reference scenarios, and ANDES on the same if `python` has it."""
     if not REFERENCE.exists():
         return NO_REFERENCE
-    lines = [] if python else ["Give --andes PYTHON to run the peer."]
+    lines = []
+    if not python:
+        lines.append("Give --andes PYTHON to run the peer.")
     for name, event in EVENTS_IN_ANDES.items():
         folder = REFERENCE / "dynamics" / name
-        result = best_run(folder / "scenario.yaml", repeats=REPEATS)
+        result = best_run(folder / "scenario.yaml", repeats=OUR_REPEATS)
+        ours_s = loop_s(result)
         share = share_of_tolerance(result, folder)
         lines.append(
-            f"{name}, 10 s: {1e3 * loop_s(result):.1f} ms, at {share:.0%} of the tolerance."
+            f"{name}, {DURATION_S} s: {1e3 * ours_s:.1f} ms, at {share:.0%} of the tolerance."
         )
-        if python:
-            files = {"raw": str(folder / "case.raw"), "dyr": str(folder / "case.dyr")}
-            peer = _ask_andes(python, **files, **event, duration=10, step=None, numba=1, repeats=3)
-            lines.append(
-                f"  ANDES {peer['version']}, with Numba, at its default step of 1/{1 / peer['step']:.0f} s: "
-                f"{peer['seconds']:.2f} s, or {peer['seconds'] / loop_s(result):.0f} times as long."
-            )
+        if not python:
+            continue
+        peer = _ask_andes(
+            python,
+            raw=str(folder / "case.raw"),
+            dyr=str(folder / "case.dyr"),
+            duration=DURATION_S,
+            step=None,
+            numba=1,
+            repeats=PEER_REPEATS,
+            **event,
+        )
+        steps_per_s = 1 / peer["step"]
+        theirs_s = peer["seconds"]
+        lines.append(
+            f"  ANDES {peer['version']}, with Numba, "
+            f"at its default step of 1/{steps_per_s:.0f} s: "
+            f"{theirs_s:.2f} s, or {theirs_s / ours_s:.0f} times as long."
+        )
     return "\n".join(lines)
-
-
-def _records(name: str, changes: dict[str, float]) -> str:
-    parameters = built_in(name).parameters
-    values = " ".join(
-        str(changes.get(field, getattr(parameters, field))) for field in parameters.recorded()
-    )
-    return "".join(f"\n{bus} '{name}' 1 {values} /\n" for bus in (1, 2, 3, 4))
 
 
 def models_beside_andes(python: str | None) -> str:
-    """Models that no reference trace covers, with their typical data, on every machine of the two-area system."""
-    folder = REFERENCE / "dynamics" / "andes-kundur-genrou"
-    if not folder.exists() or not python:
-        return NO_REFERENCE if python else "Skipped: give --andes PYTHON."
-    lines, fault = (
-        [],
-        {"at": 1, "do": "fault", "bus": 8, "x": 0.05, "duration": 0.1, "open": "7-8/1"},
-    )
-    job = {
-        "bus": 8,
-        "x": 0.05,
-        "open": [7, 8],
-        "duration": 5,
-        "step": 1 / 480,
-        "numba": 0,
-        "repeats": 1,
-    }
-    for name, (changes, theirs) in IN_ANDES_TOO.items():
+    """Compare with ANDES the models that no reference trace covers."""
+    if not python:
+        return "Skipped: give --andes PYTHON."
+    if not TWO_AREAS.exists():
+        return NO_REFERENCE
+    lines = []
+    for model, changes in MODELS.items():
         with tempfile.TemporaryDirectory() as scratch:
-            dyr, machines = Path(scratch, "case.dyr"), (folder / "case.dyr").read_text()
-            dyr.write_text(machines + _records(name, changes))
-            grid = {
-                "case": folder / "case.raw",
-                "dynamics": dyr,
-                "swing": "power",
-                "q_limits": False,
-            }
-            ours = cosim.run({"grid": grid, "duration": 5, "events": {"fault": fault}}).signals
-            dyr.write_text(machines + _records(name, changes | theirs))
-            peer = _ask_andes(python, raw=str(folder / "case.raw"), dyr=str(dyr), **job)
-        times = ours.time[(ours.time - 1.05).abs() > 0.05 + SWITCHING_WINDOW_S]
-        gaps = {
-            (signal, bus): np.interp(times, peer["time"], scale * np.array(peer[signal][bus]))
-            - ours[f"gen.{bus}/1.{signal}"][times.index]
-            for signal, scale in (("angle", 180 / np.pi), ("efd", 1))
-            for bus in "13"
-        }
-        angle, efd = (
-            (gaps["angle", "1"] - gaps["angle", "3"]).abs().max(),
-            gaps["efd", "3"].abs().max(),
-        )
+            dyr = Path(scratch, "case.dyr")
+            dyr.write_text(_two_area_dynamics(model, changes))
+            ours = _our_two_area_run(dyr)
+            their_changes = changes | CHANGES_FOR_ANDES.get(model, {})
+            dyr.write_text(_two_area_dynamics(model, their_changes))
+            peer = _their_two_area_run(python, dyr)
+        angle_deg, efd_pu = _largest_differences(ours, peer)
         lines.append(
-            f"{name}: within {angle:.3f} degrees between the areas, and {efd:.4f} pu of field voltage."
+            f"{model}: within {angle_deg:.3f} degrees between the areas, "
+            f"and {efd_pu:.4f} pu of field voltage."
         )
     return "\n".join(lines)
 
 
-def run_large_case(pmus: int) -> dict[str, float]:
+def _two_area_dynamics(model: str, changes: dict[str, float]) -> str:
+    """Write a DYR file in which every machine has this model, with its typical data changed."""
+    typical = built_in(model).parameters
+    values = []
+    for name in typical.recorded():
+        value = changes.get(name, getattr(typical, name))
+        values.append(str(value))
+    text = (TWO_AREAS / "case.dyr").read_text()
+    for bus in TWO_AREA_MACHINE_BUSES:
+        text += f"\n{bus} '{model}' 1 {' '.join(values)} /\n"
+    return text
+
+
+def _our_two_area_run(dyr: Path) -> pd.DataFrame:
+    scenario = {
+        "grid": {
+            "case": TWO_AREAS / "case.raw",
+            "dynamics": dyr,
+            "swing": "power",
+            "q_limits": False,
+        },
+        "duration": TWO_AREA_DURATION_S,
+        "events": {"fault": FAULT},
+    }
+    return cosim.run(scenario).signals
+
+
+def _their_two_area_run(python: str, dyr: Path) -> dict[str, Any]:
+    return _ask_andes(
+        python,
+        raw=str(TWO_AREAS / "case.raw"),
+        dyr=str(dyr),
+        bus=FAULT["bus"],
+        x=FAULT["x"],
+        open=[7, 8],
+        duration=TWO_AREA_DURATION_S,
+        step=1 / 480,
+        numba=0,
+        repeats=1,
+    )
+
+
+def _largest_differences(signals: pd.DataFrame, peer: dict[str, Any]) -> tuple[float, float]:
+    """Compare the angle between machines 1 and 3, and the field voltage of 3, outside the fault."""
+    half_fault_s = FAULT["duration"] / 2
+    from_mid_fault_s = (signals.time - (FAULT["at"] + half_fault_s)).abs()
+    ours = signals[from_mid_fault_s > half_fault_s + SWITCHING_WINDOW_S]
+
+    def theirs(signal: str, bus: str) -> np.ndarray:
+        return np.interp(ours.time, peer["time"], peer[signal][bus])
+
+    their_angle_deg = np.degrees(theirs("angle", "1") - theirs("angle", "3"))
+    our_angle_deg = ours["gen.1/1.angle"] - ours["gen.3/1.angle"]
+    angle_gap_deg = their_angle_deg - our_angle_deg
+    efd_gap_pu = theirs("efd", "3") - ours["gen.3/1.efd"]
+    return angle_gap_deg.abs().max(), efd_gap_pu.abs().max()
+
+
+def run_large_case(pmu_count: int) -> dict[str, float]:
+    """Solve and simulate the 2,000-bus case, with PMUs at some plants, and return the times."""
     folder = REFERENCE / "cases" / "activsg2000"
-    began = time.perf_counter()
-    solve_power_flow(case := read_case(folder / "case.raw")).require_convergence()
-    solved_s = time.perf_counter() - began
+    began_s = time.perf_counter()
+    case = read_case(folder / "case.raw")
+    solve_power_flow(case).require_convergence()
+    solved_s = time.perf_counter() - began_s
+
     fault = {"at": "1 s", "do": "fault", "bus": 7095, "duration": "80 ms"}
-    grid = {"case": folder / "case.raw", "dynamics": folder / "case.dyr"}
-    scenario: dict[str, Any] = {"grid": grid, "duration": "10 s", "events": {"fault": fault}}
-    if pmus:
-        buses = sorted({unit.bus for unit in case.generators if unit.in_service})[:pmus]
-        pmu = {"type": "pmu", "branches": "all", "rate": 30, "to": "pdc"}
-        scenario["agents"] = {
-            f"pmu{bus}": pmu | {"node": f"site{bus}", "bus": bus} for bus in buses
+    scenario: dict[str, Any] = {
+        "grid": {"case": folder / "case.raw", "dynamics": folder / "case.dyr"},
+        "duration": DURATION_S,
+        "events": {"fault": fault},
+    }
+    if pmu_count:
+        plant_buses = {unit.bus for unit in case.generators if unit.in_service}
+        scenario["agents"] = _pmus_and_pdc(sorted(plant_buses)[:pmu_count])
+        link = {"preset": "t1", "jitter": "1 ms"}
+        scenario["network"] = {"topology": {"shape": "star", "link": link}}
+    result = cosim.run(scenario)
+    return {"solved_s": solved_s, "loop_s": loop_s(result)}
+
+
+def _pmus_and_pdc(buses: list[int]) -> dict[str, Any]:
+    agents: dict[str, Any] = {}
+    for bus in buses:
+        agents[f"pmu{bus}"] = {
+            "type": "pmu",
+            "node": f"site{bus}",
+            "bus": bus,
+            "branches": "all",
+            "rate": 30,
+            "to": "pdc",
         }
-        scenario["agents"]["pdc"] = {"type": "pdc", "node": "centre", "wait": "20 ms"}
-        scenario["network"] = {
-            "topology": {"shape": "star", "link": {"preset": "t1", "jitter": "1 ms"}}
-        }
-    return {"solved_s": solved_s, "loop_s": loop_s(cosim.run(scenario))}
+    agents["pdc"] = {"type": "pdc", "node": "centre", "wait": "20 ms"}
+    return agents
 
 
 def large_case() -> str:
+    """Time the 2,000-bus case, alone and with 200 PMUs."""
     if not REFERENCE.exists():
         return NO_REFERENCE
-    # The first may have to compile.
-    _, found, watched = (in_fresh_process(__name__, "run_large_case", pmus) for pmus in (0, 0, 200))
+    in_fresh_process(__name__, "run_large_case", 0)  # which compiles, if need be
+    alone = in_fresh_process(__name__, "run_large_case", 0)
+    with_pmus = in_fresh_process(__name__, "run_large_case", 200)
+    alone_s = alone["loop_s"]
+    with_pmus_s = with_pmus["loop_s"]
     return (
-        f"activsg2000: read and solved in {found['solved_s']:.2f} s. 10 s with a fault takes {found['loop_s']:.2f} s, "
-        f"{10 / found['loop_s']:.0f} times faster than real time, in {found['peak_mb']:.0f} MB.\n"
-        f"With 200 PMUs at 30 frames/s: {watched['loop_s']:.2f} s, {10 / watched['loop_s']:.1f} times real time."
+        f"activsg2000: read and solved in {alone['solved_s']:.2f} s. "
+        f"{DURATION_S} s with a fault takes {alone_s:.2f} s, "
+        f"{DURATION_S / alone_s:.0f} times faster than real time, in {alone['peak_mb']:.0f} MB.\n"
+        f"With 200 PMUs at 30 frames/s: {with_pmus_s:.2f} s, "
+        f"{DURATION_S / with_pmus_s:.1f} times real time."
     )

@@ -2,6 +2,7 @@
 
 import tempfile
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,22 +12,46 @@ from benchmarks.measuring import best_run, loop_s
 
 Scenario = dict[str, Any]
 
+# MATPOWER's types of bus.
+LOAD_BUS = 1
+PLANT_BUS = 2
+SLACK_BUS = 3
 
-def _ladder(folder: Path, size: int) -> Scenario:
-    """Two rows of buses, with a plant at every fourth and a load at each."""
-    buses = range(1, size + 1)
-    pairs = [*((k, k + 2) for k in buses[:-2]), *((k, k + 1) for k in buses[::2])]
-    tables = {
-        "bus": [
-            f"{k} {3 if k == 1 else 1 + (k % 4 == 1)} 25 5 0 0 1 1 0 230 1 1.1 0.9" for k in buses
-        ],
-        "gen": [f"{k} 100 0 999 -999 1.02 150 1 150 0" for k in buses[::4]],
-        "branch": [f"{a} {b} 0 0.05 0 0 0 0 0 0 1" for a, b in pairs],
-    }
-    text = "".join(f"mpc.{name} = [\n{';'.join(rows)}\n];\n" for name, rows in tables.items())
-    (case := folder / f"ladder{size}.m").write_text(
-        f"mpc.version = '2';\nmpc.baseMVA = 100;\n{text}"
-    )
+BUSES_PER_PLANT = 4
+IEEE39_BUSES = 39
+
+
+def _ladder_case(bus_count: int) -> str:
+    """Write a MATPOWER case: two rows of buses, a load at each and a plant at every fourth."""
+    buses = range(1, bus_count + 1)
+    plant_buses = buses[::BUSES_PER_PLANT]
+    rails = [(bus, bus + 2) for bus in buses[:-2]]
+    rungs = [(bus, bus + 1) for bus in buses[::2]]
+
+    tables: dict[str, list[str]] = {"bus": [], "gen": [], "branch": []}
+    for bus in buses:
+        if bus == 1:
+            bus_type = SLACK_BUS
+        elif bus in plant_buses:
+            bus_type = PLANT_BUS
+        else:
+            bus_type = LOAD_BUS
+        tables["bus"].append(f"{bus} {bus_type} 25 5 0 0 1 1 0 230 1 1.1 0.9")  # 25 MW of load
+    for bus in plant_buses:
+        tables["gen"].append(f"{bus} 100 0 999 -999 1.02 150 1 150 0")  # 100 MW of 150 MVA
+    for from_bus, to_bus in rails + rungs:
+        tables["branch"].append(f"{from_bus} {to_bus} 0 0.05 0 0 0 0 0 0 1")  # 0.05 pu of reactance
+
+    text = "mpc.version = '2';\nmpc.baseMVA = 100;\n"
+    for name, rows in tables.items():
+        text += f"mpc.{name} = [\n{';'.join(rows)}\n];\n"
+    return text
+
+
+def _ladder(folder: Path, bus_count: int) -> Scenario:
+    """Make a scenario of a fault on a ladder, whose case is written into `folder`."""
+    case = folder / f"ladder{bus_count}.m"
+    case.write_text(_ladder_case(bus_count))
     fault = {"at": 1, "do": "fault", "bus": 10, "duration": 0.05}
     return {
         "grid": {"case": case, "dynamics": "typical"},
@@ -35,55 +60,60 @@ def _ladder(folder: Path, size: int) -> Scenario:
     }
 
 
-def _fleet(count: int, duration_s: float = 5) -> Scenario:
-    pmus = {
-        f"pmu{k}": {
+def _fleet(pmu_count: int, duration_s: float = 5) -> Scenario:
+    """Make a scenario of PMUs that each send to one PDC over a link of their own."""
+    agents: dict[str, Any] = {}
+    for number in range(pmu_count):
+        agents[f"pmu{number}"] = {
             "type": "pmu",
-            "node": f"site{k}",
-            "bus": k % 39 + 1,
+            "node": f"site{number}",
+            "bus": number % IEEE39_BUSES + 1,
             "branches": "all",
             "to": "pdc",
         }
-        for k in range(count)
-    }
+    agents["pdc"] = {"type": "pdc", "node": "centre", "wait": "20 ms"}
+    link = {"preset": "t1", "jitter": "1 ms", "loss": "0.1%"}
     return {
         "grid": {"case": "ieee39"},
         "duration": duration_s,
         "record": ["bus.1.v"],
-        "network": {
-            "topology": {
-                "shape": "star",
-                "link": {"preset": "t1", "jitter": "1 ms", "loss": "0.1%"},
-            }
-        },
-        "agents": {**pmus, "pdc": {"type": "pdc", "node": "centre", "wait": "20 ms"}},
+        "network": {"topology": {"shape": "star", "link": link}},
+        "agents": agents,
     }
 
 
+def _ten_pmus_for(duration_s: float) -> Scenario:
+    return _fleet(10, duration_s)
+
+
 def _cost(scenario: Scenario) -> tuple[float, float]:
-    """Seconds, and the megabytes allocated at the peak."""
+    """Return the seconds in a scenario's loop, and the megabytes allocated at its peak."""
     seconds = loop_s(best_run(scenario, repeats=3))
+    # Tracing slows a run, so the memory is measured apart.
     tracemalloc.start()
     cosim.run(scenario)
-    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+    _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return seconds, megabytes
+    return seconds, peak_bytes / 1e6
+
+
+def _growth(scenario_of: Callable[[int], Scenario], size: int, unit: str) -> str:
+    small_s, small_mb = _cost(scenario_of(size))
+    large_s, large_mb = _cost(scenario_of(10 * size))
+    return (
+        f"From {size} to {10 * size} {unit}: "
+        f"{large_s / small_s:.1f} times the time ({large_s:.2f} s), "
+        f"and {large_mb / small_mb:.1f} times the memory ({large_mb:.1f} MB)."
+    )
 
 
 def tenfold() -> str:
-    lines = []
+    """Measure how the cost of a run grows with each of its three sizes."""
     with tempfile.TemporaryDirectory() as scratch:
-        for unit, size, scenario in (
-            ("buses", 200, partial(_ladder, Path(scratch))),
-            ("PMUs", 30, _fleet),
-            ("s", 5, partial(_fleet, 10)),
-        ):
-            (small_s, small_mb), (large_s, large_mb) = (
-                _cost(scenario(size)),
-                _cost(scenario(10 * size)),
-            )
-            lines.append(
-                f"From {size} to {10 * size} {unit}: {large_s / small_s:.1f} times the time ({large_s:.2f} s), "
-                f"and {large_mb / small_mb:.1f} times the memory ({large_mb:.1f} MB)."
-            )
+        ladder = partial(_ladder, Path(scratch))
+        lines = [
+            _growth(ladder, 200, "buses"),
+            _growth(_fleet, 30, "PMUs"),
+            _growth(_ten_pmus_for, 5, "s"),
+        ]
     return "\n".join(lines)

@@ -1,85 +1,109 @@
 """The network and the agents: packets beside bare SimPy, a closed loop, and the mosaik engine."""
 
-import time
-
 import simpy
 
-from benchmarks.measuring import best_run, loop_s
+from benchmarks.measuring import best_run, best_time_s, loop_s
 from comms import Clock, Link, Message, Network
 
-PACKETS, HOPS, GAP_NS, LATENCY_NS = 50_000, 4, 100_000, 5_000_000
+# A stream of packets along a chain of links.
+PACKETS = 50_000
+HOPS = 4
+GAP_NS = 100_000
+LATENCY_NS = 5_000_000
+REPEATS = 3
+
+IMPAIRMENTS: dict[str, dict[str, float]] = {
+    "Clean links": {},
+    "With jitter and loss": {"jitter_s": 1e-3, "loss": 1e-3},
+}
+WIDE_AREA_DURATION_S = 10
 
 
 def closed_loop() -> str:
+    """Time the wide-area example, in which the grid, the network and the agents all work."""
     seconds = loop_s(best_run("wide-area"))
-    return f"ieee39, 10 PMUs at 60 frames/s, PDC and RAS, 10 s: {seconds:.3f} s, {10 / seconds:.0f} times real time."
-
-
-def _our_hops(**impairments: float) -> float:
-    clock, message = Clock(), Message("a", "b", None, 100)
-    settings = {"latency_s": LATENCY_NS / 1e9, "bandwidth_bps": 1e8, **impairments}
-    network = Network(
-        clock, {str(k): Link(between=(f"n{k}", f"n{k + 1}"), **settings) for k in range(HOPS)}, id
+    speed = WIDE_AREA_DURATION_S / seconds
+    return (
+        f"ieee39, 10 PMUs at 60 frames/s, PDC and RAS, {WIDE_AREA_DURATION_S} s: "
+        f"{seconds:.3f} s, {speed:.0f} times real time."
     )
+
+
+def hops() -> str:
+    """Compare the packet hops that our network makes in a second with what SimPy alone can."""
+    bare_per_s = max(_bare_hops_per_s() for _ in range(REPEATS))
+    lines = [f"A bare SimPy callback loop: {bare_per_s:,.0f} hops/s."]
+    for name, impairments in IMPAIRMENTS.items():
+        ours_per_s = max(_our_hops_per_s(impairments) for _ in range(REPEATS))
+        lines.append(f"{name}: {ours_per_s:,.0f} hops/s, {ours_per_s / bare_per_s:.0%} of that.")
+    return "\n".join(lines)
+
+
+def _chain(clock: Clock, impairments: dict[str, float]) -> Network:
+    """Build a chain of links, with endpoint `a` at one end and `b` at the other."""
+    links = {}
+    for hop in range(HOPS):
+        links[str(hop)] = Link(
+            between=(f"n{hop}", f"n{hop + 1}"),
+            latency_s=LATENCY_NS / 1e9,
+            bandwidth_bps=1e8,
+            **impairments,
+        )
+    network = Network(clock, links, deliver=id)  # a receiver that costs next to nothing
     network.attach("a", "n0")
     network.attach("b", f"n{HOPS}")
     network.connect("a", "b")
+    return network
 
-    def send(left: int) -> None:
+
+def _our_hops_per_s(impairments: dict[str, float]) -> float:
+    clock = Clock()
+    network = _chain(clock, impairments)
+    message = Message("a", "b", payload=None, size_bytes=100)
+
+    def send(packets_left: int) -> None:
         network.send(message)
-        if left > 1:
-            clock.at(clock.now_ns + GAP_NS, 0, send, left - 1)
+        if packets_left > 1:
+            clock.at(clock.now_ns + GAP_NS, 0, send, packets_left - 1)
 
     clock.at(0, 0, send, PACKETS)
-    began = time.perf_counter()
-    clock.run()
-    seconds = time.perf_counter() - began
-    return (
-        sum(link["delivered"] for link in network.statistics(clock.now_ns)["links"].values())
-        / seconds
-    )
+    seconds = best_time_s(clock.run)
+    links = network.statistics(clock.now_ns)["links"]
+    hops_made = sum(link["delivered"] for link in links.values())
+    return hops_made / seconds
 
 
-def _bare_hops() -> float:
-    """One timeout and one callback a hop, and nothing else."""
+def _bare_hops_per_s() -> float:
+    """Time the same stream with one timeout and one callback a hop, and nothing else."""
     env = simpy.Environment()
 
     def hop(event: simpy.Event) -> None:
         if event.value < HOPS:
-            env.timeout(LATENCY_NS, event.value + 1).callbacks.append(hop)
+            arrival = env.timeout(LATENCY_NS, event.value + 1)
+            arrival.callbacks.append(hop)
 
     def send(event: simpy.Event) -> None:
-        env.timeout(LATENCY_NS, 1).callbacks.append(hop)
+        arrival = env.timeout(LATENCY_NS, 1)
+        arrival.callbacks.append(hop)
         if event.value > 1:
-            env.timeout(GAP_NS, event.value - 1).callbacks.append(send)
+            next_packet = env.timeout(GAP_NS, event.value - 1)
+            next_packet.callbacks.append(send)
 
-    env.timeout(0, PACKETS).callbacks.append(send)
-    began = time.perf_counter()
-    env.run()
-    return PACKETS * HOPS / (time.perf_counter() - began)
-
-
-def hops() -> str:
-    bare = max(_bare_hops() for _ in range(3))
-    lines = [f"A bare SimPy callback loop: {bare:,.0f} hops/s."]
-    for name, impairments in (
-        ("Clean links", {}),
-        ("With jitter and loss", {"jitter_s": 1e-3, "loss": 1e-3}),
-    ):
-        ours = max(_our_hops(**impairments) for _ in range(3))
-        lines.append(f"{name}: {ours:,.0f} hops/s, {ours / bare:.0%} of that.")
-    return "\n".join(lines)
+    first_packet = env.timeout(0, PACKETS)
+    first_packet.callbacks.append(send)
+    return PACKETS * HOPS / best_time_s(env.run)
 
 
 def mosaik_growth() -> str:
+    """Show whether the mosaik engine's cost per simulated second grows with the duration."""
     lines = []
     for duration_s in (4, 16, 64):
-        mosaik_s, simpy_s = (
-            loop_s(best_run("gen-trip", {"duration": duration_s}, 2, engine=e))
-            for e in ("mosaik", "simpy")
-        )
+        overrides = {"duration": duration_s}
+        mosaik_s = loop_s(best_run("gen-trip", overrides, repeats=2, engine="mosaik"))
+        simpy_s = loop_s(best_run("gen-trip", overrides, repeats=2, engine="simpy"))
+        ms_per_s = 1e3 * mosaik_s / duration_s
         lines.append(
-            f"gen-trip, {duration_s} s: {1e3 * mosaik_s / duration_s:.0f} ms per simulated second on mosaik, "
+            f"gen-trip, {duration_s} s: {ms_per_s:.0f} ms per simulated second on mosaik, "
             f"{mosaik_s / simpy_s:.0f} times SimPy's."
         )
     return "\n".join(lines)

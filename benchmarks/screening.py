@@ -1,50 +1,48 @@
 """SIME on every line, and one update of the dynamic RAS."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
 
 import cosim
+from benchmarks.measuring import best_time_s
 from cosim.reproduction.shrestha import SIXTEEN_MACHINE_FAULT_S, scenario
 
-
-def _best_s(work: Callable[[], object]) -> float:
-    def once() -> float:
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
-
-    return min(once() for _ in range(3))
+REPEATS = 3
+LINE_FAULT_S = 0.15
 
 
 def every_line() -> str:
-    source = scenario({"case": "ieee39"}, 1, 0.15, "1-2")
-    found = cosim.sime(source, faults="lines", progress=False)
-    ours_s = _best_s(lambda: cosim.sime(source, faults="lines", workers=1, progress=False))
-    whole_s = _best_s(
-        lambda: [
-            cosim.run(
-                source,
-                {
-                    "events.bus 1": {
-                        "at": 0.1,
-                        "do": "fault",
-                        "branch": (line := f[7:]),
-                        "duration": 0.15,
-                        "open": line,
-                    }
-                },
-            )
-            for f in found["fault"]
-        ]
-    )
+    """Compare SIME, which stops each run as soon as it can, with whole runs of the same faults."""
+    source = scenario({"case": "ieee39"}, 1, LINE_FAULT_S, "1-2")
+    screen = partial(cosim.sime, source, faults="lines", progress=False)
+    study = screen()
+    unstable_count = (~study["stable"]).sum()
+
+    sime_s = best_time_s(partial(screen, workers=1), REPEATS)
+    whole_s = best_time_s(partial(_run_in_full, source, study["fault"]), REPEATS)
     return (
-        f"ieee39, a fault on each of {len(found)} lines, {(~found['stable']).sum()} of them unstable, watched for 5 s: "
-        f"{ours_s:.2f} s on one core. Whole runs take {whole_s / ours_s:.1f} times as long."
+        f"ieee39, a fault on each of {len(study)} lines, {unstable_count} of them unstable, "
+        f"watched for 5 s: {sime_s:.2f} s on one core. "
+        f"Whole runs take {whole_s / sime_s:.1f} times as long."
     )
+
+
+def _run_in_full(source: dict[str, Any], fault_names: Iterable[str]) -> None:
+    for name in fault_names:
+        line = name.removeprefix("branch.")
+        fault = {
+            "at": 0.1,
+            "do": "fault",
+            "branch": line,
+            "duration": LINE_FAULT_S,
+            "open": line,
+        }
+        cosim.run(source, {"events.bus 1": fault})  # in place of the scenario's own fault
 
 
 def arming_update() -> str:
-    """The whole of a run that is just long enough for one analysis."""
+    """Time the whole of a run that is just long enough for one analysis."""
     fault = {"bus": 16, "duration": SIXTEEN_MACHINE_FAULT_S, "open": ["16-17/1", "16-17/2"]}
     agents = {
         "pmus": {"type": "pmu", "every": "bus", "node": "centre", "rate": 10, "to": ["pdc"]},
@@ -68,6 +66,10 @@ def arming_update() -> str:
         "duration": 0.5,
         "agents": agents,
     }
-    (armed,) = cosim.run(source).events.query("kind == 'arm'").detail
-    seconds = _best_s(lambda: cosim.run(source))
-    return f'ieee39-16: estimation, SIME, eleven optimal power flows and the choice "{armed}" take {seconds:.2f} s.'
+    events = cosim.run(source).events
+    (choice,) = events.detail[events.kind == "arm"]
+    seconds = best_time_s(partial(cosim.run, source), REPEATS)
+    return (
+        "ieee39-16: estimation, SIME, eleven optimal power flows "
+        f'and the choice "{choice}" take {seconds:.2f} s.'
+    )

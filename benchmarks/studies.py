@@ -4,46 +4,59 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 
 import cosim
-from benchmarks.measuring import in_fresh_process
+from benchmarks.measuring import KB_PER_MB, best_time_s, in_fresh_process
 
-DELAYS = "network.added_delay=0ms:45ms:5ms"  # ten values, nearly all stable, so few runs end early
+# Nearly all of these are stable, so few runs end early.
+DELAYS = "network.added_delay=0ms:45ms:5ms"
+DELAY_COUNT = 10
 
 
 def _whole_command_s(workers: int) -> float:
+    """Time `cosim sweep` over 1,000 runs."""
     with tempfile.TemporaryDirectory() as out:
-        options = ["--vary", DELAYS, "--runs", "100", "--workers", str(workers), "--out", out]
-        began = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "cosim", "sweep", "gen-trip", *options],
-            capture_output=True,
-            check=True,
-        )
-        return time.perf_counter() - began
+        command = [sys.executable, "-m", "cosim", "sweep", "gen-trip"]
+        command += ["--vary", DELAYS, "--runs", "100"]
+        command += ["--workers", str(workers), "--out", out]
+        sweep = partial(subprocess.run, command, capture_output=True, check=True)
+        return best_time_s(sweep)
 
 
 def throughput() -> str:
+    """Compare a sweep on one worker with the same on two."""
     cosim.run("gen-trip")  # which compiles, if need be
-    one_s, two_s = map(
-        min, zip(*([_whole_command_s(1), _whole_command_s(2)] for _ in range(2)), strict=True)
-    )
+    # They take turns, so that a slow spell of the machine does not fall on one alone.
+    on_one_s = []
+    on_two_s = []
+    for _ in range(2):
+        on_one_s.append(_whole_command_s(workers=1))
+        on_two_s.append(_whole_command_s(workers=2))
+    one_s = min(on_one_s)
+    two_s = min(on_two_s)
     return (
-        f"1,000 runs of gen-trip, as a whole command: {one_s:.1f} s on one worker, and {two_s:.1f} s on two, "
-        f"which is {one_s / two_s:.2f} times as fast."
+        f"1,000 runs of gen-trip, as a whole command: {one_s:.1f} s on one worker, "
+        f"and {two_s:.1f} s on two, which is {one_s / two_s:.2f} times as fast."
     )
 
 
-def run_sweep(count: int) -> dict[str, float]:
+def run_sweep(run_count: int) -> dict[str, float]:
+    """Sweep on two workers, and return the peak memory of the larger."""
+    seeds = run_count // DELAY_COUNT
     with tempfile.TemporaryDirectory() as out:
-        cosim.sweep("gen-trip", DELAYS, runs=count // 10, out=out, workers=2, progress=False)
-    return {"worker_mb": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024}
+        cosim.sweep("gen-trip", DELAYS, runs=seeds, out=out, workers=2, progress=False)
+    worker_kb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return {"worker_mb": worker_kb / KB_PER_MB}
 
 
 def memory() -> str:
-    found = {count: in_fresh_process(__name__, "run_sweep", count) for count in (1_000, 10_000)}
-    return "\n".join(
-        f"{count:,} runs: at most {each['peak_mb']:.0f} MB, and {each['worker_mb']:.0f} MB in a worker."
-        for count, each in found.items()
-    )
+    """Show whether a sweep's memory grows with its number of runs."""
+    lines = []
+    for run_count in (1_000, 10_000):
+        peaks = in_fresh_process(__name__, "run_sweep", run_count)
+        lines.append(
+            f"{run_count:,} runs: at most {peaks['peak_mb']:.0f} MB, "
+            f"and {peaks['worker_mb']:.0f} MB in a worker."
+        )
+    return "\n".join(lines)
