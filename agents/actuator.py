@@ -107,7 +107,8 @@ class Actuator(Participant):
     def _acknowledge(self, controller: str, number: int) -> None:
         receipt = Acknowledgement(number)
         envelope = Envelope(receipt, Cause(self._host.clock.now_ns))
-        message = Message(self.name, controller, envelope, size_bytes(receipt), topic=str(number))
+        size = size_bytes(receipt)
+        message = Message(self.name, controller, envelope, size, topic=str(number))
         self._host.outbox.post(message)
 
     def _operate(self, controller: str, action: Action) -> None:
@@ -146,4 +147,5 @@ class Actuator(Participant):
         detail = f"no set point has come from {controller}; the last is dropped"
         self.log("stale", f"gen.{point.generator}", detail)
         switchyard.held[stream] = (point.number, 0.0)
-        switchyard.move(self.name, controller, point.step(-point.value), logged=False)
+        step_back = point.step(-point.value)
+        switchyard.move(self.name, controller, step_back, logged=False)

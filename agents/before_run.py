@@ -102,7 +102,8 @@ class Setup:
         Each is a copy that has the agent's `name` and its settings, and nothing of its state.
         """
         found = self._host.directory.settings_of(kind, named)
-        return [peer for name, peer in found.items() if name != self._life.name]
+        found.pop(self._life.name, None)
+        return list(found.values())
 
     def link(self, peer: str, *, both_ways: bool = False) -> None:
         """Declare that the agent will `send` to another, so that the route is checked now.

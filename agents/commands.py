@@ -24,7 +24,8 @@ class Command(NamedTuple):
         for name, value in asdict(self.action).items():
             if str(value) not in _UNSET:
                 keys[name] = value
-        return json.dumps(keys, separators=(",", ":"), default=float).encode()
+        compact = json.dumps(keys, separators=(",", ":"), default=float)
+        return compact.encode()
 
 
 class Acknowledgement(NamedTuple):

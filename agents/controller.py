@@ -116,7 +116,8 @@ class Controller(Participant):
             size = size_bytes(point)
             topic = f"{offset.target} {name}"
             for actuator in owners:
-                host.outbox.post(Message(self.name, actuator, envelope, size, topic))
+                message = Message(self.name, actuator, envelope, size, topic)
+                host.outbox.post(message)
 
     def _configure(self) -> None:
         self._awaited: set[tuple[str, int]] = set()  # by actuator and command number
@@ -145,14 +146,17 @@ class Controller(Participant):
         """Send a command unless it has been acknowledged, and set the timer for its repeat."""
         if (actuator, command.number) not in self._awaited:
             return
+        host = self._host
         self._counts.setdefault("commands_repeated", 0)
-        envelope = Envelope(command, cause)
+        carried = cause
         if attempt:
             self._counts["commands_repeated"] += 1
-            envelope = Envelope(command, cause.then("retries", self.name, self._host.clock.now_ns))
+            carried = cause.then("retries", self.name, host.clock.now_ns)
         action = command.action
         topic = f"{action.do} {action.target} {action.detail} {action.id}"
-        self._host.outbox.post(Message(self.name, actuator, envelope, size_bytes(command), topic))
+        envelope = Envelope(command, carried)
+        message = Message(self.name, actuator, envelope, size_bytes(command), topic)
+        host.outbox.post(message)
         if attempt < self.__most_repeats():
             self.after(self.retry_after_s, self._transmit, actuator, command, cause, attempt + 1)
 

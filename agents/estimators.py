@@ -64,15 +64,17 @@ class Estimator:
         `samples` has a row for each sample, and the voltage in its first column.
         """
         before, phasors, after = (self._weights @ samples).tolist()
-        first_turn_rad = cmath.phase(phasors[0] * before[0].conjugate())
-        second_turn_rad = cmath.phase(after[0] * phasors[0].conjugate())
+        voltage = phasors[0]
+        first_turn_rad = cmath.phase(voltage * before[0].conjugate())
+        second_turn_rad = cmath.phase(after[0] * voltage.conjugate())
         deviation_hz = (first_turn_rad + second_turn_rad) * self.sample_hz / (2 * math.tau)
         rocof = (second_turn_rad - first_turn_rad) * self.sample_hz**2 / math.tau
         nominal_hz = self.nominal_hz
         if self.kind == "p":
             widest_hz = WIDEST_DEVIATION * nominal_hz
             limited_hz = min(max(deviation_hz, -widest_hz), widest_hz)
-            gain = math.sin(math.pi * (nominal_hz + DROOP_FACTOR * limited_hz) / (2 * nominal_hz))
+            shifted_hz = nominal_hz + DROOP_FACTOR * limited_hz
+            gain = math.sin(math.pi * shifted_hz / (2 * nominal_hz))
             phasors = [phasor / gain for phasor in phasors]
         return phasors, nominal_hz + deviation_hz, rocof
 

@@ -85,11 +85,13 @@ class Participant:
             raise SettingError(f"a message cannot have {size_bytes} bytes.")
         self._spend()
         host = self._host
-        cause = host.turn.cause().then("logic", self.name, host.clock.now_ns)
+        now_ns = host.clock.now_ns
+        cause = host.turn.cause().then("logic", self.name, now_ns)
         receiver = host.directory.name_of(to)
         envelope = Envelope(content, cause)
         topic = type(content).__name__
-        host.outbox.post(Message(self.name, receiver, envelope, size_bytes, topic))
+        message = Message(self.name, receiver, envelope, size_bytes, topic)
+        host.outbox.post(message)
 
     def log(self, kind: str, target: str = "", detail: str = "") -> None:
         """Add a row to `events.csv`."""

@@ -145,14 +145,18 @@ class Pdc(Participant, FrameConsumer):
             if reading and pmu not in pending.origins:
                 pending.readings[pmu] = reading
                 pending.origins[pmu] = frame.origins[pmu] + frame.legs
-        if not pending.awaited or len(pending.origins) == len(pending.readings):
+        is_complete = len(pending.origins) == len(pending.readings)
+        if is_complete or not pending.awaited:
             self._close(stamp_ns)
 
     def _is_past(self, stamp_ns: int) -> bool:
         """Whether it is too late to open a set for this stamp."""
         if stamp_ns in self._closed_without or stamp_ns < self._last_sent_ns:
             return True
-        return self.mode == "absolute" and self._host.clock.now_ns > stamp_ns + self._wait_ns
+        if self.mode != "absolute":
+            return False
+        deadline_ns = stamp_ns + self._wait_ns
+        return self._host.clock.now_ns > deadline_ns
 
     def _count_left_out(self, frame: Frame) -> None:
         absent = self._closed_without.get(frame.stamp_ns)
@@ -215,7 +219,8 @@ class Pdc(Participant, FrameConsumer):
     def _forward(self, frame: Frame) -> None:
         host = self._host
         for receiver in self._receivers:
-            host.outbox.post(Message(self.name, receiver, frame, self._size_bytes))
+            message = Message(self.name, receiver, frame, self._size_bytes)
+            host.outbox.post(message)
         for observer in host.observers:
             observer.on_report(frame, host.clock.now_ns)
 

@@ -17,7 +17,7 @@ from agents.timekeeping import ClockError, Timekeeper
 from agents.timing import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
-from comms.packets import Message
+from comms.packets import Journey, Message
 from grid.arrays import Floats
 from grid.errors import CaseError
 from grid.names import ALL
@@ -96,19 +96,23 @@ class Pmu(Participant):
         rate_hz = self.rate_hz or self._nominal_hz
         with setting("bus"):
             self.bus = host.names.bus(self.bus)
-        self.channels = Channels(self.name, self.bus, self._feeders(), rate_hz)
+        feeders = self._feeders()
+        self.channels = Channels(self.name, self.bus, feeders, rate_hz)
         host.catalogue.add(self.channels)
         self.timekeeper = Timekeeper(self.clock)
         self._stamps = Timing(rate_hz)
         self._latency_ns = nanoseconds(self.latency_s)
         self._size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
-        self._phasor_columns = 2 * (1 + len(self.channels.feeders))
+        phasor_count = 1 + len(feeders)
+        self._phasor_columns = 2 * phasor_count  # the real and imaginary parts
         self._last_stamp_ns: int | None = None
         self._last_hz = self._nominal_hz
         self._estimator: Estimator | None = None
         if self.class_ != "ideal":
             self._estimator = estimator_for(self.class_, self._nominal_hz, rate_hz)
-        host.sampler.subscribe(self._life, self._signals(), self._timing(), self._measure)
+        signals = self._signals()
+        timing = self._timing()
+        host.sampler.subscribe(self._life, signals, timing, self._measure)
 
     def _feeders(self) -> tuple[str, ...]:
         """The feeders that it measures, by their full names, such as `branch.7-5/1`."""
@@ -218,7 +222,9 @@ class Pmu(Participant):
         now_ns = host.clock.now_ns
         self._counts["frames"] += 1
         legs = (("PMU", name, now_ns),)
-        frame = Frame(host.catalogue, name, reading.stamp_ns, {name: reading}, {name: ()}, legs)
+        readings: dict[str, Reading | None] = {name: reading}
+        origins: dict[str, Journey] = {name: ()}
+        frame = Frame(host.catalogue, name, reading.stamp_ns, readings, origins, legs)
         for receiver in self._receivers:
             host.outbox.post(Message(name, receiver, frame, self._size_bytes))
         for observer in host.observers:

@@ -22,7 +22,8 @@ _MEASURABLE = {"bus": _AT_A_BUS, "branch": _AT_A_FEEDER, "gen": _AT_A_FEEDER, "l
 def local_signal(names: Names, bus: int, text: str) -> str:
     """The full name of a signal, or an error if it cannot be measured at this bus."""
     signal = parse(text, names)
-    if signal.model or signal.quantity not in _MEASURABLE.get(signal.kind, ()):
+    measurable = _MEASURABLE.get(signal.kind, ())
+    if signal.model or signal.quantity not in measurable:
         raise SettingError(
             f'"{text}" cannot be sampled at terminals. A bus has {listed(_AT_A_BUS, 9)}. '
             f"A branch, gen or load has {listed(_AT_A_FEEDER, 9)}."

@@ -60,7 +60,8 @@ class C37118Encoder:
         self._channels = host.catalogue.channels
         others = [name for name in host.agents if name not in self._channels]
         self.idcodes: dict[str, int] = {}
-        for code, name in enumerate([*self._channels, *others], start=1):
+        in_order = [*self._channels, *others]
+        for code, name in enumerate(in_order, start=1):
             self.idcodes[name] = code
         self._bases = {pmu: self._bases_at(each.bus) for pmu, each in self._channels.items()}
         self._configurations: dict[str, c37118.Configuration] = {}
@@ -75,7 +76,10 @@ class C37118Encoder:
     def configuration(self, sender: str) -> c37118.Configuration:
         """The configuration frame of a PMU's or a PDC's stream."""
         if sender not in self._configurations:
-            stations = [self._station(self._channels[pmu]) for pmu in self.pmus_of(sender)]
+            stations = []
+            for pmu in self.pmus_of(sender):
+                channels = self._channels[pmu]
+                stations.append(self._station(channels))
             self._configurations[sender] = c37118.Configuration(
                 idcode=self.idcodes[sender],
                 soc=self.epoch_s,
@@ -104,7 +108,8 @@ class C37118Encoder:
         seconds, count = divmod(ticks, TIME_BASE)
         blocks = []
         for pmu in self.pmus_of(frame.sender):
-            blocks.append(self._block(pmu, frame.readings.get(pmu)))
+            reading = frame.readings.get(pmu)
+            blocks.append(self._block(pmu, reading))
         return c37118.Data(
             idcode=self.idcodes[frame.sender],
             soc=self.epoch_s + seconds,
@@ -120,7 +125,8 @@ class C37118Encoder:
         """
         payload = message.payload
         if isinstance(payload, Frame):
-            return c37118.encode(self.data(payload), self.configuration(message.sender))
+            configuration = self.configuration(message.sender)
+            return c37118.encode(self.data(payload), configuration)
         if isinstance(payload, Envelope) and isinstance(payload.content, Encodable):
             command = c37118.Command(
                 idcode=self.idcodes[message.receiver],

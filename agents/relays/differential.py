@@ -56,11 +56,15 @@ class Differential(LineRelay):
         self._remote = self._link_to_partner(setup, self.remote)
         end_shunt = line.y_to if self.own_end.side else line.y_from
         self._shunt_pu = 0.5j * line.b + end_shunt
-        self._own_currents: deque[complex] = deque(maxlen=math.ceil(MEMORY_S / self.interval_s))
+        self._interval_ns = self.interval_s * 1e9
+        self._cycle_ns = self._cycle_s * 1e9
+        samples_kept = math.ceil(MEMORY_S / self.interval_s)
+        self._own_currents: deque[complex] = deque(maxlen=samples_kept)
         self._own_sampled_ns = 0
         self._far_sent_ns = NEVER_NS
         self._far_came_ns = NEVER_NS
-        self._unbalanced = self._add_element(self._operate_s, partial(self._trip, "differential"))
+        trip = partial(self._trip, "differential")
+        self._unbalanced = self._add_element(self._operate_s, trip)
 
     def on_message(self, sender: str, content: object) -> None:
         """Compare each new far sample with the own one that was taken at the same time."""
@@ -80,16 +84,20 @@ class Differential(LineRelay):
         else:
             round_trip_ns = now_ns - echo_ns
             taken_ns = now_ns - round_trip_ns / 2
-        samples_back = round((self._own_sampled_ns - taken_ns) / (self.interval_s * 1e9))
+        back_ns = self._own_sampled_ns - taken_ns
+        samples_back = round(back_ns / self._interval_ns)
         samples_back = max(samples_back, 0)
         if samples_back >= len(self._own_currents) or not self._closed:
             return
 
         own = self._own_currents[-1 - samples_back]
-        error_rad = -math.tau * (taken_ns - sent_ns) / (self._cycle_s * 1e9)
+        misalignment_ns = taken_ns - sent_ns
+        error_rad = -math.tau * misalignment_ns / self._cycle_ns
         far *= cmath.rect(1, error_rad)
         restraint_pu = self.slope * (abs(own) + abs(far))
-        self._unbalanced.update(abs(own + far) > max(self.pickup_pu, restraint_pu))
+        threshold_pu = max(self.pickup_pu, restraint_pu)
+        differential_pu = abs(own + far)
+        self._unbalanced.update(differential_pu > threshold_pu)
 
     def on_recovery(self) -> None:
         """Forget its own samples, which have a gap."""

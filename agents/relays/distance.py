@@ -94,7 +94,8 @@ class Distance(LineRelay):
         self._zones: list[Element] = []
         self._add_zone(self.zone1, ZONE_1_REACH, 0.0)
         self._add_zone(self.zone2, ZONE_2_REACH, ZONE_2_DELAY_S)
-        self._add_zone(self.zone3, self._backup_reach(setup.plan.names), ZONE_3_DELAY_S)
+        backup_reach = self._backup_reach(setup.plan.names)
+        self._add_zone(self.zone3, backup_reach, ZONE_3_DELAY_S)
         self._prepare_pilot(setup)
 
         # What the swing blocking remembers of the last sample.

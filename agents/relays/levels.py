@@ -52,7 +52,8 @@ class StagedRelay(Relay):
         for number, stage in enumerate(self.stages):
             with setup.blaming("stages", number):
                 check_unit(self.quantity, self.unit, stage.below, stage.above)
-            self._unused[number] = self._add_element(stage.for_s, partial(self._act, number))
+            act = partial(self._act, number)
+            self._unused[number] = self._add_element(stage.for_s, act)
             for position, action in enumerate(stage.then):
                 setup.will_command(action, "stages", number, "then", position)
         signals = [f"bus.{self.bus}.v", f"bus.{self.bus}.f"]

@@ -91,7 +91,10 @@ class LineRelay(Relay):
         names = setup.plan.names
         far = []
         for relay in setup.peers(type(self), named):
-            if relay.bus != self.bus and self.own_end in names.branch(relay.branch).ends:
+            if relay.bus == self.bus:
+                continue
+            its_branch = names.branch(relay.branch)
+            if self.own_end in its_branch.ends:
                 far.append(relay)
         return far
 
@@ -186,7 +189,8 @@ class LineRelay(Relay):
     def _start_dead_time(self) -> None:
         if self._attempts < len(self.reclose_s):
             dead_time_s = self.reclose_s[self._attempts]
-            self.after(dead_time_s, self._issue, Close(self.branch, self.bus))
+            reclosing = Close(self.branch, self.bus)
+            self.after(dead_time_s, self._issue, reclosing)
             self._attempts += 1
         elif self.reclose_s:
             self.log("lockout", f"branch.{self.branch}")

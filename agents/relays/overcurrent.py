@@ -96,5 +96,6 @@ class Overcurrent(LineRelay):
         left_s = (1 - self._progress) * curve_s
         if left_s < self.interval_s:  # so it trips between two samples, on time
             reason = f"overcurrent at {multiple:.1f} times pickup"
-            self.after(max(left_s, 0.0), self._trip, reason, because=self._picked_up_s)
+            delay_s = max(left_s, 0.0)
+            self.after(delay_s, self._trip, reason, because=self._picked_up_s)
         self._progress += self.interval_s / curve_s

@@ -66,7 +66,8 @@ class Switchyard:
     def carry_out(self, actuator: str, controller: str, action: Action) -> None:
         """Do a command, unless some actuator has already done the same under the same id."""
         identity = (action.id or "").casefold()
-        moves = {(identity, action.do, place) for place in action.places(self._names)}
+        places = action.places(self._names)
+        moves = {(identity, action.do, place) for place in places}
         if not moves <= self._done:
             self._done |= moves
             self.move(actuator, controller, action, logged=True)

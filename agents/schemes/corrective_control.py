@@ -35,7 +35,8 @@ class CorrectiveControl(Agent):
 
     def on_before_run(self, setup: Setup) -> None:
         """Check that each contingency can be recognised, and store its controls."""
-        if not self.contingencies or self.controls.keys() - self.contingencies.keys():
+        unknown = self.controls.keys() - self.contingencies.keys()
+        if unknown or not self.contingencies:
             cause = "name at least one contingency, and give controls only for those named."
             raise SettingError(cause, "contingencies")
         self._breakers: dict[str, set[str]] = {}  # the signals that show each contingency
@@ -51,7 +52,8 @@ class CorrectiveControl(Agent):
                     self._stored[name] = _controls_for(outage, setup.plan.case)
             for action in self._stored[name]:
                 setup.will_command(action, "contingencies", name)
-        self._all_breakers = sorted(set().union(*self._breakers.values()))
+        all_breakers = set().union(*self._breakers.values())
+        self._all_breakers = sorted(all_breakers)
         self._open: set[str] = set()
         self._has_acted = False
 
@@ -67,7 +69,8 @@ class CorrectiveControl(Agent):
                 self._open.add(signal)
         shown = [name for name, signals in self._breakers.items() if signals <= self._open]
         if shown:
-            self._act(max(shown, key=lambda name: len(self._breakers[name])))
+            largest = max(shown, key=lambda name: len(self._breakers[name]))
+            self._act(largest)
 
     def _act(self, contingency: str) -> None:
         self._has_acted = True
@@ -106,7 +109,8 @@ def _work_out(outage: Outage, case: Case) -> list[Action]:
     areas = find_areas(flow, range(0, bus_count, spacing))
     assessor = Assessor(flow, (area.basin for area in areas))
     try:
-        correction = correct(assessor.judge(outage), flow, assessor.basins_mvar, Prices())
+        diagnosis = assessor.judge(outage)
+        correction = correct(diagnosis, flow, assessor.basins_mvar, Prices())
     except ComputationError as error:
         raise SettingError(f"{error}\nGive its controls yourself, under controls.") from None
     return [change.action for change in correction.changes]

@@ -29,7 +29,8 @@ class Lag:
             # On a ramp the output settles this far behind the input, and the rest decays.
             ramp_error = (value - self._input) * self._time_s / span_s
             transient = self._output - self._input + ramp_error
-            self._output = value - ramp_error + transient * math.exp(-span_s / self._time_s)
+            decay = math.exp(-span_s / self._time_s)
+            self._output = value - ramp_error + transient * decay
         self._input = value
         return self._output
 

@@ -66,9 +66,11 @@ class EventRas(Agent):
             spells[watcher] = spell
 
         self._armed = False
-        self.log("detect", "", "; ".join(map(str, self.when)))
+        in_words = "; ".join(map(str, self.when))
+        self.log("detect", "", in_words)
         cause = self._cause(frame, spells)
-        self.after(self.processing_s, self.command, *self._actions_with_ids(), because=cause)
+        actions = self._actions_with_ids()
+        self.after(self.processing_s, self.command, *actions, because=cause)
 
     def _cause(self, frame: Frame, spells: dict[Watcher, Spell]) -> Cause:
         """The budget starts with the condition that was the last to be met."""

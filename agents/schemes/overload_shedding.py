@@ -74,8 +74,10 @@ class OverloadShedding(Agent):
         self._network = DcNetwork(case)
         self._ends = _measured_ends(setup.plan)
         self._blocks = _owned_blocks(setup.plan)
-        self._ratings_mva = np.array([branch.rating_mva or math.inf for branch in case.branches])
-        if not any(self._ratings_mva[end.branch] < math.inf for end in self._ends):
+        ratings_mva = [branch.rating_mva or math.inf for branch in case.branches]
+        self._ratings_mva = np.array(ratings_mva)
+        self._is_rated = np.isfinite(self._ratings_mva)
+        if not any(self._is_rated[end.branch] for end in self._ends):
             raise SettingError(
                 "no PMU sends it the flow of a rated branch. Check each to, and grid.ratings."
             )
@@ -98,11 +100,13 @@ class OverloadShedding(Agent):
         heard = self._take_flows(frame)
         stamp_s = frame.stamp_s
         over = np.abs(self._flows_mw) > self.above * self._ratings_mva
-        self._over_since_s = np.where(over, np.minimum(self._over_since_s, stamp_s), math.inf)
+        since_s = np.minimum(self._over_since_s, stamp_s)
+        self._over_since_s = np.where(over, since_s, math.inf)
         if stamp_s < self._quiet_until_s:
             return
         needed_s = self.for_s - STAMP_ROUNDING_S
-        lasting = [branch for branch in heard if stamp_s - self._over_since_s[branch] >= needed_s]
+        lasted_s = stamp_s - self._over_since_s
+        lasting = [branch for branch in heard if lasted_s[branch] >= needed_s]
         if not lasting:
             return
 
@@ -112,7 +116,8 @@ class OverloadShedding(Agent):
         # It waits for its commands to take effect, by as long again as its frames take to come.
         age_s = self.now_s - stamp_s
         self._quiet_until_s = self.now_s + age_s + self.processing_s + self.settle_s
-        self.after(self.processing_s, self.command, *self._relief(), because=f"{element}.p")
+        actions = self._relief()
+        self.after(self.processing_s, self.command, *actions, because=f"{element}.p")
 
     def _take_flows(self, frame: Frame) -> dict[int, str]:
         """Note the frame's flows and breakers. For each branch in it, give the end that counted."""
@@ -184,7 +189,7 @@ class OverloadShedding(Agent):
         """The branches that are measured, rated and closed."""
         watched = set()
         for end in self._ends:
-            if self._closed[end.branch] and self._ratings_mva[end.branch] < math.inf:
+            if self._closed[end.branch] and self._is_rated[end.branch]:
                 watched.add(end.branch)
         return sorted(watched)
 
@@ -197,7 +202,8 @@ class OverloadShedding(Agent):
         output_pu = np.zeros(self._network.size)
         for unit in names.case.generators:
             if unit.in_service:
-                output_pu[names.index[unit.bus]] += max(unit.p, 0)
+                bus = names.index[unit.bus]
+                output_pu[bus] += max(unit.p, 0)
         same_island = island_of[:, None] == island_of[buses]
         giving_pu = np.where(same_island, output_pu[:, None], 0.0)
         island_output_pu = np.maximum(giving_pu.sum(axis=0), LEAST_OUTPUT_PU)
@@ -222,8 +228,11 @@ def _owned_blocks(plan: Plan) -> list[_Block]:
     blocks = []
     for load in plan.case.loads:
         if load.in_service:
-            blocks.append(_Block(Shed(load.name), index[load.bus], load.drawn(1.0).real))
+            load_pu = load.drawn(1.0).real
+            block = _Block(Shed(load.name), index[load.bus], load_pu)
+            blocks.append(block)
     for unit in plan.case.generators:
         if unit.in_service:
-            blocks.append(_Block(Trip(unit.name), index[unit.bus], unit.p))
+            block = _Block(Trip(unit.name), index[unit.bus], unit.p)
+            blocks.append(block)
     return [block for block in blocks if block.planned_pu > 0 and plan.actuators(block.action)]

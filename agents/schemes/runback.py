@@ -40,6 +40,8 @@ FIXED_SHARE = 1.15  # of the lost line's flow, which the fixed method takes off 
 ALLOWANCE = 1.1  # on the reduction that the sensitivity calls for
 LEAST_STEP_PERCENT = 1.0  # of a rating; smaller steps would creep up on it for ever
 
+ORDER_DECIMALS = 2
+
 T = TypeVar("T")
 
 
@@ -152,7 +154,8 @@ class Runback(Agent):
         given = _entries_for(self.ratings, [branch], names)
         if given:
             return given[branch]
-        line = names.case.branches[names.branch(branch).ends[0].branch]
+        own_end = names.branch(branch).ends[0]
+        line = names.case.branches[own_end.branch]
         if line.rating_mva <= 0:
             cause = f"the case does not rate {branch}. Give its normal and emergency under ratings."
             raise SettingError(cause, "monitored")
@@ -199,7 +202,8 @@ class Runback(Agent):
     def _sensitivities(self, names: Names) -> dict[str, dict[str, float]]:
         """The calibration, with its branches named as `outages` and `monitored` name them."""
         found = {}
-        for outage, row in _entries_for(self.calibration, self.outages, names).items():
+        rows = _entries_for(self.calibration, self.outages, names)
+        for outage, row in rows.items():
             found[outage] = _entries_for(row, self.monitored, names)
         for outage in self.outages:
             if outage not in found and self.method == "sensitivity":
@@ -279,7 +283,8 @@ class Runback(Agent):
         share = total_mw / sum(self.poles_mw.values())
         orders = []
         for name, rated_mw in self.poles_mw.items():
-            orders.append(Order(name, change_mw=-round(share * rated_mw, 2)))
+            reduction_mw = round(share * rated_mw, ORDER_DECIMALS)
+            orders.append(Order(name, change_mw=-reduction_mw))
         self.command(*orders, because=f"branch.{branch}.p")
 
 

@@ -100,9 +100,12 @@ class EnergyMeasures:
         span_s = stamp_s - self._last_stamp_s
         self._last_stamp_s = stamp_s
 
-        expected = self._centre + self.angle + (self._centre_speed + self.speed) * span_s
+        last_angles = self._centre + self.angle
+        last_speeds = self._centre_speed + self.speed
+        expected = last_angles + last_speeds * span_s
         unwrapped = _wrapped_near(angles_rad, expected)
-        self._centre = float(self._weights @ np.where(heard, unwrapped, self.angle) / weight_heard)
+        weighted_angle = self._weights @ np.where(heard, unwrapped, self.angle)
+        self._centre = float(weighted_angle / weight_heard)
         weighted_speed = self._weights @ np.where(heard, speeds, self.speed)
         self._centre_speed = float(weighted_speed / weight_heard)
 
@@ -135,7 +138,8 @@ class EnergyMeasures:
         self._weights = weights / weights.sum()
 
         # The angles may lie across the wrap, so they are first centred on their mean phasor.
-        rough_centre = float(np.angle(self._weights @ np.exp(1j * self.angle)))
+        mean_phasor = self._weights @ np.exp(1j * self.angle)
+        rough_centre = float(np.angle(mean_phasor))
         angles = (self.angle - rough_centre + math.pi) % math.tau - math.pi
         offset = float(self._weights @ angles)
         self._centre = rough_centre + offset
@@ -143,7 +147,8 @@ class EnergyMeasures:
 
     def _smoothed(self, stamp_s: float, speed: Floats) -> Floats:
         """The median of each generator's recent speeds, this one among them."""
-        recent = [entry for entry in self._recent_speeds if entry[0] > stamp_s - SMOOTHING_S]
+        since_s = stamp_s - SMOOTHING_S
+        recent = [entry for entry in self._recent_speeds if entry[0] > since_s]
         recent.append((stamp_s, speed))
         self._recent_speeds = recent
         in_order = np.sort([speeds for _, speeds in recent], axis=0)
@@ -189,4 +194,5 @@ class EnergyMeasures:
         """Integrate each angle beyond the critical one, for as long as it is moving away."""
         excess_deg = np.degrees(np.abs(self.angle)) - self._critical_deg
         leaving = (excess_deg > 0) & (self.speed * self.angle > 0)
-        self.angle_integral = np.where(leaving, self.angle_integral + excess_deg * span_s, 0.0)
+        integral = self.angle_integral + excess_deg * span_s
+        self.angle_integral = np.where(leaving, integral, 0.0)

@@ -85,7 +85,8 @@ class AngleInstability(Agent):
             setup.require(*self._signals)
         self._find_what_to_shed(setup)
 
-        inertias = self._calibrated("inertia_s") / (math.pi * setup.plan.case.frequency_hz)
+        nominal_hz = setup.plan.case.frequency_hz
+        inertias = self._calibrated("inertia_s") / (math.pi * nominal_hz)
         self._measures = EnergyMeasures(inertias, self.critical_angle_deg)
         self._most_energy = self.margin * self._calibrated("energy")
         self._most_lagrangian = self.margin * self._calibrated("lagrangian")
@@ -134,8 +135,9 @@ class AngleInstability(Agent):
 
     def _update_measures(self, frame: Frame) -> None:
         case = self._plan.case
-        values = np.array([frame.value(signal) for signal in self._signals], float)
-        angles_deg, frequencies_hz, powers_mw = values.reshape(-1, 3).T
+        values = [frame.value(signal) for signal in self._signals]
+        by_generator = np.array(values, float).reshape(-1, 3)
+        angles_deg, frequencies_hz, powers_mw = by_generator.T
         self._measures.update(
             frame.stamp_s,
             angles_rad=np.radians(angles_deg),
@@ -195,7 +197,8 @@ class AngleInstability(Agent):
                 actions.append(Trip(name, self.fraction))
         if self.shed_load:
             plant_pu = self._measures.scheduled[units].sum()
-            actions += self._matching_load(self.fraction * plant_pu * self._plan.case.base_mva)
+            tripped_mw = self.fraction * plant_pu * self._plan.case.base_mva
+            actions += self._matching_load(tripped_mw)
         signal = f"bus.{bus_of(named_generator)}.angle"
         self.after(self.processing_s, self.command, *actions, because=signal)
 

@@ -16,7 +16,9 @@ class ArmingTable(NamedTuple):
     @property
     def size_bytes(self) -> int:
         """The size of the message that carries it."""
-        entries = len(self.units) + sum(map(len, self.units.values()))
+        entries = len(self.units)
+        for units in self.units.values():
+            entries += len(units)
         return TABLE_BYTES + ENTRY_BYTES * entries
 
 

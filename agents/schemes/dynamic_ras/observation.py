@@ -47,7 +47,8 @@ class Observation:
         """Take in a frame, and judge the last second's frames, or all that have come."""
         self._note_extremes(frame)
         recent = self._recent
-        while len(recent) > 1 and recent[1].stamp_s <= frame.stamp_s - STEADY_S:
+        since_s = frame.stamp_s - STEADY_S
+        while len(recent) > 1 and recent[1].stamp_s <= since_s:
             recent.popleft()
         if not recent:
             return True
@@ -76,8 +77,9 @@ class Observation:
         case = self._plan.case
         branches = []
         for position, branch in enumerate(case.branches):
-            from_closed = self._end_closed.get((position, 0), branch.closed[0])
-            to_closed = self._end_closed.get((position, 1), branch.closed[1])
+            from_closed, to_closed = branch.closed
+            from_closed = self._end_closed.get((position, 0), from_closed)
+            to_closed = self._end_closed.get((position, 1), to_closed)
             branches.append(replace(branch, closed=(from_closed, to_closed)))
         generators = []
         for unit in case.generators:

@@ -38,10 +38,12 @@ def trajectory_distances(voltages: Floats) -> Floats:
 
     `voltages` has a row for each frame, with NaN for gaps. A gap counts as the mean of the rest.
     """
-    squares = (voltages[:, :, None] - voltages[:, None, :]) ** 2
+    differences = voltages[:, :, None] - voltages[:, None, :]
+    squares = differences**2
     frames_heard = (~np.isnan(squares)).sum(axis=0)
     sums = np.nansum(squares, axis=0)
-    return np.asarray(sums * len(voltages) / np.maximum(frames_heard, 1))
+    divisors = np.maximum(frames_heard, 1)
+    return np.asarray(sums * len(voltages) / divisors)
 
 
 def first_pass(distances: Floats, threshold: float) -> list[set[int]]:

@@ -165,7 +165,8 @@ class VoltageTrajectory:
                 self._frames_outside[position] = 0
         confirmed = self._frames_outside >= CONFIRMATIONS
         if confirmed.any():
-            self.critical = int(np.where(confirmed, excess, -1).argmax())
+            excess[~confirmed] = -1
+            self.critical = int(excess.argmax())
 
     def _base_of_rate(self, stamp_s: float) -> _Sample | None:
         """The last sample that is old enough to take a rate from, and is clear of the clearing."""

@@ -127,7 +127,8 @@ class Islanding(Agent):
 
     def _split(self, critical: int) -> None:
         """Cut the group of the generator that crossed its boundary off from the rest."""
-        critical_buses = sorted({self._terminals[member] for member in self._group_of(critical)})
+        members = self._group_of(critical)
+        critical_buses = sorted({self._terminals[member] for member in members})
         splitter = Splitter(self._plan, self._measured_buses, self._recent, self._before_fault)
         split = splitter.split(critical_buses, self._terminals, self.farthest, self.balanced)
 
@@ -137,7 +138,11 @@ class Islanding(Agent):
         for island in split.islands:
             self.log("island", "", listed(sorted(island), MOST_BUSES_LISTED))
             self._balancers.append(self._balancer(island, split.outputs_mw))
-        openings = [Open(name) for name in split.cut if self._plan.actuators(Open(name))]
+        openings = []
+        for branch in split.cut:
+            opening = Open(branch)
+            if self._plan.actuators(opening):
+                openings.append(opening)
         signal = f"bus.{self._terminals[critical]}.v"
         self.after(self.processing_s, self.command, *openings, because=signal)
 
@@ -169,7 +174,8 @@ class Islanding(Agent):
         drawn_mw = {}
         for load in plan.case.loads:
             if load.in_service and load.bus in island:
-                drawn_mw[load.name] = load.drawn(1.0).real * plan.case.base_mva
+                load_pu = load.drawn(1.0).real
+                drawn_mw[load.name] = load_pu * plan.case.base_mva
         loads = {}
         for name, load_mw in drawn_mw.items():
             if load_mw > 0 and plan.actuators(Shed(name)):

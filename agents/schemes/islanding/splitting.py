@@ -42,9 +42,10 @@ class Splitter:
         self._closed: list[NamedBranch] = []
         for name in plan.names.all("branch"):
             branch = plan.names.branch(name)
+            as_planned = plan.case.branches[branch.ends[0].branch]
             if self._latest(recent, f"branch.{branch.name}.closed") == 0:
                 self._opened.append(branch)
-            elif all(plan.case.branches[branch.ends[0].branch].closed):
+            elif all(as_planned.closed):
                 self._closed.append(branch)
         self._outputs_mw = self._outputs_before_fault_mw()
 
@@ -55,7 +56,8 @@ class Splitter:
 
         `farthest` and `balanced` end the search for their loads, as the scheme's settings say.
         """
-        leanings = self._leanings(critical, sorted(set(terminals)), farthest, balanced)
+        sources = sorted(set(terminals))
+        leanings = self._leanings(critical, sources, farthest, balanced)
         others = set(terminals) - set(critical)
         islands = least_cut(self._costs_of_cutting_mw(), critical, others, leanings)
         cut = []
@@ -135,8 +137,8 @@ class Splitter:
                 cost_mw = UNSWITCHABLE_MW
             first, *others = branch.ends
             for other in others:
-                pair = (min(first.bus, other.bus), max(first.bus, other.bus))
-                costs_mw[pair] += cost_mw
+                lower, higher = sorted((first.bus, other.bus))
+                costs_mw[lower, higher] += cost_mw
         return costs_mw
 
     def _flow_before_fault_mw(self, branch: NamedBranch) -> float:
