@@ -161,10 +161,12 @@ class Catalogue:
         ends = self._ends(signal)
         # A breaker at any end opens a branch. All else is measured at the first-named end.
         wanted = ends if signal.quantity == "closed" else ends[:1]
+        base_mva = self._names.case.base_mva
         found: list[tuple[str, Getter]] = []
         for element in wanted:
             for pmu, feeder in self._measured.get(element, ()):
-                found.append((pmu, partial(row.from_pmu, feeder, self._names.case.base_mva)))
+                getter = partial(row.from_pmu, feeder, base_mva)
+                found.append((pmu, getter))
         if not found:
             raise SettingError(f"no PMU measures {listed(wanted)}. {self._remedy(signal, ends)}")
         return found

@@ -115,7 +115,8 @@ class Action:
         kind, _, element = self.target.partition(".")
         if kind != "branch":
             return [self.target]
-        return [end for end in names.branch(element).ends if self.breaker_bus in (None, end.bus)]
+        ends = names.branch(element).ends
+        return [end for end in ends if self.breaker_bus in (None, end.bus)]
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,8 @@ class Fault(Action):
         if self.branch is None:
             return replace(self, bus=names.bus(self.bus), open=opened)
         along = MIDDLE if self.along is None else _share(self.along)
-        return replace(self, branch=names.branch(self.branch).name, along=along, open=opened)
+        branch = names.branch(self.branch)
+        return replace(self, branch=branch.name, along=along, open=opened)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,8 @@ def blackout(engine: Engine) -> Collapse | None:
     if not islands.live.any():
         return Collapse(now_s, "no source is left")
 
-    drawn_mw = np.where(start.kinds == "load", np.maximum(-start.injections_mw, 0.0), 0.0)
+    draws = (start.kinds == "load") & (start.injections_mw < 0)
+    drawn_mw = np.where(draws, -start.injections_mw, 0.0)
     is_dead = ~islands.live[start.ports["bus"]]
     cut_off_mw = (drawn_mw * engine.shares)[is_dead].sum()
     total_mw = drawn_mw.sum()

@@ -86,7 +86,9 @@ class RecordSorter:
         if found:
             model, scope = found
             self._take(record, model, scope, stands_in=False)
-        elif self._is_out_of_service(_bus_number(record), "".join(record.fields[:1]).casefold()):
+            return
+        identifier = "".join(record.fields[:1]).casefold()
+        if self._is_out_of_service(_bus_number(record), identifier):
             self._unused[_OUT_OF_SERVICE].append(record)
         else:
             self._assignment.unknown[record.model].append(record)

@@ -183,8 +183,9 @@ class Effects:
 def _apply_fault(effects: Effects, fault: Fault, scheduled: ScheduledAction) -> None:
     network = effects.engine.network
     names = effects.start.names
+    given_z = complex(fault.r_pu, fault.x_pu)
     # A bolted fault has the least impedance that the network can bear.
-    z = max(complex(fault.r_pu, fault.x_pu), effects.start.case.jumper_z, key=abs)
+    z = max(given_z, effects.start.case.jumper_z, key=abs)
     if fault.bus is not None:
         network.fault_bus(scheduled.serial, names.index[fault.bus], 1 / z)
     else:

@@ -209,7 +209,8 @@ class Engine:
     def _require_a_machine_in_each_island(self) -> None:
         case = self.start.case
         is_energised = self.start.flow.v != 0
-        unfed = [case.buses[k] for k in np.flatnonzero(is_energised & ~self.islands.live)]
+        is_unfed = is_energised & ~self.islands.live
+        unfed = [case.buses[k] for k in np.flatnonzero(is_unfed)]
         if unfed:
             swings = listed(bus.number for bus in unfed if bus.swing)
             raise CaseError(
@@ -219,8 +220,8 @@ class Engine:
             )
 
     def _require_rest(self) -> None:
-        drift = np.abs(self.now.dx) / (1 + np.abs(self.now.x))
-        drift = np.nan_to_num(drift, nan=np.inf)
+        sizes = 1 + np.abs(self.now.x)
+        drift = np.nan_to_num(np.abs(self.now.dx) / sizes, nan=np.inf)
         if drift.max(initial=0.0) <= RESTING_PER_S:
             return
         worst = int(drift.argmax())

@@ -103,12 +103,13 @@ class InitialConditions:
     def fresh_state(self) -> State:
         """Make a copy of the starting state, with no derivatives yet."""
         units = self._unit_records.copy()
+        columns = units.itemsize // FLOAT_BYTES
         return State(
             x=self._packed.x.copy(),
             dx=np.zeros_like(self._packed.x),
             v=self.flow.v.copy(),
             units=units,
-            values=units.view(np.float64).reshape(len(units), units.itemsize // FLOAT_BYTES),
+            values=units.view(np.float64).reshape(len(units), columns),
         )
 
     def calls(self) -> Calls:
@@ -179,9 +180,8 @@ def _unwrapped_angles(case: Case, flow: PowerFlow, ends: Indices) -> tuple[Float
     bus_count = len(case.buses)
     is_closed = [all(branch.closed) for branch in case.branches]
     from_buses, to_buses = ends[is_closed].reshape(-1, 2).T
-    graph = sparse.csr_array(
-        (np.ones(len(from_buses)), (from_buses, to_buses)), shape=(bus_count, bus_count)
-    )
+    ones = np.ones(len(from_buses))
+    graph = sparse.csr_array((ones, (from_buses, to_buses)), shape=(bus_count, bus_count))
     nominal_shifts = _vector_group_shifts(case, ends)
     wrapped = np.angle(flow.v).tolist()
     angles = [0.0] * bus_count

@@ -69,7 +69,8 @@ def subtract_product(typing_context: Any, target: Any, a: Any, b: Any) -> Any:
 
         total, left, right = map(load, addresses)
         left_real = shuffle(left, 0, 0)
-        left_imaginary = builder.fmul(shuffle(left, 1, 1), ir.Constant(_PAIR, [-1.0, 1.0]))
+        signs = ir.Constant(_PAIR, [-1.0, 1.0])
+        left_imaginary = builder.fmul(shuffle(left, 1, 1), signs)
         right_swapped = shuffle(right, 1, 0)
         total = builder.fsub(total, builder.fmul(left_real, right))
         total = builder.fsub(total, builder.fmul(left_imaginary, right_swapped))

@@ -29,12 +29,13 @@ class SwitchedNetwork:
     def __init__(self, case: Case, arrays: tuple[Indices, Complexes]) -> None:
         """`arrays` are the case's `branch_arrays`, which runs share."""
         ends, two_ports = arrays
+        breakers = [branch.closed for branch in case.branches]
         self.bus_count = len(case.buses)
         self.branches = list(case.branches)
         self.shunts = list(case.shunts)
         # For each branch: its two buses, its two breakers, and its 2 x 2 admittance matrix.
         self.ends = ends
-        self.closed = np.array([branch.closed for branch in case.branches], bool).reshape(-1, 2)
+        self.closed = np.array(breakers, bool).reshape(-1, 2)
         self.two_ports = two_ports.copy()
 
         self._index = case.bus_index()
@@ -170,9 +171,11 @@ def _by_levels(steps: Records, size: int) -> Records:
     A step's level is one more than that of the last step to write its row or its column. Steps of
     one level do not wait for each other, so the processor overlaps them.
     """
+    rows = steps["row"].tolist()
+    columns = steps["column"].tolist()
     last_written = [0] * size
     levels = []
-    for row, column in zip(steps["row"].tolist(), steps["column"].tolist(), strict=True):
+    for row, column in zip(rows, columns, strict=True):
         level = last_written[row]
         if last_written[column] > level:  # calling `max` would take twice as long
             level = last_written[column]

@@ -179,7 +179,8 @@ def read(system: System, at: State, probes: Records, out: Floats) -> None:
         if kind == BUS_V:
             value = size(at.v[index])
         elif kind == BUS_ANGLE:
-            value = system.angles[index] + angle_between(system.last_phasor[index], at.v[index])
+            turn_rad = angle_between(system.last_phasor[index], at.v[index])
+            value = system.angles[index] + turn_rad
         elif kind == BUS_RE:
             value = at.v[index].real
         elif kind == BUS_IM:

@@ -40,11 +40,13 @@ class Separation:
 
     def angle_rad(self, system: System) -> float:
         """The angle between the two centres of inertia."""
-        return float(self.weights @ system.now.units["angle"][self.machines]) + self.offset_rad
+        angles_rad = system.now.units["angle"][self.machines]
+        return float(self.weights @ angles_rad) + self.offset_rad
 
     def speed_pu(self, system: System) -> float:
         """The difference in speed between the two centres of inertia."""
-        return float(self.weights @ system.now.units["speed"][self.machines])
+        speeds_pu = system.now.units["speed"][self.machines]
+        return float(self.weights @ speeds_pu)
 
 
 def slip_at_separation(engine: Engine, by_protection: bool) -> str | None:

@@ -160,7 +160,8 @@ class Signals:
             suffix = RECEIVING_END if kind == "hvdc" and not unit.signals.sending else ""
             for device in unit.devices:
                 first = self.start.first_states[position, device.model.role]
-                states = models.setdefault(device.model.name.upper().replace(".", "_"), {})
+                model_name = device.model.name.upper().replace(".", "_")
+                states = models.setdefault(model_name, {})
                 for column, name in enumerate(device.model.states.column_names()):
                     states[name + suffix] = first + column
         return models

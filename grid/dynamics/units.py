@@ -142,7 +142,9 @@ class Initialiser:
         """Each link has two units, the sending one first. Each watches the other's bus."""
         for position, link in enumerate(self.case.dc_links):
             element = CaseElement("hvdc", position)
-            buses = [self.names.index[link.sending.bus], self.names.index[link.receiving.bus]]
+            sending_bus = self.names.index[link.sending.bus]
+            receiving_bus = self.names.index[link.receiving.bus]
+            buses = sending_bus, receiving_bus
             injections = self._flow.dc_power[position].tolist()
             for side in (0, 1):
                 started = self._new_unit(element, buses[side], base=1.0)
