@@ -10,7 +10,7 @@ from agents.pmu import Pmu
 from agents.runtime.switchyard import Operation
 from comms.clock import nanoseconds
 from comms.packets import Journey
-from grid.dynamics.effects import Change
+from grid.dynamics.history import Change
 
 ROUNDING_NS = 10_000  # of stamps that are counted on in whole nanoseconds
 

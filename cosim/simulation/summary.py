@@ -17,7 +17,7 @@ from cosim.simulation.budget import decisive_operation, explain_operation
 from cosim.simulation.cosimulation import Cosimulation, Outcome
 from cosim.simulation.trace import trace_of
 from grid.analysis.screening import margin_of
-from grid.dynamics.effects import Change
+from grid.dynamics.history import Change
 
 EventRow = tuple[Any, ...]  # time in seconds, source, kind, target and detail
 

@@ -42,7 +42,7 @@ FREQUENCY_DT_S = 1e-4
 ROCOF_TOLERANCE_PU = 1e-11
 
 
-class Reader(NamedTuple):
+class SignalReader(NamedTuple):
     """How the engine reads one quantity."""
 
     probe: int
@@ -50,38 +50,38 @@ class Reader(NamedTuple):
     sign: float = 1.0
 
 
-def _flow_readers(probe: int, sign: float) -> dict[str, Reader]:
+def _flow_readers(probe: int, sign: float) -> dict[str, SignalReader]:
     return {
-        "p": Reader(probe, P, sign),
-        "q": Reader(probe, Q, sign),
-        "i": Reader(probe, CURRENT),
-        "i_re": Reader(probe, CURRENT_RE, sign),
-        "i_im": Reader(probe, CURRENT_IM, sign),
-        "closed": Reader(probe, CLOSED),
+        "p": SignalReader(probe, P, sign),
+        "q": SignalReader(probe, Q, sign),
+        "i": SignalReader(probe, CURRENT),
+        "i_re": SignalReader(probe, CURRENT_RE, sign),
+        "i_im": SignalReader(probe, CURRENT_IM, sign),
+        "closed": SignalReader(probe, CLOSED),
     }
 
 
 READERS = {
     "gen": {
-        "angle": Reader(UNIT_FIELD, Unit.column("angle")),
-        "speed": Reader(UNIT_FIELD, Unit.column("speed")),
-        "efd": Reader(UNIT_FIELD, Unit.column("efd")),
-        "pm": Reader(UNIT_POWER, Unit.column("pm")),
-        "ifd": Reader(UNIT_FIELD, Unit.column("ifd")),
-        "vs": Reader(UNIT_FIELD, Unit.column("vs")),
+        "angle": SignalReader(UNIT_FIELD, Unit.column("angle")),
+        "speed": SignalReader(UNIT_FIELD, Unit.column("speed")),
+        "efd": SignalReader(UNIT_FIELD, Unit.column("efd")),
+        "pm": SignalReader(UNIT_POWER, Unit.column("pm")),
+        "ifd": SignalReader(UNIT_FIELD, Unit.column("ifd")),
+        "vs": SignalReader(UNIT_FIELD, Unit.column("vs")),
         # The unit's models say which column holds each reference.
-        "vref": Reader(UNIT_FIELD),
-        "pref": Reader(UNIT_FIELD),
-        "qref": Reader(UNIT_FIELD),
+        "vref": SignalReader(UNIT_FIELD),
+        "pref": SignalReader(UNIT_FIELD),
+        "qref": SignalReader(UNIT_FIELD),
         **_flow_readers(UNIT_FLOW, sign=1.0),
     },
     "bus": {
-        "v": Reader(BUS_V),
-        "angle": Reader(BUS_ANGLE),
-        "f": Reader(BUS_F),
-        "rocof": Reader(BUS_ROCOF),
-        "v_re": Reader(BUS_RE),
-        "v_im": Reader(BUS_IM),
+        "v": SignalReader(BUS_V),
+        "angle": SignalReader(BUS_ANGLE),
+        "f": SignalReader(BUS_F),
+        "rocof": SignalReader(BUS_ROCOF),
+        "v_re": SignalReader(BUS_RE),
+        "v_im": SignalReader(BUS_IM),
     },
     "branch": _flow_readers(END_FLOW, sign=1.0),
     # Loads and links count what they draw.

@@ -31,7 +31,11 @@ def _jacobians(devices: Records, rest: State, scale: float, perturbation: float)
 
     They are on different units, so one call perturbs the same state in them all.
     """
-    at = rest._replace(x=rest.x * scale, dx=rest.dx.copy(), units=rest.units.copy(),)
+    at = rest._replace(
+        x=rest.x * scale,
+        dx=rest.dx.copy(),
+        units=rest.units.copy(),
+    )
     call_alone(devices, at)
     # For each device, a row with the places of its states.
     places = devices["first"][:, None] + np.arange(devices["count"][0])
