@@ -1,4 +1,4 @@
-"""Branches as two-ports, and the bus admittance matrix made from them."""
+"""Branches as two-ports, the bus admittance matrix made from them, and the network's islands."""
 
 import cmath
 import math
@@ -11,78 +11,132 @@ from scipy.sparse.csgraph import connected_components
 from grid.arrays import Complexes, Indices
 from grid.case import Branch, Case
 
-FEW_BRANCHES = 300  # below this, SciPy spends longer on checking a graph than a plain loop does on searching it
+# Below this, SciPy spends longer on checking a graph than a plain loop does on searching it.
+FEW_BRANCHES = 300
+
+# Each fault on a branch: its share of the length from the from end, and its admittance.
+Faults = Sequence[tuple[float, complex]]
 
 
 def two_port(
-    branch: Branch, closed: Sequence[bool], faults: Sequence[tuple[float, complex]] = ()
+    branch: Branch, closed: Sequence[bool], faults: Faults = ()
 ) -> list[list[complex]] | Complexes:
-    """The currents into a branch's ends per volt at its ends, with faults as (share of length, admittance)."""
+    """Return the 2 by 2 admittance matrix that gives a branch's end currents from its end voltages.
+
+    `closed` holds the states of the breakers at the from and to ends.
+    """
     tap = cmath.rect(branch.ratio, math.radians(branch.shift_deg))
     if closed[0] and closed[1] and not faults:
-        y, own = 1 / branch.z, 1 / branch.z + 0.5j * branch.b
-        return [
-            [own / branch.ratio**2 + branch.y_from, -y / tap.conjugate()],
-            [-y / tap, own + branch.y_to],
-        ]
-    result = np.zeros((2, 2), complex)
+        y_series = 1 / branch.z
+        y_self = y_series + 0.5j * branch.b
+        y_from_from = y_self / branch.ratio**2 + branch.y_from
+        y_from_to = -y_series / tap.conjugate()
+        y_to_from = -y_series / tap
+        y_to_to = y_self + branch.y_to
+        return [[y_from_from, y_from_to], [y_to_from, y_to_to]]
     if not any(closed):
-        return result
-    stations = sorted({0.0, 1.0, *(along for along, _ in faults)})
-    chain = np.zeros((len(stations), len(stations)), complex)
-    for k, length in enumerate(np.diff(stations)):
-        y, half = 1 / (branch.z * length), 0.5j * branch.b * length
-        chain[k : k + 2, k : k + 2] += [[y + half, -y], [-y, y + half]]
-    for along, y in faults:
-        chain[stations.index(along), stations.index(along)] += y
-    chain[0, :] /= tap.conjugate()
-    chain[:, 0] /= tap
-    chain[0, 0] += branch.y_from
-    chain[-1, -1] += branch.y_to
+        return np.zeros((2, 2), complex)
+    sections = _section_matrix(branch, tap, faults)
+    return _reduce_to_closed_ends(sections, closed)
+
+
+def _section_matrix(branch: Branch, tap: complex, faults: Faults) -> Complexes:
+    """Build the admittance matrix of a branch that is cut into a pi section between each fault.
+
+    Its nodes run from the from end, through the faults, to the to end.
+    """
+    fault_distances = [distance for distance, _ in faults]
+    distances = sorted({0.0, 1.0, *fault_distances})
+    matrix = np.zeros((len(distances), len(distances)), complex)
+    for node, length in enumerate(np.diff(distances)):
+        y_series = 1 / (branch.z * length)
+        y_self = y_series + 0.5j * branch.b * length
+        section = slice(node, node + 2)
+        matrix[section, section] += [[y_self, -y_series], [-y_series, y_self]]
+    for distance, y_fault in faults:
+        node = distances.index(distance)
+        matrix[node, node] += y_fault
+    matrix[0, :] /= tap.conjugate()
+    matrix[:, 0] /= tap
+    matrix[0, 0] += branch.y_from
+    matrix[-1, -1] += branch.y_to
+    return matrix
+
+
+def _reduce_to_closed_ends(matrix: Complexes, closed: Sequence[bool]) -> Complexes:
+    """Eliminate every node but the ends whose breakers are closed, by Kron reduction."""
+    end_nodes = (0, len(matrix) - 1)
     sides = [side for side in (0, 1) if closed[side]]
-    outer = [side * (len(stations) - 1) for side in sides]
-    inner = [k for k in range(len(stations)) if k not in outer]
-    through_inner = np.linalg.solve(chain[np.ix_(inner, inner)], chain[np.ix_(inner, outer)])
-    result[np.ix_(sides, sides)] = (
-        chain[np.ix_(outer, outer)] - chain[np.ix_(outer, inner)] @ through_inner
-    )
-    return result
+    kept = [end_nodes[side] for side in sides]
+    inner = [node for node in range(len(matrix)) if node not in kept]
+
+    y_kept = matrix[np.ix_(kept, kept)]
+    y_inner = matrix[np.ix_(inner, inner)]
+    y_inner_kept = matrix[np.ix_(inner, kept)]
+    y_kept_inner = matrix[np.ix_(kept, inner)]
+    reduced = y_kept - y_kept_inner @ np.linalg.solve(y_inner, y_inner_kept)
+
+    port = np.zeros((2, 2), complex)
+    port[np.ix_(sides, sides)] = reduced
+    return port
 
 
 def branch_arrays(case: Case) -> tuple[Indices, Complexes]:
-    """The bus positions (n, 2) and two-ports (n, 2, 2) of a case's branches, as recorded."""
+    """Return the bus positions (n, 2) and two-ports (n, 2, 2) of a case's n branches."""
     index = case.bus_index()
-    ends = np.array(
-        [(index[b.from_bus], index[b.to_bus]) for b in case.branches], np.int64
-    ).reshape(-1, 2)
-    return ends, np.array([two_port(b, b.closed) for b in case.branches], complex).reshape(-1, 2, 2)
+    ends = []
+    ports = []
+    for branch in case.branches:
+        ends.append((index[branch.from_bus], index[branch.to_bus]))
+        ports.append(two_port(branch, branch.closed))
+    # A case with no branches needs the shapes too.
+    end_array = np.array(ends, np.int64).reshape(-1, 2)
+    port_array = np.array(ports, complex).reshape(-1, 2, 2)
+    return end_array, port_array
 
 
 def bus_matrix(ends: Indices, ports: Complexes, shunts: Complexes) -> sparse.csr_array:
-    """Y, with an entry on every diagonal place."""
-    diagonal = np.arange(len(shunts))
-    rows = np.concatenate([np.repeat(ends, 2, axis=1).ravel(), diagonal])
-    columns = np.concatenate([np.tile(ends, 2).ravel(), diagonal])
-    return sparse.csr_array(
-        (np.concatenate([ports.ravel(), shunts]), (rows, columns)), shape=(len(shunts),) * 2
-    )
+    """Build the bus admittance matrix. It stores every diagonal entry, even a zero."""
+    bus_count = len(shunts)
+    diagonal = np.arange(bus_count)
+    port_rows = np.repeat(ends, 2, axis=1).ravel()  # from, from, to, to
+    port_columns = np.tile(ends, 2).ravel()  # from, to, from, to
+    rows = np.concatenate([port_rows, diagonal])
+    columns = np.concatenate([port_columns, diagonal])
+    entries = np.concatenate([ports.ravel(), shunts])
+    return sparse.csr_array((entries, (rows, columns)), shape=(bus_count, bus_count))
 
 
 def islands(bus_count: int, joined: Indices) -> Indices:
-    """A label for each bus, the same for buses that the pairs in `joined` connect."""
+    """Label each bus with the number of its island. `joined` holds the connected pairs of buses."""
     if len(joined) < FEW_BRANCHES:
-        leader = list(range(bus_count))
-        for a, b in joined.tolist():
-            while a != leader[a]:
-                a = leader[a]
-            while b != leader[b]:
-                b = leader[b]
-            leader[a] = leader[b] = a if a < b else b
-        labels, count = [0] * bus_count, 0
-        for bus, lower in enumerate(leader):
-            labels[bus], count = (count, count + 1) if lower == bus else (labels[lower], count)
-        return np.array(labels, np.int64)
-    graph = sparse.csr_array(
-        (np.ones(len(joined)), (joined[:, 0], joined[:, 1])), shape=(bus_count,) * 2
-    )
-    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+        return _islands_by_union_find(bus_count, joined)
+    weights = np.ones(len(joined))
+    graph = sparse.csr_array((weights, (joined[:, 0], joined[:, 1])), shape=(bus_count, bus_count))
+    _, labels = connected_components(graph, directed=False)
+    return np.asarray(labels, np.int64)
+
+
+def _islands_by_union_find(bus_count: int, joined: Indices) -> Indices:
+    """Number the islands in the order of their first buses, as SciPy does."""
+    # A bus's parent always comes before it, so the root of an island is its first bus.
+    parents = list(range(bus_count))
+    for first, second in joined.tolist():
+        while first != parents[first]:
+            first = parents[first]
+        while second != parents[second]:
+            second = parents[second]
+        if first < second:
+            parents[second] = first
+        else:
+            parents[first] = second
+
+    labels = [0] * bus_count
+    island_count = 0
+    for bus, parent in enumerate(parents):
+        if parent == bus:
+            labels[bus] = island_count
+            island_count += 1
+        else:
+            labels[bus] = labels[parent]
+    return np.array(labels, np.int64)

@@ -1,6 +1,7 @@
-"""The one case model that every reader fills.
+"""The one model of a power system, which the reader of every case format fills.
 
 Powers, impedances and admittances are per unit on the system base unless a field says otherwise.
+An element's `place` says where it was read, for messages, and is usually `file:line`.
 """
 
 from __future__ import annotations
@@ -12,9 +13,15 @@ from grid.errors import CaseError
 
 JUMPER_X_PU_PER_MVA = 1e-8  # the reactance that stands for a closed switch: 1e-6 pu on 100 MVA
 
+# A transformer's ratio outside these bounds can only come from a mistake in its units.
+MIN_RATIO_PU = 1e-3
+MAX_RATIO_PU = 1e3
+
 
 @dataclass(slots=True)
 class Bus:
+    """A node of the network. A hidden bus has a negative number."""
+
     number: int
     name: str = ""
     base_kv: float = 0.0
@@ -31,7 +38,7 @@ class Bus:
 
 @dataclass(slots=True)
 class TapControl:
-    """How a transformer's ratio may move to hold a voltage."""
+    """How a transformer's ratio may move to hold the voltage at `bus` within a band."""
 
     bus: int
     v_min_pu: float
@@ -44,7 +51,11 @@ class TapControl:
 
 @dataclass(slots=True)
 class Branch:
-    """from bus, `y_from` -- ideal transformer (ratio, shift) -- pi section (z, b) -- `y_to`, to bus."""
+    """A line, a switch, a transformer, or one leg of a three-winding transformer.
+
+    Its parts lie in this order:
+    from bus, `y_from` -- ideal transformer (ratio, shift) -- pi section (z, b) -- `y_to`, to bus.
+    """
 
     from_bus: int
     to_bus: int
@@ -64,27 +75,34 @@ class Branch:
     place: str = ""
 
     @property
+    def named_buses(self) -> tuple[int, ...]:
+        """The buses in its name: its own two, or all three of a three-winding transformer."""
+        return self.windings or (self.from_bus, self.to_bus)
+
+    @property
     def name(self) -> str:
-        return (
-            "-".join(map(str, self.windings or (self.from_bus, self.to_bus))) + f"/{self.circuit}"
-        )
+        """Its buses and its circuit, as in `7-5/1`."""
+        buses = "-".join(map(str, self.named_buses))
+        return f"{buses}/{self.circuit}"
 
     @property
     def hidden(self) -> bool:
-        """It ends on a bus that the reader made up, so it has no name that could be written."""
-        return min(self.windings or (self.from_bus, self.to_bus)) < 0
+        """Whether it ends on a hidden bus, and so has no name that a user could write."""
+        return min(self.named_buses) < 0
 
 
 @dataclass(slots=True)
 class Cost:
-    """$/h against MW: polynomial coefficients from the highest power down, or corner points."""
+    """A generator's cost in $/h against its output in MW, in one of two forms."""
 
-    polynomial: tuple[float, ...] = ()
-    points: tuple[tuple[float, float], ...] = ()
+    polynomial: tuple[float, ...] = ()  # the coefficients, from the highest power down
+    points: tuple[tuple[float, float], ...] = ()  # the corners of a piecewise linear curve
 
 
 @dataclass(slots=True)
 class Generator:
+    """A generating unit, or anything else that injects power or holds a voltage."""
+
     bus: int
     id: str
     p: float
@@ -97,10 +115,8 @@ class Generator:
     regulated_bus: int | None = None  # None is its own
     q_share: float = 100.0  # its plant's weight among those that regulate one bus
     base_mva: float = 100.0
-    z_source: complex = (
-        0j  # on `base_mva`, like the step-up transformer; 0 where the format has none
-    )
-    z_step_up: complex = 0j
+    z_source: complex = 0j  # on `base_mva`; 0 where the format has none
+    z_step_up: complex = 0j  # on `base_mva`
     step_up_ratio: float = 1.0
     in_service: bool = True
     cost: Cost | None = None
@@ -117,12 +133,16 @@ class Generator:
 
     @property
     def name(self) -> str:
+        """Its bus and its id, as in `30/1`."""
         return f"{self.bus}/{self.id}"
 
 
 @dataclass(slots=True)
 class Load:
-    """Each part is the complex power that it draws at a voltage of 1 pu."""
+    """A load with parts of constant power, constant current and constant impedance.
+
+    Each part is given as the complex power that it draws at a voltage of 1 pu.
+    """
 
     bus: int
     id: str
@@ -138,12 +158,15 @@ class Load:
 
     @property
     def name(self) -> str:
+        """Its bus and its id, as in `5/1`."""
         return f"{self.bus}/{self.id}"
 
     def drawn(self, v_pu: float) -> complex:
+        """Return the complex power that it draws at a voltage."""
         return self.power + (self.current + self.impedance * v_pu) * v_pu
 
     def scaled(self, factor: float) -> Load:
+        """Return a copy with all three parts multiplied by a factor."""
         return replace(
             self,
             power=self.power * factor,
@@ -154,7 +177,7 @@ class Load:
 
 @dataclass(slots=True)
 class ShuntControl:
-    """The susceptances among which a switched shunt may move to hold a voltage."""
+    """The susceptances among which a switched shunt may move to hold the voltage at `bus`."""
 
     bus: int
     v_min_pu: float
@@ -165,6 +188,8 @@ class ShuntControl:
 
 @dataclass(slots=True)
 class Shunt:
+    """An admittance from a bus to ground. It is a switched shunt if it has a `control`."""
+
     bus: int
     id: str
     y: complex
@@ -173,12 +198,13 @@ class Shunt:
 
     @property
     def name(self) -> str:
+        """Its bus and its id, as in `8/1`."""
         return f"{self.bus}/{self.id}"
 
 
 @dataclass(slots=True)
 class Bridge:
-    """A line-commutated converter, per six-pulse bridge, at its scheduled direct current."""
+    """One six-pulse bridge of a line-commutated converter, at its scheduled direct current."""
 
     no_load_kv: float  # ideal direct voltage at an AC voltage of 1 pu
     needed_kv: float  # `no_load_kv` times the cosine of the firing or extinction angle
@@ -203,6 +229,8 @@ class Terminal:
 
 @dataclass(slots=True)
 class DcLink:
+    """A DC link with two terminals, at its scheduled transfer."""
+
     name: str
     sending: Terminal
     receiving: Terminal
@@ -211,7 +239,10 @@ class DcLink:
 
 @dataclass
 class Case:
-    """A power system and its operating point."""
+    """A power system and its operating point.
+
+    A reader fills the lists of elements, and then calls `finish`.
+    """
 
     source: str
     base_mva: float = 100.0
@@ -224,95 +255,117 @@ class Case:
     dc_links: list[DcLink] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     has_voltages: bool = True  # whether the buses carry an earlier solution to start from
+    finished: bool = field(default=False, repr=False)  # whether `finish` has checked it
 
     @property
     def jumper_z(self) -> complex:
+        """The impedance that stands for a closed switch. No branch has less."""
         return 1j * JUMPER_X_PU_PER_MVA * self.base_mva
 
     def terminals(self) -> list[Terminal]:
-        """Of each DC link in turn, the sending end first."""
-        return [end for link in self.dc_links for end in (link.sending, link.receiving)]
+        """List the terminals of each DC link in turn, the sending end first."""
+        terminals = []
+        for link in self.dc_links:
+            terminals += [link.sending, link.receiving]
+        return terminals
 
     def swing_buses(self) -> list[int]:
+        """List the numbers of the swing buses."""
         return [bus.number for bus in self.buses if bus.swing]
 
     def bus_index(self) -> dict[int, int]:
-        """The position of each bus number in `buses`."""
+        """Map each bus number to its position in `buses`."""
         return {bus.number: position for position, bus in enumerate(self.buses)}
 
     def finish(self, isolated: set[int]) -> Case:
-        """Leave out `isolated` buses with all that they carry, and check that the rest fits together."""
-        known: set[int] = set()
-        for bus in self.buses:
-            if bus.number in known:
-                raise CaseError(
-                    f"bus {bus.number} is defined twice. Remove or renumber one.", bus.place
-                )
-            known.add(bus.number)
+        """Check that the elements fit together, and return the case, ready for use.
 
-        def kept(place: str, what: str, *buses: int) -> bool:
-            for number in buses:
-                if number not in known:
-                    raise CaseError(
-                        f"{what} is on bus {number}, which the bus data do not have.", place
-                    )
-            return isolated.isdisjoint(buses)
-
-        self.buses = [bus for bus in self.buses if bus.number not in isolated]
-        self.branches = [
-            b for b in self.branches if kept(b.place, "a branch", b.from_bus, b.to_bus)
-        ]
-        self.generators = [
-            unit for unit in self.generators if kept(unit.place, "a generator", unit.bus)
-        ]
-        self.loads = [load for load in self.loads if kept(load.place, "a load", load.bus)]
-        self.shunts = [shunt for shunt in self.shunts if kept(shunt.place, "a shunt", shunt.bus)]
-        self.dc_links = [
-            link
-            for link in self.dc_links
-            if kept(link.place, "a DC link", link.sending.bus, link.receiving.bus)
-        ]
+        The `isolated` buses are left out, with all that is connected to them.
+        """
+        self._leave_out(isolated)
         if not self.buses:
             raise CaseError("the case has no bus in service.", self.source)
         for unit in self.generators:
             unit.recorded_p = unit.p
         self._check_branches()
-        self._separate_twins()
+        self._rename_duplicates()
+        self.finished = True
         return self
 
+    def _distinct_bus_numbers(self) -> set[int]:
+        numbers: set[int] = set()
+        for bus in self.buses:
+            if bus.number in numbers:
+                cause = f"bus {bus.number} is defined twice. Remove or renumber one."
+                raise CaseError(cause, bus.place)
+            numbers.add(bus.number)
+        return numbers
+
+    def _leave_out(self, isolated: set[int]) -> None:
+        """Drop the isolated buses and their elements, and refuse an element on an unknown bus."""
+        known = self._distinct_bus_numbers()
+
+        def stays(what: str, place: str, *buses: int) -> bool:
+            for number in buses:
+                if number not in known:
+                    cause = f"{what} is on bus {number}, which the bus data do not have."
+                    raise CaseError(cause, place)
+            return isolated.isdisjoint(buses)
+
+        self.buses = [bus for bus in self.buses if bus.number not in isolated]
+        self.branches = [
+            branch
+            for branch in self.branches
+            if stays("a branch", branch.place, branch.from_bus, branch.to_bus)
+        ]
+        self.generators = [
+            unit for unit in self.generators if stays("a generator", unit.place, unit.bus)
+        ]
+        self.loads = [load for load in self.loads if stays("a load", load.place, load.bus)]
+        self.shunts = [shunt for shunt in self.shunts if stays("a shunt", shunt.place, shunt.bus)]
+        self.dc_links = [
+            link
+            for link in self.dc_links
+            if stays("a DC link", link.place, link.sending.bus, link.receiving.bus)
+        ]
+
     def _check_branches(self) -> None:
+        """Refuse a branch that cannot be right, and give a jumper its least impedance."""
+        jumper_z = self.jumper_z
         for branch in self.branches:
             if branch.from_bus == branch.to_bus:
+                cause = f"branch {branch.name} joins a bus to itself. Correct one end."
+                raise CaseError(cause, branch.place)
+            if not MIN_RATIO_PU < branch.ratio < MAX_RATIO_PU:
                 raise CaseError(
-                    f"branch {branch.name} joins a bus to itself. Correct one end.", branch.place
-                )
-            if not 1e-3 < branch.ratio < 1e3:
-                raise CaseError(
-                    f"transformer {branch.name} has a ratio of {branch.ratio:g} pu. Check its winding voltages.",
+                    f"transformer {branch.name} has a ratio of {branch.ratio:g} pu. "
+                    "Check its winding voltages.",
                     branch.place,
                 )
-            if abs(branch.z) < abs(self.jumper_z):
-                branch.z = self.jumper_z
+            if abs(branch.z) < abs(jumper_z):
+                branch.z = jumper_z
 
-    def _separate_twins(self) -> None:
-        """Give a fresh id to an element whose name is taken, so that each can be addressed."""
+    def _rename_duplicates(self) -> None:
+        """Give a new id to an element whose name is taken, so that each can be addressed."""
         taken: set[object] = set()
 
-        def fresh(key: object, wanted: str, what: str, place: str) -> str:
-            chosen, count = wanted, 1
-            while (key, chosen.casefold()) in taken:
+        def unique_id(what: str, location: object, wanted: str, place: str) -> str:
+            chosen = wanted
+            count = 1
+            while (what, location, chosen.casefold()) in taken:
                 count += 1
                 chosen = f"{wanted}_{count}"
-            taken.add((key, chosen.casefold()))
-            if count > 1:
+            taken.add((what, location, chosen.casefold()))
+            if chosen != wanted:
                 self.warnings.append(
                     f'{place}: a second {what} has the id "{wanted}"; it is called "{chosen}".'
                 )
             return chosen
 
-        for b in self.branches:
-            b.circuit = fresh(frozenset((b.from_bus, b.to_bus)), b.circuit, "branch", b.place)
+        for branch in self.branches:
+            ends = frozenset((branch.from_bus, branch.to_bus))
+            branch.circuit = unique_id("branch", ends, branch.circuit, branch.place)
         for unit in self.generators:
-            unit.id = fresh(("generator", unit.bus), unit.id, "generator", unit.place)
+            unit.id = unique_id("generator", unit.bus, unit.id, unit.place)
         for load in self.loads:
-            load.id = fresh(("load", load.bus), load.id, "load", load.place)
+            load.id = unique_id("load", load.bus, load.id, load.place)

@@ -1,11 +1,13 @@
-"""The two ways in which the grid refuses, and the wording their messages share."""
+"""The two errors that the grid package raises, and helpers for wording messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+MOST_CHOICES = 16  # that a suggestion lists
+
 
 class CaseError(Exception):
-    """Bad input. `place` is `file:line` where the input came from a file."""
+    """The input is wrong. If it came from a file, `place` is `file:line`."""
 
     def __init__(self, cause: str, place: str = "") -> None:
         super().__init__(f"{place}: {cause}" if place else cause)
@@ -14,23 +16,32 @@ class CaseError(Exception):
 
 
 class ComputationError(Exception):
-    """Well-formed input whose equations could not be solved."""
+    """The input is well formed, but its equations could not be solved."""
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message, cut short after `most`."""
+    """Join names with commas for a message. Those after the first `most` are only counted."""
     words = [str(name) for name in names]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    text = ", ".join(words[:most])
+    if len(words) > most:
+        text += f" and {len(words) - most} more"
+    return text
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+    """Write a count with its noun, as in "1 line" or "2 lines". Give an irregular `plural`."""
+    if count == 1:
+        return f"{count} {noun}"
+    plural = plural or f"{noun}s"
+    return f"{count} {plural}"
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest known name, or failing that lists them."""
-    names = {str(name).casefold(): str(name) for name in known}
-    if near := get_close_matches(str(word).casefold(), names, n=1):
-        return f'Did you mean "{names[near[0]]}"?'
-    return f"Choose from {listed(names.values(), 16)}." if names else "There are none."
+    """Write a sentence that offers the known name nearest to a word, or else lists them all."""
+    spellings = {str(name).casefold(): str(name) for name in known}
+    if not spellings:
+        return "There are none."
+    close = get_close_matches(str(word).casefold(), spellings, n=1)
+    if close:
+        return f'Did you mean "{spellings[close[0]]}"?'
+    return f"Choose from {listed(spellings.values(), MOST_CHOICES)}."

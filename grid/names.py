@@ -1,10 +1,10 @@
-"""From the names people write (`7`, `7-5/2`, `30/1`) to the elements of a case."""
+"""Finds the elements of a case by the names that people write: `7`, `7-5/2` or `30/1`."""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from grid.case import Case, Generator, Load
@@ -12,120 +12,170 @@ from grid.errors import CaseError, listed, suggestion
 
 ALL = "all"  # stands for every element of a kind
 
+FROM_SIDE = 0
+TO_SIDE = 1
+
+_BUS_NUMBER = re.compile(r"[0-9]{1,12}")
+_DASH = re.compile(r"\s*[-–]\s*")  # a name pasted from a document may have an en dash
+
+# How many others a message offers in place of an element that does not exist.
+_NEAREST_BUSES = 3
+_NEAREST_ELEMENTS = 4
+
 
 class End(NamedTuple):
-    """One breaker: the bus it stands at, its branch's position in the case, and the side (0 is from)."""
+    """One end of a branch, where a breaker stands."""
 
     bus: int
-    branch: int
-    side: int
+    branch: int  # the branch's position in the case
+    side: int  # FROM_SIDE or TO_SIDE
 
 
 class NamedBranch(NamedTuple):
-    """A branch in the direction in which it was named. `ends[0]` is the first-named end."""
+    """A branch in the direction in which it was named, so `ends[0]` is the first-named end."""
 
     name: str
     ends: tuple[End, ...]
 
     @property
     def identity(self) -> frozenset[End]:
-        """The same from whichever end it was named."""
+        """A key that is the same from whichever end the branch was named."""
         return frozenset(self.ends)
 
     def seen_from(self, bus: int) -> str:
-        """Its name with the end at `bus` first."""
-        others = sorted(end.bus for end in self.ends if end != self.end_at(bus))
-        return "-".join(map(str, [bus, *others])) + "/" + self.name.partition("/")[2]
+        """Return the branch's name with the end at `bus` first."""
+        near_end = self.end_at(bus)
+        far_buses = sorted(end.bus for end in self.ends if end != near_end)
+        _, _, circuit = self.name.partition("/")
+        return f"{_dashed([bus, *far_buses])}/{circuit}"
 
     def end_at(self, bus: int) -> End:
+        """Return the end at a bus, and refuse a bus at which there is none."""
         for end in self.ends:
             if end.bus == bus:
                 return end
-        raise CaseError(
-            f"branch {self.name} has no end at bus {bus}. Its ends are {listed(end.bus for end in self.ends)}."
-        )
+        buses = listed(end.bus for end in self.ends)
+        raise CaseError(f"branch {self.name} has no end at bus {bus}. Its ends are {buses}.")
 
 
 def bus_of(name: str) -> int:
-    """Of a generator or load, from its full name."""
-    return int(name.partition("/")[0])
-
-
-def _split(text: object) -> tuple[str, str]:
-    where, _, identifier = str(text).partition("/")
-    return where.strip(), identifier.strip().strip("'\"").strip().casefold()
+    """Return the bus in the full name of a generator or load."""
+    bus, _, _ = name.partition("/")
+    return int(bus)
 
 
 class Names:
-    """Looks up elements, and explains a name that is wrong or ambiguous."""
+    """Looks up the elements of one case, and explains a name that is wrong or ambiguous."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
         self.index = case.bus_index()
-        self._circuits: dict[frozenset[int], dict[str, list[End]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
+        self._generators = _BusElements("generator", case.generators)
+        self._loads = _BusElements("load", case.loads)
+
+        # A corridor is the set of buses in a branch's name. It holds each circuit's ends.
+        self._corridors: dict[frozenset[int], dict[str, list[End]]] = {}
         for position, branch in enumerate(case.branches):
-            ends = [End(branch.from_bus, position, 0), End(branch.to_bus, position, 1)]
-            key = frozenset(branch.windings or (branch.from_bus, branch.to_bus))
-            self._circuits[key][branch.circuit] += ends[:1] if branch.windings else ends
-        self._neighbours: dict[int, list[frozenset[int]]] = defaultdict(list)
-        for key in (key for key in self._circuits if min(key) >= 0):
-            for bus in key:
-                self._neighbours[bus].append(key)
-        self._generators, self._loads = _by_bus(case.generators), _by_bus(case.loads)
+            circuits = self._corridors.setdefault(frozenset(branch.named_buses), {})
+            ends = circuits.setdefault(branch.circuit, [])
+            ends.append(End(branch.from_bus, position, FROM_SIDE))
+            if not branch.windings:  # a leg's other end is the star point, which has no breaker
+                ends.append(End(branch.to_bus, position, TO_SIDE))
+
+        self._corridors_at: dict[int, list[frozenset[int]]] = defaultdict(list)
+        for corridor in self._corridors:
+            if min(corridor) >= 0:  # one that reaches a hidden bus has no name
+                for bus in corridor:
+                    self._corridors_at[bus].append(corridor)
 
     def bus(self, text: object) -> int:
-        """The number of a bus that exists."""
+        """Return the number of the named bus, which must be in service."""
         word = str(text).strip()
-        if not re.fullmatch(r"[0-9]{1,12}", word):
-            raise CaseError(
-                f'"{word}" is not a bus. Write its number, such as {self.case.buses[0].number}.'
-            )
-        if int(word) not in self.index:
-            numbers = (bus.number for bus in self.case.buses if not bus.hidden)
-            near = sorted(sorted(numbers, key=lambda number: abs(number - int(word)))[:3])
-            raise CaseError(
-                f"the case has no bus {word} in service. The nearest numbers are {listed(near)}."
-            )
-        return int(word)
+        if not _BUS_NUMBER.fullmatch(word):
+            example = self.case.buses[0].number
+            raise CaseError(f'"{word}" is not a bus. Write its number, such as {example}.')
+        number = int(word)
+        if number in self.index:
+            return number
+        others = [bus.number for bus in self.case.buses if not bus.hidden]
+        others.sort(key=lambda other: abs(other - number))
+        nearest = listed(sorted(others[:_NEAREST_BUSES]))
+        raise CaseError(
+            f"the case has no bus {word} in service. The nearest numbers are {nearest}."
+        )
 
     def branch(self, text: object) -> NamedBranch:
-        where, wanted = _split(text)
-        words = re.split(r"\s*[-–]\s*", where)
+        """Find the named branch. Its circuit may be left out if there is only one."""
+        location, wanted = _split_at_slash(text)
+        words = _DASH.split(location)
         if len(words) not in (2, 3) or not all(words):
             raise CaseError(
                 f'"{text}" is not a branch. Write FROM-TO or FROM-TO/CIRCUIT, such as 7-5/1.'
             )
-        buses = [int(word) if re.fullmatch("[0-9]{1,12}", word) else -1 for word in words]
-        if (
-            min(buses) < 0 or frozenset(buses) not in self._circuits
-        ):  # a third winding's bus may be out of service
-            buses = [self.bus(word) for word in words]
-        where = "-".join(map(str, buses))
-        circuits = self._circuits.get(frozenset(buses), {})
-        matches = [circuit for circuit in circuits if wanted in ("", circuit.casefold())]
+        buses = self._buses_of_branch(words)
+        location = _dashed(buses)
+        circuits = self._corridors.get(frozenset(buses), {})
+        matches = [circuit for circuit in circuits if _id_matches(wanted, circuit)]
         if len(matches) > 1:
-            choices = listed(f"{where}/{circuit}" for circuit in matches)
-            raise CaseError(f"branch {where} has {len(matches)} circuits. Name one of {choices}.")
-        if not matches:
-            there = listed(branch.name for branch in self.branches_at(buses[0])) or "none"
+            choices = listed(f"{location}/{circuit}" for circuit in matches)
             raise CaseError(
-                f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {there}."
+                f"branch {location} has {len(matches)} circuits. Name one of {choices}."
             )
-        ends = sorted(circuits[matches[0]], key=lambda end: buses.index(end.bus))
-        return NamedBranch(f"{where}/{matches[0]}", tuple(ends))
+        if not matches:
+            others = listed(branch.name for branch in self.branches_at(buses[0])) or "none"
+            raise CaseError(
+                f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {others}."
+            )
+        circuit = matches[0]
+        ends = sorted(circuits[circuit], key=lambda end: buses.index(end.bus))
+        return NamedBranch(f"{location}/{circuit}", tuple(ends))
+
+    def _buses_of_branch(self, words: list[str]) -> list[int]:
+        """Read the buses in a branch's name.
+
+        They are checked one by one only if no branch joins them, since a transformer keeps its
+        name when the bus of its third winding is out of service.
+        """
+        if all(map(_BUS_NUMBER.fullmatch, words)):
+            buses = [int(word) for word in words]
+            if frozenset(buses) in self._corridors:
+                return buses
+        return [self.bus(word) for word in words]
 
     def branches_at(self, bus: int) -> list[NamedBranch]:
-        """Every branch at a bus, named from that bus."""
-        return [
-            self.branch("-".join(map(str, [bus, *sorted(key - {bus})])) + f"/{circuit}")
-            for key in self._neighbours[bus]
-            for circuit in self._circuits[key]
-        ]
+        """List every branch at a bus, named from that bus."""
+        branches = []
+        for corridor in self._corridors_at.get(bus, []):
+            far_buses = sorted(corridor - {bus})
+            location = _dashed([bus, *far_buses])
+            for circuit in self._corridors[corridor]:
+                branches.append(self.branch(f"{location}/{circuit}"))
+        return branches
+
+    def generator(self, text: object) -> int:
+        """Return the position in the case of the named generator, which must be running."""
+        return self._position_of(text, self._generators)
+
+    def load(self, text: object) -> int:
+        """Return the position in the case of the named load, which must be connected."""
+        return self._position_of(text, self._loads)
+
+    def _position_of(self, text: object, elements: _BusElements) -> int:
+        location, wanted = _split_at_slash(text)
+        bus = self.bus(location)
+        return elements.find(bus, wanted, written=str(text).strip())
+
+    def dc_link(self, text: object) -> int:
+        """Return the position in the case of the named DC link."""
+        wanted = str(text).strip().casefold()
+        for position, link in enumerate(self.case.dc_links):
+            if link.name.casefold() == wanted:
+                return position
+        hint = suggestion(text, self.all("hvdc"))
+        raise CaseError(f'the case has no HVDC link "{text}". {hint}')
 
     def full(self, kind: str, text: object) -> str:
-        """The whole name of a `bus`, `branch`, `gen`, `load` or `hvdc` link."""
+        """Return the full name of a `bus`, `branch`, `gen`, `load` or `hvdc` link."""
         match kind:
             case "bus":
                 return str(self.bus(text))
@@ -138,78 +188,105 @@ class Names:
         return self.case.dc_links[self.dc_link(text)].name
 
     def all(self, kind: str, bus: int | None = None) -> list[str]:
-        """The whole names of the elements of a kind that are in service, or of those at one bus."""
-        case = self.case
-        if kind == "bus":
-            return [str(each.number) for each in case.buses if not each.hidden]
-        if kind == "branch":
-            named = (branch for branch in case.branches if not branch.hidden)
-            return list(
-                dict.fromkeys(b.name for b in (named if bus is None else self.branches_at(bus)))
-            )
-        if kind == "hvdc":
-            return [
-                link.name
-                for link in case.dc_links
-                if bus in (None, link.sending.bus, link.receiving.bus)
-            ]
-        elements: Sequence[Generator | Load] = case.generators if kind == "gen" else case.loads
-        if bus is not None:
-            elements = [
-                elements[k]
-                for k in (self._generators if kind == "gen" else self._loads).get(bus, [])
-            ]
-        return [each.name for each in elements if each.in_service and each.bus >= 0]
+        """List the full names of the elements of a kind, or of those at one bus.
+
+        Generators and loads that are out of service are left out.
+        """
+        match kind:
+            case "bus":
+                return [str(each.number) for each in self.case.buses if not each.hidden]
+            case "branch":
+                return self._branch_names(bus)
+            case "hvdc":
+                return self._dc_link_names(bus)
+            case "gen":
+                return self._generators.names_in_service(bus)
+        return self._loads.names_in_service(bus)
+
+    def _branch_names(self, bus: int | None) -> list[str]:
+        if bus is None:
+            names = [branch.name for branch in self.case.branches if not branch.hidden]
+        else:
+            names = [branch.name for branch in self.branches_at(bus)]
+        return list(dict.fromkeys(names))  # the legs of a transformer share one name
+
+    def _dc_link_names(self, bus: int | None) -> list[str]:
+        names = []
+        for link in self.case.dc_links:
+            if bus is None or bus in (link.sending.bus, link.receiving.bus):
+                names.append(link.name)
+        return names
 
     def lines(self) -> list[str]:
-        """The closed branches that are neither transformers nor switches."""
-        plain = (b for b in self.case.branches if not b.transformer and b.z != self.case.jumper_z)
-        return [b.name for b in plain if all(b.closed) and not b.hidden]
+        """List the names of the closed branches that are neither transformers nor switches."""
+        jumper_z = self.case.jumper_z
+        names = []
+        for branch in self.case.branches:
+            is_line = not branch.transformer and branch.z != jumper_z
+            if is_line and all(branch.closed) and not branch.hidden:
+                names.append(branch.name)
+        return names
 
-    def generator(self, text: object) -> int:
-        """The position of a running generator in the case."""
-        return self._on_bus(text, "generator", self.case.generators, self._generators)
 
-    def load(self, text: object) -> int:
-        """The position of a connected load in the case."""
-        return self._on_bus(text, "load", self.case.loads, self._loads)
+class _BusElements:
+    """The generators or the loads of a case, each of which is named by its bus and an id."""
 
-    def dc_link(self, text: object) -> int:
-        names = [link.name.casefold() for link in self.case.dc_links]
-        if (word := str(text).strip().casefold()) not in names:
-            hint = suggestion(text, (link.name for link in self.case.dc_links))
-            raise CaseError(f'the case has no HVDC link "{text}". {hint}')
-        return names.index(word)
+    def __init__(self, noun: str, elements: Sequence[Generator | Load]) -> None:
+        self.noun = noun
+        self.elements = elements
+        self.positions_at: dict[int, list[int]] = defaultdict(list)
+        for position, element in enumerate(elements):
+            self.positions_at[element.bus].append(position)
 
-    def _on_bus(
-        self,
-        text: object,
-        kind: str,
-        elements: Sequence[Generator | Load],
-        by_bus: dict[int, list[int]],
-    ) -> int:
-        where, wanted = _split(text)
-        bus = self.bus(where)
-        named = [k for k in by_bus.get(bus, []) if wanted in ("", elements[k].id.casefold())]
-        running = [k for k in named if elements[k].in_service]
+    def names_in_service(self, bus: int | None) -> list[str]:
+        """List the names of those in service, at one bus or at any that is not hidden."""
+        elements = self.elements
+        if bus is not None:
+            elements = [elements[position] for position in self.positions_at.get(bus, [])]
+        return [each.name for each in elements if each.in_service and each.bus >= 0]
+
+    def find(self, bus: int, wanted: str, written: str) -> int:
+        """Return the position of the one element in service at a bus that has the wanted id."""
+        running = []
+        stopped = []
+        for position in self.positions_at.get(bus, []):
+            element = self.elements[position]
+            if not _id_matches(wanted, element.id):
+                continue
+            if element.in_service:
+                running.append(position)
+            else:
+                stopped.append(element)
         if len(running) == 1:
             return running[0]
         if running:
-            choices = listed(elements[k].name for k in running)
-            raise CaseError(f"bus {bus} has {len(running)} {kind}s. Name one of {choices}.")
-        if named:
-            raise CaseError(f"{kind} {elements[named[0]].name} is out of service in the case.")
-        near = sorted((e for e in elements if e.in_service), key=lambda e: abs(e.bus - bus))
-        hint = (
-            f"The nearest are {listed(e.name for e in near[:4])}."
-            if near
-            else "It has none at all."
-        )
-        raise CaseError(f"the case has no {kind} {str(text).strip()}. {hint}")
+            choices = listed(self.elements[position].name for position in running)
+            raise CaseError(f"bus {bus} has {len(running)} {self.noun}s. Name one of {choices}.")
+        if stopped:
+            raise CaseError(f"{self.noun} {stopped[0].name} is out of service in the case.")
+        raise CaseError(f"the case has no {self.noun} {written}. {self._nearest_to(bus)}")
+
+    def _nearest_to(self, bus: int) -> str:
+        """Write a sentence that offers the elements whose bus numbers are nearest."""
+        others = [element for element in self.elements if element.in_service]
+        if not others:
+            return "It has none at all."
+        others.sort(key=lambda element: abs(element.bus - bus))
+        nearest = listed(element.name for element in others[:_NEAREST_ELEMENTS])
+        return f"The nearest are {nearest}."
 
 
-def _by_bus(elements: Sequence[Generator | Load]) -> dict[int, list[int]]:
-    positions = defaultdict(list)
-    for position, element in enumerate(elements):
-        positions[element.bus].append(position)
-    return positions
+def _split_at_slash(text: object) -> tuple[str, str]:
+    """Split a name into its buses and its id. The id loses its quotes and its letter case."""
+    location, _, identifier = str(text).partition("/")
+    unquoted = identifier.strip().strip("'\"").strip()
+    return location.strip(), unquoted.casefold()
+
+
+def _id_matches(wanted: str, identifier: str) -> bool:
+    """Tell whether an id is the one wanted. A name with no id matches any."""
+    return not wanted or wanted == identifier.casefold()
+
+
+def _dashed(buses: Iterable[int]) -> str:
+    return "-".join(map(str, buses))

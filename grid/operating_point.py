@@ -1,4 +1,4 @@
-"""A case moved to another operating point, or with some of it taken out. The original is left as it is."""
+"""Copies of a case at another operating point, or after an outage. The original is not changed."""
 
 import cmath
 import math
@@ -14,26 +14,25 @@ TRANSFER_ID = "TRANSFER"  # of the load that stands for a transfer at a bus with
 
 
 def at_operating_point(case: Case, v: Complexes, outputs: Sequence[complex]) -> Case:
-    """With these voltages and generators' outputs. Each plant that holds a voltage then holds its own bus's."""
-    voltages = dict(zip((bus.number for bus in case.buses), v.tolist(), strict=True))
-    buses = [
-        replace(
-            bus,
-            vm_pu=abs(voltages[bus.number]),
-            va_deg=math.degrees(cmath.phase(voltages[bus.number])),
-        )
-        for bus in case.buses
-    ]
-    units = [
-        replace(
-            unit,
-            p=s.real,
-            q=s.imag,
-            v_set_pu=unit.v_set_pu and (abs(voltages[unit.bus]) or unit.v_set_pu),
-            regulated_bus=None,
-        )
-        for unit, s in zip(case.generators, outputs, strict=True)
-    ]
+    """Copy a case with these bus voltages and these outputs of its generators.
+
+    Each unit that holds a voltage then holds that of its own bus, at the value given.
+    """
+    buses = []
+    vm_by_bus = {}
+    for bus, voltage in zip(case.buses, v.tolist(), strict=True):
+        vm_pu = abs(voltage)
+        va_deg = math.degrees(cmath.phase(voltage))
+        buses.append(replace(bus, vm_pu=vm_pu, va_deg=va_deg))
+        vm_by_bus[bus.number] = vm_pu
+
+    units = []
+    for unit, output in zip(case.generators, outputs, strict=True):
+        v_set_pu = unit.v_set_pu
+        if v_set_pu and vm_by_bus[unit.bus]:  # a unit on a dead bus keeps its set point
+            v_set_pu = vm_by_bus[unit.bus]
+        moved = replace(unit, p=output.real, q=output.imag, v_set_pu=v_set_pu, regulated_bus=None)
+        units.append(moved)
     return replace(case, buses=buses, generators=units, has_voltages=True)
 
 
@@ -51,58 +50,69 @@ class Transfer:
 
 @dataclass(frozen=True)
 class Outage:
-    """The swing bus makes up for lost generation."""
+    """A contingency in the steady state: branches and generators that are lost together."""
 
     branches: tuple[BranchName, ...] = ()
-    """Those that are lost."""
+    """The branches that are lost."""
     generators: tuple[GeneratorName, ...] = ()
-    """Those that are lost. The swing bus makes up for them."""
+    """The generators that are lost. The swing bus makes up for them."""
     transfer: Transfer | None = None
     """Power moved between two buses, as part of the contingency."""
 
     def __str__(self) -> str:
-        moved = [f"{t.power_mw:g} MW from {t.from_} to {t.to}"] if (t := self.transfer) else []
-        return (
-            " + ".join([*self.branches, *(f"gen.{name}" for name in self.generators), *moved])
-            or "nothing"
-        )
+        parts = list(self.branches)
+        parts += [f"gen.{name}" for name in self.generators]
+        transfer = self.transfer
+        if transfer:
+            parts.append(f"{transfer.power_mw:g} MW from {transfer.from_} to {transfer.to}")
+        return " + ".join(parts) or "nothing"
 
     def __or__(self, other: "Outage") -> "Outage":
+        """Combine two outages. If both have a transfer, the first one's is kept."""
         return Outage(
-            self.branches + other.branches,
-            self.generators + other.generators,
-            self.transfer or other.transfer,
+            branches=self.branches + other.branches,
+            generators=self.generators + other.generators,
+            transfer=self.transfer or other.transfer,
         )
 
     def positions(self, names: Names) -> list[int]:
-        return sorted({end.branch for name in self.branches for end in names.branch(name).ends})
+        """List the positions in the case of the lost branches, with each leg of a transformer."""
+        positions = set()
+        for name in self.branches:
+            for end in names.branch(name).ends:
+                positions.add(end.branch)
+        return sorted(positions)
 
     def apply(self, case: Case, names: Names) -> Case:
-        case = replace(
-            case,
-            branches=list(case.branches),
-            generators=list(case.generators),
-            loads=list(case.loads),
-        )
-        for k in self.positions(names):
-            case.branches[k] = replace(case.branches[k], closed=(False, False))
-        for k in map(names.generator, self.generators):
-            case.generators[k] = replace(case.generators[k], in_service=False)
-        if transfer := self.transfer:
-            for bus, change in (
-                (transfer.from_, transfer.power_mw),
-                (transfer.to, -transfer.power_mw),
-            ):
-                units = [
-                    k
-                    for k, unit in enumerate(case.generators)
-                    if unit.bus == bus and unit.in_service
-                ]
-                for k in units:
-                    unit = case.generators[k]
-                    case.generators[k] = replace(
-                        unit, p=unit.p + change / case.base_mva / len(units)
-                    )
-                if not units:
-                    case.loads.append(Load(bus, TRANSFER_ID, -change / case.base_mva + 0j))
-        return case
+        """Copy a case with the lost elements out of service, and the transfer made."""
+        branches = list(case.branches)
+        for position in self.positions(names):
+            branches[position] = replace(branches[position], closed=(False, False))
+
+        units = list(case.generators)
+        for name in self.generators:
+            position = names.generator(name)
+            units[position] = replace(units[position], in_service=False)
+
+        after = replace(case, branches=branches, generators=units, loads=list(case.loads))
+        transfer = self.transfer
+        if transfer:
+            _add_injection(after, transfer.from_, transfer.power_mw)
+            _add_injection(after, transfer.to, -transfer.power_mw)
+        return after
+
+
+def _add_injection(case: Case, bus: int, power_mw: float) -> None:
+    """Share a change of power equally among a bus's running units, or else add it as a load."""
+    power_pu = power_mw / case.base_mva
+    running = []
+    for position, unit in enumerate(case.generators):
+        if unit.bus == bus and unit.in_service:
+            running.append(position)
+    if not running:
+        case.loads.append(Load(bus, TRANSFER_ID, -power_pu + 0j))
+        return
+    share_pu = power_pu / len(running)
+    for position in running:
+        unit = case.generators[position]
+        case.generators[position] = replace(unit, p=unit.p + share_pu)
