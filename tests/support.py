@@ -11,7 +11,7 @@ import cosim
 import scenarios
 from comms import Clock, Link, Message, Network, Transport
 from grid.formats.raw import parse_raw
-from grid.formats.raw_layout import sections
+from grid.formats.raw.layout import sections
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 BUILT_IN = Path(scenarios.__file__).parent

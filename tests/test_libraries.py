@@ -30,8 +30,8 @@ def test_pandapower_gives_its_table_of_branches():
 
     net = pandapower.networks.case9()
     to_ppc(net, init="flat", mode="pf")
-    assert len(_pd2ppc(net)[0]["branch"]) == 9, "see grid/formats/pandapower_in.py"
-    assert net._pd2ppc_lookups["branch"] == {"line": (0, 9)}, "see grid/formats/pandapower_in.py"
+    assert len(_pd2ppc(net)[0]["branch"]) == 9, "see grid/formats/pandapower_in/branches.py"
+    assert net._pd2ppc_lookups["branch"] == {"line": (0, 9)}, "see grid/formats/pandapower_in/branches.py"
 
 
 def test_mosaik_keeps_a_simulators_inputs_where_we_look_for_repeats():

@@ -1,4 +1,7 @@
-"""PSS/E free format, shared by RAW and DYR: fields parted by commas or spaces, up to a `/`."""
+"""Splits lines of PSS/E's free format into fields, and reads the fields of a row by column.
+
+RAW and DYR files share that format: fields are parted by commas or spaces, up to a `/`.
+"""
 
 import re
 from dataclasses import dataclass
@@ -7,53 +10,76 @@ from grid.errors import CaseError
 from grid.formats.text import to_number
 
 LARGEST = 1e30  # beyond this, products of inputs would overflow
+SMALLEST = 1 / LARGEST  # a number no larger than this is read as zero
+LARGEST_INTEGER = 1e12
 
-_OTHER_TOKENS = r""""(.*?)"|([,/]|@!|[^\s,/]+)"""
+# A token has three groups, of which one is filled: in single quotes, in double quotes, or bare.
+_DOUBLE_QUOTED_OR_BARE = r""""(.*?)"|([,/]|@!|[^\s,/]+)"""
 # A quote closes only before a separator, so a name may hold an apostrophe, written once or twice.
-_TOKEN = re.compile(r"'((?:''|[^']|'(?!'))*?)'(?=[\s,/]|$)|" + _OTHER_TOKENS)
+_TOKEN = re.compile(r"'((?:''|[^']|'(?!'))*?)'(?=[\s,/]|$)|" + _DOUBLE_QUOTED_OR_BARE)
 # With an odd quote in the line, as in 'ST JAMES' 230', only a comma shows where a name ends.
-_ODD_TOKEN = re.compile(r"'(.*?)'(?=\s*(?:[,/]|$))|" + _OTHER_TOKENS)
+_TOKEN_WITH_ODD_QUOTE = re.compile(r"'(.*?)'(?=\s*(?:[,/]|$))|" + _DOUBLE_QUOTED_OR_BARE)
 
 
 def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
-    """The fields of a line, unquoted and trimmed, and whether a `/` ended them.
+    """Return the fields of a line, unquoted and trimmed, and whether a `/` ended them.
 
     With `gaps`, nothing before a comma is an empty field. A blank in quotes always is one.
+    A comment starts at `@!`.
     """
-    if "'" not in line and '"' not in line and "," not in line and "@" not in line:
-        head, slash, _ = line.partition("/")
-        return head.split(), bool(slash)
+    only_spaces_part_it = "'" not in line and '"' not in line and "," not in line
+    if only_spaces_part_it and "@" not in line:
+        before_slash, slash, _ = line.partition("/")
+        return before_slash.split(), bool(slash)
+
+    pattern = _TOKEN
+    if line.count("'") % 2 and "," in line:
+        pattern = _TOKEN_WITH_ODD_QUOTE
     fields: list[str] = []
-    open_field = True  # a comma here would close an empty field
-    for single, double, bare in (
-        _ODD_TOKEN if line.count("'") % 2 and "," in line else _TOKEN
-    ).findall(line):
+    field_expected = True
+    for single_quoted, double_quoted, bare in pattern.findall(line):
         if bare == ",":
-            if open_field and gaps:
+            if field_expected and gaps:
                 fields.append("")
-            open_field = True
-        elif bare in ("/", "@!"):
+            field_expected = True
+            continue
+        if bare in ("/", "@!"):
             return fields, bare == "/"
+        if bare:
+            fields.append(bare)
         else:
-            fields.append(bare or (single.replace("''", "'") or double).strip())
-            open_field = False
+            quoted = single_quoted.replace("''", "'") or double_quoted
+            fields.append(quoted.strip())
+        field_expected = False
     return fields, False
 
 
 @dataclass(slots=True)
 class Row:
-    """One line of a section, whose fields are asked for by column name."""
+    """One line of a table in a case file, whose fields are asked for by their column's name.
+
+    A field that is blank, or that the line or its layout lacks, takes the default. A number with
+    no default must be there.
+    """
 
     fields: list[str]
-    columns: dict[str, int]
+    columns: dict[str, int]  # the position of each column among the fields
     section: str
     place: str
 
     def text(self, column: str, default: str = "") -> str:
-        position = self.columns.get(column, len(self.fields))
-        return (self.fields[position] if position < len(self.fields) else "") or default
+        """Return a field as it is written."""
+        position = self.columns.get(column)
+        if position is None or position >= len(self.fields):
+            return default
+        return self.fields[position] or default
+
+    def identifier(self, column: str) -> str:
+        """Return the id of an element or a circuit, in upper case. A blank one is 1."""
+        return self.text(column, "1").upper()
 
     def number(self, column: str, default: float | None = None) -> float:
+        """Return a field as a finite number."""
         word = self.text(column)
         if not word:
             if default is None:
@@ -61,26 +87,32 @@ class Row:
             return default
         value = to_number(word)
         if value is None or abs(value) > LARGEST:
+            field_number = self.columns[column] + 1
             raise self.error(
-                f'expected a number for {column} (field {self.columns[column] + 1}), found "{word[:40]}". '
+                f'expected a number for {column} (field {field_number}), found "{word[:40]}". '
                 "Correct it, or check that the header states the right revision."
             )
-        return value if abs(value) > 1 / LARGEST else 0.0
+        return value if abs(value) > SMALLEST else 0.0
 
     def integer(self, column: str, default: int | None = None) -> int:
+        """Return a field as a whole number."""
         value = self.number(column, default)
-        if value != int(value) or abs(value) > 1e12:
+        whole = int(value)
+        if value != whole or abs(value) > LARGEST_INTEGER:
             raise self.error(f"expected a whole number for {column}, found {value:g}.")
-        return int(value)
+        return whole
 
     def positive(self, column: str, default: float | None = None) -> float:
-        """A number above zero. Where there is a default, a zero stands for it."""
-        value = self.number(column, default) or default or 0.0
+        """Return a field as a number above zero. Where there is a default, a zero stands for it."""
+        value = self.number(column, default)
+        if value == 0 and default:
+            value = default
         if value <= 0:
             raise self.error(f"{column} is {value:g}, but must be above zero.")
         return value
 
     def code(self, column: str, default: int, allowed: range) -> int:
+        """Return a field as one of a range of codes."""
         value = self.integer(column, default)
         if value not in allowed:
             raise self.error(
@@ -89,14 +121,24 @@ class Row:
         return value
 
     def pair(self, real: str, imaginary: str) -> complex:
+        """Return two fields as one complex number. A blank is zero."""
         return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
 
     def rest(self, column: str) -> list[float]:
-        """The numbers from a column to the end of the line."""
-        count = len(self.fields) - self.columns[column]
-        tail = {f"{column}+{k}": self.columns[column] + k for k in range(count)}
+        """Return the numbers from a column to the end of the line. A blank is zero."""
+        first = self.columns[column]
+        # Each field gets a column's name, so that a message can say which one is wrong.
+        tail = {}
+        for position in range(first, len(self.fields)):
+            tail[f"{column}+{position - first}"] = position
         row = Row(self.fields, tail, self.section, self.place)
         return [row.number(name, 0.0) for name in tail]
 
     def error(self, cause: str) -> CaseError:
+        """Make an error that names this line and its section."""
         return CaseError(f"in the {self.section} data, {cause}", self.place)
+
+
+def column_positions(names: str) -> dict[str, int]:
+    """Turn the names of a table's columns, parted by spaces, into the `columns` of a `Row`."""
+    return {name: position for position, name in enumerate(names.split())}

@@ -1,9 +1,16 @@
-"""Which sections a RAW revision has, and the leading columns of their lines."""
+"""The sections that each revision of RAW has, and the columns of their lines.
+
+Columns are listed only as far as the last one that is read.
+"""
 
 from functools import cache
 
-REVISIONS = (23, *range(29, 37))
+from grid.formats.fields import column_positions
 
+REVISIONS = (23, *range(29, 37))
+BLANK_LIMIT = 9999.0  # the MW or Mvar that a limit stands for when it is left blank
+
+# Runs of columns that several layouts share.
 _RATES = " ".join(f"RATE{n}" for n in range(1, 13))
 _BRANCH_END = "GI BI GJ BJ ST"
 _GENERATOR_END = "MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB"
@@ -72,18 +79,20 @@ _COLUMNS: dict[str, dict[int, str]] = {
     "GNE device": {30: "NAME MODEL"},
     "induction machine": {30: "I ID STAT"},
 }
+_UNREAD_LINE = {0: "I"}  # of a kind that is only passed over
 
 
 @cache
 def columns(kind: str, revision: int) -> dict[str, int]:
-    layouts = _COLUMNS.get(kind, {0: "I"})
-    latest = max(since for since in layouts if since <= revision)
-    return {name: position for position, name in enumerate(layouts[latest].split())}
+    """Return the position of each column, in one kind of line of one revision."""
+    layouts = _COLUMNS.get(kind, _UNREAD_LINE)
+    last_change = max(since for since in layouts if since <= revision)
+    return column_positions(layouts[last_change])
 
 
 def sections(revision: int) -> list[str]:
-    """The sections in file order."""
-    present = (
+    """List the sections of a revision, in the order of the file."""
+    candidates = (
         ("bus", True),
         ("load", revision >= 29),
         ("fixed shunt", revision >= 31),
@@ -113,4 +122,4 @@ def sections(revision: int) -> list[str]:
         ("interface element", revision >= 36),
         ("substation", revision >= 34),
     )
-    return [name for name, there in present if there]
+    return [name for name, present in candidates if present]
