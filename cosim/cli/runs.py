@@ -111,7 +111,7 @@ def check(
     case: Annotated[
         str,
         typer.Argument(
-            metavar="CASE", help="A PSS/E, MATPOWER or pandapower file, or a built-in case."
+            metavar="CASE", help="A case file, such as a PSS/E .raw, or a built-in case."
         ),
     ],
     dynamics: Annotated[

@@ -80,16 +80,17 @@ class Row:
 
     def number(self, column: str, default: float | None = None) -> float:
         """Return a field as a finite number."""
-        word = self.text(column)
-        if not word:
+        # This repeats `text`, which saves a call for each number of a large file.
+        position = self.columns.get(column)
+        if position is None or position >= len(self.fields) or not self.fields[position]:
             if default is None:
                 raise self.error(f"{column} is missing. The line may be cut short.")
             return default
+        word = self.fields[position]
         value = to_number(word)
-        if value is None or abs(value) > LARGEST:
-            field_number = self.columns[column] + 1
+        if value is None or not -LARGEST <= value <= LARGEST:
             raise self.error(
-                f'expected a number for {column} (field {field_number}), found "{word[:40]}". '
+                f'expected a number for {column} (field {position + 1}), found "{word[:40]}". '
                 "Correct it, or check that the header states the right revision."
             )
         return value if abs(value) > SMALLEST else 0.0

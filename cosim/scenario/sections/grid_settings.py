@@ -55,7 +55,7 @@ class GridSettings(CaseEdits):
     """The `grid` section: the case, how it is solved, and its dynamic models."""
 
     case: Any
-    """A built-in case, or a `.raw`, `.m` or pandapower `.json` file."""
+    """A built-in case, or a case file such as a PSS/E `.raw`. The suffix tells its format."""
     dynamics: tuple[str, ...] | None = None
     """DYR files, and `typical` to fill their gaps. Without it, a built-in case's own."""
     loads: Literal["impedance", "current", "power"] | LoadMix = "impedance"
