@@ -9,16 +9,16 @@ from cosim.common.version import VERSION
 from cosim.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
-    from cosim.analyses.calibration import calibrate
-    from cosim.analyses.cascade import cascade
+    from cosim.analyses.calibration.analysis import calibrate
+    from cosim.analyses.cascade.analysis import cascade
     from cosim.analyses.checking import check, to_pandapower
-    from cosim.analyses.dispatching import dispatch
-    from cosim.analyses.limits import limit
+    from cosim.analyses.dispatch.analysis import dispatch
+    from cosim.analyses.limits.analysis import limit
     from cosim.analyses.shedding import shed
-    from cosim.analyses.voltage import voltage
+    from cosim.analyses.voltage.analysis import voltage
     from cosim.criteria.criterion import Criterion, CriterionResult
     from cosim.criteria.history import RunHistory
-    from cosim.reproduction import reproduce
+    from cosim.reproduction.theses import reproduce
     from cosim.results.result import Result
     from cosim.scenario.catalogue import examples, new
     from cosim.scenario.schema.json_schema import schema
@@ -77,16 +77,16 @@ _HOMES = {
     "RunHistory": "criteria.history",
     "LiveRun": "simulation.live",
     "start": "simulation.live",
-    "calibrate": "analyses.calibration",
-    "cascade": "analyses.cascade",
+    "calibrate": "analyses.calibration.analysis",
+    "cascade": "analyses.cascade.analysis",
     "check": "analyses.checking",
     "to_pandapower": "analyses.checking",
-    "dispatch": "analyses.dispatching",
-    "limit": "analyses.limits",
+    "dispatch": "analyses.dispatch.analysis",
+    "limit": "analyses.limits.analysis",
     "shed": "analyses.shedding",
-    "voltage": "analyses.voltage",
+    "voltage": "analyses.voltage.analysis",
     "report": "stored",
-    "reproduce": "reproduction",
+    "reproduce": "reproduction.theses",
     "Result": "results.result",
     "load": "stored",
     "examples": "scenario.catalogue",

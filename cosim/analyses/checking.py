@@ -1,10 +1,10 @@
-"""Reads a case, solves it, and says what it found and what it cannot model."""
+"""`cosim.check`: reads a case, solves it, and says what it found and what it cannot model."""
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from cosim.scenario.sections.case import open_case
 from cosim.scenario.sections.grid import own_models
 from cosim.scenario.sections.grid_settings import TYPICAL
 from grid import read_dynamics, solve_power_flow
+from grid.case import Case
 from grid.dynamics.assignment import assign
 from grid.dynamics.data import DynamicData
 from grid.dynamics.initial_conditions import InitialConditions
@@ -26,10 +27,16 @@ from grid.errors import counted, listed
 from grid.names import Names
 from grid.powerflow import PowerFlow
 
+MANY_BUSES = 200  # from which they are drawn as small dots
+MOST_MODELS_LISTED = 4
+
 
 class Check(Finding):
+    """The answer of `cosim.check`."""
+
     @property
     def converged(self) -> bool:
+        """Whether the power flow has a solution."""
         return bool(self.summary["converged"])
 
 
@@ -42,35 +49,20 @@ def check(
     adjust_shunts: bool = False,
     model_files: Sequence[str | Path] = (),
 ) -> Check:
-    """`case` is a file, a built-in case's name or a pandapower network; `dynamics` a DYR file or `typical`.
+    """Solve a case's power flow, and see whether its dynamic models can start from it.
 
-    A power flow that does not converge is a finding here, not an error.
+    `case` is a file, a built-in case's name or a pandapower network. `dynamics` is a DYR file or
+    `typical`. A power flow that does not converge is a finding here, and not an error.
     """
     with translated():
         flow = _solve(case, q_limits=q_limits, adjust_taps=adjust_taps, adjust_shunts=adjust_shunts)
-        summary = _describe(flow)
-        if dynamics is None and isinstance(case, str) and (path := built_in_case(case)):
-            dynamics = path.with_suffix(".dyr") if path.with_suffix(".dyr").exists() else None
+        summary = _flow_summary(flow)
+        if dynamics is None:
+            dynamics = _built_in_dynamics(case)
         if dynamics is not None:
-            typical = str(dynamics).casefold() == TYPICAL
-            records = [] if typical else read_dynamics(locate(str(dynamics), Path()))
-            data = DynamicData(
-                records, typical, own_models=own_models(list(map(str, model_files)), [Path()])
-            )
-            assignment = assign(Names(flow.case), data)
-            with assignment.naming_unknown_models():
-                start = InitialConditions(flow, data, assignment) if flow.converged else None
-            summary["models"] = assignment.counts()
-            summary["unknown_models"] = {
-                name: len(found) for name, found in assignment.unknown.items()
-            }
-            summary["outside_limits"] = start.widened if start else []
-            summary["warnings"] += start.warnings if start else assignment.warnings
-            if assignment.unknown:
-                summary["warnings"].append(
-                    f"A run will refuse this file, because {assignment.unknown_message()}"
-                )
-    return Check(summary, _account(summary), partial(_voltage_profile, summary), _verdict(summary))
+            _add_models(summary, flow, _read_dynamic_data(str(dynamics), model_files))
+    draw = partial(_voltage_profile, summary)
+    return Check(summary, _text_summary(summary), draw, _verdict(summary))
 
 
 def to_pandapower(
@@ -81,7 +73,10 @@ def to_pandapower(
     adjust_taps: bool = False,
     adjust_shunts: bool = False,
 ) -> Any:
-    """A case, solved, as a pandapower network whose bus indices are its bus numbers. `path` is a new JSON file."""
+    """Solve a case, and return it as a pandapower network whose bus indices are its bus numbers.
+
+    It is also written as JSON to `path`, if that is given. The file must be new.
+    """
     import pandapower
 
     from grid.formats import pandapower_out
@@ -96,51 +91,63 @@ def to_pandapower(
     return net
 
 
-def _solve(case: Any, **options: bool) -> PowerFlow:
-    return solve_power_flow(
-        open_case(str(case) if isinstance(case, Path) else case, Path())[0], **options
-    )
+def _solve(source: Any, **options: bool) -> PowerFlow:
+    if isinstance(source, Path):
+        source = str(source)
+    case = open_case(source, Path())[0]
+    return solve_power_flow(case, **options)
 
 
-def _describe(flow: PowerFlow) -> dict[str, Any]:
-    case, base, solved = flow.case, flow.case.base_mva, flow.converged
-    v = {
-        bus.number: voltage
-        for bus, voltage in zip(case.buses, flow.v.tolist(), strict=True)
-        if solved and voltage
-    }
-    outputs = zip(case.generators, flow.generation.tolist(), strict=True)
-    running = {
-        unit.name: s * base
-        for unit, s in outputs
-        if unit.in_service and unit.bus in v and unit.bus >= 0
-    }
-    loads, source = [load for load in case.loads if load.in_service], Path(case.source)
+def _built_in_dynamics(source: Any) -> Path | None:
+    """The DYR file that comes with a built-in case, if it has one."""
+    case_path = built_in_case(source) if isinstance(source, str) else None
+    if case_path is None:
+        return None
+    path = case_path.with_suffix(".dyr")
+    return path if path.exists() else None
+
+
+def _read_dynamic_data(dynamics: str, model_files: Sequence[str | Path]) -> DynamicData:
+    is_typical = dynamics.casefold() == TYPICAL
+    records = [] if is_typical else read_dynamics(locate(dynamics, Path()))
+    models = own_models(list(map(str, model_files)), [Path()])
+    return DynamicData(records, is_typical, own_models=models)
+
+
+def _flow_summary(flow: PowerFlow) -> dict[str, Any]:
+    """The summary of a case with no dynamic models."""
+    case = flow.case
+    source = Path(case.source)
     is_built_in = built_in_case(source.stem) == source
+    voltages = _live_voltages(flow)
+    buses = {}
+    for number, voltage in voltages.items():
+        if number >= 0:  # hidden buses have negative numbers
+            buses[str(number)] = {"vm": abs(voltage), "va_deg": math.degrees(cmath.phase(voltage))}
+
+    outputs_mva = {}
+    for unit, output_pu in zip(case.generators, flow.generation.tolist(), strict=True):
+        if unit.in_service and unit.bus in voltages and unit.bus >= 0:
+            outputs_mva[unit.name] = output_pu * case.base_mva
+    generators = {name: {"p_mw": s.real, "q_mvar": s.imag} for name, s in outputs_mva.items()}
+
+    loads_pu = []
+    for load in case.loads:
+        if load.in_service and load.bus in voltages:
+            loads_pu.append(load.drawn(abs(voltages[load.bus])).real)
     return {
         "case": source.stem if is_built_in else case.source,
-        "converged": solved,
+        "converged": flow.converged,
         "failure": flow.failure or None,
         "iterations": flow.iterations,
-        "base_mva": base,
+        "base_mva": case.base_mva,
         "frequency_hz": case.frequency_hz,
-        "counts": {
-            "buses": sum(not bus.hidden for bus in case.buses),
-            "branches": len({branch.name for branch in case.branches if any(branch.closed)}),
-            "generators": sum(unit.in_service for unit in case.generators),
-            "loads": len(loads),
-            "shunts": len(case.shunts),
-            "DC_links": len(case.dc_links),
-        },
-        "generation_mw": sum(s.real for s in running.values()),
-        "load_mw": sum(load.drawn(abs(v[load.bus])).real for load in loads if load.bus in v) * base,
-        "buses": {
-            str(bus): {"vm": abs(x), "va_deg": math.degrees(cmath.phase(x))}
-            for bus, x in v.items()
-            if bus >= 0
-        },
-        "generators": {name: {"p_mw": s.real, "q_mvar": s.imag} for name, s in running.items()},
-        "at_q_limit": flow.at_q_limit if solved else [],
+        "counts": _counts(case),
+        "generation_mw": sum(output.real for output in outputs_mva.values()),
+        "load_mw": sum(loads_pu) * case.base_mva,
+        "buses": buses,
+        "generators": generators,
+        "at_q_limit": flow.at_q_limit if flow.converged else [],
         "models": {},
         "unknown_models": {},
         "outside_limits": [],
@@ -152,55 +159,107 @@ def _describe(flow: PowerFlow) -> dict[str, Any]:
     }
 
 
-def _verdict(found: dict[str, Any]) -> str:
-    verdict = f"The power flow of {Path(found['case']).name} {'converges' if found['converged'] else 'fails'}"
-    if lacking := found["unknown_models"]:
-        verdict += (
-            f", {'but' if found['converged'] else 'and'} the library lacks {listed(lacking, 4)}"
-        )
-    return f"{verdict}."
+def _live_voltages(flow: PowerFlow) -> dict[int, complex]:
+    """By bus number. There are none if the power flow failed."""
+    if not flow.converged:
+        return {}
+    voltages = {}
+    for bus, voltage in zip(flow.case.buses, flow.v.tolist(), strict=True):
+        if voltage:
+            voltages[bus.number] = voltage
+    return voltages
 
 
-def _account(found: dict[str, Any]) -> str:
-    counts = ", ".join(
-        f"{count} {name.replace('_', ' ')}" for name, count in found["counts"].items() if count
-    )
-    lines = [
-        f"{found['case']}: {counts}; {found['base_mva']:g} MVA base, {found['frequency_hz']:g} Hz."
-    ]
-    if found["converged"]:
-        voltages = [(v["vm"], bus) for bus, v in found["buses"].items()]
-        (low, low_bus), (high, high_bus) = min(voltages), max(voltages)
-        lines += [
-            f"The power flow converges in {counted(found['iterations'], 'iteration')}: "
-            f"{found['generation_mw']:.1f} MW generated, {found['load_mw']:.1f} MW of load.",
-            f"Voltages run from {low:.4f} pu at bus {low_bus} to {high:.4f} pu at bus {high_bus}.",
-        ]
-    if limited := found["at_q_limit"]:
-        lines.append(
-            f"At a reactive limit: {counted(len(limited), 'generator')} ({listed(limited)})."
-        )
-    for title, key in (("Models", "models"), ("Not in the library", "unknown_models")):
-        if found[key]:
-            lines.append(
-                f"{title}: {', '.join(f'{name} {count}' for name, count in found[key].items())}."
-            )
-    if widened := found["outside_limits"]:
-        lines += [
-            "Controls that start outside a limit, which a run widens:",
-            *(f"  {line}" for line in widened),
-        ]
+def _counts(case: Case) -> dict[str, int]:
+    # The legs of a three-winding transformer share a name.
+    branch_names = {branch.name for branch in case.branches if any(branch.closed)}
+    return {
+        "buses": sum(not bus.hidden for bus in case.buses),
+        "branches": len(branch_names),
+        "generators": sum(unit.in_service for unit in case.generators),
+        "loads": sum(load.in_service for load in case.loads),
+        "shunts": len(case.shunts),
+        "DC_links": len(case.dc_links),
+    }
+
+
+def _add_models(summary: dict[str, Any], flow: PowerFlow, data: DynamicData) -> None:
+    """Count the models, and if the power flow has converged, start them from it."""
+    assignment = assign(Names(flow.case), data)
+    if flow.converged:
+        with assignment.naming_unknown_models():
+            start = InitialConditions(flow, data, assignment)
+        summary["outside_limits"] = start.widened
+        summary["warnings"] += start.warnings
+    else:
+        summary["warnings"] += assignment.warnings
+    summary["models"] = assignment.counts()
+    summary["unknown_models"] = {name: len(uses) for name, uses in assignment.unknown.items()}
+    if assignment.unknown:
+        cause = assignment.unknown_message()
+        summary["warnings"].append(f"A run will refuse this file, because {cause}")
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    subject = f"The power flow of {Path(summary['case']).name}"
+    lacking = listed(summary["unknown_models"], MOST_MODELS_LISTED)
+    if summary["converged"]:
+        if lacking:
+            return f"{subject} converges, but the library lacks {lacking}."
+        return f"{subject} converges."
+    if lacking:
+        return f"{subject} fails, and the library lacks {lacking}."
+    return f"{subject} fails."
+
+
+def _text_summary(summary: dict[str, Any]) -> str:
+    counts = []
+    for name, count in summary["counts"].items():
+        if count:
+            counts.append(f"{count} {name.replace('_', ' ')}")
+    bases = f"{summary['base_mva']:g} MVA base, {summary['frequency_hz']:g} Hz"
+    lines = [f"{summary['case']}: {', '.join(counts)}; {bases}."]
+    if summary["converged"]:
+        lines += _solution_lines(summary)
+    limited = summary["at_q_limit"]
+    if limited:
+        count = counted(len(limited), "generator")
+        lines.append(f"At a reactive limit: {count} ({listed(limited)}).")
+    if summary["models"]:
+        lines.append(f"Models: {_model_counts(summary['models'])}.")
+    if summary["unknown_models"]:
+        lines.append(f"Not in the library: {_model_counts(summary['unknown_models'])}.")
+    if summary["outside_limits"]:
+        lines.append("Controls that start outside a limit, which a run widens:")
+        lines += [f"  {line}" for line in summary["outside_limits"]]
     return "\n".join(lines)
 
 
-def _voltage_profile(found: dict[str, Any]) -> Chart | None:
-    if not (buses := found["buses"]):
+def _solution_lines(summary: dict[str, Any]) -> list[str]:
+    voltages = [(voltage["vm"], bus) for bus, voltage in summary["buses"].items()]
+    low_pu, low_bus = min(voltages)
+    high_pu, high_bus = max(voltages)
+    iterations = counted(summary["iterations"], "iteration")
+    powers = f"{summary['generation_mw']:.1f} MW generated, {summary['load_mw']:.1f} MW of load"
+    return [
+        f"The power flow converges in {iterations}: {powers}.",
+        f"Voltages run from {low_pu:.4f} pu at bus {low_bus} "
+        f"to {high_pu:.4f} pu at bus {high_bus}.",
+    ]
+
+
+def _model_counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count}" for name, count in counts.items())
+
+
+def _voltage_profile(summary: dict[str, Any]) -> Chart | None:
+    buses = summary["buses"]
+    if not buses:
         return None
-    marker = {"color": GOOD, "size": 8 if len(buses) < 200 else 3}
     dots = {
         "x": list(buses),
-        "y": [round(v["vm"], 5) for v in buses.values()],
+        "y": [round(voltage["vm"], 5) for voltage in buses.values()],
         "mode": "markers",
-        "marker": marker,
+        "marker": {"color": GOOD, "size": 8 if len(buses) < MANY_BUSES else 3},
     }
     return by_element([dots], "bus", "voltage (pu)")

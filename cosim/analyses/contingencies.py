@@ -1,311 +1,92 @@
-"""Changes to a scenario's events: its fault moved elsewhere, or the grid left undisturbed."""
+"""Takes a scenario's faults one at a time, each as a contingency of its own."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from itertools import chain
+from collections.abc import Collection
 from typing import Any
 
-from agents.actuator import Actuator
-from agents.relays.line import LineRelay
-from cosim.analyses.options import words_of
-from cosim.errors import InputError
+from cosim.analyses.fault_places import Faults, fault_axis
+from cosim.analyses.scripted_events import grid_events, scripted_faults, switchings_by_fault
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
-from cosim.scenario.loading import Scenario, load_case, load_scenario
-from cosim.scenario.sections.events import ScriptedEvent
-from grid.actions import Action, Fault, Open, Switch
+from cosim.scenario.loading import Scenario, load_scenario
+from grid.actions import Fault, Open
 from grid.analysis.screening import Contingency
-from grid.errors import CaseError, listed
-from grid.names import NamedBranch, Names
-
-Faults = str | int | Sequence[str | int]
-EVERY_LINE = ("line", "lines")
-CLOSE_IN = (
-    0.01  # of a line's length: at the bus itself, a relay has no voltage to tell the direction by
-)
-AS_WRITTEN = DesignPoint({"fault": "as written", "place": "as written"}, {})
-NO_FAULT = (
-    "--faults moves the scenario's fault, but it has none. Add one, as in "
-    '--set "events.fault={at: 1 s, do: fault, bus: 1, duration: 5 cycles}".'
-)
-
-
-def place_of(row: Mapping[str, Any]) -> str:
-    """Where a row's fault is. Rows of the first release name only the element."""
-    place = row.get("place")
-    return place if isinstance(place, str) else str(row["fault"])
-
-
-def undisturbed(scenario: Scenario) -> dict[str, Any]:
-    """Overrides that remove what happens to the grid, and keep what befalls the network and the agents."""
-    return {
-        f"events.{event.name}": None for event in scenario.events if isinstance(event.what, Action)
-    }
-
-
-def the_fault(scenario: Scenario) -> tuple[str, Fault] | None:
-    """The first one."""
-    return next(
-        ((event.name, event.what) for event in scenario.events if isinstance(event.what, Fault)),
-        None,
-    )
-
-
-def places(names: Names, given: Faults, flag: str) -> list[str | int]:
-    """Branches by name and buses by number, from a list that may hold the words `lines` and `buses`."""
-    found: list[str | int] = []
-    if not (words := words_of(given)):
-        raise InputError(f"{flag}: the list is empty. Write lines, buses, or a list such as 7-5,9.")
-    for word in words:
-        try:
-            if word.casefold() in EVERY_LINE:
-                found += names.lines()
-            elif word.casefold() in ("bus", "buses"):
-                found += map(int, names.all("bus"))
-            else:
-                found.append(
-                    names.branch(word).name if "-" in word else int(names.full("bus", word))
-                )
-        except CaseError as error:
-            raise InputError(
-                f"{flag}: {error.cause} Write lines, buses, or a list such as 7-5,9."
-            ) from None
-    if not found:
-        raise InputError(f"{flag}: the case has none.")
-    return list(dict.fromkeys(found))
-
-
-def movable(document: Document, given: Faults | None) -> Document:
-    """The scenario to check. If its fault is to be moved, the place written for it need not be one of the case's."""
-    events = document.data.get(document.key_of("events")[0])
-    if given is None or not isinstance(events, dict):
-        return document
-    with suppress(InputError):
-        load_scenario(document.overridden(None))
-        return document
-    bus = Names(load_case(document.overridden(None)).case).all("bus")[0]
-    for name in events:
-        with suppress(InputError):
-            moved = document.overridden(_moved(name, int(bus), False), "--faults")
-            if (first := the_fault(load_scenario(moved.overridden(None)))) and first[0] == name:
-                return moved
-    return document
-
-
-def _moved(name: str, place: str | int, opens: bool) -> dict[str, Any]:
-    keys: dict[str, Any] = {"bus": place, "branch": None, "along": None, "open": None}
-    if isinstance(place, str):
-        keys = {"bus": None, "branch": place, "open": [place] if opens else None}
-    return {f"events.{name}.{key}": value for key, value in keys.items()}
-
-
-def _switchings(scenario: Scenario) -> dict[str, list[ScriptedEvent]]:
-    """By fault: those from its start up to the next fault's."""
-    starts_ns = {
-        event.name: event.time_ns for event in scenario.events if isinstance(event.what, Fault)
-    }
-    switchings = [
-        event for event in scenario.events if isinstance(event.what, Action) and event.what.switches
-    ]
-    found = {}
-    for name, start_ns in starts_ns.items():
-        end_ns = min((ns for ns in starts_ns.values() if ns > start_ns), default=math.inf)
-        found[name] = [event for event in switchings if start_ns <= event.time_ns < end_ns]
-    return found
-
-
-def scripted_clearing(scenario: Scenario, name: str, fault: Fault) -> list[tuple[str, Switch]]:
-    """The events that switch the branches at a fault's place after it starts."""
-    names = scenario.start.names
-    own = [*map(names.branch, fault.open)]
-    own += [names.branch(fault.branch)] if fault.branch else names.branches_at(names.bus(fault.bus))
-    ends = {end for branch in own for end in branch.ends}
-    switches = (
-        (event.name, event.what)
-        for event in _switchings(scenario)[name]
-        if isinstance(event.what, Switch)
-    )
-    return [
-        (event, switch) for event, switch in switches if names.branch(switch.branch).ends[0] in ends
-    ]
-
-
-def _require_that_it_can_move(
-    scenario: Scenario, name: str, fault: Fault, varied: Iterable[str]
-) -> None:
-    document = scenario.document
-    moved = [document.key_of(f"events.{name}{key}") for key in ("", ".bus", ".branch")]
-    for path in (path for path in varied if document.key_of(path) in moved):
-        raise InputError(f"--faults places the fault, and so does {path}. Choose one.")
-    for event, switch in scripted_clearing(scenario, name, fault):
-        raise document.error(
-            ("events", event),
-            f"--faults moves the fault, but this would still {switch.do} {switch.branch}. "
-            "Remove it; a fault with a duration opens its own line.",
-        )
-    breakers = any(
-        isinstance(agent, Actuator) and agent.branches for agent in scenario.agents.values()
-    )
-    if fault.duration_s is None and not breakers:
-        raise document.error(
-            ("events", name),
-            "nothing would clear this fault where --faults puts it. Give it a duration, or add relays.",
-        )
-
-
-def fault_axis(scenario: Scenario, given: Faults, varied: Iterable[str] = ()) -> list[DesignPoint]:
-    """The scenario's fault at each place. If it has a duration it then opens its own line, or at a bus nothing."""
-    if (template := the_fault(scenario)) is None:
-        raise InputError(NO_FAULT)
-    name, fault = template
-    names, document = scenario.start.names, scenario.document
-    found = places(names, given, "--faults")
-    _require_that_it_can_move(scenario, name, fault, varied)
-    along_is_varied = document.key_of(f"events.{name}.along") in map(document.key_of, varied)
-    every_line = any(word.casefold() in EVERY_LINE for word in words_of(given))
-    points = []
-    for place in found:
-        moved = _moved(name, place, fault.duration_s is not None)
-        if isinstance(place, int):
-            points.append(
-                DesignPoint(
-                    {"fault": f"bus.{place}", "along": None, "place": f"bus.{place}"}, moved
-                )
-            )
-        elif along_is_varied:
-            points.append(
-                DesignPoint(
-                    {"fault": f"branch.{place}", "along": None, "place": f"branch.{place}"}, moved
-                )
-            )
-        else:
-            for along in _shares_along(scenario, fault, every_line):
-                labels = {
-                    "fault": f"branch.{place}",
-                    "along": along,
-                    "place": _described(names.branch(place), along),
-                }
-                points.append(DesignPoint(labels, moved | {f"events.{name}.along": along}))
-    return points
-
-
-def _shares_along(scenario: Scenario, fault: Fault, every_line: bool) -> list[float]:
-    """A fault at a bus is a close-in fault, far worse than one in mid-line. Either end may be the worse."""
-    if fault.branch is None:
-        has_relays = any(isinstance(agent, LineRelay) for agent in scenario.agents.values())
-        along = CLOSE_IN if has_relays else 0.0
-    else:
-        along = 0.5 if fault.along is None else fault.along
-    either_way = fault.branch is None or every_line  # then nobody has said which end comes first
-    return list(dict.fromkeys([along, round(1 - along, 12)])) if either_way else [along]
-
-
-def _described(branch: NamedBranch, along: float) -> str:
-    if along == 0.5:
-        return f"branch.{branch.name} in the middle"
-    bus = branch.ends[0 if along < 0.5 else 1].bus
-    share = min(along, 1 - along)
-    return f"branch.{branch.name} " + (
-        f"{100 * share:.6g}% from bus {bus}" if share else f"at bus {bus}"
-    )
-
-
-def is_among_the_places(scenario: Scenario, points: Sequence[DesignPoint]) -> bool:
-    """Whether `fault_axis` has a point that is the scenario's own fault, with the same branches opened."""
-    names = scenario.start.names
-    _, fault = the_fault(scenario) or ("", Fault(bus=0))
-    opened = {names.branch(name).identity for name in fault.open}
-    for point in points:
-        kind, _, element = point.labels["fault"].partition(".")
-        if kind == "bus":
-            if int(element) == fault.bus and not opened:
-                return True
-            continue
-        branch = names.branch(element)
-        is_there = (
-            names.branch(fault.branch).identity == branch.identity
-            if fault.branch
-            else _touches(branch, fault)
-        )
-        if is_there and opened == ({branch.identity} if fault.duration_s is not None else set()):
-            return True
-    return False
-
-
-def _touches(branch: NamedBranch, fault: Fault) -> bool:
-    return any(end.bus == fault.bus for end in branch.ends)
+from grid.errors import listed
 
 
 def each_fault(
-    scenario: Scenario, given: Faults | None, varied: Iterable[str] = ()
+    scenario: Scenario, given: Faults | None, varied: Collection[str] = ()
 ) -> list[DesignPoint]:
-    """Each of the scenario's faults without the others and their switchings; or its first, at each place given."""
-    owned = {
-        name: [name, *(event.name for event in events)]
-        for name, events in _switchings(scenario).items()
-    }
-    alone = [
-        DesignPoint(
-            {"fault": name, "place": name},
-            {f"events.{other}": None for other in chain(*owned.values()) if other not in own},
-        )
-        for name, own in owned.items()
-    ]
+    """Make a point for each of the scenario's faults, without the others and their switchings.
+
+    If places are `given`, the points are those of the first fault at each of them.
+    """
+    own_events = {}
+    all_events = []
+    for fault, switchings in switchings_by_fault(scenario).items():
+        own_events[fault] = [fault] + [event.name for event in switchings]
+        all_events += own_events[fault]
+
+    alone = []
+    for fault, own in own_events.items():
+        others_removed = {f"events.{name}": None for name in all_events if name not in own}
+        alone.append(DesignPoint({"fault": fault, "place": fault}, others_removed))
     if given is None:
         return alone
-    return [
-        DesignPoint(p.labels, alone[0].overrides | p.overrides)
-        for p in fault_axis(scenario, given, varied)
-    ]
+    moved = fault_axis(scenario, given, varied)
+    return [DesignPoint(point.labels, alone[0].overrides | point.overrides) for point in moved]
 
 
 def contingencies(
     document: Document, scenario: Scenario, given: Faults | None
 ) -> list[Contingency]:
-    """As `each_fault`, for an analysis with no agents. Each meets the grid as it starts."""
+    """List the points of `each_fault` for an analysis that runs no agents.
+
+    Each contingency meets the grid as it starts, and is watched for the rest of the run at least.
+    """
     found: list[Contingency] = []
     for point in each_fault(scenario, given):
         alone = load_scenario(document.overridden(point.overrides | {"criteria": None}))
-        start_ns, name, fault = next(
-            (e.time_ns, e.name, e.what) for e in alone.events if isinstance(e.what, Fault)
-        )
-        later = _switchings(alone)[name]
-        if fault.duration_s is None and (
-            given is not None or not any(isinstance(e.what, Open) for e in later)
-        ):
+        start_ns, event_name, fault = scripted_faults(alone)[0]
+        switchings = switchings_by_fault(alone)[event_name]
+        opens_a_branch = any(isinstance(event.what, Open) for event in switchings)
+        is_cleared_by_script = opens_a_branch and given is None
+        if fault.duration_s is None and not is_cleared_by_script:
             raise document.error(
-                ("events", name),
+                ("events", event_name),
                 "this fault never clears, as no relay runs here. Give it a duration.",
             )
-        actions: list[tuple[float, Any]] = [
-            (0.0, fault),
-            *(((e.time_ns - start_ns) / 1e9, e.what) for e in later),
-        ]
-        case = Contingency(point.labels["fault"], actions, place=point.labels["place"])
-        if fault.branch and any(
-            each.name == case.name for each in found
-        ):  # the line again, so named from its far end
+
+        actions: list[tuple[float, Any]] = [(0.0, fault)]
+        for event in switchings:
+            actions.append(((event.time_ns - start_ns) / 1e9, event.what))
+        name = point.labels["fault"]
+        if fault.branch and any(earlier.name == name for earlier in found):
+            # This is the same line again, so it is named from its far end.
             branch = alone.start.names.branch(fault.branch)
-            case = case._replace(name=f"branch.{branch.seen_from(branch.ends[1].bus)}")
-        rest_of_run_s = (scenario.duration_ns - start_ns) / 1e9 - case.over_s
-        found.append(case._replace(watched_s=max(case.watched_s, rest_of_run_s)))
+            name = f"branch.{branch.seen_from(branch.ends[1].bus)}"
+
+        contingency = Contingency(name, actions, place=point.labels["place"])
+        rest_of_run_s = (scenario.duration_ns - start_ns) / 1e9 - contingency.over_s
+        watched_s = max(contingency.watched_s, rest_of_run_s)
+        found.append(contingency._replace(watched_s=watched_s))
     return found
 
 
-def left_out(scenario: Scenario) -> list[str]:
-    """A warning, if the scenario does something to the grid that is part of none of its `contingencies`."""
-    kept = {event.name for events in _switchings(scenario).values() for event in events}
-    others = (
-        e.name
-        for e in scenario.events
-        if isinstance(e.what, Action) and not isinstance(e.what, Fault)
-    )
-    if not (names := [name for name in dict.fromkeys(others) if name not in kept]):
+def left_out_warnings(scenario: Scenario) -> list[str]:
+    """Warn of what the scenario does to the grid that is part of none of its `contingencies`."""
+    kept: set[str] = set()
+    for switchings in switchings_by_fault(scenario).values():
+        kept.update(event.name for event in switchings)
+    left_out = []
+    for event in grid_events(scenario):
+        if not isinstance(event.what, Fault) and event.name not in kept:
+            left_out.append(event.name)
+    if not left_out:
         return []
+    names = listed(dict.fromkeys(left_out))
     return [
-        f"Each fault meets the grid as it starts, so these events are left out: {listed(names)}. "
+        f"Each fault meets the grid as it starts, so these events are left out: {names}. "
         "To study the state that they lead to, set it under grid."
     ]

@@ -1,4 +1,4 @@
-"""Which units to trip for each of a scenario's faults, at the least cost."""
+"""`cosim.shed`: which units to trip for each of a scenario's faults, at the least cost."""
 
 from __future__ import annotations
 
@@ -6,23 +6,29 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from cosim.analyses.contingencies import Faults, contingencies, left_out, movable
+from cosim.analyses.contingencies import contingencies, left_out_warnings
+from cosim.analyses.fault_places import Faults, with_movable_fault
 from cosim.analyses.options import words_of
-from cosim.common import units
-from cosim.common.charts import BAD, GOOD, NEUTRAL, Chart, by_element, text
+from cosim.analyses.scheme_actions import first_scheme_action_ns
+from cosim.common import charts, units
+from cosim.common.charts import Chart
 from cosim.common.text import columns, fixed, shown
 from cosim.errors import InputError, translated
 from cosim.results.finding import Finding
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario, open_document
 from cosim.simulation.cosimulation import Cosimulation
-from cosim.studies.rows import first_scheme_action_ns
 from grid.analysis.shedding import Shedding, choose
 from grid.errors import CaseError, listed
 from grid.names import Names
 
 USUAL_AFTER_S = 0.1
-_OUTCOMES = {True: ("stable", GOOD), False: ("unstable", BAD), None: ("not tried", NEUTRAL)}
+MOST_UNITS_LISTED = 99
+
+# By a choice's `stable`.
+_STABILITY_WORDS = {True: "stable", False: "unstable", None: "not tried"}
+_STABILITY_COLOURS = {True: charts.GOOD, False: charts.BAD, None: charts.NEUTRAL}
+_CHOICE_HEADINGS = ("units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin")
 
 
 def shed(
@@ -35,39 +41,51 @@ def shed(
     try_all: bool = False,
     seed: int | None = None,
 ) -> Finding:
-    """The trip comes `after` the clearing: by default as late as the scenario's own scheme acts, or else 100 ms."""
+    """Find the cheapest trip of units that keeps the system stable, for each fault.
+
+    The trip comes `after` the clearing. By default that is as late as the scenario's own scheme
+    acts, or else 100 ms.
+    """
     document = open_document(scenario, overrides, seed)
     with translated():
-        document = movable(document, faults)
-        loaded = load_scenario(document.overridden(None))
-        if not (cases := contingencies(document, loaded, faults)):
+        document = with_movable_fault(document, faults)
+        loaded = load_scenario(document.copy())
+        cases = contingencies(document, loaded, faults)
+        if not cases:
             raise loaded.document.error(
                 ("events",), "there is no fault to shed for. Add one with a duration."
             )
-        warnings = loaded.warnings + left_out(loaded)
+        warnings = loaded.warnings + left_out_warnings(loaded)
+
+        after_s = None
         if after is not None:
             after_s = loaded.number(after, units.TIME, "--after")
-        elif loaded.agents and (achieved_s := _achieved_s(document)) is not None:
-            after_s = achieved_s
-        else:
+        elif loaded.agents:
+            after_s = _scheme_delay_s(document)
+        if after_s is None:
             after_s = USUAL_AFTER_S
             warnings.append(
                 "No scheme acts in this scenario, so the trip is put 100 ms after the clearing."
             )
         if after_s < 0:
             raise InputError("--after cannot be negative.")
+
         sheddable = None if generators is None else _full_names(loaded.start.names, generators)
-        objective, step_s = loaded.grid.objective, loaded.grid.step_s
-        found = {}
+        by_fault = {}
         for case in cases:
             shedding = choose(
-                loaded.start, case, after_s, sheddable, objective, step_s=step_s, try_all=try_all
+                loaded.start,
+                case,
+                after_s,
+                sheddable,
+                loaded.grid.objective,
+                step_s=loaded.grid.step_s,
+                try_all=try_all,
             )
-            found[case.name] = {"place": case.place} | _described(shedding)
-    summary = {"after": after_s, "contingencies": found, "warnings": warnings}
-    return Finding(
-        summary, _account(summary), partial(_costs, found), _tally(found) if len(found) > 1 else ""
-    )
+            by_fault[case.name] = _fault_summary(case.place, shedding)
+    summary = {"after": after_s, "contingencies": by_fault, "warnings": warnings}
+    verdict = _tally(by_fault) if len(by_fault) > 1 else ""
+    return Finding(summary, _text_summary(summary), partial(_cost_chart, by_fault), verdict)
 
 
 def _full_names(names: Names, generators: str | int | Sequence[str | int]) -> list[str]:
@@ -77,95 +95,123 @@ def _full_names(names: Names, generators: str | int | Sequence[str | int]) -> li
         raise InputError(f"--generators: {error.cause}") from None
 
 
-def _achieved_s(document: Document) -> float | None:
-    """From the first fault's clearing to a scheme's first command since it began, with the scenario run as it is."""
-    parts = Cosimulation(load_scenario(document.overridden(None)), verdict_only=True)
-    parts.finish()
-    fault = next(iter(parts.finish().faults), None)
-    if fault is None or fault["clearing_time"] is None:
+def _scheme_delay_s(document: Document) -> float | None:
+    """Run the scenario, and time a scheme's first command from the first fault's clearing.
+
+    A command that takes effect during the fault counts as no delay.
+    """
+    run = Cosimulation(load_scenario(document.copy()), verdict_only=True)
+    outcome = run.finish()
+    if not outcome.faults:
         return None
-    if (acted_ns := first_scheme_action_ns(parts, round(fault["time"] * 1e9))) is None:
+    start_s = outcome.faults[0]["time"]
+    clearing_time_s = outcome.faults[0]["clearing_time"]
+    acted_ns = first_scheme_action_ns(run, round(start_s * 1e9))
+    if clearing_time_s is None or acted_ns is None:
         return None
-    return round(max(acted_ns / 1e9 - fault["time"] - fault["clearing_time"], 0.0), 9)
+    delay_s: float = acted_ns / 1e9 - start_s - clearing_time_s
+    return round(max(delay_s, 0.0), 9)
 
 
-def _described(found: Shedding) -> dict[str, Any]:
-    choices = [
-        {name: getattr(each, name) for name in ("shed_mw", "cost_after", "cost")}
-        | {
-            "units": list(each.units),
-            "stable": each.margin and each.margin.stable,
-            "margin": each.margin and each.margin.margin,
+def _fault_summary(place: str, shedding: Shedding) -> dict[str, Any]:
+    choices = []
+    for choice in shedding.choices:
+        entry = {
+            "shed_mw": choice.shed_mw,
+            "cost_after": choice.cost_after,
+            "cost": choice.cost,
+            "units": list(choice.units),
+            "stable": None,
+            "margin": None,
         }
-        for each in found.choices
-    ]
-    trip = list(found.chosen.units) if found.chosen else []
+        if choice.margin:  # it was tried
+            entry["stable"] = choice.margin.stable
+            entry["margin"] = choice.margin.margin
+        choices.append(entry)
     return {
-        "trip": trip,
-        "unaided": found.unaided.summary(),
-        "cost_before": found.cost_before,
+        "place": place,
+        "trip": list(shedding.chosen.units) if shedding.chosen else [],
+        "unaided": shedding.unaided.summary(),
+        "cost_before": shedding.cost_before,
         "choices": choices,
     }
 
 
-def _tally(faults: dict[str, Any]) -> str:
-    unaided = sum(found["unaided"]["stable"] for found in faults.values())
-    saved = sum(bool(found["trip"]) for found in faults.values())
-    lost = len(faults) - unaided - saved
-    return f"Of {len(faults)} faults: {unaided} stable with no action, {saved} saved by a trip, {lost} not saved."
+def _tally(by_fault: dict[str, Any]) -> str:
+    unaided = sum(fault["unaided"]["stable"] for fault in by_fault.values())
+    saved = sum(bool(fault["trip"]) for fault in by_fault.values())
+    lost = len(by_fault) - unaided - saved
+    return (
+        f"Of {len(by_fault)} faults: {unaided} stable with no action, "
+        f"{saved} saved by a trip, {lost} not saved."
+    )
 
 
-def _account(summary: dict[str, Any]) -> str:
-    after, parts = f"{shown(summary['after'], 's')} after it is cleared", []
-    for found in summary["contingencies"].values():
-        name = found["place"]
-        if found["unaided"]["stable"]:
-            parts.append(f"For {name}: stable with no action.")
-        elif found["trip"]:
-            parts.append(f"For {name}: trip {listed(found['trip'], 99)}, {after}.")
-        elif not found["choices"]:
-            critical = listed(found["unaided"]["critical"])
-            parts.append(
-                f"For {name}: none of the critical machines, {critical}, can be tripped to any use."
-            )
-        else:
-            parts.append(f"For {name}: no trip that was tried saves it, {after}.")
-        if rows := [_row(choice) for choice in found["choices"]]:
-            parts.append(
-                columns(
-                    ["units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin"], rows
-                )
-            )
+def _text_summary(summary: dict[str, Any]) -> str:
+    parts = []
+    for fault in summary["contingencies"].values():
+        parts.append(f"For {fault['place']}: {_advice(fault, summary['after'])}.")
+        if fault["choices"]:
+            lines = [_choice_line(choice) for choice in fault["choices"]]
+            parts.append(columns(_CHOICE_HEADINGS, lines))
     return "\n\n".join(parts)
 
 
-def _row(choice: dict[str, Any]) -> list[str]:
-    amounts = [fixed(choice[key]) for key in ("shed_mw", "cost_after", "cost")]
+def _advice(fault: dict[str, Any], after_s: float) -> str:
+    when = f"{shown(after_s, 's')} after it is cleared"
+    if fault["unaided"]["stable"]:
+        return "stable with no action"
+    if fault["trip"]:
+        return f"trip {listed(fault['trip'], MOST_UNITS_LISTED)}, {when}"
+    if fault["choices"]:
+        return f"no trip that was tried saves it, {when}"
+    critical = listed(fault["unaided"]["critical"])
+    return f"none of the critical machines, {critical}, can be tripped to any use"
+
+
+def _choice_line(choice: dict[str, Any]) -> list[str]:
     return [
         " + ".join(choice["units"]),
-        *amounts,
-        _OUTCOMES[choice["stable"]][0],
+        fixed(choice["shed_mw"]),
+        fixed(choice["cost_after"]),
+        fixed(choice["cost"]),
+        _STABILITY_WORDS[choice["stable"]],
         fixed(choice["margin"], 3),
     ]
 
 
-def _costs(faults: dict[str, Any]) -> Chart | None:
-    """Of each choice, coloured by what came of it. If any has no cost, their powers are drawn."""
-    choices = {
-        text(f"{found['place']}: " * (len(faults) > 1) + " + ".join(choice["units"])): choice
-        for found in faults.values()
-        for choice in found["choices"]
-    }
-    priced = all(choice["cost"] is not None for choice in choices.values())
-    key, quantity = ("cost", "cost of shedding ($/h)") if priced else ("shed_mw", "power shed (MW)")
+def _cost_chart(by_fault: dict[str, Any]) -> Chart | None:
+    """Draw each choice's cost, coloured by what came of it. If any has none, draw their powers."""
+    choices = {}
+    for fault in by_fault.values():
+        prefix = f"{fault['place']}: " if len(by_fault) > 1 else ""
+        for choice in fault["choices"]:
+            label = charts.text(prefix + " + ".join(choice["units"]))
+            choices[label] = choice
+    if not choices:
+        return None
+    if all(choice["cost"] is not None for choice in choices.values()):
+        key = "cost"
+        quantity = "cost of shedding ($/h)"
+    else:
+        key = "shed_mw"
+        quantity = "power shed (MW)"
+
     traces = []
-    for stable, (outcome, colour) in _OUTCOMES.items():
-        if costs := {
-            units: choice[key] for units, choice in choices.items() if choice["stable"] == stable
-        }:
-            bars = {"type": "bar", "x": list(costs), "y": list(costs.values())}
-            traces.append(bars | {"name": outcome, "marker": {"color": colour}, "showlegend": True})
-    chart = by_element(traces, "units tripped", quantity)
+    for stable, words in _STABILITY_WORDS.items():
+        labels = [label for label, choice in choices.items() if choice["stable"] == stable]
+        if not labels:
+            continue
+        bars = {
+            "type": "bar",
+            "x": labels,
+            "y": [choices[label][key] for label in labels],
+            "name": words,
+            "marker": {"color": _STABILITY_COLOURS[stable]},
+            "showlegend": True,
+        }
+        traces.append(bars)
+    chart = charts.by_element(traces, "units tripped", quantity)
     chart["layout"]["barmode"] = "overlay"
     chart["layout"]["xaxis"]["categoryarray"] = list(choices)
-    return chart if traces else None
+    return chart

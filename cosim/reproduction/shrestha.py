@@ -1,179 +1,236 @@
-"""Shrestha's Tables 6.2, 6.3, 6.7, 6.12 and 6.14, and with the 145-bus case 6.9, 6.10 and 6.15, beside ours."""
+"""Our own versions of Shrestha's tables, beside the printed ones.
+
+They are Tables 6.2, 6.3, 6.7, 6.12 and 6.14, and with the 145-bus case 6.9, 6.10 and 6.15.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.analyses.checking import check
-from cosim.analyses.dispatching import ITERATION_HEADINGS, dispatch, iteration_table
+from cosim.analyses.dispatch.analysis import dispatch
+from cosim.analyses.dispatch.text_summary import ITERATION_HEADINGS, iteration_table
 from cosim.analyses.shedding import shed
 from cosim.common.text import columns, fixed
+from cosim.reproduction.shrestha_printed import COST_FUNCTION_II, COSTS, ITERATIONS, SHEDDING
 from cosim.results.finding import Finding
 
-# PeC, the start, return and unstable angles, the margin, the most margin, and the cost.
-ITERATIONS = {
-    "6.2": [
-        (151.84, 7.12, None, 159.76, -0.535, 0.253, 1132.176),
-        (149.56, 6.54, None, 160.66, -0.380, 0.239, 1132.279),
-        (143.09, 4.92, 149.49, 161.12, 0.039, 0.205, 1133.690),
-    ],
-    "6.9": [
-        (3969.31, 34.29, None, 139.17, -7.336, 2.109, 0.0),
-        (3770.84, 30.78, None, 152.19, -4.124, 1.956, 2005.60),
-        (3482.30, 27.39, 150.90, 194.99, 0.851, 1.819, 3911.93),
-    ],
-    "6.10": [
-        (19361.43, 18.99, None, 150.46, -23.097, 5.06, 0.0),
-        (18393.36, 11.42, None, 164.92, -5.346, 4.89, 10415.47),
-        (17723.25, 5.63, 133.85, 152.28, 4.301, 4.77, 17957.69),
-    ],
-}
-COSTS = {"6.3": (1132.18, 1133.69, 1137.56), "6.7": (60918.77, 60964.30, 60932.41)}  # base, A and B
-# By bus and number of units: the cost of shedding, and whether it is then stable.
-SHEDDING = {
-    "6.12": "34 1 1494.1 S, 33 1 1621.6 U, 36 1 2108.9 S, 35 1 2626.9 S, 34 2 2874.7 S, 33 2 3194.2 U, 36 2 4313.5 U, "
-    "34 3 4370.6 S, 33 3 4973.2 U, 35 2 5469.2 U",
-    "6.14": "36 1 1322.1 S, 34 1 1515.9 S, 33 1 1838.5 U, 36 2 2544.0 U, 34 2 2891.1 S, 35 1 3144.6 S, 33 2 3565.0 U, "
-    "34 3 4394.2 S, 33 3 5452.2 U, 35 2 6598.5 U",
-    # The thesis numbers its machines in two ways; these are the buses whose outputs match the printed ones best.
-    "6.15": "99 1 3600 U, 97 1 32400 U, 108 1 33100 U, 122 1 33400 S, 67 1 49600 S, 112 1 65800 U, 93 1 71100 S, "
-    "104 1 102500 S, 106 1 112500 S, 124 1 176800 U, 121 1 214900 U, 105 1 635100 S, 110 1 865800 U, 111 1 3960600 S",
-}
-COST_FUNCTION_II = (
-    *((0.0153, 5.9), (0.0101, 2.7), (0.0094, 1.8), (0.0108, 1.7), (0.0108, 3.2)),
-    *((0.0080, 2.8), (0.0104, 6.7), (0.0093, 3.6), (0.0091, 3.7), (0.0064, 3.9)),
-)
-HEADROOM_MW = (
-    100  # the thesis takes the 145-bus limits from MATPOWER, where each is this above the output
-)
-UNITS = {33: 3, 34: 3, 35: 2, 36: 2}
+FAULT_AT_S = 0.1
+WATCHED_S = 5.0  # after the fault is cleared
+TRIP_AFTER_S = 0.1  # likewise
+
 NINE_BUS = {
     "case": "wscc9",
-    "models": {k: {"GENCLS": {"D": d}} for k, d in ((1, 1.254), (2, 0.679), (3, 0.479))},
+    "models": {
+        1: {"GENCLS": {"D": 1.254}},
+        2: {"GENCLS": {"D": 0.679}},
+        3: {"GENCLS": {"D": 0.479}},
+    },
 }
-THIRTY_NINE_BUS = {
-    "case": "ieee39",
-    "models": {"all": {"TGOV1": None}},
-}  # the thesis has no governors here
+# The thesis has no governors here.
+THIRTY_NINE_BUS = {"case": "ieee39", "models": {"all": {"TGOV1": None}}}
+
 SIXTEEN_MACHINE_FAULT_S = 0.13  # the printed 0.1 s is stable on our machines
+UNITS_BY_BUS = {33: 3, 34: 3, 35: 2, 36: 2}  # where a plant of that system has more than one
+
+# The thesis takes the 145-bus limits from MATPOWER, where each is this much above the output.
+HEADROOM_MW = 100
+
+_STABILITY_WORDS = {True: "stable", False: "unstable", None: "-"}
+_SHEDDING_HEADINGS = ("units", "MW", "cost of shedding", "printed", "then", "printed")
+
+
+class _Comparison(NamedTuple):
+    """One table of the thesis, with our figures beside its own."""
+
+    number: str
+    summary: dict[str, Any]
+    text: str
 
 
 def scenario(grid: dict[str, Any], bus: int, duration_s: float, *opened: str) -> dict[str, Any]:
-    fault = {"at": 0.1, "do": "fault", "bus": bus, "duration": duration_s, "open": list(opened)}
-    return {"grid": grid, "duration": 5.1 + duration_s, "events": {f"bus {bus}": fault}}
+    """Make a scenario with one fault on a bus, which is cleared by opening some branches."""
+    fault = {
+        "at": FAULT_AT_S,
+        "do": "fault",
+        "bus": bus,
+        "duration": duration_s,
+        "open": list(opened),
+    }
+    return {
+        "grid": grid,
+        "duration": FAULT_AT_S + WATCHED_S + duration_s,
+        "events": {f"bus {bus}": fault},
+    }
 
 
 def tables(case: str | Path | None, dynamics: str | Path | None) -> Finding:
-    found: dict[str, Any] = {}
-    parts = list(_small_systems(found))
+    """Compute the tables of the built-in systems, and of the 145-bus `case` if it is given."""
+    comparisons = _nine_buses() + _thirty_nine_buses() + _sixteen_machines()
+    if case is not None:
+        dynamics = dynamics or Path(case).with_suffix(".dyr")
+        comparisons += _large_system(Path(case), Path(dynamics))
+    parts = [comparison.text for comparison in comparisons]
     if case is None:
         parts.append("For Tables 6.9, 6.10 and 6.15, give the 145-bus system with --case FILE.raw.")
-    else:
-        parts += _large_system(found, Path(case), Path(dynamics or Path(case).with_suffix(".dyr")))
-    ratios = [
-        ours / printed
-        for number in COSTS
-        for ours, printed in zip(
-            _premiums(found[number]["ours"]), _premiums(COSTS[number]), strict=True
-        )
-    ]
-    verdict = (
-        f"What stability adds to the cost of a dispatch is {min(ratios):.2g} to {max(ratios):.2g} times as much here "
-        f"as in Tables {' and '.join(COSTS)}."
+    by_number = {comparison.number: comparison.summary for comparison in comparisons}
+    summary = {"tables": by_number, "warnings": []}
+    return Finding(summary, "\n\n".join(parts), verdict=_verdict(by_number))
+
+
+def _verdict(by_number: dict[str, Any]) -> str:
+    ratios = []
+    for number, printed_costs in COSTS.items():
+        our_premiums = _premiums(by_number[number]["ours"])
+        for ours, printed in zip(our_premiums, _premiums(printed_costs), strict=True):
+            ratios.append(ours / printed)
+    return (
+        f"What stability adds to the cost of a dispatch is {min(ratios):.2g} to {max(ratios):.2g} "
+        f"times as much here as in Tables {' and '.join(COSTS)}."
     )
-    return Finding({"tables": found, "warnings": []}, "\n\n".join(parts), verdict=verdict)
 
 
 def _premiums(costs: Sequence[float]) -> list[float]:
-    """What each secure dispatch costs above the first, which has no regard to stability. The method finds this."""
-    return [cost - costs[0] for cost in costs[1:]]
+    """What each secure dispatch costs above the cheapest. That is what the method finds."""
+    cheapest, *secure = costs
+    return [cost - cheapest for cost in secure]
 
 
-def _small_systems(found: dict[str, Any]) -> Iterator[str]:
-    nine = [
-        dispatch(scenario(NINE_BUS, *fault)).summary
-        for fault in ((7, 0.35, "7-5"), (9, 0.3, "9-6"))
+def _nine_buses() -> list[_Comparison]:
+    fault_a = dispatch(scenario(NINE_BUS, 7, 0.35, "7-5")).summary
+    fault_b = dispatch(scenario(NINE_BUS, 9, 0.3, "9-6")).summary
+    return [
+        _compare_iterations("6.2", "9 buses, a fault at bus 7", fault_a),
+        _compare_costs("6.3", "9 buses", fault_a, fault_b),
     ]
-    yield _iterations(found, "6.2", "9 buses, a fault at bus 7", nine[0])
-    yield _costs(found, "6.3", "9 buses", nine)
-    faults = (4, 0.25, "4-5"), (21, 0.16, "21-22")
-    yield _costs(
-        found,
-        "6.7",
-        "39 buses",
-        [dispatch(scenario(THIRTY_NINE_BUS, *fault)).summary for fault in faults],
+
+
+def _thirty_nine_buses() -> list[_Comparison]:
+    fault_a = dispatch(scenario(THIRTY_NINE_BUS, 4, 0.25, "4-5")).summary
+    fault_b = dispatch(scenario(THIRTY_NINE_BUS, 21, 0.16, "21-22")).summary
+    return [_compare_costs("6.7", "39 buses", fault_a, fault_b)]
+
+
+def _sixteen_machines() -> list[_Comparison]:
+    title = (
+        f"16 machines, with a fault of {SIXTEEN_MACHINE_FAULT_S:g} s, "
+        "as the printed 0.1 s is stable on ours"
     )
-    second = {
-        f"{bus}/{unit + 1}": {"cost": [a * UNITS.get(bus, 1), b, 0]}
-        for bus, (a, b) in enumerate(COST_FUNCTION_II, 30)
-        for unit in range(UNITS.get(bus, 1))
-    }
-    for number, costs in (("6.12", {}), ("6.14", second)):
-        grid = {"case": "ieee39-16", "dispatch": "optimal", "generators": costs}
-        title = f"16 machines, with a fault of {SIXTEEN_MACHINE_FAULT_S:g} s, as the printed 0.1 s is stable on ours"
-        yield _shedding(
-            found, number, title, scenario(grid, 16, SIXTEEN_MACHINE_FAULT_S, "16-17/1", "16-17/2")
-        )
+    comparisons = []
+    for number, generators in (("6.12", {}), ("6.14", _second_cost_functions())):
+        grid = {"case": "ieee39-16", "dispatch": "optimal", "generators": generators}
+        faulted = scenario(grid, 16, SIXTEEN_MACHINE_FAULT_S, "16-17/1", "16-17/2")
+        comparisons.append(_compare_shedding(number, title, faulted))
+    return comparisons
 
 
-def _large_system(found: dict[str, Any], case: Path, dynamics: Path) -> Iterator[str]:
+def _second_cost_functions() -> dict[str, Any]:
+    """Each unit's, such that the equal units of a plant together cost what the plant does."""
+    generators = {}
+    for bus, (quadratic, linear) in COST_FUNCTION_II.items():
+        count = UNITS_BY_BUS.get(bus, 1)
+        for name in _unit_names(bus, count):
+            generators[name] = {"cost": [quadratic * count, linear, 0]}
+    return generators
+
+
+def _unit_names(bus: int, count: int) -> list[str]:
+    return [f"{bus}/{number}" for number in range(1, count + 1)]
+
+
+def _large_system(case: Path, dynamics: Path) -> list[_Comparison]:
+    outputs = check(case).summary["generators"]
+    limits = {name: {"max": unit["p_mw"] + HEADROOM_MW} for name, unit in outputs.items()}
     grid = {
         "case": case,
         "dynamics": dynamics,
         "objective": "redispatch",
         "voltage_limits": {"within": 0.05},
+        "generators": limits,
     }
-    outputs = check(case).summary["generators"]
-    grid["generators"] = {
-        name: {"max": unit["p_mw"] + HEADROOM_MW} for name, unit in outputs.items()
-    }
-    for number, fault in (("6.9", (7, 0.14, "7-6")), ("6.10", (25, 0.24, "25-27/1"))):
-        ours = dispatch(scenario(grid, *fault)).summary
-        yield _iterations(found, number, f"145 buses, a fault at bus {fault[0]}", ours)
-    yield _shedding(found, "6.15", "145 buses", scenario(grid, 25, 0.205, "25-12/1", "25-12/2"))
-
-
-def _iterations(found: dict[str, Any], number: str, title: str, ours: dict[str, Any]) -> str:
-    found[number] = {"ours": ours["iterations"], "printed": ITERATIONS[number]}
-    rows = [
-        [str(k), *(fixed(x, 3 if n in (4, 5) else 2) for n, x in enumerate(row))]
-        for k, row in enumerate(ITERATIONS[number], 1)
+    at_bus_7 = dispatch(scenario(grid, 7, 0.14, "7-6")).summary
+    at_bus_25 = dispatch(scenario(grid, 25, 0.24, "25-27/1")).summary
+    return [
+        _compare_iterations("6.9", "145 buses, a fault at bus 7", at_bus_7),
+        _compare_iterations("6.10", "145 buses, a fault at bus 25", at_bus_25),
+        _compare_shedding("6.15", "145 buses", scenario(grid, 25, 0.205, "25-12/1", "25-12/2")),
     ]
-    printed = columns(["#", *ITERATION_HEADINGS], rows)
-    return f"Table {number}: {title}. Ours:\n{iteration_table(ours['iterations'])}\nPrinted:\n{printed}"
 
 
-def _costs(found: dict[str, Any], number: str, title: str, cases: Sequence[dict[str, Any]]) -> str:
-    ours = [cases[0]["iterations"][0]["cost"], *(each["cost"] for each in cases)]
-    found[number] = {"ours": ours, "printed": COSTS[number]}
-    printed = COSTS[number]
-    rows = [
-        [name, fixed(cost), fixed(theirs), fixed(cost - ours[0]), fixed(theirs - printed[0])]
-        for name, cost, theirs in zip(("base", "A", "B"), ours, printed, strict=True)
-    ]
-    return f"Table {number}: {title}, in $/h.\n{columns(['case', 'ours', 'printed', 'for stability', 'printed'], rows)}"
-
-
-def _shedding(found: dict[str, Any], number: str, title: str, source: dict[str, Any]) -> str:
-    entries = (entry.split() for entry in SHEDDING[number].split(", "))
-    printed = {
-        (bus, int(count)): (float(cost), verdict == "S") for bus, count, cost, verdict in entries
-    }
-    units = [f"{bus}/{k + 1}" for bus, count in printed for k in range(count)]
-    (ours,) = (
-        shed(source, after=0.1, generators=units, try_all=True).summary["contingencies"].values()
+def _compare_iterations(number: str, title: str, secure: dict[str, Any]) -> _Comparison:
+    """`secure` is the summary of our dispatch."""
+    lines = []
+    for count, printed in enumerate(ITERATIONS[number], 1):
+        line = [
+            str(count),
+            fixed(printed.equivalent_mw),
+            fixed(printed.start_deg),
+            fixed(printed.return_deg),
+            fixed(printed.unstable_deg),
+            fixed(printed.margin, 3),
+            fixed(printed.enough, 3),
+            fixed(printed.cost),
+        ]
+        lines.append(line)
+    text = (
+        f"Table {number}: {title}. Ours:\n{iteration_table(secure['iterations'])}\n"
+        f"Printed:\n{columns(['#', *ITERATION_HEADINGS], lines)}"
     )
-    words, rows = {True: "stable", False: "unstable", None: "-"}, []
-    for each in ours["choices"]:
-        cost, stable = printed.get(
-            (each["units"][0].partition("/")[0], len(each["units"])), (None, None)
-        )
-        each["printed"] = {"cost": cost, "stable": stable}
-        amounts = fixed(each["shed_mw"]), fixed(each["cost"]), fixed(cost)
-        rows.append([" + ".join(each["units"]), *amounts, words[each["stable"]], words[stable]])
-    found[number] = ours
-    table = columns(["units", "MW", "cost of shedding", "printed", "then", "printed"], rows)
-    choice = f"The cost before is {fixed(ours['cost_before'])} $/h, and we trip {' + '.join(ours['trip'])}."
-    return f"Table {number}: {title}. {choice}\n{table}"
+    summary = {"ours": secure["iterations"], "printed": list(map(tuple, ITERATIONS[number]))}
+    return _Comparison(number, summary, text)
+
+
+def _compare_costs(
+    number: str, title: str, fault_a: dict[str, Any], fault_b: dict[str, Any]
+) -> _Comparison:
+    """`fault_a` and `fault_b` are the summaries of our dispatches for the two faults."""
+    cheapest = fault_a["iterations"][0]["cost"]
+    ours = [cheapest, fault_a["cost"], fault_b["cost"]]
+    printed = COSTS[number]
+    lines = []
+    for name, our_cost, printed_cost in zip(("base", "A", "B"), ours, printed, strict=True):
+        line = [
+            name,
+            fixed(our_cost),
+            fixed(printed_cost),
+            fixed(our_cost - cheapest),
+            fixed(printed_cost - printed[0]),
+        ]
+        lines.append(line)
+    table = columns(["case", "ours", "printed", "for stability", "printed"], lines)
+    text = f"Table {number}: {title}, in $/h.\n{table}"
+    return _Comparison(number, {"ours": ours, "printed": printed}, text)
+
+
+def _compare_shedding(number: str, title: str, faulted: dict[str, Any]) -> _Comparison:
+    """Try every trip of the units that the thesis tries."""
+    printed_trips: dict[tuple[int, int], dict[str, Any]] = {}
+    sheddable = []
+    for trip in SHEDDING[number]:
+        printed_trips[trip.bus, trip.units] = {"cost": trip.cost, "stable": trip.stable}
+        sheddable += _unit_names(trip.bus, trip.units)
+    found = shed(faulted, after=TRIP_AFTER_S, generators=sheddable, try_all=True)
+    (ours,) = found.summary["contingencies"].values()
+
+    lines = []
+    for choice in ours["choices"]:
+        units = choice["units"]
+        bus = int(units[0].partition("/")[0])
+        printed = printed_trips.get((bus, len(units)), {"cost": None, "stable": None})
+        choice["printed"] = printed
+        line = [
+            " + ".join(units),
+            fixed(choice["shed_mw"]),
+            fixed(choice["cost"]),
+            fixed(printed["cost"]),
+            _STABILITY_WORDS[choice["stable"]],
+            _STABILITY_WORDS[printed["stable"]],
+        ]
+        lines.append(line)
+    text = (
+        f"Table {number}: {title}. The cost before is {fixed(ours['cost_before'])} $/h, "
+        f"and we trip {' + '.join(ours['trip'])}.\n{columns(_SHEDDING_HEADINGS, lines)}"
+    )
+    return _Comparison(number, ours, text)

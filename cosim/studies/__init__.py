@@ -1,1 +1,4 @@
-"""Questions that take many runs. Each kind makes jobs, turns a job into a row, and draws its answer from the rows."""
+"""Questions that take many runs.
+
+Each kind of study makes jobs, turns each job into a row, and draws its answer from the rows.
+"""

@@ -1,59 +1,42 @@
-"""The points of a study: every combination of its axes, checked against the scenario before any is run."""
+"""The points of a study, which are checked against the scenario before any is run."""
 
 from __future__ import annotations
 
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import islice, product
+from itertools import islice
 from typing import Any
 
 from cosim.common import units
-from cosim.errors import ComputationError, InputError, translated
+from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
-from cosim.scenario.loading import Scenario, load_scenario
 from cosim.scenario.parsing import folded
-from cosim.simulation.cosimulation import Cosimulation
+from cosim.studies.axes import LONG, Axis, LongAxis, every_combination
 from cosim.studies.inputs import digest
+from cosim.studies.keys import KeyUnits
 from cosim.studies.points import PointTable
-from cosim.studies.rows import Job, Row, varied_by
+from cosim.studies.rows import Job, Row
+from cosim.studies.trial_loads import MOST_TRIED, Entry, NumericKey, TrialLoader
 from cosim.studies.values import Span, Steps, Vary, varied
+from grid.arrays import Floats
 
 MAX_RUNS = 10_000_000
-LONG = 100_000  # points on one axis, from which they are not held in memory
-TRIED = 40  # points, in search of one that the scenario accepts
+MAX_SAMPLES = 1_000_000
 
-
-class LongAxis:
-    """Too many points to hold, so they are made as they are needed."""
-
-    def __init__(
-        self, length: int, points: Callable[[], Iterator[DesignPoint]], fingerprint: str
-    ) -> None:
-        self._length = length
-        self._points = points
-        self._fingerprint = fingerprint
-
-    def __len__(self) -> int:
-        return self._length
-
-    def __iter__(self) -> Iterator[DesignPoint]:
-        return self._points()
-
-    def __repr__(self) -> str:
-        """It stands for the points in the study's identity."""
-        return f"LongAxis({self._fingerprint})"
-
-
-Axis = list[DesignPoint] | LongAxis
-Entries = Iterable[Mapping[str, Any]]  # the values as given, for each point
+_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 
 class Design:
-    """`accepted` is the first point that can be run, and `scenario` its scenario. `units` is None for a key of text."""
+    """Every combination of a study's axes, and the jobs that run them.
+
+    There is an axis for each list or range in `vary`, one for all its sampled ranges together, and
+    one for the `table`. A kind of study may add to `axes`. `accepted` has the overrides of the
+    first point that can be run, and `scenario` is that point's scenario.
+    """
 
     def __init__(
         self,
@@ -63,266 +46,269 @@ class Design:
         samples: int | None = None,
         flag: str = "--vary",
     ) -> None:
-        self._document = document
         given = varied(vary, flag)
-        sampled = {
-            path: span
-            for path, span in given.items()
-            if isinstance(span, Span) and span.step is None
-        }
+        sampled = _ranges_without_step(given)
         _require_a_step_or_samples(bool(sampled), samples, flag)
-        points = None if table is None else PointTable(table)
-        columns = points.keys if points else []
-        if both := [path for path in columns if path in given]:
-            raise InputError(f"{both[0]} is both varied and in the table. Choose one.")
-        self._flags = dict.fromkeys(given, flag) | dict.fromkeys(columns, "--table")
+        point_table = None if table is None else PointTable(table)
+        self._flags = _flags_by_key(given, flag, point_table)
+        self._loader = TrialLoader(document, self._flags)
+        self._numeric: dict[str, NumericKey | None] = {}
+        self._try_values(given, point_table)
 
-        written = [
-            [{path: v} for v in (vs[:2] if isinstance(vs, Span) else vs)]
-            for path, vs in given.items()
-        ]
-        first_rows = [self._settings(row) for row in islice(points or (), TRIED)]
-        self.scenario, self.accepted = self._first_accepted(
-            [*written, first_rows] if points else written
-        )
-        self._kinds = {
-            path: self._kind(path, axis) for path, axis in zip(given, written, strict=True)
-        }
-        for path in columns:  # text may name files, so all of it is tried
-            self._kinds[path] = self._kind(path, first_rows) if len(points or ()) >= LONG else None
-            self._kinds[path] = self._kinds[path] or self._kind(
-                path, map(self._settings, points or ())
-            )
-        self.units = {path: kind and kind[0].unit for path, kind in self._kinds.items()}
+        self.units: KeyUnits = {}
+        if point_table:
+            self.units = dict.fromkeys(point_table.labels)
+        for path, numeric in self._numeric.items():
+            self.units[path] = numeric.dimension.unit if numeric else None
 
-        self.axes = [
-            self._range_or_list(path, values)
-            for path, values in given.items()
-            if path not in sampled
-        ]
+        self.axes: list[Axis] = []
+        for path, values in given.items():
+            if not isinstance(values, Span):
+                self.axes.append(self._list_axis(path, values))
+            elif path not in sampled:
+                self.axes.append(self._range_axis(path, values))
         if samples:
-            cube = self._hypercube(sampled, samples)
-            self.axes.append(self._axis(list(sampled), samples, cube, f"{sampled} {samples}"))
-        if points:
-            self.units = dict.fromkeys(points.labels) | self.units
-            self.axes.append(
-                self._axis(
-                    [*points.labels, *columns], len(points), points.__iter__, points.fingerprint
-                )
-            )
-            self.scenario.warnings += points.warnings
+            self.axes.append(self._sampled_axis(sampled, samples))
+        if point_table:
+            self.axes.append(self._table_axis(point_table))
+            self.scenario.warnings += point_table.warnings
 
     def __iter__(self) -> Iterator[DesignPoint]:
-        return _combined(self.axes)
+        return every_combination(self.axes)
 
     def count(self, runs: int) -> int:
+        """Count the jobs with `runs` seeds at each point, and refuse too many."""
         if runs < 1:
             raise InputError(f"--runs is {runs}, but must be at least 1.")
-        if (total := math.prod(map(len, self.axes)) * runs) > MAX_RUNS:
+        total = math.prod(map(len, self.axes)) * runs
+        if total > MAX_RUNS:
             raise InputError(f"that is {total:,} runs, past the limit of {MAX_RUNS:,}.")
         return total
 
     def jobs(self, runs: int = 1) -> Iterator[Job]:
-        """Each point with the same `runs` seeds in a row, so that points share their random draws."""
-        for k, point in enumerate(self):
-            yield from (self.job(int(k * runs + n), point, n) for n in range(runs))
+        """Make `runs` jobs for each point. All points get the same seeds, and so the same draws."""
+        for position, point in enumerate(self):
+            for repetition in range(runs):
+                run = int(position * runs + repetition)  # `runs` may be NumPy's
+                yield self.job(run, point, repetition)
 
-    def job(self, run: int, point: DesignPoint, draw: int) -> Job:
-        given = next((value for key, value in point.labels.items() if folded(key) == "seed"), None)
-        seed = self.scenario.seed if given is None else int(given)
-        if draw:
-            seed += draw * self._span_of_seeds
+    def job(self, run: int, point: DesignPoint, repetition: int) -> Job:
+        """Make the job numbered `run`. Each repetition of a point has another seed."""
+        seed = self._first_seed(point)
+        if repetition:
+            seed += repetition * self._seed_stride
         return Job(
-            run, point.labels | {"seed": seed}, point.overrides | {"seed": seed}, self._flags
+            run=run,
+            labels=point.labels | {"seed": seed},
+            overrides=point.overrides | {"seed": seed},
+            flags=self._flags,
         )
+
+    # Seeds.
+
+    def _first_seed(self, point: DesignPoint) -> int:
+        key = _seed_key(point.labels)
+        if key is None or point.labels[key] is None:
+            return self.scenario.seed
+        return int(point.labels[key])
 
     @cached_property
-    def _span_of_seeds(self) -> int:
-        """Where seeds are varied, the further runs of each must not have another's."""
-        if (key := next((key for key in self._kinds if folded(key) == "seed"), None)) is None:
+    def _seed_stride(self) -> int:
+        """Where seeds are varied, the repetitions of one must step over all the others."""
+        key = _seed_key(self._numeric)
+        if key is None:
             return 1
         axis = next(axis for axis in self.axes if key in next(iter(axis)).labels)
+        lowest = min(map(self._first_seed, axis))
+        highest = max(map(self._first_seed, axis))
+        return highest - lowest + 1
 
-        def seeds() -> Iterator[int]:
-            return (
-                self.scenario.seed if point.labels[key] is None else int(point.labels[key])
-                for point in axis
-            )
+    # What the keys take.
 
-        return max(seeds()) - min(seeds()) + 1
+    def _try_values(self, given: Mapping[str, list[Any] | Span], table: PointTable | None) -> None:
+        """Find a point that can be run, and the kind of number that each key takes."""
+        loader = self._loader
+        written = {path: _written_entries(path, values) for path, values in given.items()}
+        axes = list(written.values())
+        first_rows: list[Entry] = []
+        if table:
+            first_rows = [loader.overrides_of(row) for row in islice(table, MOST_TRIED)]
+            axes.append(first_rows)
+        self.scenario, self.accepted = loader.first_accepted(axes)
 
-    def _settings(self, entry: Mapping[str, Any]) -> dict[str, Any]:
-        """Without its labels, and with files of the current folder by their whole paths."""
-        return self._document.from_here(
-            {path: value for path, value in entry.items() if path in self._flags}
-        )
-
-    def _load(self, overrides: Mapping[str, Any]) -> Scenario:
-        with translated():
-            return load_scenario(varied_by(self._document, overrides, self._flags))
-
-    def _first_accepted(self, axes: list[list[dict[str, Any]]]) -> tuple[Scenario, dict[str, Any]]:
-        """One bad value makes a row with an error. If nothing can be run, the input is at fault."""
-        diagonal = (
-            [axis[k % len(axis)] for axis in axes]
-            for k in range(min(max(map(len, axes), default=1), TRIED))
-        )
-        errors = []
-        for parts in (*diagonal, *islice(product(*axes), TRIED * (len(axes) > 1))):
-            overrides = self._settings(
-                {path: value for part in parts for path, value in part.items()}
-            )
-            try:
-                Cosimulation(
-                    self._load(overrides), verdict_only=True
-                )  # which also loads the compiled code, for the workers
-                return self._load(overrides), overrides
-            except (InputError, ComputationError) as error:
-                errors.append(error)
-        raise errors[0]
-
-    def _kind(self, path: str, entries: Entries) -> tuple[units.Dimension, type] | None:
-        """What kind of number a key takes. Loading also notes the files that its values name."""
-        values = {
-            json.dumps(entry[path], default=repr): entry
-            for entry in entries
-            if entry.get(path) is not None
-        }
-        found: list[tuple[units.Dimension, type] | None] = []
-        errors: list[Exception] = []
-        for entry in values.values():
-            if len(found) < 2 or not _is_a_quantity(
-                entry[path]
-            ):  # a first value of 0 may not show the unit
-                try:
-                    found.append(
-                        self._load(self.accepted | self._settings(entry)).number_kind(path)
-                    )
-                except (InputError, ComputationError) as error:
-                    errors.append(error)
-            if not found and len(errors) >= TRIED:
-                break
-        if errors and not found:
-            raise errors[0]
-        numbers = [kind for kind in found if kind]
-        return (
-            max(numbers, key=lambda kind: kind[0] is not units.PLAIN)
-            if numbers and numbers == found
-            else None
-        )
+        for path, entries in written.items():
+            self._numeric[path] = loader.numeric_key(path, entries, self.accepted)
+        if not table:
+            return
+        for path in table.keys:
+            numeric = None
+            if len(table) >= LONG:
+                numeric = loader.numeric_key(path, first_rows, self.accepted)
+            if numeric is None:
+                # Text may name files, so all of it is tried, even in a long table.
+                all_rows = map(loader.overrides_of, table)
+                numeric = loader.numeric_key(path, all_rows, self.accepted)
+            self._numeric[path] = numeric
 
     def _number(self, path: str, given: Any) -> float:
-        return self.scenario.number(
-            given, (self._kinds[path] or (units.PLAIN,))[0], f"{self._flags[path]} {path}"
-        )
+        """A value of a key, in SI units."""
+        numeric = self._numeric[path]
+        dimension = numeric.dimension if numeric else units.PLAIN
+        return self.scenario.number(given, dimension, f"{self._flags[path]} {path}")
 
-    def _range_or_list(self, path: str, values: list[Any] | Span) -> Axis:
-        if not isinstance(values, Span):
-            return self._axis(
-                [path],
-                len(values),
-                lambda: ({path: value} for value in values),
-                digest([path, values]),
-            )
+    # Axes.
+
+    def _list_axis(self, path: str, values: list[Any]) -> Axis:
+        def entries() -> Iterator[Entry]:
+            for value in values:
+                yield {path: value}
+
+        return self._axis([path], len(values), entries, digest([path, values]))
+
+    def _range_axis(self, path: str, span: Span) -> Axis:
         try:
-            steps = Steps(*(self._number(path, part) for part in values))
+            low, high, step = (self._number(path, part) for part in span)
+            steps = Steps(low, high, step)
         except units.UnitError as error:
             raise InputError(f"{self._flags[path]} {path}: {error}") from None
 
-        def entries() -> Entries:
-            return ({path: value if self._kinds[path] else f"{value:.12g}"} for value in steps)
+        def entries() -> Iterator[Entry]:
+            for value in steps:
+                if self._numeric[path]:
+                    yield {path: value}
+                else:
+                    yield {path: f"{value:.12g}"}  # a name that looks like a number, such as a bus
 
-        return self._axis([path], len(steps), entries, f"{path} {values}")
+        return self._axis([path], len(steps), entries, f"{path} {span}")
 
-    def _hypercube(self, spans: Mapping[str, Span], samples: int) -> Callable[[], Entries]:
+    def _sampled_axis(self, spans: dict[str, Span], samples: int) -> Axis:
+        """A Latin hypercube, drawn from the scenario's seed."""
         from scipy.stats.qmc import LatinHypercube
 
+        hypercube = LatinHypercube(len(spans), seed=self.scenario.seed).random(samples)
         columns = []
-        cube = LatinHypercube(len(spans), seed=self.scenario.seed).random(samples)
-        for (path, span), shares in zip(spans.items(), cube.T, strict=True):
-            if (kind := self._kinds[path]) is None:
-                raise InputError(
-                    f"--vary {path}: this key does not take a number, so it cannot be sampled."
-                )
-            low, high = sorted(self._number(path, end) for end in span[:2])
-            columns.append(
-                (low + shares * (high + 1 - low)) // 1
-                if kind[1] is int
-                else low + shares * (high - low)
+        for path, shares in zip(spans, hypercube.T, strict=True):
+            columns.append(self._spread_over(path, spans[path], shares))
+
+        def entries() -> Iterator[Entry]:
+            for row in zip(*columns, strict=True):
+                yield dict(zip(spans, map(float, row), strict=True))
+
+        return self._axis(list(spans), samples, entries, f"{spans} {samples}")
+
+    def _spread_over(self, path: str, span: Span, shares: Floats) -> Floats:
+        """Turn shares from 0 to 1 into values of a key."""
+        numeric = self._numeric[path]
+        if numeric is None:
+            raise InputError(
+                f"--vary {path}: this key does not take a number, so it cannot be sampled."
             )
-        return lambda: (
-            dict(zip(spans, map(float, row), strict=True)) for row in zip(*columns, strict=True)
-        )
+        ends = [self._number(path, span.low), self._number(path, span.high)]
+        low, high = sorted(ends)
+        if numeric.is_whole:
+            # One is added so that the highest number is as likely as any other.
+            return (low + shares * (high + 1 - low)) // 1
+        return low + shares * (high - low)
+
+    def _table_axis(self, table: PointTable) -> Axis:
+        return self._axis(table.labels + table.keys, len(table), table.__iter__, table.fingerprint)
 
     def _axis(
-        self, paths: list[str], length: int, entries: Callable[[], Entries], fingerprint: str
+        self,
+        paths: list[str],
+        length: int,
+        entries: Callable[[], Iterable[Entry]],
+        fingerprint: str,
     ) -> Axis:
-        """A value that is no number is refused at once; on a long axis, it makes a row with an error."""
-        texts = (path for path in paths if not self._kinds.get(path))
-        whole = {
-            path
-            for path in texts
-            if all(_is_whole(entry[path]) for entry in entries() if path in entry)
-        }
+        """A value that is no number is refused at once. On a long axis, its row has an error."""
+        numbered = set()
+        for path in paths:
+            if not self._numeric.get(path) and _is_always_whole(path, entries()):
+                numbered.add(path)
         if length < LONG:
-            return [self._point(paths, entry, whole) for entry in entries()]
+            return [self._point(paths, entry, numbered) for entry in entries()]
 
         def points() -> Iterator[DesignPoint]:
             for entry in entries():
                 try:
-                    yield self._point(paths, entry, whole)
+                    yield self._point(paths, entry, numbered)
                 except InputError:
-                    yield DesignPoint(dict.fromkeys(paths), self._settings(entry))
+                    yield DesignPoint(dict.fromkeys(paths), self._loader.overrides_of(entry))
 
         return LongAxis(length, points, fingerprint)
 
-    def _point(self, paths: list[str], entry: Mapping[str, Any], whole: set[str]) -> DesignPoint:
-        """The keys in `whole` take text that is always a whole number, such as buses."""
+    def _point(self, paths: list[str], entry: Entry, numbered: set[str]) -> DesignPoint:
+        """The keys in `numbered` take text that is always a whole number, such as buses."""
         labels: Row = dict.fromkeys(paths)
-        overrides = {}
-        for path in (path for path in paths if path in entry):
-            kind, value = self._kinds.get(path), entry[path]
-            if kind and value is not None:
+        values = {}
+        for path in paths:
+            if path not in entry:
+                continue
+            value = entry[path]
+            numeric = self._numeric.get(path)
+            if numeric and value is not None:
                 number = self._number(path, value)
-                labels[path] = int(number) if kind[1] is int and number == int(number) else number
-                value = units.written(labels[path], kind[0])
-            elif path in whole:
+                if numeric.is_whole and number == int(number):
+                    number = int(number)
+                labels[path] = number
+                value = units.written(number, numeric.dimension)
+            elif path in numbered:
                 labels[path] = int(value)
+            elif isinstance(value, str | None):
+                labels[path] = value
             else:
-                labels[path] = (
-                    value if isinstance(value, str | None) else json.dumps(value, default=str)
-                )
-            overrides[path] = value
-        return DesignPoint(labels, self._settings(overrides))
+                labels[path] = json.dumps(value, default=str)
+            values[path] = value
+        return DesignPoint(labels, self._loader.overrides_of(values))
 
 
-def _require_a_step_or_samples(has_open_ranges: bool, samples: int | None, flag: str) -> None:
-    if has_open_ranges and flag != "--vary":
+def _ranges_without_step(given: Mapping[str, list[Any] | Span]) -> dict[str, Span]:
+    spans = {}
+    for path, values in given.items():
+        if isinstance(values, Span) and values.step is None:
+            spans[path] = values
+    return spans
+
+
+def _require_a_step_or_samples(lacks_step: bool, samples: int | None, flag: str) -> None:
+    if lacks_step and flag != "--vary":
         raise InputError(f"{flag}: a range needs a step, as in 0ms:200ms:10ms.")
-    if has_open_ranges != (samples is not None) or (
-        samples is not None and not 0 < samples <= 1_000_000
-    ):
-        raise InputError(
-            "a range needs a step, as in 0ms:200ms:10ms. With none, as in 0ms:200ms, it needs --samples N, "
-            "from 1 to 1,000,000, for a Latin hypercube."
-        )
-
-
-def _combined(axes: Sequence[Axis]) -> Iterator[DesignPoint]:
-    """Every combination, the last axis changing fastest. `itertools.product` would hold a long axis whole."""
-    if not axes:
-        yield DesignPoint({}, {})
+    if samples is None and not lacks_step:
         return
-    for outer in _combined(axes[:-1]):
-        for inner in axes[-1]:
-            yield DesignPoint(outer.labels | inner.labels, outer.overrides | inner.overrides)
-
-
-def _is_whole(value: Any) -> bool:
-    return bool(re.fullmatch(r"0|[1-9][0-9]{0,14}", str(value)))
-
-
-def _is_a_quantity(value: Any) -> bool:
-    return bool(
-        re.fullmatch(r"\s*[+\-−]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*[a-z%/°μ]*\s*", str(value), re.I)
+    if samples is not None and lacks_step and 0 < samples <= MAX_SAMPLES:
+        return
+    raise InputError(
+        "a range needs a step, as in 0ms:200ms:10ms. With none, as in 0ms:200ms, "
+        f"it needs --samples N, from 1 to {MAX_SAMPLES:,}, for a Latin hypercube."
     )
+
+
+def _flags_by_key(paths: Iterable[str], flag: str, table: PointTable | None) -> dict[str, str]:
+    """The option that gave each key, for errors to name."""
+    flags = dict.fromkeys(paths, flag)
+    if table:
+        for path in table.keys:
+            if path in flags:
+                raise InputError(f"{path} is both varied and in the table. Choose one.")
+            flags[path] = "--table"
+    return flags
+
+
+def _written_entries(path: str, values: list[Any] | Span) -> list[Entry]:
+    """The values that the user wrote: all of a list, or the ends of a range."""
+    if isinstance(values, Span):
+        values = [values.low, values.high]
+    return [{path: value} for value in values]
+
+
+def _seed_key(keys: Iterable[str]) -> str | None:
+    """The key `seed` as the user spelt it, if it is among these."""
+    for key in keys:
+        if folded(key) == "seed":
+            return key
+    return None
+
+
+def _is_always_whole(path: str, entries: Iterable[Entry]) -> bool:
+    values = (entry[path] for entry in entries if path in entry)
+    return all(_WHOLE_NUMBER.fullmatch(str(value)) for value in values)

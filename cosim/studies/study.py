@@ -5,18 +5,19 @@ from __future__ import annotations
 import importlib
 import json
 import sys
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from functools import cache, cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from cosim.common import charts
 from cosim.errors import InputError
 from cosim.results.finding import Reportable
 from cosim.results.result import Result
 from cosim.scenario.user_code import announcing
-from cosim.simulation.running import run as run_once
+from cosim.simulation import running
 from cosim.studies.inputs import Inputs
 from cosim.studies.store import INPUTS, Store, read_manifest
 
@@ -24,26 +25,32 @@ if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-# Each of these modules has `answer(runs, question)` and `draw(table, question)`.
-_HOMES = {
-    "sweep": "sweeps",
-    "limits": "limits",
-    "risk": "risks",
-    "audit": "audits",
-    "coordinate": "coordination",
-    "pdc-wait": "waits",
-    "sime": "rankings",
+# The module of each kind of study, by the name that a manifest gives it.
+# Each has the functions `answer(runs, question)` and `draw(table, question)`.
+_KINDS = {
+    "sweep": "cosim.studies.kinds.sweeps",
+    "limits": "cosim.studies.kinds.limits",
+    "risk": "cosim.studies.kinds.risks",
+    "audit": "cosim.studies.kinds.audits",
+    "coordinate": "cosim.studies.kinds.coordination",
+    "pdc-wait": "cosim.studies.kinds.waits",
+    "sime": "cosim.studies.kinds.rankings",
 }
 
 
-class Answer(NamedTuple):
+class StudyAnswer(NamedTuple):
+    """What a kind of study concludes from its rows."""
+
     table: pd.DataFrame
     text: str
-    findings: dict[str, Any]
+    findings: dict[str, Any]  # which go into the study's summary
 
 
 class Study(Reportable):
-    """`table` is the answer and `runs` has a row per run, both as DataFrames. Printing it gives the answer in words."""
+    """The answer of a study. Printing it gives the answer in words.
+
+    `table` is the answer, and `runs` has a row for each run. Both are DataFrames.
+    """
 
     def __init__(
         self,
@@ -53,23 +60,31 @@ class Study(Reportable):
         folder: Path | None,
         finished: bool,
     ) -> None:
-        self.runs, self.folder = runs, folder
-        self._manifest, self._inputs = manifest, inputs
-        self._home = importlib.import_module(f"cosim.studies.kinds.{_HOMES[manifest['kind']]}")
+        self.runs = runs
+        self.folder = folder
+        self._manifest = manifest
+        self._inputs = inputs
+        self._kind = importlib.import_module(_KINDS[manifest["kind"]])
+
         failed = runs[runs.error.notna()]
-        self._answered = finished and len(failed) < len(runs)
-        if self._answered:
-            answer = self._home.answer(runs, manifest["question"])
+        self._is_answered = finished and len(failed) < len(runs)
+        if self._is_answered:
+            answer = self._kind.answer(runs, manifest["question"])
+        elif finished:
+            answer = StudyAnswer(runs, "Every run failed.", {})
         else:
-            state = "Every run failed." if finished else f"Not finished: {len(runs)} rows so far."
-            answer = Answer(runs, state, {})
-        self.table, self._text = answer.table, answer.text
+            answer = StudyAnswer(runs, f"Not finished: {len(runs)} rows so far.", {})
+
+        self.table = answer.table
+        self._text: str = answer.text
         if len(failed):
             self._text += f"\n\n{len(failed)} of {len(runs)} rows have an error. "
             self._text += f"Run {failed.run.iloc[0]}: {failed.error.iloc[0]}"
         self.summary = {
-            **{key: manifest[key] for key in ("format", "version", "kind")},
-            "folder": folder and str(folder),
+            "format": manifest["format"],
+            "version": manifest["version"],
+            "kind": manifest["kind"],
+            "folder": str(folder) if folder else None,
             "finished": finished,
             "runs": len(runs),
             "errors": len(failed),
@@ -79,13 +94,10 @@ class Study(Reportable):
 
     @cached_property
     def figure(self) -> Figure:
-        from cosim.common.charts import figure
-
-        return (
-            self._home.draw(self.table, self._manifest["question"])
-            if self._answered
-            else figure(self._text)
-        )
+        """The answer as a Plotly figure."""
+        if not self._is_answered:
+            return charts.figure(self._text)
+        return self._kind.draw(self.table, self._manifest["question"])
 
     def replay(
         self,
@@ -95,24 +107,36 @@ class Study(Reportable):
         out: str | Path | None = None,
         csv: bool = False,
     ) -> Result:
-        """One row, run to its end with its signals. Files that have changed since are taken from the study's copies."""
-        if (rows := self.runs[self.runs.run == run]).empty:
+        """Run one row again, to its end and with its signals.
+
+        If files have changed since the study, its own copies of them are used.
+        """
+        rows = self.runs[self.runs.run == run]
+        if rows.empty:
             raise InputError(f"there is no run {run}. Take a number from the column run.")
-        document = self._inputs.document.overridden(json.loads(rows.overrides.iloc[0]), "--vary")
+        varied = json.loads(rows.overrides.iloc[0])
+        document = self._inputs.document.overridden(varied, "--vary")
+        with (
+            announcing(cache(_announce_python)),
+            self._original_files(is_saved=out is not None),
+        ):
+            return running.run(document, overrides, out=out, csv=csv)
+
+    @contextmanager
+    def _original_files(self, is_saved: bool) -> Iterator[None]:
+        """Have scenarios read their files as they were when the study began."""
+        if self._inputs.unchanged():
+            yield
+            return
         with ExitStack() as stack:
-            stack.enter_context(announcing(cache(_announce_python)))
-            if not self._inputs.unchanged():
-                kept = (
-                    self.folder and out is not None
-                )  # a saved result names its files, so they must stay
-                root = (
-                    Path(self.folder or "", "inputs")
-                    if kept
-                    else Path(stack.enter_context(TemporaryDirectory()))
-                )
-                self._inputs.unpack(root)
-                stack.enter_context(self._inputs.using_copies(root.absolute()))
-            return run_once(document, overrides, out=out, csv=csv)
+            if self.folder and is_saved:
+                # A saved result names its files, so they must outlast the replay.
+                root = self.folder / "inputs"
+            else:
+                root = Path(stack.enter_context(TemporaryDirectory()))
+            self._inputs.unpack(root)
+            with self._inputs.using_copies(root.absolute()):
+                yield
 
     def __len__(self) -> int:
         return len(self.table)
@@ -128,15 +152,25 @@ class Study(Reportable):
 
 
 def _announce_python(module: str) -> None:
-    notice = f'This study holds Python code, "{module}", which will now be run. Replay only studies that you trust.'
+    notice = (
+        f'This study holds Python code, "{module}", which will now be run. '
+        "Replay only studies that you trust."
+    )
     print(notice, file=sys.stderr, flush=True)
 
 
 def load_study(folder: Path) -> Study:
-    manifest, store = read_manifest(folder), Store(folder)
-    archive = (folder / INPUTS).read_bytes() if (folder / INPUTS).exists() else b""
+    """Open the study in a folder, finished or not, without running anything."""
+    manifest = read_manifest(folder)
+    store = Store(folder)
+    archive_path = folder / INPUTS
+    archive = archive_path.read_bytes() if archive_path.exists() else b""
     return Study(
-        manifest, store.table(), Inputs.restore(manifest["inputs"], archive), folder, store.finished
+        manifest=manifest,
+        runs=store.table(),
+        inputs=Inputs.restore(manifest["inputs"], archive),
+        folder=folder,
+        finished=store.finished,
     )
 
 

@@ -6,7 +6,6 @@ import ctypes
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from concurrent.futures import Future, wait
 from types import FrameType
 
@@ -16,7 +15,7 @@ from cosim.scenario.document import Document
 from cosim.scenario.user_errors import place_in_users_code
 from cosim.studies.rows import Row, Task
 
-TOO_LONG = "timed out"
+TIMED_OUT = "timed out"  # how the error of such a row begins
 UNWINDING_S = 0.5  # for a stopped run to let go of what it holds
 
 
@@ -24,42 +23,62 @@ class _Stopped(BaseException):
     """Raised in a run that has had its time. An agent's `except Exception` does not catch it."""
 
 
-def within(timeout_s: float, task: Task, document: Document) -> Row:
-    """Do the task in a thread. One that computes is stopped, and one that waits for ever is left behind."""
-    outcome: Future[Row] = Future()
-    thread = threading.Thread(target=_settle, args=(outcome, lambda: task(document)), daemon=True)
+def run_with_timeout(timeout_s: float, task: Task, document: Document) -> Row:
+    """Do a task in a thread, and raise ComputationError if it takes too long.
+
+    A task that is computing is then stopped. One that waits for ever is left behind.
+    """
+    row: Future[Row] = Future()
+    thread = threading.Thread(target=_do_task, args=(task, document, row), daemon=True)
     thread.start()
+    thread_id = thread.ident or 0
     try:
-        if wait([outcome], timeout_s).done:
-            return outcome.result()
-        where = _whereabouts(sys._current_frames().get(thread.ident or 0))
+        if wait([row], timeout_s).done:
+            return row.result()
+        where = _whereabouts(sys._current_frames().get(thread_id))
     finally:
-        if not outcome.done():
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stopped)
-            )
+        if not row.done():
+            _stop_thread(thread_id)
             thread.join(UNWINDING_S)
     raise ComputationError(
-        f"{TOO_LONG} after {timeout_s:g} s of wall time{where}. If it is only slow, and not hung, raise --timeout."
+        f"{TIMED_OUT} after {timeout_s:g} s of wall time{where}. "
+        "If it is only slow, and not hung, raise --timeout."
     )
 
 
-def _settle(outcome: Future[Row], work: Callable[[], Row]) -> None:
+def _do_task(task: Task, document: Document, row: Future[Row]) -> None:
     try:
-        outcome.set_result(work())
+        row.set_result(task(document))
     except BaseException as error:
-        outcome.set_exception(error)
+        row.set_exception(error)
+
+
+def _stop_thread(thread_id: int) -> None:
+    """Raise `_Stopped` in another thread, which only Python's C interface can do."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+        ctypes.c_ulong(thread_id),
+        ctypes.py_object(_Stopped),
+    )
 
 
 def _whereabouts(frame: FrameType | None) -> str:
-    """The agent that is running, and the place in a user's code."""
+    """Words that name the user's agent that is running, and the place in the user's code."""
     if frame is None:
         return ""
-    running = (each.f_locals.get("self") for each, _ in traceback.walk_stack(frame))
-    agent = next(
-        (each for each in running if isinstance(each, Participant) and is_users(each)), None
-    )
+    words = ""
+    agent = _running_users_agent(frame)
+    if agent:
+        name = getattr(agent, "name", "")  # it has none while it is being built
+        words += f', in agent "{name}"'
     place = place_in_users_code(traceback.extract_stack(frame))
-    return (f', in agent "{getattr(agent, "name", "")}"' if agent else "") + (
-        f", at {place}" if place else ""
-    )
+    if place:
+        words += f", at {place}"
+    return words
+
+
+def _running_users_agent(innermost: FrameType) -> Participant | None:
+    for frame, _ in traceback.walk_stack(innermost):
+        owner = frame.f_locals.get("self")
+        if isinstance(owner, Participant) and is_users(owner):
+            return owner
+    return None

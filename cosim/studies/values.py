@@ -13,13 +13,19 @@ from cosim.errors import InputError
 from cosim.scenario.parsing import parse
 
 MAX_VALUES = 10_000_000
+ROUNDING = 1e-9  # of a step
+
 _NUMBER = r"\s*[+\-−]?\.?\d[^:,]*"
+_RANGE = re.compile(f"{_NUMBER}(:{_NUMBER}){{1,2}}")
 
 Vary = Mapping[str, Any] | Iterable[str] | str | None
 
 
 class Span(NamedTuple):
-    """A range with both ends. With no step it is for sampling."""
+    """A range as it was written, with both ends. One with no step is for sampling.
+
+    Its repr is part of the identity of a long study, which a new name would keep from resuming.
+    """
 
     low: str
     high: str
@@ -27,32 +33,40 @@ class Span(NamedTuple):
 
 
 def varied(vary: Vary, flag: str = "--vary") -> dict[str, list[Any] | Span]:
-    """From a mapping, or from texts such as `duration=1s,2s`."""
-    if isinstance(vary, Mapping):
-        pairs = list(vary.items())
-    else:
-        pairs = [
-            text.partition("=")[::2] for text in ([vary] if isinstance(vary, str) else vary or ())
-        ]
-    found: dict[str, list[Any] | Span] = {}
-    for path, given in pairs:
-        if (path := path.strip()).casefold() in map(str.casefold, found):
+    """Read the values of each key from a mapping, or from texts such as `duration=1s,2s`."""
+    values: dict[str, list[Any] | Span] = {}
+    seen = set()
+    for written_path, given in _paths_and_values(vary):
+        path = written_path.strip()
+        if path.casefold() in seen:
             raise InputError(f"--vary {path}: this key is given twice. Put its values in one list.")
-        found[path] = _values(path, given, flag)
-    return found
+        seen.add(path.casefold())
+        values[path] = _read_values(path, given, flag)
+    return values
 
 
-def _values(path: str, given: Any, flag: str) -> list[Any] | Span:
-    if isinstance(given, str) and re.fullmatch(f"{_NUMBER}(:{_NUMBER}){{1,2}}", given):
-        return Span(*(part.strip() for part in given.split(":")))
+def _paths_and_values(vary: Vary) -> list[tuple[str, Any]]:
+    if isinstance(vary, Mapping):
+        return list(vary.items())
+    if isinstance(vary, str):
+        vary = [vary]
+    pairs = []
+    for text in vary or ():
+        path, _, given = text.partition("=")
+        pairs.append((path, given))
+    return pairs
+
+
+def _read_values(path: str, given: Any, flag: str) -> list[Any] | Span:
     if isinstance(given, str):
-        values = parse(f"[{given}]", f"{flag} {path}")[0]
+        if _RANGE.fullmatch(given):
+            parts = [part.strip() for part in given.split(":")]
+            return Span(*parts)
+        values, _ = parse(f"[{given}]", f"{flag} {path}")
+    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
+        values = list(given)
     else:
-        values = (
-            list(given)
-            if isinstance(given, Iterable) and not isinstance(given, Mapping)
-            else [given]
-        )
+        values = [given]
     if not values:
         form = "write PATH=VALUES, with" if flag == "--vary" else "give"
         raise InputError(f"{flag} {path}: {form} a list (10ms,20ms) or a range (0ms:200ms:10ms).")
@@ -60,34 +74,42 @@ def _values(path: str, given: Any, flag: str) -> list[Any] | Span:
 
 
 def plain(value: Any) -> Any:
-    """As Python's own types, with None for a NaN."""
-    value = value.item() if hasattr(value, "item") else value  # from NumPy
-    return (
-        str(value)
-        if isinstance(value, Path)
-        else None
-        if isinstance(value, Real) and value != value
-        else value
-    )
+    """Convert a NumPy scalar or a path to one of Python's own types, and NaN to None."""
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, Path):
+        return str(value)
+    is_nan = isinstance(value, Real) and value != value
+    return None if is_nan else value
 
 
 class Steps:
-    """The values of a range, made as they are needed. Both ends are among them, even where the step does not fit."""
+    """The values of a range, made as they are needed.
+
+    Both ends are among them, even where the step does not fit.
+    """
 
     def __init__(self, low: float, high: float, step: float) -> None:
         if not step or abs(high - low) / abs(step) > MAX_VALUES:
             raise units.UnitError(
                 f"the step must not be zero, nor give over {MAX_VALUES:,} values."
             )
-        self._low, self._high = low, high
+        self._low = low
+        self._high = high
         self._step = abs(step) if high >= low else -abs(step)
-        self._inner = int((high - low) / self._step - 1e-9) + 1 if high != low else 0
+        self._count_before_end = 0
+        if high != low:
+            steps_to_end = (high - low) / self._step
+            self._count_before_end = int(steps_to_end - ROUNDING) + 1
 
     def __len__(self) -> int:
-        return self._inner + 1
+        return self._count_before_end + 1
 
     def __iter__(self) -> Iterator[float]:
-        for k in range(self._inner):
+        for k in range(self._count_before_end):
             value = self._low + k * self._step
-            yield 0.0 if abs(value) < 1e-9 * abs(self._step) else float(f"{value:.12g}")
+            if abs(value) < ROUNDING * abs(self._step):
+                yield 0.0
+            else:
+                yield float(f"{value:.12g}")  # so that three steps of 0.1 make 0.3
         yield self._high

@@ -1,4 +1,4 @@
-"""Runs jobs in this process, in local ones, or on a Dask cluster. A worker's death costs no row."""
+"""Runs jobs in this process or in local ones. A worker's death costs no row."""
 
 from __future__ import annotations
 
@@ -17,103 +17,136 @@ from cosim.scenario.document import Document
 from cosim.studies.rows import Job, Row, Task, attempt
 
 DIED = "the worker died on this run, and again when it was repeated."
+TRIES_ALONE = 2
 QUEUED_PER_WORKER = 3
 MOST_ON_WINDOWS = 61  # it can wait on 64 handles at once, and the pool needs three
-_held: list[Document] = []  # in a local worker
+
+# In a worker process, the study's scenario. It is sent once, and not with each job.
+_document: Document
 
 
 class Workers:
-    """This base does the work in the calling process."""
+    """Turns jobs into rows. This base class does the work in the calling process."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
 
     def rows(self, task: Task, jobs: Iterable[Job]) -> Iterator[Row]:
-        """As they finish. `task` must be one that pickles."""
-        return (attempt(task, self._document, job) for job in jobs)
+        """Do the jobs, and give their rows as they finish. `task` must be one that pickles."""
+        for job in jobs:
+            yield attempt(task, self._document, job)
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
 
 
 def local_workers(document: Document, count: int | None) -> Workers:
-    count = count or (
-        len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    )
+    """Make `count` workers on this machine, or by default one for each core."""
+    count = count or _usable_cores()
     if sys.platform == "win32":
         count = min(count, MOST_ON_WINDOWS)
-    alone = count == 1 or multiprocessing.current_process().daemon
-    return Workers(document) if alone else _Processes(document, count)
+    may_have_children = not multiprocessing.current_process().daemon
+    if count == 1 or not may_have_children:
+        return Workers(document)
+    return _Processes(document, count)
+
+
+def _usable_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class _Processes(Workers):
+    """A pool of local processes, which is started anew whenever one of them dies."""
+
     def __init__(self, document: Document, count: int) -> None:
         super().__init__(document)
         self._count = count
         self._pool: ProcessPoolExecutor | None = None
 
     def rows(self, task: Task, jobs: Iterable[Job]) -> Iterator[Row]:
+        """Do the jobs, with only a few of them queued at a time."""
         waiting = iter(jobs)
         running: dict[Future[Row], Job] = {}
         while True:
-            for job in islice(waiting, QUEUED_PER_WORKER * self._count - len(running)):
+            room = QUEUED_PER_WORKER * self._count - len(running)
+            for job in islice(waiting, room):
                 running[self._submit(task, job)] = job
             if not running:
                 return
-            done = wait(running, return_when=FIRST_COMPLETED).done
-            for future in (future for future in done if not future.exception()):
-                del running[future]
-                yield future.result()
-            if any(future.exception() for future in done):
+            is_broken = False
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                if future.exception():
+                    is_broken = True
+                else:
+                    del running[future]
+                    yield future.result()
+            if is_broken:
                 self.close()
-                yield from (self._alone(task, job) for job in running.values())
+                for job in running.values():
+                    yield self._run_alone(task, job)
                 running.clear()
 
-    def _alone(self, task: Task, job: Job) -> Row:
-        """After a death each job that was under way runs by itself, which shows whether it was to blame."""
-        for _ in range(2):
+    def close(self) -> None:
+        """Kill the processes, since a shutdown alone would wait for their runs."""
+        if self._pool:
+            for process in list(self._pool._processes.values()):
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+        self._pool = None
+
+    def _run_alone(self, task: Task, job: Job) -> Row:
+        """Repeat a job that was under way at a death, which shows whether it was to blame."""
+        for _ in range(TRIES_ALONE):
             try:
                 return self._submit(task, job).result()
             except BrokenProcessPool:
                 self.close()
-        if self._submit(_nothing, job).exception():
+        if self._submit(_do_nothing, job).exception():
             raise ComputationError(
                 'workers do not start. In a script, put the study under if __name__ == "__main__".'
             )
         return job.row({"error": DIED})
 
     def _submit(self, task: Task, job: Job) -> Future[Row]:
-        if self._pool is None:  # forked workers start with the case solved and the models loaded
-            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-            self._pool = ProcessPoolExecutor(self._count, context, _start, (self._document,))
+        if self._pool is None:
+            self._pool = self._new_pool()
         try:
             return self._pool.submit(_work, task, job)
         except BrokenProcessPool as error:
-            (failed := Future[Row]()).set_exception(error)
+            failed: Future[Row] = Future()
+            failed.set_exception(error)
             return failed
 
-    def close(self) -> None:
-        if pool := self._pool:
-            for process in list(pool._processes.values()):
-                process.kill()
-            pool.shutdown(cancel_futures=True)
-        self._pool = None
+    def _new_pool(self) -> ProcessPoolExecutor:
+        # Forked workers start with the case solved and the models loaded.
+        method = "fork" if sys.platform == "linux" else "spawn"
+        return ProcessPoolExecutor(
+            max_workers=self._count,
+            mp_context=multiprocessing.get_context(method),
+            initializer=_start_worker,
+            initargs=(self._document,),
+        )
 
 
-def _start(document: Document) -> None:
-    def leave_with_the_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
+def _start_worker(document: Document) -> None:
+    global _document
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=leave_with_the_parent, daemon=True).start()
-    _held[:] = [document]
+    threading.Thread(target=_exit_with_the_parent, daemon=True).start()
+    _document = document
+
+
+def _exit_with_the_parent() -> None:
+    parent = multiprocessing.parent_process()
+    if parent:
+        parent.join()
+        os._exit(1)
 
 
 def _work(task: Task, job: Job) -> Row:
-    return attempt(task, _held[0], job)
+    return attempt(task, _document, job)
 
 
-def _nothing(_: Document) -> Row:
+def _do_nothing(_: Document) -> Row:
     return {}

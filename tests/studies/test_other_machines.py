@@ -13,7 +13,8 @@ from cosim.scenario.document import Document
 from cosim.studies import store, workers
 from cosim.studies.cluster import _Work
 from cosim.studies.inputs import Inputs
-from cosim.studies.rows import Job, outcome
+from cosim.studies.rows import Job
+from cosim.studies.verdict_rows import verdict_row
 from tests.support import BUILT_IN
 
 QUICK = {"overrides": {"duration": 0.1}, "workers": 1, "progress": False}
@@ -37,7 +38,7 @@ def test_a_worker_finds_the_files_of_a_windows_client(tmp_path, anchor):
     received = pickle.loads(sent.replace(f"V{tmp_path}\n".encode(), f"V{folder}/sub\n".replace("\\", "/").encode()))
     for path in tmp_path.glob("mine.*"):
         path.unlink()
-    row = _Work(outcome, Job(0, {}, {}), f"from {anchor}", cosim.__version__)(received)
+    row = _Work(verdict_row, Job(0, {}, {}), f"from {anchor}", cosim.__version__)(received)
     assert (row["error"], row["passed"]) == (None, True)
 
 

@@ -5,7 +5,7 @@ from pytest import approx
 from scipy.stats import binomtest
 
 import cosim
-from cosim.studies.kinds.risks import interval
+from cosim.studies.intervals import interval
 from tests.support import EXACT
 
 LOSS = "network.links.downlink.loss"

@@ -10,27 +10,39 @@ from cosim.analyses.calibration.marginal import frames, machines, marginal_fault
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault
 
-MARGIN = 1.02
-_OPEN = Boundary(-9.0, 0.0, -1e9)  # nothing crosses it
+MARGIN = 1.02  # how much wider a boundary is than the stable points that it encloses
+TOLERANCE_CYCLES = 1.001  # a whole cycle, with room for rounding
+_NEVER_CROSSED = Boundary(left_pu=-9.0, corner_pu=0.0, lowest=-1e9)
 
 
 def stability_boundaries(scenario: Scenario, _: Islanding) -> dict[str, dict[str, Any]]:
-    """Each boundary also takes in how that generator moves in the others' marginal cases, which are stable too."""
-    case, units = scenario.start.case, machines(scenario)
-    buses, points = [case.buses[unit.bus].number for unit in units], []
+    """Find each generator's boundary in the plane of its voltage's deviation and rate of change.
+
+    It also encloses how that generator moves in the others' marginal cases, which are stable too.
+    """
+    case = scenario.start.case
+    units = machines(scenario)
+    buses = [case.buses[unit.bus].number for unit in units]
+    signals = [f"bus.{bus}.v" for bus in buses]
+    tolerance_s = TOLERANCE_CYCLES / case.frequency_hz
+    points = []
     for bus in buses:
-        fault = marginal_fault(scenario, Fault(bus=bus), 1.001 / case.frequency_hz)
-        recovery = VoltageTrajectory([_OPEN] * len(units), 0.0)
-        for stamp_s, voltages in frames(scenario, fault, [f"bus.{each}.v" for each in buses]):
-            recovery.update(stamp_s, voltages)
-        points += recovery.points
-    deviations, rates = np.array(points or np.zeros((1, 2, len(units)))).transpose(1, 2, 0)
-    found = (Boundary.around(x, y, MARGIN) for x, y in zip(deviations, rates, strict=True))
-    return {
-        unit.name.removeprefix("gen."): {
-            "left": b.left_pu,
-            "corner": b.corner_pu,
-            "lowest": b.lowest,
+        fault = marginal_fault(scenario, Fault(bus=bus), tolerance_s)
+        trajectory = VoltageTrajectory([_NEVER_CROSSED] * len(units), 0.0)
+        for stamp_s, voltages in frames(scenario, fault, signals):
+            trajectory.update(stamp_s, voltages)
+        points += trajectory.points
+
+    # By point, then by deviation or rate, then by generator. With no points, all rest at zero.
+    stable = np.array(points) if points else np.zeros((1, 2, len(units)))
+    values = {}
+    for k, unit in enumerate(units):
+        deviations = stable[:, 0, k]
+        rates = stable[:, 1, k]
+        boundary = Boundary.around(deviations, rates, MARGIN)
+        values[unit.name.removeprefix("gen.")] = {
+            "left": boundary.left_pu,
+            "corner": boundary.corner_pu,
+            "lowest": boundary.lowest,
         }
-        for unit, b in zip(units, found, strict=True)
-    }
+    return values

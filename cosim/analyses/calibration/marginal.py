@@ -6,6 +6,7 @@ from dataclasses import replace
 from agents.errors import SettingError
 from agents.pmu import Pmu
 from agents.timing import Timing
+from cosim.analyses.bisection import bisect
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault
 from grid.arrays import Floats
@@ -13,71 +14,82 @@ from grid.dynamics.model import Role
 from grid.dynamics.simulation import Simulation
 from grid.dynamics.units import StartedUnit
 
-FAULT_AT_NS, WATCHED_NS = 500_000_000, 3_000_000_000
+FAULT_AT_NS = 500_000_000
+WATCHED_NS = 3_000_000_000  # after the fault is cleared
 LONGEST_FAULT_S = 1.5
+STEP_CYCLES = 4  # by which a fault is lengthened until the system is lost
 
 
 def longest_survived(
-    survives: Callable[[float], bool], start_s: float, step_s: float, closest_s: float
+    survives: Callable[[float], bool], start_s: float, step_s: float, tolerance_s: float
 ) -> float:
-    """The end of the first stretch of durations that pass: step from `start_s` to a change, then bisect."""
-    good = start_s
-    while good > 0 and not survives(good):
-        good = max(good - step_s, 0.0)
-    while good >= start_s and good < LONGEST_FAULT_S and survives(good + step_s):
-        good += step_s
-    bad = good + step_s
-    while bad - good > closest_s and good < LONGEST_FAULT_S:
-        middle = (good + bad) / 2
-        good, bad = (middle, bad) if survives(middle) else (good, middle)
-    return good
+    """Find a critical clearing time: step from `start_s` to a change of verdict, and bisect.
+
+    A longer fault may happen to be survived again, but that does not count. No fault much longer
+    than `LONGEST_FAULT_S` is tried.
+    """
+    survived_s = start_s
+    while survived_s > 0 and not survives(survived_s):
+        survived_s = max(survived_s - step_s, 0.0)
+    if survived_s == start_s:
+        while survived_s < LONGEST_FAULT_S and survives(survived_s + step_s):
+            survived_s += step_s
+
+    def is_close_enough(passing_s: float, failing_s: float) -> bool:
+        return failing_s - passing_s <= tolerance_s or passing_s >= LONGEST_FAULT_S
+
+    lost_s = survived_s + step_s
+    survived_s, _ = bisect(survives, survived_s, lost_s, is_close_enough=is_close_enough)
+    return survived_s
 
 
 def machines(scenario: Scenario) -> list[StartedUnit]:
-    """Those that can swing: not infinite buses."""
-    units = [
-        unit
-        for unit in scenario.start.modelled
-        if unit.model(Role.MACHINE) and getattr(unit.devices[0].p, "h", 0) > 0
-    ]
+    """List the machines that can swing, which leaves out infinite buses."""
+    units = []
+    for unit in scenario.start.modelled:
+        if unit.model(Role.MACHINE) and getattr(unit.devices[0].p, "h", 0) > 0:
+            units.append(unit)
     if len(units) < 2:
         raise SettingError("this scheme needs at least two machines with an inertia H.")
     return units
 
 
-def _disturbed(scenario: Scenario, fault: Fault, *, verdict_only: bool) -> Simulation:
-    simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only)
-    simulation.schedule(FAULT_AT_NS, fault)
-    return simulation
+def marginal_fault(scenario: Scenario, fault: Fault, tolerance_s: float) -> Fault:
+    """Give a fault the longest duration that the grid survives with no scheme."""
 
-
-def marginal_fault(scenario: Scenario, fault: Fault, closest_s: float) -> Fault:
     def survives(duration_s: float) -> bool:
-        simulation = _disturbed(scenario, replace(fault, duration_s=duration_s), verdict_only=True)
+        lasting = replace(fault, duration_s=duration_s)
+        simulation = _with_fault(scenario, lasting, stop_when_unstable=True)
         simulation.advance(FAULT_AT_NS + round(duration_s * 1e9) + WATCHED_NS)
         return simulation.lost_synchronism_s is None
 
-    return replace(
-        fault,
-        duration_s=longest_survived(survives, 0.0, 4 / scenario.start.case.frequency_hz, closest_s),
-    )
+    step_s = STEP_CYCLES / scenario.start.case.frequency_hz
+    longest_s = longest_survived(survives, 0.0, step_s, tolerance_s)
+    return replace(fault, duration_s=longest_s)
 
 
 def frames(
     scenario: Scenario, fault: Fault, signals: Sequence[str]
 ) -> Iterator[tuple[float, Floats]]:
-    """At the rate of the scenario's fastest PMU."""
+    """Simulate a fault, and give each time and its signals at the rate of the fastest PMU."""
     nominal_hz = scenario.start.case.frequency_hz
-    rates = [
-        agent.rate_hz or nominal_hz for agent in scenario.agents.values() if isinstance(agent, Pmu)
-    ]
-    simulation, timing = (
-        _disturbed(scenario, fault, verdict_only=False),
-        Timing(max(rates, default=nominal_hz)),
-    )
-    probes, end_s = (
-        simulation.signals.probes(signals),
-        (FAULT_AT_NS + WATCHED_NS) / 1e9 + (fault.duration_s or 0.0),
-    )
-    for time_ns in map(timing.sample_ns, range(int(end_s * timing.rate_hz))):
+    rates_hz = []
+    for agent in scenario.agents.values():
+        if isinstance(agent, Pmu):
+            rates_hz.append(agent.rate_hz or nominal_hz)
+    timing = Timing(max(rates_hz, default=nominal_hz))
+    simulation = _with_fault(scenario, fault, stop_when_unstable=False)
+    probes = simulation.signals.probes(signals)
+    end_s = (FAULT_AT_NS + WATCHED_NS) / 1e9 + (fault.duration_s or 0.0)
+    for number in range(int(end_s * timing.rate_hz)):
+        time_ns = timing.sample_ns(number)
         yield time_ns / 1e9, simulation.sample(time_ns, probes)
+
+
+def _with_fault(scenario: Scenario, fault: Fault, *, stop_when_unstable: bool) -> Simulation:
+    """The scenario's grid alone, with this fault as its only event."""
+    simulation = Simulation(
+        scenario.start, scenario.grid.step_s, stop_when_unstable=stop_when_unstable
+    )
+    simulation.schedule(FAULT_AT_NS, fault)
+    return simulation

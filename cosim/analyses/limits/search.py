@@ -7,19 +7,28 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from cosim.analyses.bisection import bisect
 from cosim.analyses.limits.answer import VerdictChange
 from cosim.common import units
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.document import Document
-from cosim.scenario.loading import load_scenario
+from cosim.scenario.loading import Scenario, load_scenario
 from cosim.simulation.budget import loop_delay_s
 from cosim.simulation.cosimulation import Cosimulation
 
-SCAN, MAX_SCAN = 64, 10_000
+SCAN = 64  # even intervals
+MAX_SCAN = 10_000
+
+# The default tolerance is the range in so many parts, and for a time no more than the second.
+PARTS_OF_RANGE = 5000
 TIME_TOLERANCE_S = 5e-5
-# Neighbours with the same verdict may hide a window if they got there in different ways: on another swing, or with a
-# much wider one. Such an interval is halved, up to this many times.
-CLOSER_LOOKS, ANOTHER_SWING_S, WIDER_SWING_DEG = 4, 0.1, 12.0
+FINEST_TOLERANCE = 1e-9  # of the range
+
+# Neighbours with the same verdict may hide a window if they got there in different ways: on
+# another swing, or with a much wider one. Such an interval is halved, up to this many times.
+CLOSER_LOOKS = 4
+ANOTHER_SWING_S = 0.1
+WIDER_SWING_DEG = 12.0
 
 
 class Trial(NamedTuple):
@@ -28,13 +37,13 @@ class Trial(NamedTuple):
     passed: bool
     why: str  # of a failure, in words
     for_want_of_evidence: bool  # it failed only by criteria that could not be judged
-    lost_s: float | None
+    lost_synchronism_s: float | None
     spread_deg: float
     loop_delay_s: float | None
 
 
 class Search:
-    """The trials so far, by value."""
+    """A scan of one key's range, with bisection. It keeps its `trials`, so no value runs twice."""
 
     def __init__(
         self,
@@ -51,33 +60,31 @@ class Search:
         self._vary = vary
         self._scan = scan
         self.trials: dict[float, Trial] = {}
+
         kinds = []
         for end in between:
-            scenario = load_scenario(document.overridden({vary: end}, "--vary"))
-            if (found := scenario.number_kind(vary)) is None:
+            scenario = self._load(end)
+            kind = scenario.number_kind(vary)
+            if kind is None:
                 raise InputError(
                     f"--vary {vary}: this key does not take a number, so it has no limit."
                 )
-            kinds.append(found)
-        self.dimension, kind = max(kinds, key=lambda each: each[0] is not units.PLAIN)
-        self.whole = kind is int
+            kinds.append(kind)
+        # An end of 0 may not show the unit.
+        with_unit = [kind for kind in kinds if kind[0] is not units.PLAIN]
+        self.dimension, number_type = (with_unit or kinds)[0]
+        self.is_whole = number_type is int
         self.warnings = scenario.warnings
         self.duration_s = scenario.duration_ns / 1e9
+
         self.ends = [scenario.number(end, self.dimension, "--between") for end in between]
-        if not (width := abs(self.ends[1] - self.ends[0])):
+        self.width = abs(self.ends[1] - self.ends[0])
+        if not self.width:
             raise InputError("--between: the two ends are the same. Give a range.")
-        default = (
-            min(width / 5000, TIME_TOLERANCE_S) if self.dimension is units.TIME else width / 5000
-        )
-        asked = (
-            default
-            if tolerance is None
-            else scenario.number(tolerance, self.dimension, "--tolerance")
-        )
-        self.closest = max(asked, width * 1e-9, float(self.whole))
+        self.tolerance = self._read_tolerance(scenario, tolerance)
 
     def lasting(self, duration_s: float) -> Search:
-        """The same search, with no trials yet, on runs of another length."""
+        """Make the same search, with no trials yet, on runs of another length."""
         other = copy.copy(self)
         other._document = self._document.overridden({"duration": duration_s})
         other.duration_s = duration_s
@@ -85,65 +92,103 @@ class Search:
         return other
 
     def written(self, value: float) -> str:
+        """Write a value with its unit, as a scenario takes it."""
         return units.written(value, self.dimension)
 
     def snap(self, value: float) -> float:
-        return round(value) if self.whole else float(f"{value:.12g}")
-
-    def passes(self, value: float) -> bool:
-        return self.trial(value).passed
-
-    def changes(self) -> list[VerdictChange]:
-        """Every one that the scan finds, in order from the first end."""
-        first, last = self.ends
-        evenly = (self.snap(first + (last - first) * k / self._scan) for k in range(self._scan + 1))
-        points = list(dict.fromkeys(evenly))
-        for _ in range(CLOSER_LOOKS):
-            doubtful = [
-                self.snap((a + b) / 2) for a, b in pairwise(points) if self._may_hide_a_change(a, b)
-            ]
-            points = sorted({*points, *doubtful[: self._scan]}, reverse=last < first)
-        return [self.bisect(a, b) for a, b in pairwise(points) if self.passes(a) != self.passes(b)]
-
-    def bisect(self, a: float, b: float) -> VerdictChange:
-        """Between two values whose verdicts differ."""
-        passed = self.passes(a)
-        while abs(b - a) > self.closest and (middle := self.snap((a + b) / 2)) not in (a, b):
-            a, b = (middle, b) if self.passes(middle) == passed else (a, middle)
-        return VerdictChange(a if passed else b, (a, b), "failed" if passed else "passed")
+        """Round to a value that the key takes, and that is the same once it is written."""
+        if self.is_whole:
+            return round(value)
+        return float(f"{value:.12g}")
 
     def trial(self, value: float) -> Trial:
+        """Run the scenario at a value, unless that has been done."""
         if value not in self.trials:
             self.trials[value] = self._run(self.written(value))
         return self.trials[value]
 
-    def _may_hide_a_change(self, a: float, b: float) -> bool:
-        one, other = self.trial(a), self.trial(b)
-        if one.lost_s is None and other.lost_s is None:
-            return abs(one.spread_deg - other.spread_deg) > WIDER_SWING_DEG
-        return (
-            one.lost_s is None
-            or other.lost_s is None
-            or abs(one.lost_s - other.lost_s) > ANOTHER_SWING_S
+    def passes(self, value: float) -> bool:
+        """Whether the scenario passes at a value."""
+        return self.trial(value).passed
+
+    def changes(self) -> list[VerdictChange]:
+        """Find every change of verdict that the scan shows, in order from the first end."""
+        changes = []
+        for value, next_value in pairwise(self._scanned_values()):
+            if self.passes(value) != self.passes(next_value):
+                changes.append(self.change_between(value, next_value))
+        return changes
+
+    def change_between(self, start: float, end: float) -> VerdictChange:
+        """Bisect between two values whose verdicts differ."""
+        if self.passes(start):
+            passing, failing = self._bisect(start, end)
+            return VerdictChange(limit=passing, between=(passing, failing), becomes="failed")
+        passing, failing = self._bisect(end, start)
+        return VerdictChange(limit=passing, between=(failing, passing), becomes="passed")
+
+    def _bisect(self, passing: float, failing: float) -> tuple[float, float]:
+        return bisect(
+            self.passes,
+            passing,
+            failing,
+            is_close_enough=lambda one, other: abs(other - one) <= self.tolerance,
+            snap=self.snap,
         )
+
+    def _read_tolerance(self, scenario: Scenario, given: str | float | None) -> float:
+        if given is not None:
+            asked = scenario.number(given, self.dimension, "--tolerance")
+        elif self.dimension is units.TIME:
+            asked = min(self.width / PARTS_OF_RANGE, TIME_TOLERANCE_S)
+        else:
+            asked = self.width / PARTS_OF_RANGE
+        tolerance = max(asked, self.width * FINEST_TOLERANCE)
+        if self.is_whole:
+            return max(tolerance, 1.0)
+        return tolerance
+
+    def _scanned_values(self) -> list[float]:
+        """Evenly spaced values, and more between those that may hide a change."""
+        first, last = self.ends
+        evenly = [first + (last - first) * k / self._scan for k in range(self._scan + 1)]
+        values = list(dict.fromkeys(map(self.snap, evenly)))
+        for _ in range(CLOSER_LOOKS):
+            middles = []
+            for value, next_value in pairwise(values):
+                if self._may_hide_a_change(value, next_value):
+                    middles.append(self.snap((value + next_value) / 2))
+            # No look costs more runs than the scan itself.
+            added = middles[: self._scan]
+            values = sorted({*values, *added}, reverse=last < first)
+        return values
+
+    def _may_hide_a_change(self, value: float, next_value: float) -> bool:
+        one = self.trial(value)
+        other = self.trial(next_value)
+        if one.lost_synchronism_s is None and other.lost_synchronism_s is None:
+            return abs(one.spread_deg - other.spread_deg) > WIDER_SWING_DEG
+        if one.lost_synchronism_s is None or other.lost_synchronism_s is None:
+            return True
+        return abs(one.lost_synchronism_s - other.lost_synchronism_s) > ANOTHER_SWING_S
+
+    def _load(self, given: str | float) -> Scenario:
+        return load_scenario(self._document.overridden({self._vary: given}, "--vary"))
 
     def _run(self, given: str) -> Trial:
         with translated():
-            run = Cosimulation(
-                load_scenario(self._document.overridden({self._vary: given}, "--vary")),
-                verdict_only=True,
-            )
+            run = Cosimulation(self._load(given), verdict_only=True)
         try:
             with translated():
-                run.finish(Cosimulation.has_failed)
+                outcome = run.finish(Cosimulation.has_failed)
         except ComputationError as error:
             raise ComputationError(f"with {self._vary} at {given}: {error}") from None
-        simulation, verdict = run.simulation, run.finish().verdict
+        verdict = outcome.verdict
         return Trial(
             passed=verdict.passed,
             why=verdict.why,
             for_want_of_evidence=verdict.for_want_of_evidence,
-            lost_s=simulation.lost_synchronism_s,
-            spread_deg=simulation.widest_spread_deg,
+            lost_synchronism_s=verdict.lost_synchronism_s,
+            spread_deg=outcome.widest_spread_deg,
             loop_delay_s=loop_delay_s(run.host.operations, run.host.agents),
         )

@@ -4,53 +4,67 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from cosim.analyses.voltage.account import outcome
-from cosim.common import charts as pictures
+from cosim.analyses.voltage.text_summary import consequence
+from cosim.common import charts
 from grid.errors import listed
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-MOST_AREAS, MOST_OF_A_KIND = 25, 12
+MOST_AREAS = 25
+MOST_OF_A_KIND = 12  # single or double contingencies
 
 
-def draw(found: dict[str, Any]) -> Figure:
-    titles = ["The weakest areas, by their first buses", "The worst contingencies"]
-    figure = pictures.figure(
+def draw(summary: dict[str, Any]) -> Figure:
+    """Draw each area's Q-V margin, over how much reserve each contingency uses."""
+    figure = charts.figure(
         "Voltage security",
         2,
-        subplot_titles=titles,
+        subplot_titles=["The weakest areas, by their first buses", "The worst contingencies"],
         vertical_spacing=0.16,
         row_heights=[0.35, 0.65],
     )
-    rows = [*found["singles"][:MOST_OF_A_KIND], *found["doubles"][:MOST_OF_A_KIND]]
-    _add_areas(figure, found["areas"][:MOST_AREAS])
-    _add_contingencies(figure, rows)
-    return figure.update_layout(showlegend=False, height=500 + 22 * len(rows))
+    contingencies = summary["singles"][:MOST_OF_A_KIND] + summary["doubles"][:MOST_OF_A_KIND]
+    _add_areas(figure, summary["areas"][:MOST_AREAS])
+    _add_contingencies(figure, contingencies)
+    return figure.update_layout(showlegend=False, height=500 + 22 * len(contingencies))
 
 
 def _add_areas(figure: Figure, areas: list[dict[str, Any]]) -> None:
+    labels = []
+    margins_mvar = []
+    notes = []
+    for area in areas:
+        first_bus, *other_buses = area["buses"]
+        labels.append(f"{first_bus}+" if other_buses else str(first_bus))
+        margins_mvar.append(area["margin_mvar"])
+        notes.append(charts.text(f"basin: {listed(area['basin'], 12)}"))
     figure.add_bar(
-        x=[
-            pictures.text(f"{area['buses'][0]}{'+' if len(area['buses']) > 1 else ''}")
-            for area in areas
-        ],
-        y=[area["margin_mvar"] for area in areas],
-        hovertext=[pictures.text(f"basin: {listed(area['basin'], 12)}") for area in areas],
-        marker_color=pictures.GOOD,
+        x=labels,
+        y=margins_mvar,
+        hovertext=notes,
+        marker_color=charts.GOOD,
         name="",
         row=1,
         col=1,
     )
-    figure.update_xaxes(type="category", row=1).update_yaxes(title_text="Q-V margin (Mvar)", row=1)
+    figure.update_xaxes(type="category", row=1)
+    figure.update_yaxes(title_text="Q-V margin (Mvar)", row=1)
 
 
-def _add_contingencies(figure: Figure, rows: list[dict[str, Any]]) -> None:
+def _add_contingencies(figure: Figure, contingencies: list[dict[str, Any]]) -> None:
+    labels = []
+    notes = []
+    colours = []
+    for contingency in contingencies:
+        labels.append(charts.text(contingency["outage"]))
+        notes.append(charts.text(consequence(contingency)))
+        colours.append(charts.PALE if contingency["solves"] else charts.BAD)
     figure.add_bar(
-        x=[_percent_used(row) for row in rows],
-        y=[pictures.text(row["outage"]) for row in rows],
-        text=[pictures.text(outcome(row)) for row in rows],
-        marker_color=[pictures.PALE if row["solves"] else pictures.BAD for row in rows],
+        x=list(map(_percent_used, contingencies)),
+        y=labels,
+        text=notes,
+        marker_color=colours,
         insidetextanchor="start",
         orientation="h",
         name="",
@@ -61,7 +75,10 @@ def _add_contingencies(figure: Figure, rows: list[dict[str, Any]]) -> None:
     figure.update_yaxes(autorange="reversed", row=2)
 
 
-def _percent_used(row: dict[str, Any]) -> float:
-    if row["solves"] and not row["basin"]:
+def _percent_used(contingency: dict[str, Any]) -> float:
+    """A contingency with no solution counts as using all of the reserve."""
+    if contingency["solves"] and not contingency["basin"]:
         return 0
-    return 100 * (1 - min(max(row["reserve_left"] or 0.0, 0.0), 1.0))
+    share_left: float = contingency["reserve_left"] or 0.0
+    share_left = min(max(share_left, 0.0), 1.0)
+    return 100 * (1 - share_left)

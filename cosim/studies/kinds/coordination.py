@@ -1,4 +1,7 @@
-"""For faults along each line: which relay is first, its margins to its backup and the RAS, and what is amiss."""
+"""Relay coordination, for faults along each line.
+
+It finds which relay is first, its margins to its backup and to the RAS, and what is amiss.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +9,21 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
-from agents.relays.line import LineRelay
-from cosim.analyses.contingencies import Faults, places, scripted_clearing, the_fault
+from cosim.analyses.fault_places import Faults, Place, has_line_relays, read_places
 from cosim.analyses.options import words_of
-from cosim.common import charts as pictures
-from cosim.common import units
+from cosim.analyses.scripted_events import ScriptedFault, first_fault, scripted_clearing
+from cosim.common import charts, units
 from cosim.common.text import columns, described, shown
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Source
+from cosim.scenario.loading import Scenario
 from cosim.studies.design import Design
-from cosim.studies.kinds.relay_trials import examine
+from cosim.studies.keys import KeyUnits, key_cells
+from cosim.studies.kinds.relay_trials import coordination_row
 from cosim.studies.rows import Row
-from cosim.studies.runner import Options, Session
-from cosim.studies.study import Answer, Study
+from cosim.studies.runner import Options, StudyRunner
+from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
 from grid.actions import Fault
 
@@ -28,12 +32,31 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 ALONG = "5%,25%,50%,75%,95%"
-CASES = {
+WATCHED_S = 2.0  # after the fault starts, at least
+# For a scenario with no fault of its own. Its place is never used.
+DEFAULT_FAULT = ScriptedFault(time_ns=500_000_000, name="fault", fault=Fault(bus=0))
+
+# The columns that hold problems, each with the title of its table.
+PROBLEM_TITLES = {
     "as_designed": "With everything working",
     "on_backup": "With the relays at one end dead",
     "with_pilot_out": "With the pilot channel out",
 }
-WATCHED_S = 2.0  # after the fault starts, at least
+# The columns that hold times, each with its heading.
+TIME_HEADINGS = {
+    "first_after": "after",
+    "clearing_time": "cleared after",
+    "backup_margin": "backup margin",
+    "ras_margin": "RAS margin",
+    "backup_clearing_time": "on backup",
+    "pilot_out_clearing_time": "with no pilot",
+}
+# The columns that say whether a trial stayed stable, each with the words for that trial.
+STABILITY_WORDS = {
+    "stable": "as they are",
+    "backup_stable": "on backup",
+    "pilot_out_stable": "with the pilot channel out",
+}
 
 
 def coordinate(
@@ -47,175 +70,198 @@ def coordinate(
     runs: int = 1,
     **options: Unpack[Options],
 ) -> Study:
-    """Put a lasting fault at each place, in place of the scenario's own. A backup must be `margin` behind."""
-    with Session("coordinate", scenario, overrides, **options) as session:
-        design = Design(session.document, vary)
+    """Check the line relays against a lasting fault at each share `along` each of `lines`.
+
+    That fault replaces the scenario's own. A backup must be at least `margin` behind its primary.
+    """
+    with StudyRunner("coordinate", scenario, overrides, **options) as runner:
+        design = Design(runner.document, vary)
         loaded = design.scenario
-        if not any(isinstance(agent, LineRelay) for agent in loaded.agents.values()):
+        if not has_line_relays(loaded):
             raise loaded.document.error(
                 ("agents",), "there are no line relays. Add relay: {type: distance, every: line}."
             )
-        branches = places(loaded.start.names, lines, "--lines")
-        shares = [loaded.number(x, units.PLAIN, "--along") for x in words_of(along)]
-        if not shares or not all(0 <= x <= 1 for x in shares) or int in map(type, branches):
+        branches = read_places(loaded.start.names, lines, "--lines")
+        shares = [loaded.number(word, units.PLAIN, "--along") for word in words_of(along)]
+        names_a_bus = any(isinstance(place, int) for place in branches)
+        are_on_the_line = all(0 <= share <= 1 for share in shares)
+        if names_a_bus or not shares or not are_on_the_line:
             raise InputError("--lines takes branches, and --along shares from 0 to 100%.")
-        name, template = (own := the_fault(loaded)) or ("fault", Fault(bus=0))
-        unscripted = {
-            f"events.{event}": None for event, _ in (scripted_clearing(loaded, *own) if own else ())
-        }
-        at_s = next((event.time_ns / 1e9 for event in loaded.events if event.what is template), 0.5)
-        fault = {"at": at_s, "do": "fault", "r": template.r_pu, "x": template.x_pu}
-        longer = (
-            {"duration": at_s + WATCHED_S} if loaded.duration_ns / 1e9 < at_s + WATCHED_S else {}
-        )
-        common = {"criteria": None} | longer | unscripted
-        faults = [
-            DesignPoint(
-                {"line": b, "along": x},
-                {f"events.{name}": fault | {"branch": b, "along": x}} | common,
-            )
-            for b in branches
-            for x in shares
-        ]
-        design.axes.insert(0, faults)
+
+        template = first_fault(loaded) or DEFAULT_FAULT
+        design.axes.insert(0, _lasting_faults(loaded, template, branches, shares))
         margin_s = loaded.number(margin, units.TIME, "--margin")
         count = design.count(runs)
-        session.begin(
-            {"keys": design.units, "margin": margin_s}, loaded.warnings, [design.axes, runs]
-        )
-        session.run(partial(examine, name, margin_s), design.jobs(runs), count)
-        return session.finish()
+        question = {"keys": design.units, "margin": margin_s}
+        runner.begin(question, loaded.warnings, [design.axes, runs])
+        task = partial(coordination_row, template.name, margin_s)
+        runner.run(task, design.jobs(runs), count)
+        return runner.finish()
 
 
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
-    keys, rows = question["keys"], runs[runs.error.isna()].to_dict("records")
+def _lasting_faults(
+    scenario: Scenario,
+    template: ScriptedFault,
+    branches: Sequence[Place],
+    shares: Sequence[float],
+) -> list[DesignPoint]:
+    """A point for each place, with the template's time and impedance. Only relays clear it."""
+    at_s = template.time_ns / 1e9
+    common: dict[str, Any] = {"criteria": None}
+    if scenario.duration_ns / 1e9 < at_s + WATCHED_S:
+        common["duration"] = at_s + WATCHED_S
+    if template is not DEFAULT_FAULT:
+        for name, _ in scripted_clearing(scenario, template):
+            common[f"events.{name}"] = None
+
+    points = []
+    for branch in branches:
+        for share in shares:
+            event = {
+                "at": at_s,
+                "do": "fault",
+                "r": template.fault.r_pu,
+                "x": template.fault.x_pu,
+                "branch": branch,
+                "along": share,
+            }
+            overrides = {f"events.{template.name}": event} | common
+            points.append(DesignPoint({"line": branch, "along": share}, overrides))
+    return points
+
+
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
+    """List the miscoordinations, and then the times of every fault."""
+    keys = question["keys"]
+    rows = runs[runs.error.isna()].to_dict("records")
     amiss = [row for row in rows if row["miscoordination"]]
+    place_columns = ["run", "line", "along", *keys]
 
-    def where(row: Row) -> list[str]:
-        return [
-            str(row["run"]),
-            row["line"],
-            f"{100 * row['along']:g}%",
-            *(shown(row[k], u) for k, u in keys.items()),
-        ]
-
-    times = [
-        [
-            *where(row),
-            f"{row['first_relay']} {row['first_element']}".strip() or "-",
-            *(
-                shown(row[name], "s")
-                for name in ("first_after", "clearing_time", "backup_margin", "ras_margin")
-            ),
-            *(
-                shown(row.get(name), "s")
-                for name in ("backup_clearing_time", "pilot_out_clearing_time")
-            ),
-        ]
-        for row in rows
-    ]
-    place = ["run", "line", "along", *keys]
     parts = [f"{len(amiss)} of {len(rows)} faults show a miscoordination."]
-    for column, title in CASES.items():
-        if lines := [[*where(row), what] for row in amiss for what in _problems(row, column)]:
-            parts.append(f"{title}:\n{columns([*place, 'what'], lines)}")
-    headings = [
-        "first",
-        "after",
-        "cleared after",
-        "backup margin",
-        "RAS margin",
-        "on backup",
-        "with no pilot",
-    ]
-    parts.append(f"Times from the fault's start:\n{columns([*place, *headings], times)}")
+    for column, title in PROBLEM_TITLES.items():
+        lines = []
+        for row in amiss:
+            for problem in _problems(row, column):
+                lines.append([*_place_cells(row, keys), problem])
+        if lines:
+            parts.append(f"{title}:\n{columns([*place_columns, 'what'], lines)}")
+
+    headings = [*place_columns, "first", *TIME_HEADINGS.values()]
+    times = [_place_cells(row, keys) + _time_cells(row) for row in rows]
+    parts.append(f"Times from the fault's start:\n{columns(headings, times)}")
     parts.append(_tally(rows))
-    listed = [
-        {name: row[name] for name in (*place, "miscoordination")}
-        | {case: "; ".join(_problems(row, case)) for case in CASES}
-        for row in amiss
-    ]
-    findings = {"coordinated": not amiss and len(rows) == len(runs), "miscoordinations": listed}
-    return Answer(runs, "\n\n".join(parts), findings)
+    findings = {
+        "coordinated": not amiss and len(rows) == len(runs),
+        "miscoordinations": [_finding(row, place_columns) for row in amiss],
+    }
+    return StudyAnswer(runs, "\n\n".join(parts), findings)
+
+
+def _place_cells(row: Row, keys: KeyUnits) -> list[str]:
+    return [str(row["run"]), row["line"], f"{100 * row['along']:g}%", *key_cells(row, keys)]
+
+
+def _time_cells(row: Row) -> list[str]:
+    """Rows of the first release lack the times on backup and with no pilot."""
+    first = f"{row['first_relay']} {row['first_element']}".strip()
+    times = [shown(row.get(column), "s") for column in TIME_HEADINGS]
+    return [first or "-", *times]
 
 
 def _problems(row: Row, column: str) -> list[str]:
-    """Rows of the first release have only `miscoordination`, which was of the scheme as designed."""
-    if not isinstance(words := row.get(column), str):
+    words = row.get(column)
+    if not isinstance(words, str):
+        # Rows of the first release have only `miscoordination`, of the scheme as designed.
         words = row["miscoordination"] if column == "as_designed" else ""
-    return words.split("; ") if words else []
+    if not words:
+        return []
+    return words.split("; ")
+
+
+def _finding(row: Row, place_columns: Sequence[str]) -> Row:
+    finding = {column: row[column] for column in place_columns}
+    finding["miscoordination"] = row["miscoordination"]
+    for column in PROBLEM_TITLES:
+        finding[column] = "; ".join(_problems(row, column))
+    return finding
 
 
 def _tally(rows: Sequence[Row]) -> str:
     """Rows of the first release know only the stability of the sound scheme."""
-    cases = {
-        "stable": "as they are",
-        "backup_stable": "on backup",
-        "pilot_out_stable": "with the pilot channel out",
-    }
-    unstable = {
-        words: sum(row.get(column) is False for row in rows) for column, words in cases.items()
-    }
-    total = sum(any(row.get(column) is False for column in cases) for row in rows)
-    how = (
-        f" ({', '.join(f'{count} {words}' for words, count in unstable.items() if count)})"
-        if total
-        else ""
+    unstable_runs: set[int] = set()
+    counts = []
+    for column, words in STABILITY_WORDS.items():
+        unstable = [row["run"] for row in rows if row.get(column) is False]
+        unstable_runs.update(unstable)
+        if unstable:
+            counts.append(f"{len(unstable)} {words}")
+    breakdown = f" ({', '.join(counts)})" if counts else ""
+    without_backup = sum(bool(row["no_backup_at"]) for row in rows)
+    return (
+        f"Faults with an end that no other relay backs up: {without_backup}. "
+        f"That lose synchronism: {len(unstable_runs)}{breakdown}."
     )
-    unbacked = sum(bool(row["no_backup_at"]) for row in rows)
-    return f"Faults with an end that no other relay backs up: {unbacked}. That lose synchronism: {total}{how}."
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
-    """The lines lie end to end, each from its first-named bus."""
-    runs, titles = runs[runs.error.isna()], ["Clearing time", "Least margin to a backup"]
-    lines = {line: k for k, line in enumerate(runs.line.unique())}
+    """Draw clearing times over backup margins.
+
+    The lines lie end to end along the foot, each from its first-named bus.
+    """
+    runs = runs[runs.error.isna()]
+    line_starts = {line: start for start, line in enumerate(runs.line.unique())}
     runs = runs.assign(
-        x=runs.line.map(lines) + runs.along,
+        x=runs.line.map(line_starts) + runs.along,
         case=runs.apply(lambda row: described(row, question["keys"]), axis=1),
     )
     amiss = runs[runs.miscoordination != ""]
-    figure = pictures.figure(
+    figure = charts.figure(
         f"{len(amiss)} of {len(runs)} faults show a miscoordination",
         2,
         shared_xaxes=True,
-        subplot_titles=titles,
+        subplot_titles=["Clearing time", "Least margin to a backup"],
     )
-    for k, (case, rows) in enumerate(runs.groupby("case", sort=False)):
-        style = {
-            "name": pictures.text(case or "relays"),
-            "legendgroup": str(k),
-            "mode": "lines+markers",
-        }
-        for row, name in enumerate(("clearing_time", "backup_margin"), 1):
-            strokes = [
-                [*group[["x", name]].to_numpy(float), (None, None)]
-                for _, group in rows.groupby("line", sort=False)
-            ]
-            x, y = zip(*((a, b and 1e3 * b) for stroke in strokes for a, b in stroke), strict=True)
-            colour = pictures.SERIES[k % len(pictures.SERIES)]
-            figure.add_scatter(
-                x=x, y=y, row=row, col=1, showlegend=row == 1, line_color=colour, **style
-            )
-    cross = {"symbol": "x-thin", "size": 12, "line": {"width": 2, "color": pictures.BAD}}
-    notes = {
-        "text": amiss.miscoordination.map(pictures.text),
-        "name": "miscoordination",
-        "mode": "markers",
-    }
+    for number, (case, rows) in enumerate(runs.groupby("case", sort=False)):
+        _add_case(figure, rows, case or "relays", number)
     figure.add_scatter(
-        x=amiss.x, y=1e3 * amiss.clearing_time.fillna(0), marker=cross, row=1, col=1, **notes
+        x=amiss.x,
+        y=1e3 * amiss.clearing_time.fillna(0),
+        text=amiss.miscoordination.map(charts.text),
+        mode="markers",
+        marker={"symbol": "x-thin", "size": 12, "line": {"width": 2, "color": charts.BAD}},
+        name="miscoordination",
+        row=1,
+        col=1,
     )
-    figure.add_hline(
-        1e3 * question["margin"], row=2, col=1, line_dash="dot", annotation_text="required"
-    )
-    ticks = {
-        "tickvals": [k + 0.5 for k in lines.values()],
-        "ticktext": list(map(pictures.text, lines)),
-    }
+    required_ms = 1e3 * question["margin"]
+    figure.add_hline(required_ms, row=2, col=1, line_dash="dot", annotation_text="required")
     figure.update_xaxes(
-        **ticks, showgrid=False, minor={"tickvals": list(range(len(lines) + 1)), "showgrid": True}
+        tickvals=[start + 0.5 for start in line_starts.values()],
+        ticktext=list(map(charts.text, line_starts)),
+        showgrid=False,
+        minor={"tickvals": list(range(len(line_starts) + 1)), "showgrid": True},
     )
-    return figure.update_yaxes(title_text="ms", rangemode="tozero").update_xaxes(
-        title_text="line", row=2
-    )
+    figure.update_yaxes(title_text="ms", rangemode="tozero")
+    return figure.update_xaxes(title_text="line", row=2)
+
+
+def _add_case(figure: Figure, rows: pd.DataFrame, name: str, number: int) -> None:
+    """Draw, in both panels, the rows of one combination of the varied keys."""
+    for panel, column in ((1, "clearing_time"), (2, "backup_margin")):
+        x: list[float | None] = []
+        times_ms: list[float | None] = []
+        for _, on_line in rows.groupby("line", sort=False):
+            # None breaks the curve between one line and the next.
+            x += [*on_line.x.to_numpy(float), None]
+            times_ms += [*(1e3 * on_line[column].to_numpy(float)), None]
+        figure.add_scatter(
+            x=x,
+            y=times_ms,
+            mode="lines+markers",
+            line_color=charts.SERIES[number % len(charts.SERIES)],
+            name=charts.text(name),
+            legendgroup=str(number),
+            showlegend=panel == 1,
+            row=panel,
+            col=1,
+        )

@@ -3,159 +3,187 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Sequence
-from functools import partial
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from cosim.analyses.limits import limit
+from cosim.analyses.limits.analysis import limit
+from cosim.analyses.limits.answer import passing_stretches
 from cosim.analyses.limits.search import Search
-from cosim.common import charts as pictures
+from cosim.common import charts
 from cosim.common.text import columns, described, remark, shown
 from cosim.errors import InputError
 from cosim.scenario.document import Document
 from cosim.studies.design import Design
-from cosim.studies.rows import Row, Task
-from cosim.studies.study import Answer
+from cosim.studies.keys import KeyUnits, key_cells, keys_that_vary
+from cosim.studies.rows import Row
+from cosim.studies.study import StudyAnswer
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
 
-def checked(
+def checked_question(
     document: Document,
     design: Design,
     path: str,
     between: Sequence[str | float],
+    *,
     scan: int,
     tolerance: str | float | None,
 ) -> dict[str, Any]:
+    """Check the options of the search, and give what they add to a sweep's question."""
     if path.casefold() in map(str.casefold, design.units):
         raise InputError(f"--limit {path}: this key is varied too. Leave it out of --vary.")
-    search = Search(document.overridden(design.accepted, "--vary"), path, between, scan, tolerance)
-    ends = [search.written(end) for end in search.ends]
-    asked = {
+    accepted = document.overridden(design.accepted, "--vary")
+    search = Search(accepted, path, between, scan, tolerance)
+    arguments = {
         "vary": path,
-        "between": ends,
+        "between": [search.written(end) for end in search.ends],
         "scan": scan,
-        "tolerance": search.written(search.closest),
+        "tolerance": search.written(search.tolerance),
     }
-    return {"limit": asked, "unit": search.dimension.unit, "ends": search.ends}
+    return {"limit": arguments, "unit": search.dimension.unit, "ends": search.ends}
 
 
-def task(question: dict[str, Any]) -> Task:
-    return partial(_find, question["limit"])
-
-
-def _find(asked: dict[str, Any], document: Document) -> Row:
-    found = limit(document, **asked)
-    edges = [found.between[0], *(change.limit for change in found.changes), found.between[1]]
-    passing = list(pairwise(edges))[not found.passed_at_start :: 2]
-    verdicts = {"passed_at_start": found.passed_at_start, "changes": len(found.changes)}
-    longer = found.longer_run
+def limit_row(arguments: dict[str, Any], document: Document) -> Row:
+    """Find the limit at one point. `arguments` are those of `cosim.limit`."""
+    found = limit(document, **arguments)
+    passing = passing_stretches(found.between, found.changes, found.passed_at_start)
+    on_a_longer_run = None
+    if found.longer_run and found.longer_run.moved:
+        on_a_longer_run = " ".join(found.longer_run.sentences(found.unit))
     return {
         "limit": found.limit,
-        **verdicts,
+        "passed_at_start": found.passed_at_start,
+        "changes": len(found.changes),
         "passing": json.dumps(passing),
         "fails_by": found.fails_by,
         "loop_delay": found.loop_delay,
-        "on_a_longer_run": " ".join(longer.sentences(found.unit))
-        if longer and longer.moved
-        else None,
+        "on_a_longer_run": on_a_longer_run,
         "trials": found.runs,
     }
 
 
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
-    keys, unit = _keys(runs, question), question["unit"]
-
-    def stretches(row: Row) -> str:
-        if not isinstance(row["passing"], str):
-            return "error"
-        return (
-            "; ".join(
-                f"{shown(a, unit)} to {shown(b, unit)}" for a, b in json.loads(row["passing"])
-            )
-            or "nowhere"
-        )
-
-    lines = [
-        [
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
+    """List the limit at each point, and the stretches that pass."""
+    keys = _keys(question)
+    unit = question["unit"]
+    limits = [None if math.isnan(value) else value for value in runs.limit.tolist()]
+    lines = []
+    for row in runs.to_dict("records"):
+        line = [
             str(row["run"]),
-            *(shown(row[key], u) for key, u in keys.items()),
+            *key_cells(row, keys),
             shown(row["limit"], unit),
-            stretches(row),
+            _stretches_in_words(row, unit),
         ]
-        for row in runs.to_dict("records")
-    ]
-    first, last = (shown(end, unit) for end in question["ends"])
-    limits = [None if value != value else value for value in runs.limit.tolist()]
-    found = [value for value in limits if value is not None]
-    span = (
-        " to ".join(dict.fromkeys(shown(end(found), unit) for end in (min, max)))
-        if found
-        else "not found"
-    )
-    where = f" at {len(found)} of {len(limits)} points" * (0 < len(found) < len(limits))
-    text = f"The limit of {question['limit']['vary']} is {span}{where}, sought from {first} to {last}.\n\n"
+        lines.append(line)
+    text = f"{_headline(limits, question)}\n\n"
     text += columns(["run", *keys, "limit", "passes from"], lines)
     text += remark(runs, "on_a_longer_run", "move on a longer run")
-    return Answer(runs, text, {"unit": unit, "limits": limits})
+    return StudyAnswer(runs, text, {"unit": unit, "limits": limits})
 
 
-def _keys(runs: pd.DataFrame, question: dict[str, Any]) -> dict[str, str | None]:
-    return dict(question["keys"]) | (
-        {"seed": ""} if question["runs"] > 1 or not question["keys"] else {}
+def _keys(question: dict[str, Any]) -> KeyUnits:
+    """The seed is among them where nothing else tells the rows apart."""
+    keys = dict(question["keys"])
+    if question["runs"] > 1 or not keys:
+        keys["seed"] = ""
+    return keys
+
+
+def _headline(limits: list[float | None], question: dict[str, Any]) -> str:
+    unit = question["unit"]
+    found = [value for value in limits if value is not None]
+    span = "not found"
+    if found:
+        span = shown(min(found), unit)
+        highest = shown(max(found), unit)
+        if highest != span:
+            span += f" to {highest}"
+        if len(found) < len(limits):
+            span += f" at {len(found)} of {len(limits)} points"
+    first, last = question["ends"]
+    return (
+        f"The limit of {question['limit']['vary']} is {span}, "
+        f"sought from {shown(first, unit)} to {shown(last, unit)}."
     )
+
+
+def _stretches_in_words(row: Row, unit: str) -> str:
+    if not isinstance(row["passing"], str):
+        return "error"
+    stretches = []
+    for start, end in json.loads(row["passing"]):
+        stretches.append(f"{shown(start, unit)} to {shown(end, unit)}")
+    return "; ".join(stretches) or "nowhere"
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
-    """The stretches that pass, as bars, under the curve of the limit. Over two keys, a map of the limit."""
-    name, runs = question["limit"]["vary"], runs[runs.error.isna()]
-    keys = {
-        key: unit
-        for key, unit in _keys(runs, question).items()
-        if runs[key].nunique(dropna=False) > 1
-    }
-    ends, axis = pictures.scaled(type(runs.limit)(question["ends"]), name, question["unit"])
-    factor = ends.abs().max() / max(map(abs, question["ends"]))
+    """Draw the stretches that pass as bars, under the limit. Over two keys, map the limit."""
+    import pandas as pd
+
+    runs = runs[runs.error.isna()]
+    keys = keys_that_vary(runs, _keys(question))
+    ends = pd.Series(question["ends"])
+    drawn_ends, limit_axis = charts.scaled(ends, question["limit"]["vary"], question["unit"])
+    scale = drawn_ends.abs().max() / ends.abs().max()
     if len(keys) == 2 and "seed" not in keys and runs.limit.notna().any():
-        figure = pictures.map_of(
-            runs, keys, factor * runs.limit, "limit", f"The limit of {axis['title_text']}"
-        )
-        x, y = (
-            pictures.scaled(runs[key], key, unit)[0][runs.limit.isna()]
-            for key, unit in keys.items()
-        )
-        words = runs.passed_at_start[x.index].map({True: "always passes", False: "never passes"})
-        return figure.add_scatter(
-            x=x, y=y, text=words, mode="text", showlegend=False, hoverinfo="text"
-        )
+        return _draw_map(runs, keys, scale, f"The limit of {limit_axis['title_text']}")
+
     if len(keys) == 1:
-        ((key, unit),) = keys.items()
-        runs = runs if unit is None else runs.sort_values(key)
-        x, x_axis = pictures.scaled(runs[key], key, unit)
+        key, unit = next(iter(keys.items()))
+        if unit is not None:
+            runs = runs.sort_values(key)
+        x, x_axis = charts.scaled(runs[key], key, unit)
     else:
         unit = None
-        x, x_axis = pictures.scaled(runs.apply(lambda row: described(row, keys), axis=1), "", None)
-    bars = [
-        (at, *sorted(span))
-        for at, spans in zip(x, runs.passing, strict=True)
-        for span in json.loads(spans)
-    ]
-    figure = (
-        pictures.figure("Where the scenario passes")
-        .update_xaxes(x_axis)
-        .update_yaxes(axis, range=sorted(ends))
-    )
-    heights = {
-        "base": [factor * low for _, low, _ in bars],
-        "y": [factor * (high - low) for _, low, high in bars],
-    }
-    figure.add_bar(x=[at for at, *_ in bars], **heights, marker_color=pictures.PALE, name="passes")
-    mode = "markers" if unit is None else "lines+markers"
+        names = runs.apply(lambda row: described(row, keys), axis=1)
+        x, x_axis = charts.scaled(names, "", unit)
+
+    figure = charts.figure("Where the scenario passes")
+    figure.update_xaxes(x_axis)
+    figure.update_yaxes(limit_axis, range=sorted(drawn_ends))
+    _add_passing_bars(figure, x, runs.passing, scale)
     figure.add_scatter(
-        x=x, y=factor * runs.limit, mode=mode, line_color=pictures.GOOD, marker_size=9, name="limit"
+        x=x,
+        y=scale * runs.limit,
+        mode="markers" if unit is None else "lines+markers",
+        line_color=charts.GOOD,
+        marker_size=9,
+        name="limit",
     )
     return figure.update_layout(barmode="overlay", bargap=0.05 if unit else 0.3)
+
+
+def _add_passing_bars(figure: Figure, x: pd.Series, passing: pd.Series, scale: float) -> None:
+    positions = []
+    bases = []
+    heights = []
+    for position, stretches in zip(x, passing, strict=True):
+        for stretch in json.loads(stretches):
+            low, high = sorted(stretch)
+            positions.append(position)
+            bases.append(scale * low)
+            heights.append(scale * (high - low))
+    figure.add_bar(x=positions, base=bases, y=heights, marker_color=charts.PALE, name="passes")
+
+
+def _draw_map(runs: pd.DataFrame, keys: KeyUnits, scale: float, title: str) -> Figure:
+    """A point that has no limit has words in place of a colour."""
+    figure = charts.map_of(runs, keys, scale * runs.limit, "limit", title)
+    x_key, y_key = keys
+    x, _ = charts.scaled(runs[x_key], x_key, keys[x_key])
+    y, _ = charts.scaled(runs[y_key], y_key, keys[y_key])
+    no_limit = runs.limit.isna()
+    words = runs.passed_at_start[no_limit].map({True: "always passes", False: "never passes"})
+    return figure.add_scatter(
+        x=x[no_limit],
+        y=y[no_limit],
+        text=words,
+        mode="text",
+        showlegend=False,
+        hoverinfo="text",
+    )

@@ -1,4 +1,4 @@
-"""Contingencies ranked by their SIME margins."""
+"""Contingencies ranked by their margins in SIME, the single-machine equivalent method."""
 
 from __future__ import annotations
 
@@ -6,17 +6,19 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
-from cosim.analyses.contingencies import AS_WRITTEN, Faults, each_fault, movable, place_of
-from cosim.common import charts as pictures
-from cosim.common.text import columns, described, fixed, shown
+from cosim.analyses.contingencies import each_fault
+from cosim.analyses.fault_places import AS_WRITTEN, Faults, place_of, with_movable_fault
+from cosim.common import charts
+from cosim.common.text import columns, described, fixed
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
+from cosim.studies.keys import KeyUnits, key_cells
 from cosim.studies.rows import Row
-from cosim.studies.runner import Options, Session
-from cosim.studies.study import Answer, Study
+from cosim.studies.runner import Options, StudyRunner
+from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
 from grid.analysis.screening import is_past_saving, margin_of
 from grid.errors import listed
@@ -25,7 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-CURVES, BARS = 30, 30  # in the picture
+MOST_DRAWN = 30  # contingencies
+MOST_MACHINES_LISTED = 4
 
 
 def sime(
@@ -36,57 +39,48 @@ def sime(
     faults: Faults | None = None,
     **options: Unpack[Options],
 ) -> Study:
-    """Run the scenario, with its schemes, for each of its faults alone or at each of `faults`. The worst come first."""
-    with Session("sime", scenario, overrides, **options) as session:
-        design = Design(movable(session.document, faults), vary)
-        points = each_fault(design.scenario, faults, design.units) or [AS_WRITTEN]
-        design.axes.insert(
-            0,
-            [DesignPoint(p.labels, p.overrides | {"sime": True, "criteria": None}) for p in points],
-        )
+    """Rank faults by their stability margins, with the worst first.
+
+    The scenario is run, with its schemes, for each of its own faults alone, or at each of `faults`.
+    """
+    with StudyRunner("sime", scenario, overrides, **options) as runner:
+        design = Design(with_movable_fault(runner.document, faults), vary)
+        axis = []
+        for point in each_fault(design.scenario, faults, design.units) or [AS_WRITTEN]:
+            with_margin = point.overrides | {"sime": True, "criteria": None}
+            axis.append(DesignPoint(point.labels, with_margin))
+        design.axes.insert(0, axis)
         count = design.count(1)
-        session.begin({"keys": design.units}, design.scenario.warnings, design.axes)
-        session.run(_assess, design.jobs(), count)
-        return session.finish()
+        runner.begin({"keys": design.units}, design.scenario.warnings, design.axes)
+        runner.run(_margin_row, design.jobs(), count)
+        return runner.finish()
 
 
-def _assess(document: Document) -> Row:
+def _margin_row(document: Document) -> Row:
     run = Cosimulation(load_scenario(document), verdict_only=True)
-    simulation = run.simulation
-    run.finish(lambda _: is_past_saving(simulation))
-    unstable = simulation.lost_synchronism_s is not None or run.end_ns < run.scenario.duration_ns
-    found = margin_of(simulation, unstable)
-    return found.summary() | {
-        "critical": " ".join(found.critical),
-        "severity": found.severity()[1],
-        "curve": json.dumps(found.curve),
+    outcome = run.finish(_is_past_saving)
+    # A run ends early only if its machines are sure to slip.
+    is_unstable = outcome.verdict.lost_synchronism_s is not None or not outcome.whole
+    margin = margin_of(run.simulation, is_unstable)
+    _, severity = margin.severity()
+    return margin.summary() | {
+        "critical": " ".join(margin.critical),
+        "severity": severity,
+        "curve": json.dumps(margin.curve),
     }
 
 
-def _verdict(row: Row) -> str:
-    if row["stable"]:
-        return "stable"
-    if row["swing"] > 1:
-        return f"unstable, on swing {row['swing']:.0f}"
-    return "unstable" if row["intersects"] else "unstable, with no intersection"
+def _is_past_saving(run: Cosimulation) -> bool:
+    return is_past_saving(run.simulation)
 
 
-def _line(row: Row, keys: Mapping[str, str | None]) -> list[str]:
-    which = [str(row["run"]), place_of(row), *(shown(row[key], unit) for key, unit in keys.items())]
-    return [
-        *which,
-        _verdict(row),
-        fixed(row["margin"], 3),
-        fixed(row["severity"]),
-        listed(row["critical"].split(), 4),
-    ]
-
-
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
-    table = runs[runs.error.isna()].sort_values(
-        ["stable", "severity"], kind="stable", ignore_index=True
-    )
-    rows, keys = table.to_dict("records"), question["keys"]
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
+    """Sort the contingencies, with the unstable ones first and then by their severity."""
+    keys = question["keys"]
+    assessed = runs[runs.error.isna()]
+    table = assessed.sort_values(["stable", "severity"], kind="stable", ignore_index=True)
+    rows = table.to_dict("records")
+    unstable = sum(not row["stable"] for row in rows)
     headings = [
         "run",
         "fault",
@@ -96,61 +90,102 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
         "per accelerating area",
         "critical machines",
     ]
-    text = f"{sum(not row['stable'] for row in rows)} of {len(rows)} are unstable. The worst come first.\n\n"
+    text = f"{unstable} of {len(rows)} are unstable. The worst come first.\n\n"
     text += columns(headings, [_line(row, keys) for row in rows])
-    ranking = table.drop(columns=["curve", "overrides", "error"]).assign(
-        critical=table.critical.str.split()
-    )
-    return Answer(
-        table, text, {"ranking": json.loads(ranking.to_json(orient="records", double_precision=15))}
-    )
+
+    ranking = table.drop(columns=["curve", "overrides", "error"])
+    ranking = ranking.assign(critical=table.critical.str.split())
+    as_json = ranking.to_json(orient="records", double_precision=15)
+    return StudyAnswer(table, text, {"ranking": json.loads(as_json)})
+
+
+def _line(row: Row, keys: KeyUnits) -> list[str]:
+    return [
+        str(row["run"]),
+        place_of(row),
+        *key_cells(row, keys),
+        _verdict(row),
+        fixed(row["margin"], 3),
+        fixed(row["severity"]),
+        listed(row["critical"].split(), MOST_MACHINES_LISTED),
+    ]
+
+
+def _verdict(row: Row) -> str:
+    if row["stable"]:
+        return "stable"
+    if row["swing"] > 1:
+        return f"unstable, on swing {row['swing']:.0f}"
+    if not row["intersects"]:
+        return "unstable, with no intersection"
+    return "unstable"
 
 
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
-    """The equivalent's power against its angle, with a menu of the worst; and below it, the ranking."""
-    rows = table[table.margin.notna()].to_dict("records")
-    names = [
-        pictures.text(f"{place_of(row)} {described(row, question['keys'])}".strip()) for row in rows
-    ]
-    figure, menu = (
-        pictures.figure("The one-machine equivalent", 1 + (len(rows) > 1), vertical_spacing=0.18),
-        [],
+    """Draw the equivalent's power against its angle, with a menu of the worst, over the ranking."""
+    rows = table[table.margin.notna()].head(MOST_DRAWN).to_dict("records")
+    names = []
+    for row in rows:
+        name = f"{place_of(row)} {described(row, question['keys'])}"
+        names.append(charts.text(name.strip()))
+    has_ranking = len(rows) > 1
+    panels = 2 if has_ranking else 1
+    figure = charts.figure("The one-machine equivalent", panels, vertical_spacing=0.18)
+
+    buttons = []
+    for position, row in enumerate(rows):
+        _add_power_curves(figure, json.loads(row["curve"]), is_visible=position == 0)
+        button = {
+            "label": f"{names[position]}: margin {row['margin']:.3f}",
+            "method": "restyle",
+            "args": ["visible", _traces_visible(position, len(rows))],
+        }
+        buttons.append(button)
+    figure.update_xaxes(title_text="angle (degrees)", row=1)
+    figure.update_yaxes(title_text="MW", row=1)
+    if has_ranking:
+        _add_ranking(figure, rows, names)
+    menu = {"buttons": buttons, "x": 1, "y": 1.02, "yanchor": "bottom"}
+    return figure.update_layout(updatemenus=[menu], height=750 if has_ranking else 450)
+
+
+def _add_power_curves(figure: Figure, curve: dict[str, list[float]], is_visible: bool) -> None:
+    figure.add_scatter(
+        x=curve["angle"],
+        y=curve["pm"],
+        name="Pm",
+        mode="lines",
+        line={"color": charts.NEUTRAL, "dash": "dash"},
+        visible=is_visible,
     )
-    for k, row in enumerate(rows[:CURVES]):
-        curve = json.loads(row["curve"])
-        lines = {"x": curve["angle"], "visible": k == 0, "mode": "lines"}
-        figure.add_scatter(
-            y=curve["pm"], name="Pm", line={"color": pictures.NEUTRAL, "dash": "dash"}, **lines
-        )
-        figure.add_scatter(
-            y=curve["pe"],
-            name="Pe",
-            line_color=pictures.GOOD,
-            fill="tonexty",
-            fillcolor=pictures.PALE,
-            **lines,
-        )
-        shown_now = [n // 2 == k for n in range(2 * min(len(rows), CURVES))] + [True]
-        menu.append(
-            {
-                "label": f"{names[k]}: margin {row['margin']:.3f}",
-                "method": "restyle",
-                "args": ["visible", shown_now],
-            }
-        )
-    figure.update_xaxes(title_text="angle (degrees)", row=1).update_yaxes(title_text="MW", row=1)
-    if len(rows) > 1:
-        colours = [pictures.GOOD if row["stable"] else pictures.BAD for row in rows[:BARS]]
-        figure.add_bar(
-            x=names[:BARS],
-            y=[row["severity"] for row in rows[:BARS]],
-            marker_color=colours,
-            showlegend=False,
-            row=2,
-            col=1,
-        )
-        figure.update_yaxes(title_text="margin per accelerating area", row=2)
-    return figure.update_layout(
-        updatemenus=[{"buttons": menu, "x": 1, "y": 1.02, "yanchor": "bottom"}],
-        height=450 + 300 * (len(rows) > 1),
+    figure.add_scatter(
+        x=curve["angle"],
+        y=curve["pe"],
+        name="Pe",
+        mode="lines",
+        line_color=charts.GOOD,
+        fill="tonexty",
+        fillcolor=charts.PALE,
+        visible=is_visible,
     )
+
+
+def _traces_visible(chosen: int, count: int) -> list[bool]:
+    """Each contingency has two traces, Pm and Pe. The last trace is the ranking."""
+    visible = []
+    for position in range(count):
+        is_chosen = position == chosen
+        visible += [is_chosen, is_chosen]
+    return [*visible, True]
+
+
+def _add_ranking(figure: Figure, rows: list[Row], names: list[str]) -> None:
+    figure.add_bar(
+        x=names,
+        y=[row["severity"] for row in rows],
+        marker_color=[charts.GOOD if row["stable"] else charts.BAD for row in rows],
+        showlegend=False,
+        row=2,
+        col=1,
+    )
+    figure.update_yaxes(title_text="margin per accelerating area", row=2)

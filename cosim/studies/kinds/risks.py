@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from functools import partial
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Unpack
 
-from cosim.analyses.contingencies import undisturbed
-from cosim.common import charts as pictures
-from cosim.common import units
+from cosim.analyses.scheme_actions import has_scheme_acted
+from cosim.analyses.scripted_events import grid_events, undisturbed
+from cosim.common import charts, units
 from cosim.common.text import columns, described, percent
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
@@ -19,21 +18,26 @@ from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario, load_scenario
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
-from cosim.studies.rows import Row, Task, bystanders, outcome
-from cosim.studies.runner import Options, Session
-from cosim.studies.study import Answer, Study
+from cosim.studies.intervals import interval, is_precise, paired_difference
+from cosim.studies.keys import KeyUnits
+from cosim.studies.rows import Job, Row, Task
+from cosim.studies.runner import Options, StudyRunner
+from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
-from grid.actions import Action
+from cosim.studies.verdict_rows import verdict_row
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-RISKS = ("fails to act in time", "acts when it should not")
-LEAST_BATCH, GROWTH = (
-    50,
-    0.2,
-)  # the looks are at fixed counts, so the table never depends on the workers
+FAILURE = "fails to act in time"
+FALSE_ACTION = "acts when it should not"
+RISKS = (FAILURE, FALSE_ACTION)
+
+# The precision is checked at fixed counts of seeds, so the table never depends on the workers.
+LEAST_BATCH = 50
+GROWTH = 0.2  # of the seeds so far, in each later batch
+FEW_ERRORS = 5  # no estimate is given up for so few
 
 
 def risk(
@@ -49,229 +53,282 @@ def risk(
     table: Any = None,
     **options: Unpack[Options],
 ) -> Study:
-    """Add seeds until each interval is within `precision` either way. All designs in `vary` get the same seeds.
+    """Estimate how often a scheme fails to act in time, and how often it acts when it should not.
 
-    A run fails if it does not pass; or, given a `deadline`, if no command has taken effect that long after the
-    disturbance. A false action is any command that takes effect with the grid undisturbed, or with `harmless` set.
-    Where there is a scheme, the commands of relays count for neither.
+    Seeds are added until each interval is within `precision` either way. All designs in `vary` get
+    the same seeds. A run fails if it does not pass; or, given a `deadline`, if no command has taken
+    effect that long after the disturbance. A false action is any command that takes effect with the
+    grid undisturbed, or with `harmless` set. Where there is a scheme, the commands of relays count
+    for neither.
     """
-    with Session("risk", scenario, overrides, **options) as session:
-        design = Design(session.document, vary, table)
+    with StudyRunner("risk", scenario, overrides, **options) as runner:
+        design = Design(runner.document, vary, table)
         loaded = design.scenario
-        width = loaded.number(precision, units.PLAIN, "--precision")
-        level = loaded.number(confidence, units.PLAIN, "--confidence")
-        if not (0 < width < 0.5 and 0.5 <= level < 1 and max_runs >= 1):
+        precision = loaded.number(precision, units.PLAIN, "--precision")
+        confidence = loaded.number(confidence, units.PLAIN, "--confidence")
+        if not (0 < precision < 0.5 and 0.5 <= confidence < 1 and max_runs >= 1):
             raise InputError(
-                "--precision lies between 0 and 50%, --confidence from 50% to under 100%, and --max-runs is at least 1."
+                "--precision lies between 0 and 50%, --confidence from 50% to under 100%, "
+                "and --max-runs is at least 1."
             )
-        deadline_s = None if deadline is None else loaded.number(deadline, units.TIME, "--deadline")
-        if deadline_s is not None:
-            _due_ns(loaded, deadline_s)
-        calm = dict(harmless) if harmless else undisturbed(loaded) | {"criteria": None}
-        load_scenario(session.document.overridden(design.accepted).overridden(calm, "--harmless"))
+        deadline_s = None
+        if deadline is not None:
+            deadline_s = loaded.number(deadline, units.TIME, "--deadline")
+            _due_ns(loaded, deadline_s)  # which refuses one that ends after the run
+        harmless = dict(harmless) if harmless else undisturbed(loaded)
+        accepted = runner.document.overridden(design.accepted)
+        load_scenario(accepted.overridden(harmless, "--harmless"))
+
         question = {
             "keys": design.units,
-            "precision": width,
-            "confidence": level,
+            "precision": precision,
+            "confidence": confidence,
             "deadline": deadline_s,
             "designs": design.count(1),
         }
-        session.begin(question, loaded.warnings, [design.axes, calm, max_runs])
-        points = list(design)
-        tallies: dict[int, list[bool | None]] = {}  # by design and risk, each seed's outcome
+        runner.begin(question, loaded.warnings, [design.axes, harmless, max_runs])
+        sampler = _Sampler(runner, design, precision, confidence, max_runs=max_runs)
+        sampler.estimate(FAILURE, partial(_failure_row, deadline_s), {})
+        sampler.estimate(FALSE_ACTION, _false_action_row, harmless)
+        return runner.finish()
 
-        def see(row: Row) -> None:
-            draw, place = divmod(row["run"], 2 * len(points))
-            seen = tallies.setdefault(place, [])
-            seen += [None] * (draw + 1 - len(seen))
-            seen[draw] = row.get("happened")
 
-        for row in session.stored():
-            see(row)
-        tasks: list[Task] = [partial(_fails, deadline_s), _acts]
-        for side, (name, task) in enumerate(zip(RISKS, tasks, strict=True)):
-            cases = [
-                DesignPoint({"risk": name} | p.labels, p.overrides | (calm if side else {}))
-                for p in points
-            ]
-            count = 0
-            while not session.finished and count < max_runs:
-                draws = range(
-                    count, count := min(count + max(LEAST_BATCH, round(GROWTH * count)), max_runs)
-                )
-                jobs = (
-                    design.job((n * len(cases) + k) * 2 + side, case, n)
-                    for n in draws
-                    for k, case in enumerate(cases)
-                )
-                session.run(task, jobs, len(draws) * len(cases), see)
-                if all(
-                    _settled(Counter(tallies[2 * k + side][:count]), width, level)
-                    for k in range(len(cases))
-                ):
-                    break
-        return session.finish()
+def _series(design_index: int, risk_name: str) -> int:
+    """The number of the series of runs that estimates one risk of one design.
+
+    The series take turns: a run's number, modulo the count of series, is that of its series.
+    """
+    return design_index * len(RISKS) + RISKS.index(risk_name)
+
+
+class _Sampler:
+    """Adds batches of seeds to every design, until all their estimates of a risk are settled."""
+
+    def __init__(
+        self,
+        runner: StudyRunner,
+        design: Design,
+        precision: float,
+        confidence: float,
+        *,
+        max_runs: int,
+    ) -> None:
+        self._runner = runner
+        self._design = design
+        self._precision = precision
+        self._confidence = confidence
+        self._max_runs = max_runs
+        self._points = list(design)
+        self._series_count = len(RISKS) * len(self._points)
+        # Whether it happened, by series and then by seed. None stands for an error.
+        self._happened: dict[int, list[bool | None]] = defaultdict(list)
+        for row in runner.stored():
+            self._note(row)
+
+    def estimate(self, risk_name: str, task: Task, overrides: dict[str, Any]) -> None:
+        """Run `task` at each design, with `overrides` besides, for as many seeds as it takes."""
+        cases = {}
+        for index, point in enumerate(self._points):
+            labels = {"risk": risk_name} | point.labels
+            cases[_series(index, risk_name)] = DesignPoint(labels, point.overrides | overrides)
+        done = 0
+        while not self._runner.finished and done < self._max_runs:
+            batch_size = max(LEAST_BATCH, round(GROWTH * done))
+            batch = range(done, min(done + batch_size, self._max_runs))
+            jobs = self._jobs(cases, batch)
+            self._runner.run(task, jobs, len(batch) * len(cases), self._note)
+            done = batch.stop
+            if all(self._is_settled(series, done) for series in cases):
+                return
+
+    def _jobs(self, cases: Mapping[int, DesignPoint], repetitions: range) -> Iterator[Job]:
+        for repetition in repetitions:
+            for series, case in cases.items():
+                run = repetition * self._series_count + series
+                yield self._design.job(run, case, repetition)
+
+    def _note(self, row: Row) -> None:
+        repetition, series = divmod(row["run"], self._series_count)
+        happened = self._happened[series]
+        while len(happened) <= repetition:  # rows finish in any order
+            happened.append(None)
+        happened[repetition] = row.get("happened")
+
+    def _is_settled(self, series: int, seeds: int) -> bool:
+        """Whether an estimate is precise enough, or so full of errors that it never will be."""
+        tally = Counter(self._happened[series][:seeds])
+        errors = tally[None]
+        total = tally.total()
+        if errors > max(self._precision * total, FEW_ERRORS):
+            return True
+        return is_precise(tally[True], errors, total, self._precision, self._confidence)
 
 
 def _due_ns(scenario: Scenario, deadline_s: float) -> int:
-    start_ns = next(
-        (event.time_ns for event in scenario.events if isinstance(event.what, Action)), None
+    """The instant by which a command must have taken effect."""
+    events = grid_events(scenario)
+    if events:
+        start_ns = events[0].time_ns
+        if 0 < deadline_s <= (scenario.duration_ns - start_ns) / 1e9:
+            return start_ns + round(deadline_s * 1e9)
+    raise InputError(
+        "--deadline counts from the scenario's first event on the grid, "
+        "and must end within the run."
     )
-    if start_ns is None or not 0 < deadline_s <= (scenario.duration_ns - start_ns) / 1e9:
-        raise InputError(
-            "--deadline counts from the scenario's first event on the grid, and must end within the run."
-        )
-    return start_ns + round(deadline_s * 1e9)
 
 
-def _has_acted(run: Cosimulation) -> bool:
-    controllers = {operation.controller for operation in run.host.operations if operation.action.id}
-    return bool(controllers and controllers - bystanders(run))
-
-
-def _fails(deadline_s: float | None, document: Document) -> Row:
+def _failure_row(deadline_s: float | None, document: Document) -> Row:
     if deadline_s is None:
-        row = outcome(document, Cosimulation.has_failed)
+        row = verdict_row(document, Cosimulation.has_failed)
         return {"happened": not row["passed"]} | row
-    due_ns = _due_ns(load_scenario(document.overridden(None)), deadline_s)
-    row = outcome(
-        document,
-        lambda run: run.host.clock.now_ns >= due_ns or _has_acted(run),
-        schemes_only=True,
-    )
-    return {"happened": not row["actions"] or row["first_action_at"] > due_ns / 1e9} | row
+    due_ns = _due_ns(load_scenario(document.copy()), deadline_s)
+
+    def is_decided(run: Cosimulation) -> bool:
+        last_event_ns = run.host.clock.now_ns
+        return last_event_ns >= due_ns or has_scheme_acted(run)
+
+    row = verdict_row(document, is_decided, schemes_only=True)
+    is_late = not row["actions"] or row["first_action_at"] > due_ns / 1e9
+    return {"happened": is_late} | row
 
 
-def _acts(document: Document) -> Row:
-    row = outcome(document, _has_acted, schemes_only=True)
+def _false_action_row(document: Document) -> Row:
+    row = verdict_row(document, has_scheme_acted, schemes_only=True)
     return {"happened": bool(row["actions"])} | row
 
 
-def interval(count: int, unknown: int, total: int, confidence: float) -> tuple[float, float]:
-    """Clopper and Pearson's. A run that ended in an error may have gone either way."""
-    from scipy.special import betaincinv
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
+    """Give each risk of each design with its interval, and its difference from the first design."""
+    import pandas as pd
 
-    tail, most = (1 - confidence) / 2, count + unknown
-    low = float(betaincinv(count, total - count + 1, tail)) if count else 0.0
-    return low, float(betaincinv(most + 1, total - most, 1 - tail)) if most < total else 1.0
+    keys = question["keys"]
+    precision = question["precision"]
+    confidence = question["confidence"]
+    rows = _estimates(runs, FAILURE, question) + _estimates(runs, FALSE_ACTION, question)
+    table = pd.DataFrame(rows)
 
-
-def _is_precise(count: int, unknown: int, total: int, precision: float, confidence: float) -> bool:
-    """On each side of the estimate: near zero, nearly all of an interval lies above it."""
-    low, high = interval(count, unknown, total, confidence)
-    return unknown < total and high - precision <= count / (total - unknown) <= low + precision
-
-
-def _settled(outcomes: Counter[bool | None], precision: float, confidence: float) -> bool:
-    """Precise enough, or so full of errors that it never will be."""
-    count, unknown, total = outcomes[True], outcomes[None], outcomes.total()
-    return _is_precise(count, unknown, total, precision, confidence) or unknown > max(
-        precision * total, 5
+    precise = all(
+        is_precise(row["count"], row["errors"], row["runs"], precision, confidence) for row in rows
+    )
+    within = f"within {100 * precision:g}% either way"
+    if precise:
+        state = f"Each interval is {within}."
+    else:
+        state = f"Not every interval is {within}: --max-runs was reached, or runs had errors."
+    headings = [
+        "the scheme",
+        "design" if keys else "",
+        "probability",
+        f"{100 * confidence:g}% interval",
+        "runs",
+        "less the first design" if question["designs"] > 1 else "",
+    ]
+    lines = [_line(row, keys) for row in rows]
+    text = (
+        f"The scheme {FAILURE} in {_span_in_words(table, FAILURE)} of runs, "
+        f"and {FALSE_ACTION} in {_span_in_words(table, FALSE_ACTION)}.\n"
+        f"{state}\n\n{columns(headings, lines)}"
+    )
+    without_nan = table.astype(object).where(table.notna(), None)
+    return StudyAnswer(
+        table, text, {"precise": precise, "estimates": without_nan.to_dict("records")}
     )
 
 
-def _difference(ours: pd.Series, first: pd.Series, confidence: float) -> Row:
-    """From the seeds on which two designs part, with half a count added to each cell, after Agresti and Min."""
-    more, fewer = (ours > first).sum(), (ours < first).sum()
-    pairs = (ours + first).count()
-    middle, variance = (
-        (more - fewer) / (pairs + 2),
-        (more + fewer + 1 - (more - fewer) ** 2 / (pairs + 2)),
+def _estimates(runs: pd.DataFrame, risk_name: str, question: dict[str, Any]) -> list[Row]:
+    """A row for one risk of each design."""
+    confidence = question["confidence"]
+    series_of_run = runs.run % (len(RISKS) * question["designs"])
+    rows = []
+    first_happened = None
+    for index in range(question["designs"]):
+        series = runs[series_of_run == _series(index, risk_name)]
+        # By seed: 1 where it happened, 0 where it did not, and NaN for an error.
+        happened = series.happened.astype(float).reset_index(drop=True)
+        count = int(happened.sum())
+        errors = int(happened.isna().sum())
+        low, high = interval(count, errors, len(series), confidence)
+        labels = {key: series[key].iloc[0] for key in question["keys"]}
+        row = {
+            "risk": risk_name,
+            **labels,
+            "runs": len(series),
+            "count": count,
+            "errors": errors,
+            "probability": happened.mean(),
+            "low": low,
+            "high": high,
+        }
+        if first_happened is None:
+            first_happened = happened
+        else:
+            row |= _difference_columns(happened, first_happened, confidence)
+        rows.append(row)
+    return rows
+
+
+def _difference_columns(happened: pd.Series, first: pd.Series, confidence: float) -> Row:
+    difference = paired_difference(
+        more=(happened > first).sum(),
+        fewer=(happened < first).sum(),
+        pairs=(happened + first).count(),  # the seeds on which neither had an error
+        confidence=confidence,
     )
-    half = NormalDist().inv_cdf((1 + confidence) / 2) * math.sqrt(variance) / (pairs + 2)
-    found = (more - fewer) / pairs if pairs else math.nan
     return {
-        "difference": found,
-        "difference_low": max(middle - half, -1.0),
-        "difference_high": min(middle + half, 1.0),
+        "difference": difference.estimate,
+        "difference_low": difference.low,
+        "difference_high": difference.high,
     }
 
 
-def _verdict(table: pd.DataFrame) -> str:
-    def span(risk: str) -> str:
-        shares = table.probability[table.risk == risk].dropna()
-        ends = dict.fromkeys(f"{share:.1%}" for share in (shares.min(), shares.max()))
-        return " to ".join(ends) if len(shares) else "an unknown share"
+def _span_in_words(table: pd.DataFrame, risk_name: str) -> str:
+    """The lowest and highest probability of a risk among the designs."""
+    shares = table.probability[table.risk == risk_name].dropna()
+    if shares.empty:
+        return "an unknown share"
+    lowest = f"{shares.min():.1%}"
+    highest = f"{shares.max():.1%}"
+    if lowest == highest:
+        return lowest
+    return f"{lowest} to {highest}"
 
-    return f"The scheme {RISKS[0]} in {span(RISKS[0])} of runs, and {RISKS[1]} in {span(RISKS[1])}."
 
-
-def _line(row: Row, keys: Mapping[str, str | None]) -> list[str]:
-    span, difference = f"{percent(row['low'])} to {percent(row['high'])}", ""
+def _line(row: Row, keys: KeyUnits) -> list[str]:
+    difference = ""
     if not math.isnan(row.get("difference", math.nan)):
-        difference = f"{row['difference']:+.2%}, within {row['difference_low']:+.2%} to {row['difference_high']:+.2%}"
-    counts = f"{row['count']} of {row['runs']}"
+        difference = (
+            f"{row['difference']:+.2%}, "
+            f"within {row['difference_low']:+.2%} to {row['difference_high']:+.2%}"
+        )
     return [
         row["risk"],
         described(row, keys),
         percent(row["probability"]),
-        span,
-        counts,
+        f"{percent(row['low'])} to {percent(row['high'])}",
+        f"{row['count']} of {row['runs']}",
         difference,
     ]
 
 
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
-    keys, level = question["keys"], question["confidence"]
-    rows: list[Row] = []
-    stride = 2 * question["designs"]
-    for side in (0, 1):
-        groups = [runs[runs.run % stride == place] for place in range(side, stride, 2)]
-        outcomes = [group.happened.astype(float).reset_index(drop=True) for group in groups]
-        for k, (group, happened) in enumerate(zip(groups, outcomes, strict=True)):
-            count, errors = int(happened.sum()), int(happened.isna().sum())
-            low, high = interval(count, errors, len(group), level)
-            rows.append(
-                {
-                    "risk": RISKS[side],
-                    **{key: group[key].iloc[0] for key in keys},
-                    "runs": len(group),
-                    "count": count,
-                }
-                | {"errors": errors, "probability": happened.mean(), "low": low, "high": high}
-                | (_difference(happened, outcomes[0], level) if k else {})
-            )
-    table = type(runs)(rows)
-    precise = all(
-        _is_precise(r["count"], r["errors"], r["runs"], question["precision"], level) for r in rows
-    )
-    lines = [_line(row, keys) for row in rows]
-    compared = stride > 2
-    headings = [
-        "the scheme",
-        "design" * bool(keys),
-        "probability",
-        f"{100 * level:g}% interval",
-        "runs",
-        "less the first design" * compared,
-    ]
-    within = f"{100 * question['precision']:g}%"
-    state = (
-        f"Each interval is within {within} either way."
-        if precise
-        else f"Not every interval is within {within} either way: --max-runs was reached, or runs had errors."
-    )
-    estimates = table.astype(object).where(table.notna(), None).to_dict("records")
-    return Answer(
-        table,
-        f"{_verdict(table)}\n{state}\n\n{columns(headings, lines)}",
-        {"precise": precise, "estimates": estimates},
-    )
-
-
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
-    keys = question["keys"]
-    figure = pictures.figure(f"Risk, with {100 * question['confidence']:g}% intervals")
-    x, axis = pictures.scaled(
-        table.apply(lambda row: described(row, keys) or row.risk, axis=1), "", None
-    )
-    for name, colour in zip(RISKS, (pictures.BAD, pictures.GOOD), strict=True):
-        rows = table[table.risk == name]
-        spread = {
+    """Draw both risks of each design, with their intervals as error bars."""
+    figure = charts.figure(f"Risk, with {100 * question['confidence']:g}% intervals")
+    names = table.apply(lambda row: described(row, question["keys"]) or row.risk, axis=1)
+    x, x_axis = charts.scaled(names, "", None)
+    for risk_name, colour in ((FAILURE, charts.BAD), (FALSE_ACTION, charts.GOOD)):
+        rows = table[table.risk == risk_name]
+        error_bars = {
             "array": 100 * (rows.high - rows.probability),
             "arrayminus": 100 * (rows.probability - rows.low),
         }
-        style = {"mode": "markers", "marker": {"color": colour, "size": 10}, "name": name}
-        figure.add_scatter(x=x[rows.index], y=100 * rows.probability, error_y=spread, **style)
+        figure.add_scatter(
+            x=x[rows.index],
+            y=100 * rows.probability,
+            error_y=error_bars,
+            mode="markers",
+            marker={"color": colour, "size": 10},
+            name=risk_name,
+        )
     figure.update_layout(scattermode="group", scattergap=0.8)
-    return figure.update_xaxes(axis).update_yaxes(title_text="probability (%)", rangemode="tozero")
+    figure.update_xaxes(x_axis)
+    return figure.update_yaxes(title_text="probability (%)", rangemode="tozero")

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
-from cosim.analyses.contingencies import Faults, fault_axis, is_among_the_places, movable
+from cosim.analyses.fault_places import (
+    Faults,
+    fault_axis,
+    is_among_the_places,
+    with_movable_fault,
+)
 from cosim.analyses.limits.search import SCAN
-from cosim.common import charts as pictures
+from cosim.common import charts
 from cosim.common.text import MAX_LINES, columns, remark, shown
 from cosim.errors import ComputationError, InputError, translated
+from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.studies.design import Design
-from cosim.studies.kinds import limits as margins
-from cosim.studies.rows import outcome
-from cosim.studies.runner import Options, Session
-from cosim.studies.study import Answer, Study
+from cosim.studies.keys import KeyUnits, key_cells, keys_that_vary
+from cosim.studies.kinds import limits
+from cosim.studies.rows import Row, Task
+from cosim.studies.runner import Options, StudyRunner
+from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
+from cosim.studies.verdict_rows import verdict_row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,132 +53,132 @@ def sweep(
     """
     if (limit is None) != (between is None):
         raise InputError("--limit PATH and --between LO HI go together. Give both.")
-    with Session("sweep" if limit is None else "limits", scenario, overrides, **options) as session:
-        document = movable(session.document, faults)
+    kind = "sweep" if limit is None else "limits"
+    with StudyRunner(kind, scenario, overrides, **options) as runner:
+        document = with_movable_fault(runner.document, faults)
         design = Design(document, vary, table, samples)
         keys = design.units
         warnings = design.scenario.warnings
         if faults is not None:
-            points = fault_axis(design.scenario, faults, [*keys, limit] if limit else keys)
-            design.axes.insert(0, points)
+            varied = [*keys, limit] if limit else list(keys)
+            places = fault_axis(design.scenario, faults, varied)
+            design.axes.insert(0, places)
             keys = {"place": None} | keys
-            if (
-                document is session.document
-                and len(points) > 1
-                and not is_among_the_places(design.scenario, points)
-            ):
-                warnings = warnings + _own_fault_fails(
-                    document.overridden(design.accepted, "--vary")
-                )
+            has_a_place_of_its_own = document is runner.document
+            if has_a_place_of_its_own:
+                warnings = warnings + _own_fault_warnings(document, design, places)
+
         question: dict[str, Any] = {"keys": keys, "runs": int(runs)}
+        task: Task = verdict_row
         if limit is not None and between is not None:
-            question |= margins.checked(document, design, limit, between, scan, tolerance)
+            question |= limits.checked_question(
+                document, design, limit, between, scan=scan, tolerance=tolerance
+            )
+            task = partial(limits.limit_row, question["limit"])
         count = design.count(runs)
-        session.begin(question, warnings, design.axes)
-        session.run(margins.task(question) if limit else outcome, design.jobs(runs), count)
-        return session.finish()
+        runner.begin(question, warnings, design.axes)
+        runner.run(task, design.jobs(runs), count)
+        return runner.finish()
 
 
-def _own_fault_fails(document: Document) -> list[str]:
-    """A warning, so that places that all pass do not speak for a fault that is none of them."""
+def _own_fault_warnings(document: Document, design: Design, places: list[DesignPoint]) -> list[str]:
+    """Places that all pass must not seem to speak for a fault that is none of them."""
+    if len(places) <= 1 or is_among_the_places(design.scenario, places):
+        return []
+    as_written = document.overridden(design.accepted, "--vary")
     try:
         with translated():
-            passed = outcome(document)["passed"]
+            row = verdict_row(as_written)
     except (InputError, ComputationError):
         return []  # the rows will have the same error
-    return (
-        []
-        if passed
-        else [
-            "The scenario's own fault, as it is written, fails, and is not among those of --faults."
-        ]
-    )
-
-
-def _by_point(runs: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    judged = runs.assign(
-        passed=runs.passed.astype(float), stable=runs.stable.astype(float), everything=0
-    )
-    groups = judged.groupby(list(keys) or ["everything"], sort=False, dropna=False)
-    counts = {
-        "judged": ("passed", "count"),
-        "passes": ("passed", "sum"),
-        "share": ("passed", "mean"),
-    }
-    return groups.agg(
-        **counts, first=("run", "first"), mean_latency=("latency", "mean")
-    ).reset_index()
-
-
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
-    keys, (passed, stable) = (
-        question["keys"],
-        (int(runs[name].eq(True).sum()) for name in ("passed", "stable")),
-    )
-    points = _by_point(runs, list(keys)).to_dict("records")
-    if len(points) > MAX_LINES:  # so that no failure is among those left out
-        points.sort(key=lambda point: point["share"] == 1)
-    lines = [
-        [
-            str(point["first"]),
-            *(shown(point[key], unit) for key, unit in keys.items()),
-            f"{point['passes']:.0f} of {point['judged']}" if point["judged"] else "error",
-            shown(point["mean_latency"], "s"),
-        ]
-        for point in points
+    if row["passed"]:
+        return []
+    return [
+        "The scenario's own fault, as it is written, fails, and is not among those of --faults."
     ]
+
+
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
+    """Count the runs that pass, in all and at each point."""
+    keys = question["keys"]
+    passed = int(runs.passed.eq(True).sum())
+    stable = int(runs.stable.eq(True).sum())
+    points = _by_point(runs, list(keys)).to_dict("records")
+    if len(points) > MAX_LINES:
+        # Failures go first, so that none is among the lines that are left out.
+        points.sort(key=lambda point: point["share"] == 1)
+    headings = ["run", *keys, "passed", "first action after"]
+    lines = [_line(point, keys) for point in points]
     text = f"{passed} of {len(runs)} runs passed, and {stable} stayed stable.\n\n"
-    text += columns(["run", *keys, "passed", "first action after"], lines)
+    text += columns(headings, lines)
     text += remark(runs, "collapsed", "collapse")
     text += remark(runs, "unsettled", "may be too short")
-    return Answer(runs, text, {"passed": passed, "stable": stable})
+    return StudyAnswer(runs, text, {"passed": passed, "stable": stable})
+
+
+def _by_point(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A row for each combination of the keys' values, or one for all runs if there are no keys."""
+    # As a float, the verdict of a run with an error is NaN, which counts for nothing.
+    numeric = runs.assign(passed=runs.passed.astype(float), everything=0)
+    groups = numeric.groupby(keys or ["everything"], sort=False, dropna=False)
+    points = groups.agg(
+        judged=("passed", "count"),
+        passes=("passed", "sum"),
+        share=("passed", "mean"),
+        first=("run", "first"),
+        mean_latency=("latency", "mean"),
+    )
+    return points.reset_index()
+
+
+def _line(point: Row, keys: KeyUnits) -> list[str]:
+    passes = f"{point['passes']:.0f} of {point['judged']}" if point["judged"] else "error"
+    return [
+        str(point["first"]),
+        *key_cells(point, keys),
+        passes,
+        shown(point["mean_latency"], "s"),
+    ]
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
-    """Against one key, a curve. Against more, a map of the two that have most values."""
-    keys = {
-        key: unit for key, unit in question["keys"].items() if runs[key].nunique(dropna=False) > 1
-    } or {"seed": ""}
-    chosen = sorted(keys, key=lambda key: -runs[key].nunique())[:2]
-    points = _by_point(runs, chosen)
+    """Draw the share that passes: a curve over one key, or a map over the two with most values."""
+    keys = keys_that_vary(runs, question["keys"]) or {"seed": ""}
+    most_values_first = sorted(keys, key=lambda key: -runs[key].nunique())
+    drawn_keys = {key: keys[key] for key in most_values_first[:2]}
+    points = _by_point(runs, list(drawn_keys))
     title = f"{runs.passed.eq(True).sum()} of {len(runs)} runs passed"
-    if len(chosen) == 2:
-        return pictures.map_of(
-            points,
-            {key: keys[key] for key in chosen},
-            100 * points.share,
-            "passed (%)",
-            title,
-            (0, 100),
-        )
-    (key,) = chosen
-    points = points if keys[key] is None else points.sort_values(key)
-    x, axis = pictures.scaled(points[key], key, keys[key])
-    acted = bool(points.mean_latency.notna().any())
-    figure = pictures.figure(title, 1 + acted, shared_xaxes=True)
-    mode, line = (
-        "markers" if keys[key] is None or key == "seed" else "lines+markers",
-        {"color": pictures.NEUTRAL},
-    )
+    if len(drawn_keys) == 2:
+        return charts.map_of(points, drawn_keys, 100 * points.share, "passed (%)", title, (0, 100))
+    key = most_values_first[0]
+    return _draw_curve(points, key, keys[key], title)
+
+
+def _draw_curve(points: pd.DataFrame, key: str, unit: str | None, title: str) -> Figure:
+    """The share that passes and below it, if anything acted, the mean time to the first action."""
+    if unit is not None:
+        points = points.sort_values(key)
+    x, x_axis = charts.scaled(points[key], key, unit)
+    has_latency = bool(points.mean_latency.notna().any())
+    figure = charts.figure(title, 2 if has_latency else 1, shared_xaxes=True)
+    is_ordered = unit is not None and key != "seed"
+    mode = "lines+markers" if is_ordered else "markers"
+    line = {"color": charts.NEUTRAL}
     marker = {
         "color": points.share.fillna(0),
-        "colorscale": pictures.VERDICT_SCALE,
+        "colorscale": charts.VERDICT_SCALE,
         "cmin": 0,
         "cmax": 1,
         "size": 10,
+        "line": {"color": charts.NEUTRAL, "width": 1},
     }
-    figure.add_scatter(
-        x=x,
-        y=100 * points.share,
-        mode=mode,
-        marker=marker | {"line": line | {"width": 1}},
-        line=line,
-        name="passed",
-    )
+    passed_percent = 100 * points.share
+    figure.add_scatter(x=x, y=passed_percent, mode=mode, marker=marker, line=line, name="passed")
     figure.update_yaxes(title_text="passed (%)", range=[-5, 105], row=1)
-    if acted:
-        y, latency_axis = pictures.scaled(points.mean_latency, "first action after", "s")
-        figure.add_scatter(x=x, y=y, mode=mode, line=line, name="latency", row=2, col=1)
+    figure.update_xaxes(x_axis)
+    if has_latency:
+        latency, latency_axis = charts.scaled(points.mean_latency, "first action after", "s")
+        figure.add_scatter(x=x, y=latency, mode=mode, line=line, name="latency", row=2, col=1)
         figure.update_yaxes(latency_axis, row=2)
-    figure.update_xaxes(axis).update_xaxes(title_text="" if acted else axis["title_text"], row=1)
+        figure.update_xaxes(title_text="", row=1)
     return figure.update_layout(showlegend=False)

@@ -12,9 +12,9 @@ from agents.frames import Frame
 from agents.observers import Observer
 from agents.pdc import Pdc
 from comms import Delivery
-from cosim.analyses.contingencies import undisturbed
-from cosim.common import charts as pictures
-from cosim.common import units
+from cosim.analyses.options import chosen_agent
+from cosim.analyses.scripted_events import undisturbed
+from cosim.common import charts, units
 from cosim.common.text import columns, percent, shown
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
@@ -23,17 +23,16 @@ from cosim.scenario.loading import load_scenario
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.rows import Row
-from cosim.studies.runner import Options, Session
-from cosim.studies.study import Answer, Study
-from grid.errors import listed, suggestion
+from cosim.studies.runner import Options, StudyRunner
+from cosim.studies.study import Study, StudyAnswer
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-WAITS = ",".join(
-    f"{ms}ms" for ms in (0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500)
-)
+USUAL_WAITS_MS = (0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500)
+WAITS = ",".join(f"{wait_ms}ms" for wait_ms in USUAL_WAITS_MS)
+LOG_AXIS_RATIO = 10  # of the longest latency to the shortest, past which their axis is logarithmic
 
 
 def pdc_wait(
@@ -46,152 +45,184 @@ def pdc_wait(
     duration: str | float = 30.0,
     **options: Unpack[Options],
 ) -> Study:
-    """Run the undisturbed scenario with each wait, and name the shortest whose sets are complete often enough."""
-    with Session("pdc-wait", scenario, overrides, **options) as session:
-        loaded = load_scenario(session.document.overridden(None))
-        known = [name for name, agent in loaded.agents.items() if isinstance(agent, Pdc)]
-        chosen = [name for name in known if name.casefold() == (pdc or name).casefold()]
-        if not known:
+    """Find the shortest of `waits` with which a PDC's sets are complete often enough.
+
+    The scenario is run for `duration` with each wait, and with its grid undisturbed.
+    """
+    with StudyRunner("pdc-wait", scenario, overrides, **options) as runner:
+        loaded = load_scenario(runner.document.copy())
+        pdcs = [name for name, agent in loaded.agents.items() if isinstance(agent, Pdc)]
+        if not pdcs:
             raise loaded.document.error(("agents",), "there is no PDC whose wait could be chosen.")
-        if len(chosen) != 1:
-            raise InputError(
-                f"--pdc: {suggestion(pdc, known)}"
-                if pdc
-                else f"name one of {listed(known)} with --pdc."
-            )
+        name = chosen_agent(pdcs, pdc, "--pdc")
         wanted = loaded.number(completeness, units.PLAIN, "--completeness")
         duration_s = loaded.number(duration, units.TIME, "--duration")
         if not 0 < wanted <= 1 or duration_s <= 0:
             raise InputError(
                 "--completeness is a share, as in 99%, and --duration must be above zero."
             )
-        design = Design(
-            session.document, {(path := f"agents.{chosen[0]}.wait"): waits}, flag="--waits"
-        )
-        calm = undisturbed(loaded) | {"criteria": None, "duration": duration_s}
-        points = (
-            DesignPoint({"wait": point.labels[path]}, point.overrides | calm) for point in design
-        )
-        design.axes = [sorted(points, key=lambda point: point.labels["wait"] or 0.0)]
+
+        path = f"agents.{name}.wait"
+        design = Design(runner.document, {path: waits}, flag="--waits")
+        at_rest = undisturbed(loaded) | {"duration": duration_s}
+        points = []
+        for point in design:
+            points.append(DesignPoint({"wait": point.labels[path]}, point.overrides | at_rest))
+        points.sort(key=lambda point: point.labels["wait"] or 0.0)
+        design.axes = [points]
         count = design.count(1)
-        session.begin({"pdc": chosen[0], "completeness": wanted}, loaded.warnings, design.axes)
-        session.run(partial(_measure, chosen[0]), design.jobs(), count)
-        return session.finish()
+        runner.begin({"pdc": name, "completeness": wanted}, loaded.warnings, design.axes)
+        runner.run(partial(_wait_row, name), design.jobs(), count)
+        return runner.finish()
 
 
 class _SetTimer(Observer):
     """Times the sets of one PDC: to each consumer, or to their leaving if it has none."""
 
-    def __init__(self, pdc: Pdc) -> None:
+    def __init__(self, name: str, pdc: Pdc) -> None:
+        self._name = name
         self._pdc = pdc
         self.ages_ns: list[int] = []
-        self.left_ns: dict[int, int] = {}  # by stamp
+        self._left_ns: dict[int, int] = {}  # when each set left, by its stamp
 
     def on_report(self, frame: Frame, now_ns: int) -> None:
         """Note when a set leaves."""
-        if frame.sender != self._pdc.name:
+        if frame.sender != self._name:
             return
-        self.left_ns[frame.stamp_ns] = now_ns
+        self._left_ns[frame.stamp_ns] = now_ns
         if not self._pdc.to:
             self.ages_ns.append(now_ns - frame.stamp_ns)
 
     def on_delivery(self, delivery: Delivery, now_ns: int) -> None:
         """Note how old a set is when it arrives."""
         frame = delivery.message.payload
-        if isinstance(frame, Frame) and frame.sender == self._pdc.name:
+        if isinstance(frame, Frame) and frame.sender == self._name:
             self.ages_ns.append(now_ns - frame.stamp_ns)
 
+    def last_due_ns(self, end_ns: int) -> int:
+        """The last stamp whose set should have left. Later frames may still be on their way."""
+        delays_ns = [left_ns - stamp_ns for stamp_ns, left_ns in self._left_ns.items()]
+        slowest_ns = max(delays_ns, default=0)
+        wait_ns = round(self._pdc.wait_s * 1e9)
+        surely_due_ns = end_ns - slowest_ns - wait_ns - 1
+        return max([*self._left_ns, surely_due_ns])
 
-def _measure(name: str, document: Document) -> Row:
-    run = Cosimulation(load_scenario(document), verdict_only=True)
-    pdc = cast(Pdc, run.host.agents[name])
-    timer = _SetTimer(pdc)
-    run.host.observers.append(timer)
-    ages_ns = timer.ages_ns
-    left_ns = timer.left_ns
-    run.finish()
-    counts, ages_s = (
-        run.host.statistics()[name],
-        np.array(ages_ns) / 1e9 if ages_ns else np.array([np.nan]),
-    )
-    latencies = {
-        "mean_latency": ages_s.mean(),
-        "p99_latency": np.quantile(ages_s, 0.99),
-        "max_latency": ages_s.max(),
-    }
+
+def _wait_row(name: str, document: Document) -> Row:
+    scenario = load_scenario(document)
+    pdc = cast(Pdc, scenario.agents[name])
+    timer = _SetTimer(name, pdc)
+    run = Cosimulation(scenario, verdict_only=True, observers=[timer])
+    outcome = run.finish()
+    counts = run.host.statistics()[name]
+    ages_s = np.array(timer.ages_ns) / 1e9
+    if not timer.ages_ns:
+        ages_s = np.array([np.nan])
     return {
-        "completeness": pdc.completeness(_last_due_ns(run, pdc, left_ns)),
-        **{key: counts[key] for key in ("sets", "missing", "late")},
-        **{key: float(value) for key, value in latencies.items()},
+        "completeness": pdc.completeness(timer.last_due_ns(outcome.ended_ns)),
+        "sets": counts["sets"],
+        "missing": counts["missing"],
+        "late": counts["late"],
+        "mean_latency": float(ages_s.mean()),
+        "p99_latency": float(np.quantile(ages_s, 0.99)),
+        "max_latency": float(ages_s.max()),
     }
 
 
-def _last_due_ns(run: Cosimulation, pdc: Pdc, left_ns: Mapping[int, int]) -> int:
-    """Stamps whose frames may still be on their way are not due."""
-    slowest_ns = max((time_ns - stamp_ns for stamp_ns, time_ns in left_ns.items()), default=0)
-    return max([*left_ns, run.end_ns - slowest_ns - round(pdc.wait_s * 1e9) - 1])
+def _best_row(runs: pd.DataFrame, wanted: float) -> Row | None:
+    """That of the shortest wait that is enough, or else of the shortest that is as good as any."""
+    attainable = min(wanted, runs.completeness.max())
+    rows = runs[runs.completeness >= attainable].to_dict("records")
+    return next(iter(rows), None)
 
 
-def _choice(runs: pd.DataFrame, question: dict[str, Any]) -> tuple[Row | None, bool]:
-    """The shortest wait that is enough; or else the shortest that does as well as any."""
-    enough = runs[runs.completeness >= min(question["completeness"], runs.completeness.max())]
-    return next(iter(enough.to_dict("records")), None), bool(
-        runs.completeness.max() >= question["completeness"]
-    )
+def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
+    """Name the best wait, and list the completeness and the latency of each."""
+    wanted = question["completeness"]
+    best = _best_row(runs, wanted)
+    chosen_wait_s = None
+    if best is None:
+        text = f"No set left {question['pdc']}."
+    elif best["completeness"] >= wanted:
+        chosen_wait_s = best["wait"]
+        text = _in_words(best)
+    else:
+        has_late_frames = runs.late.iloc[-1]
+        remedy = "try longer ones" if has_late_frames else "the rest lack frames that were lost"
+        text = f"No wait tried reaches {100 * wanted:g}%: {remedy}. {_in_words(best)}"
 
-
-def answer(runs: pd.DataFrame, question: dict[str, Any]) -> Answer:
-    (best, enough), wanted = _choice(runs, question), f"{100 * question['completeness']:g}%"
-    text = f"No set left {question['pdc']}."
-    if best:
-        text = (
-            f"A wait of {shown(best['wait'], 's')} completes {percent(best['completeness'])} of the sets, "
-            f"which are {shown(best['mean_latency'], 's')} old on average when they arrive."
-        )
-    if best and not enough:
-        remedy = "try longer ones" if runs.late.iloc[-1] else "the rest lack frames that were lost"
-        text = f"No wait tried reaches {wanted}: {remedy}. {text}"
-    lines = [
-        [
+    lines = []
+    for row in runs.itertuples():
+        line = [
             shown(row.wait, "s"),
             percent(row.completeness),
-            *(shown(s, "s") for s in (row.mean_latency, row.p99_latency, row.max_latency)),
+            shown(row.mean_latency, "s"),
+            shown(row.p99_latency, "s"),
+            shown(row.max_latency, "s"),
         ]
-        for row in runs.itertuples()
-    ]
+        lines.append(line)
     table = columns(["wait", "complete", "mean latency", "99th percentile", "most"], lines)
-    findings = {"pdc": question["pdc"], "wait": best["wait"] if best and enough else None}
-    return Answer(runs, f"{text}\n\n{table}", findings)
+    return StudyAnswer(runs, f"{text}\n\n{table}", {"pdc": question["pdc"], "wait": chosen_wait_s})
+
+
+def _in_words(row: Row) -> str:
+    return (
+        f"A wait of {shown(row['wait'], 's')} completes {percent(row['completeness'])} "
+        f"of the sets, which are {shown(row['mean_latency'], 's')} old on average when they arrive."
+    )
 
 
 def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
-    figure, (best, _) = (
-        pictures.figure(f"Completeness against latency at {question['pdc']}"),
-        _choice(runs, question),
-    )
-    waits = [f"wait {shown(wait_s, 's')}" for wait_s in runs.wait]
-    for column, name, colour in (
-        ("mean_latency", "mean", pictures.GOOD),
-        ("p99_latency", "99th percentile", pictures.NEUTRAL),
-    ):
-        style = {"mode": "lines+markers", "line_color": colour, "name": name, "text": waits}
-        figure.add_scatter(x=1e3 * runs[column], y=100 * runs.completeness, **style)
+    """Draw completeness against latency, and mark the best wait."""
+    figure = charts.figure(f"Completeness against latency at {question['pdc']}")
+    _add_curve(figure, runs, "mean_latency", "mean", charts.GOOD)
+    _add_curve(figure, runs, "p99_latency", "99th percentile", charts.NEUTRAL)
     figure.add_hline(
         100 * question["completeness"],
         line_dash="dot",
         annotation_text="wanted",
         annotation_position="bottom right",
     )
+    best = _best_row(runs, question["completeness"])
     if best:
-        mark = {
-            "marker": {"size": 14, "color": pictures.BAD},
-            "mode": "markers",
-            "name": f"wait {shown(best['wait'], 's')}",
-        }
-        figure.add_scatter(x=[1e3 * best["mean_latency"]], y=[100 * best["completeness"]], **mark)
-    ticks = [step * 10**power for power in range(-1, 5) for step in (1, 2, 5)]
+        figure.add_scatter(
+            x=[1e3 * best["mean_latency"]],
+            y=[100 * best["completeness"]],
+            mode="markers",
+            marker={"size": 14, "color": charts.BAD},
+            name=_wait_label(best["wait"]),
+        )
     figure.update_xaxes(title_text="latency from the time stamp (ms)")
-    latencies = [x for trace in figure.data for x in trace.x if x and x > 0]
-    if latencies and max(latencies) > 10 * min(latencies):
-        figure.update_xaxes(type="log", tickvals=ticks)
+    if _needs_log_axis(figure):
+        figure.update_xaxes(type="log", tickvals=_log_ticks_ms())
     return figure.update_yaxes(title_text="complete sets (%)")
+
+
+def _add_curve(figure: Figure, runs: pd.DataFrame, column: str, name: str, colour: str) -> None:
+    figure.add_scatter(
+        x=1e3 * runs[column],
+        y=100 * runs.completeness,
+        mode="lines+markers",
+        line_color=colour,
+        name=name,
+        text=[_wait_label(wait_s) for wait_s in runs.wait],
+    )
+
+
+def _wait_label(wait_s: float) -> str:
+    return f"wait {shown(wait_s, 's')}"
+
+
+def _needs_log_axis(figure: Figure) -> bool:
+    latencies_ms = []
+    for trace in figure.data:
+        latencies_ms += [x for x in trace.x if x and x > 0]
+    return bool(latencies_ms) and max(latencies_ms) > LOG_AXIS_RATIO * min(latencies_ms)
+
+
+def _log_ticks_ms() -> list[float]:
+    ticks_ms = []
+    for power in range(-1, 5):
+        decade_ms = 10**power
+        ticks_ms += [decade_ms, 2 * decade_ms, 5 * decade_ms]
+    return ticks_ms

@@ -1,0 +1,1 @@
+"""The cheapest dispatch, and the cheapest that rides through a scenario's faults."""
