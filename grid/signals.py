@@ -17,6 +17,7 @@ from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
+from grid.case import Case
 from grid.errors import CaseError, suggestion
 from grid.names import Names
 
@@ -305,6 +306,20 @@ def quantities_of(kind: str, text: str) -> dict[str, Quantity]:
         hint = suggestion(kind, QUANTITIES)
         raise CaseError(f'"{text}" is not a signal: it must start with a kind. {hint}')
     return QUANTITIES[kind]
+
+
+def scales_of(case: Case) -> dict[str, float]:
+    """For each unit, the factor on what the engine reads, which is in pu or radians."""
+    return {
+        "": 1.0,
+        "pu": 1.0,
+        "deg": math.degrees(1),
+        "MW": case.base_mva,
+        "Mvar": case.base_mva,
+        "MVA": case.base_mva,
+        "Hz": case.frequency_hz,
+        "Hz/s": 1.0,
+    }
 
 
 def unit_of(name: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +41,11 @@ class RunHistory:
         self.rows: list[Floats] = []
         self.has_begun = False
 
-    def watch(self, *patterns: str) -> list[str]:
+    def watch(self, *patterns: str | Iterable[str]) -> list[str]:
         """Have signals sampled, given as under `record`. The result is their full names."""
-        names = self.simulation.signals.select(patterns)
+        names = []
+        for given in patterns:
+            names += self.simulation.signals.select([given] if isinstance(given, str) else given)
         self.reserve(names)
         return names
 

@@ -31,6 +31,7 @@ class CriteriaMonitor:
         self._blaming = blaming
         self._collapse_fails = collapse_fails
         self._failed = False
+        self._given_up: set[str] = set()  # the criteria that have said that they are missed
         for name, criterion in criteria.items():
             with blaming(name):
                 criterion.prepare(history)
@@ -78,7 +79,9 @@ class CriteriaMonitor:
 
     def _has_failed(self, name: str) -> bool:
         with self._blaming(name):
-            return bool(self._criteria[name].has_failed(self.history))
+            if self._criteria[name].has_failed(self.history):
+                self._given_up.add(name)
+        return name in self._given_up
 
     def _judge(self, name: str) -> CriterionResult:
         with self._blaming(name):
@@ -89,8 +92,14 @@ class CriteriaMonitor:
                     "Return cosim.CriterionResult(met, value, detail)."
                 )
             try:
-                return result.cleaned()
+                result = result.cleaned()
             except (TypeError, ValueError) as error:
                 raise CaseError(
                     f"met must be true or false, and value one number or None: {error}."
                 ) from None
+            if result.met and name in self._given_up:
+                raise CaseError(
+                    "has_failed ended the run early, but judge finds the criterion met. "
+                    "Let has_failed be true only once it is missed for good."
+                )
+        return result

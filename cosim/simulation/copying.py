@@ -10,9 +10,12 @@ from __future__ import annotations
 import io
 import itertools
 import pickle
+import weakref
 from collections.abc import Iterable
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
+
+import numpy as np
 
 from cosim.errors import InputError
 from cosim.simulation.cosimulation import Cosimulation
@@ -42,6 +45,8 @@ def _culprit(run: Cosimulation, shared: list[Any]) -> str:
     others = [*shared, run.host, run.history, *owners.values()]
     for owner, instance in owners.items():
         for attribute, value in vars(instance).items():
+            if type(value).__module__.startswith("agents."):
+                continue  # ours, which leads to every timer
             try:
                 _copy(value, others)
             except UNCOPYABLE:
@@ -53,6 +58,7 @@ def _copy(original: T, shared: Iterable[object]) -> T:
     stream = io.BytesIO()
     writer = _Writer(stream, shared)
     writer.dump(original)
+    writer.require_no_way_back()
     stream.seek(0)
     copy: T = _Reader(stream, writer.shared).load()
     return copy
@@ -74,8 +80,29 @@ class _Writer(pickle.Pickler):
             return id(value)
         return None
 
+    def require_no_way_back(self) -> None:
+        """Refuse a class made during the run whose methods close over something that was copied.
+
+        Classes are shared, so those methods would act on the original.
+        """
+        copied = self.memo.copy()
+        for kind in self.shared.values():
+            if not isinstance(kind, type) or "<locals>" not in kind.__qualname__:
+                continue
+            for method in vars(kind).values():
+                for cell in getattr(method, "__closure__", None) or ():
+                    if any(id(each) in copied and _can_change(each) for each in _contents(cell)):
+                        raise TypeError(
+                            f"the class {kind.__name__} is defined inside a function, and uses "
+                            "that function's variables. Define it at the top of its module"
+                        )
+
     def reducer_override(self, value: Any) -> Any:
         """How to copy what pickle would refuse, or would look up by name."""
+        if type(value) in weakref.ProxyTypes:
+            raise TypeError("a weak reference would point into the original")
+        if type(value) is np.ndarray and value.base is not None:
+            return _as_view(value)
         if isinstance(value, MethodType):
             return MethodType, (value.__func__, value.__self__)
         if isinstance(value, FunctionType):
@@ -112,6 +139,22 @@ def _is_shared(value: object) -> bool:
     if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO):
         return value.closed or not value.readable()  # a log, to which both runs may write
     return False
+
+
+def _can_change(value: object) -> bool:
+    return not isinstance(value, str | bytes | frozenset)
+
+
+def _as_view(view: np.ndarray) -> Any:
+    """How to make a view of the copy of its array, so that a change to one shows in the other."""
+    whole = view
+    while isinstance(whole.base, np.ndarray):
+        whole = whole.base
+    is_one_block = whole.flags.c_contiguous or whole.flags.f_contiguous
+    if whole is view or not is_one_block or whole.dtype.hasobject or not view.size:
+        return NotImplemented
+    offset = view.ctypes.data - whole.ctypes.data
+    return np.ndarray, (view.shape, view.dtype, whole, offset, view.strides)
 
 
 def _contents(cell: CellType) -> list[object]:

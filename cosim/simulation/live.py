@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from comms.clock import nanoseconds
@@ -13,13 +14,14 @@ from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario, open_document
 from cosim.scenario.parsing import folded
 from cosim.scenario.reader import Reader
-from cosim.scenario.sections.events import read_events
+from cosim.scenario.sections.events import ScriptedEvent, read_events
 from cosim.scenario.settings import settings_of
 from cosim.scenario.specials import SPECIALS
 from cosim.simulation.copying import copy_run
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.simulation.summary import result_of
 from grid.actions import Action, require_possible
+from grid.names import Names
 
 
 def start(
@@ -47,6 +49,8 @@ class LiveRun:
 
     def advance(self, until: float | str) -> None:
         """Run to a time, in seconds or as text with a unit, or to the end if that comes first."""
+        if until == math.inf:
+            until = self._run.end_ns / 1e9
         until_s = self._run.scenario.number(until, units.TIME, "advance")
         until_ns = min(nanoseconds(until_s), self._run.end_ns)
         if until_ns < self._run.now_ns:
@@ -60,7 +64,7 @@ class LiveRun:
 
     def read(self, signals: str | Iterable[str]) -> dict[str, float]:
         """The true values now, by the names given. A pattern gives each match by its full name."""
-        if isinstance(signals, str):
+        if isinstance(signals, str) or not isinstance(signals, Iterable):
             signals = [signals]
         full_names: dict[str, str] = {}
         with translated():
@@ -89,8 +93,14 @@ class LiveRun:
             reader = Reader(document, SPECIALS)
             reader.names = scenario.start.names
             events = read_events(reader, document.data, (), scenario.links, scenario.roster)
+            events = [each._replace(time_ns=run.now_ns) for each in events]
+            earlier = list(run.events)
             with document.blaming(name):
-                run.apply([each._replace(time_ns=run.now_ns) for each in events])
+                run.apply(events)
+        # A scenario has its own order within an instant. A nanosecond more keeps that of the calls.
+        later_ns = _earlier_on_the_same(earlier, events, scenario.start.names)
+        if later_ns:
+            document.data[name]["at"] = f"{run.now_ns + later_ns} ns"
         self._applied[name] = document.data[name]
 
     def copy(self) -> LiveRun:
@@ -121,6 +131,21 @@ class LiveRun:
         while f"applied_{number}" in taken or f"applied-{number}" in self._applied:
             number += 1
         return f"applied-{number}"
+
+
+def _earlier_on_the_same(
+    earlier: Sequence[ScriptedEvent], added: Sequence[ScriptedEvent], names: Names
+) -> int:
+    """How many earlier actions of the same instant act on what the added ones do."""
+    places: set[object] = set()
+    for event in added:
+        if isinstance(event.what, Action):
+            places.update(event.what.resolved(names).places(names))
+    count = 0
+    for event in earlier:
+        if places and event.time_ns == added[0].time_ns and isinstance(event.what, Action):
+            count += not places.isdisjoint(event.what.resolved(names).places(names))
+    return count
 
 
 def _as_keys(event: Mapping[str, Any] | Action) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """From the names of signals, such as `gen.30/1.angle`, to the probes that read them."""
 
-import math
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -22,6 +21,7 @@ from grid.signals import (
     no_such_quantity,
     parse,
     quantities_of,
+    scales_of,
 )
 
 DEFAULT_PATTERNS = ("gen.*", "bus.*")
@@ -32,22 +32,26 @@ Probe = tuple[int, int, int, float]  # the fields of `layout.PROBE`
 StatesByModel = dict[str, dict[str, int]]  # for each state, its place in `State.x`
 
 
+def _require_readers() -> None:
+    """Refuse a row of the table that the engine could not read."""
+    for kind, rows in QUANTITIES.items():
+        for name, row in rows.items():
+            if row.recorded is not Recorded.NEVER and name not in READERS[kind]:
+                raise TypeError(
+                    f"{kind}.{name} needs a row in READERS in grid/dynamics/reading.py."
+                )
+
+
+_require_readers()
+
+
 class Signals:
     """The signals of one system."""
 
     def __init__(self, start: InitialConditions) -> None:
         self.start = start
         self.names = start.names
-        # For each unit of the table, the factor on what the engine reads.
-        self._scales = {
-            "": 1.0,
-            "pu": 1.0,
-            "deg": math.degrees(1),
-            "MW": start.case.base_mva,
-            "Mvar": start.case.base_mva,
-            "Hz": start.case.frequency_hz,
-            "Hz/s": 1.0,
-        }
+        self._scales = scales_of(start.case)
 
     def select(self, patterns: Iterable[str]) -> list[str]:
         """Expand signals (`bus.7.v`), elements (`gen.2`) and patterns (`bus.*.v`) to full names.
@@ -179,6 +183,8 @@ class Signals:
             return MODEL_STATE, self._states_of(kind, element)[model][quantity], 0, 1.0
 
         row = QUANTITIES[kind][quantity]
+        if row.unit not in self._scales:
+            raise TypeError(f'give the unit "{row.unit}" its scale in grid/signals.py.')
         probe, field, sign = READERS[kind][quantity]
         if kind == "bus":
             index = self.names.index[int(element)]

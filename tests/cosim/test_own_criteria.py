@@ -88,3 +88,9 @@ def test_a_key_in_the_table_that_nothing_would_judge_is_refused(monkeypatch):
     monkeypatch.setattr(table, "Criteria", Extended)
     with pytest.raises(TypeError, match="nadir_hz would judge nothing"):
         table._table()
+
+
+def test_a_run_that_it_cuts_short_never_passes(scenario):
+    source = NADIR.replace("[run.times_s > 1.3]", "") + "\n    def has_failed(self, run):\n        return True\n"
+    with pytest.raises(cosim.InputError, match="has_failed ended the run early"):
+        cosim.limit(scenario(source), "network.added_delay", (0, 0.2), scan=2)

@@ -183,3 +183,42 @@ def test_observers_stack_and_each_sees_every_delivery():
     delivered = sum(flow["delivered"] for flow in run.network.statistics(run.end_ns)["flows"].values())
     assert [each.count for each in observers] == [delivered, delivered]
     assert delivered > 400
+
+
+def own_agent_of(*lines):
+    body = "".join(f"        {line}\n" for line in lines)
+    return f"import numpy as np, weakref\nfrom agents import Agent\nclass Mine(Agent):\n    def on_start(self):\n{body}"
+
+
+@pytest.mark.parametrize("view", ["a[1:3]", "a.reshape(2, 2).T", "a[::-2]", "a.view(complex).real"])
+def test_a_view_of_an_array_stays_one_in_a_copy_of_a_copy(tmp_path, view):
+    source = own_agent_of(
+        f"a = np.zeros(4); v = {view}", "self.after(2, lambda: (v.fill(1), self.log('sum', '', a.tolist())))"
+    )
+    live = cosim.start("gen-trip", with_own_agent(tmp_path, source))
+    assert_same(live.copy().copy().finish(), live.finish())
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["class Helper:", "    def count(_): self.n = 1", "self.helper = Helper()"], "class Helper is defined inside"),
+        (["self.me = weakref.proxy(self.random)"], 'me of agent "mine" .* weak reference'),
+        (["steps = (k for k in range(9))", "self.after(2, lambda: next(steps))"], "a timer or a message"),
+    ],
+)
+def test_a_copy_that_would_not_be_independent_is_refused(tmp_path, lines, words):
+    live = cosim.start("gen-trip", with_own_agent(tmp_path, own_agent_of(*lines)))
+    with pytest.raises(cosim.InputError, match=words):
+        live.copy()
+
+
+def test_the_saved_scenario_keeps_the_order_of_two_calls_at_one_instant(tmp_path):
+    live = cosim.start("gen-trip")
+    live.advance(0.5)
+    live.apply({"do": "close", "branch": "8-9"})
+    live.apply({"do": "open", "branch": "9-8"})
+    live.finish().save(tmp_path / "out")
+    replayed = cosim.run(tmp_path / "out" / "scenario.yaml")
+    assert replayed.events.kind[:2].tolist() == ["close", "open"]
+    assert replayed.summary["lost_synchronism_at"] == pytest.approx(live.finish().summary["lost_synchronism_at"])

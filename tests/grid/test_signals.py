@@ -63,7 +63,8 @@ def test_every_row_can_be_recorded():
     wanted = [(kind, name) for kind in QUANTITIES for name in recordable(kind)]
     signals = simulate(grid, 0.1, record=[f"{kind}.*.{name}" for kind, name in wanted]).signals
     assert {(signal.kind, signal.quantity) for signal in map(parse, signals.columns[1:])} == set(wanted)
-    assert np.isfinite(signals.to_numpy()).all()
+    unread = signals.columns[~np.isfinite(signals).all()].tolist()
+    assert unread == [], "Give these a branch in `read` or `_read_flow`, in grid/dynamics/reading.py."
 
 
 def test_an_ideal_pmu_gives_what_is_recorded():
@@ -96,7 +97,7 @@ def test_the_docs_list_the_table():
         for kind, rows in QUANTITIES.items()
         for row in rows.values()
     ]
-    assert sorted(documented) == sorted(in_the_table)
+    assert sorted(documented) == sorted(in_the_table), "Bring the table of signals in docs/results.md up to date."
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,7 @@ def _replace_idle_slack(case: Case, bus_types: dict[int, int]) -> None:
     """
     regulated = set()
     for unit in case.generators:
-        if unit.v_set_pu and bus_types.get(unit.bus) != ISOLATED_BUS:
+        if unit.v_set_pu and bus_types.get(unit.bus, ISOLATED_BUS) != ISOLATED_BUS:
             regulated.add(unit.bus)
     idle = [bus for bus in case.buses if bus.swing and bus.number not in regulated]
     if not idle or not regulated:
