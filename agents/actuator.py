@@ -34,19 +34,19 @@ class Actuator(Participant):
     """
 
     generators: tuple[GeneratorName, ...] = ()
-    """Those that it owns, or `all`."""
+    """The ones that it can operate, or `all`."""
     loads: tuple[LoadName, ...] = ()
-    """Those that it owns, or `all`."""
+    """The ones that it can operate, or `all`."""
     branches: tuple[BranchName, ...] = ()
-    """Those that it owns, or `all`."""
+    """The ones that it can operate, or `all`."""
     hvdc: tuple[LinkName, ...] = ()
     """The links that it owns, or `all`."""
     buses: tuple[BusName, ...] = ()
-    """Whose shunts it may switch, and on which it may put a fault."""
+    """The buses whose shunts it may switch, and on which it may put a fault."""
     bus: BusName | None = None
     """If given, it moves only the breakers at this bus."""
     operate_s: NotNegative = 0.0
-    """From a command's arrival to its effect."""
+    """The time from a command's arrival to its effect."""
 
     def accept(self, controller: str, action: Action) -> None:
         """Start on a resolved action, unless it repeats one that was accepted before."""

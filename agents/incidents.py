@@ -103,7 +103,7 @@ class LoseSync(AgentIncident):
 
     logged_as = "lose-sync"
     drift: Drift = 1e-6
-    """Of the free-running clock, in seconds gained per second."""
+    """The drift of the free-running clock, in seconds gained per second."""
 
     def _prepare(self, agent: Participant, start_ns: int, end_ns: float) -> None:
         if not isinstance(agent, Pmu):

@@ -41,7 +41,7 @@ class Pdc(Participant, FrameConsumer):
     mode: Literal["relative", "absolute"] = "relative"
     """A `relative` wait runs from a stamp's first arrival, and an `absolute` one from the stamp."""
     processing_s: NotNegative = 0.0
-    """Added before a set leaves."""
+    """A delay before each set leaves."""
     to: tuple[str, ...] = ()
     """The PDCs and schemes that get its sets."""
 

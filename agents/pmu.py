@@ -35,13 +35,13 @@ class Noise:
     """Standard deviations of independent, normal errors in each frame."""
 
     magnitude: Fraction = 0.0
-    """As a share of each phasor."""
+    """The noise in each phasor's size, as a share of it."""
     angle_deg: NotNegative = 0.0
-    """Of each phasor."""
+    """The noise in each phasor's angle."""
     frequency_hz: NotNegative = 0.0
-    """Of the frequency."""
+    """The noise in the frequency."""
     rocof_hz_per_s: NotNegative = 0.0
-    """Of its rate of change."""
+    """The noise in the frequency's rate of change."""
 
     def added_to(self, phasors: list[complex], random: Random) -> list[complex]:
         """The phasors, each with its own error in size and in angle."""
@@ -65,17 +65,17 @@ class Pmu(Participant):
     bus: BusName
     """Where it measures."""
     branches: tuple[BranchName, ...] = ()
-    """Whose current and breaker it reports at this end, or `all`."""
+    """The branches whose current and breaker it reports at this end, or `all`."""
     generators: tuple[GeneratorName, ...] = ()
-    """Whose current and breaker it reports, or `all`."""
+    """The units whose current and breaker it reports, or `all`."""
     loads: tuple[LoadName, ...] = ()
-    """Whose current and breaker it reports, or `all`."""
+    """The units whose current and breaker it reports, or `all`."""
     rate_hz: ReportingRate | None = None
-    """Of its frames; once a cycle if not given."""
+    """The rate of its frames; once a cycle if not given."""
     class_: Literal["ideal", "p", "m"] = "ideal"
     """Its filter, as in IEEE C37.118.1, or none."""
     latency_s: NotNegative = 0.0
-    """Added before a frame leaves."""
+    """A delay before each frame leaves."""
     noise: Noise | None = None
     """Standard deviations of the errors in each frame."""
     clock: ClockError = field(default_factory=ClockError)

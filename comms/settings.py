@@ -66,7 +66,7 @@ class Channel:
     reorder: Probability | None = None
     """The share of packets held back."""
     reorder_delay_s: Duration | None = None
-    """By how much they are held back; 50 ms if not given."""
+    """How long reordered packets are held back; 50 ms if not given."""
     duplicate: Probability | None = None
     """The share of packets that arrive twice."""
 

@@ -1,4 +1,7 @@
-"""Cases, power flow and transient stability. It stands alone; `grid.dynamics` holds what needs Numba."""
+"""Cases, power flow and transient stability.
+
+It stands alone. Only `grid.dynamics` needs Numba.
+"""
 
 from grid.case import Case
 from grid.errors import CaseError, ComputationError

@@ -132,7 +132,7 @@ class Fault(Action):
     branch: BranchName | None = None
     """The faulted branch, in place of a bus."""
     along: Fraction | None = None
-    """From the branch's first-named end; the middle if not given."""
+    """Its place, from the branch's first-named end; the middle if not given."""
     r_pu: NotNegative = 0.0
     """The fault's resistance, on the system base."""
     x_pu: NotNegative = 0.0
@@ -267,7 +267,8 @@ class Trip(Action):
     generator: GeneratorName
     """The plant."""
     fraction: Fraction = 1.0
-    """Of the plant as it started. It takes that share of its rating, inertia and output."""
+    """The share to trip, of the plant as it started. It takes that share of its rating, inertia
+    and output."""
 
     @property
     def target(self) -> str:
@@ -301,7 +302,7 @@ class Shed(Action):
     load: LoadName
     """The load."""
     fraction: Fraction = 1.0
-    """Of the load as it started."""
+    """The share to shed, of the load as it started."""
 
     @property
     def target(self) -> str:
@@ -328,7 +329,7 @@ class Adjust(Action):
     rank = 50
 
     generator: GeneratorName
-    """Whose references move."""
+    """The generator whose references move."""
     vref_pu: float | None = None
     """A step in the voltage reference."""
     pref_pu: float | None = None

@@ -47,7 +47,7 @@ class Relay(Controller):
     bus: BusName
     """Where it measures."""
     rate_hz: ReportingRate | None = None
-    """Of its samples; four a cycle if not given."""
+    """The rate of its samples; four a cycle if not given."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Work out the time between its samples."""

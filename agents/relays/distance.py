@@ -40,9 +40,9 @@ class Zone:
     """`reach` is a share of the line's impedance; `delay` comes on top of the relay's own time."""
 
     reach: Positive | None = None
-    """As a share of the line's impedance."""
+    """The zone's reach, as a share of the line's impedance."""
     delay_s: NotNegative | None = None
-    """On top of the relay's own time."""
+    """The zone's delay, on top of the relay's own time."""
 
     def __post_init__(self) -> None:
         reach = self.reach

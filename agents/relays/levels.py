@@ -123,7 +123,7 @@ class RocofRelay(StagedRelay):
     quantity = "ROCOF"
     unit = "Hz/s"
     window_s: Period = 0.1
-    """Over which the change of frequency is taken."""
+    """The time over which the change of frequency is taken."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Round the window to whole samples."""

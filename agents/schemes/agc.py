@@ -34,7 +34,7 @@ class Agc(Agent):
     acts_as = AgentRole.CONTINUOUS
 
     bus: BusName
-    """Whose frequency counts."""
+    """The bus whose frequency it regulates."""
     bias_mw_per_hz: NotNegative
     """The area's frequency bias, as a positive number."""
     generators: dict[GeneratorName, Positive]
@@ -48,9 +48,9 @@ class Agc(Agent):
     ki: NotNegative = 0.05
     """The integral gain, per second."""
     period_s: Period = 2.0
-    """Between set points."""
+    """The time between set points."""
     limit_mw: Positive | None = None
-    """On the total either way, without wind-up."""
+    """The limit on the total either way, without wind-up."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Check that the frequency and the ties' flows come, and that the units can be moved."""

@@ -31,7 +31,7 @@ class CorrectiveControl(Agent):
     controls: dict[str, tuple[Action, ...]] = field(default_factory=dict)
     """By contingency, actions in place of those that it works out."""
     processing_s: NotNegative = 0.0
-    """From detection to sending."""
+    """The time from detection to sending the command."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Check that each contingency can be recognised, and store its controls."""

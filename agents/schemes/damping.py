@@ -61,7 +61,7 @@ class Damping(Agent):
     stages: Few = 1
     """How many lead-lag stages there are."""
     limit_pu: Positive = 0.05
-    """On the output, either way."""
+    """The limit on the output, either way."""
     valid_for_s: Positive = 0.5
     """An actuator drops a set point after this, and a longer gap in the data restarts the
     filters."""

@@ -21,7 +21,7 @@ class EventRas(Agent):
     then: tuple[Action, ...]
     """The actions that it sends, once."""
     processing_s: NotNegative = 0.0
-    """From detection to sending."""
+    """The time from detection to sending the command."""
     id: str | None = None
     """For those of its actions that have none. Redundant schemes share one."""
 

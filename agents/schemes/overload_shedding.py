@@ -63,9 +63,9 @@ class OverloadShedding(Agent):
     for_s: NotNegative = 1.0
     """How long the overload must have lasted."""
     settle_s: Positive = 3.0
-    """After a command, before it judges again."""
+    """The wait after a command, before it judges again."""
     processing_s: NotNegative = 0.0
-    """From detection to sending."""
+    """The time from detection to sending the command."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Find the flows that it is sent, and the loads and generators that it can take off."""

@@ -136,7 +136,7 @@ class Runback(Agent):
     monitored: tuple[BranchName, ...] = ()
     """The branches that it relieves."""
     ratings: dict[BranchName, Rating] = field(default_factory=dict)
-    """By branch, in place of the case's."""
+    """Ratings by branch, in place of the case's."""
     method: Literal["sensitivity", "fixed"] = "sensitivity"
     """Whether the cut follows the overload, or what the lost line carried."""
     calibration: Annotated[dict[BranchName, dict[BranchName, float]], InlineOrFile()] = field(
@@ -145,9 +145,9 @@ class Runback(Agent):
     """By outage and branch, the MW that relieve it by 1%, or the file that `cosim calibrate`
     wrote."""
     wait_s: Positive = 1.0
-    """Before each step towards the normal rating."""
+    """The wait before each step towards the normal rating."""
     settle_s: Positive = 2.0
-    """After a step from above the emergency rating."""
+    """The wait after a step from above the emergency rating."""
 
     def rating_of(self, names: Names, branch: str) -> Rating:
         """The rating of a monitored branch: that under `ratings`, or else the case's."""

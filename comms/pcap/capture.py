@@ -61,6 +61,7 @@ class Capture:
         file.write(_FILE_HEADER)
 
     def __call__(self, now_ns: int, path: DatagramPath, content: object) -> None:
+        """Write a packet that has arrived."""
         self._now_ns = now_ns
         source = path.source.name
         target = path.target.name

@@ -172,7 +172,7 @@ class BusBand(Band):
     """A band for one quantity of the live buses."""
 
     buses: tuple[BusName, ...] = ()
-    """Those that are judged; all if not given."""
+    """The buses that are judged; all if not given."""
 
     def __post_init__(self) -> None:
         require_a_range(*self.limits)
@@ -261,12 +261,12 @@ class Overload(Band):
     """A limit on the MVA into the first-named end of branches."""
 
     max: Positive = 1.0
-    """As a share of the rating."""
+    """The most flow, as a share of the rating."""
     _: KW_ONLY
     branches: tuple[BranchName, ...] = ()
-    """Those that are judged; all rated ones if not given."""
+    """The branches that are judged; all rated ones if not given."""
     rating_mva: Positive | None = None
-    """In place of the case's normal rating."""
+    """A rating in place of the case's normal one."""
 
     def __post_init__(self) -> None:
         if self.max > MOST_OVERLOAD:

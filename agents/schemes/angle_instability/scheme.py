@@ -58,17 +58,17 @@ class AngleInstability(Agent):
     margin: Positive = 1.0
     """Scales the calibrated thresholds."""
     critical_angle_deg: Positive = 80.0
-    """Beyond which the `angle` detector integrates."""
+    """The angle beyond which the `angle` detector integrates."""
     angle_integral: Positive = 2.0
     """The `angle` detector's threshold, in degree-seconds."""
     agreement_s: Positive = 3.0
-    """Within which the voters must name the same generator."""
+    """The time within which the voters must name the same generator."""
     fraction: Fraction = 0.5
-    """Of the plant, to trip."""
+    """The share of the plant to trip."""
     shed_load: bool = True
     """Whether to shed as much load."""
     processing_s: NotNegative = 0.0
-    """From detection to sending."""
+    """The time from detection to sending the command."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Check that every generator's terminal is measured, and find what can be shed."""

@@ -28,13 +28,13 @@ class Arming(Agent):
     contingencies: dict[str, Fault]
     """For each logic controller, by name, the fault that it answers."""
     period_s: Period = 1.0
-    """From the start of one analysis to the next, at least."""
+    """The least time from the start of one analysis to the next."""
     computing_s: NotNegative = 0.5
     """How long an analysis takes, in the simulation."""
     objective: Literal["fuel", "redispatch"] = "fuel"
-    """By which the cheapest units are chosen."""
+    """The cost by which the cheapest units are chosen."""
     allowance_s: NotNegative = 0.0
-    """Added to the action time that each controller reports."""
+    """A margin added to the action time that each controller reports."""
     watched_s: Positive = WATCHED_S
     """How long each contingency is simulated."""
 

@@ -76,7 +76,7 @@ class LogicController(EventRas):
     """What it does until the first table comes."""
     transport: Transport = GOOSE
     supervision_s: Period = 0.25
-    """Between tests of its trip channels."""
+    """The time between tests of its trip channels."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Find the actuators of the units that it may trip."""

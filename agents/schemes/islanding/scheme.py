@@ -49,7 +49,7 @@ class Islanding(Agent):
     margin: Positive = 1.0
     """Scales the boundaries. Below 1 it splits sooner, and more often without need."""
     window_s: Positive | None = None
-    """Of the voltages by which generators are grouped; 20 cycles if not given."""
+    """The span of voltages by which generators are grouped; 20 cycles if not given."""
     coherency: Positive = 0.14
     """Groups merge while their distances stay under this."""
     check_by_angle: bool = True
@@ -61,9 +61,9 @@ class Islanding(Agent):
     units: dict[GeneratorName, PositiveCount] = field(default_factory=dict)
     """How many each plant has; 4 if not given."""
     processing_s: NotNegative = 0.0
-    """From detection to sending."""
+    """The time from detection to sending the command."""
     balance_after_s: NotNegative = 0.1
-    """From the command to split to the first balancing."""
+    """The time from the command to split to the first balancing."""
 
     def on_before_run(self, setup: Setup) -> None:
         """Check that every generator's terminal is measured, and that some branch can be opened."""
