@@ -12,6 +12,7 @@ from agents.controller import AgentRole
 from agents.errors import SettingError
 from agents.frames import Frame
 from agents.plan import Plan
+from agents.rehearsal import Rehearsal
 from agents.settings import InlineOrFile, ReportingRate
 from agents.summary import Summary
 from grid.actions import Action, Adjust, Bank, Close, Fault, Open, Order, Ramp, Shed, Tap, Trip
@@ -58,6 +59,7 @@ __all__ = [
     "Positive",
     "PositiveCount",
     "Ramp",
+    "Rehearsal",
     "ReportingRate",
     "SettingError",
     "Setup",

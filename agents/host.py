@@ -13,6 +13,7 @@ from agents.causes import Cause, Envelope
 from agents.errors import BeforeRunError, SettingError, setting
 from agents.frames import Frame
 from agents.participant import FrameConsumer, Participant, is_users
+from agents.rehearsal import Rehearse
 from agents.runtime.outbox import Liveness, Transmit
 from agents.runtime.sampler import Request
 from agents.runtime.services import Services
@@ -37,11 +38,12 @@ class Host(Services):
         names: Names,
         models: DynamicData,
         seed: int,
+        rehearse: Rehearse,
     ) -> None:
-        """`names` and `models` are the system as planned."""
+        """`names` and `models` are the system as planned, and `rehearse` tries a plan on it."""
         in_turn = sorted(agents, key=str.casefold)
         self.agents = {name: agents[name] for name in in_turn}
-        super().__init__(clock, self.agents, names, models, seed)
+        super().__init__(clock, self.agents, names, models, seed, rehearse)
         self._consumers: dict[str, FrameConsumer] = {}
         self._set_up()
 

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from agents.rehearsal import Rehearsal, Script
 from agents.runtime.planned import PlannedCopy, PlannedSystem
 from agents.runtime.services import Services
 from grid.actions import Action
@@ -65,6 +66,14 @@ class Plan:
         except CaseError:
             return []
         return self._host.switchyard.owners(resolved)
+
+    def rehearse(self, script: Script, case: Case | None = None, for_s: float = 0.0) -> Rehearsal:
+        """Try actions on a model of the grid, with no agents, against the scenario's criteria.
+
+        Each action has its time from the disturbance. The model starts from `case`, such as an
+        estimate of the present state, or else as planned. It runs for at least `for_s` from then.
+        """
+        return self._host.rehearse(script, case, for_s)
 
     @cached_property
     def _reaching(self) -> set[str]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from agents.observers import Observer
 from agents.readings import Catalogue
+from agents.rehearsal import Rehearse
 from agents.runtime.directory import Directory
 from agents.runtime.log import EventLog
 from agents.runtime.outbox import Outbox
@@ -37,9 +38,11 @@ class Services:
         names: Names,
         models: DynamicData,
         seed: int,
+        rehearse: Rehearse,
     ) -> None:
         self.clock = clock
         self.seed = seed
+        self.rehearse = rehearse
         self.names = names
         self.planned = PlannedSystem(names, models)
         self.planned_for_users = PlannedCopy(self.planned)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from agents.controller import is_protection
@@ -15,6 +16,7 @@ from agents.host import Host
 from agents.incidents import AgentIncident
 from agents.observers import Observer
 from agents.participant import is_users
+from agents.rehearsal import Rehearsal, Script
 from agents.runtime.outbox import Liveness
 from agents.timing import Timing
 from comms import Clock, Message, Network, NetworkError
@@ -29,9 +31,11 @@ from cosim.scenario.sections.events import ScriptedEvent
 from cosim.scenario.user_errors import exits_caught, explain
 from cosim.simulation.grid_side import GridSide
 from cosim.simulation.recording import start_recording
+from cosim.simulation.rehearsing import scenario_of_rehearsal, start_from
 from cosim.simulation.trace_recorder import TraceRecorder
 from grid.actions import Action
 from grid.arrays import Floats
+from grid.case import Case
 from grid.dynamics.simulation import Simulation
 from grid.errors import CaseError, ComputationError
 
@@ -224,7 +228,14 @@ class Cosimulation:
         guard = exits_caught() if self._has_users_agents else nullcontext()
         try:
             with scenario.document.blaming("agents"), guard:
-                return Host(Clock(), scenario.agents, start.names, start.data, scenario.seed)
+                return Host(
+                    Clock(),
+                    scenario.agents,
+                    start.names,
+                    start.data,
+                    scenario.seed,
+                    rehearse=partial(rehearse, scenario),
+                )
         except BeforeRunError as failed:
             message = explain(failed.error, f'in agent "{failed.agent}": ')
             if not message:
@@ -355,3 +366,29 @@ class Cosimulation:
             if is_guarded and message:
                 raise InputError(message) from error
             raise
+
+
+def rehearse(
+    scenario: Scenario, script: Script, case: Case | None = None, for_s: float = 0.0
+) -> Rehearsal:
+    """Try a plan in time, against a scenario's criteria. A plan that cannot be simulated fails."""
+    trial = scenario_of_rehearsal(scenario, script, start_from(scenario, case), for_s)
+    run = Cosimulation(trial, verdict_only=True)
+    simulation = run.simulation
+    try:
+        verdict = run.finish(Cosimulation.has_failed).verdict
+    except ComputationError as error:
+        passed, why, unsettled = False, f"it cannot be simulated: {error}", None
+    else:
+        passed, why, unsettled = verdict.passed, verdict.why, verdict.unsettled
+    frequencies_hz = simulation.frequency_range_hz()
+    return Rehearsal(
+        passed=passed,
+        stable=simulation.lost_synchronism_s is None,
+        why=why,
+        unsettled=unsettled,
+        voltage_range_pu=simulation.voltage_range_pu(),
+        frequency_range_hz=(frequencies_hz[0], frequencies_hz[1]) if frequencies_hz else None,
+        load_lost_mw=simulation.effects.lost_mw("load"),
+        generation_lost_mw=simulation.effects.lost_mw("gen"),
+    )

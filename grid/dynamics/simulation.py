@@ -114,6 +114,14 @@ class Simulation:
         speeds_hz = speeds_pu * self.start.case.frequency_hz
         return [float(speeds_hz.min()), float(speeds_hz.max())]
 
+    def voltage_range_pu(self) -> tuple[float, float] | None:
+        """The lowest and highest voltage now in the islands that serve load, if there are any."""
+        is_real = np.array([not bus.hidden for bus in self.start.case.buses])
+        voltages_pu = np.abs(self._engine.now.v[self._engine.islands.serving & is_real])
+        if not len(voltages_pu):
+            return None
+        return float(voltages_pu.min()), float(voltages_pu.max())
+
     def islands(self) -> Indices:
         """A label for each bus, equal within an island, as the breakers are now."""
         return self._engine.network.islands()

@@ -19,7 +19,7 @@ DOCUMENTED = {
     ),
     agents.Frame: "value phasor stamp_s sender missing cause difference own_breaker stamp_ns",
     agents.Setup: "plan summary blaming require watch will_command sample peers link",
-    agents.Plan: "case names models pmus links receives rate_hz actuators",
+    agents.Plan: "case names models pmus links receives rate_hz actuators rehearse",
     agents.Summary: "count set",
     agents.Watcher: "judge cause met_at period_ns needed_ns",
     agents.AgentRole: "SCHEME PROTECTION CONTINUOUS",

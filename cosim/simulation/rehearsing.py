@@ -1,0 +1,58 @@
+"""Sets up the trial of a plan: the scenario's grid and criteria, with the plan as its only events."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from agents.rehearsal import Script
+from comms.clock import nanoseconds
+from cosim.scenario.loading import Scenario
+from cosim.scenario.sections.events import ScriptedEvent
+from grid.actions import Action
+from grid.case import Case
+from grid.dynamics.initial_conditions import InitialConditions
+from grid.errors import CaseError
+from grid.powerflow import solve_power_flow
+
+USUAL_DISTURBANCE_S = 1.0  # in a scenario that has no event on the grid
+LEAST_AFTERMATH_S = 3.0  # after a plan's last action: long enough for a first swing and its return
+
+
+def scenario_of_rehearsal(
+    scenario: Scenario, script: Script, start: InitialConditions, for_s: float
+) -> Scenario:
+    """The scenario with a script in place of its events, and no agents.
+
+    The criteria count from the start of the run, so the script begins when the scenario's own
+    first disturbance does.
+    """
+    on_the_grid = (event.time_ns for event in scenario.events if isinstance(event.what, Action))
+    begins_ns = next(on_the_grid, nanoseconds(USUAL_DISTURBANCE_S))
+    events = []
+    for after_s, action in script:
+        if not isinstance(action, Action) or not 0 <= after_s < math.inf:
+            raise CaseError("rehearse takes pairs of a time and an action, as in [(0.2, Trip(2))].")
+        events.append(ScriptedEvent(begins_ns + nanoseconds(after_s), "plan", action))
+        for_s = max(for_s, after_s + (action.lasts_s or 0.0) + LEAST_AFTERMATH_S)
+    criteria: dict[str, Any] = scenario.criteria.by_name
+    unused = {name: replace(criterion) for name, criterion in criteria.items()}
+    return replace(
+        scenario,
+        start=start,
+        duration_ns=max(scenario.duration_ns, begins_ns + nanoseconds(for_s)),
+        events=sorted(events, key=lambda event: (event.time_ns, getattr(event.what, "rank", 0))),
+        agents={},
+        links={},
+        record=replace(scenario.record, signals=()),
+        criteria=scenario.criteria._replace(by_name=unused),
+        sime=False,
+    )
+
+
+def start_from(scenario: Scenario, case: Case | None) -> InitialConditions:
+    """The scenario's models at the operating point of a case, whose reactive powers are as given."""
+    if case is None:
+        return scenario.start
+    return InitialConditions(solve_power_flow(case, q_limits=False), scenario.start.data)
