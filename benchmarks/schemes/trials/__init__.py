@@ -1,0 +1,1 @@
+"""A module for each scheme. Its `tallies(system)` gives rows, or none where it does not apply."""
