@@ -1,4 +1,4 @@
-"""Sets up the trial of a plan: the scenario's grid and criteria, with the plan as its only events."""
+"""Sets up the trial of a plan: the scenario's grid and criteria, with the plan as its events."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def scenario_of_rehearsal(
 
 
 def start_from(scenario: Scenario, case: Case | None) -> InitialConditions:
-    """The scenario's models at the operating point of a case, whose reactive powers are as given."""
+    """The scenario's models at a case's operating point, with no reactive limits applied."""
     if case is None:
         return scenario.start
     return InitialConditions(solve_power_flow(case, q_limits=False), scenario.start.data)
