@@ -204,14 +204,17 @@ def _balanced(case: Case, phasors: Phasors, v: Complexes, injected: Complexes) -
     units = {}
     for k, unit in enumerate(case.generators):
         if unit.in_service:
+            bus = index[unit.bus]
             current = phasors.generators.get(unit.name)
-            units[k] = add(index[unit.bus], current, complex(unit.p, unit.q), is_load=False)
+            planned = complex(unit.p, unit.q)
+            units[k] = add(bus, current, planned, is_load=False)
     loads = {}
     for k, load in enumerate(case.loads):
         if load.in_service:
             bus = index[load.bus]
+            current = phasors.loads.get(load.name)
             planned = load.drawn(abs(v[bus]))
-            loads[k] = add(bus, phasors.loads.get(load.name), planned, is_load=True)
+            loads[k] = add(bus, current, planned, is_load=True)
 
     unexplained = injected.copy()
     for bus, injectors in at_bus.items():

@@ -95,7 +95,8 @@ def modes(
                 largest = max(largest, mode.size)
                 largest_final = max(largest_final, mode.final_size)
 
-    resolved = ORDER_FLOOR * float(np.linalg.norm(shapes)) / math.sqrt(len(shapes))
+    norm = float(np.linalg.norm(shapes))
+    resolved = ORDER_FLOOR * norm / math.sqrt(len(shapes))
     least_size = max(SIGNIFICANT * largest, CLEARLY_RESOLVED * resolved)
     least_final_size = max(SIGNIFICANT * largest_final, resolved)
     duration_s = len(signals) * interval_s
@@ -263,7 +264,9 @@ def _checked(mode: Mode, refits: list[Poles], duration_s: float) -> Mode:
         has_died = sigma < 0 and first * duration_s > life_s
         if not has_died:
             estimates.append(_nearest(poles, pole))
-    median = complex(np.median(np.real(estimates)), np.median(np.imag(estimates)))
+    median_sigma = np.median(np.real(estimates))
+    median_omega = np.median(np.imag(estimates))
+    median = complex(median_sigma, median_omega)
     offsets = np.array(estimates) - median
     natural = abs(median) or omega
 

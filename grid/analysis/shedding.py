@@ -76,7 +76,8 @@ def choose(
     kind are simulated as well.
     """
     unaided = screen(start, contingency, step_s)
-    case = at_operating_point(start.case, start.flow.v, start.flow.generation.tolist())
+    flow = start.flow
+    case = at_operating_point(start.case, flow.v, flow.generation.tolist())
     outputs_mw = _sheddable_mw(case, unaided.critical, sheddable)
     found = Shedding(unaided, cost_before=None, choices=[])
     if unaided.stable or not outputs_mw:

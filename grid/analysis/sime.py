@@ -193,8 +193,10 @@ def _stable_margin(swings: Swings, omib: Equivalent, base_mva: float) -> Margin:
 
     seen = slice(swings.settled, row + 2)  # up to the first row after the return
     ahead = return_rad + np.linspace(0, math.pi, AHEAD_POINTS)
-    pe_ahead = _continued_pe(omib.angle[seen], omib.pe[seen], ahead, _at(omib.pe, place))
-    deceleration = _closed_off(pe_ahead - _at(omib.pm, place), ahead)
+    return_pe = _at(omib.pe, place)
+    return_pm = _at(omib.pm, place)
+    pe_ahead = _continued_pe(omib.angle[seen], omib.pe[seen], ahead, return_pe)
+    deceleration = _closed_off(pe_ahead - return_pm, ahead)
 
     crossings = 1 + np.flatnonzero(deceleration[1:] <= 0)
     unstable = crossings.min(initial=len(ahead) - 1)
@@ -217,10 +219,13 @@ def _continued_pe(angle: Floats, pe: Floats, ahead: Floats, return_pe: float) ->
     """
     spans = np.abs(np.gradient(angle))
     weights = np.sqrt(np.append(spans, [OFFSET_PENALTY**2, RETURN_WEIGHT]))
+    recorded = _sinusoid_terms(angle)
     constant_alone = [0, 0, 1]
-    terms = np.vstack([_sinusoid_terms(angle), constant_alone, _sinusoid_terms(ahead[:1])])
+    at_return = _sinusoid_terms(ahead[:1])
+    terms = np.vstack([recorded, constant_alone, at_return])
     targets = np.append(pe, [0, return_pe])
-    coefficients, *_ = np.linalg.lstsq(terms * weights[:, None], targets * weights)
+    weighted_terms = terms * weights[:, None]
+    coefficients, *_ = np.linalg.lstsq(weighted_terms, targets * weights)
     return _sinusoid_terms(ahead) @ coefficients
 
 

@@ -62,7 +62,8 @@ class DcNetwork:
         at_ends = np.outer(shift_mw, [1, -1])
         from_shifts = np.bincount(self.ends.ravel(), at_ends.ravel(), self.size)
         angles = self._angles(closed, island, injections + from_shifts)
-        across = angles[self.ends[:, 0]] - angles[self.ends[:, 1]]
+        from_buses, to_buses = self.ends.T
+        across = angles[from_buses] - angles[to_buses]
         return mw_per_rad * across - shift_mw
 
     def shift_factors(self, closed: Mask, branches: list[int]) -> Floats:

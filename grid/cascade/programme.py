@@ -128,7 +128,8 @@ class _Formulation:
         self._buses = network.size
         self._lines = len(lines)
         # Half, since generation and load each count once in the sum.
-        base_mw = np.abs(blocks.set_mw).sum() / 2 + blocks.up_mw.sum()
+        carried_mw = np.abs(blocks.set_mw).sum() / 2
+        base_mw = carried_mw + blocks.up_mw.sum()
         self._net = np.bincount(blocks.bus, blocks.set_mw, network.size) / base_mw
 
         # The incidence matrix, which gives the difference across each line.

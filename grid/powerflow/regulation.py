@@ -40,6 +40,12 @@ class Plant:
     releases: int = 0  # how often it has come off a limit
     q: float = 0.0
 
+    def excess(self) -> float:
+        """Return how far it is beyond a limit. That is negative between the limits."""
+        above = self.q - self.q_max
+        below = self.q_min - self.q
+        return max(above, below)
+
     def generator_names(self) -> list[str]:
         """Name its sources, but for DC terminals."""
         return [source.name for source in self.sources if isinstance(source, Generator)]
@@ -59,7 +65,7 @@ class Group:
 
     def excess(self) -> float:
         """Return how far its worst plant is beyond a limit."""
-        return max(max(plant.q - plant.q_max, plant.q_min - plant.q) for plant in self.plants)
+        return max(plant.excess() for plant in self.plants)
 
     def overdriven(self, v_pu: float) -> list[Plant]:
         """Return the plants left at a limit that pushes the voltage past the set point.

@@ -219,7 +219,8 @@ class Solver:
         for group in self.groups:
             free = group.free()
             for plant in free:
-                shares.append(Share(plant.bus, len(holding), 1j / FULL_WEIGHT * plant.weight))
+                reactive = 1j / FULL_WEIGHT * plant.weight
+                shares.append(Share(plant.bus, len(holding), reactive))
             if free:
                 holding.append(group)
         targets_pu = {group.bus: group.v_set_pu for group in holding}
@@ -231,12 +232,15 @@ class Solver:
                 # A plant has come off its limit, and holds the voltage that was to be stepped.
                 return Iterate.unsolved(v, groups=0)
             for bus in np.flatnonzero(loading.injections).tolist():
-                shares.append(Share(bus, len(holding), complex(loading.injections[bus])))
+                power = complex(loading.injections[bus])
+                shares.append(Share(bus, len(holding), power))
             targets_pu[loading.bus] = loading.v_pu
 
         jacobian = self._jacobian(list(targets_pu), shares)
+        held = jacobian.held
+        held_pu = np.array(list(targets_pu.values()))
         start = v.copy()
-        start[jacobian.held] *= list(targets_pu.values()) / np.abs(v[jacobian.held])
+        start[held] *= held_pu / np.abs(v[held])
         point = newton(jacobian, self._injection(), start, self.rule)
 
         self.iterations += point.iterations

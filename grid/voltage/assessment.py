@@ -108,7 +108,8 @@ def _area_labels(case: Case, basins: dict[int, Basin]) -> Indices:
     for branch in case.branches:
         near = index[branch.from_bus]
         far = index[branch.to_bus]
-        if all(branch.closed) and near in basins and basins[near] == basins.get(far):
+        same_basin = near in basins and basins[near] == basins.get(far)
+        if same_basin and all(branch.closed):
             alike.append((near, far))
     pairs = np.array(alike, np.int64).reshape(-1, 2)
     return islands(len(index), pairs)

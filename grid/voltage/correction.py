@@ -60,7 +60,8 @@ def shedding_remedy(case: Case, before: PowerFlow) -> list[ControlChange]:
     model = ControlledNetwork(programme, replace(case, branches=unrated), before, {})
     model.allow(DISPATCH, LOAD_SHEDDING)
     model.variables[DISPATCH].high = model.sets[DISPATCH].before.copy()
-    programme.constrain(model.settings[SET_POINTS], -np.inf, model.sets[SET_POINTS].before)
+    highest_pu = model.sets[SET_POINTS].before
+    programme.constrain(model.settings[SET_POINTS], -np.inf, highest_pu)
     cost = model.cost(SHEDDING_PRICES)
     if not programme.minimise(cost / case.base_mva):
         return []

@@ -256,7 +256,9 @@ class _Tracer:
         found = list(around)
         while high.vm(bus) - low.vm(bus) > tolerance_pu:
             best_pu = best.vm(bus)
-            reach_pu = max(high.vm(bus) - best_pu, low.vm(bus) - best_pu, key=abs)
+            up_pu = high.vm(bus) - best_pu
+            down_pu = low.vm(bus) - best_pu
+            reach_pu = max(up_pu, down_pu, key=abs)
             is_upwards = reach_pu > 0
             towards = high if is_upwards else low
             loading = Loading(injections, bus, best_pu + GOLDEN_SECTION * reach_pu)

@@ -58,7 +58,8 @@ class ControlledNetwork:
 
         # Set points need no variables of their own, as they are voltages of the network.
         self.variables: dict[str, BoundedVector] = {}
-        self.settings = {SET_POINTS: _rows(network.v.expression, self.sets[SET_POINTS].positions)}
+        held_buses = self.sets[SET_POINTS].positions
+        self.settings = {SET_POINTS: _rows(network.v.expression, held_buses)}
         for name in (CAPACITORS, TAPS, DISPATCH, LOAD_SHEDDING):
             start = self.sets[name].before
             self.variables[name] = programme.variable(start, start, start)
@@ -262,7 +263,9 @@ def _bound_like_power_flow(network: AcNetwork) -> None:
         elif not is_live:
             network.p.fix(k, 0.0)
         elif unit.dispatchable:
-            network.p.bound(k, min(unit.p_min, unit.p), max(unit.p_max, unit.p))
+            least = min(unit.p_min, unit.p)
+            most = max(unit.p_max, unit.p)
+            network.p.bound(k, least, most)
         else:
             network.p.fix(k, unit.p)
         if not unit.v_set_pu:
@@ -277,8 +280,9 @@ def _admitting(case: Case, before: PowerFlow) -> Case:
     Branches may carry their emergency ratings. As in the power flow, an island with no swing bus
     is dead.
     """
+    voltages_pu = np.abs(before.v).tolist()
     buses = []
-    for bus, v_pu in zip(case.buses, np.abs(before.v).tolist(), strict=True):
+    for bus, v_pu in zip(case.buses, voltages_pu, strict=True):
         # The room is doubled, since the bounds are later drawn in by INSIDE_PU.
         v_min_pu = min(bus.v_min_pu, (v_pu or 1) - 2 * INSIDE_PU)
         v_max_pu = max(bus.v_max_pu, v_pu + 2 * INSIDE_PU)
