@@ -68,6 +68,11 @@ class Setup:
             require_possible(action)
         self._actions.append(PlannedAction(self._life.name, key, action))
 
+    def warn(self, message: str) -> None:
+        """Add to the run's warnings, for what the user should know but need not stop the run."""
+        self._require_open("warn")
+        self._host.warnings.append(f'Agent "{self._life.name}": {message}')
+
     def sample(
         self,
         bus: int,

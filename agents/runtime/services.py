@@ -56,3 +56,4 @@ class Services:
         self.log = EventLog(clock)
         self.observers: list[Observer] = []
         self.planned_actions: list[PlannedAction] = []
+        self.warnings: list[str] = []  # that agents gave before the run

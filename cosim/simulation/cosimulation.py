@@ -92,6 +92,7 @@ class Cosimulation:
         self._is_held = False
         self._has_users_agents = any(is_users(agent) for agent in scenario.agents.values())
         self.host = self._build_host()
+        self.warnings += self.host.warnings
         self.network = self._build_network()
         self.simulation = Simulation(
             scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
