@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+import textwrap
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.analyses.calibration.boundaries import stability_boundaries
+from cosim.analyses.calibration.outcome import Calibrated, Values
 from cosim.analyses.calibration.sensitivities import runback_sensitivities
 from cosim.analyses.calibration.thresholds import swing_thresholds
 from cosim.analyses.options import chosen_agent
@@ -21,14 +23,13 @@ from cosim.scenario.parsing import folded
 from grid.errors import counted
 
 _HEADING = "# A calibration by cosim calibrate"
-
-Values = dict[str, dict[str, Any]]  # the settings of each generator or outage, by its name
+_WIDTH = 100  # of a comment
 
 
 class _Method(NamedTuple):
     """How one type of scheme is calibrated."""
 
-    find_values: Callable[[Scenario, Any], Values]  # from the scenario and the scheme
+    find_values: Callable[[Scenario, Any], Calibrated | Values]  # from the scenario and the scheme
     subject: str  # what each entry of the values is for
 
 
@@ -76,14 +77,18 @@ def calibrate(
         uncalibrated = {f"agents.{each}.calibration": None for each in methods}
         loaded = load_scenario(document.overridden(uncalibrated))
         with loaded.document.blaming("agents", name):
-            values = method.find_values(loaded, loaded.agents[name])
+            found = method.find_values(loaded, loaded.agents[name])
+    if not isinstance(found, Calibrated):
+        found = Calibrated(found)
 
-    summary = {"agent": name, "calibration": values, "warnings": loaded.warnings}
-    text = _as_yaml(values)
+    warnings = [*loaded.warnings, *found.warnings]
+    summary = {"agent": name, "calibration": found.values, **found.summary, "warnings": warnings}
+    text = _as_yaml(found)
     if out is not None:
         with writing_file(Path(out), (_HEADING.encode(),), "an earlier calibration") as scratch:
             scratch.write_text(f"{text}\n", encoding="utf-8")
-    verdict = f'The agent "{name}" is calibrated for {counted(len(values), method.subject)}.'
+    covered = counted(len(found.values), method.subject)
+    verdict = f'The agent "{name}" is calibrated for {covered}. {found.finding}'.rstrip()
     return Calibration(summary, text, verdict=verdict)
 
 
@@ -105,12 +110,23 @@ def _methods_by_agent(document: Document) -> dict[str, _Method]:
     return methods
 
 
-def _as_yaml(values: Values) -> str:
+def _as_yaml(found: Calibrated) -> str:
     lines = [f"{_HEADING}. It holds for this case near this operating point."]
-    for name, settings in values.items():
-        pairs = ", ".join(f"{_as_yaml_key(key)}: {value}" for key, value in settings.items())
-        lines.append(f"{_as_yaml_key(name)}: {{{pairs}}}")
+    lines += textwrap.wrap(found.finding, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+    for name, settings in found.values.items():
+        lines.append(f"{_as_yaml_key(name)}: {_as_yaml_value(settings)}")
     return "\n".join(lines)
+
+
+def _as_yaml_value(value: Any) -> str:
+    """Write a value in YAML's flow style, with each entry of a list on a line of its own."""
+    if isinstance(value, dict):
+        pairs = [f"{_as_yaml_key(key)}: {_as_yaml_value(item)}" for key, item in value.items()]
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        entries = [f"\n  {_as_yaml_value(item)}" for item in value]
+        return "[" + ",".join(entries) + "]"
+    return str(value)
 
 
 def _as_yaml_key(name: str) -> str:
