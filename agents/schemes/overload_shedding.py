@@ -92,6 +92,7 @@ class OverloadShedding(Agent):
         self._shares_left = np.ones(len(self._blocks))
         self._closed = self._network.closed.copy()
         self._flows_mw = np.zeros(len(case.branches))
+        self._flows_mva = np.zeros(len(case.branches))
         self._over_since_s = np.full(len(case.branches), math.inf)
         self._quiet_until_s = 0.0
 
@@ -99,7 +100,7 @@ class OverloadShedding(Agent):
         """Note the flows, and act if one of this frame's has been an overload for long enough."""
         heard = self._take_flows(frame)
         stamp_s = frame.stamp_s
-        over = np.abs(self._flows_mw) > self.above * self._ratings_mva
+        over = self._flows_mva > self.above * self._ratings_mva
         since_s = np.minimum(self._over_since_s, stamp_s)
         self._over_since_s = np.where(over, since_s, math.inf)
         if stamp_s < self._quiet_until_s:
@@ -120,18 +121,23 @@ class OverloadShedding(Agent):
         self.after(self.processing_s, self.command, *actions, because=f"{element}.p")
 
     def _take_flows(self, frame: Frame) -> dict[int, str]:
-        """Note the frame's flows and breakers. For each branch in it, give the end that counted."""
-        heard = {}
+        """Note the frame's flows and breakers. For each branch in it, give its more loaded end."""
+        heard: dict[int, str] = {}
         for element, branch, sign in self._ends:
             flow_mw = frame.value(f"{element}.p")
-            if flow_mw is not None:
+            flow_mvar = frame.value(f"{element}.q")
+            if flow_mw is None or flow_mvar is None:
+                continue
+            self._closed[branch] = frame.value(f"{element}.closed") != 0
+            flow_mva = math.hypot(flow_mw, flow_mvar)
+            if branch not in heard or flow_mva > self._flows_mva[branch]:
                 self._flows_mw[branch] = sign * flow_mw
-                self._closed[branch] = frame.value(f"{element}.closed") != 0
+                self._flows_mva[branch] = flow_mva
                 heard[branch] = element
         return heard
 
     def _loading(self, branch: int) -> float:
-        return float(abs(self._flows_mw[branch]) / self._ratings_mva[branch])
+        return float(self._flows_mva[branch] / self._ratings_mva[branch])
 
     def _relief(self) -> list[Action]:
         """The actions that relieve the overloads. What they take counts as gone from here on."""
@@ -168,7 +174,7 @@ class OverloadShedding(Agent):
         # Each flow must end within its target, either way, but for the overload that is left.
         flow_per_mw = self._flows_per_mw(watched, buses, island_of) * injection_signs
         slack = -np.eye(len(watched))
-        targets_mw = self.target * self._ratings_mva[watched]
+        targets_mw = self._targets_mw(watched)
         flows_mw = self._flows_mw[watched]
 
         block_islands = island_of[buses]
@@ -184,6 +190,19 @@ class OverloadShedding(Agent):
             bounds=block_bounds + overload_bounds,
         )
         return np.asarray(solution.x[: len(self._blocks)])
+
+    def _targets_mw(self, branches: list[int]) -> Floats:
+        """The active power at which each branch would carry its target in MVA.
+
+        A flow that must fall is taken to keep its power factor. One that has room to rise is taken
+        to keep its reactive power.
+        """
+        targets_mva = self.target * self._ratings_mva[branches]
+        flows_mw = np.abs(self._flows_mw[branches])
+        flows_mva = self._flows_mva[branches]
+        scaled_down_mw = flows_mw * targets_mva / np.maximum(flows_mva, targets_mva)
+        room_squared = np.maximum(targets_mva**2 - flows_mva**2, 0.0)
+        return np.asarray(np.sqrt(scaled_down_mw**2 + room_squared))
 
     def _watched_branches(self) -> list[int]:
         """The branches that are measured, rated and closed."""

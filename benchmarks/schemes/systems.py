@@ -11,7 +11,7 @@ import cosim
 from benchmarks.measuring import REFERENCE
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
-from grid.case import Case
+from grid.case import Branch, Case
 
 SYSTEMS = {
     "kundur": None,
@@ -95,18 +95,22 @@ def scenario_of(system: str) -> dict[str, Any]:
     }
 
 
+def lines_in_loops(case: Case) -> list[Branch]:
+    """The lines whose loss leaves the system in one piece."""
+    in_service = [branch for branch in case.branches if all(branch.closed)]
+    graph = nx.MultiGraph((branch.from_bus, branch.to_bus) for branch in in_service)
+    bridges = {frozenset(ends) for ends in nx.bridges(graph)}
+    lines = [branch for branch in in_service if not branch.transformer and not branch.hidden]
+    return [line for line in lines if frozenset((line.from_bus, line.to_bus)) not in bridges]
+
+
 @cache
 def faults_of(system: str, seed: int = SEED, count: int = FAULTS_EACH) -> list[LineFault]:
     """Faults in a seeded order, on lines whose loss leaves the system in one piece."""
     case = case_of(system)
-    in_service = [branch for branch in case.branches if all(branch.closed)]
-    graph = nx.MultiGraph((branch.from_bus, branch.to_bus) for branch in in_service)
-    bridges = {frozenset(ends) for ends in nx.bridges(graph)}
     places = []
-    for line in in_service:
-        ends = (line.from_bus, line.to_bus)
-        if not line.transformer and not line.hidden and frozenset(ends) not in bridges:
-            places += [(bus, line.name) for bus in ends]
+    for line in lines_in_loops(case):
+        places += [(line.from_bus, line.name), (line.to_bus, line.name)]
     Random(f"{seed}/{system}").shuffle(places)
 
     cycle_s = 1 / case.frequency_hz

@@ -69,8 +69,6 @@ class Blocks:
 
         self._is_unit = self._named("gen.")
         self.is_load = self._named("load.") & (self.set_mw < 0)
-        is_idle_unit = self._is_unit & (self.set_mw == 0)
-        self.supplies = (self.set_mw > 0) | is_idle_unit
         self.links = np.flatnonzero(self._named("hvdc.")).reshape(-1, 2)  # the two ends of each
 
         count = len(entries)
@@ -85,6 +83,9 @@ class Blocks:
                 self._describe_unit(k, entry.unit, all_mw)
 
         self._balance(island[self.bus])
+        # Balancing can turn an external grid from a source into a sink, so this comes after it.
+        is_idle_unit = self._is_unit & (self.set_mw == 0)
+        self.supplies = (self.set_mw > 0) | is_idle_unit
         self.up_mw, self.down_mw = self._regulating_room_mw()
 
     def _named(self, prefix: str) -> Mask:

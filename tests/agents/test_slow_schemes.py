@@ -16,6 +16,31 @@ def test_shedding_arrests_a_cascade_only_if_it_beats_the_first_relay():
     assert margin == pytest.approx(spare_s / 2, rel=0.25)  # the delay is met on the way in and on the way out
 
 
+@pytest.mark.parametrize(
+    ("ratings", "events"),
+    [
+        ({"7-8/2": 300}, {"loss": {"at": 1.5, "do": "open", "branch": "7-8/1"}}),
+        ({"1-5": 712}, {}),  # it carries 700 MW and 185 Mvar, which is 724 MVA
+    ],
+)
+def test_overload_shedding_holds_the_mva_and_not_the_mw_to_the_rating(ratings, events):
+    agents = {
+        "pmus": {"type": "pmu", "every": "bus", "rate": 2, "to": "pdc", "link": {}},
+        "pdc": {"type": "pdc", "node": "centre", "to": "scheme"},
+        "scheme": {"type": "overload-shedding", "node": "centre"},
+        "switches": {"type": "actuator", "node": "centre", "generators": "all", "loads": "all"},
+    }
+    scenario = {
+        "grid": {"case": "kundur", "ratings": ratings},
+        "duration": 40,
+        "events": events,
+        "criteria": {"overload": {"from": 30}},
+        "record": [],
+    }
+    assert not cosim.run(scenario).passed
+    assert cosim.run(scenario | {"agents": agents}).passed
+
+
 def test_stored_controls_stop_a_collapse_that_takes_minutes():
     result, alone = cosim.run("voltage-collapse"), silenced("voltage-collapse", duration=210)
     assert result.passed and not alone.passed

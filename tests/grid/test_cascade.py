@@ -43,6 +43,22 @@ def test_the_worst_single_outage_of_the_three_bus_case_sheds_180_mw(method):
     assert (found["method"], found["exhaustive"]) == (method, True)
 
 
+def test_the_24_bus_case_ends_as_printed():
+    found = cosim.cascade("zaag24", ["12-23", *(f"gen.1/{unit}" for unit in "1234")]).summary
+    assert (found["served_mw"], found["islands"]) == (pytest.approx(847), 7)
+    assert sum(map(len, found["stages"])) + 1 == 12  # line outages, with the first
+    assert found["history"][-1]["deviation_hz"] == pytest.approx(0.248)
+
+
+def test_three_areas_end_as_printed_if_isolated_and_begin_as_printed_if_joined():
+    outage = ["12-23", "36-47", "60-71", *(f"gen.{bus}/{unit}" for bus in (1, 25, 49) for unit in "1234")]
+    isolated = cosim.cascade("zaag72", [*outage, "21-71", "23-41", "13-39", "7-27", "47-66"]).summary
+    assert (isolated["served_mw"], isolated["islands"]) == (pytest.approx(2541), 21)
+    joined = cosim.cascade("zaag72", outage).summary
+    assert [stage["served_mw"] for stage in joined["history"][:2]] == pytest.approx([8020, 6883])
+
+
+@pytest.mark.pinned
 def test_the_24_bus_case_ends_as_it_does_with_the_standard_reactances():
     assert cosim.cascade("rts24", "12-23").summary["served_mw"] == pytest.approx(1186)
 

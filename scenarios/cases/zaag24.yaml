@@ -1,0 +1,2 @@
+# Primary regulation, as in rts24.
+extends: rts24.yaml

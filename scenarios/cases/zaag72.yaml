@@ -1,0 +1,2 @@
+# Primary regulation, as in rts72.
+extends: rts72.yaml
