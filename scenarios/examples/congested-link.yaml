@@ -3,7 +3,7 @@
 # Without the priority queue the scheme is too late:
 #   cosim run congested-link --set network.links.uplink.discipline=drop-tail
 grid:
-  case: wscc9
+  case: wscc9-governed
 duration: 4 s
 seed: 1
 events:
@@ -30,3 +30,6 @@ agents:
     then: [{do: trip, generator: 2, fraction: 0.75}]
     transport: goose
   breaker: {type: actuator, node: bay, generators: [2], operate: 50 ms}
+criteria:
+  frequency: {min: 58 Hz, max: 62 Hz}
+  load_lost: 0 MW

@@ -1,6 +1,6 @@
 # Permissive overreach clears a fault near a line's end at once; with no channel it waits for zone 2
 grid:
-  case: wscc9
+  case: wscc9-governed
 duration: 3 s
 seed: 1
 events:

@@ -3,7 +3,7 @@
 # With one path, the trip waits for rerouting and comes too late:
 #   cosim run redundant-paths --set agents.pmu7.transport=udp
 grid:
-  case: wscc9
+  case: wscc9-governed
 duration: 4 s
 seed: 1
 events:
@@ -27,3 +27,6 @@ agents:
     processing: 4 ms
   backup: {<<: *scheme, node: backup}
   breaker: {type: actuator, node: plant2, generators: [2], operate: 50 ms}
+criteria:
+  frequency: {min: 58 Hz, max: 62 Hz}
+  load_lost: 0 MW

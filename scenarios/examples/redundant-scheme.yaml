@@ -3,7 +3,7 @@
 #   cosim audit gen-trip
 #   cosim audit redundant-scheme --gate
 grid:
-  case: wscc9
+  case: wscc9-governed
 duration: 4 s
 seed: 1
 events:
@@ -30,3 +30,6 @@ agents:
   ras-b: {<<: *ras, node: backup}
   coil-a: {type: actuator, node: plant2-a, generators: [2], operate: 50 ms}
   coil-b: {type: actuator, node: plant2-b, generators: [2], operate: 50 ms}
+criteria:
+  frequency: {min: 58 Hz, max: 62 Hz}
+  load_lost: 0 MW

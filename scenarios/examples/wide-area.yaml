@@ -22,3 +22,6 @@ agents:
     then: [{do: trip, generator: 38, fraction: 0.5}]
     processing: 4 ms
   breaker: {type: actuator, node: plant38, generators: [38], operate: 3 cycles}
+criteria:
+  frequency: {min: 59 Hz, max: 61 Hz}
+  load_lost: 0 MW
