@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from agents.runtime.switchyard import Operation
 from cosim.analyses.bisection import bisect
 from cosim.analyses.limits.answer import VerdictChange
 from cosim.common import units
@@ -190,5 +191,18 @@ class Search:
             for_want_of_evidence=verdict.for_want_of_evidence,
             lost_synchronism_s=verdict.lost_synchronism_s,
             spread_deg=outcome.widest_spread_deg,
-            loop_delay_s=loop_delay_s(run.host.operations, run.host.agents),
+            loop_delay_s=loop_delay_s(self._delayed(run.host.operations), run.host.agents),
         )
+
+    def _delayed(self, operations: Sequence[Operation]) -> Sequence[Operation]:
+        """Pick the actions that passed through the link or agent that is varied, or else all."""
+        match self._vary.casefold().split("."):
+            case ["network", "links", varied, *_] | ["agents", varied, *_]:
+                return [each for each in operations if _passed_through(each, varied)] or operations
+            case _:
+                return operations
+
+
+def _passed_through(operation: Operation, name: str) -> bool:
+    """Tell whether an action's chain of causes has this link or agent, named in lower case."""
+    return any(where.casefold() == name for _, where, _ in operation.cause.legs)
