@@ -1,102 +1,97 @@
-"""One fault, three ways; then the delay margin, a plot of the rotor angles, and reports.
+"""One fault, three ways; then the delay margin, a plot of the three runs, and their reports.
 
 `make demo` runs this.
 """
 
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 import cosim
 
+EXAMPLE = "generation-rejection"
 LATENCY = "network.links.downlink.latency"
-
-# Each way's title, and how it changes the example.
-WAYS = {
-    "No scheme": {"agents": None, "network": None},
-    "Fast network (15 ms downlink)": {LATENCY: "15 ms"},
-    "Slow network (150 ms downlink)": {LATENCY: "150 ms"},
-}
-REPORT_NAMES = ("no-scheme", "fast", "slow")
-GENERATOR_COLOURS = {"2": "#c2410c", "3": "#1d4ed8"}  # by bus
+SHOWN_S = 15  # by then the swings have died away
 
 
-def draw_angles(figure: go.Figure, row: int, result: cosim.Result) -> None:
-    """Draw the rotor angles of generators 2 and 3, measured from that of generator 1."""
+class Way(NamedTuple):
+    """One way to meet the fault."""
+
+    title: str
+    overrides: dict[str, str | None]
+    colour: str
+    report_name: str
+
+
+WAYS = (
+    Way("No scheme", {"agents": None, "network": None}, "#52525b", "no-scheme"),
+    Way("Scheme, 8 ms to the plant", {}, "#1d4ed8", "fast"),
+    Way("Scheme, 300 ms to the plant", {LATENCY: "300 ms"}, "#c2410c", "slow"),
+)
+
+# The panels, from the top: each one's title, unit and range.
+PANELS = (
+    ("Rotor angle of plant 2, from generator 1", "degrees", (0, 360)),
+    ("Frequency at the load bus 5", "Hz", (59.5, 61)),
+    ("Voltage at the load bus 5", "pu", (0.3, 1.1)),
+)
+
+
+def verdict(result: cosim.Result) -> str:
+    """Say in a few words how a run ended."""
+    if result.passed:
+        return "meets every criterion"
+    if result.stable:
+        return "misses a criterion"
+    return f"loses synchronism at {result.summary['lost_synchronism_at']:.1f} s"
+
+
+def draw_run(figure: go.Figure, way: Way, result: cosim.Result) -> None:
+    """Draw a run in each panel, as far as it keeps synchronism."""
     signals = result.signals
-    for bus, colour in GENERATOR_COLOURS.items():
-        angle_deg = signals[f"gen.{bus}/1.angle"] - signals["gen.1/1.angle"]
+    if not result.stable:
+        signals = signals[signals.time <= result.summary["lost_synchronism_at"]]
+    # Unit 2/2 is one of those that the scheme leaves running.
+    angle_deg = signals["gen.2/2.angle"] - signals["gen.1/1.angle"]
+    curves = (angle_deg, signals["bus.5.f"], signals["bus.5.v"])
+    for row, curve in enumerate(curves, start=1):
         figure.add_scatter(
             x=signals.time,
-            y=angle_deg,
+            y=curve,
             row=row,
             col=1,
-            name=f"generator {bus}",
-            legendgroup=bus,
+            name=f"{way.title}: {verdict(result)}",
+            legendgroup=way.title,
             showlegend=row == 1,
-            line_color=colour,
+            line={"color": way.colour, "simplify": False},
         )
 
 
-def shade_fault(figure: go.Figure, row: int, result: cosim.Result) -> None:
-    """Shade the time from the fault to its clearing."""
-    events = result.events
-    fault_s = events.time[events.kind == "fault"].iloc[0]
-    cleared_s = events.time[events.kind == "clear"].iloc[0]
-    figure.add_vrect(
-        fault_s,
-        cleared_s,
-        row=row,
-        col=1,
-        annotation_text="fault",
-        annotation_position="top left",
-        fillcolor="grey",
-        opacity=0.2,
-        line_width=0,
-    )
-
-
-def mark_actions(figure: go.Figure, row: int, result: cosim.Result) -> None:
-    """Draw a line at each action of the scheme."""
-    for action in result.summary["actions"]:
-        what = f"{action['do']} {action['detail']} of {action['target']}"
-        latency_ms = 1e3 * action["latency"]
-        figure.add_vline(
-            action["time"],
-            row=row,
-            col=1,
-            line_dash="dash",
-            annotation_text=f" {what}, {latency_ms:.0f} ms after",
-            annotation_position="bottom right",
-        )
-
-
-def plot(results: dict[str, cosim.Result]) -> go.Figure:
-    """Plot the runs one above another."""
-    titles = []
-    for way, result in results.items():
-        verdict = "stable" if result.stable else "unstable"
-        titles.append(f"{way}: {verdict}")
+def plot(results: list[cosim.Result]) -> go.Figure:
+    """Plot the angle, frequency and voltage of the runs, which are in the order of `WAYS`."""
     figure = make_subplots(
-        rows=len(results),
+        rows=len(PANELS),
         cols=1,
         shared_xaxes=True,
-        subplot_titles=titles,
+        subplot_titles=[title for title, _, _ in PANELS],
         vertical_spacing=0.09,
     )
-    for row, result in enumerate(results.values(), start=1):
-        draw_angles(figure, row, result)
-        shade_fault(figure, row, result)
-        mark_actions(figure, row, result)
-    figure.update_yaxes(range=[-180, 450], dtick=90, title_text="degrees")
-    figure.update_xaxes(range=[0.5, 4])
-    figure.update_xaxes(title_text="time (s)", row=len(results), col=1)
+    for way, result in zip(WAYS, results, strict=True):
+        draw_run(figure, way, result)
+    for row, (_, unit, span) in enumerate(PANELS, start=1):
+        figure.update_yaxes(title_text=unit, range=span, row=row, col=1)
+    figure.update_yaxes(dtick=90, row=1, col=1)
+    figure.update_xaxes(range=[0, SHOWN_S], dtick=1)
+    figure.update_xaxes(title_text="time (s)", row=len(PANELS), col=1)
     figure.update_layout(
-        title="Rotor angles, from generator 1",
+        title="A 6-cycle fault at 1 s, and a scheme that rejects a unit and sheds load",
         template="plotly_white",
-        height=820,
+        height=720,
+        legend={"x": 1, "y": 0.98, "xanchor": "right"},
+        margin={"t": 90, "r": 30, "b": 50},
     )
     return figure
 
@@ -104,23 +99,24 @@ def plot(results: dict[str, cosim.Result]) -> go.Figure:
 def main(page: Path) -> None:
     """Run the three ways, and write their plot to `page` and their reports beside it."""
     print(
-        "A 200 ms fault at bus 7 of the WSCC 9-bus system. "
+        "A 6-cycle fault at bus 7 of the WSCC 9-bus system, with eight generating units. "
         "The very first run compiles the simulator.",
         flush=True,
     )
-    results = {}
-    for way, overrides in WAYS.items():
-        results[way] = cosim.run("gen-trip", overrides)
-        print(f"\n== {way} ==\n{results[way]}", flush=True)
+    results = []
+    for way in WAYS:
+        result = cosim.run(EXAMPLE, way.overrides)
+        print(f"\n== {way.title} ==\n{result}", flush=True)
+        results.append(result)
 
-    margin = cosim.limit("gen-trip", LATENCY, ("0 ms", "200 ms"))
+    margin = cosim.limit(EXAMPLE, LATENCY, ("0 ms", "300 ms"), scan=12)
     print(f"\n== Delay margin ==\n{margin}")
 
     page.parent.mkdir(parents=True, exist_ok=True)
     plot(results).write_html(page)
-    print(f"\nThe rotor angles of all three are plotted in {page}. Each has a full report:")
-    for name, result in zip(REPORT_NAMES, results.values(), strict=True):
-        report = cosim.report(result, page.with_stem(f"{page.stem}-{name}"))
+    print(f"\nAll three runs are plotted in {page}. Each has a full report:")
+    for way, result in zip(WAYS, results, strict=True):
+        report = cosim.report(result, page.with_stem(f"{page.stem}-{way.report_name}"))
         print(f"  {report.path}")
 
 

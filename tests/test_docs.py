@@ -165,7 +165,7 @@ def test_a_page_that_names_a_thesis_links_to_its_introduction(page):
 
 
 def test_the_readme_shows_what_the_first_run_prints():
-    assert str(cosim.run("gen-trip")) in (ROOT / "README.md").read_text(encoding="utf-8")
+    assert str(cosim.run("generation-rejection")) in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
 def test_every_model_is_in_the_docs():

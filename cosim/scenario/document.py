@@ -85,7 +85,7 @@ class Document:
         if not isinstance(data, dict):
             raise InputError(
                 f"{source}:1: a scenario needs the keys grid and duration. "
-                "cosim new gen-trip gives one to edit."
+                "cosim new generation-rejection gives one to edit."
             )
         document = cls(data, source, path.parent, lines)
         document._follow_extends(chain=(*heirs, path.resolve()))

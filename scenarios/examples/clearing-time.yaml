@@ -1,4 +1,7 @@
-# A fault with no scheme and no network: plain transient stability
+# A first-swing textbook case: a fault with no scheme and no network
+#
+# The machines are classical, with no damping and no governors, so only the first swing means
+# anything: after it they swing for ever, and the frequency drifts.
 #
 # The critical clearing time:
 #   cosim limit clearing-time --vary events.fault.duration --between 50ms 400ms

@@ -1,4 +1,7 @@
-# A fault that loses synchronism, unless a trip reaches generator 2 in time
+# A first-swing textbook case: a fault loses synchronism, unless a trip reaches generator 2 in time
+#
+# The machines are classical, with no damping and no governors, so only the first swing means
+# anything: after it the frequency runs down. To start a study, copy generation-rejection.
 #
 # How late may the command be?
 #   cosim limit gen-trip --vary network.links.downlink.latency --between 0ms 200ms

@@ -34,6 +34,7 @@ SHORTER = {
     "dynamic-ras": until(9, **{"events.fault.at": 8.5}),  # it has rearmed by then
     "effort-shedding": until(2),
     "generation-control": until(12),
+    "generation-rejection": until(2),
     "hvdc-runback": until(6.5),
     "islanding": until(3),
     "load-shedding": until(4),

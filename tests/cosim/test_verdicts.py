@@ -138,6 +138,15 @@ def test_a_quiet_run_says_only_what_it_did_not_judge():
     assert "were not judged" in str(result)
 
 
+def test_the_loops_delay_is_that_of_the_action_which_the_varied_link_delays():
+    """The load is shed first, over another link. The PMU, uplink, logic and breaker take 20 + 8 + 4 + 50 ms."""
+    short = {"duration": 5, "criteria.damping": None}
+    found = cosim.limit(
+        "generation-rejection", "network.links.downlink.latency", (0.1, 0.2), short, scan=1, tolerance=0.02
+    )
+    assert found.loop_delay == approx(found.limit + 0.082, abs=0.004)  # both links have 1 ms of jitter
+
+
 def test_a_limit_says_where_a_longer_run_moves_it_and_gives_the_loops_delay():
     found = cosim.limit("gen-trip", "network.added_delay", (0, 0.05), scan=4)
     (edge,) = found.longer_run.edges
