@@ -290,7 +290,7 @@ def sime(
     faults: Faults = None,
     **common: Any,
 ) -> Any:
-    """Rank faults by their stability margins, with their critical machines."""
+    """Rank faults by their critical clearing times, with their stability margins."""
     return cosim.sime(scenario, vary, faults=faults, **common)
 
 

@@ -17,6 +17,10 @@ BREAKDOWNS = ("unstable", "collapse")
 """The kinds of event that are shown however many others come before them."""
 
 _TYPICAL = "The machine data are typical, not the real ones."
+_ROUGH_MARGIN = (
+    "A stable margin is a rough estimate, and no critical clearing time could be found to check "
+    "it. That takes a scenario with one fault, which has a duration."
+)
 _NOT_JUDGED = (
     "No criteria are set, so frequency and voltage bands, overloads, damping and lost load "
     "were not judged."
@@ -181,7 +185,24 @@ def _sime_margin(summary: Summary) -> list[str]:
     if not sime or sime["margin"] is None:
         return []
     machines = listed(sime["critical"])
-    return [f"The SIME margin is {sime['margin']:.3f} pu rad, with critical machines {machines}."]
+    margin = f"The SIME margin is {sime['margin']:.3f} pu rad, with critical machines {machines}."
+    return [margin, *_critical_time(sime)]
+
+
+def _critical_time(sime: dict[str, Any]) -> list[str]:
+    """Give the measure that can be trusted. Results of the first release do not have it."""
+    critical_s = sime.get("critical_time")
+    longest_s: Any = sime.get("longest_stable")
+    if critical_s is None and longest_s is None:
+        return [_ROUGH_MARGIN] if sime["stable"] else []
+    if critical_s is None:
+        return [f"The fault would be stable even if it lasted {1e3 * longest_s:.0f} ms."]
+    if longest_s is None:
+        return ["The fault is unstable however soon it is cleared."]
+    return [
+        f"The fault lasts {1e3 * sime['fault_duration']:.0f} ms, "
+        f"and its critical clearing time is about {1e3 * critical_s:.0f} ms."
+    ]
 
 
 def _criteria_lines(summary: Summary) -> list[str]:

@@ -67,7 +67,7 @@ class TopLevel:
     record: tuple[str, ...] | Record = ("default",)
     """The signals to keep, by signal, element or pattern."""
     sime: bool = False
-    """Whether to add the run's stability margin to its summary."""
+    """Whether to add the stability margin and the fault's critical time to the summary."""
     python_path: tuple[str, ...] = ()
     """Folders in which your modules are sought, after the scenario's own."""
     format: int = FORMAT

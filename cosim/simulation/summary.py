@@ -11,12 +11,12 @@ from typing import Any
 from cosim.common.files import earlier_files
 from cosim.common.version import VERSION
 from cosim.results.result import CASE, FORMAT, TRACE, Result
-from cosim.scenario.document import is_pandapower
+from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.loading import Scenario
 from cosim.simulation.budget import decisive_operation, explain_operation
 from cosim.simulation.cosimulation import Cosimulation, Outcome
+from cosim.simulation.margins import assess_run
 from cosim.simulation.trace import trace_of
-from grid.analysis.screening import margin_of
 from grid.dynamics.history import Change
 
 EventRow = tuple[Any, ...]  # time in seconds, source, kind, target and detail
@@ -25,10 +25,10 @@ EventRow = tuple[Any, ...]  # time in seconds, source, kind, target and detail
 def result_of(run: Cosimulation, applied: Mapping[str, Any] | None = None) -> Result:
     """Finish a run, and give its result. `applied` are overrides for the events that were added."""
     outcome = run.finish()
-    summary = _summary(run, outcome)
+    document = run.scenario.document.overridden(applied)
+    summary = _summary(run, outcome, document)
     events = _events(run)
     trace = trace_of(run, _decisive_time_s(run, events))
-    document = run.scenario.document.overridden(applied)
     case_text = _case_to_keep(run.scenario)
     texts: dict[str, Callable[[], str]] = {
         "scenario.yaml": document.text,
@@ -54,7 +54,7 @@ def explain_operations(run: Cosimulation) -> list[dict[str, Any]]:
     ]
 
 
-def _summary(run: Cosimulation, outcome: Outcome) -> dict[str, Any]:
+def _summary(run: Cosimulation, outcome: Outcome, document: Document) -> dict[str, Any]:
     scenario = run.scenario
     simulation = run.simulation
     verdict = outcome.verdict
@@ -78,7 +78,7 @@ def _summary(run: Cosimulation, outcome: Outcome) -> dict[str, Any]:
         "generation_lost_mw": outcome.generation_lost_mw,
         "final_frequency": simulation.frequency_range_hz(),
         "faults": outcome.faults,
-        "sime": margin_of(simulation).summary() if scenario.sime else None,
+        "sime": assess_run(run, document).summary() if scenario.sime else None,
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": run.wall_s, "step": simulation.step_s, "steps": simulation.steps},
         "actions": explain_operations(run),

@@ -9,6 +9,7 @@ from cosim.analyses.scheme_actions import relays_beside_a_scheme
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from cosim.simulation.cosimulation import Cosimulation, Outcome, Stop
+from cosim.simulation.margins import assess_run
 from cosim.simulation.summary import explain_operations
 from cosim.studies.rows import Row
 from grid.analysis.screening import margin_of
@@ -43,7 +44,10 @@ def verdict_row(document: Document, stop: Stop | None = None, *, schemes_only: b
         "generation_lost_mw": outcome.generation_lost_mw,
     }
     if scenario.sime:
-        row["margin"] = margin_of(run.simulation).margin
+        margin = margin_of(run.simulation)
+        if margin.stable:  # an unstable margin needs no more runs
+            margin = assess_run(run, document).margin
+        row["margin"] = margin.margin
     row |= _traffic_columns(run.network.statistics(outcome.ended_ns))
     for name, result in verdict.results.items():
         row[f"value.{name}"] = result.value

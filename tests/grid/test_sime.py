@@ -8,6 +8,8 @@ from pytest import approx
 
 import cosim
 from cosim.reproduction.shrestha import NINE_BUS, THIRTY_NINE_BUS, scenario
+from grid.analysis.critical_time import estimate_critical_time
+from grid.analysis.sime import Margin
 from tests.support import machine_and_infinite_bus, simulate
 
 OPTIMAL = {"dispatch": "optimal"}
@@ -37,6 +39,8 @@ def test_one_machine_has_the_margin_of_the_equal_area_criterion(tmp_path, durati
     )
     assert (found["accelerating_area"], found["critical"]) == (approx(gained, rel=0.01), ["1/1"])
     assert found["margin"] == approx(spare - gained, rel=0.03) and found["stable"] == (spare > gained)
+    critical = math.acos((math.pi - 2 * start) * math.sin(start) - math.cos(start))
+    assert found["critical_time"] == approx(math.sqrt((critical - start) * 16 / (0.8 * math.tau * 60)), abs=0.005)
 
 
 def test_the_nine_bus_margins():
@@ -98,6 +102,8 @@ def test_the_ranking_ends_runs_early_with_the_verdicts_of_whole_ones(command, tm
     assert {row["place"]: row["stable"] for row in ranking} == whole.to_dict()
     verdicts = [row["stable"] for row in ranking]
     assert verdicts == sorted(verdicts) and 3 < sum(verdicts) < 18
+    critical_s = [row["critical_time"] for row in ranking]
+    assert critical_s == sorted(critical_s) and [time_s > 0.3 for time_s in critical_s] == verdicts
 
 
 @pytest.mark.parametrize("late", [{"do": "close", "branch": "7-5"}, {"do": "trip", "generator": 3, "fraction": 0.2}])
@@ -117,3 +123,51 @@ def test_a_split_that_hardly_swings_does_not_set_the_margin():
     """Kundur's two areas swing against each other."""
     found = simulate("kundur", 3, (0.1, {"do": "fault", "bus": 8, "duration": 0.1}), sime=True).summary["sime"]
     assert buses(found) == "1 2"
+
+
+def test_a_fault_at_half_its_critical_time_has_a_wide_margin(faults):
+    """Bisection gives 197 ms. The fitted curve alone gives a margin of 0.15, a ninth of the accelerating area."""
+    result = cosim.run(faults / "theses/sime-25-26.yaml")
+    found = result.summary["sime"]
+    assert found["margin"] > found["accelerating_area"]
+    assert found["longest_stable"] < 0.197 < found["shortest_unstable"]
+    assert found["critical_time"] == approx(0.197, abs=0.015) and "critical clearing time is about" in str(result)
+
+
+def test_the_ranking_goes_by_critical_time_where_the_fitted_margin_misorders():
+    """By bisection, the faults at the first ends of these lines have 106 and 197 ms."""
+    source = {"grid": {"case": "ieee39"}, "duration": 3.2}
+    source["events"] = {"f": {"at": 0.1, "do": "fault", "branch": "1-2", "along": 0, "duration": 0.1}}
+    study = cosim.sime(source, faults="25-26,26-28", workers=1, progress=False)
+    assert study["fault"].tolist() == ["branch.26-28/1", "branch.25-26/1"]
+    assert study["critical_time"].tolist() == approx([0.106, 0.197], abs=0.015)
+    assert list(study.figure.data[-1].y) == approx([6, 97], abs=15)
+
+
+def straight(critical_s):
+    return lambda length_s: Margin(stable=length_s < critical_s, margin=40 * (critical_s - length_s))
+
+
+@pytest.mark.parametrize("written_s", [0.05, 0.3, 0.9])
+def test_margins_on_a_straight_line_give_its_zero(written_s):
+    margin_at = straight(0.2137)
+    assert estimate_critical_time(margin_at, written_s, margin_at(written_s)).estimate_s == approx(0.2137)
+
+
+def test_a_line_that_misses_a_slip_on_a_later_swing_is_not_believed():
+    def margin_at(length_s):
+        return Margin(stable=False, margin=-1.0, swing=3) if 0.12 < length_s < 0.3 else straight(0.3)(length_s)
+
+    assert estimate_critical_time(margin_at, 0.4, margin_at(0.4)).estimate_s == approx(0.12, abs=0.015)
+
+
+@pytest.mark.parametrize(("critical_s", "found"), [(-0.1, (0, None)), (5, (None, 1))])
+def test_a_fault_that_is_never_stable_or_always_has_no_crossing(critical_s, found):
+    margin_at = straight(critical_s)
+    assert estimate_critical_time(margin_at, 0.1, margin_at(0.1))[:2] == found
+
+
+def test_a_margin_that_cannot_be_checked_says_so():
+    on_the_line = 0.1, {"do": "fault", "branch": "7-5"}
+    result = simulate("wscc9", 1, on_the_line, (0.2, {"do": "open", "branch": "7-5"}), sime=True)
+    assert result.summary["sime"]["critical_time"] is None and "rough estimate" in str(result)

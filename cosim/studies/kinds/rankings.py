@@ -1,26 +1,26 @@
-"""Contingencies ranked by their margins in SIME, the single-machine equivalent method."""
+"""Contingencies ranked by their critical times, from the single-machine equivalent (SIME)."""
 
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cosim.analyses.contingencies import each_fault
 from cosim.analyses.fault_places import AS_WRITTEN, Faults, place_of, with_movable_fault
 from cosim.common import charts
-from cosim.common.text import columns, described, fixed
+from cosim.common.text import MISSING, columns, described, fixed
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
-from cosim.simulation.cosimulation import Cosimulation
+from cosim.simulation.margins import assess_fault, screened_margin
 from cosim.studies.design import Design
 from cosim.studies.keys import KeyUnits, key_cells
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
-from grid.analysis.screening import is_past_saving, margin_of
 from grid.errors import listed
 
 if TYPE_CHECKING:
@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 MOST_DRAWN = 30  # contingencies
 MOST_MACHINES_LISTED = 4
+_UNTIMED = (
+    "have no critical time, which takes a fault with a duration. They are ranked by their margins, "
+    "and a stable margin is only a rough guide."
+)
 
 
 def sime(
@@ -39,7 +43,7 @@ def sime(
     faults: Faults | None = None,
     **options: Unpack[Options],
 ) -> Study:
-    """Rank faults by their stability margins, with the worst first.
+    """Rank faults by how far they are from their critical clearing times, with the worst first.
 
     The scenario is run, with its schemes, for each of its own faults alone, or at each of `faults`.
     """
@@ -57,28 +61,26 @@ def sime(
 
 
 def _margin_row(document: Document) -> Row:
-    run = Cosimulation(load_scenario(document), verdict_only=True)
-    outcome = run.finish(_is_past_saving)
-    # A run ends early only if its machines are sure to slip.
-    is_unstable = outcome.verdict.lost_synchronism_s is not None or not outcome.whole
-    margin = margin_of(run.simulation, is_unstable)
-    _, severity = margin.severity()
-    return margin.summary() | {
+    scenario = load_scenario(document.copy())
+    assessment = assess_fault(document, scenario, screened_margin(scenario))
+    margin = assessment.margin
+    return assessment.summary() | {
         "critical": " ".join(margin.critical),
-        "severity": severity,
+        "severity": margin.relative,
         "curve": json.dumps(margin.curve),
     }
 
 
-def _is_past_saving(run: Cosimulation) -> bool:
-    return is_past_saving(run.simulation)
-
-
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
-    """Sort the contingencies, with the unstable ones first and then by their severity."""
+    """Sort the contingencies: the unstable first, and then by the time that each has to spare.
+
+    Those with no critical time, such as the rows of the first release, go by their severity.
+    """
     keys = question["keys"]
     assessed = runs[runs.error.isna()]
-    table = assessed.sort_values(["stable", "severity"], kind="stable", ignore_index=True)
+    assessed = assessed.assign(time_to_spare=_times_to_spare_s(assessed))
+    order = ["stable", "time_to_spare", "severity"]
+    table = assessed.sort_values(order, kind="stable", ignore_index=True)
     rows = table.to_dict("records")
     unstable = sum(not row["stable"] for row in rows)
     headings = [
@@ -86,17 +88,28 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
         "fault",
         *keys,
         "verdict",
+        "critical time (ms)",
+        "to spare",
         "margin (pu rad)",
         "per accelerating area",
         "critical machines",
     ]
     text = f"{unstable} of {len(rows)} are unstable. The worst come first.\n\n"
     text += columns(headings, [_line(row, keys) for row in rows])
+    untimed = sum(_critical_time_ms(row) == MISSING for row in rows)
+    if untimed:
+        text += f"\n\n{untimed} of {len(rows)} {_UNTIMED}"
 
     ranking = table.drop(columns=["curve", "overrides", "error"])
     ranking = ranking.assign(critical=table.critical.str.split())
     as_json = ranking.to_json(orient="records", double_precision=15)
     return StudyAnswer(table, text, {"ranking": json.loads(as_json)})
+
+
+def _times_to_spare_s(runs: pd.DataFrame) -> pd.Series:
+    """Return how much longer each fault could last, or NaN where no critical time was found."""
+    times_s = runs.reindex(columns=["critical_time", "fault_duration"]).astype(float)
+    return times_s.critical_time - times_s.fault_duration
 
 
 def _line(row: Row, keys: KeyUnits) -> list[str]:
@@ -105,10 +118,26 @@ def _line(row: Row, keys: KeyUnits) -> list[str]:
         place_of(row),
         *key_cells(row, keys),
         _verdict(row),
+        _critical_time_ms(row),
+        _in_ms(row["time_to_spare"]),
         fixed(row["margin"], 3),
         fixed(row["severity"]),
         listed(row["critical"].split(), MOST_MACHINES_LISTED),
     ]
+
+
+def _critical_time_ms(row: Row) -> str:
+    estimate_ms = _in_ms(row.get("critical_time"))
+    longest_stable_ms = _in_ms(row.get("longest_stable"))
+    if estimate_ms == MISSING and longest_stable_ms != MISSING:
+        return f"over {longest_stable_ms}"
+    return estimate_ms
+
+
+def _in_ms(time_s: float | None) -> str:
+    if time_s is None:
+        return MISSING
+    return fixed(1e3 * time_s, 0)
 
 
 def _verdict(row: Row) -> str:
@@ -180,12 +209,18 @@ def _traces_visible(chosen: int, count: int) -> list[bool]:
 
 
 def _add_ranking(figure: Figure, rows: list[Row], names: list[str]) -> None:
+    """Draw the times to spare. If no row has one, draw the severities."""
+    heights = [1e3 * row["time_to_spare"] for row in rows]
+    quantity = "time to spare (ms)"
+    if all(map(math.isnan, heights)):
+        heights = [row["severity"] for row in rows]
+        quantity = "margin per accelerating area"
     figure.add_bar(
         x=names,
-        y=[row["severity"] for row in rows],
+        y=heights,
         marker_color=[charts.GOOD if row["stable"] else charts.BAD for row in rows],
         showlegend=False,
         row=2,
         col=1,
     )
-    figure.update_yaxes(title_text="margin per accelerating area", row=2)
+    figure.update_yaxes(title_text=quantity, row=2)
