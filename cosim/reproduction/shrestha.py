@@ -5,8 +5,8 @@ They are Tables 6.2, 6.3, 6.7, 6.12 and 6.14, and with the 145-bus case 6.9, 6.1
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 from cosim.analyses.checking import check
@@ -14,6 +14,7 @@ from cosim.analyses.dispatch.analysis import dispatch
 from cosim.analyses.dispatch.text_summary import ITERATION_HEADINGS, iteration_table
 from cosim.analyses.shedding import shed
 from cosim.common.text import columns, fixed
+from cosim.reproduction.shrestha_differences import DIFFERENCES, LARGE_SYSTEM_DIFFERENCES
 from cosim.reproduction.shrestha_printed import COST_FUNCTION_II, COSTS, ITERATIONS, SHEDDING
 from cosim.results.finding import Finding
 
@@ -38,8 +39,24 @@ UNITS_BY_BUS = {33: 3, 34: 3, 35: 2, 36: 2}  # where a plant of that system has 
 # The thesis takes the 145-bus limits from MATPOWER, where each is this much above the output.
 HEADROOM_MW = 100
 
+TEXT_WIDTH = 100
+_FAULTS_BY_TABLE = {
+    "6.3": ("9 buses, A: at bus 7", "9 buses, B: at bus 9"),
+    "6.7": ("39 buses, A: at bus 4", "39 buses, B: at bus 21"),
+    "6.9": ("145 buses, A: at bus 7",),
+    "6.10": ("145 buses, B: at bus 25",),
+}
 _STABILITY_WORDS = {True: "stable", False: "unstable", None: "-"}
-_SHEDDING_HEADINGS = ("units", "MW", "cost of shedding", "printed", "then", "printed")
+_SHEDDING_HEADINGS = ("units", "MW", "cost of shedding", "printed", "then", "printed", "acceptable")
+
+
+class _Premium(NamedTuple):
+    """What a dispatch that rides through one fault costs above the cheapest, in $/h."""
+
+    table: str
+    fault: str
+    ours: float
+    printed: float
 
 
 class _Comparison(NamedTuple):
@@ -72,30 +89,74 @@ def tables(case: str | Path | None, dynamics: str | Path | None) -> Finding:
     if case is not None:
         dynamics = dynamics or Path(case).with_suffix(".dyr")
         comparisons += _large_system(Path(case), Path(dynamics))
-    parts = [comparison.text for comparison in comparisons]
+    by_number = {comparison.number: comparison.summary for comparison in comparisons}
+    premiums = _premiums(by_number)
+    differences = dict(DIFFERENCES)
+    if case is not None:
+        differences |= LARGE_SYSTEM_DIFFERENCES
+
+    parts = [_premium_text(premiums), _differences_text(differences)]
+    parts += [comparison.text for comparison in comparisons]
     if case is None:
         parts.append("For Tables 6.9, 6.10 and 6.15, give the 145-bus system with --case FILE.raw.")
-    by_number = {comparison.number: comparison.summary for comparison in comparisons}
-    summary = {"tables": by_number, "warnings": []}
-    return Finding(summary, "\n\n".join(parts), verdict=_verdict(by_number))
+    summary = {
+        "premiums": [premium._asdict() for premium in premiums],
+        "differences": differences,
+        "tables": by_number,
+        "warnings": [],
+    }
+    return Finding(summary, "\n\n".join(parts))
 
 
-def _verdict(by_number: dict[str, Any]) -> str:
-    ratios = []
-    for number, printed_costs in COSTS.items():
-        our_premiums = _premiums(by_number[number]["ours"])
-        for ours, printed in zip(our_premiums, _premiums(printed_costs), strict=True):
-            ratios.append(ours / printed)
+def _premiums(by_number: dict[str, Any]) -> list[_Premium]:
+    premiums = []
+    for number, printed in COSTS.items():
+        ours = by_number[number]["ours"]
+        for position, fault in enumerate(_FAULTS_BY_TABLE[number], 1):
+            premium = _Premium(
+                table=number,
+                fault=fault,
+                ours=ours[position] - ours[0],
+                printed=printed[position] - printed[0],
+            )
+            premiums.append(premium)
+    for number in ("6.9", "6.10"):
+        if number not in by_number:
+            continue
+        iterations = by_number[number]["ours"]
+        chosen = next(iteration for iteration in iterations if iteration["chosen"])
+        premium = _Premium(
+            table=number,
+            fault=_FAULTS_BY_TABLE[number][0],
+            ours=chosen["cost"] - iterations[0]["cost"],
+            printed=ITERATIONS[number][-1].cost - ITERATIONS[number][0].cost,
+        )
+        premiums.append(premium)
+    return premiums
+
+
+def _premium_text(premiums: list[_Premium]) -> str:
+    """The whole costs agree closely whatever the method does, so they would flatter it."""
+    ratios = [premium.ours / premium.printed for premium in premiums]
+    lines = []
+    for premium, ratio in zip(premiums, ratios, strict=True):
+        costs = [fixed(premium.ours), fixed(premium.printed)]
+        lines.append([premium.table, premium.fault, *costs, fixed(ratio)])
     return (
-        f"What stability adds to the cost of a dispatch is {min(ratios):.2g} to {max(ratios):.2g} "
-        f"times as much here as in Tables {' and '.join(COSTS)}."
+        f"Our premium for stability is {min(ratios):.2g} to {max(ratios):.2g} times the thesis's.\n"
+        "It is what a stable dispatch costs above the cheapest, "
+        "and is what the method computes.\n"
+        + columns(["table", "fault", "ours ($/h)", "printed", "ratio"], lines)
     )
 
 
-def _premiums(costs: Sequence[float]) -> list[float]:
-    """What each secure dispatch costs above the cheapest. That is what the method finds."""
-    cheapest, *secure = costs
-    return [cost - cheapest for cost in secure]
+def _differences_text(differences: dict[str, list[str]]) -> str:
+    lines = ["How our set-up differs from the thesis's:"]
+    for tables_affected, sentences in differences.items():
+        lines.append(f"  {tables_affected}")
+        for sentence in sentences:
+            lines += wrap(sentence, TEXT_WIDTH, initial_indent="  - ", subsequent_indent="    ")
+    return "\n".join(lines)
 
 
 def _nine_buses() -> list[_Comparison]:
@@ -227,10 +288,12 @@ def _compare_shedding(number: str, title: str, faulted: dict[str, Any]) -> _Comp
             fixed(printed["cost"]),
             _STABILITY_WORDS[choice["stable"]],
             _STABILITY_WORDS[printed["stable"]],
+            "yes" if choice["acceptable"] else "no",
         ]
         lines.append(line)
+    answer = f"we trip {' + '.join(ours['trip'])}" if ours["trip"] else "it is unsolved"
     text = (
         f"Table {number}: {title}. The cost before is {fixed(ours['cost_before'])} $/h, "
-        f"and we trip {' + '.join(ours['trip'])}.\n{columns(_SHEDDING_HEADINGS, lines)}"
+        f"and {answer}.\n{columns(_SHEDDING_HEADINGS, lines)}"
     )
     return _Comparison(number, ours, text)

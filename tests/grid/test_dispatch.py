@@ -99,7 +99,14 @@ def test_the_39_bus_dispatch_is_stable_in_a_full_run():
 
 
 def test_the_tables_of_shedding_have_the_printed_costs_in_the_printed_order():
-    tables = cosim.reproduce("shrestha").summary["tables"]
+    found = cosim.reproduce("shrestha")
+    premiums = found.summary["premiums"]
+    assert [each["printed"] for each in premiums] == approx([1.51, 5.38, 45.53, 13.64])
+    assert [each["ours"] for each in premiums[:2]] == approx([1.51, 5.38], rel=0.2)
+    assert "premium for stability" in found.headline
+    preamble = str(found).partition("Table 6.2:")[0]
+    assert all(words in preamble for words in ("0.13 s", "governors", "machine data"))
+    tables = found.summary["tables"]
     for number, before in (("6.12", 70571.5), ("6.14", 66130.6)):
         ours, printed = zip(
             *((each["cost"], each["printed"]["cost"]) for each in tables[number]["choices"]), strict=True
