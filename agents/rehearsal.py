@@ -24,6 +24,7 @@ class Rehearsal:
     frequency_range_hz: tuple[float, float] | None
     load_lost_mw: float
     generation_lost_mw: float
+    criteria: tuple[str, ...] = ()  # the names of those by which it was judged
 
 
 # Takes the script, a case in place of the planned one, and the least time to run for.

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from agents import Rehearsal
+from agents.schemes.dynamic_ras.shedding import Choice, Shedding, choose
 from cosim.analyses.contingencies import contingencies, left_out_warnings
 from cosim.analyses.fault_places import Faults, with_movable_fault
 from cosim.analyses.options import words_of
@@ -17,18 +19,20 @@ from cosim.errors import InputError, translated
 from cosim.results.finding import Finding
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario, open_document
-from cosim.simulation.cosimulation import Cosimulation
-from grid.analysis.shedding import Shedding, choose
+from cosim.simulation.cosimulation import Cosimulation, rehearse
 from grid.errors import CaseError, listed
 from grid.names import Names
 
 USUAL_AFTER_S = 0.1
 MOST_UNITS_LISTED = 99
 
-# By a choice's `stable`.
-_STABILITY_WORDS = {True: "stable", False: "unstable", None: "not tried"}
-_STABILITY_COLOURS = {True: charts.GOOD, False: charts.BAD, None: charts.NEUTRAL}
-_CHOICE_HEADINGS = ("units", "MW", "cost after ($/h)", "cost of shedding", "then", "margin")
+NO_CRITERIA = (
+    "No criteria are set, so a trip is held only to wide bands of frequency and voltage. "
+    "Check the state in which it ends."
+)
+
+_COLOURS = {"acceptable": charts.GOOD, "rejected": charts.BAD, "not tried": charts.NEUTRAL}
+_CHOICE_HEADINGS = ("units", "MW", "cost after ($/h)", "cost of shedding", "margin", "then")
 
 
 def shed(
@@ -41,8 +45,9 @@ def shed(
     try_all: bool = False,
     seed: int | None = None,
 ) -> Finding:
-    """Find the cheapest trip of units that keeps the system stable, for each fault.
+    """Find the cheapest trip of units that saves each fault, or say that it is unsolved.
 
+    A trip must pass the scenario's criteria, and leave a power flow within the limits.
     The trip comes `after` the clearing. By default that is as late as the scenario's own scheme
     acts, or else 100 ms.
     """
@@ -77,12 +82,15 @@ def shed(
                 loaded.start,
                 case,
                 after_s,
-                sheddable,
-                loaded.grid.objective,
+                partial(rehearse, loaded),
+                sheddable=sheddable,
+                objective=loaded.grid.objective,
                 step_s=loaded.grid.step_s,
                 try_all=try_all,
             )
             by_fault[case.name] = _fault_summary(case.place, shedding)
+        if not loaded.criteria.by_name and any(fault["trip"] for fault in by_fault.values()):
+            warnings.append(NO_CRITERIA)
     summary = {"after": after_s, "contingencies": by_fault, "warnings": warnings}
     verdict = _tally(by_fault) if len(by_fault) > 1 else ""
     return Finding(summary, _text_summary(summary), partial(_cost_chart, by_fault), verdict)
@@ -114,43 +122,66 @@ def _scheme_delay_s(document: Document) -> float | None:
 
 
 def _fault_summary(place: str, shedding: Shedding) -> dict[str, Any]:
-    choices = []
-    for choice in shedding.choices:
-        entry = {
-            "shed_mw": choice.shed_mw,
-            "cost_after": choice.cost_after,
-            "cost": choice.cost,
-            "units": list(choice.units),
-            "stable": None,
-            "margin": None,
-        }
-        if choice.margin:  # it was tried
-            entry["stable"] = choice.margin.stable
-            entry["margin"] = choice.margin.margin
-        choices.append(entry)
     return {
         "place": place,
         "trip": list(shedding.chosen.units) if shedding.chosen else [],
-        "unaided": shedding.unaided.summary(),
+        "unsolved": shedding.unsolved or None,
+        "unaided": shedding.unaided.summary() | _rehearsal_summary(shedding.doing_nothing),
         "cost_before": shedding.cost_before,
-        "choices": choices,
+        "choices": [_choice_summary(choice) for choice in shedding.choices],
     }
 
 
+def _choice_summary(choice: Choice) -> dict[str, Any]:
+    entry = {
+        "shed_mw": choice.shed_mw,
+        "cost_after": choice.cost_after,
+        "cost": choice.cost,
+        "units": list(choice.units),
+        "stable": None,
+        "margin": None,
+        "feasible": choice.feasible,
+        "acceptable": choice.acceptable,
+        **_rehearsal_summary(choice.rehearsal),
+        "why": choice.why or None,
+    }
+    if choice.margin:  # it was tried
+        entry["stable"] = choice.margin.stable
+        entry["margin"] = choice.margin.margin
+    return entry
+
+
+def _rehearsal_summary(rehearsal: Rehearsal | None) -> dict[str, Any]:
+    """A rehearsal that fails ends early, so it has no final state."""
+    entry: dict[str, Any] = dict.fromkeys(
+        ("passed", "why", "unsettled", "final_voltage", "final_frequency")
+    )
+    if rehearsal is None:
+        return entry
+    entry["passed"] = rehearsal.passed
+    entry["why"] = rehearsal.why or None
+    entry["unsettled"] = rehearsal.unsettled
+    if rehearsal.passed and rehearsal.voltage_range_pu:
+        entry["final_voltage"] = list(rehearsal.voltage_range_pu)
+    if rehearsal.passed and rehearsal.frequency_range_hz:
+        entry["final_frequency"] = list(rehearsal.frequency_range_hz)
+    return entry
+
+
 def _tally(by_fault: dict[str, Any]) -> str:
-    unaided = sum(fault["unaided"]["stable"] for fault in by_fault.values())
+    unaided = sum(fault["unaided"]["passed"] for fault in by_fault.values())
     saved = sum(bool(fault["trip"]) for fault in by_fault.values())
-    lost = len(by_fault) - unaided - saved
+    unsolved = len(by_fault) - unaided - saved
     return (
         f"Of {len(by_fault)} faults: {unaided} stable with no action, "
-        f"{saved} saved by a trip, {lost} not saved."
+        f"{saved} saved by a trip, {unsolved} unsolved."
     )
 
 
 def _text_summary(summary: dict[str, Any]) -> str:
     parts = []
     for fault in summary["contingencies"].values():
-        parts.append(f"For {fault['place']}: {_advice(fault, summary['after'])}.")
+        parts.append(f"For {fault['place']}: {_advice(fault, summary['after'])}")
         if fault["choices"]:
             lines = [_choice_line(choice) for choice in fault["choices"]]
             parts.append(columns(_CHOICE_HEADINGS, lines))
@@ -159,14 +190,28 @@ def _text_summary(summary: dict[str, Any]) -> str:
 
 def _advice(fault: dict[str, Any], after_s: float) -> str:
     when = f"{shown(after_s, 's')} after it is cleared"
-    if fault["unaided"]["stable"]:
-        return "stable with no action"
-    if fault["trip"]:
-        return f"trip {listed(fault['trip'], MOST_UNITS_LISTED)}, {when}"
-    if fault["choices"]:
-        return f"no trip that was tried saves it, {when}"
-    critical = listed(fault["unaided"]["critical"])
-    return f"none of the critical machines, {critical}, can be tripped to any use"
+    unaided = fault["unaided"]
+    if unaided["passed"]:
+        return f"stable with no action.{_final_state(unaided)}"
+    if fault["unsolved"]:
+        return f"unsolved.\nNo trip {when} is acceptable: {fault['unsolved']}."
+    chosen = next(choice for choice in fault["choices"] if choice["acceptable"])
+    return (
+        f"trip {listed(fault['trip'], MOST_UNITS_LISTED)}, {when}.{_final_state(chosen)}\n"
+        f"With no action {unaided['why']}."
+    )
+
+
+def _final_state(trial: dict[str, Any]) -> str:
+    """Say on a new line where a trial that passed has ended."""
+    if not trial["final_voltage"] or not trial["final_frequency"]:
+        return ""
+    lowest_pu, highest_pu = trial["final_voltage"]
+    distinct_hz = dict.fromkeys(f"{end_hz:.2f}" for end_hz in trial["final_frequency"])
+    words = f"\nIt ends at {lowest_pu:.2f} to {highest_pu:.2f} pu and {' to '.join(distinct_hz)} Hz"
+    if trial["unsettled"]:
+        words += f", but {trial['unsettled']}"
+    return f"{words}."
 
 
 def _choice_line(choice: dict[str, Any]) -> list[str]:
@@ -175,9 +220,17 @@ def _choice_line(choice: dict[str, Any]) -> list[str]:
         fixed(choice["shed_mw"]),
         fixed(choice["cost_after"]),
         fixed(choice["cost"]),
-        _STABILITY_WORDS[choice["stable"]],
         fixed(choice["margin"], 3),
+        choice["why"] or _status(choice),
     ]
+
+
+def _status(choice: dict[str, Any]) -> str:
+    if choice["acceptable"]:
+        return "acceptable"
+    if choice["why"]:
+        return "rejected"
+    return "not tried"
 
 
 def _cost_chart(by_fault: dict[str, Any]) -> Chart | None:
@@ -198,16 +251,16 @@ def _cost_chart(by_fault: dict[str, Any]) -> Chart | None:
         quantity = "power shed (MW)"
 
     traces = []
-    for stable, words in _STABILITY_WORDS.items():
-        labels = [label for label, choice in choices.items() if choice["stable"] == stable]
+    for status, colour in _COLOURS.items():
+        labels = [label for label, choice in choices.items() if _status(choice) == status]
         if not labels:
             continue
         bars = {
             "type": "bar",
             "x": labels,
             "y": [choices[label][key] for label in labels],
-            "name": words,
-            "marker": {"color": _STABILITY_COLOURS[stable]},
+            "name": status,
+            "marker": {"color": colour},
             "showlegend": True,
         }
         traces.append(bars)

@@ -392,4 +392,5 @@ def rehearse(
         frequency_range_hz=(frequencies_hz[0], frequencies_hz[1]) if frequencies_hz else None,
         load_lost_mw=simulation.effects.lost_mw("load"),
         generation_lost_mw=simulation.effects.lost_mw("gen"),
+        criteria=tuple(scenario.criteria.by_name),
     )

@@ -10,7 +10,7 @@ from agents.rehearsal import Script
 from comms.clock import nanoseconds
 from cosim.scenario.loading import Scenario
 from cosim.scenario.sections.events import ScriptedEvent
-from grid.actions import Action
+from grid.actions import Action, Fault
 from grid.case import Case
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import CaseError
@@ -28,8 +28,7 @@ def scenario_of_rehearsal(
     The criteria count from the start of the run, so the script begins when the scenario's own
     first disturbance does.
     """
-    on_the_grid = (event.time_ns for event in scenario.events if isinstance(event.what, Action))
-    begins_ns = next(on_the_grid, nanoseconds(USUAL_DISTURBANCE_S))
+    begins_ns = _disturbance_ns(scenario, script)
     events = []
     for after_s, action in script:
         if not isinstance(action, Action) or not 0 <= after_s < math.inf:
@@ -49,6 +48,17 @@ def scenario_of_rehearsal(
         criteria=scenario.criteria._replace(by_name=unused),
         sime=False,
     )
+
+
+def _disturbance_ns(scenario: Scenario, script: Script) -> int:
+    """The time of the scenario's first event on the grid, or of its first fault for a fault."""
+    on_the_grid = [event for event in scenario.events if isinstance(event.what, Action)]
+    faults = [event for event in on_the_grid if isinstance(event.what, Fault)]
+    if faults and any(isinstance(action, Fault) for _, action in script):
+        return faults[0].time_ns
+    if on_the_grid:
+        return on_the_grid[0].time_ns
+    return nanoseconds(USUAL_DISTURBANCE_S)
 
 
 def start_from(scenario: Scenario, case: Case | None) -> InitialConditions:

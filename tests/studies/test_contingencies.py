@@ -60,7 +60,8 @@ def test_the_place_that_a_fault_is_moved_from_need_not_exist(study):
 
 def test_one_value_stands_for_a_list_of_one():
     assert cosim.coordinate("pilot-protection", lines="5-7", along=0.5, **ALONE)["along"].tolist() == [0.5]
-    assert cosim.shed("gen-trip", generators="2/1", after=0.02).summary["contingencies"]["fault"]["trip"] == ["2/1"]
+    found = cosim.shed("gen-trip", generators="2/1", after=0.02).summary["contingencies"]["fault"]
+    assert [choice["units"] for choice in found["choices"]] == [["2/1"]]
 
 
 def test_a_relays_trip_does_not_meet_the_schemes_deadline():

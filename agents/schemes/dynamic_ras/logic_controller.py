@@ -165,6 +165,7 @@ class LogicController(EventRas):
         return seeing_s + max(self._frame_ages_s) + self.processing_s + tripping_s
 
     def _report(self, readiness: Readiness) -> None:
+        readiness = readiness._replace(has_acted=not self._armed)
         if not self._is_worth_reporting(readiness):
             return
         self._reported = readiness
@@ -177,7 +178,7 @@ class LogicController(EventRas):
         last = self._reported
         if last is None or self.transport.protocol == "udp":
             return True
-        if readiness.generators != last.generators:
+        if readiness.generators != last.generators or readiness.has_acted != last.has_acted:
             return True
         if abs(readiness.action_s - last.action_s) >= NOTABLE_CHANGE_S:
             return True

@@ -28,3 +28,4 @@ class Readiness(NamedTuple):
     generators: tuple[str, ...]
     action_s: float
     sent_ns: int
+    has_acted: bool = False  # it acts only once, so it then needs no more tables
