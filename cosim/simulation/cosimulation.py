@@ -31,7 +31,7 @@ from cosim.scenario.sections.events import ScriptedEvent
 from cosim.scenario.user_errors import exits_caught, explain
 from cosim.simulation.grid_side import GridSide
 from cosim.simulation.recording import start_recording
-from cosim.simulation.rehearsing import scenario_of_rehearsal, start_from
+from cosim.simulation.rehearsing import remembered, scenario_of_rehearsal, start_from
 from cosim.simulation.trace_recorder import TraceRecorder
 from grid.actions import Action
 from grid.arrays import Floats
@@ -374,6 +374,10 @@ def rehearse(
 ) -> Rehearsal:
     """Try a plan in time, against a scenario's criteria. A plan that cannot be simulated fails."""
     trial = scenario_of_rehearsal(scenario, script, start_from(scenario, case), for_s)
+    return remembered(trial, _run_trial)
+
+
+def _run_trial(trial: Scenario) -> Rehearsal:
     run = Cosimulation(trial, verdict_only=True)
     simulation = run.simulation
     try:
@@ -392,5 +396,5 @@ def rehearse(
         frequency_range_hz=(frequencies_hz[0], frequencies_hz[1]) if frequencies_hz else None,
         load_lost_mw=simulation.effects.lost_mw("load"),
         generation_lost_mw=simulation.effects.lost_mw("gen"),
-        criteria=tuple(scenario.criteria.by_name),
+        criteria=tuple(trial.criteria.by_name),
     )
