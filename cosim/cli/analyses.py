@@ -165,6 +165,10 @@ def voltage(
         typer.Option(metavar="LIST", help="Whose loads grow, or whose basins are found."),
     ] = "",
     double: Annotated[bool, typer.Option(help="Rank pairs of the worst contingencies too.")] = True,
+    share: Annotated[
+        bool,
+        typer.Option("--share", help="Let the governors share lost power, not the swing bus."),
+    ] = False,
     correct: Annotated[
         bool,
         typer.Option("--correct", help="Correct each that has no solution."),
@@ -193,6 +197,7 @@ def voltage(
             transfer=transfer,
             buses=buses,
             double=double,
+            share=share,
             correct=correct,
             master=master,
             budget=budget,

@@ -20,7 +20,7 @@ from cosim.scenario.sections.agents import read_agents
 from cosim.scenario.sections.case import EditedCase, read_edited_case
 from cosim.scenario.sections.criteria import CriteriaSection, read_criteria
 from cosim.scenario.sections.events import ScriptedEvent, read_events
-from cosim.scenario.sections.grid import read_grid
+from cosim.scenario.sections.grid import has_dynamics, read_grid
 from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.network import NetworkSettings, all_links
 from cosim.scenario.sections.roster import Roster
@@ -148,6 +148,18 @@ def load_case(document: Document) -> EditedCase:
     section, _ = reader.take(document.data, "grid", ())
     spelt = _spellings(document)
     return read_edited_case(reader, section, (spelt["grid"],))
+
+
+def load_models(document: Document) -> InitialConditions | None:
+    """Read only a scenario's case and its dynamic models. The result is None if it has none."""
+    if not has_dynamics(load_case(document)):
+        return None
+    reader = Reader(document, SPECIALS)
+    spelt = _spellings(document)
+    section, _ = reader.take(document.data, "grid", ())
+    folders = _module_folders(reader, spelt["python_path"])
+    start, _ = read_grid(reader, section, (spelt["grid"],), folders)
+    return start
 
 
 def load_scenario(document: Document) -> Scenario:

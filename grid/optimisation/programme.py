@@ -194,11 +194,11 @@ class Programme:
             self._objective = objective
         return self._solver
 
-    def infeasible(self, what: str) -> InfeasibleError:
+    def infeasible(self, what: str, advice: str = "Check the costs.") -> InfeasibleError:
         """Return an error that says why `what` has no solution.
 
         The method is elastic programming: each named limit gets a slack, and the least weighted
-        sum of the slacks shows which limits have to be lifted.
+        sum of the slacks shows which limits have to be lifted. If none has, `advice` is given.
         """
         elastic, slacks = self._elastic()
         objective: Expression = 0
@@ -214,8 +214,7 @@ class Programme:
             violations += slack.violations()
         if not violations:
             return InfeasibleError(
-                f"{what} is feasible, but the search for its optimum did not converge. "
-                "Check the costs."
+                f"{what} is feasible, but the search for its optimum did not converge. {advice}"
             )
         limits = [text for _, text in sorted(violations, reverse=True)]
         lines = [f"{what} is infeasible. These limits stand in the way:"]

@@ -7,7 +7,6 @@ how much of each basin's reserve they leave.
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -25,6 +24,8 @@ from grid.names import Names, bus_of
 from grid.operating_point import Outage
 from grid.powerflow import PowerFlow, solve_power_flow
 from grid.voltage.curves import rough_qv_curves
+from grid.voltage.governors import Governors
+from grid.voltage.sharing import SharedFlow, shared_flow, with_swing_buses, with_voltages
 
 SEVERE_SHARE = 0.25  # single contingencies that leave less of a basin are tried in pairs
 MOST_PAIRED = 14
@@ -34,7 +35,7 @@ SAME_OUTAGE_DIGITS = 3
 REMEDY_BISECTIONS = 8
 WHOLE_REMEDY = 1.001  # a little over all that is lacking, so that no limit binds
 
-Cause = Literal["loss of control", "clogging"]
+Cause = Literal["loss of control", "clogging", "imbalance"]
 Basin = tuple[str, ...]  # the names of its generators
 
 
@@ -70,6 +71,13 @@ def solution(case: Case, q_limits: bool = True) -> PowerFlow | None:
     """Return the power flow of a contingency, or None if it has no true operating point."""
     flow = solve_power_flow(case, q_limits=q_limits, screening=True)
     return flow if flow.operable else None
+
+
+def _solve(case: Case, governors: Governors | None, q_limits: bool) -> SharedFlow:
+    """Solve a contingency. With no governors, the swing bus makes up the power."""
+    if governors is None:
+        return SharedFlow(solution(case, q_limits), slip_pu=0.0)
+    return shared_flow(case, governors, q_limits)
 
 
 def find_areas(
@@ -120,10 +128,18 @@ class Assessment:
     """What one contingency leaves of the reserves, or why it has no solution."""
 
     outage: Outage
-    case: Case  # with the outage
+    case: Case  # with the outage, and the outputs as they were scheduled
+    governors: Governors | None = None  # which share lost power; None leaves it to the swing bus
     flow: PowerFlow | None = None
     cause: Cause | None = None  # why there is no solution
     left: dict[Basin, float] = field(default_factory=dict)  # the share of each basin's reserve
+    reserves_mvar: dict[str, float] = field(default_factory=dict)  # of each unit that still serves
+    slip_pu: float = 0.0  # how far the governors let the frequency fall
+
+    @property
+    def needs_shedding(self) -> bool:
+        """Whether it has no solution however much reactive power the generators have."""
+        return self.cause in ("clogging", "imbalance")
 
     @property
     def worst(self) -> Basin:
@@ -135,11 +151,11 @@ class Assessment:
         return min(self.left, key=rank, default=())
 
     def severity(self) -> tuple[float, ...]:
-        """Return a key that sorts the worst first: clogging, loss of control, and then the rest."""
+        """Return a key that sorts the worst first: shedding, loss of control, then the rest."""
         shares = self.left.values()
         if self.flow is None:
             least = min(shares, default=0.0)
-            return 0, self.cause != "clogging", round(least, RANKING_DIGITS)
+            return 0, not self.needs_shedding, round(least, RANKING_DIGITS)
         least = min(shares, default=1.0)
         return (
             1,
@@ -152,9 +168,17 @@ class Assessment:
 class Assessor:
     """Assesses the contingencies of one solved case against the reserves of its basins."""
 
-    def __init__(self, flow: PowerFlow, basins: Iterable[Basin], q_limits: bool = True) -> None:
+    def __init__(
+        self,
+        flow: PowerFlow,
+        basins: Iterable[Basin],
+        q_limits: bool = True,
+        governors: Governors | None = None,
+    ) -> None:
+        """The `governors` share lost power. Without them, the swing bus makes it up."""
         self._q_limits = q_limits
-        self.case = _with_solved_voltages(flow)
+        self._governors = governors
+        self.case = _as_solved(flow)
         self.names = Names(self.case)
         self.basins_mvar: dict[Basin, float] = {}
         reserves = reserves_mvar(flow)
@@ -167,47 +191,50 @@ class Assessor:
         """Solve a contingency, and diagnose it if that fails (section 3.6).
 
         If it solves without reactive limits, the cause is loss of control, and the reserves are
-        those of that solution. If it does not solve even then, the cause is clogging.
+        those of that solution. If it does not solve even then, the cause is clogging, unless the
+        governors lack the room to balance it.
         """
         case = outage.apply(self.case, self.names)
+        if self._governors is not None:
+            case = with_swing_buses(case, self._governors)
         self._require_swing_units(outage, case)
-        flow = solution(case, self._q_limits)
-        if flow:
-            return Assessment(outage, case, flow, left=self._shares_left(flow))
-        unlimited = solution(case, q_limits=False)
-        if unlimited:
-            left = self._shares_left(unlimited)
-            return Assessment(outage, case, cause="loss of control", left=left)
-        return Assessment(outage, case, cause="clogging")
+        assessment = Assessment(outage, case, self._governors)
+        solved = _solve(case, self._governors, self._q_limits)
+        assessment.flow = solved.flow
+        if solved.flow is None:
+            assessment.cause = "loss of control"
+            solved = _solve(case, self._governors, q_limits=False)
+        if solved.flow is None:
+            assessment.cause = "clogging" if solved.is_balanced else "imbalance"
+            return assessment
+        assessment.slip_pu = solved.slip_pu
+        assessment.reserves_mvar = _live_reserves_mvar(solved.flow)
+        for basin, before_mvar in self.basins_mvar.items():
+            left_mvar = sum(assessment.reserves_mvar.get(name, 0.0) for name in basin)
+            assessment.left[basin] = left_mvar / before_mvar
+        return assessment
 
     def _require_swing_units(self, outage: Outage, after: Case) -> None:
         """Refuse an outage that takes the last unit of a swing bus."""
         supplied = {unit.bus for unit in after.generators if unit.in_service}
         for name in outage.generators:
             unit = self.case.generators[self.names.generator(name)]
-            if unit.bus not in supplied and unit.bus in self.case.swing_buses():
-                raise CaseError(
-                    f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
-                    "To study its loss, make another bus the swing bus in the case."
-                )
-
-    def _shares_left(self, flow: PowerFlow) -> dict[Basin, float]:
-        """Return the share of each basin's reserve that is left in units that are not cut off."""
-        index = flow.case.bus_index()
-        reserves = reserves_mvar(flow)
-        shares = {}
-        for basin, before_mvar in self.basins_mvar.items():
-            left_mvar = []
-            for name in basin:
-                if name in reserves and flow.v[index[bus_of(name)]] != 0:
-                    left_mvar.append(reserves[name])
-            shares[basin] = sum(left_mvar) / before_mvar
-        return shares
+            if unit.bus in supplied or unit.bus not in after.swing_buses():
+                continue
+            if self._governors is not None:
+                raise CaseError(f"losing {outage} leaves no generator that could serve load.")
+            raise CaseError(
+                f"gen.{unit.name} is at the swing bus, which makes up for what is lost. "
+                "To study its loss, add --share, or make another bus the swing bus in the case."
+            )
 
     def singles(self) -> list[Outage]:
-        """List the loss of each branch and each generator, unless that takes a swing bus away."""
+        """List the loss of each branch and each generator, but spare a swing bus that is needed."""
         case = self.case
         swing_buses = case.swing_buses()
+        sources = {unit.bus for unit in case.generators if unit.in_service and unit.v_set_pu}
+        if self._governors is not None and len(sources) > 1:
+            swing_buses = []
         closed = [branch for branch in case.branches if all(branch.closed)]
         ties: Counter[int] = Counter()
         for branch in closed:
@@ -232,13 +259,20 @@ class Assessor:
         return outages
 
 
-def _with_solved_voltages(flow: PowerFlow) -> Case:
+def _as_solved(flow: PowerFlow) -> Case:
     """Return the case with its solution recorded, for contingencies to start from."""
-    buses = []
-    for bus, v in zip(flow.case.buses, flow.v.tolist(), strict=True):
-        va_deg = math.degrees(np.angle(v))
-        buses.append(replace(bus, vm_pu=abs(v), va_deg=va_deg))
-    return replace(flow.case, buses=buses, has_voltages=True)
+    swing_buses = flow.case.swing_buses()
+    units = []
+    for unit, p in zip(flow.case.generators, flow.generation.real.tolist(), strict=True):
+        units.append(replace(unit, p=p) if unit.bus in swing_buses else unit)
+    return replace(with_voltages(flow.case, flow.v), generators=units)
+
+
+def _live_reserves_mvar(flow: PowerFlow) -> dict[str, float]:
+    """Return the reserves of the units that are not cut off."""
+    index = flow.case.bus_index()
+    reserves = reserves_mvar(flow)
+    return {name: mvar for name, mvar in reserves.items() if flow.v[index[bus_of(name)]] != 0}
 
 
 def doubles(singles: Sequence[Assessment]) -> list[Outage]:
@@ -260,13 +294,13 @@ def doubles(singles: Sequence[Assessment]) -> list[Outage]:
     return [one.outage | other.outage for one, other in pairs]
 
 
-def reactive_remedy(case: Case) -> dict[str, float]:
+def reactive_remedy(case: Case, governors: Governors | None = None) -> dict[str, float]:
     """Return the remedy for loss of control: the Mvar to add at each generator (section 3.6.1).
 
     They are what each would make beyond its limit if it had none, scaled down together by
     bisection as far as a solution remains.
     """
-    unlimited = solution(case, q_limits=False)
+    unlimited = _solve(case, governors, q_limits=False).flow
     if unlimited is None:
         return {}
     swing_buses = case.swing_buses()
@@ -283,7 +317,7 @@ def reactive_remedy(case: Case) -> dict[str, float]:
             added_mvar = share * lacking_mvar.get(unit.name, 0.0)
             q_max = unit.q_max + added_mvar / case.base_mva
             units.append(replace(unit, q_max=q_max))
-        if solution(replace(case, generators=units)):
+        if _solve(replace(case, generators=units), governors, q_limits=True).flow:
             enough = share
         else:
             too_little = share

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -79,18 +79,32 @@ class Control(NamedTuple):
         return end - start
 
 
-class ControlSet(ABC):
-    """All the controls of one kind in a network. `v_before_pu` is from before the outage."""
+CanDo = Callable[[Action], bool]
 
-    def __init__(self, network: AcNetwork, v_before_pu: Floats) -> None:
+
+class ControlSet(ABC):
+    """The controls of one kind in a network, of those whose actions `can_do` allows.
+
+    `v_before_pu` is from before the outage.
+    """
+
+    def __init__(self, network: AcNetwork, v_before_pu: Floats, can_do: CanDo | None) -> None:
         self._network = network
         self._case = network.case
         self._v_before_pu = v_before_pu
         self.controls = list(self._find())
+        if can_do:
+            self.controls = [each for each in self.controls if self._can_move(each, can_do)]
         self.positions = [control.position for control in self.controls]
         self.before = np.array([control.before for control in self.controls])
         self.lowest = np.array([control.levels[0] for control in self.controls])
         self.highest = np.array([control.levels[-1] for control in self.controls])
+
+    def _can_move(self, control: Control, can_do: CanDo) -> bool:
+        others = [level for level in control.levels if level != control.before]
+        if not others:
+            return False
+        return all(can_do(change.action) for change in self.changes(control, others[0]))
 
     @abstractmethod
     def _find(self) -> Iterator[Control]: ...
@@ -187,12 +201,15 @@ def _tap_ratios(tap: TapControl, ratio: float) -> list[float]:
 
 
 class _Outputs(ControlSet):
-    """The output of each unit that is not at a swing bus. Positions are among the running units."""
+    """The scheduled output of each unit that has one. Positions are among the running units."""
+
+    with_swing_units = False
 
     def _find(self) -> Iterator[Control]:
         network = self._network
         for k, unit in enumerate(network.units):
-            if network.is_live(unit.bus) and not network.is_swing(unit.bus):
+            is_scheduled = self.with_swing_units or not network.is_swing(unit.bus)
+            if network.is_live(unit.bus) and is_scheduled:
                 limits = [network.p.low[k], network.p.high[k]]
                 yield Control(k, unit.p, limits)
 
@@ -208,6 +225,12 @@ class _Outputs(ControlSet):
             after=after * base_mva,
             action=Adjust(name, power_mw=rise_mw),
         )
+
+
+class _SharedOutputs(_Outputs):
+    """Where governors share lost power, a swing unit has a schedule like any other."""
+
+    with_swing_units = True
 
 
 class _ShedPowers(ControlSet):
@@ -237,12 +260,18 @@ class _ShedPowers(ControlSet):
         )
 
 
-def find_controls(network: AcNetwork, v_before_pu: Floats) -> dict[str, ControlSet]:
-    """Return a network's sets of controls, in the order of SETS."""
+def find_controls(
+    network: AcNetwork, v_before_pu: Floats, can_do: CanDo | None, is_shared: bool
+) -> dict[str, ControlSet]:
+    """Return a network's sets of controls, in the order of SETS.
+
+    `is_shared` says that governors make up for lost power, and not the swing bus alone.
+    """
+    outputs = _SharedOutputs if is_shared else _Outputs
     return {
-        SET_POINTS: _SetPoints(network, v_before_pu),
-        CAPACITORS: _Capacitors(network, v_before_pu),
-        TAPS: _Taps(network, v_before_pu),
-        DISPATCH: _Outputs(network, v_before_pu),
-        LOAD_SHEDDING: _ShedPowers(network, v_before_pu),
+        SET_POINTS: _SetPoints(network, v_before_pu, can_do),
+        CAPACITORS: _Capacitors(network, v_before_pu, can_do),
+        TAPS: _Taps(network, v_before_pu, can_do),
+        DISPATCH: outputs(network, v_before_pu, can_do),
+        LOAD_SHEDDING: _ShedPowers(network, v_before_pu, can_do),
     }

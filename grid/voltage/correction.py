@@ -24,13 +24,17 @@ from grid.voltage.controls import (
     SETS,
     TAPS,
     VOLTAGE_SETS,
+    CanDo,
     ControlChange,
     Prices,
 )
-from grid.voltage.network import ControlledNetwork
+from grid.voltage.governors import Governors
+from grid.voltage.limits import Margins
+from grid.voltage.network import USUAL_MARGINS, ControlledNetwork
 
 NEGLIGIBLE_PU = 1e-5
 COST_WEIGHT = 1e-3  # of the controls' cost beside the remedy, which makes the optimum unique
+UNSOLVED_ADVICE = "Wider grid.voltage_limits, or finer steps of taps and capacitors, may help."
 SHEDDING_PRICES = Prices(set_point=0.0, dispatch=0.1, load_shedding=1.0)
 
 
@@ -50,16 +54,19 @@ class Correction(NamedTuple):
     flow: PowerFlow  # of the contingency with the changes made
 
 
-def shedding_remedy(case: Case, before: PowerFlow) -> list[ControlChange]:
+def shedding_remedy(
+    case: Case, before: PowerFlow, governors: Governors | None = None
+) -> list[ControlChange]:
     """Return the remedy for clogging: the least load to shed, and generation to take off.
 
     No set point is raised, and ratings play no part (section 3.6.2).
     """
     unrated = [replace(branch, rating_mva=0.0) for branch in case.branches]
     programme = Programme()
-    model = ControlledNetwork(programme, replace(case, branches=unrated), before, {})
+    case = replace(case, branches=unrated)
+    margins = Margins(may_raise_output=False)
+    model = ControlledNetwork(programme, case, before, {}, governors, margins)
     model.allow(DISPATCH, LOAD_SHEDDING)
-    model.variables[DISPATCH].high = model.sets[DISPATCH].before.copy()
     highest_pu = model.sets[SET_POINTS].before
     programme.constrain(model.settings[SET_POINTS], -np.inf, highest_pu)
     cost = model.cost(SHEDDING_PRICES)
@@ -69,18 +76,25 @@ def shedding_remedy(case: Case, before: PowerFlow) -> list[ControlChange]:
 
 
 def correct(
-    assessment: Assessment, before: PowerFlow, basins_mvar: Mapping[Basin, float], prices: Prices
+    assessment: Assessment,
+    before: PowerFlow,
+    basins_mvar: Mapping[Basin, float],
+    prices: Prices,
+    margins: Margins = USUAL_MARGINS,
+    can_do: CanDo | None = None,
 ) -> Correction:
-    """Find the controls that correct a contingency.
+    """Find the controls that correct a contingency, among those that `can_do` allows.
 
     The solvability problem drives the remedy to nothing with ever more sets of controls (section
     5.3.1). The least-cost problem then finds the cheapest changes among those sets (5.3.2).
     """
     base_mva = assessment.case.base_mva
     programme = Programme()
-    model = ControlledNetwork(programme, assessment.case, before, basins_mvar)
+    model = ControlledNetwork(
+        programme, assessment.case, before, basins_mvar, assessment.governors, margins, can_do
+    )
     cost = model.cost(prices)
-    by_shedding = assessment.cause == "clogging" and model.has(LOAD_SHEDDING)
+    by_shedding = assessment.needs_shedding and model.has(LOAD_SHEDDING)
     remedy = model.variables[LOAD_SHEDDING] if by_shedding else model.fictitious_q
     # Shedding is the dearest control. The 1 is for when it is free.
     cost_scale = base_mva * prices.load_shedding + 1
@@ -88,6 +102,7 @@ def correct(
 
     allowed = []
     attempts = []
+    is_on_the_nose = False
     for name in SETS:
         if not model.has(name):
             continue
@@ -113,8 +128,15 @@ def correct(
             if flow:
                 spent = float(programme.evaluate(cost)[0])
                 return Correction(attempts, model.changes(), spent, flow)
+            is_on_the_nose = True
+    if is_on_the_nose:
+        raise ComputationError(
+            f"the cheapest controls for {assessment.outage} leave the network at the very limit of "
+            "the power that it can carry, where a power flow finds no solution. "
+            "For some margin, raise the min of grid.voltage_limits."
+        )
     model.allow(*SETS)
-    raise programme.infeasible(f"correcting {assessment.outage}")
+    raise programme.infeasible(f"correcting {assessment.outage}", UNSOLVED_ADVICE)
 
 
 def master(
@@ -133,7 +155,9 @@ def master(
     intact = ControlledNetwork(programme, before.case, before, basins_mvar)
     allowed: dict[ControlledNetwork, Sequence[str]] = {}
     for assessment, budget in zip(assessments, budgets, strict=True):
-        after = ControlledNetwork(programme, assessment.case, before, basins_mvar)
+        after = ControlledNetwork(
+            programme, assessment.case, before, basins_mvar, assessment.governors
+        )
         allowed[after] = SETS
         spent = after.cost(prices, origin=intact.as_seen_by(after))
         scale = budget + 1  # the 1 is for a budget of nothing
@@ -151,7 +175,7 @@ def master(
     added_losses = sum_of(intact.network.p.expression) - before.generation.real.sum()
     cost = prices.dispatch * base_mva * added_losses + intact.cost(prices)
     if not _minimise_on_levels(programme, allowed, cost / base_mva):
-        raise programme.infeasible("the master problem")
+        raise programme.infeasible("the master problem", UNSOLVED_ADVICE)
     flow = solution(intact.solved_case())
     if flow is None:
         raise ComputationError("the master problem's controls give no power flow.")

@@ -11,7 +11,6 @@ from dataclasses import replace
 import casadi
 import numpy as np
 
-from grid.admittance import branch_arrays, islands
 from grid.arrays import Floats
 from grid.case import Case
 from grid.optimisation.network import AcNetwork, Power, zip_power
@@ -24,22 +23,26 @@ from grid.voltage.controls import (
     LOAD_SHEDDING,
     SET_POINTS,
     TAPS,
+    CanDo,
     ControlChange,
     Prices,
     find_controls,
 )
+from grid.voltage.governors import Governors
+from grid.voltage.limits import Margins, admitting, bound_outputs, govern, limit_angles
+from grid.voltage.sharing import governed_islands
 
 LEAST_RESERVE_MVAR = 10.0
-INSIDE_PU = 1e-4  # limits are kept by this much, so that a power flow finds the result within them
 UNMOVED_PU = 2e-5  # a smaller change is the optimiser's tolerance
-ADMITTED_FLOW = 1.001  # of the flow before the outage, for a branch that was overloaded then
+USUAL_MARGINS = Margins()
 
 
 class ControlledNetwork:
     """A case whose controls are variables of a programme.
 
     `before` is the solution before the outage. Limits on voltages and flows are widened to admit
-    it. Each basin must keep a reserve.
+    it. Each basin must keep a reserve. The `governors` share lost power, or else the swing bus
+    makes it up within its limits. With `can_do`, only the controls that it allows may move.
     """
 
     def __init__(
@@ -48,13 +51,20 @@ class ControlledNetwork:
         case: Case,
         before: PowerFlow,
         basins_mvar: Mapping[Basin, float],
+        governors: Governors | None = None,
+        margins: Margins = USUAL_MARGINS,
+        can_do: CanDo | None = None,
     ) -> None:
         self.case = case
         self._programme = programme
-        network = AcNetwork(programme, _admitting(case, before))
-        _bound_like_power_flow(network)
+        network = AcNetwork(programme, admitting(case, before, margins))
+        bound_outputs(network, before, governors)
         self.network = network
-        self.sets = find_controls(network, np.abs(before.v))
+        v_before_pu = np.abs(before.v)
+        self.sets = find_controls(network, v_before_pu, can_do, is_shared=governors is not None)
+        self._hold_other_set_points(v_before_pu)
+        if not margins.may_raise_output:
+            self.sets[DISPATCH].highest = self.sets[DISPATCH].before
 
         # Set points need no variables of their own, as they are voltages of the network.
         self.variables: dict[str, BoundedVector] = {}
@@ -64,8 +74,7 @@ class ControlledNetwork:
             start = self.sets[name].before
             self.variables[name] = programme.variable(start, start, start)
             self.settings[name] = self.variables[name].expression
-        outputs = _rows(network.p.expression, self.sets[DISPATCH].positions)
-        programme.constrain(outputs - self.settings[DISPATCH], 0, 0)
+        self._tie_outputs(governors, margins)
         # Reactive power beyond each unit's limit: the remedy for loss of control.
         self.fictitious_q = programme.variable(np.zeros(len(network.units)), 0, 0)
 
@@ -74,6 +83,34 @@ class ControlledNetwork:
         network.balance(shed.p, more_q, self._tap_factors())
         for basin, mvar in basins_mvar.items():
             self._keep_reserve(basin, mvar / case.base_mva)
+
+    def _hold_other_set_points(self, v_before_pu: Floats) -> None:
+        """Fix the voltage of each plant whose set point is no control."""
+        network = self.network
+        for unit in network.units:
+            bus = network.index[unit.bus]
+            is_held = unit.v_set_pu and network.is_live(unit.bus)
+            if is_held and bus not in self.sets[SET_POINTS].positions:
+                network.v.fix(bus, v_before_pu[bus])
+
+    def _tie_outputs(self, governors: Governors | None, margins: Margins) -> None:
+        """Make the units follow their schedules, and their governors if they have any."""
+        network = self.network
+        dispatched = self.sets[DISPATCH].positions
+        if governors is None:
+            outputs = _rows(network.p.expression, dispatched)
+            self._programme.constrain(outputs - self.settings[DISPATCH], 0, 0)
+            for k, unit in enumerate(network.units):
+                is_scheduled = network.is_live(unit.bus) and not network.is_swing(unit.bus)
+                if is_scheduled and k not in dispatched:
+                    network.p.fix(k, unit.p)
+            return
+        schedules = {}
+        for row, k in enumerate(dispatched):
+            schedules[network.units[k].name] = self.settings[DISPATCH][row]
+        for island in governed_islands(network.case, governors):
+            govern(network, island, schedules, margins)
+            limit_angles(network, island, margins)
 
     def _voltages_at(self, buses: list[int]) -> Expression:
         positions = [self.network.index[bus] for bus in buses]
@@ -243,72 +280,3 @@ def _rows(column: Expression, rows: list[int]) -> Expression:
     if not rows:
         return casadi.SX(0, 1)
     return column[rows]
-
-
-def _bound_like_power_flow(network: AcNetwork) -> None:
-    """Set the bounds so that a power flow finds the same solution.
-
-    There the swing bus has no limits, and a unit that holds no voltage keeps its Mvar.
-    """
-    for vector in (network.v, network.q):
-        half_range = (vector.high - vector.low) / 2
-        inside = np.minimum(half_range, INSIDE_PU)
-        vector.low = vector.low + inside
-        vector.high = vector.high - inside
-    for k, unit in enumerate(network.units):
-        is_live = network.is_live(unit.bus)
-        is_swing = network.is_swing(unit.bus)
-        if is_swing:
-            network.p.bound(k, -np.inf, np.inf)
-        elif not is_live:
-            network.p.fix(k, 0.0)
-        elif unit.dispatchable:
-            least = min(unit.p_min, unit.p)
-            most = max(unit.p_max, unit.p)
-            network.p.bound(k, least, most)
-        else:
-            network.p.fix(k, unit.p)
-        if not unit.v_set_pu:
-            network.q.fix(k, unit.q if is_live else 0.0)
-        elif is_swing:
-            network.q.bound(k, -np.inf, np.inf)
-
-
-def _admitting(case: Case, before: PowerFlow) -> Case:
-    """Return the case with limits that admit the solution before the outage.
-
-    Branches may carry their emergency ratings. As in the power flow, an island with no swing bus
-    is dead.
-    """
-    voltages_pu = np.abs(before.v).tolist()
-    buses = []
-    for bus, v_pu in zip(case.buses, voltages_pu, strict=True):
-        # The room is doubled, since the bounds are later drawn in by INSIDE_PU.
-        v_min_pu = min(bus.v_min_pu, (v_pu or 1) - 2 * INSIDE_PU)
-        v_max_pu = max(bus.v_max_pu, v_pu + 2 * INSIDE_PU)
-        buses.append(replace(bus, v_min_pu=v_min_pu, v_max_pu=v_max_pu))
-
-    ends, ports = branch_arrays(before.case)
-    v_ends = before.v[ends]
-    currents = np.einsum("bij,bj->bi", ports, v_ends)
-    apparent_pu = np.abs(v_ends * currents.conj())
-    flows_mva = apparent_pu.max(axis=1, initial=0.0) * case.base_mva
-    branches = []
-    for branch, flow_mva in zip(case.branches, flows_mva.tolist(), strict=True):
-        rating_mva = branch.rating_mva
-        if rating_mva:
-            rating_mva = max(rating_mva, branch.emergency_mva, ADMITTED_FLOW * flow_mva)
-        branches.append(replace(branch, rating_mva=rating_mva))
-
-    closed = np.array([all(branch.closed) for branch in case.branches], bool)
-    island = islands(len(buses), ends[closed])
-    swing = [bus.swing for bus in buses]
-    live = np.isin(island, island[swing])
-    index = case.bus_index()
-    units = []
-    for unit in case.generators:
-        if live[index[unit.bus]]:
-            units.append(unit)
-        else:
-            units.append(replace(unit, in_service=False))
-    return replace(case, buses=buses, branches=branches, generators=units)

@@ -17,12 +17,14 @@ from cosim.common import units
 from cosim.common.progress import Progress
 from cosim.errors import InputError, translated
 from cosim.results.finding import Finding
-from cosim.scenario.loading import load_case, open_case_or_scenario
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load_case, load_models, open_case_or_scenario
 from grid.errors import ComputationError
 from grid.names import Names
 from grid.operating_point import Outage
 from grid.powerflow import PowerFlow
 from grid.voltage.assessment import Assessor
+from grid.voltage.governors import Governors, modelled_governors, typical_governors
 
 ALL_BUSES_UP_TO = 300  # in a larger case, only a sample of the buses get a Q-V curve
 SAMPLED_BUSES = 40
@@ -38,6 +40,7 @@ def voltage(
     transfer: str | None = None,
     buses: str | Sequence[str | int] = (),
     double: bool = True,
+    share: bool = False,
     correct: bool = False,
     master: bool = False,
     budget: str | float | None = None,
@@ -47,7 +50,7 @@ def voltage(
 
     With `qv` or `pv`, trace that curve instead. With `outage` alone, assess and correct that one
     contingency. `buses` are those whose loads grow in a P-V curve, or else those whose Q-V curves
-    give the basins.
+    give the basins. With `share`, the governors make up for lost power, not the swing bus alone.
     """
     if qv is not None and pv:
         raise InputError("give either --qv or --pv.")
@@ -58,19 +61,24 @@ def voltage(
         flow.require_convergence()
         q_limits = edited.settings.q_limits
         warnings = [*flow.case.warnings, *flow.warnings]
+        governors = None
+        if share:
+            governors, governor_warnings = _governors(document, flow)
+            warnings += governor_warnings
         names = Names(flow.case)
         transfer_alone = Outage(transfer=transfer_of(names, transfer))
         chosen_buses = buses_of(names, buses, "--buses")
         event = outage_of(names, outage, "--outage") | transfer_alone
 
         if pv:
-            return pv_finding(_flow_after(event, flow, q_limits), chosen_buses, q_limits, warnings)
+            flow = _flow_after(event, flow, q_limits, governors)
+            return pv_finding(flow, chosen_buses, q_limits, warnings)
         if qv is not None:
-            flow = _flow_after(event, flow, q_limits)
+            flow = _flow_after(event, flow, q_limits, governors)
             return qv_finding(flow, buses_of(names, [qv], "--qv")[0], q_limits, warnings)
 
         tested, sampling_warnings = _buses_to_test(flow, chosen_buses)
-        survey = Survey(flow, tested, q_limits, bar)
+        survey = Survey(flow, tested, q_limits, governors, bar)
         if outage:
             survey.assess_one(event)
         else:
@@ -84,11 +92,27 @@ def voltage(
     return Finding(summary, text_summary(summary, bool(outage)), partial(draw, summary))
 
 
-def _flow_after(event: Outage, flow: PowerFlow, q_limits: bool) -> PowerFlow:
+def _governors(document: Document, flow: PowerFlow) -> tuple[Governors, list[str]]:
+    """The governors of the dynamic data, or else typical ones with a warning."""
+    start = load_models(document)
+    if start:
+        governors = modelled_governors(start)
+        if any(governor.gain for governor in governors.values()):
+            return governors, []
+    warning = (
+        "The case has no data of governors. Each machine that holds a voltage shares lost power "
+        "with 5% droop, unless grid.generators gives its response."
+    )
+    return typical_governors(flow), [warning]
+
+
+def _flow_after(
+    event: Outage, flow: PowerFlow, q_limits: bool, governors: Governors | None
+) -> PowerFlow:
     """The power flow from which a curve starts."""
     if event == Outage():
         return flow
-    after = Assessor(flow, (), q_limits).judge(event).flow
+    after = Assessor(flow, (), q_limits, governors).judge(event).flow
     if after is None:
         raise ComputationError(
             f"losing {event} leaves no solution, so there is no curve. "

@@ -7,24 +7,28 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cosim.common.progress import Progress
-from grid.errors import ComputationError
+from grid.errors import ComputationError, counted
 from grid.operating_point import Outage
 from grid.powerflow import PowerFlow
 from grid.voltage.assessment import (
     Assessment,
     Assessor,
+    Basin,
     doubles,
     find_areas,
     lowest_pu,
     reactive_remedy,
     reserves_mvar,
 )
+from grid.voltage.governors import Governors, output_limits
+from grid.voltage.ranking import basins_hit, worst_by_basin
 
 # The corrections bring in the optimiser, so they are imported only where they are needed.
 if TYPE_CHECKING:
     from grid.voltage.correction import Correction
 
 USUAL_BUDGET = 1.02  # in the master problem, of what each correction costs without it
+NOTABLE_EXCESS_MW = 0.5  # of a swing unit over its maximum
 
 
 class _Assessed(NamedTuple):
@@ -37,14 +41,21 @@ class _Assessed(NamedTuple):
 class Survey:
     """The voltage control areas of a solved case, and what its contingencies do to their basins."""
 
-    def __init__(self, flow: PowerFlow, tested: list[int], q_limits: bool, bar: Progress) -> None:
+    def __init__(
+        self,
+        flow: PowerFlow,
+        tested: list[int],
+        q_limits: bool,
+        governors: Governors | None,
+        bar: Progress,
+    ) -> None:
         """The areas come from the Q-V curves of the buses at the `tested` positions."""
         self._flow = flow
         self._bar = bar
         bar.total += len(tested)
         self._areas = find_areas(flow, tested, q_limits, bar.advance)
         basins = [area.basin for area in self._areas]
-        self._assessor = Assessor(flow, basins, q_limits)
+        self._assessor = Assessor(flow, basins, q_limits, governors)
         self._singles: list[_Assessed] = []
         self._doubles: list[_Assessed] = []
         self._corrected: list[Assessment] = []
@@ -111,24 +122,39 @@ class Survey:
                 "margin_mvar": min(area.margins_mvar),
             }
             areas.append(entry)
-        basins = []
+        basins = {}
         for basin, reserve_mvar in self._assessor.basins_mvar.items():
-            basins.append({"generators": list(basin), "reserve_mvar": reserve_mvar})
-        if not basins:
-            warnings = [
-                *warnings,
+            buses = [bus for area in self._areas if area.basin == basin for bus in area.buses]
+            basins[basin] = {"generators": list(basin), "reserve_mvar": reserve_mvar}
+            basins[basin]["buses"] = buses
+        found: dict[str, Any] = {"reserves_mvar": reserves, "areas": areas}
+        found["basins"] = list(basins.values())
+        for kind, assessed in (("singles", self._singles), ("doubles", self._doubles)):
+            worst = worst_by_basin([each.assessment for each in assessed], basins)
+            for basin, entry in basins.items():
+                entry[kind] = [_effect_on(basin, assessment) for assessment in worst[basin]]
+            counts = basins_hit(worst)
+            for assessment, entry in assessed:
+                entry["basins_hit"] = counts[assessment.outage]
+            found[kind] = [each.entry for each in assessed]
+        return found | {"master": self._master, "warnings": warnings + self._warnings()}
+
+    def _warnings(self) -> list[str]:
+        warnings = []
+        if not self._assessor.basins_mvar:
+            warnings.append(
                 "No generator reaches a reactive limit, so there are no basins. "
-                "The lowest voltage ranks.",
-            ]
-        return {
-            "reserves_mvar": reserves,
-            "areas": areas,
-            "basins": basins,
-            "singles": [each.entry for each in self._singles],
-            "doubles": [each.entry for each in self._doubles],
-            "master": self._master,
-            "warnings": warnings,
-        }
+                "The lowest voltage ranks."
+            )
+        entries = [each.entry for each in self._singles + self._doubles]
+        overloading = [entry for entry in entries if "swing_excess_mw" in entry]
+        if overloading:
+            warnings.append(
+                f"The swing bus goes past its maximum in {counted(len(overloading), 'solution')}, "
+                "which the real grid could not reach. To let the governors make up the power, "
+                "add --share."
+            )
+        return warnings
 
     def _rank(self, outages: Sequence[Outage]) -> list[Assessment]:
         """Assess contingencies, and put the worst first."""
@@ -143,6 +169,16 @@ class Survey:
         return [_Assessed(each, _contingency_summary(each, self._flow)) for each in assessments]
 
 
+def _effect_on(basin: Basin, assessment: Assessment) -> dict[str, Any]:
+    """What a contingency leaves of a basin. A unit that is lost has no reserve."""
+    return {
+        "outage": str(assessment.outage),
+        "solves": assessment.flow is not None,
+        "reserve_left": assessment.left[basin],
+        "reserves_mvar": {name: assessment.reserves_mvar.get(name, 0.0) for name in basin},
+    }
+
+
 def _contingency_summary(assessment: Assessment, before: PowerFlow) -> dict[str, Any]:
     """What a contingency leaves, or if it has no solution, its cause and its remedy."""
     entry: dict[str, Any] = {
@@ -155,15 +191,32 @@ def _contingency_summary(assessment: Assessment, before: PowerFlow) -> dict[str,
     if assessment.flow is not None:
         entry["lowest_pu"] = lowest_pu(assessment.flow)
         entry["cut_off_mw"] = _cut_off_mw(before, assessment.flow)
+        excess_mw = _swing_excess_mw(before, assessment.flow)
+        if assessment.governors is not None:
+            entry["frequency_hz"] = (1 - assessment.slip_pu) * before.case.frequency_hz
+        elif excess_mw > NOTABLE_EXCESS_MW:
+            entry["swing_excess_mw"] = excess_mw
     elif assessment.cause == "loss of control":
-        remedy_mvar = reactive_remedy(assessment.case)
+        remedy_mvar = reactive_remedy(assessment.case, assessment.governors)
         entry["add_mvar"] = {f"gen.{name}": mvar for name, mvar in remedy_mvar.items()}
     else:
         from grid.voltage.correction import shedding_remedy
 
-        changes = shedding_remedy(assessment.case, before)
+        changes = shedding_remedy(assessment.case, before, assessment.governors)
         entry["shed_mw"] = {change.target: change.before - change.after for change in changes}
     return entry
+
+
+def _swing_excess_mw(before: PowerFlow, after: PowerFlow) -> float:
+    """How far a contingency drives the swing units past their maximum."""
+    case = after.case
+    swing_buses = case.swing_buses()
+    excess_pu = 0.0
+    for k, unit in enumerate(case.generators):
+        if unit.in_service and unit.bus in swing_buses:
+            _, highest = output_limits(unit, float(before.generation[k].real))
+            excess_pu += max(float(after.generation[k].real) - highest, 0.0)
+    return excess_pu * case.base_mva
 
 
 def _cut_off_mw(before: PowerFlow, after: PowerFlow) -> float:

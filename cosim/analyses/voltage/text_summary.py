@@ -6,6 +6,7 @@ from cosim.common.text import columns, fixed
 from grid.errors import counted, listed
 
 MOST_LISTED = 10  # of the areas, and of the contingencies with and without a solution
+MOST_UNITS_SHOWN = 6  # of a basin, each with a column for its reserve
 NOTABLE_CUT_OFF_MW = 0.5
 PER_UNIT_CONTROLS = ("set points", "taps")  # which are shown to more places than powers
 
@@ -22,6 +23,7 @@ def text_summary(summary: dict[str, Any], is_one_contingency: bool) -> str:
         for kind in ("singles", "doubles"):
             if summary[kind]:
                 parts.append(_worst(kind, summary[kind]))
+        parts += _by_basin(summary)
     for contingency in contingencies:
         if "correction" in contingency:
             parts.append(_correction(contingency))
@@ -40,7 +42,7 @@ def consequence(contingency: dict[str, Any]) -> str:
         added_mvar = contingency["add_mvar"]
         total_mvar = sum(added_mvar.values())
         return f"loss of control: add {total_mvar:.1f} Mvar at {listed(added_mvar, 5)}"
-    return f"clogging: {_shedding(contingency['shed_mw'])}"
+    return f"{contingency['cause']}: {_shedding(contingency['shed_mw'])}"
 
 
 def _what_is_left(contingency: dict[str, Any]) -> str:
@@ -49,6 +51,10 @@ def _what_is_left(contingency: dict[str, Any]) -> str:
         share = max(contingency["reserve_left"], 0)
         facts.append(f"{share:.0%} left of {listed(contingency['basin'], 6)}")
     facts.append(f"lowest {contingency['lowest_pu']:.3f} pu")
+    if "frequency_hz" in contingency:
+        facts.append(f"{contingency['frequency_hz']:.2f} Hz")
+    if "swing_excess_mw" in contingency:
+        facts.append(f"the swing bus {contingency['swing_excess_mw']:.0f} MW past its maximum")
     if contingency["cut_off_mw"] > NOTABLE_CUT_OFF_MW:
         facts.append(f"{contingency['cut_off_mw']:.0f} MW cut off")
     return "; ".join(facts)
@@ -104,12 +110,43 @@ def _worst(kind: str, ranked: list[dict[str, Any]]) -> str:
     return f"The worst {kind}:\n{columns(['outage', 'then'], lines)}"
 
 
+def _by_basin(summary: dict[str, Any]) -> list[str]:
+    """Rank for the weakest basin, and then by how many basins each contingency is worst for."""
+    basins = summary["basins"]
+    parts = []
+    for kind in ("singles", "doubles"):
+        if basins and basins[0][kind]:
+            parts.append(_worst_for_basin(kind, basins[0]))
+    for kind in ("singles", "doubles"):
+        hitting = [contingency for contingency in summary[kind] if contingency["basins_hit"]]
+        if hitting and len(basins) > 1:
+            hitting.sort(key=lambda contingency: -contingency["basins_hit"])
+            lines = [[each["outage"], str(each["basins_hit"])] for each in hitting[:MOST_LISTED]]
+            table = columns(["outage", "basins"], lines)
+            parts.append(f"The {kind} that are among the five worst for the most basins:\n{table}")
+    return parts
+
+
+def _worst_for_basin(kind: str, basin: dict[str, Any]) -> str:
+    units = basin["generators"][:MOST_UNITS_SHOWN]
+    lines = []
+    for effect in basin[kind]:
+        reserves = [fixed(effect["reserves_mvar"][name], 1) for name in units]
+        share = f"{fixed(100 * effect['reserve_left'], 1)}%"
+        lines.append([effect["outage"], share, *reserves])
+    table = columns(["outage", "left", *(f"gen.{name}" for name in units)], lines)
+    return (
+        f"The worst {kind} for the basin of bus {basin['buses'][0]}, with what they leave of its "
+        f"{basin['reserve_mvar']:.1f} Mvar:\n{table}"
+    )
+
+
 def _correction(contingency: dict[str, Any]) -> str:
     outage = contingency["outage"]
     correction = contingency["correction"]
     if "error" in correction:
         return f"For {outage} no correction was found: {correction['error']}"
-    unit = "MW" if contingency["cause"] == "clogging" else "Mvar"
+    unit = "MW" if "shed_mw" in contingency else "Mvar"
     attempts = []
     for attempt in correction["attempts"]:
         if attempt["remedy_left"] is None:

@@ -67,6 +67,11 @@ def read_grid(
     return start, settings
 
 
+def has_dynamics(edited: EditedCase) -> bool:
+    """Say whether a scenario gives its case any dynamic models, or the case comes with some."""
+    return bool(edited.settings.dynamics or edited.settings.models or _built_in_dynamics(edited))
+
+
 def own_models(names: Sequence[str], folders: Sequence[Path]) -> list[Model]:
     """Import a user's model files, and return the models that they define."""
     models: list[Model] = []
