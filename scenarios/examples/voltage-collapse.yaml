@@ -24,6 +24,7 @@ agents:
       circuit 1: {branches: [1-3/1]}
       circuit 2: {branches: [1-3/2]}
     processing: 1 s
+    horizon: 300 s
     retry_after: 5 s
   controls: {type: actuator, node: sub3, generators: all, loads: all, branches: [3-4], buses: [3], operate: 1 s}
 criteria:
