@@ -6,7 +6,7 @@ Controls are stored for each contingency, and sent when measurements show it.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agents import (
     Action,
@@ -27,8 +27,12 @@ from grid.case import Case
 from grid.operating_point import Outage, at_operating_point
 from grid.powerflow import solve_power_flow
 
+# It brings in the optimiser, which a grid that needs no controls can do without.
+if TYPE_CHECKING:
+    from grid.voltage.planning import Planner
+
 # The planner of the last grid, so that a study's runs need not each work out the same proposals.
-_last_planner: list[Any] = []
+_last_planner: list["Planner"] = []
 
 
 @dataclass(kw_only=True, eq=False)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from agents.rehearsal import Script
+from agents.rehearsal import Rehearsal, Script
 from comms.clock import nanoseconds
 from cosim.scenario.loading import Scenario
 from cosim.scenario.sections.events import ScriptedEvent
@@ -18,6 +20,23 @@ from grid.powerflow import solve_power_flow
 
 USUAL_DISTURBANCE_S = 1.0  # in a scenario that has no event on the grid
 LEAST_AFTERMATH_S = 3.0  # after a plan's last action: long enough for a first swing and its return
+
+# What the trials from each starting state showed, by all else that decides a trial.
+_trials: WeakKeyDictionary[InitialConditions, dict[str, Rehearsal]] = WeakKeyDictionary()
+
+
+def remembered(trial: Scenario, run: Callable[[Scenario], Rehearsal]) -> Rehearsal:
+    """Run a trial unless it has been run already, as it has in most runs of a study.
+
+    A user's own criterion may depend on anything, so a trial that has one is always run.
+    """
+    if trial.criteria.has_users_own:
+        return run(trial)
+    known = _trials.setdefault(trial.start, {})
+    key = repr((trial.events, trial.criteria, trial.duration_ns, trial.grid.step_s))
+    if key not in known:
+        known[key] = run(trial)
+    return known[key]
 
 
 def scenario_of_rehearsal(
