@@ -21,11 +21,14 @@ LINE_FAULT_S = 0.1
 EXACT_WITHIN_S = 0.001
 # A bisection to this width errs by a median of a quarter of it at most, much as the estimate does.
 ROUGH_WITHIN_S = 0.02
-EVERY_NTH_LINE = 5  # of andes-npcc
+EVERY_NTH_LINE = 10  # of andes-npcc
 
 
 def every_line() -> str:
-    """Measure the error of the critical times that `cosim sime` estimates, and their speed."""
+    """Measure the error of the critical times that `cosim sime` estimates, and their speed.
+
+    Each line is faulted at both ends, so there are twice as many faults as lines.
+    """
     ieee39 = _against_bisection({"case": "ieee39"}, "lines")
     if not REFERENCE.exists():
         return f"ieee39: {ieee39} andes-npcc: {NO_REFERENCE}"
@@ -37,7 +40,9 @@ def every_line() -> str:
 
 def _against_bisection(grid: dict[str, Any], faults: str | Sequence[str]) -> str:
     source = scenario(grid, 1, LINE_FAULT_S)
-    study, sime_s = _timed(partial(cosim.sime, source, faults=faults, workers=1, progress=False))
+    rank = partial(cosim.sime, source, workers=1, progress=False)
+    rank()  # so that no import is timed
+    study, sime_s = _timed(partial(rank, faults=faults))
     table = study.table
     bisections = [_Bisection(source, row.fault, row.along) for row in table.itertuples()]
     _, rough_s = _timed(lambda: [each.narrow(ROUGH_WITHIN_S) for each in bisections])

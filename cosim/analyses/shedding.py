@@ -25,6 +25,7 @@ from grid.names import Names
 
 USUAL_AFTER_S = 0.1
 MOST_UNITS_LISTED = 99
+MOST_UNITS_IN_TABLE = 6
 
 NO_CRITERIA = (
     "No criteria are set, so a trip is held only to wide bands of frequency and voltage. "
@@ -215,8 +216,12 @@ def _final_state(trial: dict[str, Any]) -> str:
 
 
 def _choice_line(choice: dict[str, Any]) -> list[str]:
+    names = choice["units"][:MOST_UNITS_IN_TABLE]
+    left_out = len(choice["units"]) - len(names)
+    if left_out:
+        names.append(f"{left_out} more")
     return [
-        " + ".join(choice["units"]),
+        " + ".join(names),
         fixed(choice["shed_mw"]),
         fixed(choice["cost_after"]),
         fixed(choice["cost"]),

@@ -17,6 +17,7 @@ from cosim.common.text import columns, fixed
 from cosim.reproduction.shrestha_differences import DIFFERENCES, LARGE_SYSTEM_DIFFERENCES
 from cosim.reproduction.shrestha_printed import COST_FUNCTION_II, COSTS, ITERATIONS, SHEDDING
 from cosim.results.finding import Finding
+from grid.names import bus_of
 
 FAULT_AT_S = 0.1
 WATCHED_S = 5.0  # after the fault is cleared
@@ -275,10 +276,12 @@ def _compare_shedding(number: str, title: str, faulted: dict[str, Any]) -> _Comp
     found = shed(faulted, after=TRIP_AFTER_S, generators=sheddable, try_all=True)
     (ours,) = found.summary["contingencies"].values()
 
+    # The thesis trips units of one plant only.
+    ours["choices"] = [choice for choice in ours["choices"] if len(_plants(choice)) == 1]
     lines = []
     for choice in ours["choices"]:
         units = choice["units"]
-        bus = int(units[0].partition("/")[0])
+        (bus,) = _plants(choice)
         printed = printed_trips.get((bus, len(units)), {"cost": None, "stable": None})
         choice["printed"] = printed
         line = [
@@ -288,12 +291,27 @@ def _compare_shedding(number: str, title: str, faulted: dict[str, Any]) -> _Comp
             fixed(printed["cost"]),
             _STABILITY_WORDS[choice["stable"]],
             _STABILITY_WORDS[printed["stable"]],
-            "yes" if choice["acceptable"] else "no",
+            _acceptability(choice),
         ]
         lines.append(line)
-    answer = f"we trip {' + '.join(ours['trip'])}" if ours["trip"] else "it is unsolved"
+    answer = "no trip is acceptable"
+    if ours["trip"]:
+        answer = f"we trip {' + '.join(ours['trip'])}"
     text = (
         f"Table {number}: {title}. The cost before is {fixed(ours['cost_before'])} $/h, "
         f"and {answer}.\n{columns(_SHEDDING_HEADINGS, lines)}"
     )
     return _Comparison(number, ours, text)
+
+
+def _plants(choice: dict[str, Any]) -> set[int]:
+    return {bus_of(name) for name in choice["units"]}
+
+
+def _acceptability(choice: dict[str, Any]) -> str:
+    """Give the reason where we reject a trip that the thesis's own test would pass."""
+    if choice["acceptable"]:
+        return "yes"
+    if choice["stable"]:
+        return f"no: {choice['why']}"
+    return "no"
