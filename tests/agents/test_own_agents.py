@@ -11,9 +11,9 @@ import agents
 import cosim
 from agents.controller import Controller
 from agents.participant import Participant
+from cosim.analyses import scheme_actions
 from cosim.scenario.loading import load_scenario, open_document
 from cosim.simulation.cosimulation import Cosimulation
-from cosim.studies import rows
 from tests.support import at, times_of
 
 OWN = Path(__file__).with_name("own_agents.py")
@@ -232,8 +232,8 @@ def test_studies_go_by_the_role_that_a_class_states(relay, beside, bystanders, s
     run = Cosimulation(load_scenario(document), verdict_only=True)
     run.finish()
     assert [operation.controller for operation in run.host.operations] == ["relay"]
-    assert rows.bystanders(run) == bystanders
-    assert (rows.first_scheme_action_ns(run, 0) is not None) == scheme_acted
+    assert scheme_actions.relays_beside_a_scheme(run) == bystanders
+    assert (scheme_actions.first_scheme_action_ns(run, 0) is not None) == scheme_acted
 
 
 def test_a_copy_of_a_live_run_has_its_own_samples_and_failures():
