@@ -1,13 +1,16 @@
-# The Effort detector finds the generator that is losing synchronism, and sheds half of it with as much load
+# The Effort detector finds the generator that is losing synchronism, and trips it with as much load
 #
-# The thresholds are what this prints:
+# The thresholds, and the share to trip of each plant, are what this prints:
 #   cosim calibrate effort-shedding
 grid:
   case: ieee39
-duration: 6 s
+duration: 10 s
 seed: 1
 events:
   fault: {at: 1 s, do: fault, bus: 23, duration: 13 cycles, open: [23-24]}
+criteria:
+  frequency: {min: 59.5 Hz, max: 60.5 Hz, from: 8 s}
+  voltage: {min: 0.9 pu, max: 1.1 pu, from: 8 s}
 network:
   links:
     downlink: {between: [centre, field], preset: fibre, distance: 300 km}
@@ -19,14 +22,15 @@ agents:
     type: angle-instability
     node: centre
     detector: effort
+    load_levels: [100%]
     calibration:
-      30/1: {inertia: 42 s, energy: 4.348, lagrangian: 1.756, effort: 0.01, later_effort: 0.335}
-      31/1: {inertia: 30.2 s, energy: 0.976, lagrangian: 3.295, effort: 0.401, later_effort: 0.998}
-      32/1: {inertia: 35.8 s, energy: 0.393, lagrangian: 4.586, effort: 0.442, later_effort: 0.955}
-      33/1: {inertia: 28.6 s, energy: 1.464, lagrangian: 3.647, effort: 0.445, later_effort: 0.611}
-      34/1: {inertia: 26 s, energy: 1.969, lagrangian: 5.616, effort: 0.723, later_effort: 1.181}
-      35/1: {inertia: 34.8 s, energy: 0.483, lagrangian: 2.785, effort: 0.256, later_effort: 0.728}
-      36/1: {inertia: 26.4 s, energy: 1.659, lagrangian: 4.131, effort: 0.533, later_effort: 0.533}
-      37/1: {inertia: 24.3 s, energy: 0.886, lagrangian: 3.332, effort: 0.326, later_effort: 1.656}
-      38/1: {inertia: 34.5 s, energy: 0.2, lagrangian: 0.797, effort: 0.106, later_effort: 0.963}
-      39/1: {inertia: 500 s, energy: 4.013, lagrangian: 4.513, effort: 0.682, later_effort: 8.131}
+      30/1: {inertia: 42 s, output: 250 MW, energy: 2.46, lagrangian: 0.645, effort: 0.048, later_effort: 0.264, ahead: 20 deg, behind: 31.4 deg, fraction: 0.0}
+      31/1: {inertia: 30.2 s, output: 520.8 MW, energy: 0.976, lagrangian: 2.52, effort: 0.301, later_effort: 0.98, ahead: 39.3 deg, behind: 25.1 deg, fraction: 0.5}
+      32/1: {inertia: 35.8 s, output: 650 MW, energy: 0.472, lagrangian: 3.35, effort: 0.304, later_effort: 1.1, ahead: 40.1 deg, behind: 22 deg, fraction: 0.75}
+      33/1: {inertia: 28.6 s, output: 632 MW, energy: 1.47, lagrangian: 2.92, effort: 0.276, later_effort: 1.18, ahead: 45.7 deg, behind: 23.1 deg, fraction: 0.0}
+      34/1: {inertia: 26 s, output: 508 MW, energy: 1.97, lagrangian: 4.2, effort: 0.455, later_effort: 1.98, ahead: 48.4 deg, behind: 27.1 deg, fraction: 1.0}
+      35/1: {inertia: 34.8 s, output: 650 MW, energy: 0.52, lagrangian: 3.49, effort: 0.326, later_effort: 1.25, ahead: 55 deg, behind: 21.4 deg, fraction: 1.0}
+      36/1: {inertia: 26.4 s, output: 560 MW, energy: 1.66, lagrangian: 3.47, effort: 0.398, later_effort: 1.16, ahead: 56.9 deg, behind: 20 deg, fraction: 0.75}
+      37/1: {inertia: 24.3 s, output: 540 MW, energy: 0.886, lagrangian: 4.11, effort: 0.344, later_effort: 1.36, ahead: 47.6 deg, behind: 24.2 deg, fraction: 1.0}
+      38/1: {inertia: 34.5 s, output: 830 MW, energy: 0.657, lagrangian: 1.72, effort: 0.0841, later_effort: 0.764, ahead: 47.9 deg, behind: 26.4 deg, fraction: 1.0}
+      39/1: {inertia: 500 s, output: 1000 MW, energy: 32.3, lagrangian: 17.3, effort: 0.01, later_effort: 7.05, ahead: 90.6 deg, behind: 83.1 deg, fraction: 0.0}

@@ -1,6 +1,5 @@
-"""Sherwood's and Raju's schemes. The theses' tables are read where they lie."""
+"""Raju's schemes. The thesis's tables are read where they lie."""
 
-import cmath
 import re
 
 import networkx as nx
@@ -10,7 +9,6 @@ from pytest import approx
 from ruamel.yaml import YAML
 
 import cosim
-from agents.schemes.angle_instability.measures import EnergyMeasures
 from agents.schemes.islanding.balancing import Balancer, Blocks
 from agents.schemes.islanding.coherency import coherent_groups, first_pass
 from agents.schemes.runback import fit_sensitivity
@@ -146,53 +144,7 @@ def test_runback_relieves_the_overload_with_less_than_the_115_percent_scheme():
     assert [detail[:6] for detail in ours.events.query("kind == 'detect'").detail[1:3]] == ["mode 1", "mode 2"]
 
 
-def test_sherwoods_measures_match_a_steady_acceleration_across_the_wrap():
-    """Two equal machines part at 2a. Each then has KE = M (at)² / 2 = -PE, and so an Effort of M a² t³ / 3."""
-    inertia, a, swing = 0.2, 5.0, EnergyMeasures(np.full(2, 0.2), 80)
-    for t in np.arange(-500, 801) / 1e3:
-        on, sides = max(t, 0.0), np.array([1, -1])
-        angles = np.angle([cmath.rect(1, 3 + 2 * t + side * a * on**2 / 2) for side in sides])
-        swing.update(t, angles, 2 + sides * a * on, 5 - sides * inertia * a * (t > 0))
-    lagged, opened = 0.8 - 0.0375, (0.1 / inertia) ** 0.5 / a  # by half the median's span; when the sum passes 0.2
-    assert swing.angle == approx([a * 0.32, -a * 0.32])
-    assert swing.lagrangian == approx([inertia * (a * lagged) ** 2] * 2, rel=0.01)
-    assert swing.energy == approx([0, 0], abs=0.01)
-    assert swing.effort == approx([inertia * a**2 * (lagged**3 - opened**3) / 3] * 2, rel=0.01)
-
-
-@pytest.mark.parametrize("pmu", [{}, {"class": "P"}, {"noise": NOISE}, {"link.loss": "5%"}])
-def test_the_effort_sheds_half_the_critical_plant_and_as_much_load_but_not_on_a_stable_swing(pmu):
-    settings = {f"agents.pmus.{key}": value for key, value in pmu.items()}
-    result = cosim.run("effort-shedding", settings)
-    (tripped,) = result.events.query("kind == 'trip'").target
-    assert result.passed and tripped in ("gen.35/1", "gen.36/1")
-    assert result.summary["load_lost_mw"] == approx(at(result, f"{tripped}.p", 0) / 2, rel=0.01)
-    assert not cosim.run("effort-shedding", settings | {"events.fault.duration": "6 cycles"}).summary["actions"]
-
-
-OVERLOAD = {
-    "load": {"at": 1, "do": "ramp", "load": 39, "change": "900 MW", "over": 20},
-    "dispatch": {"at": 1, "do": "ramp", "generator": 38, "change": "170 MW", "over": 10},
-    "outage": {"at": 2, "do": "open", "branch": "26-29"},
-}
-
-
-@pytest.mark.parametrize("detector", ["energy", "lagrangian", "effort", "angle", "vote"])
-def test_each_detector_names_the_generator_that_an_overload_pulls_out_of_step(detector):
-    overload = {"events": OVERLOAD, "duration": 23.5, "agents.scheme.detector": detector}
-    lost_s = cosim.run("effort-shedding", overload | {"agents": None}).summary["lost_synchronism_at"]
-    found = cosim.run("effort-shedding", overload).events.query("kind == 'detect'")
-    assert found.target.tolist() == ["gen.38/1"] and lost_s - 2 < found.time.iloc[0] < lost_s
-
-
-def test_the_tables_show_a_gain_that_delay_takes_back():
-    row = cosim.reproduce("sherwood", contingencies=["29-28"], detectors=["effort"]).summary["rows"]["29-28"]
-    cycles = row["effort"]["cycles"]
-    assert cycles == sorted(cycles, reverse=True) and cycles[0] > cycles[-1] > row["no_scheme"]
-    assert row["effort"]["false_trips"] == 0
-
-
-@pytest.mark.parametrize("name", ["effort-shedding", "islanding", "hvdc-runback"])
+@pytest.mark.parametrize("name", ["islanding", "hvdc-runback"])
 @pytest.mark.pinned
 def test_an_examples_calibration_is_what_the_command_writes_and_a_scenario_can_name_the_file(name, command, tmp_path):
     assert command("calibrate", name, "--out", "found.yaml")[0] == 0
@@ -208,10 +160,6 @@ def test_an_examples_calibration_is_what_the_command_writes_and_a_scenario_can_n
 @pytest.mark.parametrize(
     ("name", "pmus", "settings"),
     [
-        *(
-            ("effort-shedding", ["pmus"], {"agents.scheme.detector": d})
-            for d in ("energy", "lagrangian", "effort", "angle", "vote")
-        ),
         ("islanding", ["pmus"], {}),
         ("hvdc-runback", ["pmu5", "pmu6"], {}),
     ],

@@ -1,8 +1,7 @@
-"""Sherwood's four measures of a generator's swing, from its terminal's angle, frequency and power.
+"""Sherwood's measures of a plant's swing, from its terminal's angle, frequency and power.
 
-They are the energy (his equations 2.1 to 2.6), the Lagrangian and its integral, the Effort (3.1 to
-3.3), and the integral of the angle (section 4.2). All are relative to the centre of angle, which is
-weighted by power.
+They are the energy (his equations 2.1 to 2.6), and the Lagrangian and its integral, the Effort (3.1
+to 3.3). All are relative to the centre of angle, which is weighted by power.
 """
 
 import math
@@ -11,7 +10,7 @@ import numpy as np
 
 from grid.arrays import Floats
 
-BASELINE_S = 0.3  # the first frames give each generator's mechanical power and its weight
+BASELINE_S = 0.3  # the first frames give each plant's mechanical power and its weight
 LEAST_WEIGHT_PU = 1e-6  # for a machine that makes no power
 LEAST_WEIGHT_HEARD = 0.5  # with less of the system in a frame, its centre cannot be placed
 
@@ -21,8 +20,7 @@ SMOOTHING_S = 0.075
 # A terminal's frequency overshoots at a fault. A dip within this long closes no window.
 SUBTRANSIENT_S = 0.12
 
-WINDOW_OPENS_PU = 0.2  # the summed Lagrangian at which the Effort starts to count
-CALM_S = 3.0  # below that level for this long, a disturbance is over
+CALM_S = 3.0  # with no window's level reached for this long, a disturbance is over
 LOOK_AHEAD_S = 0.2
 
 
@@ -32,17 +30,20 @@ def _wrapped_near(angles_rad: Floats, centres_rad: Floats) -> Floats:
 
 
 class EnergyMeasures:
-    """Follows the measures of all generators from frame to frame.
+    """Follows the measures of all plants from frame to frame.
 
-    Arrays have an entry for each generator. One that a frame lacks keeps its place relative to the
+    Arrays have an entry for each plant. One that a frame lacks keeps its place relative to the
     others.
     """
 
-    def __init__(self, inertia: Floats, critical_angle_deg: float) -> None:
-        """`inertia` is M = 2H / omega0, on the system base."""
+    def __init__(self, inertia: Floats, window_opens_pu: float) -> None:
+        """`inertia` is M = 2H / omega0, on the system base.
+
+        `window_opens_pu` is the summed Lagrangian at which the Effort starts to count.
+        """
         count = len(inertia)
         self._inertia = inertia
-        self._critical_deg = critical_angle_deg
+        self._window_opens_pu = window_opens_pu
 
         self.angle = np.zeros(count)  # in rad, from the centre
         self.speed = np.zeros(count)  # in rad/s, from the centre's
@@ -50,7 +51,6 @@ class EnergyMeasures:
         self.energy = np.zeros(count)
         self.lagrangian = np.zeros(count)
         self.effort = np.zeros(count)
-        self.angle_integral = np.zeros(count)
         self.ready = False  # whether the baseline has been taken
         self.first_window = False  # the Effort's first in a disturbance spans the fault itself
 
@@ -59,7 +59,7 @@ class EnergyMeasures:
         self._frames_heard = np.zeros(count)
         self._total_power = np.zeros(count)
 
-        self._last_stamp_s = math.nan
+        self.stamp_s = math.nan  # of the last frame that counted
         self._centre = 0.0
         self._centre_speed = 0.0
         self._recent_speeds: list[tuple[float, Floats]] = []  # by stamp
@@ -74,22 +74,22 @@ class EnergyMeasures:
     @property
     def disturbed(self) -> bool:
         """Whether the summed Lagrangian has lately been above its level."""
-        return self._disturbed_until_s > self._last_stamp_s - CALM_S
+        return self._disturbed_until_s > self.stamp_s - CALM_S
 
     @property
     def lead(self) -> Floats:
-        """How far each generator will shortly be ahead of its place before the disturbance."""
+        """How far each plant will shortly be ahead of its place before the disturbance."""
         return self.angle - self._calm_angle + LOOK_AHEAD_S * self.speed
 
     @property
     def running_ahead(self) -> np.ndarray:
-        """Whether each generator is ahead of its place before the disturbance, and gaining."""
+        """Whether each plant is ahead of its place before the disturbance, and gaining."""
         return (self.speed > 0) & (self.angle > self._calm_angle)
 
     def update(self, stamp_s: float, angles_rad: Floats, speeds: Floats, powers_pu: Floats) -> None:
         """Take in one frame. `speeds` are deviations in rad/s, and NaN marks what is missing."""
         heard = ~np.isnan(angles_rad + speeds + powers_pu)
-        if stamp_s <= self._last_stamp_s or not heard.any():
+        if stamp_s <= self.stamp_s or not heard.any():
             return
         if not self.ready:
             self._gather_baseline(stamp_s, heard, angles_rad, powers_pu)
@@ -97,8 +97,8 @@ class EnergyMeasures:
         weight_heard = self._weights[heard].sum()
         if weight_heard < LEAST_WEIGHT_HEARD:
             return
-        span_s = stamp_s - self._last_stamp_s
-        self._last_stamp_s = stamp_s
+        span_s = stamp_s - self.stamp_s
+        self.stamp_s = stamp_s
 
         last_angles = self._centre + self.angle
         last_speeds = self._centre_speed + self.speed
@@ -115,7 +115,6 @@ class EnergyMeasures:
         power = np.where(heard, powers_pu, self.power)
         self._update_energies(speed, power, span_s)
         self._update_effort(span_s)
-        self._update_angle_integral(span_s)
 
     def _gather_baseline(
         self, stamp_s: float, heard: np.ndarray, angles_rad: Floats, powers_pu: Floats
@@ -127,7 +126,7 @@ class EnergyMeasures:
         self.angle = np.where(heard, angles_rad, self.angle)
         if stamp_s - self._first_stamp_s >= BASELINE_S and self._frames_heard.all():
             self._fix_baseline()
-            self._last_stamp_s = stamp_s
+            self.stamp_s = stamp_s
             self.ready = True
 
     def _fix_baseline(self) -> None:
@@ -146,7 +145,7 @@ class EnergyMeasures:
         self.angle = angles - offset
 
     def _smoothed(self, stamp_s: float, speed: Floats) -> Floats:
-        """The median of each generator's recent speeds, this one among them."""
+        """The median of each plant's recent speeds, this one among them."""
         since_s = stamp_s - SMOOTHING_S
         recent = [entry for entry in self._recent_speeds if entry[0] > since_s]
         recent.append((stamp_s, speed))
@@ -170,7 +169,7 @@ class EnergyMeasures:
 
     def _update_effort(self, span_s: float) -> None:
         """Integrate the Lagrangian while its sum is above the level and rising."""
-        stamp_s = self._last_stamp_s
+        stamp_s = self.stamp_s
         was_disturbed = self.disturbed
         if not was_disturbed:
             self._disturbed_from_s = stamp_s
@@ -179,9 +178,9 @@ class EnergyMeasures:
         is_rising = summed >= self._summed_lagrangian or is_early
         self._summed_lagrangian = summed
 
-        window_open = summed > WINDOW_OPENS_PU and is_rising
+        window_open = summed > self._window_opens_pu and is_rising
         self.first_window = window_open and (self.first_window or not was_disturbed)
-        if summed > WINDOW_OPENS_PU:
+        if summed > self._window_opens_pu:
             self._disturbed_until_s = stamp_s
         elif not was_disturbed:
             self._calm_angle = self.angle
@@ -189,10 +188,3 @@ class EnergyMeasures:
             self.effort = self.effort + self.lagrangian * span_s
         else:
             self.effort = np.zeros_like(self.effort)
-
-    def _update_angle_integral(self, span_s: float) -> None:
-        """Integrate each angle beyond the critical one, for as long as it is moving away."""
-        excess_deg = np.degrees(np.abs(self.angle)) - self._critical_deg
-        leaving = (excess_deg > 0) & (self.speed * self.angle > 0)
-        integral = self.angle_integral + excess_deg * span_s
-        self.angle_integral = np.where(leaving, integral, 0.0)

@@ -1,15 +1,15 @@
-"""Find the generator that is losing synchronism, and shed part of it with as much load."""
+"""Find the plant that is losing synchronism, and trip part of it with as much load."""
 
 import math
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 
 from agents import (
-    Action,
     Agent,
+    Count,
     Fraction,
     Frame,
     GeneratorName,
@@ -21,211 +21,241 @@ from agents import (
     Shed,
     Trip,
 )
-from agents.schemes.angle_instability.measures import EnergyMeasures
+from agents.schemes.angle_instability.detector import Detector, Limits, Pick
+from agents.schemes.angle_instability.plants import Plants
+from agents.schemes.angle_instability.shedding import Shedding, consuming_loads
+from agents.schemes.angle_instability.thresholds import LevelThresholds, Thresholds
 from grid.arrays import Floats
+from grid.case import Case
 from grid.names import bus_of
+from grid.powerflow import solve_power_flow
 
-VOTERS = ("lagrangian", "effort", "angle")  # that must agree (section 5.1)
-SHARE_DECIMALS = 4
+# The thesis's, for a calibration that has none (sections 5.1 and 1.2).
+PRINTED_CRITICAL_DEG = 80.0
+PRINTED_FRACTION = 0.5
 
+# The thesis finds that a change of load by 20% needs new thresholds, and one by 5% does not.
+LEVEL_HOLDS_WITHIN = 0.1
 
-@dataclass(frozen=True)
-class Thresholds:
-    """One generator's inertia constant, and the most that a stable swing of it showed."""
+ENERGY_CANNOT_DETECT = (
+    "The total energy of a machine is constant by the swing equation, so the detector `energy` "
+    "responds only to errors of measurement and cannot detect instability. Use `effort`."
+)
 
-    inertia_s: Positive
-    """The inertia constant, on the system base."""
-    energy: Positive
-    """The most energy that a stable swing showed."""
-    lagrangian: Positive
-    """The largest Lagrangian that one showed."""
-    effort: Positive
-    """The most effort in the window that spans the fault."""
-    later_effort: Positive
-    """The most effort in any later window."""
+Level = dict[str, LevelThresholds]  # by generator
+Switching = TypeVar("Switching", Trip, Shed)
 
 
 @dataclass(kw_only=True, eq=False)
 class AngleInstability(Agent):
-    """Finds the generator that is losing synchronism, and trips part of it."""
+    """Finds the plant that is losing synchronism, and trips part of it."""
 
     calibration: Annotated[dict[GeneratorName, Thresholds], InlineOrFile()] = field(
         default_factory=dict
     )
     """Each generator's thresholds, or the file that `cosim calibrate` wrote."""
     detector: Literal["energy", "lagrangian", "effort", "angle", "vote"] = "effort"
-    """What names the generator that is losing synchronism."""
+    """What names the plant that is losing synchronism. `energy` cannot, and is for comparison."""
     margin: Positive = 1.0
     """Scales the calibrated thresholds."""
-    critical_angle_deg: Positive = 80.0
-    """The angle beyond which the `angle` detector integrates."""
+    critical_angle_deg: Positive | None = None
+    """The angle beyond which the `angle` detector integrates, for all plants. Without it each has
+    its calibrated angles, or else 80 degrees."""
     angle_integral: Positive = 2.0
     """The `angle` detector's threshold, in degree-seconds."""
     agreement_s: Positive = 3.0
-    """The time within which the voters must name the same generator."""
-    fraction: Fraction = 0.5
-    """The share of the plant to trip."""
+    """The time within which the voters must name the same plant."""
+    fraction: Fraction | None = None
+    """The share to trip, of any plant that the calibration allows. Without it each has its
+    calibrated share, or else 50%."""
     shed_load: bool = True
     """Whether to shed as much load."""
     processing_s: NotNegative = 0.0
     """The time from detection to sending the command."""
+    equivalents: tuple[GeneratorName, ...] | None = None
+    """Generators that stand for a neighbouring system, and are never named or tripped. Without it,
+    the external grids and any plant with ten times the median inertia of the others."""
+    load_levels: tuple[Positive, ...] = (1.0, 0.9, 1.1)
+    """For `cosim calibrate`, the shares of the case's load at which to find thresholds."""
+    ride_through: Fraction = 0.8
+    """For `cosim calibrate`, the share of its critical time that a fault may last with no trip."""
+    line_faults: Count = 60
+    """For `cosim calibrate`, the most faults on lines to try, besides one beside each plant."""
+    longest_fault_s: Positive = 0.75
+    """For `cosim calibrate`, the longest fault to try."""
 
     def on_before_run(self, setup: Setup) -> None:
-        """Check that every generator's terminal is measured, and find what can be shed."""
-        if len(self.calibration) < 2:
-            cause = "this scheme needs thresholds. Make them with cosim calibrate."
+        """Check that every plant's terminal is measured, and find what can be shed."""
+        if len({bus_of(name) for name in self.calibration}) < 2:
+            cause = "this scheme needs thresholds for two plants or more. Run cosim calibrate."
             raise SettingError(cause, "calibration")
-        self._plan = setup.plan
-        self._generators = list(self.calibration)
-        self._signals: list[str] = []  # the angle, frequency and power of each generator in turn
-        for name in self._generators:
-            bus = bus_of(name)
-            self._signals += [f"bus.{bus}.angle", f"bus.{bus}.f", f"gen.{name}.p"]
+        case = setup.plan.case
+        inertias_s = {name: each.inertia_s for name, each in self.calibration.items()}
+        self._plants = Plants(case, inertias_s, self.equivalents)
+        self._levels = _levels_of(self.calibration)
         with setup.blaming("calibration"):
-            setup.require(*self._signals)
-        self._find_what_to_shed(setup)
+            setup.require(*self._plants.signals)
 
-        nominal_hz = setup.plan.case.frequency_hz
-        inertias = self._calibrated("inertia_s") / (math.pi * nominal_hz)
-        self._measures = EnergyMeasures(inertias, self.critical_angle_deg)
-        self._most_energy = self.margin * self._calibrated("energy")
-        self._most_lagrangian = self.margin * self._calibrated("lagrangian")
-        self._most_effort = self.margin * self._calibrated("effort")
-        self._most_later_effort = self.margin * self._calibrated("later_effort")
+        trips = [Trip(name) for name in self.calibration]
+        generators = [str(trip.generator) for trip in _declare_owned(setup, trips)]
+        loads = []
+        if self.shed_load:
+            sheds = [Shed(load.name) for load in consuming_loads(case)]
+            loads = [str(shed.load) for shed in _declare_owned(setup, sheds)]
+        self._shedding = Shedding(case, generators, loads)
 
-        # For each detector in use, when it last led to each generator.
-        self._voted_s: dict[str, Floats] = {}
-        for detector in VOTERS if self.detector == "vote" else [self.detector]:
-            self._voted_s[detector] = np.full(len(self._generators), -math.inf)
+        self._base_mva = case.base_mva
+        self._measures = self._plants.new_measures()
+        self._at_rest = np.zeros(len(self._plants.signals))  # their values in the baseline
+        self._detector: Detector | None = None  # made once the load level is known
         self._armed = True
+        self._warn_of_no_protection(setup)
 
     def on_frame(self, frame: Frame) -> None:
         """Bring the measures up to date, and act once all detectors in use agree."""
         if not self._armed:
             return
-        self._update_measures(frame)
-        stamp_s = frame.stamp_s
-        for detector, voted_s in self._voted_s.items():
-            named = self._named_by(detector)
-            if named is None:
-                continue
-            chosen = self._to_shed(named)
-            voted_s[chosen] = stamp_s
-            oldest_vote_s = min(times_s[chosen] for times_s in self._voted_s.values())
-            if oldest_vote_s > stamp_s - self.agreement_s:
-                self._act(named, chosen)
-                return
+        values = np.array([frame.value(signal) for signal in self._plants.signals], float)
+        self._plants.update(self._measures, frame.stamp_s, values)
+        if self._detector is None:
+            self._at_rest = np.where(np.isnan(values), self._at_rest, values)
+            if self._measures.ready:
+                self._take_level()
+            return
+        pick = self._detector.pick(self._measures)
+        if pick:
+            self._act(pick)
 
-    def _calibrated(self, name: str) -> Floats:
-        """One of the thresholds, for each generator."""
-        return np.array([getattr(each, name) for each in self.calibration.values()])
+    def _warn_of_no_protection(self, setup: Setup) -> None:
+        """Say before the run where the scheme cannot be relied on."""
+        if self.detector == "energy":
+            setup.warn(ENERGY_CANNOT_DETECT)
+        planned_mw = self._planned_output_mw(setup.plan.case)
+        level = self._nearest_level(planned_mw)
+        level_mw = _output_mw(level)
+        if abs(planned_mw - level_mw) > LEVEL_HOLDS_WITHIN * abs(level_mw):
+            setup.warn(
+                f"The generators make {planned_mw:,.0f} MW, but the nearest calibration is for "
+                f"{level_mw:,.0f} MW. Run cosim calibrate at this load level."
+            )
+        if not self._shares(level).any():
+            setup.warn("Its calibration lets it trip no plant, so it gives no protection.")
 
-    def _find_what_to_shed(self, setup: Setup) -> None:
-        """Note which generators and loads have an actuator, and declare their shedding."""
-        plan = setup.plan
-        trips = [Trip(name) for name in self._generators]
-        self._can_trip = np.array([bool(plan.actuators(trip)) for trip in trips])
-        self._loads = []
-        for load in plan.case.loads:
-            if load.in_service and load.drawn(1.0).real > 0:
-                self._loads.append(load)
-        _declare_owned(setup, trips)
-        if self.shed_load:
-            _declare_owned(setup, [Shed(load.name) for load in self._loads])
+    def _planned_output_mw(self, case: Case) -> float:
+        """The output of the watched generators, with the swing bus's as a power flow gives it."""
+        flow = solve_power_flow(case, q_limits=False)
+        total_pu = 0.0
+        for unit, solved_pu in zip(case.generators, flow.generation.real.tolist(), strict=True):
+            if unit.name in self.calibration:
+                total_pu += solved_pu if flow.converged else unit.p
+        return total_pu * case.base_mva
 
-    def _update_measures(self, frame: Frame) -> None:
-        case = self._plan.case
-        values = [frame.value(signal) for signal in self._signals]
-        by_generator = np.array(values, float).reshape(-1, 3)
-        angles_deg, frequencies_hz, powers_mw = by_generator.T
-        self._measures.update(
-            frame.stamp_s,
-            angles_rad=np.radians(angles_deg),
-            speeds=math.tau * (frequencies_hz - case.frequency_hz),
-            powers_pu=powers_mw / case.base_mva,
+    def _nearest_level(self, output_mw: float) -> Level:
+        return min(self._levels, key=lambda level: abs(_output_mw(level) - output_mw))
+
+    def _take_level(self) -> None:
+        """Put in force the thresholds of the load level that is nearest to the measured one."""
+        measured_mw = float(self._measures.scheduled.sum()) * self._base_mva
+        level = self._nearest_level(measured_mw)
+        self._plant_shares = self._shares(level)
+        self._detector = new_detector(
+            self, self._plants, level, self._plant_shares > 0, self._shedding
         )
 
-    def _named_by(self, detector: str) -> int | None:
-        """The generator that is furthest past a detector's threshold, if any is past it.
+    def _shares(self, level: Level) -> Floats:
+        """The share to trip of each plant, which is 0 for one that is to be left alone."""
+        shares = np.zeros(len(self._plants.buses))
+        for plant, units in enumerate(self._plants.units):
+            calibrated = level[units[0]].fraction
+            if calibrated == 0 or self._plants.is_equivalent[plant]:
+                continue
+            if self.fraction is None:
+                shares[plant] = calibrated or PRINTED_FRACTION
+            else:
+                shares[plant] = self.fraction
+        return shares
 
-        While the system is calm only the angle counts, so that noise cannot trip.
-        """
-        if detector == "angle":
-            ratios = self._measures.angle_integral / self.angle_integral
-        elif self._measures.disturbed:
-            ratios = self._ratios_to_calibration(detector)
-        else:
-            return None
-        if ratios.max() > 1:
-            return int(ratios.argmax())
-        return None
-
-    def _ratios_to_calibration(self, detector: str) -> Floats:
-        """Each generator's measure over its threshold, or zero where the measure does not count."""
-        measures = self._measures
-        if detector == "energy":
-            ratios = measures.energy / self._most_energy
-        elif detector == "lagrangian":
-            ratios = measures.lagrangian / self._most_lagrangian
-        elif measures.first_window:
-            ratios = measures.effort / self._most_effort
-        else:
-            return measures.effort / self._most_later_effort
-        return np.where(measures.running_ahead, ratios, 0.0)
-
-    def _to_shed(self, named: int) -> int:
-        """The generator that was named, or the one that leads if that one is falling behind.
-
-        Shedding a generator that is falling behind would do harm.
-        """
-        lead = np.where(self._can_trip, self._measures.lead, -math.inf)
-        if lead[named] > 0:
-            return named
-        return int(lead.argmax())
-
-    def _act(self, named: int, chosen: int) -> None:
-        """Trip a share of every unit of the chosen generator's plant."""
+    def _act(self, pick: Pick) -> None:
+        """Trip a share of every unit of the chosen plant."""
         self._armed = False
-        named_generator = self._generators[named]
-        self.log("detect", f"gen.{named_generator}", self.detector)
-        plant_bus = bus_of(self._generators[chosen])
-        units = []
-        actions: list[Action] = []
-        for position, name in enumerate(self._generators):
-            if bus_of(name) == plant_bus and self._can_trip[position]:
-                units.append(position)
-                actions.append(Trip(name, self.fraction))
-        if self.shed_load:
-            plant_pu = self._measures.scheduled[units].sum()
-            tripped_mw = self.fraction * plant_pu * self._plan.case.base_mva
-            actions += self._matching_load(tripped_mw)
-        signal = f"bus.{bus_of(named_generator)}.angle"
+        plants = self._plants
+        self.log("detect", f"gen.{plants.units[pick.named][0]}", self.detector)
+        at_rest = dict(zip(plants.signals, self._at_rest.tolist(), strict=True))
+        units = plants.units[pick.chosen]
+        outputs_pu = [at_rest[f"gen.{name}.p"] / self._base_mva for name in units]
+        share = float(self._plant_shares[pick.chosen])
+        actions = self._shedding.actions(units, outputs_pu, share)
+        signal = f"bus.{plants.buses[pick.named]}.angle"
         self.after(self.processing_s, self.command, *actions, because=signal)
 
-    def _matching_load(self, tripped_mw: float) -> list[Action]:
-        """Shed as much load, in the area with the most of it (equation 1.1).
 
-        It takes the same share of every load there that can be shed.
-        """
-        names = self._plan.names
-        area_mw: dict[int, float] = defaultdict(float)
-        sheddable_mw: dict[int, dict[str, float]] = defaultdict(dict)  # by area and load
-        for load in self._loads:
-            area = names.case.buses[names.index[load.bus]].area
-            load_mw = load.drawn(1.0).real * names.case.base_mva
-            area_mw[area] += load_mw
-            if self._plan.actuators(Shed(load.name)):
-                sheddable_mw[area][load.name] = load_mw
-        if not sheddable_mw:
-            return []
-        largest_area = max(sheddable_mw, key=lambda area: area_mw[area])
-        loads_mw = sheddable_mw[largest_area]
-        share = min(tripped_mw / sum(loads_mw.values()), 1.0)
-        return [Shed(name, round(share, SHARE_DECIMALS)) for name in loads_mw]
+def new_detector(
+    scheme: AngleInstability,
+    plants: Plants,
+    level: Level,
+    may_name: np.ndarray,
+    shedding: Shedding,
+) -> Detector:
+    """The detector that a scheme's settings make of the thresholds at one load level."""
+
+    def summed(name: str) -> Floats:
+        by_unit = {unit: getattr(thresholds, name) for unit, thresholds in level.items()}
+        return scheme.margin * plants.totals(by_unit)
+
+    def critical_deg(name: str) -> Floats:
+        angles_deg = np.full(len(plants.buses), scheme.critical_angle_deg or PRINTED_CRITICAL_DEG)
+        for plant, units in enumerate(plants.units):
+            calibrated_deg = getattr(level[units[0]], name)
+            if calibrated_deg and scheme.critical_angle_deg is None:
+                angles_deg[plant] = scheme.margin * calibrated_deg
+        return angles_deg
+
+    limits = Limits(
+        energy=summed("energy"),
+        lagrangian=summed("lagrangian"),
+        effort=summed("effort"),
+        later_effort=summed("later_effort"),
+        ahead_deg=critical_deg("ahead_deg"),
+        behind_deg=critical_deg("behind_deg"),
+        angle_integral=scheme.angle_integral,
+    )
+    return Detector(
+        scheme.detector,
+        limits,
+        may_name=may_name,
+        can_trip=plants.having_any(shedding.generators),
+        agreement_s=scheme.agreement_s,
+    )
 
 
-def _declare_owned(setup: Setup, actions: list[Trip] | list[Shed]) -> None:
-    """Declare the actions that have an actuator. If none has, the first is refused for that."""
+def _levels_of(calibration: dict[str, Thresholds]) -> list[Level]:
+    """Regroup a calibration by load level."""
+    counts = {len(thresholds.levels) for thresholds in calibration.values()}
+    if len(counts) > 1:
+        cause = "the generators differ in their numbers of other_levels. Run cosim calibrate."
+        raise SettingError(cause, "calibration")
+    levels = []
+    for number in range(counts.pop()):
+        levels.append({name: each.levels[number] for name, each in calibration.items()})
+    if len(levels) > 1 and any(math.isnan(_output_mw(level)) for level in levels):
+        cause = "with other_levels, every level needs an output. Run cosim calibrate."
+        raise SettingError(cause, "calibration")
+    return levels
+
+
+def _output_mw(level: Level) -> float:
+    """The total output at a load level, or NaN if the calibration does not state it."""
+    total_mw = 0.0
+    for thresholds in level.values():
+        if thresholds.output_mw is None:
+            return math.nan
+        total_mw += thresholds.output_mw
+    return total_mw
+
+
+def _declare_owned(setup: Setup, actions: Sequence[Switching]) -> list[Switching]:
+    """Declare and give the actions that have an actuator. If none has, the first is refused."""
     owned = [action for action in actions if setup.plan.actuators(action)]
     for action in owned or actions[:1]:
         setup.will_command(action)
+    return owned

@@ -21,22 +21,26 @@ STEP_CYCLES = 4  # by which a fault is lengthened until the system is lost
 
 
 def longest_survived(
-    survives: Callable[[float], bool], start_s: float, step_s: float, tolerance_s: float
+    survives: Callable[[float], bool],
+    start_s: float,
+    step_s: float,
+    tolerance_s: float,
+    longest_s: float = LONGEST_FAULT_S,
 ) -> float:
     """Find a critical clearing time: step from `start_s` to a change of verdict, and bisect.
 
     A longer fault may happen to be survived again, but that does not count. No fault much longer
-    than `LONGEST_FAULT_S` is tried.
+    than `longest_s` is tried.
     """
     survived_s = start_s
     while survived_s > 0 and not survives(survived_s):
         survived_s = max(survived_s - step_s, 0.0)
     if survived_s == start_s:
-        while survived_s < LONGEST_FAULT_S and survives(survived_s + step_s):
+        while survived_s < longest_s and survives(survived_s + step_s):
             survived_s += step_s
 
     def is_close_enough(passing_s: float, failing_s: float) -> bool:
-        return failing_s - passing_s <= tolerance_s or passing_s >= LONGEST_FAULT_S
+        return failing_s - passing_s <= tolerance_s or passing_s >= longest_s
 
     lost_s = survived_s + step_s
     survived_s, _ = bisect(survives, survived_s, lost_s, is_close_enough=is_close_enough)
@@ -69,21 +73,27 @@ def marginal_fault(scenario: Scenario, fault: Fault, tolerance_s: float) -> Faul
 
 
 def frames(
-    scenario: Scenario, fault: Fault, signals: Sequence[str]
+    scenario: Scenario, fault: Fault, signals: Sequence[str], *, until_lost: bool = False
 ) -> Iterator[tuple[float, Floats]]:
-    """Simulate a fault, and give each time and its signals at the rate of the fastest PMU."""
+    """Simulate a fault, and give each time and its signals at the rate of the fastest PMU.
+
+    With `until_lost` it ends once synchronism is lost.
+    """
     nominal_hz = scenario.start.case.frequency_hz
     rates_hz = []
     for agent in scenario.agents.values():
         if isinstance(agent, Pmu):
             rates_hz.append(agent.rate_hz or nominal_hz)
     timing = Timing(max(rates_hz, default=nominal_hz))
-    simulation = _with_fault(scenario, fault, stop_when_unstable=False)
+    simulation = _with_fault(scenario, fault, stop_when_unstable=until_lost)
     probes = simulation.signals.probes(signals)
     end_s = (FAULT_AT_NS + WATCHED_NS) / 1e9 + (fault.duration_s or 0.0)
     for number in range(int(end_s * timing.rate_hz)):
         time_ns = timing.sample_ns(number)
-        yield time_ns / 1e9, simulation.sample(time_ns, probes)
+        values = simulation.sample(time_ns, probes)
+        if simulation.stopped:
+            return
+        yield time_ns / 1e9, values
 
 
 def _with_fault(scenario: Scenario, fault: Fault, *, stop_when_unstable: bool) -> Simulation:
