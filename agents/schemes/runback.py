@@ -33,7 +33,8 @@ OUT_CYCLES = 4
 IDLE_MW = 10 * OUT_MW  # a line that carried less was idle, and its loss is none
 HEALTHY_PU = 0.7  # in a fault a flow may vanish with its line still in
 FAULT_S = 0.25  # flows this shortly before an outage may be those of the fault that caused it
-HISTORY_S = 2.0
+BEFORE_OUTAGE_S = 2.0  # over which the lost line's flow is averaged
+HISTORY_S = 6.0  # longer than a swing between areas
 AVERAGE_S = 0.5  # over which mode 2 takes its mean
 
 FIXED_SHARE = 1.15  # of the lost line's flow, which the fixed method takes off (section 3.2)
@@ -81,7 +82,8 @@ def _entries_for(table: Mapping[str, T], branches: Iterable[str], names: Names) 
 class _FlowHistory:
     """The recent power flow of one branch, from the frames in which its voltage was healthy."""
 
-    def __init__(self, branch: str) -> None:
+    def __init__(self, branch: str, kept_s: float) -> None:
+        self._kept_s = kept_s
         own_bus = branch.partition("-")[0]
         self._p_signal = f"branch.{branch}.p"
         self._q_signal = f"branch.{branch}.q"
@@ -100,7 +102,7 @@ class _FlowHistory:
         if flows and stamp_s <= flows[-1][0]:
             return False
         flows.append((stamp_s, complex(p_mw, q_mvar)))
-        while flows[0][0] < stamp_s - HISTORY_S:
+        while flows[0][0] < stamp_s - self._kept_s:
             flows.popleft()
         return True
 
@@ -113,9 +115,9 @@ class _FlowHistory:
         """The mean size of the flows after a time."""
         return fmean([abs(flow) for stamp_s, flow in self._flows if stamp_s > since_s])
 
-    def mean_mw_before(self, before_s: float) -> float:
-        """The mean active power before a time, or zero if none was seen."""
-        powers_mw = [flow.real for stamp_s, flow in self._flows if stamp_s < before_s]
+    def mean_mw_between(self, since_s: float, before_s: float) -> float:
+        """The mean active power between two times, or zero if none was seen."""
+        powers_mw = [flow.real for stamp_s, flow in self._flows if since_s < stamp_s < before_s]
         if not powers_mw:
             return 0.0
         return fmean(powers_mw)
@@ -148,6 +150,9 @@ class Runback(Agent):
     """The wait before each step towards the normal rating."""
     settle_s: Positive = 2.0
     """The wait after a step from above the emergency rating."""
+    swing_s: Positive | None = None
+    """The period of a swing that lasts after an outage. If it is given, both modes wait for a whole
+    swing, and go by the mean flow over it."""
 
     def rating_of(self, names: Names, branch: str) -> Rating:
         """The rating of a monitored branch: that under `ratings`, or else the case's."""
@@ -180,8 +185,13 @@ class Runback(Agent):
 
         self._ratings = {name: self.rating_of(names, name) for name in self.monitored}
         self._watchers = {name: _watch_for_loss(setup, name) for name in self.outages}
-        self._histories = {name: _FlowHistory(name) for name in self.outages + self.monitored}
+        kept_s = max(HISTORY_S, self.swing_s or 0.0)
+        self._histories = {
+            name: _FlowHistory(name, kept_s) for name in self.outages + self.monitored
+        }
         self._lost = ""
+        self._left_mw = sum(self.poles_mw.values())  # the most that the links can still give up
+        self._changed_s = math.inf  # the time of the outage, or of the last step
         self._mode_1_from_s = math.inf
         self._mode_2_from_s = math.inf
 
@@ -218,11 +228,14 @@ class Runback(Agent):
         if spell is None:
             return
         since_s = spell.first_ns / 1e9
-        carried_mw = abs(self._histories[branch].mean_mw_before(since_s - FAULT_S))
+        history = self._histories[branch]
+        from_s = frame.stamp_s - BEFORE_OUTAGE_S
+        carried_mw = abs(history.mean_mw_between(from_s, since_s - FAULT_S))
         if carried_mw < IDLE_MW:
             return
         del self._watchers[branch]
         self._lost = branch
+        self._changed_s = frame.stamp_s
         self._mode_1_from_s = frame.stamp_s
         self._mode_2_from_s = frame.stamp_s + self.wait_s
         self.log("detect", f"branch.{branch}", f"lost, having carried {carried_mw:.0f} MW")
@@ -231,6 +244,8 @@ class Runback(Agent):
 
     def _relieve(self, branches: list[str], stamp_s: float) -> None:
         """Take a step for the worst overload: by mode 1 if it applies, or else by mode 2."""
+        if self._left_mw <= 0 or stamp_s < self._changed_s + (self.swing_s or 0.0):
+            return
         mode = 1
         overloads_mva = self._above_emergency(branches, stamp_s)
         if not overloads_mva:
@@ -248,6 +263,7 @@ class Runback(Agent):
         else:
             target_mva = rating.normal_mva
             pause_s = self.wait_s
+        self._changed_s = stamp_s
         self._mode_1_from_s = stamp_s + pause_s
         self._mode_2_from_s = stamp_s + pause_s
 
@@ -263,23 +279,34 @@ class Runback(Agent):
         overloads_mva = {}
         if stamp_s >= self._mode_1_from_s:
             for name in branches:
-                flow_mva = self._histories[name].latest_mva()
+                history = self._histories[name]
+                flow_mva = history.latest_mva()
+                if self.swing_s:
+                    flow_mva = history.mean_mva_since(stamp_s - self.swing_s)
                 if flow_mva > self._ratings[name].emergency_mva:
                     overloads_mva[name] = flow_mva
         return overloads_mva
 
     def _above_normal(self, branches: list[str], stamp_s: float) -> dict[str, float]:
-        """The recent mean flows that call for mode 2."""
+        """The recent mean flows that call for mode 2.
+
+        The mean since the last step must be too high as well. Otherwise each crest of a slow swing
+        would bring a step, and the steps would feed the swing.
+        """
         overloads_mva = {}
         if stamp_s >= self._mode_2_from_s:
             for name in branches:
-                flow_mva = self._histories[name].mean_mva_since(stamp_s - AVERAGE_S)
-                if flow_mva > self._ratings[name].normal_mva:
+                history = self._histories[name]
+                normal_mva = self._ratings[name].normal_mva
+                flow_mva = history.mean_mva_since(stamp_s - (self.swing_s or AVERAGE_S))
+                if flow_mva > normal_mva and history.mean_mva_since(self._changed_s) > normal_mva:
                     overloads_mva[name] = flow_mva
         return overloads_mva
 
     def _reduce(self, total_mw: float, branch: str) -> None:
         """Share a reduction among the poles by their ratings. `branch` is what called for it."""
+        total_mw = min(total_mw, self._left_mw)
+        self._left_mw -= total_mw
         share = total_mw / sum(self.poles_mw.values())
         orders = []
         for name, rated_mw in self.poles_mw.items():

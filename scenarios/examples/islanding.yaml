@@ -1,6 +1,6 @@
 # The 39-bus system is split before it falls out of step, and each island is balanced by its frequency
 #
-# The stability boundaries are what this prints:
+# The stability boundaries and their margin are what this prints:
 #   cosim calibrate islanding
 grid:
   case: ieee39
@@ -22,15 +22,14 @@ agents:
     type: islanding
     node: centre
     units: {30: 4, 31: 3, 32: 3, 33: 3, 34: 5, 35: 4, 36: 4, 37: 4, 38: 4, 39: 4}
-    margin: 0.65  # tuned on three faults of this case; try it on your own before you rely on it
     calibration:
-      30/1: {left: -0.2129, corner: 0.0647, lowest: -0.8867}
-      31/1: {left: -0.5456, corner: -0.4276, lowest: -1.4583}
-      32/1: {left: -0.6004, corner: -0.4637, lowest: -1.2548}
-      33/1: {left: -0.383, corner: -0.3253, lowest: -1.0872}
-      34/1: {left: -0.4155, corner: -0.2875, lowest: -0.78}
-      35/1: {left: -0.3565, corner: -0.2175, lowest: -0.8202}
-      36/1: {left: -0.4932, corner: -0.4157, lowest: -1.688}
-      37/1: {left: -0.5889, corner: 0.006, lowest: -1.2313}
-      38/1: {left: -0.4287, corner: -0.0565, lowest: -1.4001}
-      39/1: {left: -0.2021, corner: -0.0679, lowest: -0.8735}
+      30/1: {left: -0.2129, corner: 0.0647, lowest: -0.8867, margin: 0.55}
+      31/1: {left: -0.5456, corner: -0.4276, lowest: -1.4583, margin: 0.55}
+      32/1: {left: -0.6004, corner: -0.4637, lowest: -1.2548, margin: 0.55}
+      33/1: {left: -0.383, corner: -0.3253, lowest: -1.0872, margin: 0.55}
+      34/1: {left: -0.4155, corner: -0.2875, lowest: -0.78, margin: 0.55}
+      35/1: {left: -0.3565, corner: -0.2175, lowest: -0.8202, margin: 0.55}
+      36/1: {left: -0.4932, corner: -0.4157, lowest: -1.688, margin: 0.55}
+      37/1: {left: -0.5889, corner: 0.006, lowest: -1.2313, margin: 0.55}
+      38/1: {left: -0.4287, corner: -0.0565, lowest: -1.4001, margin: 0.55}
+      39/1: {left: -0.2021, corner: -0.0679, lowest: -0.8735, margin: 0.55}

@@ -1,36 +1,67 @@
 """Which generators swing together: by their voltages (section 4.5), and by their angles."""
 
+from collections import deque
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from grid.arrays import Floats
 
+LOOK_AHEAD_S = 0.2  # for which the angles are carried on at their present speeds
+SPEED_OVER_S = 0.045  # a speed spans at least this, which tames noise
+
+
+class Parting(NamedTuple):
+    """Two groups of generators, on either side of the widest gap between their angles' advances."""
+
+    leaders: set[int]
+    gap_deg: float
+    apart_deg: float  # between the groups' means
+
 
 class AngleAdvance:
-    """How far each generator's terminal angle has run since the system was last calm, unwrapped."""
+    """How far each generator's angle has run since the system was last calm, unwrapped."""
 
     def __init__(self, count: int) -> None:
         self._angles_deg = np.zeros(count)
         self._calm_deg = np.zeros(count)
+        self._speeds_deg_per_s = np.zeros(count)
+        self._earlier: deque[tuple[float, Floats]] = deque()  # stamps and angles
 
-    def update(self, angles_deg: Floats, calm: bool) -> None:
+    def update(self, stamp_s: float, angles_deg: Floats, calm: bool) -> None:
         """Take in one frame's angles. One that is missing, as NaN, moves with the rest."""
         turned_deg = (angles_deg - self._angles_deg + 180) % 360 - 180
-        if np.isnan(turned_deg).all():
+        is_heard = ~np.isnan(turned_deg)
+        earlier = self._earlier
+        if not is_heard.any() or (earlier and stamp_s <= earlier[-1][0]):
             return
-        typical_deg = float(np.nanmedian(turned_deg))
-        self._angles_deg = self._angles_deg + np.nan_to_num(turned_deg, nan=typical_deg)
+        if not is_heard.all():
+            turned_deg[~is_heard] = np.median(turned_deg[is_heard])
+        self._angles_deg = self._angles_deg + turned_deg
         if calm:
             self._calm_deg = self._angles_deg
 
-    def leaders(self) -> set[int]:
-        """The generators that are ahead of the widest gap between the advances."""
-        advances_deg = self._angles_deg - self._calm_deg
+        # An angle that was filled in is NaN here, or its return would look like a burst of speed.
+        heard_deg = np.where(is_heard, self._angles_deg, np.nan)
+        earlier.append((stamp_s, heard_deg))
+        while len(earlier) > 1 and earlier[1][0] <= stamp_s - SPEED_OVER_S:
+            earlier.popleft()
+        then_s, then_deg = earlier[0]
+        if then_s < stamp_s:
+            speeds = (heard_deg - then_deg) / (stamp_s - then_s)
+            self._speeds_deg_per_s = np.where(np.isnan(speeds), self._speeds_deg_per_s, speeds)
+
+    def parting(self) -> Parting:
+        """How the generators will be divided a moment from now."""
+        advances_deg = self._angles_deg - self._calm_deg + LOOK_AHEAD_S * self._speeds_deg_per_s
         order = np.argsort(advances_deg)
         gaps_deg = np.diff(advances_deg[order])
         first_leader = gaps_deg.argmax() + 1
-        return set(order[first_leader:].tolist())
+        leaders = order[first_leader:]
+        laggards = order[:first_leader]
+        apart_deg = advances_deg[leaders].mean() - advances_deg[laggards].mean()
+        return Parting(set(leaders.tolist()), float(gaps_deg.max()), float(apart_deg))
 
 
 def trajectory_distances(voltages: Floats) -> Floats:

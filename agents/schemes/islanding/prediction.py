@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from agents import Positive
 from grid.arrays import Floats
 
 # A generator's voltage falls by this when a fault starts, and rises by it when the fault clears.
@@ -19,7 +20,9 @@ JUMP_WITHIN_S = 0.06
 
 SETTLING_S = 0.05  # after clearing, while PMU filters still show the jump itself
 RATE_OVER_S = 0.045  # the rate of change spans at least this, which tames noise
-WATCH_S = 3.0  # after clearing; then the system counts as stable, and the next fault is awaited
+# After clearing. Then the system counts as stable, and the next fault is awaited. Areas that are
+# weakly tied can take several seconds to part.
+WATCH_S = 6.0
 CONFIRMATIONS = 2  # frames on end outside the boundary
 STAMP_ROUNDING_S = 1e-6
 
@@ -44,34 +47,39 @@ class Boundary:
     """The voltage deviation at its corner."""
     lowest: float
     """The rate of change at its corner, in pu/s."""
+    margin: Positive = 1.0
+    """Scales it, unless the scheme has a `margin` of its own."""
 
     @classmethod
-    def around(cls, deviations: Floats, rates: Floats, margin: float) -> Self:
+    def around(cls, deviations: Floats, rates: Floats, clearance: float) -> Self:
         """The boundary that a marginally stable trajectory stays just inside."""
         corner_pu = float(deviations[rates.argmin()])
         lowest = min(float(rates.min()), -LEAST_DEPTH_PU_PER_S)
         width_pu = max(corner_pu - float(deviations.min()), LEAST_WIDTH_PU)
-        shape = cls(corner_pu - width_pu, corner_pu, lowest)
-        scale = margin * max(map(shape.excess, deviations, rates))
+        excess = _excess(corner_pu - width_pu, corner_pu, lowest, deviations, rates)
+        scale = clearance * float(excess.max())
         return cls(
             left_pu=round(corner_pu - width_pu * scale, BOUNDARY_DECIMALS),
             corner_pu=round(corner_pu, BOUNDARY_DECIMALS),
             lowest=round(lowest * scale, BOUNDARY_DECIMALS),
         )
 
-    def scaled(self, factor: float) -> Self:
-        """The same boundary, stretched from the origin."""
-        return type(self)(factor * self.left_pu, factor * self.corner_pu, factor * self.lowest)
 
-    def excess(self, deviation: float, rate: float) -> float:
-        """How far out a point lies, where 1 is on the boundary.
+def _excess(
+    left_pu: Floats | float,
+    corner_pu: Floats | float,
+    lowest: Floats | float,
+    deviations: Floats,
+    rates: Floats,
+) -> Floats:
+    """How far out points lie, where 1 is on the boundary.
 
-        The boundary is the upright through B, the level through C, and the ellipse between them.
-        """
-        width_pu = max(self.corner_pu - self.left_pu, TINY)
-        leftwards = max(self.corner_pu - deviation, 0.0) / width_pu
-        downwards = min(rate, 0.0) / min(self.lowest, -TINY)
-        return float(np.hypot(leftwards, downwards))
+    The boundary is the upright through B, the level through C, and the ellipse between them.
+    """
+    width_pu = np.maximum(corner_pu - left_pu, TINY)
+    leftwards = np.maximum(corner_pu - deviations, 0.0) / width_pu
+    downwards = np.minimum(rates, 0.0) / np.minimum(lowest, -TINY)
+    return np.asarray(np.hypot(leftwards, downwards))
 
 
 class _Sample(NamedTuple):
@@ -84,11 +92,20 @@ class _Sample(NamedTuple):
 class VoltageTrajectory:
     """Follows generators' voltages through a fault and after it.
 
-    `critical` becomes the position of the first to cross its boundary.
+    `critical` is the position of the first to cross its boundary, until the watch ends. Each
+    boundary's margin scales it about the point at which its generator rested before the fault.
     """
 
-    def __init__(self, boundaries: Sequence[Boundary], window_s: float) -> None:
-        self._boundaries = boundaries
+    def __init__(
+        self, boundaries: Sequence[Boundary], window_s: float, *, early: bool = False
+    ) -> None:
+        """With `early`, the deviations are judged alone until there is a rate of change."""
+        self._early = early
+        self._left_pu = np.array([boundary.left_pu for boundary in boundaries])
+        self._corner_pu = np.array([boundary.corner_pu for boundary in boundaries])
+        self._lowest = np.array([boundary.lowest for boundary in boundaries])
+        self._margins = np.array([boundary.margin for boundary in boundaries])
+        self._at_rest = np.zeros(len(boundaries))  # the deviations before the fault
         self._window_s = window_s
         self._samples: list[_Sample] = []
         self._faulted_s = math.inf
@@ -122,7 +139,8 @@ class VoltageTrajectory:
             return
         # A clearing that is never seen is taken to have come by the end of one watch.
         cleared_by_s = min(self._cleared_s, self._faulted_s + WATCH_S)
-        if self.critical is None and stamp_s > cleared_by_s + WATCH_S:
+        if stamp_s > cleared_by_s + WATCH_S:
+            self.critical = None
             self._faulted_s = math.inf
             self._cleared_s = math.inf
         if self._cleared_s == math.inf:
@@ -136,37 +154,45 @@ class VoltageTrajectory:
         since_s = stamp_s - JUMP_WITHIN_S
         recent = [sample for sample in self._samples[:-1] if sample.stamp_s > since_s]
         self._samples = recent + self._samples[-1:]
-        changes = np.array([voltages - sample.voltages for sample in self._samples])
+        earlier = np.array([sample.voltages for sample in self._samples]).reshape(-1, len(voltages))
+        changes = voltages - earlier
+        # A fault beside a series capacitor raises some voltages, which is no clearing.
+        was_depressed = earlier - 1 < self._at_rest - JUMP_PU / 2
         if self.calm:
             if (changes < -JUMP_PU).any():
                 self._faulted_s = stamp_s
-        elif (changes > JUMP_PU).any():
+            elif self._samples:
+                # The oldest is clear of a fault that a PMU's filter has only begun to show.
+                deviations = self._samples[0].voltages - 1
+                self._at_rest = np.where(np.isnan(deviations), self._at_rest, deviations)
+        elif (was_depressed & (changes > JUMP_PU)).any():
             self._cleared_s = stamp_s
             self.points = []
-            self._frames_outside = np.zeros(len(self._boundaries))
+            self._frames_outside = np.zeros(len(voltages))
 
     def _judge(self, stamp_s: float, voltages: Floats) -> None:
         """Count the frames on end for which each generator is outside its boundary."""
         earlier = self._base_of_rate(stamp_s)
-        if earlier is None:
-            return
         deviations = voltages - 1
-        rates = (voltages - earlier.voltages) / (stamp_s - earlier.stamp_s)
-        self.points.append((deviations, rates))
+        if earlier is not None:
+            rates = (voltages - earlier.voltages) / (stamp_s - earlier.stamp_s)
+            self.points.append((deviations, rates))
+        elif self._early and stamp_s >= self._cleared_s + SETTLING_S - STAMP_ROUNDING_S:
+            rates = np.zeros(len(voltages))
+        else:
+            return
 
-        excess = np.zeros(len(self._boundaries))
-        for position, boundary in enumerate(self._boundaries):
-            if math.isnan(rates[position]):
-                continue  # a gap neither confirms nor denies
-            excess[position] = boundary.excess(deviations[position], rates[position])
-            if excess[position] > 1:
-                self._frames_outside[position] += 1
-            else:
-                self._frames_outside[position] = 0
+        # To shrink a boundary is to stretch the path by as much.
+        stretched = self._at_rest + (deviations - self._at_rest) / self._margins
+        faster = rates / self._margins
+        excess = _excess(self._left_pu, self._corner_pu, self._lowest, stretched, faster)
+        # A gap, as NaN, neither confirms nor denies.
+        self._frames_outside[excess > 1] += 1
+        self._frames_outside[excess <= 1] = 0
         confirmed = self._frames_outside >= CONFIRMATIONS
         if confirmed.any():
             excess[~confirmed] = -1
-            self.critical = int(excess.argmax())
+            self.critical = int(np.nan_to_num(excess).argmax())
 
     def _base_of_rate(self, stamp_s: float) -> _Sample | None:
         """The last sample that is old enough to take a rate from, and is clear of the clearing."""

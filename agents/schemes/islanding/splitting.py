@@ -17,9 +17,10 @@ UNSWITCHABLE_MW = 1e7  # what it costs to cut a branch that no actuator owns
 
 
 class Split(NamedTuple):
-    """The buses of each island, the branches between them, and what each generator was making."""
+    """The buses of each island and its surplus, the cut, and what each generator was making."""
 
     islands: Sequence[set[int]]
+    surpluses_mw: list[float]
     cut: list[str]
     outputs_mw: dict[str, float]
 
@@ -65,7 +66,31 @@ class Splitter:
             buses = {end.bus for end in branch.ends}
             if not any(buses <= island for island in islands):
                 cut.append(branch.name)
-        return Split(islands, cut, self._outputs_mw)
+        surpluses_mw = [self._surplus_mw(island) for island in islands]
+        return Split(islands, surpluses_mw, cut, self._outputs_mw)
+
+    def _surplus_mw(self, island: set[int]) -> float:
+        """What an island's buses exported before the fault, which allows for their losses.
+
+        If some of that was not measured, it is their generation less their load.
+        """
+        exports_mw = []
+        for branch in self._closed + self._opened:
+            inside = [end.bus for end in branch.ends if end.bus in island]
+            if len(inside) < len(branch.ends):
+                exports_mw += [self._sent_before_fault_mw(branch, bus) for bus in inside]
+        if None not in exports_mw:
+            return sum(filter(None, exports_mw))
+        case = self._plan.case
+        surplus_mw = sum(mw for name, mw in self._outputs_mw.items() if bus_of(name) in island)
+        for load in case.loads:
+            if load.in_service and load.bus in island:
+                surplus_mw -= load.drawn(1.0).real * case.base_mva
+        return surplus_mw
+
+    def _sent_before_fault_mw(self, branch: NamedBranch, bus: int) -> float | None:
+        """The power that left a bus by a branch, if that end is measured."""
+        return self._latest(self._before_fault, f"branch.{branch.seen_from(bus)}.p")
 
     def _latest(self, frames: Sequence[Frame], signal: str) -> float | None:
         """A signal from the last of these frames that has it."""
@@ -144,7 +169,7 @@ class Splitter:
     def _flow_before_fault_mw(self, branch: NamedBranch) -> float:
         """The flow at the first end that is measured. If none is, it counts as 1 pu."""
         for end in branch.ends:
-            flow_mw = self._latest(self._before_fault, f"branch.{branch.seen_from(end.bus)}.p")
+            flow_mw = self._sent_before_fault_mw(branch, end.bus)
             if flow_mw is not None:
                 return abs(flow_mw)
         return self._plan.case.base_mva

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cosim.analyses.calibration.boundaries import stability_boundaries
+from cosim.analyses.calibration.islanding import calibrate_islanding
 from cosim.analyses.calibration.outcome import Calibrated, Values
 from cosim.analyses.calibration.sensitivities import runback_sensitivities
 from cosim.analyses.calibration.thresholds import swing_thresholds
@@ -35,7 +35,7 @@ class _Method(NamedTuple):
 
 _METHODS = {
     "angle_instability": _Method(swing_thresholds, "generator"),
-    "islanding": _Method(stability_boundaries, "generator"),
+    "islanding": _Method(calibrate_islanding, "plant"),
     "runback": _Method(runback_sensitivities, "outage"),
 }
 
