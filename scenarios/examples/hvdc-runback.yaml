@@ -29,4 +29,6 @@ agents:
   converters: {type: actuator, node: sub3, hvdc: all, operate: 10 ms}
 criteria:
   overload: {max: 100%, from: 15 s}
+  frequency: {min: 59.4 Hz, max: 60.6 Hz, from: 15 s}
+  voltage: {min: 0.9 pu, max: 1.1 pu, from: 15 s}
 record: [default, branch.5-7/2, branch.6-8, hvdc.*.p]

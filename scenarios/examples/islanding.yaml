@@ -13,6 +13,7 @@ network:
     downlink: {between: [centre, field], preset: fibre, distance: 300 km}
 criteria:
   frequency: {min: 59.5 Hz, max: 60.5 Hz, from: 15 s}
+  voltage: {min: 0.9 pu, max: 1.1 pu, from: 15 s}
 record: [gen.*.angle, gen.*.speed, bus.*.v]
 agents:
   pmus: {type: pmu, every: bus, to: [pdc], link: {preset: fibre, distance: 200 km, jitter: 0.5 ms, loss: 0.2%}}
