@@ -26,30 +26,42 @@ CONTROLLERS = {
 }
 
 
-def silenced(name, at_s):
-    """Events that stop an example's agents, which take most of a long run's time, unless they regulate for ever."""
-    agents = YAML(typ="safe").load(example_path(name))["agents"]
-    if any(agent["type"] in ("agc", "damping") for agent in agents.values()):
-        return {}
-    return {f"events.stop-{agent}": {"at": at_s, "do": "fail", "agent": agent} for agent in agents}
+def continued(name, shipped):
+    """A much longer run than the `shipped` one, and its duration.
+
+    Agents take most of a run's time. So unless they stream set points, the grid runs alone with the actions they took.
+    """
+    scenario = YAML(typ="safe").load(example_path(name))
+    streams = any(agent["type"] in ("agc", "damping", "islanding") for agent in scenario["agents"].values())
+    duration_s = 4 * shipped.now if streams else min(10 * shipped.now, shipped.now + 600)
+    longer = {"duration": duration_s, "criteria": None, "record": []}
+    if streams:
+        return cosim.start(name, longer), duration_s
+    on_the_grid = {key: event for key, event in scenario["events"].items() if not {"link", "agent"} & set(event)}
+    live = cosim.start(name, longer | {"agents": None, "network": None, "events": on_the_grid})
+    for operation in shipped._run.host.operations:
+        live.advance(operation.time_ns / 1e9)
+        live.apply(operation.action)
+    live.advance(shipped.now)
+    assert live.read(["bus.*.v"]) == approx(shipped.read(["bus.*.v"]), abs=1e-3)
+    return live, duration_s
 
 
 @pytest.mark.parametrize("name", [name for name in cosim.examples() if name not in TEXTBOOK])
 def test_an_example_passes_its_criteria_and_ends_healthy_on_a_much_longer_run(name):
-    """Healthy is above a usual first stage of under-frequency shedding, and within 10% of nominal voltage."""
-    overrides = CONTROLLERS.get(name, {}) | {"record": []}
-    shipped = cosim.run(name, overrides).summary
-    assert shipped["criteria"] and shipped["passed"] and not shipped["unsettled"]
+    """Healthy is within 0.5 Hz of nominal frequency, and within 10% of nominal voltage."""
+    shipped = cosim.start(name, CONTROLLERS.get(name, {}) | {"record": []})
+    summary = shipped.finish().summary
+    assert summary["criteria"] and summary["passed"] and not summary["unsettled"]
 
-    longer_s = min(max(5 * shipped["duration"], 40), 600)
-    live = cosim.start(name, overrides | silenced(name, shipped["duration"]) | {"duration": longer_s})
+    live, longer_s = continued(name, shipped)
     for before_end_s in (1.0, 0.75, 0.5, 0.25, 0):  # which would catch a lasting swing
         live.advance(longer_s - before_end_s)
         voltages_pu = live.read(["bus.*.v"])
         assert {bus: v for bus, v in voltages_pu.items() if not 0.9 <= v <= 1.1} == {}
         assert list(live.read(["bus.*.f"]).values()) == approx([60] * len(voltages_pu), abs=0.5)
     longer = live.finish().summary
-    assert longer["passed"] and not longer["collapsed"] and not longer["unsettled"]
+    assert longer["stable"] and not longer["collapsed"] and not longer["unsettled"]
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)
