@@ -130,3 +130,11 @@ def test_on_the_printed_machines_the_effort_raises_a_clearing_time_as_in_table_5
     rows = sherwood.on_printed_machines(["6-5"], ["effort"], progress=False, line_faults=0)
     assert rows["6-5"]["effort"]["cycles"][0] > rows["6-5"]["no_scheme"]
     assert "(42.8)" in sherwood.printed_table(rows, ["effort"])
+
+
+def test_a_bolted_fault_on_a_plants_own_bus_is_seen_while_its_pmu_holds_the_frequency():
+    calibration = cosim.calibrate(SMALL, {"agents.scheme.fraction": 1}).values
+    fault = {"at": 0.5, "do": "fault", "bus": 3, "duration": 0.3}
+    result = cosim.run(SMALL, {"agents.scheme.calibration": calibration, "events.fault": fault})
+    (detected,) = result.events.query("kind == 'detect'").itertuples()
+    assert detected.target == "gen.3/1" and detected.time < 0.8 and result.passed

@@ -24,6 +24,7 @@ from agents import (
 from agents.schemes.angle_instability.detector import Detector, Limits, Pick
 from agents.schemes.angle_instability.plants import Plants
 from agents.schemes.angle_instability.shedding import Shedding, consuming_loads
+from agents.schemes.angle_instability.terminals import Terminals
 from agents.schemes.angle_instability.thresholds import LevelThresholds, Thresholds
 from grid.arrays import Floats
 from grid.case import Case
@@ -105,6 +106,7 @@ class AngleInstability(Agent):
         self._shedding = Shedding(case, generators, loads)
 
         self._base_mva = case.base_mva
+        self._terminals = Terminals(self._plants, case.frequency_hz)
         self._measures = self._plants.new_measures()
         self._at_rest = np.zeros(len(self._plants.signals))  # their values in the baseline
         self._detector: Detector | None = None  # made once the load level is known
@@ -115,7 +117,7 @@ class AngleInstability(Agent):
         """Bring the measures up to date, and act once all detectors in use agree."""
         if not self._armed:
             return
-        values = np.array([frame.value(signal) for signal in self._plants.signals], float)
+        values = self._terminals.read(frame)
         self._plants.update(self._measures, frame.stamp_s, values)
         if self._detector is None:
             self._at_rest = np.where(np.isnan(values), self._at_rest, values)

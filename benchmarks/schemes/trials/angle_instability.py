@@ -1,4 +1,4 @@
-"""Sherwood's Effort, with the settings that `cosim calibrate` gives it."""
+"""Sherwood's Effort and angle detectors, with the settings that `cosim calibrate` gives them."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ from cosim.simulation.cosimulation import rehearse
 from grid.actions import Fault
 from grid.dynamics.simulation import Simulation
 
+DETECTORS = ("effort", "angle")
 LEADERS = 2  # plants among which the ideal detector finds the one that saves
 PARTED_DEG = 180.0  # the plants are ranked once they have moved this far apart
 RANKED_WITHIN_S = 6.0
@@ -45,16 +46,23 @@ PROTECTION: dict[str, Any] = {
 
 
 def tallies(system: str) -> list[Tally]:
-    """Calibrate the scheme, and try it on the seeded faults."""
-    calibration = cosim.calibrate(scenario_of(system) | PROTECTION)
-    return [tally_of(system, calibration.summary)]
+    """Calibrate each detector, and try it on the seeded faults."""
+    found = []
+    for detector in DETECTORS:
+        chosen = {"agents.scheme.detector": detector}
+        calibration = cosim.calibrate(scenario_of(system) | PROTECTION, chosen)
+        found.append(tally_of(system, detector, calibration.summary))
+    return found
 
 
-def tally_of(system: str, calibrated: dict[str, Any], seed: int = SEED) -> Tally:
+def tally_of(system: str, detector: str, calibrated: dict[str, Any], seed: int = SEED) -> Tally:
     """Run each fault with no scheme and with it. `calibrated` is a calibration's summary."""
-    tally = Tally("Effort", system)
+    tally = Tally(detector.capitalize(), system)
     ideal = IdealDetector(system, calibrated)
-    overrides = {"agents.scheme.calibration": calibrated["calibration"]}
+    overrides = {
+        "agents.scheme.detector": detector,
+        "agents.scheme.calibration": calibrated["calibration"],
+    }
     for fault in faults_of(system, seed):
         for event in (fault.unstable, fault.stable):
             scenario = scenario_of(system) | {"events": {"fault": event}}
