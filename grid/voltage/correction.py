@@ -33,6 +33,7 @@ from grid.voltage.limits import Margins
 from grid.voltage.network import USUAL_MARGINS, ControlledNetwork
 
 NEGLIGIBLE_PU = 1e-5
+MOST_RETREATS = 2  # from an optimum that a power flow does not confirm
 COST_WEIGHT = 1e-3  # of the controls' cost beside the remedy, which makes the optimum unique
 UNSOLVED_ADVICE = "Wider grid.voltage_limits, or finer steps of taps and capacitors, may help."
 SHEDDING_PRICES = Prices(set_point=0.0, dispatch=0.1, load_shedding=1.0)
@@ -52,6 +53,7 @@ class Correction(NamedTuple):
     changes: list[ControlChange]
     cost: float
     flow: PowerFlow  # of the contingency with the changes made
+    slip_pu: float | None = None  # the fall in frequency then, if governors share lost power
 
 
 def shedding_remedy(
@@ -123,17 +125,20 @@ def correct(
             attempts.append(Attempt(name, left_pu * base_mva))
             continue
         attempts.append(Attempt(name, 0.0))
-        if _minimise_on_levels(programme, {model: allowed}, cost / base_mva):
+        for _ in range(MOST_RETREATS + 1):
+            if not _minimise_on_levels(programme, {model: allowed}, cost / base_mva):
+                break
             flow = solution(model.solved_case())
             if flow:
                 spent = float(programme.evaluate(cost)[0])
-                return Correction(attempts, model.changes(), spent, flow)
+                return Correction(attempts, model.changes(), spent, flow, slip_pu=model.slip_pu())
             is_on_the_nose = True
+            model.retreat()
+        model.end_retreat()
     if is_on_the_nose:
         raise ComputationError(
-            f"the cheapest controls for {assessment.outage} leave the network at the very limit of "
-            "the power that it can carry, where a power flow finds no solution. "
-            "For some margin, raise the min of grid.voltage_limits."
+            f"the controls for {assessment.outage} leave the network at the very limit of the "
+            "power that it can carry, where a power flow finds no solution."
         )
     model.allow(*SETS)
     raise programme.infeasible(f"correcting {assessment.outage}", UNSOLVED_ADVICE)

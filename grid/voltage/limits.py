@@ -113,8 +113,8 @@ def bound_outputs(network: AcNetwork, before: PowerFlow, governors: Governors | 
 
 def govern(
     network: AcNetwork, island: Island, schedules: dict[str, Expression], margins: Margins
-) -> None:
-    """Tie an island's outputs to their schedules by the governors, at one frequency.
+) -> Expression:
+    """Tie an island's outputs to their schedules by the governors. The result is its slip, in pu.
 
     The variable is the power that the governors would add if they had no limits, which is better
     scaled than the frequency.
@@ -142,6 +142,7 @@ def govern(
         network.p.bound(rows[name], -np.inf, np.inf)
         mismatches.append(network.p.expression[rows[name]] - output)
     programme.constrain(casadi.vertcat(*mismatches), 0, 0)
+    return added.expression / (all_gain or 1.0)
 
 
 def _smoothly_clipped(value: Expression, lowest: float, highest: float) -> Expression:

@@ -34,6 +34,7 @@ from grid.voltage.sharing import governed_islands
 
 LEAST_RESERVE_MVAR = 10.0
 UNMOVED_PU = 2e-5  # a smaller change is the optimiser's tolerance
+RETREAT_SHARE = 0.8  # of the furthest shift of an angle, which a retreat still allows
 USUAL_MARGINS = Margins()
 
 
@@ -60,6 +61,7 @@ class ControlledNetwork:
         network = AcNetwork(programme, admitting(case, before, margins))
         bound_outputs(network, before, governors)
         self.network = network
+        self._angles_before = replace(network.angle)
         v_before_pu = np.abs(before.v)
         self.sets = find_controls(network, v_before_pu, can_do, is_shared=governors is not None)
         self._hold_other_set_points(v_before_pu)
@@ -74,6 +76,7 @@ class ControlledNetwork:
             start = self.sets[name].before
             self.variables[name] = programme.variable(start, start, start)
             self.settings[name] = self.variables[name].expression
+        self._slips: list[Expression] = []  # of each island, where governors share lost power
         self._tie_outputs(governors, margins)
         # Reactive power beyond each unit's limit: the remedy for loss of control.
         self.fictitious_q = programme.variable(np.zeros(len(network.units)), 0, 0)
@@ -109,7 +112,7 @@ class ControlledNetwork:
         for row, k in enumerate(dispatched):
             schedules[network.units[k].name] = self.settings[DISPATCH][row]
         for island in governed_islands(network.case, governors):
-            govern(network, island, schedules, margins)
+            self._slips.append(govern(network, island, schedules, margins))
             limit_angles(network, island, margins)
 
     def _voltages_at(self, buses: list[int]) -> Expression:
@@ -185,6 +188,23 @@ class ControlledNetwork:
             else:
                 variable.low = control_set.before.copy()
                 variable.high = control_set.before.copy()
+
+    def retreat(self) -> None:
+        """Keep the angles nearer to those before the outage than the last solution has them.
+
+        Where no other limit binds, the cheapest controls leave the network on the nose of its
+        P-V curve, with no margin at all.
+        """
+        angle = self.network.angle
+        before = self._angles_before
+        most_rad = RETREAT_SHARE * np.abs(angle.value - before.value).max()
+        angle.low = np.maximum(before.low, before.value - most_rad)
+        angle.high = np.minimum(before.high, before.value + most_rad)
+
+    def end_retreat(self) -> None:
+        """Let the angles go free again."""
+        self.network.angle.low = self._angles_before.low
+        self.network.angle.high = self._angles_before.high
 
     def round_to_levels(self, name: str, outwards: bool = False) -> None:
         """Fix taps or capacitors at the real positions nearest to the last solution.
@@ -263,6 +283,11 @@ class ControlledNetwork:
         for k, share in self._by_position(LOAD_SHEDDING, shed_shares):
             loads[k] = loads[k].scaled(1 - share)
         return replace(solved, buses=buses, branches=branches, shunts=shunts, loads=loads)
+
+    def slip_pu(self) -> float | None:
+        """Return the last solution's fall in frequency where it moves furthest, if governed."""
+        slips = [float(self._programme.evaluate(slip)[0]) for slip in self._slips]
+        return max(slips, key=abs, default=None)
 
     def changes(self) -> list[ControlChange]:
         """List the moves of controls that the last solution makes."""

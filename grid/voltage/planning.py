@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from grid.actions import Action, Adjust
+from grid.actions import Action, Adjust, Shed
 from grid.case import Case
 from grid.dynamics.data import DynamicData
 from grid.dynamics.initial_conditions import InitialConditions
@@ -34,6 +34,7 @@ MARGINS = (
     Margins(slip_pu=0.002, voltage_pu=0.02, angle_deg=10.0, may_raise_output=False),
     Margins(slip_pu=0.0005, voltage_pu=0.01, angle_deg=3.0, may_raise_output=False),
 )
+DEEPER_SHEDDING = (1.25, 1.5, 2.0)  # times that of the last proposal
 
 
 class Proposal(NamedTuple):
@@ -53,12 +54,21 @@ class Planner:
         self._proposals: dict[tuple[Outage, Margins, frozenset[str]], Proposal] = {}
 
     def proposals(self, outage: Outage, owned: frozenset[str]) -> Iterator[Proposal]:
-        """Give a proposal for each of the margins in turn. It acts only on the `owned` targets."""
+        """Give a proposal for each of the margins in turn, and then the last with more shedding.
+
+        They act only on the `owned` targets.
+        """
+        last = Proposal(())
         for margins in MARGINS:
             key = (outage, margins, owned)
             if key not in self._proposals:
                 self._proposals[key] = self._work_out(outage, margins, owned)
-            yield self._proposals[key]
+            proposal = self._proposals[key]
+            yield proposal
+            if proposal.actions:
+                last = proposal
+        for factor in DEEPER_SHEDDING:
+            yield Proposal(tuple(_deepened(action, factor) for action in last.actions))
 
     def _work_out(self, outage: Outage, margins: Margins, owned: frozenset[str]) -> Proposal:
         def can_do(action: Action) -> bool:
@@ -105,6 +115,12 @@ class Planner:
         areas = find_areas(self._flow, range(0, bus_count, spacing))
         basins = [area.basin for area in areas]
         return Assessor(self._flow, basins, governors=modelled_governors(self._start))
+
+
+def _deepened(action: Action, factor: float) -> Action:
+    if isinstance(action, Shed):
+        return replace(action, fraction=round(min(factor * action.fraction, 1.0), 6))
+    return action
 
 
 def _solved(case: Case) -> PowerFlow:

@@ -10,6 +10,7 @@ from grid.formats import read_case
 from grid.operating_point import Outage
 from grid.voltage.assessment import Assessor, solution
 from grid.voltage.correction import shedding_remedy
+from grid.voltage.governors import typical_governors
 from tests.support import TWO_BUSES, raw_text
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -83,7 +84,7 @@ def test_the_pairs_of_lines_that_alemadi_could_not_solve_do_so_at_the_published_
     assert causes == dict.fromkeys(pairs)
 
 
-def corrected_in_pandapower(source, row, take_out):
+def corrected_in_pandapower(source, row, take_out, respond=lambda net: None):
     """The changes as they are reported, made to pandapower's own tables."""
     import pandapower as pp
 
@@ -106,6 +107,7 @@ def corrected_in_pandapower(source, row, take_out):
         else:
             assert change["control"] == "load shedding"
             net.load.loc[net.load.bus == bus, "scaling"] = after / change["before"]
+    respond(net)
     pp.runpp(net, numba=False, enforce_q_lims=True, init="dc", max_iteration=30)
     v, units = net.res_bus.vm_pu, net.gen[net.gen.in_service]
     assert (v > np.minimum(net.bus.min_vm_pu, before) - 3e-4).all()
@@ -227,3 +229,68 @@ def test_a_ranking_without_reactive_limits_has_no_loss_of_control():
 def test_a_transformer_with_a_winding_on_an_isolated_bus_is_ranked(reference):
     found = voltage(reference / "powerflow" / "sample_edited_r33.raw", buses=[154], double=False)
     assert "205-215-208/3" in [row["outage"] for row in found["singles"]]
+
+
+def test_with_lost_power_shared_four_of_the_five_printed_pairs_solve(ieee162):
+    before = solve_power_flow(read_case(ieee162))
+    assessor = Assessor(before, (), governors=typical_governors(before))
+    pairs = [("6", "130"), ("6", "121"), ("6", "131"), ("76", "131"), ("73", "76")]
+    assert [assessor.judge(Outage(generators=pair)).flow is not None for pair in pairs] == [True] * 4 + [False]
+
+
+def test_each_basin_ranks_its_own_worst_contingencies(tmp_path):
+    """Two condensers, each holding a load that has two circuits of its own to the source."""
+    parts = {
+        "bus": "1,'A',230,3\n2,'B',230,2\n3,'C',230,2",
+        "generator": "1,'1',0,0,999,-999,1.0\n2,'1',0,0,40,-40,1.0\n3,'1',0,0,40,-40,1.0",
+        "load": "2,'1',1,1,1,100,0\n3,'1',1,1,1,50,0",
+        "branch": "1,2,'1',0,0.2\n1,2,'2',0,0.4\n1,3,'1',0,0.2\n1,3,'2',0,0.4",
+    }
+    (case := tmp_path / "case.raw").write_text(raw_text(**parts))
+    found = cosim.voltage(case, double=False, progress=False)
+
+    def reserve_mvar(p, x):
+        return 40 - 100 * (1 - math.sqrt(1 - (p * x) ** 2)) / x
+
+    for basin, bus, p in zip(found.summary["basins"], (2, 3), (1.0, 0.5), strict=True):
+        assert basin["buses"] == [bus]
+        assert [each["outage"] for each in basin["singles"]] == [f"gen.{bus}/1", f"1-{bus}/1", f"1-{bus}/2"]
+        left_mvar = [0, reserve_mvar(p, 0.4), reserve_mvar(p, 0.2)]
+        assert [each["reserves_mvar"][f"{bus}/1"] for each in basin["singles"]] == pytest.approx(left_mvar)
+        assert basin["singles"][1]["reserve_left"] == pytest.approx(left_mvar[1] / reserve_mvar(p, 0.4 / 3))
+    assert {row["basins_hit"] for row in found.summary["singles"]} == {1}
+    assert "The worst singles for the basin of bus 2" in str(found)
+
+
+@pytest.mark.pinned
+def test_pandapower_confirms_a_correction_of_ieee162_with_taps_and_capacitors(ieee162):
+    """On the data that docs/voltage.md states."""
+
+    def take_out(net):
+        net.gen.loc[net.gen.bus.isin((6, 131)), "in_service"] = False
+        net.gen["size_mw"] = net.gen.p_mw.clip(lower=100)
+        net.bus[["min_vm_pu", "max_vm_pu"]] = (0.95, 1.05)
+
+    def respond(net):
+        net.gen.p_mw += net.gen.size_mw * response
+
+    grid = {
+        "case": str(ieee162),
+        "voltage_limits": {"min": 0.95, "max": 1.05},
+        "taps": {"all": {}, "18-37": {"max": 1.13}},
+        "capacitors": {bus: {"size": 25, "steps": 4} for bus in (1, 5, 26, 52, 70, 75, 95, 96, 110, 112)},
+    }
+    found = voltage({"grid": grid}, outage=["gen.6", "gen.131"], buses=[1, 60, 100, 140], share=True)
+    (row,) = found["singles"]
+    changes = row["correction"]["changes"]
+    response = (1 - row["correction"]["frequency_hz"] / 60) / 0.05  # of each unit's size, by its droop
+    assert {"taps", "capacitors"} <= {each["control"] for each in changes}
+    for each in changes:
+        step = {"taps": 0.00625, "capacitors": 25}.get(each["control"])
+        if step:
+            assert math.remainder(each["after"] - each["before"], step) == pytest.approx(0, abs=1e-9)
+    net = corrected_in_pandapower(ieee162, row, take_out, respond)
+    (scheduled_mw,) = (
+        each["after"] for each in changes if (each["control"], each["target"]) == ("dispatch", "gen.108/1")
+    )
+    assert net.res_ext_grid.p_mw.sum() == pytest.approx(scheduled_mw + 551.1 * response, abs=0.5)

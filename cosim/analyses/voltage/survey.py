@@ -240,8 +240,11 @@ def _correction_summary(correction: Correction) -> dict[str, Any]:
             "after": change.after,
         }
         changes.append(entry)
-    return {
+    summary = {
         "attempts": [attempt._asdict() for attempt in correction.attempts],
         "changes": changes,
         "cost": correction.cost,
     }
+    if correction.slip_pu is not None:
+        summary["frequency_hz"] = (1 - correction.slip_pu) * correction.flow.case.frequency_hz
+    return summary

@@ -153,8 +153,11 @@ def _correction(contingency: dict[str, Any]) -> str:
             attempts.append(f"{attempt['controls']}: outside limits")
         else:
             attempts.append(f"{attempt['controls']}: {attempt['remedy_left']:.1f} {unit}")
+    frequency = ""
+    if "frequency_hz" in correction:
+        frequency = f", and leaves {correction['frequency_hz']:.2f} Hz"
     return (
-        f"Correcting {outage} costs {correction['cost']:,.0f} $/h. "
+        f"Correcting {outage} costs {correction['cost']:,.0f} $/h{frequency}. "
         f"The remedy still needed with {'; and '.join(attempts)}.\n"
         f"{_changes(correction)}"
     )
