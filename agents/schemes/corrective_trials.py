@@ -41,9 +41,14 @@ class Trials:
         Each proposal is its actions, and if the power flow gave none, the reason.
         """
         unaided = self._run((), 0.0, self.horizon_s)
-        if unaided.passed:
-            return self._without_controls(unaided)
         need = f"fails unaided ({unaided.why})"
+        if unaided.passed:
+            lasting = self._for_long((), unaided)
+            is_sound = lasting.passed and not self._ends_poorly(lasting)
+            # With no criteria to go by, a poor end is reason enough to act.
+            if unaided.criteria or is_sound:
+                return self._without_controls(lasting)
+            need = f"does poorly unaided ({lasting.why or f'it {_end_of(lasting)}'})"
         tried: list[Sequence[Action]] = []
         second_best = None
         reason = "the power flow shows nothing to correct"
@@ -65,7 +70,9 @@ class Trials:
             if not trial.unsettled and not self._ends_poorly(trial):
                 return Choice(actions, account)
             doubt = trial.unsettled or "that is far from nominal"
-            second_best = second_best or Choice(actions, f"{account}; {doubt}", needs_warning=True)
+            reason = f"with those from the power flow it {_end_of(trial)}; {doubt}"
+            if not second_best and not unaided.passed:
+                second_best = Choice(actions, f"{account}; {doubt}", needs_warning=True)
         account = f"{need}, and is unsolved. No controls are stored, since {reason.rstrip('.')}"
         return second_best or Choice((), account, needs_warning=True, is_unsolved=True)
 
@@ -79,15 +86,14 @@ class Trials:
         account = f"fails with the controls given ({trial.why}). Without them it {without}"
         return Choice(actions, account, needs_warning=True)
 
-    def _without_controls(self, unaided: Rehearsal) -> Choice:
+    def _without_controls(self, lasting: Rehearsal) -> Choice:
         account = "passes unaided, so no controls are stored"
-        lasting = self._for_long((), unaided)
         if not lasting.passed:
             account += f". But in a longer run it fails ({lasting.why}). To have it corrected, "
             return Choice((), f"{account}set horizon: {LASTING_S:g} s", needs_warning=True)
         account += f". It {_end_of(lasting)}"
         if self._ends_poorly(lasting):
-            account += ". To have that corrected, add criteria of voltage and frequency"
+            account += ". To have that corrected, tighten the criteria of voltage and frequency"
             return Choice((), account, needs_warning=True)
         return Choice((), account)
 

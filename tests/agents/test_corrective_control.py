@@ -46,6 +46,13 @@ def test_the_same_outage_is_corrected_when_it_misses_the_criteria():
     assert result.passed and 0 < result.summary["load_lost_mw"] < 700 and not warnings_of(result)
 
 
+def test_with_no_criteria_a_poor_end_is_corrected_and_with_lax_ones_it_is_warned_of():
+    fourth = {"events": [LOSE_2 | {"generator": 4}], "contingencies": {"g4": {"generators": [4]}}, "duration": 3}
+    assert times_of(run(**fourth), "command")
+    lax = run({"load_lost": 1000}, **fourth)
+    assert not times_of(lax, "command") and "tighten the criteria" in warnings_of(lax)
+
+
 def test_controls_that_the_criteria_forbid_are_not_stored_and_the_run_says_so():
     result = run(SETTLED | {"load_lost": 10})
     assert not times_of(result, "command") and result.summary["agents"]["s"]["unsolved"] == 1
