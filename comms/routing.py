@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Container, Iterable
+from itertools import pairwise
 from typing import Any
 
 from comms.clock import nanoseconds
 from comms.links import Wire
+from comms.shortest_paths import ShortestPaths
 
 Route = list[Wire]
 NodePair = tuple[str, str]
@@ -59,7 +61,7 @@ class Router:
             self._degrees[start] += 1
             self._degrees[end] += 1
 
-        self._trees: dict[tuple[str, bool], dict[str, str]] = {}
+        self._paths: ShortestPaths | None = None  # made when a route is first asked for
         self.version += 1
 
     def routes(self, start: str, end: str, count: int) -> list[Route]:
@@ -87,54 +89,18 @@ class Router:
         """
         if start not in self._degrees or end not in self._degrees:
             return []
-        route = []
+        graph = self._graph()
         if self._degrees[end] >= self._degrees[start]:
-            next_node = self._tree(end, inwards=True)
-            node = start
-            while node in next_node:
-                route.append(self._cheapest[node, next_node[node]])
-                node = next_node[node]
+            nodes = graph.way_to_root(start, end, inwards=True)
         else:
-            previous_node = self._tree(start, inwards=False)
-            node = end
-            while node in previous_node:
-                route.append(self._cheapest[previous_node[node], node])
-                node = previous_node[node]
-            route.reverse()
-        return route
+            nodes = graph.way_to_root(end, start, inwards=False)[::-1]
+        return [self._cheapest[hop] for hop in pairwise(nodes)]
 
-    def _tree(self, root: str, inwards: bool) -> dict[str, str]:
-        """Return each node's parent in the tree of shortest routes to the root, or from it."""
-        if (root, inwards) not in self._trees:
-            self._trees[root, inwards] = self._grow_tree(root, inwards)
-        return self._trees[root, inwards]
-
-    def _grow_tree(self, root: str, inwards: bool) -> dict[str, str]:
-        """Run Dijkstra's algorithm from the root; against the wires' direction, if `inwards`."""
-        # SciPy does this, since NetworkX takes a tenth of a short run to import.
-        from scipy.sparse import csgraph, csr_array
-
-        nodes = list(self._degrees)
-        index = {node: k for k, node in enumerate(nodes)}
-        starts = []
-        ends = []
-        costs = []
-        for wire in self._cheapest.values():
-            starts.append(index[wire.start])
-            ends.append(index[wire.end])
-            costs.append(float(self._costs[wire]))
-        edges = (ends, starts) if inwards else (starts, ends)
-        graph = csr_array((costs, edges), shape=(len(nodes), len(nodes)))
-        # Some versions of csgraph take only 32-bit indices.
-        graph.indices = graph.indices.astype("i4")
-        graph.indptr = graph.indptr.astype("i4")
-
-        _, parents = csgraph.dijkstra(graph, indices=index[root], return_predecessors=True)
-        tree = {}
-        for node, parent in zip(nodes, parents.tolist(), strict=True):
-            if parent >= 0:  # the root has none, nor has a node that is cut off
-                tree[node] = nodes[parent]
-        return tree
+    def _graph(self) -> ShortestPaths:
+        if self._paths is None:
+            costs = {ends: self._costs[wire] for ends, wire in self._cheapest.items()}
+            self._paths = ShortestPaths(list(self._degrees), costs)
+        return self._paths
 
     def _disjoint_routes(self, start: str, end: str, count: int) -> list[Route]:
         """Send `count` units from `start` to `end` at least cost, by the network simplex method."""

@@ -78,11 +78,10 @@ class Channel:
         layers.append(self)
 
         merged = {}
-        for setting in fields(Channel):
-            for layer in layers:
-                value = getattr(layer, setting.name)
-                if value is not None:
-                    merged[setting.name] = value
+        for layer in layers:
+            for name, value in vars(layer).items():
+                if value is not None and name in _CHANNEL_KEYS:
+                    merged[name] = value
         return Channel(**merged)
 
     @property
@@ -102,6 +101,7 @@ class Channel:
         return self.fixed_delay_s
 
 
+_CHANNEL_KEYS = frozenset(setting.name for setting in fields(Channel))
 DEFAULTS = Channel(overhead_bytes=2, queue=1000, discipline="drop-tail", reorder_delay_s=0.05)
 PRESETS = {
     "lan": Channel(latency_s=50e-6, bandwidth_bps=100e6, overhead_bytes=42, discipline="priority"),

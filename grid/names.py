@@ -82,6 +82,7 @@ class Names:
             if not branch.windings:  # a leg's other end is the star point, which has no breaker
                 ends.append(End(branch.to_bus, position, TO_SIDE))
 
+        self._branches_found: dict[str, NamedBranch] = {}  # by their names as written
         self._corridors_at: dict[int, list[frozenset[int]]] = defaultdict(list)
         for corridor in self._corridors:
             if min(corridor) >= 0:  # one that reaches a hidden bus has no name
@@ -106,6 +107,12 @@ class Names:
 
     def branch(self, text: object) -> NamedBranch:
         """Find the named branch. Its circuit may be left out if there is only one."""
+        written = str(text)
+        if written not in self._branches_found:
+            self._branches_found[written] = self._find_branch(written)
+        return self._branches_found[written]
+
+    def _find_branch(self, text: str) -> NamedBranch:
         location, wanted = _split_at_slash(text)
         words = _DASH.split(location)
         if len(words) not in (2, 3) or not all(words):
@@ -124,7 +131,7 @@ class Names:
         if not matches:
             others = listed(branch.name for branch in self.branches_at(buses[0])) or "none"
             raise CaseError(
-                f"the case has no branch {str(text).strip()}. Branches at bus {buses[0]}: {others}."
+                f"the case has no branch {text.strip()}. Branches at bus {buses[0]}: {others}."
             )
         circuit = matches[0]
         ends = sorted(circuits[circuit], key=lambda end: buses.index(end.bus))

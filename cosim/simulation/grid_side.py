@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import deque
 from collections.abc import Collection, Sequence
-from operator import attrgetter
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from grid.arrays import Floats
 from grid.dynamics.simulation import Simulation
 
 NEVER_NS = 1 << 62
-_DUE = attrgetter("due_ns")
 
 
 class _GroupSampler:
@@ -84,13 +83,16 @@ class GridSide:
         self.longest_hold_ns = 0  # the most by which an action came after the grid had passed it
         self._relays = relays
         self._groups = [_GroupSampler(simulation, group) for group in groups]
-        self._samplers: list[_GroupSampler | _RowSampler] = list(self._groups)
+        # A heap of when each sampler is next due, and its place among those of one instant.
+        self._agenda: list[tuple[int, int, _GroupSampler | _RowSampler]] = []
+        for sampler in self._groups:
+            self._enlist(sampler)
 
     def sample_into(
         self, rows: list[Floats], signals: Sequence[str], times: Timing | Sequence[int]
     ) -> None:
         """Have a row of these signals added to `rows` at each of these times."""
-        self._samplers.append(_RowSampler(self.simulation, signals, rows, times))
+        self._enlist(_RowSampler(self.simulation, signals, rows, times))
 
     def advance(self, time_ns: int) -> None:
         """Go up to an instant, at which something may still be switched."""
@@ -139,9 +141,12 @@ class GridSide:
         self._sample_through(time_ns - 1)
         return self.simulation.sample(time_ns, self.simulation.signals.probes(full_names))
 
+    def _enlist(self, sampler: _GroupSampler | _RowSampler) -> None:
+        heapq.heappush(self._agenda, (sampler.due_ns, len(self._agenda), sampler))
+
     def _sample_through(self, time_ns: int) -> None:
-        while True:
-            sampler = min(self._samplers, key=_DUE)
-            if sampler.due_ns > time_ns:
-                return
+        agenda = self._agenda
+        while agenda[0][0] <= time_ns:
+            _, place, sampler = agenda[0]
             sampler.take(self.simulation)
+            heapq.heapreplace(agenda, (sampler.due_ns, place, sampler))

@@ -11,6 +11,7 @@ PERTURBATIONS = (1e-6, -1e-6)
 # Multiples of the resting states. Away from rest, limiters close loops of their own.
 SCALES = (1.0, 0.6, 1.7, 3.0)
 FASTEST_PER_S = 1e6
+SETTLING_CALLS = 3  # enough for two bypassed lags in a row
 
 
 def fastest_rates(devices: Records, rest: State) -> Floats:
@@ -36,7 +37,9 @@ def _jacobians(devices: Records, rest: State, scale: float, perturbation: float)
         dx=rest.dx.copy(),
         units=rest.units.copy(),
     )
-    call_alone(devices, at)
+    # A bypassed lag writes its state, which other states may have read first. That jump is no rate.
+    for _ in range(SETTLING_CALLS):
+        call_alone(devices, at)
     # For each device, a row with the places of its states.
     places = devices["first"][:, None] + np.arange(devices["count"][0])
     base_x = at.x.copy()

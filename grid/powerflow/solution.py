@@ -1,6 +1,7 @@
 """The result of a power flow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,10 +33,14 @@ class PowerFlow:
     failure: str = ""
     operable: bool = True  # it converged, has not collapsed, and no plant is `overdriven`
 
+    @cached_property
+    def _bus_index(self) -> dict[int, int]:
+        return self.case.bus_index()
+
     def current_into(self, position: int, side: int) -> complex:
         """Return the current into a branch at its from (0) or to (1) end."""
         branch = self.case.branches[position]
-        index = self.case.bus_index()
+        index = self._bus_index
         v_ends = self.v[[index[branch.from_bus], index[branch.to_bus]]]
         admittances = two_port(branch, branch.closed)[side]
         return complex(np.dot(admittances, v_ends))
