@@ -53,6 +53,7 @@ def run(
             csv=csv,
             pcap=pcap,
             report=wants_report,
+            progress=True,
         )
     # A stored run has its report in its own folder.
     separate_report = wants_report and not out

@@ -43,8 +43,12 @@ class Progress:
             print(text, file=sys.stderr, flush=True)
 
     def advance(self) -> None:
-        """Count one more as done, and show the count if it is time to."""
-        self.done += 1
+        """Count one more as done."""
+        self.reach(self.done + 1)
+
+    def reach(self, done: int) -> None:
+        """Set the count, and show it if it is time to."""
+        self.done = done
         now_s = time.monotonic()
         interval_s = REDRAW_EVERY_S if self._bar else LINE_EVERY_S
         if now_s - self._last_shown_s < interval_s:

@@ -112,7 +112,7 @@ class Cosimulation:
             true_signals = self.trace.true_signals
         self.host.observers.extend(observers)
         self.recorded = start_recording(
-            scenario, self.simulation, true_signals, verdict_only=verdict_only
+            scenario, self.simulation, true_signals, self.warnings, verdict_only=verdict_only
         )
         self._check_planned_actions()
         if not on_mosaik:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from cosim.results.result import Result, file_names
 from cosim.scenario.document import Source
 from cosim.scenario.loading import load_scenario, open_document
 from cosim.simulation.cosimulation import Cosimulation
+from cosim.simulation.meter import RunMeter
 from cosim.simulation.summary import result_of
 from grid.errors import suggestion
 
@@ -34,12 +35,13 @@ def run(
     csv: bool = False,
     pcap: str | Path | None = None,
     report: bool = True,
+    progress: bool = False,
 ) -> Result:
     """Run a scenario: a file, an example's name, or a mapping.
 
     `overrides` maps dotted keys to values: text as in a scenario, or numbers in SI units. Files
     are written only if `out` or `pcap` is given. Those in `out` include `report.html`, unless
-    `report` is false.
+    `report` is false. With `progress`, a long run on SimPy shows how far it has come.
     """
     if engine.casefold() not in ENGINES:
         raise InputError(f'there is no engine "{engine}". {suggestion(engine, ENGINES)}')
@@ -56,6 +58,8 @@ def run(
 
                 result = run_on_mosaik(cosimulation)
             else:
+                with closing(RunMeter()) as meter:
+                    cosimulation.finish(meter if progress else None)
                 result = result_of(cosimulation)
             if encoder:
                 result.summary["warnings"] += encoder.warnings()

@@ -225,3 +225,9 @@ def test_whole_systems_stay_flat_ride_through_a_fault_and_keep_their_answer_at_h
     default = simulate(grid, 10, fault, record=record)
     halved = simulate(grid | {"step": default.summary["timing"]["step"] / 2}, 10, fault, record=record)
     assert default.stable and np.abs(default.signals - halved.signals).to_numpy().max() < 0.5
+
+
+def test_a_bypassed_lag_is_not_taken_for_a_stiff_control():
+    exciter = {"TR": 0.01, "TC": 1, "TB": 10, "KA": 200, "TA": 0, "KF": 0, "TF": 1, "KLR": 0}
+    run = cosim.start({"grid": {"case": "kundur", "models": {"all": {"ESST1A": exciter}}}, "duration": 1})._run
+    assert run.scenario.start.stiffness.max() == approx(1 / exciter["TR"], rel=1e-3)
