@@ -90,3 +90,9 @@ def test_a_dc_line_moves_its_power_less_its_losses_and_says_so():
 def test_what_cannot_be_evaluated_is_refused(text, words):
     with pytest.raises(CaseError, match=words):
         parse_matpower(text, "tiny.m")
+
+
+def test_a_unit_on_a_missing_bus_is_named_though_it_leaves_the_slack_idle():
+    misplaced = CASE.replace("mpc.gen = [10 0", "mpc.gen = [99 0")
+    with pytest.raises(CaseError, match="tiny.m:13: a generator is on bus 99"):
+        solve_power_flow(parse_matpower(misplaced, "tiny.m"))
