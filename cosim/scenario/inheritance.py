@@ -9,6 +9,7 @@ from typing import Any
 
 from cosim.scenario.files import module_file
 from cosim.scenario.parsing import Key, folded, is_under_models
+from cosim.scenario.shorthand import spelt_out
 from grid.errors import CaseError
 from grid.formats.text import find_file
 
@@ -42,6 +43,8 @@ def merge(
                 inherited[*own_key, base_name, *below] = (*base_key, base_name, *below)
             continue
         own_value = unmatched.pop(own_name)
+        if isinstance(own_value, dict):
+            base_value = spelt_out((*base_key, base_name), base_value) or base_value
         if isinstance(own_value, dict) and isinstance(base_value, dict):
             merged[own_name], inherited_below = merge(
                 base_value, own_value, (*base_key, base_name), (*own_key, own_name)

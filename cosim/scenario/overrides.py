@@ -5,6 +5,7 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.scenario.parsing import MAX_DEPTH, Key, dotted, folded, is_under_models
+from cosim.scenario.shorthand import spelt_out
 from grid.errors import suggestion
 
 NAMED_SECTIONS = (("events",), ("agents",), ("network", "links"))
@@ -76,9 +77,11 @@ def apply_override(data: Any, path: str, value: Any, origin: str) -> list[Key]:
         is_new = _is_absent(node, part)
         if is_new:
             _check_new_name(node, key[:depth], origin, is_removal=value is None)
-        if is_new or not isinstance(node[part], dict | list):
-            _store(node, part, {})
+            _store(node, part, None)
+        if not isinstance(node[part], dict | list):
+            node[part] = spelt_out(key[:depth], node[part])
             written.append(key[:depth])
+            key = resolve(data, path)  # as the new mapping spells it
         node = node[part]
 
     last = key[-1]
