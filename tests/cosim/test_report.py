@@ -108,7 +108,7 @@ def test_the_signal_that_decided_is_shown_first():
 
 def test_the_deciding_signal_is_shown_however_many_a_scheme_reads():
     """The fault is at bus 23, which generator 36 feeds."""
-    page = cosim.report(cosim.run("effort-shedding", {"duration": 1.4, "criteria": None})).html
+    page = cosim.report(cosim.run("effort-shedding", {"duration": 1.4})).html
     assert "gen.36/1.p" in str(charts(page)["What the controller saw"]["layout"]["annotations"][-4])
 
 

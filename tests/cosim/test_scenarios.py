@@ -48,7 +48,7 @@ def run_text(folder, text):
         ("seed: 1", "format: 2", 4, "Upgrade"),
         ("wait: 30 ms", "wait:30ms", 13, "space after the colon"),
         ("[sub7, centre]", "[sub7, centre", 9, "not valid YAML"),
-        ("duration: 4 s", "duration: 100 h", 3, "past the limit"),
+        ("duration: 4 s", "duration: 1e6 h", 3, "past the limit"),
     ],
 )
 def test_a_mistake_gets_its_line_its_cause_and_no_result(command, tmp_path, old, new, line, words):

@@ -94,5 +94,5 @@ def test_what_cannot_be_evaluated_is_refused(text, words):
 
 def test_a_unit_on_a_missing_bus_is_named_though_it_leaves_the_slack_idle():
     misplaced = CASE.replace("mpc.gen = [10 0", "mpc.gen = [99 0")
-    with pytest.raises(CaseError, match="tiny.m:13: a generator is on bus 99"):
+    with pytest.raises(CaseError, match=r"tiny\.m:13: a generator is on bus 99"):
         solve_power_flow(parse_matpower(misplaced, "tiny.m"))
