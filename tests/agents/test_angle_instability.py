@@ -100,13 +100,14 @@ def test_the_stored_false_trip_is_gone(faults):
 
 
 def with_levels(first_scale, other_scale):
-    """The stored thresholds, at a share of the outputs, and a second level that trips 30%."""
+    """The stored thresholds, at a share of the outputs and tripping 75%, and a second level that trips 30%."""
     calibration = {}
     for name, row in STORED.items():
         output_mw = float(row["output"].split()[0])
         other = {key: value for key, value in row.items() if key != "inertia"}
         other |= {"output": f"{other_scale * output_mw} MW", "fraction": 0.3}
-        calibration[name] = row | {"output": f"{first_scale * output_mw} MW", "other_levels": [other]}
+        first = {"output": f"{first_scale * output_mw} MW", "fraction": 0.75}
+        calibration[name] = row | first | {"other_levels": [other]}
     return run(1.5, {"agents.scheme.calibration": calibration})
 
 

@@ -283,7 +283,8 @@ def private_members_of_the_base():
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    is_of_a_named_tuple = name in ("_replace", "_asdict", "_fields")  # public, despite the underscore
+    return name.startswith("_") and not name.endswith("__") and not is_of_a_named_tuple
 
 
 def back_doors(source):

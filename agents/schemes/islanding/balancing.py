@@ -129,7 +129,7 @@ class Balancer:
             places = self._places(side)
             places_acting = 0
             for bus in sorted(places, key=lambda bus: -side * deviations_hz.get(bus, mean_hz)):
-                places_acting += self._take(places[bus], side, stage.blocks_each, taken)
+                places_acting += self._remove(places[bus], side, stage.blocks_each, taken)
                 if places_acting == stage.places:
                     break
         if taken:
@@ -163,9 +163,9 @@ class Balancer:
         """Take a block off each bus in turn, until the imbalance is gone or nothing is left."""
         places = list(self._places(side).values())
         while places:
-            places = [place for place in places if self._take(place, side, 1, taken)]
+            places = [place for place in places if self._remove(place, side, 1, taken)]
 
-    def _take(self, place: Sequence[Blocks], side: int, most: int, taken: Counter[str]) -> bool:
+    def _remove(self, place: Sequence[Blocks], side: int, most: int, taken: Counter[str]) -> bool:
         """Take blocks off one bus, count them in `taken`, and say whether there were any.
 
         It errs towards a surplus, since a plant can always make less but not always more.
