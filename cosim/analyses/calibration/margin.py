@@ -9,15 +9,13 @@ from typing import NamedTuple
 from agents import Rehearsal
 from agents.schemes.islanding import Islanding
 from cosim.analyses.bisection import bisect
-from cosim.analyses.calibration.marginal import FAULT_AT_NS, frames
+from cosim.analyses.calibration.marginal import frames, stays_in_step
 from cosim.analyses.calibration.proving import LEAST_TRIAL_S
 from cosim.scenario.loading import Scenario
 from cosim.simulation.cosimulation import rehearse
 from grid.actions import Fault
 from grid.analysis.partition import lines_in_loops
 from grid.arrays import Floats
-from grid.dynamics.simulation import Simulation
-from grid.errors import ComputationError
 
 MARGINS = tuple(percent / 100 for percent in range(40, 155, 5))
 
@@ -47,7 +45,7 @@ def fault_pairs(scenario: Scenario) -> list[FaultPair]:
     cycle_s = 1 / scenario.start.case.frequency_hz
     pairs = []
     for fault in _places(scenario):
-        survives = partial(_survives, scenario, fault)
+        survives = partial(stays_in_step, scenario, fault, watched_ns=IN_STEP_FOR_NS)
         if survives(LONGEST_CYCLES * cycle_s) or not survives(SHORTEST_CYCLES * cycle_s):
             continue
         critical_s, _ = bisect(
@@ -96,13 +94,3 @@ def _places(scenario: Scenario) -> Iterator[Fault]:
 
 def _unaided(scenario: Scenario, fault: Fault) -> Rehearsal:
     return rehearse(scenario, [(0.0, fault)], for_s=LEAST_TRIAL_S)
-
-
-def _survives(scenario: Scenario, fault: Fault, duration_s: float) -> bool:
-    simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=True)
-    simulation.schedule(FAULT_AT_NS, replace(fault, duration_s=duration_s))
-    try:
-        simulation.advance(FAULT_AT_NS + round(duration_s * 1e9) + IN_STEP_FOR_NS)
-    except ComputationError:
-        return False
-    return simulation.lost_synchronism_s is None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from agents.errors import SettingError
 from agents.pmu import Pmu
@@ -13,6 +14,7 @@ from grid.arrays import Floats
 from grid.dynamics.model import Role
 from grid.dynamics.simulation import Simulation
 from grid.dynamics.units import StartedUnit
+from grid.errors import ComputationError
 
 FAULT_AT_NS = 500_000_000
 WATCHED_NS = 3_000_000_000  # after the fault is cleared
@@ -58,15 +60,22 @@ def machines(scenario: Scenario) -> list[StartedUnit]:
     return units
 
 
+def stays_in_step(
+    scenario: Scenario, fault: Fault, duration_s: float, watched_ns: int = WATCHED_NS
+) -> bool:
+    """Say whether the grid alone keeps its synchronism after a fault of this length."""
+    lasting = replace(fault, duration_s=duration_s)
+    simulation = _with_fault(scenario, lasting, stop_when_unstable=True)
+    try:
+        simulation.advance(FAULT_AT_NS + round(duration_s * 1e9) + watched_ns)
+    except ComputationError:
+        return False
+    return simulation.lost_synchronism_s is None
+
+
 def marginal_fault(scenario: Scenario, fault: Fault, tolerance_s: float) -> Fault:
     """Give a fault the longest duration that the grid survives with no scheme."""
-
-    def survives(duration_s: float) -> bool:
-        lasting = replace(fault, duration_s=duration_s)
-        simulation = _with_fault(scenario, lasting, stop_when_unstable=True)
-        simulation.advance(FAULT_AT_NS + round(duration_s * 1e9) + WATCHED_NS)
-        return simulation.lost_synchronism_s is None
-
+    survives = partial(stays_in_step, scenario, fault)
     step_s = STEP_CYCLES / scenario.start.case.frequency_hz
     longest_s = longest_survived(survives, 0.0, step_s, tolerance_s)
     return replace(fault, duration_s=longest_s)

@@ -6,12 +6,10 @@ from random import Random
 
 from agents.schemes.angle_instability.plants import Plants
 from cosim.analyses.bisection import bisect
-from cosim.analyses.calibration.marginal import FAULT_AT_NS, WATCHED_NS, machines
+from cosim.analyses.calibration.marginal import machines, stays_in_step
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault
 from grid.analysis.partition import lines_in_loops
-from grid.dynamics.simulation import Simulation
-from grid.errors import ComputationError
 from grid.names import Names
 
 # A fault on a plant's own bus must leave a voltage with an angle, yet take nearly all its power.
@@ -72,14 +70,7 @@ def with_critical_time(scenario: Scenario, fault: Fault, longest_s: float) -> Tr
     """Find a fault's critical time, by bisection of its logarithm."""
 
     def survives(log_s: float) -> bool:
-        duration_s = math.exp(log_s)
-        simulation = Simulation(scenario.start, scenario.grid.step_s, stop_when_unstable=True)
-        simulation.schedule(FAULT_AT_NS, replace(fault, duration_s=duration_s))
-        try:
-            simulation.advance(FAULT_AT_NS + round(duration_s * 1e9) + WATCHED_NS)
-        except ComputationError:
-            return False
-        return simulation.lost_synchronism_s is None
+        return stays_in_step(scenario, fault, math.exp(log_s))
 
     longest = math.log(longest_s)
     if survives(longest):
