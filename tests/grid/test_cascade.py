@@ -156,3 +156,18 @@ def test_the_search_loses_a_three_winding_transformer_whole(tmp_path):
     (case := tmp_path / "case.raw").write_text(raw_text(**parts))
     found = cosim.cascade(case, worst=1, margin=1, progress=False).summary
     assert found["ranking"] == [{"outage": ["2-1-3/1"], "served_mw": 0}]
+
+
+def test_an_external_grid_that_must_take_an_export_is_cut_off_like_a_load(tmp_path):
+    (path := tmp_path / "export.m").write_text(
+        "mpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 .9; 2 2 30 0 0 0 1 1 0 230 1 1.1 .9];\n"
+        "mpc.gen = [1 0 0 99 -99 1 100 1 -20 -100; 2 80 0 99 -99 1 100 1 100 0];\n"
+        "mpc.branch = [1 2 0 .05 0 500 0 0 0 0 1];"
+    )
+    case = case_of(path)
+    case.generators[0].external = True
+    blocks = Cascade(case).blocks
+    outside = blocks.names.index("gen.1/1")
+    assert blocks.set_mw[outside] == pytest.approx(30 - 80)
+    assert not blocks.supplies[outside]
