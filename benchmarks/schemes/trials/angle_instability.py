@@ -16,7 +16,7 @@ from cosim.simulation.cosimulation import rehearse
 from grid.actions import Fault
 from grid.dynamics.simulation import Simulation
 
-WITH_ANGLE_TOO = ("kundur",)  # where the Effort saves nothing
+DETECTORS = ("effort", "lagrangian", "angle")
 LEADERS = 2  # plants among which the ideal detector finds the one that saves
 PARTED_DEG = 180.0  # the plants are ranked once they have moved this far apart
 RANKED_WITHIN_S = 6.0
@@ -48,10 +48,7 @@ PROTECTION: dict[str, Any] = {
 def tallies(system: str) -> list[Tally]:
     """Calibrate each detector, and try it on the seeded faults."""
     found = []
-    detectors = ["effort"]
-    if system in WITH_ANGLE_TOO:
-        detectors.append("angle")
-    for detector in detectors:
+    for detector in DETECTORS:
         chosen = {"agents.scheme.detector": detector}
         calibration = cosim.calibrate(scenario_of(system) | PROTECTION, chosen)
         found.append(tally_of(system, detector, calibration.summary))
