@@ -14,6 +14,7 @@ from benchmarks import (
     slow_failures,
     startup,
     studies,
+    tiling,
 )
 
 # Each returns the text to print.
@@ -21,6 +22,7 @@ BENCHMARKS: dict[str, Callable[..., str]] = {
     "andes": dynamics.beside_andes,
     "models": dynamics.models_beside_andes,
     "large": dynamics.large_case,
+    "tiled": tiling.twenty_thousand_buses,
     "loop": network.closed_loop,
     "hops": network.hops,
     "growth": growth.tenfold,
