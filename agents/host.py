@@ -80,6 +80,7 @@ class Host(Services):
     def fail(self, name: str) -> None:
         """Take an agent down, and cancel its timers. Failures may overlap."""
         life = self.agents[name]._life
+        self.sampler.resting.wake(life)
         life.failures += 1
         life.generation += 1
         self.outbox.post(Liveness(name, alive=False))

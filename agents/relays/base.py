@@ -2,10 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from agents import AgentRole, BusName, ReportingRate, Setup
 from agents.controller import Controller
+from agents.participant import is_users
+from agents.runtime.resting import Rest
 from agents.terminals import SAMPLES_PER_CYCLE
+from grid.arrays import Floats, Mask
+
+# A fleet's test widens each limit by this factor, since it rounds otherwise than the relay does.
+MARGIN = 1.001
 
 
 class Element:
@@ -40,9 +47,16 @@ class Element:
 
 @dataclass(kw_only=True, eq=False)
 class Relay(Controller):
-    """Sees the phasors at its own bus as they are, a few times a cycle, and commands actuators."""
+    """Sees the phasors at its own bus as they are, a few times a cycle, and commands actuators.
+
+    A subclass writes `_on_sample`. To be spared the samples that mean nothing to it, it also sets
+    `_can_rest`, and writes `_limits` and `_may_stir`; and `_memory` and `_is_idle` if it keeps more
+    than its elements.
+    """
 
     acts_as = AgentRole.PROTECTION
+    _can_rest: ClassVar[bool] = False
+    _on_sample: ClassVar[Callable[..., None]]  # takes the value of each signal
 
     bus: BusName
     """Where it measures."""
@@ -67,3 +81,40 @@ class Relay(Controller):
         element = Element(self, delay_s, operate)
         self._elements.append(element)
         return element
+
+    def _connect(self) -> None:
+        super()._connect()
+        if self._can_rest and not is_users(self):  # a user's subclass may act on any sample
+            rest = Rest(
+                may_stir=self._may_stir,
+                memory=self._memory(),
+                limits=self._limits,
+                is_idle=self._is_idle,
+                hear=self._on_sample,
+                forget=self._forget,
+            )
+            self._host.sampler.resting.allow(self._life, rest)
+
+    def _is_idle(self) -> bool:
+        """Whether nothing is under way, so that only a sample that stirs it can make it act."""
+        return not any(element.picked_up for element in self._elements)
+
+    def _limits(self) -> tuple[complex, ...]:
+        """The numbers that `_may_stir` needs of this relay. They are read as it comes to rest."""
+        raise NotImplementedError
+
+    @classmethod
+    def _may_stir(cls, sample: Floats, earlier: Floats, *limits: Any) -> Mask:
+        """For each idle relay of a fleet, whether a sample may do more than enter its memory.
+
+        It may err only towards yes. `sample` has a row for each signal and a column for each relay,
+        and `earlier` is the same from `_memory` samples before. Each of the `limits` is an array.
+        """
+        raise NotImplementedError
+
+    def _memory(self) -> int:
+        """How many of the last samples settle all that an idle relay keeps."""
+        return 0
+
+    def _forget(self) -> None:
+        """Drop what is kept of earlier samples, if a gap after them would mislead it."""

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from agents import NotNegative, Open, Positive, SettingError, Setup
-from agents.relays.base import Element
+from agents.relays.base import MARGIN, Element
 from agents.relays.line import FLOWING_PU, OPEN_CIRCUIT, LineRelay
+from grid.arrays import Complexes, Mask
 from grid.names import Names
 
 # The zones where none are given. Reaches are shares of the line's impedance.
@@ -30,6 +31,9 @@ REVERSE_REACH = 1.5
 # After a reverse fault there is no pilot trip for this long, since the current in a parallel line
 # may turn round.
 REVERSAL_CYCLES = 5
+
+# Whether the current had jumped depends on its last two steps, and so on this many samples.
+SWING_MEMORY = 3
 
 HOLD_CYCLES = 2  # for which a received signal counts, bridging lost messages
 SIGNAL_BYTES = 20
@@ -68,6 +72,8 @@ def inside_mho(impedance: complex, reach: complex) -> bool:
 @dataclass(kw_only=True, eq=False)
 class Distance(LineRelay):
     """A distance relay with three mho zones, and a pilot scheme."""
+
+    _can_rest = True
 
     zone1: Zone | None = None
     """If not given, 80% at once."""
@@ -178,6 +184,22 @@ class Distance(LineRelay):
             self._forward_operated()
         if self._reverse.operated:
             self._reverse_operated()
+
+    def _memory(self) -> int:
+        return SWING_MEMORY
+
+    def _pickups(self) -> tuple[complex, ...]:
+        widest = max(self._reaches, key=abs)  # its circle holds those of the other zones
+        reverse = self._reverse_reach if self._remote else 0j
+        return (widest / 2, reverse / 2)
+
+    @staticmethod
+    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        # Each circle is multiplied by the current, which may be zero.
+        forward, reverse = (centre * current for centre in pickups)
+        ahead = abs(voltage - forward) < MARGIN * abs(forward)
+        behind = abs(voltage - reverse) < MARGIN * abs(reverse)
+        return (ahead | behind) & (abs(current) > FLOWING_PU / MARGIN)
 
     def _is_swing(self, current: complex, in_a_zone: bool) -> bool:
         """Tell a swing, which drifts into the zones, from a fault, which jumps in.

@@ -1,13 +1,19 @@
 """Relays that act in stages on their bus's frequency, its rate of change, or its voltage."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from agents import Action, Level, NotNegative, Period, SettingError, Setup
 from agents.conditions import check_unit
 from agents.relays.base import Element, Relay
+from grid.arrays import Floats, Mask
+
+# The rows of a fleet's sample.
+VOLTAGE = 0
+FREQUENCY = 1
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,12 @@ class Stage:
 
 @dataclass(kw_only=True, eq=False)
 class StagedRelay(Relay):
-    """The base of the relays with stages. A subclass names its quantity, and writes `_measure`."""
+    """The base of the relays with stages. A subclass names its quantity, and writes `_measure`.
+
+    `_measure_fleet` is the same on arrays, and must round in the same way.
+    """
+
+    _can_rest = True
 
     quantity: ClassVar[str]
     unit: ClassVar[str]
@@ -73,8 +84,25 @@ class StagedRelay(Relay):
         """The relay's quantity at this sample, or None if it is not yet known."""
         raise NotImplementedError
 
-    def _forget(self) -> None:
-        """Drop whatever is kept of earlier samples, since this one is blocked."""
+    def _is_idle(self) -> bool:
+        return not any(element.picked_up for element in self._unused.values())
+
+    def _limits(self) -> tuple[complex, ...]:
+        stages = [self.stages[number] for number in self._unused]
+        below = max((each.below.value for each in stages if each.below), default=-math.inf)
+        above = min((each.above.value for each in stages if each.above), default=math.inf)
+        return (self.block_below_pu, below, above, self._memory() * self.interval_s)
+
+    @classmethod
+    def _may_stir(cls, sample: Floats, earlier: Floats, *limits: Any) -> Mask:
+        block_below_pu, below, above, window_s = limits
+        value = cls._measure_fleet(sample, earlier, window_s)
+        return (sample[VOLTAGE] > block_below_pu) & ((value < below) | (value > above))
+
+    @staticmethod
+    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        """The quantity of each relay of a fleet. `earlier` is from the start of its window."""
+        raise NotImplementedError
 
     def _act(self, number: int) -> None:
         del self._unused[number]
@@ -91,6 +119,10 @@ class FrequencyRelay(StagedRelay):
 
     def _measure(self, voltage_pu: float, frequency_hz: float) -> float:
         return frequency_hz
+
+    @staticmethod
+    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        return sample[FREQUENCY]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -114,6 +146,10 @@ class VoltageRelay(StagedRelay):
 
     def _measure(self, voltage_pu: float, frequency_hz: float) -> float:
         return voltage_pu
+
+    @staticmethod
+    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        return sample[VOLTAGE]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -142,6 +178,13 @@ class RocofRelay(StagedRelay):
             return None
         change_hz = frequency_hz - self._history_hz[0]
         return change_hz / (self._intervals * self.interval_s)
+
+    @staticmethod
+    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        return (sample[FREQUENCY] - earlier[FREQUENCY]) / window_s
+
+    def _memory(self) -> int:
+        return self._intervals
 
     def _forget(self) -> None:
         self._history_hz.clear()

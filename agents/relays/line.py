@@ -1,7 +1,7 @@
 """A relay at one end of a branch, with what follows its trip: breaker failure and reclosing."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from agents import (
     Action,
@@ -15,6 +15,7 @@ from agents import (
     Trip,
 )
 from agents.relays.base import Relay
+from grid.arrays import Complexes, Floats, Mask
 from grid.names import Names
 
 FLOWING_PU = 0.02  # a current detector's setting
@@ -23,7 +24,10 @@ OPEN_CIRCUIT = complex(1e9)  # the impedance that a relay takes when no current 
 
 @dataclass(kw_only=True, eq=False)
 class LineRelay(Relay):
-    """The base of the relays that protect a branch. A subclass writes `_protect`."""
+    """The base of the relays that protect a branch. A subclass writes `_protect`.
+
+    One that can rest writes `_pickups` and `_may_pick_up`. The breaker is watched here.
+    """
 
     branch: BranchName
     """The branch that it protects."""
@@ -124,6 +128,28 @@ class LineRelay(Relay):
 
     def _protect(self, voltage: complex, current: complex) -> None:
         """Called with each sample. The current flows into the branch."""
+
+    def _is_idle(self) -> bool:
+        return not self._tripped and super()._is_idle()
+
+    def _limits(self) -> tuple[complex, ...]:
+        return (self._closed, *self._pickups())
+
+    @classmethod
+    def _may_stir(cls, sample: Floats, earlier: Floats, *limits: Any) -> Mask:
+        v_re, v_im, i_re, i_im, status = sample
+        known_status, *pickups = limits
+        picks_up = cls._may_pick_up(v_re + 1j * v_im, i_re + 1j * i_im, *pickups)
+        return picks_up | (status != known_status)
+
+    def _pickups(self) -> tuple[complex, ...]:
+        """The settings that `_may_pick_up` needs of this relay."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        """For each idle relay of a fleet, whether `_protect` may do more than remember a sample."""
+        raise NotImplementedError
 
     def _trip(
         self,

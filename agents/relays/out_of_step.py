@@ -1,10 +1,13 @@
 """Out-of-step tripping by two blinders, on the way out of a pole slip."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from agents import NotNegative, Positive, PositiveCount, Setup
+from agents.relays.base import MARGIN
 from agents.relays.line import FLOWING_PU, OPEN_CIRCUIT, LineRelay
 from comms.clock import nanoseconds
+from grid.arrays import Complexes, Mask
 
 # The sides of the strip between the blinders.
 LEFT = 1
@@ -19,6 +22,8 @@ class OutOfStep(LineRelay):
     A slip enters the strip along the line's impedance on one side, and leaves on the other. A fault
     jumps in and out, and a stable swing turns back. Distances are shares of the line's impedance.
     """
+
+    _can_rest = True
 
     forward: Positive = 1.2
     """The strip's reach ahead, as a share of the line."""
@@ -59,6 +64,25 @@ class OutOfStep(LineRelay):
             self._came_from = NEITHER
         elif self._entered_ns is None:
             self._entered_ns = nanoseconds(self.now_s)
+
+    def _is_idle(self) -> bool:
+        return self._entered_ns is None and super()._is_idle()
+
+    def _memory(self) -> int:
+        return 1  # for the side from which it enters the strip
+
+    def _pickups(self) -> tuple[complex, ...]:
+        """The centre and the radius of the circle through the strip's corners."""
+        middle = (self.forward - self.reverse) / 2
+        to_corner = complex(self.forward - middle, self.blinder)
+        return (middle * self._line.z, abs(to_corner * self._line.z))
+
+    @staticmethod
+    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        centre, radius = pickups
+        current_pu = abs(current)
+        inside = abs(voltage - centre * current) < MARGIN * radius * current_pu
+        return inside & (current_pu > FLOWING_PU / MARGIN)
 
     def _count_crossing(self, entered_ns: int) -> None:
         transit_ns = nanoseconds(self.now_s) - entered_ns

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from agents import Positive, SettingError, Setup
+from agents.relays.base import MARGIN
 from agents.relays.line import LineRelay
+from grid.arrays import Complexes, Mask
 
 # A, B and p of t = dial * (A / (M^p - 1) + B), at M times the pickup current.
 CURVES = {
@@ -26,6 +28,8 @@ class Overcurrent(LineRelay):
     A changing current moves it towards a trip at the rate of the curve. Below pickup it resets at
     once.
     """
+
+    _can_rest = True
 
     pickup_pu: Positive | None = None
     """The current at which it starts, on the system base."""
@@ -73,6 +77,17 @@ class Overcurrent(LineRelay):
             cause = f"the case does not rate {self.branch}. Give it a rating under grid.ratings."
             raise SettingError(cause, "overload")
         return self.overload * self._line.rating_mva / base_mva
+
+    def _is_idle(self) -> bool:
+        return not self._progress and super()._is_idle()
+
+    def _pickups(self) -> tuple[complex, ...]:
+        return (min(self._pickup_pu, self.instantaneous_pu or self._pickup_pu),)
+
+    @staticmethod
+    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        (lowest_pu,) = pickups
+        return MARGIN * abs(current) > lowest_pu
 
     def _protect(self, voltage: complex, current: complex) -> None:
         current_pu = abs(current)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from agents.runtime.resting import Resting, Roster
 from agents.runtime.turns import Lifecycle, Turn
 from agents.timing import Timing
 from comms.clock import SAMPLE, Clock
@@ -31,6 +32,7 @@ class SampleGroup:
     report: int  # the number of the next
     signals: list[str] = field(default_factory=list)
     listeners: list[tuple[Lifecycle, slice, Listener]] = field(default_factory=list)
+    roster: Roster | None = None  # if some of the listeners are relays that can rest
 
 
 class Sampler:
@@ -44,6 +46,7 @@ class Sampler:
         self._subscriptions: list[_Subscription] = []
         self._due: dict[int, list[int]] = defaultdict(list)  # positions of groups, by time
         self.groups: list[SampleGroup] = []
+        self.resting = Resting()
 
     def subscribe(
         self, owner: Lifecycle, signals: list[str], timing: Timing, listener: Listener
@@ -64,7 +67,8 @@ class Sampler:
             columns = slice(first_column, len(group.signals))
             group.listeners.append((owner, columns, listener))
         self.groups += by_timing.values()
-        for position in range(len(self.groups)):
+        for position, group in enumerate(self.groups):
+            group.roster = self.resting.roster(group.listeners)
             self._schedule(position)
 
     def take(self, blocks: Mapping[int, Floats]) -> None:
@@ -72,7 +76,10 @@ class Sampler:
         turn = self._turn
         for position, block in blocks.items():
             group = self.groups[position]
-            for owner, columns, listener in group.listeners:
+            called = group.listeners
+            if group.roster is not None:
+                called = [called[place] for place in group.roster.called(block)]
+            for owner, columns, listener in called:
                 if not owner.failures:
                     turn.agent = owner.name
                     turn.handling = None
