@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -95,16 +96,26 @@ def branch_arrays(case: Case) -> tuple[Indices, Complexes]:
     return end_array, port_array
 
 
-def bus_matrix(ends: Indices, ports: Complexes, shunts: Complexes) -> sparse.csr_array:
-    """Build the bus admittance matrix. It stores every diagonal entry, even a zero."""
-    bus_count = len(shunts)
+def entry_places(ends: Indices, bus_count: int) -> tuple[Indices, Indices]:
+    """The rows and columns, in the bus matrix, of the two-ports' entries and then of the shunts."""
     diagonal = np.arange(bus_count)
     port_rows = np.repeat(ends, 2, axis=1).ravel()  # from, from, to, to
     port_columns = np.tile(ends, 2).ravel()  # from, to, from, to
-    rows = np.concatenate([port_rows, diagonal])
-    columns = np.concatenate([port_columns, diagonal])
+    return np.concatenate([port_rows, diagonal]), np.concatenate([port_columns, diagonal])
+
+
+def bus_matrix(ends: Indices, ports: Complexes, shunts: Complexes) -> sparse.csr_array:
+    """Build the bus admittance matrix. It stores every diagonal entry, even a zero."""
+    bus_count = len(shunts)
     entries = np.concatenate([ports.ravel(), shunts])
-    return sparse.csr_array((entries, (rows, columns)), shape=(bus_count, bus_count))
+    return sparse.csr_array((entries, entry_places(ends, bus_count)), shape=(bus_count, bus_count))
+
+
+def in_groups_of(labels: Indices, members: Indices | list[int]) -> NDArray[np.bool_]:
+    """Which entries share a label, such as an island's, with one at the positions `members`."""
+    is_chosen = np.zeros(labels.max(initial=0) + 1, bool)
+    is_chosen[labels[members]] = True
+    return is_chosen[labels]
 
 
 def islands(bus_count: int, joined: Indices) -> Indices:

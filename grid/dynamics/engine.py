@@ -10,13 +10,12 @@ from grid.arrays import Floats, Indices
 from grid.dynamics import layout
 from grid.dynamics.equations import MAX_STEP_TIMES_RATE, SUBSTEP_ROWS
 from grid.dynamics.initial_conditions import InitialConditions
-from grid.dynamics.islands import Islands, shares_of_inertia
-from grid.dynamics.layout import Records, Scratch, State, System, Topology
-from grid.dynamics.model import Role, label
-from grid.dynamics.network import SwitchedNetwork
+from grid.dynamics.layout import Flags, Records, Scratch, State, System, Topology
+from grid.dynamics.model import label
 from grid.dynamics.network_solution import ITERATE_ROWS
 from grid.dynamics.stepping import SETTLE, STEP_SLACK_NS, drive
 from grid.dynamics.stiffness import fastest_rates
+from grid.dynamics.tables import islands_at_start, network_tables
 from grid.errors import CaseError, ComputationError, listed
 
 # The error allowed in one step, against a third-order estimate. Controls reach the network only
@@ -40,19 +39,16 @@ class Engine:
 
     def __init__(self, start: InitialConditions, step_s: float) -> None:
         self.start = start
-        self.network = SwitchedNetwork(start.case, start.branch_arrays)
+        self.network = start.network.copy()
         self.shares = np.ones(len(start.units))  # how much of each unit is still connected
         # The ramps under way, by the serial of their action: the fields of `layout.RAMP`.
         self.ramps: dict[int, tuple[int, int, float]] = {}
-        self.islands = Islands.of(start, self.network.islands(), self.shares)
+        self.islands = islands_at_start(start)
         self.now = start.fresh_state()
 
         self._islands_at_start = self.islands
         self._calls = start.calls()
         self._rotor_offsets = -start.group_shifts
-        self._loads = [k for k, unit in enumerate(start.modelled) if unit.model(Role.LOAD)]
-        slow_devices = [k for k, unit in enumerate(start.modelled) if unit.switches]
-        self._slow_devices = np.array(slow_devices, np.int64)
 
         self.system = self._new_system(step_s)
         self.clock = self.system.clock[0]
@@ -106,7 +102,7 @@ class Engine:
         self.clock["widest_since_switching"] = 0.0
         # Loads that hold their power admit a collapsed solution too. Starting them as impedances
         # finds the healthy one.
-        self.now.units["source"][self._loads] = 0
+        self.now.units["source"][self.start.modelled_loads] = 0
         self.restart()
 
     def restart(self) -> None:
@@ -158,7 +154,9 @@ class Engine:
 
         control_tolerances = CONTROL_TOLERANCE * (1 + np.abs(now.x))
         tolerances = np.where(start.drives_network, SOURCE_TOLERANCE, control_tolerances)
-        bends = np.array([MAX_BEND_BY_NAME.get(owner.state, MAX_BEND) for owner in start.owners])
+        bends = np.full(len(now.x), MAX_BEND)
+        for name, bend in MAX_BEND_BY_NAME.items():
+            bends[start.state_names == name] = bend
         is_live = now.v != 0
         return System(
             clock=clock,
@@ -192,13 +190,15 @@ class Engine:
         """The fastest rate of each control, in 1/s. Sources and slow devices get 0."""
         devices = self._calls.devices
         is_source = self.start.drives_network[devices["first"]]
-        is_slow_device = np.isin(devices["unit"], self._slow_devices)
+        is_slow_device = np.isin(devices["unit"], self.start.slow_devices)
         is_control = ~is_source & ~is_slow_device
         stiffness = np.zeros(len(devices))
         stiffness[is_control] = fastest_rates(devices[is_control], self.now)
         return stiffness
 
     def _give_stiff_controls_their_own_steps(self, stiffness: Floats) -> None:
+        if not stiffness.any():
+            return
         devices = self._calls.devices.copy()  # other runs share the table
         devices["stiffness"] = stiffness
         self._calls = self._calls._replace(devices=devices)
@@ -235,56 +235,32 @@ class Engine:
     # The tables that follow the switchings.
 
     def _new_topology(self) -> Topology:
-        """Find the islands, leave out what is disconnected, and factorise the network."""
+        """Take in the network's tables, and leave out the calls of what is disconnected."""
         start = self.start
-        labels = self.network.islands()
+        tables = network_tables(start, self.network, self.shares, self._islands_at_start)
         is_running = self.shares > 0
         machines = start.machines[is_running[start.machines]]
-        self._align_rejoined_rotors(machines, labels)
-        self.islands = Islands.of(start, labels, self.shares, self._islands_at_start)
+        self._align_rejoined_rotors(machines, tables.islands.labels)
+        self.islands = tables.islands
+        rotors = tables.rotors.copy()
+        rotors["offset"] = self._rotor_offsets[rotors["unit"]]
 
-        ports = self._port_table()
-        unit_admittances = np.zeros(len(labels), complex)
-        np.add.at(unit_admittances, ports["bus"], ports["y"])
-        is_faulted = np.isin(labels, labels[self.network.faulted_buses()])
-
-        sources, followers, all_devices = self._calls
-        device_is_running = is_running[all_devices["unit"]]
-        devices = all_devices[device_is_running]
-        _zero_states_of(all_devices[~device_is_running], self.now.dx)
+        sources, followers, devices = (_calls_of(is_running, calls) for calls in self._calls)
+        _zero_states_of(_calls_of(~is_running, self._calls.devices), self.now.dx)
         return Topology(
-            sources=sources[is_running[sources["unit"]]],
-            followers=followers[is_running[followers["unit"]]],
+            sources=sources,
+            followers=followers,
             devices=devices,
             stiff=np.flatnonzero(devices["stiffness"]),
             modelled=np.flatnonzero(is_running[: len(start.modelled)]),
-            slow_devices=self._slow_devices[is_running[self._slow_devices]],
+            slow_devices=start.slow_devices[is_running[start.slow_devices]],
             ramps=self._ramp_table(),
-            rotors=self._rotor_table(machines),
-            ports=ports,
-            ends=self.network.end_table(),
-            factors=self.network.factorise(unit_admittances, self.islands.live),
-            live_and_unfaulted=self.islands.live & ~is_faulted,
+            rotors=rotors,
+            ports=tables.ports,
+            ends=tables.ends,
+            factors=tables.factors,
+            live_and_unfaulted=tables.live_and_unfaulted,
         )
-
-    def _port_table(self) -> Records:
-        ports = self.start.ports.copy()
-        for field in ("base", "to_bus", "y"):
-            ports[field] *= self.shares
-        ports["line_scale"] /= np.where(self.shares > 0, self.shares, 1.0)
-        ports["to_bus"] *= self.islands.live[ports["bus"]]  # inverters cannot keep an island alive
-        return ports
-
-    def _rotor_table(self, machines: Indices) -> Records:
-        buses = self.start.ports["bus"][machines]
-        rotors = np.zeros(len(machines), layout.ROTOR)
-        rotors["unit"] = machines
-        rotors["island"] = self.islands.labels[buses]
-        rotors["offset"] = self._rotor_offsets[machines]
-        rotors["inertia"] = self.start.inertias[machines] * self.shares[machines]
-        weights = shares_of_inertia(rotors["inertia"], rotors["island"])
-        rotors["weight"] = np.where(self.islands.serving[buses], weights, 0.0)
-        return rotors[np.argsort(rotors["island"], kind="stable")]
 
     def _ramp_table(self) -> Records:
         """Ramps of one reference add up to one record."""
@@ -299,6 +275,8 @@ class Engine:
         buses = self.start.ports["bus"][machines]
         old_islands = self.islands.labels[buses]
         new_islands = labels[buses]
+        if (old_islands == new_islands).all():
+            return
         origins = set(zip(old_islands.tolist(), new_islands.tolist(), strict=True))
         if len(origins) == len(set(new_islands.tolist())):
             return  # each island comes from one old one
@@ -314,7 +292,12 @@ class Engine:
                 self._rotor_offsets[machines[part]] -= math.tau * round(drift_rad / math.tau)
 
 
+def _calls_of(units: Flags, calls: Records) -> Records:
+    """The calls that belong to some units."""
+    return calls.compress(units[calls["unit"]])
+
+
 def _zero_states_of(devices: Records, values: Floats) -> None:
     """Clear the entries of an array, with one for each state, that belong to some devices."""
-    for first, count in devices[["first", "count"]].tolist():
+    for first, count in zip(devices["first"].tolist(), devices["count"].tolist(), strict=True):
         values[first : first + count] = 0.0

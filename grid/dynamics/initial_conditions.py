@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import cached_property
 from typing import NoReturn, Self
 
 import numpy as np
@@ -16,7 +17,9 @@ from grid.dynamics.data import DynamicData
 from grid.dynamics.elements import Assignment
 from grid.dynamics.layout import FLOAT_BYTES, State
 from grid.dynamics.model import Role, Unit
+from grid.dynamics.network import SwitchedNetwork
 from grid.dynamics.packing import Calls, PackedModels, port_table
+from grid.dynamics.recent import Recent
 from grid.dynamics.units import Initialiser, StartedUnit
 from grid.errors import CaseError, counted, listed
 from grid.names import Names
@@ -26,6 +29,9 @@ SOURCE_ROLES = (Role.MACHINE, Role.INVERTER, Role.LOAD, Role.HVDC)  # their stat
 UNSTATED_INERTIA_S = 4.0  # weighs a user's machine that has no parameter H
 CLOCK_HOUR_DEG = 30.0  # a transformer's vector group shifts by a whole number of these
 CLOCK_HOUR_TOLERANCE_DEG = 1e-6
+# The tables of one topology take about 700 bytes for each bus, so those kept stay near 20 MB.
+MOST_TOPOLOGIES_KEPT = 64
+MOST_BUSES_KEPT = 30_000
 
 
 class InitialConditions:
@@ -58,6 +64,10 @@ class InitialConditions:
             self._unwrap_rotor(unit)
         machines = [k for k, unit in enumerate(self.units) if unit.model(Role.MACHINE)]
         self.machines = np.array(machines, np.int64)
+        loads = [k for k, unit in enumerate(self.modelled) if unit.model(Role.LOAD)]
+        self.modelled_loads = np.array(loads, np.int64)
+        slow_devices = [k for k, unit in enumerate(self.modelled) if unit.switches]
+        self.slow_devices = np.array(slow_devices, np.int64)
 
         # These have an entry for each unit.
         self.ports = port_table(self.units)
@@ -77,6 +87,7 @@ class InitialConditions:
         self.first_states = self._packed.first_states
         # These have an entry for each state.
         self.owners = self._packed.owners
+        self.state_names = np.array([owner.state for owner in self.owners], str)
         self.drives_network = np.array(
             [owner.device.model.role in SOURCE_ROLES for owner in self.owners], bool
         )
@@ -84,6 +95,9 @@ class InitialConditions:
         self._calls: Calls | None = None
         # The fastest rate of each of `calls().devices`. The first simulation finds them.
         self.stiffness: Floats | None = None
+        # The tables of the topologies that runs have met, since other runs will meet them too.
+        affordable = math.ceil(MOST_BUSES_KEPT / len(self.case.buses))
+        self.topologies = Recent(min(affordable, MOST_TOPOLOGIES_KEPT))
 
     def __deepcopy__(self, memo: object) -> Self:
         """Copies of a simulation share it, as no run changes it."""
@@ -91,6 +105,11 @@ class InitialConditions:
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a simulation cannot go to another process: it holds addresses of code.")
+
+    @cached_property
+    def network(self) -> SwitchedNetwork:
+        """The network before any switching. Each run switches a copy of its own."""
+        return SwitchedNetwork(self.case, self.branch_arrays)
 
     def position_of(self, name: str) -> int:
         """Where the unit with a full name, such as `gen.2/1`, stands in `units`."""
@@ -102,14 +121,16 @@ class InitialConditions:
 
     def fresh_state(self) -> State:
         """Make a copy of the starting state, with no derivatives yet."""
-        units = self._unit_records.copy()
+        # NumPy copies numbers much faster than records.
+        numbers = self._unit_records.view(np.float64).copy()
+        units = numbers.view(self._unit_records.dtype)
         columns = units.itemsize // FLOAT_BYTES
         return State(
             x=self._packed.x.copy(),
             dx=np.zeros_like(self._packed.x),
             v=self.flow.v.copy(),
             units=units,
-            values=units.view(np.float64).reshape(len(units), columns),
+            values=numbers.reshape(len(units), columns),
         )
 
     def calls(self) -> Calls:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grid.admittance import in_groups_of
 from grid.arrays import Floats, Indices
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.layout import Flags
@@ -40,8 +41,7 @@ class Islands:
         generates = start.injections_mw > IDLE_MW
 
         def island_has(units: Flags) -> Flags:
-            buses = start.ports["bus"][units & is_running]
-            return np.isin(labels, labels[buses])
+            return in_groups_of(labels, start.ports["bus"][units & is_running])
 
         live = island_has(is_machine)
         has_load = island_has(draws & ~is_machine)
@@ -51,7 +51,7 @@ class Islands:
         loaded = has_load | has_infinite_bus | has_driven_motor
         if at_start is None:
             return cls(labels, live, live & loaded)
-        never_loaded = ~np.isin(labels, labels[at_start.serving])
+        never_loaded = ~in_groups_of(labels, np.flatnonzero(at_start.serving))
         return cls(labels, live, live & (loaded | never_loaded))
 
     def same_as(self, other: Islands) -> bool:
@@ -69,7 +69,7 @@ def shares_of_inertia(inertias: Floats, groups: Indices) -> Floats:
     In a group with infinite buses, those share all the weight equally.
     """
     is_infinite = np.isinf(inertias)
-    group_has_infinite = np.isin(groups, groups[is_infinite])
+    group_has_infinite = in_groups_of(groups, np.flatnonzero(is_infinite))
     weights = np.where(group_has_infinite, is_infinite, inertias)
     group_totals = np.bincount(groups, weights)
     return np.asarray(weights / group_totals[groups], float)

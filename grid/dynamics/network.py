@@ -1,33 +1,31 @@
 """The network as it stands: breakers, faults and taps, its islands, and its factorisation."""
 
-from collections import defaultdict
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from grid.admittance import bus_matrix, islands, two_port
+from grid.admittance import islands, two_port
 from grid.arrays import Complexes, Indices
 from grid.case import Case
-from grid.dynamics.layout import ELIMINATION, END, Factors, Flags, Records
-from grid.errors import ComputationError
+from grid.dynamics.factorising import MatrixPattern, factorise
+from grid.dynamics.layout import END, Factors, Flags, Records
 
 ALONG_DIGITS = 6  # faults that are closer than this along a branch are at one place
-# The matrix is nearly symmetric, so SuperLU orders it by minimum degree on A' + A. It keeps a
-# diagonal pivot that has at least this share of its column's largest entry.
-ORDERING = "MMD_AT_PLUS_A"
-PIVOT_THRESHOLD = 0.01
 
 
 class SwitchedNetwork:
     """The branches and shunts of a case, as a run switches them.
 
-    Buses and branches go by their positions in the case. A fault goes by a key of the caller's.
+    Buses, branches and shunts go by their positions in the case. A fault goes by a key of the
+    caller's.
     """
 
     def __init__(self, case: Case, arrays: tuple[Indices, Complexes]) -> None:
-        """`arrays` are the case's `branch_arrays`, which runs share."""
+        """`arrays` are the case's `branch_arrays`."""
         ends, two_ports = arrays
         breakers = [branch.closed for branch in case.branches]
         self.bus_count = len(case.buses)
@@ -38,15 +36,47 @@ class SwitchedNetwork:
         self.closed = np.array(breakers, bool).reshape(-1, 2)
         self.two_ports = two_ports.copy()
 
-        self._index = case.bus_index()
+        index = case.bus_index()
+        self._shunt_buses = np.array([index[shunt.bus] for shunt in case.shunts], np.int64)
+        self._shunt_admittances = np.array([shunt.y for shunt in case.shunts], complex)
+        self._pattern = MatrixPattern(ends, self.bus_count)
+        self._labels: Indices | None = self._find_islands()  # None once a breaker has moved
         self._bus_faults: dict[int, tuple[int, complex]] = {}  # the bus and the admittance
-        # For each branch, its faults: how far along each is, and its admittance.
-        self._branch_faults: dict[int, dict[int, tuple[float, complex]]] = defaultdict(dict)
+        # For each branch that has had any, its faults: how far along each is, and its admittance.
+        self._branch_faults: dict[int, dict[int, tuple[float, complex]]] = {}
+
+    def copy(self) -> SwitchedNetwork:
+        """Make a network that switches on its own, and shares what no switching changes."""
+        twin = copy.copy(self)
+        twin.branches = self.branches.copy()
+        twin.shunts = self.shunts.copy()
+        twin.closed = self.closed.copy()
+        twin.two_ports = self.two_ports.copy()
+        twin._shunt_admittances = self._shunt_admittances.copy()
+        twin._bus_faults = self._bus_faults.copy()
+        twin._branch_faults = {branch: on.copy() for branch, on in self._branch_faults.items()}
+        return twin
+
+    def state(self) -> Hashable:
+        """A value that is equal for two copies only if all their tables and factors are."""
+        return (
+            self.closed.tobytes(),
+            self.two_ports.tobytes(),
+            self._shunt_admittances.tobytes(),
+            tuple(self._bus_faults.values()),
+            tuple(self.faulted_buses()),
+        )
 
     def move_breaker(self, branch: int, side: int, closed: bool) -> None:
         """Open or close one end of a branch. Side 0 is the from end."""
         self.closed[branch, side] = closed
+        self._labels = None
         self._update_two_port(branch)
+
+    def set_shunt(self, shunt: int, y: complex) -> None:
+        """Give a shunt a new admittance."""
+        self.shunts[shunt] = replace(self.shunts[shunt], y=y)
+        self._shunt_admittances[shunt] = y
 
     def set_ratio(self, branch: int, ratio: float) -> None:
         """Give a transformer a new off-nominal ratio."""
@@ -59,7 +89,7 @@ class SwitchedNetwork:
 
     def fault_branch(self, key: int, branch: int, along: float, y: complex) -> None:
         """Put a fault of admittance `y` on a branch, a fraction of the way from its from end."""
-        self._branch_faults[branch][key] = round(along, ALONG_DIGITS), y
+        self._branch_faults.setdefault(branch, {})[key] = round(along, ALONG_DIGITS), y
         self._update_two_port(branch)
 
     def clear(self, key: int) -> None:
@@ -90,8 +120,9 @@ class SwitchedNetwork:
 
     def islands(self) -> Indices:
         """A label for each bus, equal among those that closed branches join."""
-        is_closed = self.closed.all(axis=1)
-        return islands(self.bus_count, self.ends[is_closed])
+        if self._labels is None:
+            self._labels = self._find_islands()
+        return self._labels
 
     def end_table(self) -> Records:
         """A `layout.END` for each end of each branch."""
@@ -105,44 +136,22 @@ class SwitchedNetwork:
         return table.ravel()
 
     def factorise(self, unit_admittances: Complexes, live: Flags) -> Factors:
-        """Factorise the admittance matrix by sparse LU decomposition, with SuperLU.
+        """Factorise the admittance matrix, in which a dead bus has the equation V = 0.
 
         `unit_admittances` is what generators and loads add at each bus.
         """
-        matrix = self._admittance_matrix(unit_admittances, live)
-        try:
-            lu = splu(
-                matrix, ORDERING, diag_pivot_thresh=PIVOT_THRESHOLD, options={"SymmetricMode": True}
-            )
-        except RuntimeError:
-            raise ComputationError(
-                "the network's admittance matrix is singular. Look for reactances that cancel "
-                "each other."
-            ) from None
-
-        # With the pivots taken out of U, both triangles have ones on their diagonals.
-        upper = lu.U
-        inverse_pivots = 1 / upper.diagonal()
-        upper.data *= inverse_pivots[upper.indices]
-        return Factors(
-            row_of_bus=lu.perm_r.astype(np.uint32),
-            column_of_bus=lu.perm_c.astype(np.uint32),
-            lower=_by_levels(_eliminations(lu.L), self.bus_count),
-            inverse_pivots=inverse_pivots,
-            upper=_by_levels(_eliminations(upper)[::-1], self.bus_count),
-        )
-
-    def _admittance_matrix(self, unit_admittances: Complexes, live: Flags) -> sparse.csc_array:
-        """A dead bus gets the equation V = 0."""
         to_ground = unit_admittances.copy()
-        for shunt in self.shunts:
-            to_ground[self._index[shunt.bus]] += shunt.y
+        np.add.at(to_ground, self._shunt_buses, self._shunt_admittances)
         for bus, y in self._bus_faults.values():
             to_ground[bus] += y
         end_is_live = live[self.ends]
         joins_live_ends = end_is_live[:, :, None] & end_is_live[:, None, :]
         two_ports = self.two_ports * joins_live_ends
-        return bus_matrix(self.ends, two_ports, np.where(live, to_ground, 1.0)).tocsc()
+        return factorise(self._pattern.matrix(two_ports, np.where(live, to_ground, 1.0)))
+
+    def _find_islands(self) -> Indices:
+        is_closed = self.closed[:, 0] & self.closed[:, 1]
+        return islands(self.bus_count, self.ends[is_closed])
 
     def _buses_joined_to(self, branch: int) -> Indices:
         return self.ends[branch][self.closed[branch]]
@@ -152,34 +161,3 @@ class SwitchedNetwork:
         faults = list(self._branch_faults.get(branch, {}).values())
         closed = self.closed[branch].tolist()
         self.two_ports[branch] = two_port(self.branches[branch], closed, faults)
-
-
-def _eliminations(triangle: sparse.csc_array) -> Records:
-    """The entries off a triangular matrix's diagonal, from its first column to its last."""
-    entries_per_column = np.diff(triangle.indptr)
-    steps = np.empty(triangle.nnz, ELIMINATION)
-    steps["row"] = triangle.indices
-    steps["column"] = np.repeat(np.arange(triangle.shape[1]), entries_per_column)
-    steps["factor"] = triangle.data
-    is_needed = (steps["row"] != steps["column"]) & (steps["factor"] != 0)
-    return steps[is_needed]
-
-
-def _by_levels(steps: Records, size: int) -> Records:
-    """Order the steps of a triangular solution by level scheduling.
-
-    A step's level is one more than that of the last step to write its row or its column. Steps of
-    one level do not wait for each other, so the processor overlaps them.
-    """
-    rows = steps["row"].tolist()
-    columns = steps["column"].tolist()
-    last_written = [0] * size
-    levels = []
-    for row, column in zip(rows, columns, strict=True):
-        level = last_written[row]
-        if last_written[column] > level:  # calling `max` would take twice as long
-            level = last_written[column]
-        level += 1
-        last_written[row] = level
-        levels.append(level)
-    return steps[np.argsort(np.array(levels, np.uint32), kind="stable")]

@@ -76,6 +76,8 @@ def _separations(engine: Engine) -> Iterator[Separation]:
     machines = rotors["unit"]
     labels = engine.network.islands()
     new_islands = labels[engine.start.ports["bus"][machines]]
+    if (new_islands == rotors["island"]).all() and engine.shares[machines].all():
+        return
     labels_of_their_own = len(labels) + np.arange(len(machines))
     part_labels = np.where(engine.shares[machines] > 0, new_islands, labels_of_their_own)
 

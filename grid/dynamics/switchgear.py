@@ -115,5 +115,5 @@ def move_bank(network: SwitchedNetwork, bus: int, move: int, base_mva: float) ->
     after_pu = next_susceptance(shunt, move)
     if after_pu == before_pu:
         return ""
-    network.shunts[position] = replace(shunt, y=1j * after_pu)
+    network.set_shunt(position, 1j * after_pu)
     return f"{before_pu * base_mva:g} to {after_pu * base_mva:g} Mvar"
