@@ -1,5 +1,6 @@
 """The examples and cases that come with the product."""
 
+from functools import cache
 from pathlib import Path
 
 import scenarios
@@ -31,7 +32,12 @@ def example_title(name: str) -> str:
 
 def built_in_cases() -> list[str]:
     """List the names of the built-in cases."""
-    return sorted(path.stem for path in _CASES.glob("*.raw"))
+    return sorted(_case_files())
+
+
+@cache
+def _case_files() -> dict[str, Path]:
+    return {path.stem: path for path in _CASES.glob("*.raw")}
 
 
 def built_in_case(name: str) -> Path | None:
@@ -39,10 +45,7 @@ def built_in_case(name: str) -> Path | None:
 
     Beside it may lie a DYR file, and a YAML file with what RAW has no place for.
     """
-    name = name.casefold()
-    if name not in built_in_cases():
-        return None
-    return _CASES / f"{name}.raw"
+    return _case_files().get(name.casefold())
 
 
 def new(name: str, path: str | Path | None = None) -> Path:

@@ -31,6 +31,7 @@ _HARMLESS_TAGS = (":str", ":int", ":float", ":bool", ":map", ":seq")
 _MERGE_KEY = "<<"
 _WHOLE_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})")
 _DECIMAL_NUMBER = re.compile(r"-?[0-9]+\.[0-9]+")
+_QUANTITY = re.compile(r"-?[0-9][0-9.e+-]*( ?[A-Za-z%/]+)?")  # which YAML reads as it stands
 _TRUTH_VALUES = {"true": True, "false": False}
 
 
@@ -56,6 +57,9 @@ def is_under_models(key: Key) -> bool:
 
 def parse(text: str, source: str) -> tuple[Any, Lines]:
     """Read YAML, and return its data and the line of each key. `source` names it in errors."""
+    # A study sets a quantity for each run, and to start the parser takes long.
+    if _QUANTITY.fullmatch(text):
+        return text, {(): 1}
     # YAML forbids tabs in indentation, but editors write them, so each usual width is tried.
     if "\t" in text:
         for width in TAB_WIDTHS[:-1]:
