@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from itertools import islice
+from itertools import chain, islice
 
 from cosim.errors import ComputationError
 from cosim.scenario.document import Document
@@ -19,6 +22,7 @@ from cosim.studies.rows import Job, Row, Task, attempt
 DIED = "the worker died on this run, and again when it was repeated."
 TRIES_ALONE = 2
 QUEUED_PER_WORKER = 3
+BATCH_S = 0.05  # after this a worker returns the rows that it has, and the jobs it has not begun
 MOST_ON_WINDOWS = 61  # it can wait on 64 handles at once, and the pool needs three
 
 # In a worker process, the study's scenario. It is sent once, and not with each job.
@@ -57,6 +61,23 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+class _Backlog:
+    """The jobs that no worker has. They are made only as they are taken."""
+
+    def __init__(self, jobs: Iterable[Job]) -> None:
+        self._new = iter(jobs)
+        self._returned: deque[Job] = deque()
+
+    def take(self, count: int) -> list[Job]:
+        """Take up to `count` jobs, and first those that were put back."""
+        jobs = [self._returned.popleft() for _ in range(min(count, len(self._returned)))]
+        return [*jobs, *islice(self._new, count - len(jobs))]
+
+    def put_back(self, jobs: Iterable[Job]) -> None:
+        """Return jobs that were taken and not begun."""
+        self._returned.extend(jobs)
+
+
 class _Processes(Workers):
     """A pool of local processes, which is started anew whenever one of them dies."""
 
@@ -66,25 +87,34 @@ class _Processes(Workers):
         self._pool: ProcessPoolExecutor | None = None
 
     def rows(self, task: Task, jobs: Iterable[Job]) -> Iterator[Row]:
-        """Do the jobs, with only a few of them queued at a time."""
-        waiting = iter(jobs)
-        running: dict[Future[Row], Job] = {}
+        """Do the jobs, with only a few batches of them queued at a time.
+
+        To send a job costs a good part of a short run, so batches grow while they are soon done.
+        """
+        waiting = _Backlog(jobs)
+        running: dict[Future[list[Row]], list[Job]] = {}
+        batch_size = 1
         while True:
-            room = QUEUED_PER_WORKER * self._count - len(running)
-            for job in islice(waiting, room):
-                running[self._submit(task, job)] = job
+            while len(running) < QUEUED_PER_WORKER * self._count:
+                batch = waiting.take(batch_size)
+                if not batch:
+                    break
+                running[self._submit(task, batch)] = batch
             if not running:
                 return
             is_broken = False
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 if future.exception():
                     is_broken = True
-                else:
-                    del running[future]
-                    yield future.result()
+                    continue
+                rows = future.result()
+                not_begun = running.pop(future)[len(rows) :]
+                waiting.put_back(not_begun)
+                batch_size = len(rows) if not_begun else len(rows) + 1
+                yield from rows
             if is_broken:
                 self.close()
-                for job in running.values():
+                for job in chain.from_iterable(running.values()):
                     yield self._run_alone(task, job)
                 running.clear()
 
@@ -100,22 +130,22 @@ class _Processes(Workers):
         """Repeat a job that was under way at a death, which shows whether it was to blame."""
         for _ in range(TRIES_ALONE):
             try:
-                return self._submit(task, job).result()
+                return self._submit(task, [job]).result()[0]
             except BrokenProcessPool:
                 self.close()
-        if self._submit(_do_nothing, job).exception():
+        if self._submit(_do_nothing, [job]).exception():
             raise ComputationError(
                 'workers do not start. In a script, put the study under if __name__ == "__main__".'
             )
         return job.row({"error": DIED})
 
-    def _submit(self, task: Task, job: Job) -> Future[Row]:
+    def _submit(self, task: Task, batch: list[Job]) -> Future[list[Row]]:
         if self._pool is None:
             self._pool = self._new_pool()
         try:
-            return self._pool.submit(_work, task, job)
+            return self._pool.submit(_work, task, batch)
         except BrokenProcessPool as error:
-            failed: Future[Row] = Future()
+            failed: Future[list[Row]] = Future()
             failed.set_exception(error)
             return failed
 
@@ -135,6 +165,7 @@ def _start_worker(document: Document) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with_the_parent, daemon=True).start()
     _document = document
+    gc.freeze()  # or each full collection would search, and so copy, all that a fork shares
 
 
 def _exit_with_the_parent() -> None:
@@ -144,8 +175,15 @@ def _exit_with_the_parent() -> None:
         os._exit(1)
 
 
-def _work(task: Task, job: Job) -> Row:
-    return attempt(task, _document, job)
+def _work(task: Task, batch: list[Job]) -> list[Row]:
+    """Do jobs from the front of a batch, until it is done or its time is up."""
+    deadline_s = time.monotonic() + BATCH_S
+    rows = []
+    for job in batch:
+        rows.append(attempt(task, _document, job))
+        if time.monotonic() > deadline_s:
+            break
+    return rows
 
 
 def _do_nothing(_: Document) -> Row:

@@ -1,18 +1,22 @@
 """However it is run, and whatever dies, a sweep gives one table."""
 
 import json
+import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pandas as pd
 import pytest
 
 import cosim
+from cosim.scenario.document import Document
+from cosim.studies.rows import Job
+from cosim.studies.workers import local_workers
 from tests.support import BUILT_IN
 
 AGENT = """
@@ -157,3 +161,20 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(cosim.InputError, match="no Dask scheduler answers"):
             cosim.sweep("gen-trip", scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def process_after_a_nap(document):
+    time.sleep(document.data["nap"])
+    return {"process": os.getpid()}
+
+
+def test_slow_jobs_after_many_quick_ones_are_all_done_and_shared_between_the_workers():
+    """The quick ones make batches so large that one could hold all the slow ones."""
+    naps_s = [0] * 3000 + [0.1] * 8 + [0] * 20
+    jobs = [Job(run, {}, {"nap": nap_s}) for run, nap_s in enumerate(naps_s)]
+
+    with closing(local_workers(Document.open({}), 2)) as workers:
+        rows = list(workers.rows(process_after_a_nap, jobs))
+
+    assert sorted(row["run"] for row in rows) == list(range(len(jobs)))
+    assert len({row["process"] for row in rows if naps_s[row["run"]]}) == 2
