@@ -15,6 +15,7 @@ from agents.commands import (
 from agents.errors import SettingError, setting
 from agents.participant import Participant
 from agents.runtime.switchyard import Stream
+from agents.spending import Spendable
 from comms.clock import nanoseconds
 from comms.packets import Message
 from grid.actions import Action, Open
@@ -27,7 +28,7 @@ _NOTHING_HELD = (0, 0.0)  # a stream's number and value before its first set poi
 
 
 @dataclass(kw_only=True, eq=False)
-class Actuator(Participant):
+class Actuator(Participant, Spendable):
     """Carries out commands on what it owns.
 
     It acknowledges each command as it arrives, and carries it out `operate` later, once.
@@ -60,15 +61,22 @@ class Actuator(Participant):
         self._accepted.add(key)
         self._counts["commands"] += 1
         self.log("receive", action.target, f"{action.do} from {controller}")
+        self._under_way += 1
         self.after(self.operate_s, self._operate, controller, action)
 
     def on_recovery(self) -> None:
         """Forget the commands that were under way and are lost, so that a repeat starts anew."""
         self._accepted.clear()
+        self._under_way = 0
+
+    def is_spent(self) -> bool:
+        """Whether each command that it has accepted is done."""
+        return not self._under_way
 
     def _configure(self) -> None:
         self.stuck = 0  # how many incidents hold it
         self._accepted: set[object] = set()
+        self._under_way = 0  # how many of those are still to be done
         self._logged_streams: set[Stream] = set()
         owned: list[object] = [f"bus.{bus}" for bus in self.buses]
         for key, kind in _KINDS.items():
@@ -112,6 +120,7 @@ class Actuator(Participant):
         self._host.outbox.post(message)
 
     def _operate(self, controller: str, action: Action) -> None:
+        self._under_way -= 1
         if self.stuck:
             self.log("stuck", action.target, f"failed to {action.do}")
         else:

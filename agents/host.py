@@ -10,6 +10,7 @@ from typing import Any
 
 from agents.actuator import Actuator
 from agents.causes import Cause, Envelope
+from agents.controller import Controller
 from agents.errors import BeforeRunError, SettingError, setting
 from agents.frames import Frame
 from agents.participant import FrameConsumer, Participant, is_users
@@ -19,6 +20,7 @@ from agents.runtime.sampler import Request
 from agents.runtime.services import Services
 from agents.runtime.switchyard import Operate, Operation
 from agents.runtime.turns import Lifecycle
+from agents.spending import Spendable
 from comms.clock import INBOX, Clock
 from comms.network import Note
 from comms.packets import Delivery
@@ -95,6 +97,14 @@ class Host(Services):
             self.turn.handling = None
             self.timers.set(life, self.clock.now_ns, agent._resume)
 
+    def is_spent(self) -> bool:
+        """Whether no agent will act on the grid again, unless one fails and recovers."""
+        return all(map(_is_spent, self.agents.values()))
+
+    def stop(self) -> None:
+        """Stop all agents for good: PMUs measure no more, and packets in flight never arrive."""
+        self.clock.clear()
+
     @property
     def operations(self) -> list[Operation]:
         """What the actuators have carried out so far."""
@@ -156,6 +166,15 @@ class Host(Services):
             kind = "silence" if payload.lost else "heard"
             self.log.note(receiver, kind, f"agent.{sender}")
             agent.on_silence(sender, payload.lost)
+
+
+def _is_spent(agent: Participant) -> bool:
+    """PMUs and PDCs start nothing, so they always are."""
+    if is_users(agent):
+        return False
+    if isinstance(agent, Controller):
+        return isinstance(agent, Spendable) and agent.is_spent() and not agent._awaited
+    return not isinstance(agent, Spendable) or agent.is_spent()
 
 
 @contextmanager

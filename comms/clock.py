@@ -67,6 +67,10 @@ class Clock(simpy.Environment):
         priority: EventPriority = order  # type: ignore[assignment]
         self.schedule(_Call(function, argument), priority, time_ns - self._now)
 
+    def clear(self) -> None:
+        """Drop every event that is still to come."""
+        self._queue.clear()
+
     def run_through(self, time_ns: int, paused: Callable[[], object] | None = None) -> None:
         """Process every event up to and at an instant, but stop as soon as `paused()` is true."""
         peek = self.peek

@@ -6,10 +6,11 @@ from typing import ClassVar
 
 from agents import Action, Agent, Cause, Condition, Frame, NotNegative, SettingError, Setup, Watcher
 from agents.conditions import STAMP_ROUNDING_NS, Spell
+from agents.spending import Spendable
 
 
 @dataclass(kw_only=True, eq=False)
-class EventRas(Agent):
+class EventRas(Agent, Spendable):
     """Sends its actions when its conditions hold.
 
     The conditions must hold for one time stamp, however far apart their frames arrive.
@@ -43,10 +44,16 @@ class EventRas(Agent):
         periods_ns = [watcher.period_ns for watcher in self._watchers]
         self._slack_ns = max(periods_ns) - min(periods_ns) + STAMP_ROUNDING_NS
         self._armed = True
+        self._has_sent = False
 
     def on_recovery(self) -> None:
         """Arm again. Its commands keep their ids, so none can act twice."""
         self._armed = True
+        self._has_sent = False
+
+    def is_spent(self) -> bool:
+        """Whether it has sent its actions."""
+        return self._has_sent
 
     def on_frame(self, frame: Frame) -> None:
         """Act if this frame shows a condition to be met, and all the others hold at its stamp."""
@@ -70,7 +77,11 @@ class EventRas(Agent):
         self.log("detect", "", in_words)
         cause = self._cause(frame, spells)
         actions = self._actions_with_ids()
-        self.after(self.processing_s, self.command, *actions, because=cause)
+        self.after(self.processing_s, self._send, actions, because=cause)
+
+    def _send(self, actions: list[Action]) -> None:
+        self.command(*actions)
+        self._has_sent = True
 
     def _cause(self, frame: Frame, spells: dict[Watcher, Spell]) -> Cause:
         """The budget starts with the condition that was the last to be met."""

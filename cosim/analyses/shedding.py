@@ -109,7 +109,7 @@ def _scheme_delay_s(document: Document) -> float | None:
 
     A command that takes effect during the fault counts as no delay.
     """
-    run = Cosimulation(load_scenario(document.copy()), verdict_only=True)
+    run = Cosimulation(load_scenario(document.copy()), verdict_only=True, with_traffic=False)
     outcome = run.finish()
     if not outcome.faults:
         return None

@@ -182,7 +182,7 @@ def _without_shares(calibration: Values) -> Values:
 def _new_run(document: Document, scheme: dict[str, Any], fault_s: float) -> Cosimulation:
     times = {"events.fault.duration": fault_s, "duration": FAULT_AT_S + fault_s + WATCHED_S}
     scenario = load_scenario(document.overridden(times | scheme))
-    return Cosimulation(scenario, verdict_only=True)
+    return Cosimulation(scenario, verdict_only=True, with_traffic=False)
 
 
 def _trips(document: Document, scheme: dict[str, Any], fault_s: float) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 from agents.controller import is_protection
 from agents.errors import BeforeRunError, SettingError
 from agents.host import Host
-from agents.incidents import AgentIncident
+from agents.incidents import AgentIncident, Failure
 from agents.observers import Observer
 from agents.participant import is_users
 from agents.rehearsal import Rehearsal, Script
@@ -72,11 +72,14 @@ class Cosimulation:
         scenario: Scenario,
         *,
         verdict_only: bool = False,
+        with_traffic: bool = True,
         observers: Sequence[Observer] = (),
         on_mosaik: bool = False,
     ) -> None:
         """With `verdict_only` nothing is recorded, and the run ends once synchronism is lost.
 
+        Without `with_traffic`, the agents and the network stop once they can do no more to the
+        grid. The outcome and the operations are the same, but counts of messages end there.
         With `on_mosaik` the parts are left apart, for mosaik's simulators to join and advance.
         """
         self.scenario = scenario
@@ -90,6 +93,7 @@ class Cosimulation:
         self.outcome: Outcome | None = None
         self._broke_down = False  # whether the equations failed after the verdict was certain
         self._is_held = False
+        self._may_stop_agents = not with_traffic
         self._has_users_agents = any(is_users(agent) for agent in scenario.agents.values())
         self.host = self._build_host()
         self.warnings += self.host.warnings
@@ -148,6 +152,8 @@ class Cosimulation:
                     return
                 if slice_end_ns == until_ns:
                     return
+                if self._may_stop_agents and self.host.is_spent():
+                    self._stop_agents()
 
     def advance_into(self, time_ns: int) -> None:
         """Run into an instant, and hold after its switchings and before its samples.
@@ -189,6 +195,8 @@ class Cosimulation:
             self.history.scripted.append(TimedAction(time_ns / 1e9, what, name))
         elif isinstance(what, AgentIncident):
             what.schedule(self.host, time_ns, name)
+            if isinstance(what, Failure):  # an agent that recovers may act again
+                self._may_stop_agents = False
         else:
             self.network.schedule(time_ns, what, name)
         self.events.append(event)
@@ -284,6 +292,11 @@ class Cosimulation:
 
     def _sample(self, time_ns: int, groups: list[int]) -> None:
         self.host.take_samples(self.grid.sample(time_ns, groups))
+
+    def _stop_agents(self) -> None:
+        self.host.stop()
+        self.grid.stop_sampling_for_agents()
+        self._may_stop_agents = False
 
     def _hold(self, _: None) -> None:
         self._is_held = True

@@ -94,6 +94,11 @@ class GridSide:
         """Have a row of these signals added to `rows` at each of these times."""
         self._enlist(_RowSampler(self.simulation, signals, rows, times))
 
+    def stop_sampling_for_agents(self) -> None:
+        """Take no more samples for PMUs and relays. Those of `sample_into` go on."""
+        self._agenda = [entry for entry in self._agenda if isinstance(entry[-1], _RowSampler)]
+        heapq.heapify(self._agenda)
+
     def advance(self, time_ns: int) -> None:
         """Go up to an instant, at which something may still be switched."""
         self._sample_through(time_ns - 1)

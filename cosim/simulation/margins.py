@@ -37,7 +37,7 @@ class Assessment(NamedTuple):
 
 def screened_margin(scenario: Scenario, group: list[str] | None = None) -> Margin:
     """Run a scenario for its margin alone, and stop once its machines are sure to slip."""
-    run = Cosimulation(scenario, verdict_only=True)
+    run = Cosimulation(scenario, verdict_only=True, with_traffic=False)
     outcome = run.finish(_is_past_saving)
     is_unstable = outcome.verdict.lost_synchronism_s is not None or not outcome.whole
     return margin_of(run.simulation, is_unstable, group or ())

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, TypeVar
 import numpy as np
 
 from agents import (
+    Action,
     Agent,
     Count,
     Fraction,
@@ -26,6 +27,7 @@ from agents.schemes.angle_instability.plants import Plants
 from agents.schemes.angle_instability.shedding import Shedding, consuming_loads
 from agents.schemes.angle_instability.terminals import Terminals
 from agents.schemes.angle_instability.thresholds import LevelThresholds, Thresholds
+from agents.spending import Spendable
 from grid.arrays import Floats
 from grid.case import Case
 from grid.names import bus_of
@@ -48,7 +50,7 @@ Switching = TypeVar("Switching", Trip, Shed)
 
 
 @dataclass(kw_only=True, eq=False)
-class AngleInstability(Agent):
+class AngleInstability(Agent, Spendable):
     """Finds the plant that is losing synchronism, and trips part of it."""
 
     calibration: Annotated[dict[GeneratorName, Thresholds], InlineOrFile()] = field(
@@ -111,7 +113,12 @@ class AngleInstability(Agent):
         self._at_rest = np.zeros(len(self._plants.signals))  # their values in the baseline
         self._detector: Detector | None = None  # made once the load level is known
         self._armed = True
+        self._has_sent = False
         self._warn_of_no_protection(setup)
+
+    def is_spent(self) -> bool:
+        """Whether it has sent its actions."""
+        return self._has_sent
 
     def on_frame(self, frame: Frame) -> None:
         """Bring the measures up to date, and act once all detectors in use agree."""
@@ -188,7 +195,11 @@ class AngleInstability(Agent):
         share = float(self._plant_shares[pick.chosen])
         actions = self._shedding.actions(units, outputs_pu, share)
         signal = f"bus.{plants.buses[pick.named]}.angle"
-        self.after(self.processing_s, self.command, *actions, because=signal)
+        self.after(self.processing_s, self._send, actions, because=signal)
+
+    def _send(self, actions: Sequence[Action]) -> None:
+        self.command(*actions)
+        self._has_sent = True
 
 
 def new_detector(

@@ -107,6 +107,10 @@ class LogicController(EventRas):
         super().on_recovery()
         self.on_start()
 
+    def is_spent(self) -> bool:
+        """Never, since it goes on testing and reporting."""
+        return False
+
     def on_frame(self, frame: Frame) -> None:
         """Note the frame's age, and judge the conditions."""
         self._frame_ages_s.append(self.now_s - frame.stamp_s)

@@ -178,7 +178,7 @@ class Search:
 
     def _run(self, given: str) -> Trial:
         with translated():
-            run = Cosimulation(self._load(given), verdict_only=True)
+            run = Cosimulation(self._load(given), verdict_only=True, with_traffic=False)
         try:
             with translated():
                 outcome = run.finish(Cosimulation.has_failed)
