@@ -14,6 +14,7 @@ from agents.relays.distance import Distance
 from agents.runtime import resting
 from agents.runtime.sampler import Sampler
 from agents.terminals import TerminalFeed
+from cosim.scenario.sections.agents import TYPES
 
 LINES = ("4-5", "4-6", "5-7", "6-9", "7-8", "8-9")
 LOAD_BUSES = (5, 6, 8)
@@ -40,9 +41,9 @@ def line_fleets(draw):
         },
         {
             "type": "overcurrent",
-            "pickup": draw.uniform(1.5, 4),
-            "instantaneous": draw.uniform(1.5, 6),
-            "dial": draw.uniform(0.005, 0.1),
+            "pickup": draw.uniform(1.2, 2.5),
+            "instantaneous": draw.choice([1.8, 6]),
+            "dial": draw.uniform(0.002, 0.02),
             "directional": draw.random() < 0.5,
             "breaker_failure": draw.choice([0.03, 5]),
         },
@@ -108,8 +109,12 @@ def erratic(signals, seed):
         wander[row] = np.where(rng.random(shape[1]) < 0.02, rng.normal(0, 1, shape[1]), 0.95 * wander[row - 1] + slope)
     scales = {"v_re": (0.2, 0.3), "v_im": (0, 0.3), "v": (0.95, 0.12), "f": (60, 0.15)}
     middle, scale = np.array([scales.get(signal.rpartition(".")[2], (0, 1)) for signal in signals]).T
-    is_status = np.array([signal.endswith("closed") for signal in signals])
-    return np.where(is_status, wander < 1.3, middle + scale * wander)
+    samples = middle + scale * wander
+    for column, signal in enumerate(signals):
+        if signal.endswith("closed"):  # the current's two parts come just before
+            samples[:, column] = wander[:, column] < 1.3
+            samples[wander[:, column] < -0.5, column - 2 : column] = 0
+    return samples
 
 
 @pytest.fixture
@@ -172,7 +177,7 @@ class Listening(Distance):
 
 
 def test_a_users_subclass_hears_every_sample(run, monkeypatch):
-    monkeypatch.setitem(cosim.scenario.sections.agents.TYPES, "distance", Listening)
+    monkeypatch.setitem(TYPES, "distance", Listening)
     agents = {"relay": {"type": "distance", "every": "line"}}
     _, calls = run({"grid": {"case": "wscc9"}, "duration": 0.5, "agents": agents}, rests=True)
     assert set(calls.values()) == {121}
