@@ -29,15 +29,12 @@ def local_signal(names: Names, bus: int, text: str) -> str:
             f"A branch, gen or load has {listed(_AT_A_FEEDER, 9)}."
         )
     element = names.full(signal.kind, signal.element)
-    remedy = "Put a PMU there, and have its frames sent to this agent."
-    if signal.kind == "branch":
-        branch = names.branch(element)
-        measured_at = branch.ends[0].bus
-        if any(end.bus == bus for end in branch.ends):
-            remedy = f"For this end, write branch.{branch.seen_from(bus)}.{signal.quantity}."
-    else:
-        measured_at = bus_of(element)
+    branch = names.branch(element) if signal.kind == "branch" else None
+    measured_at = branch.ends[0].bus if branch else bus_of(element)
     if measured_at != bus:
+        remedy = "Put a PMU there, and have its frames sent to this agent."
+        if branch and any(end.bus == bus for end in branch.ends):
+            remedy = f"For this end, write branch.{branch.seen_from(bus)}.{signal.quantity}."
         raise SettingError(
             f"{text} is measured at bus {measured_at}, but this agent samples only at its own "
             f"bus, {bus}. {remedy}"

@@ -21,6 +21,8 @@ class Element:
     It operates, once, when it has been picked up for its whole delay. It resets at once.
     """
 
+    __slots__ = ("_changes", "_delay_s", "_operate", "_relay", "operated", "picked_up")
+
     def __init__(self, relay: Controller, delay_s: float, operate: Callable[[], object]) -> None:
         self._relay = relay
         self._delay_s = delay_s

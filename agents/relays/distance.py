@@ -64,9 +64,9 @@ class PilotSignal:
     """Permission in POTT, a block in DCB. It is sent with every sample for as long as it holds."""
 
 
-def inside_mho(impedance: complex, reach: complex) -> bool:
-    """Whether an impedance lies in the circle whose diameter runs from the origin to `reach`."""
-    return abs(impedance - reach / 2) < abs(reach) / 2
+def mho(reach: complex) -> tuple[complex, float]:
+    """The centre and the radius of the circle whose diameter runs from the origin to `reach`."""
+    return reach / 2, abs(reach) / 2
 
 
 @dataclass(kw_only=True, eq=False)
@@ -102,6 +102,7 @@ class Distance(LineRelay):
         self._add_zone(self.zone2, ZONE_2_REACH, ZONE_2_DELAY_S)
         backup_reach = self._backup_reach(setup.plan.names)
         self._add_zone(self.zone3, backup_reach, ZONE_3_DELAY_S)
+        self._circles = [mho(reach) for reach in self._reaches]
         self._prepare_pilot(setup)
 
         # What the swing blocking remembers of the last sample.
@@ -142,7 +143,7 @@ class Distance(LineRelay):
         return min(max(reach, ZONE_3_LEAST_REACH), ZONE_3_MOST_REACH)
 
     def _prepare_pilot(self, setup: Setup) -> None:
-        self._reverse_reach = -REVERSE_REACH * self._reaches[1]
+        self._reverse_centre, self._reverse_radius = mho(-REVERSE_REACH * self._reaches[1])
         self._forward = self._add_element(self._operate_s, self._forward_operated)
         self._reverse = self._add_element(self._operate_s, self._reverse_operated)
         waited_s = self._operate_s + self.coordination_s
@@ -166,20 +167,22 @@ class Distance(LineRelay):
         impedance = OPEN_CIRCUIT
         if abs(current) > FLOWING_PU:
             impedance = voltage / current
-        within = [inside_mho(impedance, reach) for reach in self._reaches]
+        within = [abs(impedance - centre) < radius for centre, radius in self._circles]
         if self.swing_blocking and self._is_swing(current, any(within)):
             within = [False] * len(within)
-        for zone, inside in zip(self._zones, within, strict=True):
-            zone.update(inside)
-        if self._zones[0].operated:
+        in_zone_1, in_zone_2, in_zone_3 = within
+        zone_1, zone_2, zone_3 = self._zones
+        zone_1.update(in_zone_1)
+        zone_2.update(in_zone_2)
+        zone_3.update(in_zone_3)
+        if zone_1.operated:
             self._announce_transfer()
         if not self._remote:
             return
 
-        in_zone_2 = within[1]
         self._forward.update(in_zone_2)
         self._waited_for_block.update(in_zone_2 and self.scheme == "dcb")
-        self._reverse.update(inside_mho(impedance, self._reverse_reach))
+        self._reverse.update(abs(impedance - self._reverse_centre) < self._reverse_radius)
         if self._forward.operated:
             self._forward_operated()
         if self._reverse.operated:
@@ -190,8 +193,7 @@ class Distance(LineRelay):
 
     def _pickups(self) -> tuple[complex, ...]:
         widest = max(self._reaches, key=abs)  # its circle holds those of the other zones
-        reverse = self._reverse_reach if self._remote else 0j
-        return (widest / 2, reverse / 2)
+        return (widest / 2, self._reverse_centre if self._remote else 0j)
 
     @staticmethod
     def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:

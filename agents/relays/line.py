@@ -1,6 +1,7 @@
 """A relay at one end of a branch, with what follows its trip: breaker failure and reclosing."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Self
 
 from agents import (
@@ -93,8 +94,13 @@ class LineRelay(Relay):
     def _far_relays(self, setup: Setup, named: str | None) -> list[Self]:
         """The relays of the same type at the far end, or of those the one that is named."""
         names = setup.plan.names
+        if named:
+            candidates = [named]
+        else:
+            far_buses = [end.bus for end in names.branch(self.branch).ends[1:]]
+            candidates = self._host.directory.names_at(type(self), far_buses)
         far = []
-        for relay in setup.peers(type(self), named):
+        for relay in chain.from_iterable(setup.peers(type(self), name) for name in candidates):
             if relay.bus == self.bus:
                 continue
             its_branch = names.branch(relay.branch)

@@ -19,6 +19,7 @@ class Directory:
         self._agents = agents
         self._names = {name.casefold(): name for name in agents}
         self._copies: dict[str, Any] = {}  # of the agents' settings, by name
+        self._by_bus: dict[type, dict[int, list[str]]] = {}  # the agents of some classes
         self._catalogue = catalogue
         self._feeders: dict[str, list[str]] = defaultdict(list)
         self._links: dict[str, list[str]] = defaultdict(list)
@@ -53,6 +54,16 @@ class Directory:
                     self._copies[name] = _settings_only(agent, name)
                 found[name] = self._copies[name]
         return found
+
+    def names_at(self, kind: type[Any], buses: Iterable[int]) -> list[str]:
+        """The agents of a class that stand at these buses. The class must have the key `bus`."""
+        if kind not in self._by_bus:
+            self._by_bus[kind] = defaultdict(list)
+            for name, agent in self._agents.items():
+                if isinstance(agent, kind):
+                    self._by_bus[kind][agent.bus].append(name)
+        names = [name for bus in buses for name in self._by_bus[kind][bus]]
+        return sorted(names, key=str.casefold)
 
     def connect(self, sender: str, receiver: str) -> None:
         """Note that one agent will send to another, so that the route is checked before the run."""

@@ -16,8 +16,8 @@ import numpy as np
 from agents.runtime.turns import Lifecycle
 from grid.arrays import Floats, Mask
 
-# The test costs as much as calling this many relays, so fewer are always called.
-SMALLEST_FLEET = 8
+# The test costs about as much as calling this many relays, so fewer are always called.
+SMALLEST_FLEET = 6
 
 
 class Rest(NamedTuple):
