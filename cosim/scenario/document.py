@@ -17,6 +17,7 @@ from cosim.scenario.catalogue import example_path, examples
 from cosim.scenario.inheritance import from_folder, merge, rebased
 from cosim.scenario.overrides import NAMED_SECTIONS, apply_override, resolve
 from cosim.scenario.parsing import MAX_BYTES, MAX_DEPTH, Key, Lines, as_yaml, dotted, folded, parse
+from grid.dynamics.recent import Recent
 from grid.errors import CaseError, suggestion
 from grid.formats import CASE_FORMATS
 from grid.formats.text import find_file, read_text
@@ -26,6 +27,11 @@ Source = Union[str, Path, Mapping[str, Any], "Document"]
 
 # A JSON file may be a case, but JSON is also YAML.
 _NEVER_SCENARIOS = {*CASE_FORMATS, ".dyr"} - {".json"}
+SCENARIOS_KEPT = 8  # a risk takes its designs in turn for each seed
+
+
+def _nothing_loaded() -> Recent:
+    return Recent(SCENARIOS_KEPT)
 
 
 @dataclass
@@ -52,12 +58,15 @@ class Document:
     inherited: dict[Key, str] = field(default_factory=dict)
     """For each key that `extends` brought in, its `file:line`."""
 
+    loaded: Recent = field(default_factory=_nothing_loaded, compare=False, repr=False)
+    """What `reseeding` has loaded from this document and its copies, which all share this."""
+
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the folder as text, since a path of Windows cannot be unpickled on Linux."""
-        return vars(self) | {"folder": self.folder.as_posix()}
+        return vars(self) | {"folder": self.folder.as_posix(), "loaded": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, folder=Path(state["folder"]))
+        vars(self).update(state, folder=Path(state["folder"]), loaded=_nothing_loaded())
 
     @classmethod
     def open(cls, scenario: Source) -> Document:
@@ -313,6 +322,8 @@ def _plain_copy(value: Any, depth: int = 0) -> Any:
     """Copy a value as dicts, lists and scalars. A pandapower network is kept as it is."""
     if depth > MAX_DEPTH:
         raise InputError(f"the scenario is nested deeper than the limit of {MAX_DEPTH} levels.")
+    if isinstance(value, str):  # as most are, and the tests for abstract types are slow
+        return value
     if isinstance(value, Mapping) and not is_pandapower(value):
         return {str(name): _plain_copy(item, depth + 1) for name, item in value.items()}
     if isinstance(value, list | tuple):

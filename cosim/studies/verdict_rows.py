@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim.analyses.scheme_actions import relays_beside_a_scheme
 from cosim.scenario.document import Document
-from cosim.scenario.loading import load_scenario
+from cosim.scenario.reseeding import load_or_reseed
 from cosim.simulation.cosimulation import Cosimulation, Outcome, Stop
 from cosim.simulation.margins import assess_run
 from cosim.simulation.summary import explain_operations
@@ -20,7 +20,7 @@ def verdict_row(document: Document, stop: Stop | None = None, *, schemes_only: b
 
     With `schemes_only`, the trips of relays beside a scheme do not count as actions.
     """
-    scenario = load_scenario(document)
+    scenario = load_or_reseed(document)
     run = Cosimulation(scenario, verdict_only=True)
     outcome = run.finish(stop)
     verdict = outcome.verdict

@@ -16,6 +16,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario, load_scenario
+from cosim.scenario.reseeding import load_or_reseed
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.intervals import interval, is_precise, paired_difference
@@ -181,7 +182,7 @@ def _failure_row(deadline_s: float | None, document: Document) -> Row:
     if deadline_s is None:
         row = verdict_row(document, Cosimulation.has_failed)
         return {"happened": not row["passed"]} | row
-    due_ns = _due_ns(load_scenario(document.copy()), deadline_s)
+    due_ns = _due_ns(load_or_reseed(document.copy()), deadline_s)
 
     def is_decided(run: Cosimulation) -> bool:
         last_event_ns = run.host.clock.now_ns

@@ -20,6 +20,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
+from cosim.scenario.reseeding import load_or_reseed
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
 from cosim.studies.rows import Row
@@ -109,7 +110,7 @@ class _SetTimer(Observer):
 
 
 def _wait_row(name: str, document: Document) -> Row:
-    scenario = load_scenario(document)
+    scenario = load_or_reseed(document)
     pdc = cast(Pdc, scenario.agents[name])
     timer = _SetTimer(name, pdc)
     run = Cosimulation(scenario, verdict_only=True, observers=[timer])
