@@ -1,4 +1,4 @@
-"""Loads a scenario once for all the runs of a study that differ only in their seeds."""
+"""Shares a loaded scenario among the runs of a study that differ only in their seeds."""
 
 import json
 import pickle
@@ -15,6 +15,7 @@ from grid.settings import Count
 class _Template:
     """A scenario that is never run, with a pickle of the parts that a run uses up."""
 
+    is_wanted: bool = False  # whether a run has come before, so that more are likely
     scenario: Scenario | None = None
     agents_and_criteria: bytes = b""
 
@@ -54,7 +55,8 @@ def load_or_reseed(document: Document) -> Scenario:
     template = document.loaded.get(key, _Template)
     if template.scenario is None:
         scenario = load_scenario(document)
-        if _has_users_code(scenario):
+        if not template.is_wanted or _has_users_code(scenario):
+            template.is_wanted = True
             return scenario
         template.keep(scenario)
     seed = Reader(document, specials={}).read(Count, given_seed, (seed_name,))
