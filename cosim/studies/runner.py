@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypedDict, Unpack
 
-from cosim.common import units
+from cosim.common import charts, units
 from cosim.common.progress import Progress
 from cosim.common.version import VERSION
 from cosim.errors import InputError, translated
@@ -205,9 +205,20 @@ class StudyRunner(ExitStack):
 
             self._workers = Cluster(self._inputs, address, self._progress.tell)
         else:
-            self._workers = local_workers(self.document, self._options.get("workers"))
+            self._workers = local_workers(
+                self.document, self._options.get("workers"), meanwhile=self._load_libraries
+            )
         self.callback(self._workers.close)
         return self._workers
+
+    def _load_libraries(self) -> None:
+        """Load what `finish` needs, which takes half a second in which no worker would be busy."""
+        with suppress(ImportError):  # which `finish` will meet again
+            import pandas  # noqa: F401
+            import pyarrow.parquet  # noqa: F401
+
+            if self._is_kept:
+                charts.figure("")
 
 
 def _check_options(kind: str, options: Options) -> None:

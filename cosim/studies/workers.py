@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from itertools import chain, islice
@@ -24,6 +24,8 @@ TRIES_ALONE = 2
 QUEUED_PER_WORKER = 3
 BATCH_S = 0.05  # after this a worker returns the rows that it has, and the jobs it has not begun
 MOST_ON_WINDOWS = 61  # it can wait on 64 handles at once, and the pool needs three
+
+Chore = Callable[[], object]
 
 # In a worker process, the study's scenario. It is sent once, and not with each job.
 _document: Document
@@ -44,15 +46,18 @@ class Workers:
         """Stop at once, whatever is running."""
 
 
-def local_workers(document: Document, count: int | None) -> Workers:
-    """Make `count` workers on this machine, or by default one for each core."""
+def local_workers(document: Document, count: int | None, meanwhile: Chore | None = None) -> Workers:
+    """Make `count` workers on this machine, or by default one for each core.
+
+    If they are processes, this one calls `meanwhile` once, while it waits for their first rows.
+    """
     count = count or _usable_cores()
     if sys.platform == "win32":
         count = min(count, MOST_ON_WINDOWS)
     may_have_children = not multiprocessing.current_process().daemon
     if count == 1 or not may_have_children:
         return Workers(document)
-    return _Processes(document, count)
+    return _Processes(document, count, meanwhile)
 
 
 def _usable_cores() -> int:
@@ -81,10 +86,11 @@ class _Backlog:
 class _Processes(Workers):
     """A pool of local processes, which is started anew whenever one of them dies."""
 
-    def __init__(self, document: Document, count: int) -> None:
+    def __init__(self, document: Document, count: int, meanwhile: Chore | None) -> None:
         super().__init__(document)
         self._count = count
         self._pool: ProcessPoolExecutor | None = None
+        self._chore = threading.Thread(target=meanwhile)
 
     def rows(self, task: Task, jobs: Iterable[Job]) -> Iterator[Row]:
         """Do the jobs, with only a few batches of them queued at a time.
@@ -101,7 +107,10 @@ class _Processes(Workers):
                     break
                 running[self._submit(task, batch)] = batch
             if not running:
+                self._finish_chore()
                 return
+            if self._chore.ident is None:  # only now, since the workers have been forked
+                self._chore.start()
             is_broken = False
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 if future.exception():
@@ -125,6 +134,12 @@ class _Processes(Workers):
                 process.kill()
             self._pool.shutdown(cancel_futures=True)
         self._pool = None
+        self._finish_chore()
+
+    def _finish_chore(self) -> None:
+        """A process that is forked during an import would find the module locked for ever."""
+        if self._chore.is_alive():
+            self._chore.join()
 
     def _run_alone(self, task: Task, job: Job) -> Row:
         """Repeat a job that was under way at a death, which shows whether it was to blame."""
