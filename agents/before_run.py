@@ -7,6 +7,7 @@ from typing import TypeVar
 from agents.conditions import Condition, Watcher
 from agents.errors import SettingError, setting
 from agents.plan import Plan
+from agents.runtime.resting import Rest
 from agents.runtime.services import PlannedAction, Services
 from agents.runtime.turns import Lifecycle
 from agents.settings import FASTEST_RATE_HZ, SLOWEST_RATE_HZ
@@ -14,6 +15,7 @@ from agents.summary import Summary
 from agents.terminals import SAMPLES_PER_CYCLE, TerminalFeed, local_signal
 from agents.timing import Timing
 from grid.actions import Action, require_possible
+from grid.arrays import Mask
 
 Kind = TypeVar("Kind")
 
@@ -38,6 +40,7 @@ class Setup:
         self._bridged_s = bridged_s
         self._actions: list[PlannedAction] = []
         self._bus: int | None = None
+        self._last_feed: TerminalFeed | None = None
         self._is_open = True
 
     def blaming(self, *key: str | int) -> AbstractContextManager[None]:
@@ -100,13 +103,51 @@ class Setup:
         feed = TerminalFeed(host.clock, host.turn, function)
         host.sampler.subscribe(self._life, full_names, timing, feed.take)
         self._bus = bus
+        self._last_feed = feed
 
-    def peers(self, kind: type[Kind], named: str | None = None) -> list[Kind]:
-        """The other agents of a class, or only the one that has a name.
+    def rest(
+        self,
+        may_stir: Callable[..., Mask],
+        limits: Callable[[], Sequence[complex]],
+        is_idle: Callable[[], bool],
+        *,
+        memory: int = 0,
+        forget: Callable[[], object] | None = None,
+    ) -> None:
+        """Let the function last given to `sample` be spared the samples that mean nothing to it.
+
+        While `is_idle()`, it is called only if `may_stir(sample, earlier, *limits)` says so. That
+        is one call for all agents that give the same `may_stir`, and may err only towards yes.
+        `sample` has a row for each signal and a column for each agent, and `earlier` is the same
+        from `memory` samples before. Each of the `limits` is an array of what `limits()` gave as
+        each agent came to rest. One that wakes first hears the last `memory` samples that it
+        missed, after a call of `forget` if it missed more.
+        """
+        self._require_open("rest")
+        feed = self._last_feed
+        if feed is None:
+            raise SettingError("there are no samples to rest from. Call setup.sample first.")
+        if not isinstance(memory, int) or memory < 0:
+            raise SettingError(f"memory is a number of samples, 0 or more, not {memory!r}.")
+        rest = Rest(
+            may_stir=may_stir,
+            memory=memory,
+            limits=limits,
+            first_limits=tuple(limits()),
+            is_idle=is_idle,
+            hear=feed.function,
+            forget=forget,
+        )
+        self._host.sampler.resting.allow(feed.take, rest)
+
+    def peers(
+        self, kind: type[Kind], named: str | None = None, *, bus: int | None = None
+    ) -> list[Kind]:
+        """The other agents of a class, or only the one that has a name, or those at a bus.
 
         Each is a copy that has the agent's `name` and its settings, and nothing of its state.
         """
-        found = self._host.directory.settings_of(kind, named)
+        found = self._host.directory.settings_of(kind, named, bus)
         found.pop(self._life.name, None)
         return list(found.values())
 

@@ -48,10 +48,10 @@ class TerminalFeed:
     def __init__(self, clock: Clock, turn: Turn, function: Callable[..., object]) -> None:
         self._clock = clock
         self._turn = turn
-        self._function = function
+        self.function = function
 
     def take(self, _report: int, samples: Floats) -> None:
         """Call the function with the value of each signal."""
         self._turn.handling = Cause(self._clock.now_ns)
         values = samples[0].tolist()
-        self._function(*values)
+        self.function(*values)

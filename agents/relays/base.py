@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from agents import AgentRole, BusName, ReportingRate, Setup
 from agents.controller import Controller
-from agents.participant import is_users
-from agents.runtime.resting import Rest
 from agents.terminals import SAMPLES_PER_CYCLE
 from grid.arrays import Floats, Mask
 
@@ -51,14 +49,12 @@ class Element:
 class Relay(Controller):
     """Sees the phasors at its own bus as they are, a few times a cycle, and commands actuators.
 
-    A subclass writes `_on_sample`. To be spared the samples that mean nothing to it, it also sets
-    `_can_rest`, and writes `_limits` and `_may_stir`; and `_memory` and `_is_idle` if it keeps more
-    than its elements.
+    To be spared the samples that mean nothing to it, a subclass ends its `on_before_run` with
+    `_rest_when_idle`. It writes `_limits` and `_may_stir`, and `_is_idle` if more than its elements
+    can be under way.
     """
 
     acts_as = AgentRole.PROTECTION
-    _can_rest: ClassVar[bool] = False
-    _on_sample: ClassVar[Callable[..., None]]  # takes the value of each signal
 
     bus: BusName
     """Where it measures."""
@@ -84,18 +80,13 @@ class Relay(Controller):
         self._elements.append(element)
         return element
 
-    def _connect(self) -> None:
-        super()._connect()
-        if self._can_rest and not is_users(self):  # a user's subclass may act on any sample
-            rest = Rest(
-                may_stir=self._may_stir,
-                memory=self._memory(),
-                limits=self._limits,
-                is_idle=self._is_idle,
-                hear=self._on_sample,
-                forget=self._forget,
+    def _rest_when_idle(self, setup: Setup, memory: int = 0) -> None:
+        """`memory` is how many of the last samples settle all that an idle relay keeps."""
+        is_built_in = type(self).__module__.startswith("agents.relays.")
+        if is_built_in:  # a user's subclass may act on any sample
+            setup.rest(
+                self._may_stir, self._limits, self._is_idle, memory=memory, forget=self._forget
             )
-            self._host.sampler.resting.allow(self._life, rest)
 
     def _is_idle(self) -> bool:
         """Whether nothing is under way, so that only a sample that stirs it can make it act."""
@@ -109,14 +100,9 @@ class Relay(Controller):
     def _may_stir(cls, sample: Floats, earlier: Floats, *limits: Any) -> Mask:
         """For each idle relay of a fleet, whether a sample may do more than enter its memory.
 
-        It may err only towards yes. `sample` has a row for each signal and a column for each relay,
-        and `earlier` is the same from `_memory` samples before. Each of the `limits` is an array.
+        It may err only towards yes. `Setup.rest` explains the arguments.
         """
         raise NotImplementedError
-
-    def _memory(self) -> int:
-        """How many of the last samples settle all that an idle relay keeps."""
-        return 0
 
     def _forget(self) -> None:
         """Drop what is kept of earlier samples, if a gap after them would mislead it."""

@@ -73,8 +73,6 @@ def mho(reach: complex) -> tuple[complex, float]:
 class Distance(LineRelay):
     """A distance relay with three mho zones, and a pilot scheme."""
 
-    _can_rest = True
-
     zone1: Zone | None = None
     """If not given, 80% at once."""
     zone2: Zone | None = None
@@ -111,6 +109,7 @@ class Distance(LineRelay):
         self._was_in_a_zone = False
         self._last_current = 0j
         self._last_step_pu = 0.0
+        self._rest_when_idle(setup, SWING_MEMORY)
 
     def on_message(self, sender: str, content: object) -> None:
         """Take the far relay's pilot signal, or the news of its transfer trip."""
@@ -188,16 +187,13 @@ class Distance(LineRelay):
         if self._reverse.operated:
             self._reverse_operated()
 
-    def _memory(self) -> int:
-        return SWING_MEMORY
-
     def _pickups(self) -> tuple[complex, ...]:
         widest = max(self._reaches, key=abs)  # its circle holds those of the other zones
         return (widest / 2, self._reverse_centre if self._remote else 0j)
 
     @staticmethod
-    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
-        # Each circle is multiplied by the current, which may be zero.
+    def may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        """Whether it lies in either circle. Each is multiplied by the current, which may be 0."""
         forward, reverse = (centre * current for centre in pickups)
         ahead = abs(voltage - forward) < MARGIN * abs(forward)
         behind = abs(voltage - reverse) < MARGIN * abs(reverse)

@@ -44,10 +44,8 @@ class Stage:
 class StagedRelay(Relay):
     """The base of the relays with stages. A subclass names its quantity, and writes `_measure`.
 
-    `_measure_fleet` is the same on arrays, and must round in the same way.
+    `measure_fleet` is the same on arrays, and must round in the same way.
     """
-
-    _can_rest = True
 
     quantity: ClassVar[str]
     unit: ClassVar[str]
@@ -69,6 +67,11 @@ class StagedRelay(Relay):
                 setup.will_command(action, "stages", number, "then", position)
         signals = [f"bus.{self.bus}.v", f"bus.{self.bus}.f"]
         setup.sample(self.bus, signals, self._on_sample, self.rate_hz)
+        self._rest_when_idle(setup, self._window_intervals())
+
+    def _window_intervals(self) -> int:
+        """Over how many intervals between samples its quantity is taken."""
+        return 0
 
     def _on_sample(self, voltage_pu: float, frequency_hz: float) -> None:
         if voltage_pu <= self.block_below_pu:
@@ -91,16 +94,17 @@ class StagedRelay(Relay):
         stages = [self.stages[number] for number in self._unused]
         below = max((each.below.value for each in stages if each.below), default=-math.inf)
         above = min((each.above.value for each in stages if each.above), default=math.inf)
-        return (self.block_below_pu, below, above, self._memory() * self.interval_s)
+        window_s = self._window_intervals() * self.interval_s
+        return (self.block_below_pu, below, above, window_s)
 
     @classmethod
     def _may_stir(cls, sample: Floats, earlier: Floats, *limits: Any) -> Mask:
         block_below_pu, below, above, window_s = limits
-        value = cls._measure_fleet(sample, earlier, window_s)
+        value = cls.measure_fleet(sample, earlier, window_s)
         return (sample[VOLTAGE] > block_below_pu) & ((value < below) | (value > above))
 
     @staticmethod
-    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+    def measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
         """The quantity of each relay of a fleet. `earlier` is from the start of its window."""
         raise NotImplementedError
 
@@ -121,7 +125,8 @@ class FrequencyRelay(StagedRelay):
         return frequency_hz
 
     @staticmethod
-    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+    def measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        """Each relay's frequency."""
         return sample[FREQUENCY]
 
 
@@ -148,7 +153,8 @@ class VoltageRelay(StagedRelay):
         return voltage_pu
 
     @staticmethod
-    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+    def measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        """Each relay's voltage."""
         return sample[VOLTAGE]
 
 
@@ -164,13 +170,16 @@ class RocofRelay(StagedRelay):
     def on_before_run(self, setup: Setup) -> None:
         """Round the window to whole samples."""
         super().on_before_run(setup)
-        self._intervals = max(round(self.window_s / self.interval_s), 1)
+        self._intervals = self._window_intervals()
         self._history_hz: deque[float] = deque(maxlen=self._intervals + 1)
 
     def on_recovery(self) -> None:
         """Start a new window."""
         super().on_recovery()
         self._forget()
+
+    def _window_intervals(self) -> int:
+        return max(round(self.window_s / self.interval_s), 1)
 
     def _measure(self, voltage_pu: float, frequency_hz: float) -> float | None:
         self._history_hz.append(frequency_hz)
@@ -180,11 +189,9 @@ class RocofRelay(StagedRelay):
         return change_hz / (self._intervals * self.interval_s)
 
     @staticmethod
-    def _measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+    def measure_fleet(sample: Floats, earlier: Floats, window_s: Floats) -> Floats:
+        """Each relay's change of frequency over its window."""
         return (sample[FREQUENCY] - earlier[FREQUENCY]) / window_s
-
-    def _memory(self) -> int:
-        return self._intervals
 
     def _forget(self) -> None:
         self._history_hz.clear()

@@ -1,7 +1,6 @@
 """A relay at one end of a branch, with what follows its trip: breaker failure and reclosing."""
 
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any, Self
 
 from agents import (
@@ -27,7 +26,7 @@ OPEN_CIRCUIT = complex(1e9)  # the impedance that a relay takes when no current 
 class LineRelay(Relay):
     """The base of the relays that protect a branch. A subclass writes `_protect`.
 
-    One that can rest writes `_pickups` and `_may_pick_up`. The breaker is watched here.
+    One that can rest writes `_pickups` and `may_pick_up`. The breaker is watched here.
     """
 
     branch: BranchName
@@ -94,18 +93,11 @@ class LineRelay(Relay):
     def _far_relays(self, setup: Setup, named: str | None) -> list[Self]:
         """The relays of the same type at the far end, or of those the one that is named."""
         names = setup.plan.names
-        if named:
-            candidates = [named]
-        else:
-            far_buses = [end.bus for end in names.branch(self.branch).ends[1:]]
-            candidates = self._host.directory.names_at(type(self), far_buses)
         far = []
-        for relay in chain.from_iterable(setup.peers(type(self), name) for name in candidates):
-            if relay.bus == self.bus:
-                continue
-            its_branch = names.branch(relay.branch)
-            if self.own_end in its_branch.ends:
-                far.append(relay)
+        for end in names.branch(self.branch).ends[1:]:
+            for relay in setup.peers(type(self), named, bus=end.bus):
+                if self.own_end in names.branch(relay.branch).ends:
+                    far.append(relay)
         return far
 
     def _link_to_partner(self, setup: Setup, named: str | None) -> str:
@@ -145,15 +137,15 @@ class LineRelay(Relay):
     def _may_stir(cls, sample: Floats, earlier: Floats, *limits: Any) -> Mask:
         v_re, v_im, i_re, i_im, status = sample
         known_status, *pickups = limits
-        picks_up = cls._may_pick_up(v_re + 1j * v_im, i_re + 1j * i_im, *pickups)
+        picks_up = cls.may_pick_up(v_re + 1j * v_im, i_re + 1j * i_im, *pickups)
         return picks_up | (status != known_status)
 
     def _pickups(self) -> tuple[complex, ...]:
-        """The settings that `_may_pick_up` needs of this relay."""
+        """The settings that `may_pick_up` needs of this relay."""
         raise NotImplementedError
 
     @staticmethod
-    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+    def may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
         """For each idle relay of a fleet, whether `_protect` may do more than remember a sample."""
         raise NotImplementedError
 

@@ -23,8 +23,6 @@ class OutOfStep(LineRelay):
     jumps in and out, and a stable swing turns back. Distances are shares of the line's impedance.
     """
 
-    _can_rest = True
-
     forward: Positive = 1.2
     """The strip's reach ahead, as a share of the line."""
     reverse: NotNegative = 0.2
@@ -43,6 +41,7 @@ class OutOfStep(LineRelay):
         self._entered_ns: int | None = None
         self._last_across = 0.0
         self._slips_seen = 0
+        self._rest_when_idle(setup, memory=1)  # for the side from which it enters the strip
 
     def _protect(self, voltage: complex, current: complex) -> None:
         # In shares of the line's impedance, the real part runs along the strip.
@@ -68,9 +67,6 @@ class OutOfStep(LineRelay):
     def _is_idle(self) -> bool:
         return self._entered_ns is None and super()._is_idle()
 
-    def _memory(self) -> int:
-        return 1  # for the side from which it enters the strip
-
     def _pickups(self) -> tuple[complex, ...]:
         """The centre and the radius of the circle through the strip's corners."""
         middle = (self.forward - self.reverse) / 2
@@ -78,7 +74,8 @@ class OutOfStep(LineRelay):
         return (middle * self._line.z, abs(to_corner * self._line.z))
 
     @staticmethod
-    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+    def may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        """Whether the impedance lies in the circle round the strip."""
         centre, radius = pickups
         current_pu = abs(current)
         inside = abs(voltage - centre * current) < MARGIN * radius * current_pu

@@ -29,8 +29,6 @@ class Overcurrent(LineRelay):
     once.
     """
 
-    _can_rest = True
-
     pickup_pu: Positive | None = None
     """The current at which it starts, on the system base."""
     overload: Positive | None = None
@@ -60,6 +58,7 @@ class Overcurrent(LineRelay):
         self._instantaneous = self._add_element(self._operate_s, trip_at_once)
         self._progress = 0.0  # from 0 at pickup to 1 at the trip
         self._picked_up_s = 0.0
+        self._rest_when_idle(setup)
 
     def on_recovery(self) -> None:
         """Reset the inverse-time element too."""
@@ -85,7 +84,8 @@ class Overcurrent(LineRelay):
         return (min(self._pickup_pu, self.instantaneous_pu or self._pickup_pu),)
 
     @staticmethod
-    def _may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+    def may_pick_up(voltage: Complexes, current: Complexes, *pickups: Any) -> Mask:
+        """Whether the current passes the lower setting, in either direction."""
         (lowest_pu,) = pickups
         return MARGIN * abs(current) > lowest_pu
 

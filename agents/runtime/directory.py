@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from functools import cached_property
 from typing import Any, TypeVar
 
 from agents.errors import SettingError
@@ -19,7 +20,6 @@ class Directory:
         self._agents = agents
         self._names = {name.casefold(): name for name in agents}
         self._copies: dict[str, Any] = {}  # of the agents' settings, by name
-        self._by_bus: dict[type, dict[int, list[str]]] = {}  # the agents of some classes
         self._catalogue = catalogue
         self._feeders: dict[str, list[str]] = defaultdict(list)
         self._links: dict[str, list[str]] = defaultdict(list)
@@ -40,12 +40,15 @@ class Directory:
         """The names of some agents as the scenario spells them, each once."""
         return list(dict.fromkeys(map(self.name_of, written)))
 
-    def settings_of(self, kind: type[Kind], named: str | None) -> dict[str, Kind]:
-        """The agents of a class, or the one with a name, each as a copy with only its settings."""
-        candidates: Iterable[str] = self._agents
+    def settings_of(self, kind: type[Kind], named: str | None, bus: int | None) -> dict[str, Kind]:
+        """The agents of a class, each as a copy with only its settings.
+
+        A name or a bus, if given, narrows the search.
+        """
+        candidates: Iterable[str] = self._agents if bus is None else self._names_by_bus.get(bus, [])
         if named:
             only = self._names.get(named.casefold())
-            candidates = [] if only is None else [only]
+            candidates = [only] if only is not None and only in candidates else []
         found = {}
         for name in candidates:
             agent = self._agents[name]
@@ -55,15 +58,14 @@ class Directory:
                 found[name] = self._copies[name]
         return found
 
-    def names_at(self, kind: type[Any], buses: Iterable[int]) -> list[str]:
-        """The agents of a class that stand at these buses. The class must have the key `bus`."""
-        if kind not in self._by_bus:
-            self._by_bus[kind] = defaultdict(list)
-            for name, agent in self._agents.items():
-                if isinstance(agent, kind):
-                    self._by_bus[kind][agent.bus].append(name)
-        names = [name for bus in buses for name in self._by_bus[kind][bus]]
-        return sorted(names, key=str.casefold)
+    @cached_property
+    def _names_by_bus(self) -> dict[int, list[str]]:
+        names = defaultdict(list)
+        for name, agent in self._agents.items():
+            bus = getattr(agent, "bus", None)
+            if isinstance(bus, int):
+                names[bus].append(name)
+        return names
 
     def connect(self, sender: str, receiver: str) -> None:
         """Note that one agent will send to another, so that the route is checked before the run."""

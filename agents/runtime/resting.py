@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.runtime.turns import Lifecycle
+from agents.runtime.turns import Lifecycle, Turn
 from grid.arrays import Floats, Mask
 
 # The test costs about as much as calling this many relays, so fewer are always called.
@@ -21,14 +21,15 @@ SMALLEST_FLEET = 6
 
 
 class Rest(NamedTuple):
-    """How a relay can do without its samples. `Relay` explains each part."""
+    """How a relay can do without its samples. `Setup.rest` explains each part."""
 
-    may_stir: Callable[..., Mask]  # shared by the fleet
-    memory: int  # in samples; likewise shared
-    limits: Callable[[], tuple[complex, ...]]
+    may_stir: Callable[..., Mask]
+    memory: int
+    limits: Callable[[], Sequence[complex]]
+    first_limits: Sequence[complex]
     is_idle: Callable[[], bool]
-    hear: Callable[..., object]
-    forget: Callable[[], object]
+    hear: Callable[..., object]  # the function that takes its samples
+    forget: Callable[[], object] | None
 
 
 class _Member(NamedTuple):
@@ -43,14 +44,15 @@ class _Member(NamedTuple):
 class Fleet:
     """The relays of one type that sample at the same instants. They go by their numbers in it."""
 
-    def __init__(self, members: list[_Member]) -> None:
+    def __init__(self, members: list[_Member], turn: Turn) -> None:
+        self._turn = turn  # told whose code runs, so that an error names the right agent
         self._members = members
         self._may_stir = members[0].rest.may_stir
         self._memory = members[0].rest.memory
         # A fleet's sample has a row for each signal, and a column for each relay.
         columns = [range(each.columns.start, each.columns.stop) for each in members]
         self._columns = np.array(columns).T.copy()
-        limits = [each.rest.limits() for each in members]
+        limits = [each.rest.first_limits for each in members]
         self._limits = [1.0 * np.array(limit) for limit in zip(*limits, strict=True)]
 
         self._recent: deque[Floats] = deque(maxlen=self._memory)
@@ -65,6 +67,7 @@ class Fleet:
             self._let_idle_rest()
         sample = row[self._columns]
         earlier = self._recent[0] if self._recent else sample
+        self._turn.agent = self._members[0].life.name
         (stirred,) = self._may_stir(sample, earlier, *self._limits).nonzero()
         for number in stirred.tolist():
             if number not in self._awake:
@@ -76,9 +79,10 @@ class Fleet:
     def wake(self, number: int) -> None:
         """Have a relay called from the next sample on, with its memory brought up to date."""
         if number not in self._awake:
-            rest = self._members[number].rest
+            life, rest, _, _ = self._members[number]
+            self._turn.agent = life.name
             missed = self._taken - self._first_missed[number]
-            if missed > self._memory:
+            if rest.forget and missed > self._memory:
                 rest.forget()
             heard_already = max(len(self._recent) - missed, 0)
             for sample in islice(self._recent, heard_already, None):
@@ -89,6 +93,7 @@ class Fleet:
         """A relay rests once it has been up and idle for as long as it remembers."""
         for number, idle_for in list(self._awake.items()):
             life, rest, _, _ = self._members[number]
+            self._turn.agent = life.name
             if life.failures or not rest.is_idle():
                 self._awake[number] = 0
             elif idle_for < self._memory:
@@ -120,36 +125,37 @@ class Roster(NamedTuple):
 class Resting:
     """Knows which agents can rest, and in which fleet each of them is."""
 
-    def __init__(self) -> None:
-        self._rests: dict[str, Rest] = {}
-        self._enrolled: dict[str, tuple[Fleet, int]] = {}
+    def __init__(self, turn: Turn) -> None:
+        self._turn = turn
+        self._rests: dict[object, Rest] = {}  # by listener, until the fleets are formed
+        self._enrolled: dict[str, list[tuple[Fleet, int]]] = defaultdict(list)  # by agent
 
-    def allow(self, owner: Lifecycle, rest: Rest) -> None:
-        """Let an agent rest. It must have just one subscription, to single samples."""
-        self._rests[owner.name] = rest
+    def allow(self, listener: object, rest: Rest) -> None:
+        """Let a listener rest. Each of its reports must be a single sample."""
+        self._rests[listener] = rest
 
     def roster(self, listeners: Sequence[tuple[Lifecycle, slice, object]]) -> Roster | None:
         """Form the fleets among a group's listeners, if there are any."""
         alike: dict[object, list[_Member]] = defaultdict(list)
-        for place, (owner, columns, _) in enumerate(listeners):
-            rest = self._rests.get(owner.name)
+        for place, (owner, columns, listener) in enumerate(listeners):
+            rest = self._rests.pop(listener, None)
             if rest is not None:
-                alike[rest.may_stir, rest.memory].append(_Member(owner, rest, place, columns))
+                shape = (columns.stop - columns.start, len(rest.first_limits), rest.memory)
+                alike[rest.may_stir, shape].append(_Member(owner, rest, place, columns))
 
         fleets = []
         always_called = set(range(len(listeners)))
         for members in alike.values():
             if len(members) < SMALLEST_FLEET:
                 continue
-            fleet = Fleet(members)
+            fleet = Fleet(members, self._turn)
             fleets.append(fleet)
             for number, member in enumerate(members):
-                self._enrolled[member.life.name] = (fleet, number)
+                self._enrolled[member.life.name].append((fleet, number))
                 always_called.remove(member.place)
         return Roster(sorted(always_called), fleets) if fleets else None
 
     def wake(self, owner: Lifecycle) -> None:
         """End an agent's rest as it fails, so that it keeps the memory that it has by then."""
-        if owner.name in self._enrolled:
-            fleet, number = self._enrolled[owner.name]
+        for fleet, number in self._enrolled.get(owner.name, ()):
             fleet.wake(number)

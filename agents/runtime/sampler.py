@@ -46,7 +46,7 @@ class Sampler:
         self._subscriptions: list[_Subscription] = []
         self._due: dict[int, list[int]] = defaultdict(list)  # positions of groups, by time
         self.groups: list[SampleGroup] = []
-        self.resting = Resting()
+        self.resting = Resting(turn)
 
     def subscribe(
         self, owner: Lifecycle, signals: list[str], timing: Timing, listener: Listener

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from random import Random
 
 import numpy as np
@@ -10,11 +9,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import cosim
-from agents.relays.distance import Distance
 from agents.runtime import resting
 from agents.runtime.sampler import Sampler
 from agents.terminals import TerminalFeed
-from cosim.scenario.sections.agents import TYPES
 
 LINES = ("4-5", "4-6", "5-7", "6-9", "7-8", "8-9")
 LOAD_BUSES = (5, 6, 8)
@@ -171,13 +168,76 @@ def test_on_a_quiet_grid_only_the_first_samples_are_heard(run):
     assert max(calls.values()) == 24  # the longest ROCOF window: 0.1 s at 240 samples a second
 
 
-@dataclass(kw_only=True, eq=False)
-class Listening(Distance):
-    """A user's subclass, which may do anything with a sample."""
+OWN = """
+from dataclasses import dataclass
+
+from agents import Agent
+from agents.relays.distance import Distance
 
 
-def test_a_users_subclass_hears_every_sample(run, monkeypatch):
-    monkeypatch.setitem(TYPES, "distance", Listening)
-    agents = {"relay": {"type": "distance", "every": "line"}}
-    _, calls = run({"grid": {"case": "wscc9"}, "duration": 0.5, "agents": agents}, rests=True)
-    assert set(calls.values()) == {121}
+class Subclass(Distance):
+    pass
+
+
+def is_low(sample, earlier, level_pu):
+    return sample[0] < level_pu
+
+
+@dataclass
+class Dips(Agent):
+    bus: int
+    before: str = "pass"
+    memory: int = 0
+    level: str = "0.8"
+
+    def on_before_run(self, setup):
+        exec(self.before)
+        self.calls = 0
+        setup.sample(self.bus, [f"bus.{self.bus}.v"], self.take)
+        setup.rest(is_low, self.limits, lambda: True, memory=self.memory)
+
+    def limits(self):
+        self.calls += 1
+        return (eval(self.level),)
+
+    def take(self, v_pu):
+        if v_pu < 0.8:
+            self.log("dip")
+"""
+
+
+@pytest.fixture
+def with_own(tmp_path):
+    (tmp_path / "mine.py").write_text(OWN)
+
+    def settings(kind, **keys):
+        agents = {"mine": {"type": f"{tmp_path / 'mine.py'}:{kind}", "node": "a", "bus": 7, **keys}}
+        agents["other"] = {"type": "actuator", "node": "a", "branches": "all"}
+        fault = {"at": 0.201, "do": "fault", "bus": 7, "duration": 0.05}
+        return {"grid": {"case": "wscc9"}, "duration": 0.5, "agents": agents, "events": {"fault": fault}}
+
+    return settings
+
+
+def test_a_users_subclass_hears_every_sample(run, with_own):
+    _, calls = run(with_own("Subclass", branch="7-5"), rests=True)
+    assert calls["mine"] == 121
+
+
+def test_a_users_agent_may_ask_to_rest(run, with_own):
+    result, calls = run(with_own("Dips"), rests=True)
+    assert calls["mine"] == (result.events.kind == "dip").sum() == 12  # in 50 ms
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"before": "setup.rest(is_low, tuple, bool)"}, "Call setup.sample first"),
+        ({"memory": -1}, "memory is a number of samples"),
+        ({"level": "1 / 0"}, r'(?s)"mine".*ZeroDivisionError'),
+        ({"level": "1 / (2 - self.calls)"}, r'(?s)"mine".*ZeroDivisionError'),
+    ],
+)
+def test_a_users_mistake_in_resting_is_explained(run, with_own, keys, message):
+    with pytest.raises(cosim.InputError, match=message):
+        run(with_own("Dips", **keys), rests=True)

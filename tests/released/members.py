@@ -18,7 +18,7 @@ DOCUMENTED = {
         "node transport missing max_hold_s max_age_s retries retry_after_s on_before_run acts_as"
     ),
     agents.Frame: "value phasor stamp_s sender missing cause difference own_breaker stamp_ns",
-    agents.Setup: "plan summary blaming require watch will_command warn sample peers link",
+    agents.Setup: "plan summary blaming require watch will_command warn sample rest peers link",
     agents.Plan: "case names models pmus links receives rate_hz actuators rehearse",
     agents.Summary: "count set",
     agents.Watcher: "judge cause met_at period_ns needed_ns",
