@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from benchmarks import (
+    closed_loop,
     dynamics,
     growth,
     network,
@@ -14,21 +15,18 @@ from benchmarks import (
     slow_failures,
     startup,
     studies,
-    tiling,
 )
 
 # Each returns the text to print.
 BENCHMARKS: dict[str, Callable[..., str]] = {
+    "table": closed_loop.table,
     "andes": dynamics.beside_andes,
     "models": dynamics.models_beside_andes,
     "large": dynamics.large_case,
-    "tiled": tiling.twenty_thousand_buses,
-    "loop": network.closed_loop,
     "hops": network.hops,
     "growth": growth.tenfold,
     "startup": startup.whole_processes,
     "mosaik": network.mosaik_growth,
-    "sweep": studies.throughput,
     "memory": studies.memory,
     "sime": screening.every_line,
     "arming": screening.arming_update,

@@ -12,7 +12,14 @@ import pandas as pd
 from ruamel.yaml import YAML
 
 import cosim
-from benchmarks.measuring import NO_REFERENCE, REFERENCE, best_run, in_fresh_process, loop_s
+from benchmarks.measuring import (
+    LARGE_CASE,
+    NO_REFERENCE,
+    REFERENCE,
+    best_run,
+    in_fresh_process,
+    loop_s,
+)
 from grid import read_case, solve_power_flow
 from grid.dynamics.library import built_in
 
@@ -209,57 +216,31 @@ def _largest_differences(signals: pd.DataFrame, peer: dict[str, Any]) -> tuple[f
     return angle_gap_deg.abs().max(), efd_gap_pu.abs().max()
 
 
-def run_large_case(pmu_count: int) -> dict[str, float]:
-    """Solve and simulate the 2,000-bus case, with PMUs at some plants, and return the times."""
-    folder = REFERENCE / "cases" / "activsg2000"
+def run_large_case() -> dict[str, float]:
+    """Solve and simulate the 2,000-bus case, and return the times."""
     began_s = time.perf_counter()
-    case = read_case(folder / "case.raw")
+    case = read_case(LARGE_CASE / "case.raw")
     solve_power_flow(case).require_convergence()
     solved_s = time.perf_counter() - began_s
 
     fault = {"at": "1 s", "do": "fault", "bus": 7095, "duration": "80 ms"}
-    scenario: dict[str, Any] = {
-        "grid": {"case": folder / "case.raw", "dynamics": folder / "case.dyr"},
+    scenario = {
+        "grid": {"case": LARGE_CASE / "case.raw", "dynamics": LARGE_CASE / "case.dyr"},
         "duration": DURATION_S,
         "events": {"fault": fault},
     }
-    if pmu_count:
-        plant_buses = {unit.bus for unit in case.generators if unit.in_service}
-        scenario["agents"] = _pmus_and_pdc(sorted(plant_buses)[:pmu_count])
-        link = {"preset": "t1", "jitter": "1 ms"}
-        scenario["network"] = {"topology": {"shape": "star", "link": link}}
-    result = cosim.run(scenario)
-    return {"solved_s": solved_s, "loop_s": loop_s(result)}
-
-
-def _pmus_and_pdc(buses: list[int]) -> dict[str, Any]:
-    agents: dict[str, Any] = {}
-    for bus in buses:
-        agents[f"pmu{bus}"] = {
-            "type": "pmu",
-            "node": f"site{bus}",
-            "bus": bus,
-            "branches": "all",
-            "rate": 30,
-            "to": "pdc",
-        }
-    agents["pdc"] = {"type": "pdc", "node": "centre", "wait": "20 ms"}
-    return agents
+    return {"solved_s": solved_s, "loop_s": loop_s(cosim.run(scenario))}
 
 
 def large_case() -> str:
-    """Time the 2,000-bus case, alone and with 200 PMUs."""
+    """Time the 2,000-bus case with no agents."""
     if not REFERENCE.exists():
         return NO_REFERENCE
-    in_fresh_process(__name__, "run_large_case", 0)  # which compiles, if need be
-    alone = in_fresh_process(__name__, "run_large_case", 0)
-    with_pmus = in_fresh_process(__name__, "run_large_case", 200)
+    in_fresh_process(__name__, "run_large_case")  # which compiles, if need be
+    alone = in_fresh_process(__name__, "run_large_case")
     alone_s = alone["loop_s"]
-    with_pmus_s = with_pmus["loop_s"]
     return (
         f"activsg2000: read and solved in {alone['solved_s']:.2f} s. "
         f"{DURATION_S} s with a fault takes {alone_s:.2f} s, "
-        f"{DURATION_S / alone_s:.0f} times faster than real time, in {alone['peak_mb']:.0f} MB.\n"
-        f"With 200 PMUs at 30 frames/s: {with_pmus_s:.2f} s, "
-        f"{DURATION_S / with_pmus_s:.1f} times real time."
+        f"{DURATION_S / alone_s:.0f} times faster than real time, in {alone['peak_mb']:.0f} MB."
     )

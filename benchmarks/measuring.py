@@ -12,6 +12,7 @@ import cosim
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference"
+LARGE_CASE = REFERENCE / "cases" / "activsg2000"
 NO_REFERENCE = f"Skipped: {REFERENCE} is not there."
 
 KB_PER_MB = 1024

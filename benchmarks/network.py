@@ -1,4 +1,4 @@
-"""The network and the agents: packets beside bare SimPy, a closed loop, and the mosaik engine."""
+"""Packets beside bare SimPy, and the mosaik engine as a run grows longer."""
 
 import simpy
 
@@ -16,17 +16,6 @@ IMPAIRMENTS: dict[str, dict[str, float]] = {
     "Clean links": {},
     "With jitter and loss": {"jitter_s": 1e-3, "loss": 1e-3},
 }
-WIDE_AREA_DURATION_S = 10
-
-
-def closed_loop() -> str:
-    """Time the wide-area example, in which the grid, the network and the agents all work."""
-    seconds = loop_s(best_run("wide-area"))
-    speed = WIDE_AREA_DURATION_S / seconds
-    return (
-        f"ieee39, 10 PMUs at 60 frames/s, PDC and RAS, {WIDE_AREA_DURATION_S} s: "
-        f"{seconds:.3f} s, {speed:.0f} times real time."
-    )
 
 
 def hops() -> str:
@@ -100,10 +89,6 @@ def mosaik_growth() -> str:
     for duration_s in (4, 16, 64):
         overrides = {"duration": duration_s}
         mosaik_s = loop_s(best_run("gen-trip", overrides, repeats=2, engine="mosaik"))
-        simpy_s = loop_s(best_run("gen-trip", overrides, repeats=2, engine="simpy"))
         ms_per_s = 1e3 * mosaik_s / duration_s
-        lines.append(
-            f"gen-trip, {duration_s} s: {ms_per_s:.0f} ms per simulated second on mosaik, "
-            f"{mosaik_s / simpy_s:.0f} times SimPy's."
-        )
+        lines.append(f"gen-trip, {duration_s} s: {ms_per_s:.0f} ms per simulated second on mosaik.")
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Sweeps: runs a second on one worker and on two, and memory as the runs grow."""
+"""Sweeps: the time of a whole command, and memory as the runs grow."""
 
 import resource
 import subprocess
@@ -14,7 +14,7 @@ DELAYS = "network.added_delay=0ms:45ms:5ms"
 DELAY_COUNT = 10
 
 
-def _whole_command_s(workers: int) -> float:
+def thousand_runs_s(workers: int) -> float:
     """Time `cosim sweep` over 1,000 runs."""
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "cosim", "sweep", "gen-trip"]
@@ -22,23 +22,6 @@ def _whole_command_s(workers: int) -> float:
         command += ["--workers", str(workers), "--out", out]
         sweep = partial(subprocess.run, command, capture_output=True, check=True)
         return best_time_s(sweep)
-
-
-def throughput() -> str:
-    """Compare a sweep on one worker with the same on two."""
-    cosim.run("gen-trip")  # which compiles, if need be
-    # They take turns, so that a slow spell of the machine does not fall on one alone.
-    on_one_s = []
-    on_two_s = []
-    for _ in range(2):
-        on_one_s.append(_whole_command_s(workers=1))
-        on_two_s.append(_whole_command_s(workers=2))
-    one_s = min(on_one_s)
-    two_s = min(on_two_s)
-    return (
-        f"1,000 runs of gen-trip, as a whole command: {one_s:.1f} s on one worker, "
-        f"and {two_s:.1f} s on two, which is {one_s / two_s:.2f} times as fast."
-    )
 
 
 def run_sweep(run_count: int) -> dict[str, float]:

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import cosim
-from benchmarks.measuring import NO_REFERENCE, REFERENCE, in_fresh_process, loop_s, timed
+from benchmarks.measuring import LARGE_CASE, loop_s, timed
 
-ORIGINAL = REFERENCE / "cases" / "activsg2000"
 BUSES_PER_COPY = 2000
 NUMBERS_PER_COPY = 10_000  # bus 1001 is 11001 in the second copy, and 21001 in the third
 TIES = 8  # between one copy and the next, at buses of the highest voltage
@@ -47,8 +46,8 @@ def tiled_grid(folder: Path, copies: int) -> dict[str, Path]:
     """Write the files of a tiled case into `folder`, and return a scenario's `grid` section."""
     raw = folder / f"tiled{copies}.raw"
     dyr = folder / f"tiled{copies}.dyr"
-    raw.write_text("\n".join(_tiled_raw((ORIGINAL / "case.raw").read_text(), copies)))
-    dyr.write_text("\n".join(_tiled_dyr((ORIGINAL / "case.dyr").read_text(), copies)))
+    raw.write_text("\n".join(_tiled_raw((LARGE_CASE / "case.raw").read_text(), copies)))
+    dyr.write_text("\n".join(_tiled_dyr((LARGE_CASE / "case.dyr").read_text(), copies)))
     return {"case": raw, "dynamics": dyr}
 
 
@@ -136,16 +135,3 @@ def run_tiled(copies: int) -> dict[str, float]:
         "whole_s": whole_s,
         "loop_s": loop_s(result),
     }
-
-
-def twenty_thousand_buses() -> str:
-    """Time ten copies, in a process of their own."""
-    if not REFERENCE.exists():
-        return NO_REFERENCE
-    in_fresh_process(__name__, "run_tiled", 1)  # which compiles, if need be
-    figures = in_fresh_process(__name__, "run_tiled", 10)
-    return (
-        f"{figures['buses']:,} buses, {DURATION_S} s with a fault: {figures['whole_s']:.1f} s from "
-        f"the files to the report, of which the simulation takes {figures['loop_s']:.1f} s, "
-        f"in {figures['peak_mb']:.0f} MB."
-    )
