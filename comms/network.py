@@ -1,6 +1,6 @@
 """A network of named nodes and duplex links, carrying messages between named endpoints."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -66,9 +66,12 @@ class Network:
 
         self.wires: dict[str, list[Wire]] = {}  # by link: forward, then reverse
         self._all_wires: list[Wire] = []
+        self._links_at: dict[str, list[str]] = defaultdict(list)  # by node
         for name, link in links.items():
             self.wires[name] = _wires_of(name, link, clock, seed)
             self._all_wires += self.wires[name]
+            for node in link.between:
+                self._links_at[node].append(name)
 
         dedicated = {name for name, link in links.items() if link.dedicated}
         router = Router(self._all_wires, dedicated)
@@ -229,20 +232,28 @@ class Network:
     def _apply_outage(self, outage: NetworkOutage, is_start: bool) -> None:
         """Put the wires in or out of service at once, and let the router learn of it later."""
         change = 1 if is_start else -1
+        dead_nodes = self.fabric.dead_nodes
+        links = []
         if outage.link is not None:
             self._link_outages[outage.link] += change
+            links.append(outage.link)
         if outage.node is not None:
             self._node_outages[outage.node] += change
+            links += self._links_at[outage.node]
+            if self._node_outages[outage.node]:
+                dead_nodes.add(outage.node)
+            else:
+                dead_nodes.discard(outage.node)
 
-        dead_nodes = {node for node, count in self._node_outages.items() if count}
-        self.fabric.dead_nodes = dead_nodes
-        for wire in self._all_wires:
-            has_dead_end = wire.start in dead_nodes or wire.end in dead_nodes
-            wire.set_up(not has_dead_end and not self._link_outages[wire.link])
+        is_up = {}
+        for link in links:
+            for wire in self.wires[link]:
+                has_dead_end = wire.start in dead_nodes or wire.end in dead_nodes
+                is_up[wire] = not has_dead_end and not self._link_outages[link]
+                wire.set_up(is_up[wire])
 
-        usable = [wire for wire in self._all_wires if wire.up]
         converged_ns = self.clock.now_ns + self._convergence_ns
-        self.clock.at(converged_ns, SCRIPT, self.fabric.router.learn, usable)
+        self.clock.at(converged_ns, SCRIPT, self.fabric.router.learn, is_up)
 
     # Results.
 

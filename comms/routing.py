@@ -1,7 +1,8 @@
 """Routes of least typical delay, over the links that the routers believe to be up."""
 
 from collections import Counter
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -27,41 +28,22 @@ class Router:
 
     def __init__(self, wires: Iterable[Wire], dedicated: Container[str] = ()) -> None:
         # Sorted, so that ties between routes never depend on the order of a file.
-        self._wires = sorted(wires, key=_link_and_start)
+        ordered = sorted(wires, key=_link_and_start)
         self._dedicated_links = dedicated
         # The costs are fixed here, so a degraded link keeps its traffic.
-        self._costs = {wire: _cost(wire) for wire in self._wires}
-        self.version = 0
-        self.learn(self._wires)
+        self._costs = {wire: _cost(wire) for wire in ordered}
+        self._down: set[Wire] = set()
+        self._finder: _RouteFinder | None = None  # made when a route is first asked for
+        self.version = 1
 
-    def learn(self, usable: Iterable[Wire]) -> None:
-        """Take in which wires are up. Flows pick new routes when they next send."""
-        up = set(usable)
-        # The ends of a dedicated link are listed even while it is down: they have no other way.
-        self._dedicated: dict[NodePair, list[Wire]] = {}
-        self._shared: list[Wire] = []
-        for wire in self._wires:
-            if wire.link in self._dedicated_links:
-                self._dedicated[wire.start, wire.end] = []
-            elif wire in up:
-                self._shared.append(wire)
-
-        # Of the shared wires that run side by side, a single route takes the cheapest.
-        self._cheapest: dict[NodePair, Wire] = {}
-        for wire in sorted(self._wires, key=self._costs.__getitem__):
-            if wire not in up:
-                continue
-            if wire.link in self._dedicated_links:
-                self._dedicated[wire.start, wire.end].append(wire)
+    def learn(self, is_up: Mapping[Wire, bool]) -> None:
+        """Take in the new state of some wires. Flows pick new routes when they next send."""
+        for wire, up in is_up.items():
+            if up:
+                self._down.discard(wire)
             else:
-                self._cheapest.setdefault((wire.start, wire.end), wire)
-
-        self._degrees: Counter[str] = Counter()
-        for start, end in self._cheapest:
-            self._degrees[start] += 1
-            self._degrees[end] += 1
-
-        self._paths: ShortestPaths | None = None  # made when a route is first asked for
+                self._down.add(wire)
+        self._finder = None
         self.version += 1
 
     def routes(self, start: str, end: str, count: int) -> list[Route]:
@@ -71,6 +53,45 @@ class Router:
         """
         if start == end:
             return [[]]
+        if self._finder is None:
+            self._finder = _RouteFinder(self._costs, self._down, self._dedicated_links)
+        return self._finder.routes(start, end, count)
+
+
+class _RouteFinder:
+    """The routes while one set of wires is down."""
+
+    def __init__(
+        self, costs: Mapping[Wire, int], down: Container[Wire], dedicated: Container[str]
+    ) -> None:
+        """`costs` has every wire, in the order that settles ties."""
+        self._costs = costs
+        # The ends of a dedicated link are listed even while it is down: they have no other way.
+        self._dedicated: dict[NodePair, list[Wire]] = {}
+        self._shared: list[Wire] = []
+        for wire in costs:
+            if wire.link in dedicated:
+                self._dedicated[wire.start, wire.end] = []
+            elif wire not in down:
+                self._shared.append(wire)
+
+        # Of the shared wires that run side by side, a single route takes the cheapest.
+        self._cheapest: dict[NodePair, Wire] = {}
+        for wire in sorted(costs, key=costs.__getitem__):
+            if wire in down:
+                continue
+            if wire.link in dedicated:
+                self._dedicated[wire.start, wire.end].append(wire)
+            else:
+                self._cheapest.setdefault((wire.start, wire.end), wire)
+
+        self._degrees: Counter[str] = Counter()
+        for start, end in self._cheapest:
+            self._degrees[start] += 1
+            self._degrees[end] += 1
+
+    def routes(self, start: str, end: str, count: int) -> list[Route]:
+        """As `Router.routes`, between two different nodes."""
         if (start, end) in self._dedicated:
             wires = self._dedicated[start, end]
             return [[wire] for wire in wires[:count]]
@@ -84,23 +105,21 @@ class Router:
     def _shortest_route(self, start: str, end: str) -> Route:
         """Find the route of least cost, which is empty if there is none.
 
-        Traffic converges on hubs and fans out from them, so one tree around the end that has more
-        links serves many flows.
+        Ties are settled on a walk from the end that has fewer links. Traffic converges on hubs and
+        fans out from them, so the routes of one hub then form a tree.
         """
         if start not in self._degrees or end not in self._degrees:
             return []
-        graph = self._graph()
         if self._degrees[end] >= self._degrees[start]:
-            nodes = graph.way_to_root(start, end, inwards=True)
+            nodes = self._paths.walk(start, end, forwards=True)
         else:
-            nodes = graph.way_to_root(end, start, inwards=False)[::-1]
+            nodes = self._paths.walk(end, start, forwards=False)[::-1]
         return [self._cheapest[hop] for hop in pairwise(nodes)]
 
-    def _graph(self) -> ShortestPaths:
-        if self._paths is None:
-            costs = {ends: self._costs[wire] for ends, wire in self._cheapest.items()}
-            self._paths = ShortestPaths(list(self._degrees), costs)
-        return self._paths
+    @cached_property
+    def _paths(self) -> ShortestPaths:
+        costs = {ends: self._costs[wire] for ends, wire in self._cheapest.items()}
+        return ShortestPaths(list(self._degrees), costs)
 
     def _disjoint_routes(self, start: str, end: str, count: int) -> list[Route]:
         """Send `count` units from `start` to `end` at least cost, by the network simplex method."""

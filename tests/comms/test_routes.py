@@ -1,8 +1,10 @@
+import networkx as nx
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.sparse import csgraph
 
-from comms import Link, NetworkError, Transport
+from comms import Clock, Link, Network, NetworkError, Transport
 from comms.incidents import NetworkOutage
 from tests.support import Bench
 
@@ -60,3 +62,71 @@ def test_two_paths_are_disjoint_even_where_the_shortest_route_would_block_the_se
 def test_two_lossy_paths_lose_the_product():
     lossy = {name: Link(between=("A", "B"), loss=0.2) for name in ("first", "second")}
     assert len(Bench(lossy, Transport(paths=2)).send(np.arange(20_000)).run()[0]) / 20_000 == approx(0.96, abs=0.005)
+
+
+def lattice(side, latencies_ns=(999,)):
+    """Squares of links. With the nanosecond that each hop costs, many routes tie."""
+    random = np.random.default_rng(side)
+    pairs = [(node, node + side) for node in range(side * side - side)]
+    pairs += [(node, node + 1) for node in range(side * side) if (node + 1) % side]
+    return {
+        f"{start}-{end}": Link(between=(str(start), str(end)), latency_s=random.choice(latencies_ns) / 1e9)
+        for start, end in pairs
+    }
+
+
+def router_of(links):
+    return Network(Clock(), links, print).fabric.router
+
+
+def nodes_on(router, start, end):
+    (route,) = router.routes(str(start), str(end), 1)
+    return [start, *(int(wire.end) for wire in route)]
+
+
+def test_ties_are_settled_as_in_the_first_release():
+    router = router_of(lattice(4))
+    assert [nodes_on(router, *ends) for ends in [(0, 15), (15, 0), (5, 15), (3, 9), (12, 7)]] == [
+        [0, 4, 8, 9, 13, 14, 15],
+        [15, 14, 13, 9, 8, 4, 0],
+        [5, 9, 13, 14, 15],
+        [3, 7, 6, 10, 9],
+        [12, 8, 9, 10, 6, 7],
+    ]
+
+
+@pytest.mark.parametrize("side", [4, 15])
+def test_a_route_is_a_shortest_one_and_does_not_depend_on_those_asked_for_before(side):
+    links = lattice(side, (999, 1999))
+    graph = nx.Graph()
+    for link in links.values():
+        graph.add_edge(*map(int, link.between), weight=round(link.latency_s * 1e9) + 1)
+    busy = router_of(links)
+    for hub in (0, side + 1):
+        distances = nx.single_source_dijkstra_path_length(graph, hub)
+        for node in range(0, side * side, 1 + side // 5):
+            for ends in ((node, hub), (hub, node)):
+                nodes = nodes_on(busy, *ends)
+                assert nx.path_weight(graph, nodes, "weight") == distances[node]
+                assert nodes == nodes_on(router_of(links), *ends)
+
+
+def test_the_routes_of_a_hub_and_between_neighbours_search_the_whole_network_seldom(monkeypatch):
+    searches = []
+    dijkstra = csgraph.dijkstra
+    monkeypatch.setattr(csgraph, "dijkstra", lambda *given, **more: searches.append(1) or dijkstra(*given, **more))
+    links = lattice(30)
+    router = router_of(links)
+    for link in links.values():
+        assert len(router.routes(*link.between, 1)[0]) == 1
+    assert not searches
+    for node in range(900):  # the hub is a corner, and has fewer links than the others
+        assert len(nodes_on(router, node, 899)) == 59 - node // 30 - node % 30
+    assert 0 < len(searches) < 100
+
+
+def test_a_link_stays_down_until_its_own_outage_and_that_of_its_node_have_ended():
+    bench = Bench(DIAMOND, options={"convergence_s": 0}).send([0.5, 1.5, 2.5, 3.5, 4.5])
+    bench.network.schedule(10**9, NetworkOutage(link="XB", duration_s=2))
+    bench.network.schedule(2 * 10**9, NetworkOutage(node="X", duration_s=2))
+    assert bench.run()[2] == approx([0.002, 0.01, 0.01, 0.01, 0.002])
