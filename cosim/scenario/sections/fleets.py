@@ -63,6 +63,14 @@ class _Member(NamedTuple):
     peers: Sequence[str]
 
 
+class _Owned(NamedTuple):
+    """A branch or a generator, or all, as an actuator lists it."""
+
+    is_branch: bool
+    name: str
+    bus: int | None  # the one bus at which the actuator moves breakers, if it has one
+
+
 def fleet_of(kind: type) -> type[PmuFleet | RelayFleet] | None:
     """Return the further keys that this kind of agent takes as a fleet, if it can be one."""
     if kind is Pmu:
@@ -215,9 +223,9 @@ def _load_reach(flow: PowerFlow, position: int, side: int, bus_row: int) -> floa
 
 def add_breakers(roster: Roster, names: Names) -> None:
     """Add an actuator for each breaker that a fleet's relays need and that no actuator owns."""
-    actuators = [agent for agent in roster.agents.values() if isinstance(agent, Actuator)]
+    owned = _owned_breakers(roster)
     for (element, bus), wanted in sorted(roster.breakers.items()):
-        if _is_owned(element, bus, actuators, names):
+        if _is_owned(element, bus, owned, names):
             continue
         operate_s = wanted.operate_s
         if operate_s is None:
@@ -246,18 +254,25 @@ def _is_branch(element: str) -> bool:
     return "-" in buses
 
 
-def _is_owned(element: str, bus: int, actuators: Sequence[Actuator], names: Names) -> bool:
+def _owned_breakers(roster: Roster) -> set[_Owned]:
+    owned = set()
+    for agent in roster.agents.values():
+        if not isinstance(agent, Actuator):
+            continue
+        for is_branch, elements in ((True, agent.branches), (False, agent.generators)):
+            for name in map(str, elements):
+                owned.add(_Owned(is_branch, ALL if name.casefold() == ALL else name, agent.bus))
+    return owned
+
+
+def _is_owned(element: str, bus: int, owned: set[_Owned], names: Names) -> bool:
     """Tell whether one of the scenario's own actuators works an element's breaker at a bus."""
     is_branch = _is_branch(element)
-    spellings = {element}
+    spellings = [element]
     if is_branch:
         branch = names.branch(element)
-        spellings = {branch.seen_from(end.bus) for end in branch.ends}
-    for actuator in actuators:
-        if actuator.bus not in (None, bus):
-            continue
-        owned = actuator.branches if is_branch else actuator.generators
-        for name in owned:
-            if name in spellings or str(name).casefold() == ALL:
-                return True
+        spellings = [branch.seen_from(end.bus) for end in branch.ends]
+    for name in (*spellings, ALL):
+        if _Owned(is_branch, name, bus) in owned or _Owned(is_branch, name, None) in owned:
+            return True
     return False
