@@ -19,6 +19,9 @@ _DOUBLE_QUOTED_OR_BARE = r""""(.*?)"|([,/]|@!|[^\s,/]+)"""
 _TOKEN = re.compile(r"'((?:''|[^']|'(?!'))*?)'(?=[\s,/]|$)|" + _DOUBLE_QUOTED_OR_BARE)
 # With an odd quote in the line, as in 'ST JAMES' 230', only a comma shows where a name ends.
 _TOKEN_WITH_ODD_QUOTE = re.compile(r"'(.*?)'(?=\s*(?:[,/]|$))|" + _DOUBLE_QUOTED_OR_BARE)
+# Most lines have a comma between each field and the next, and nothing awkward in any of them.
+_PLAIN_FIELD = r"""\s*+(?:[^\s,/'"@]++|'[^',]*+')\s*+"""
+_PLAIN_LINE = re.compile(f"{_PLAIN_FIELD}(?:,{_PLAIN_FIELD})*+")
 
 
 def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
@@ -31,6 +34,8 @@ def split_fields(line: str, *, gaps: bool = True) -> tuple[list[str], bool]:
     if only_spaces_part_it and "@" not in line:
         before_slash, slash, _ = line.partition("/")
         return before_slash.split(), bool(slash)
+    if _PLAIN_LINE.fullmatch(line):
+        return list(map(str.strip, line.replace("'", "").split(","))), False
 
     pattern = _TOKEN
     if line.count("'") % 2 and "," in line:
