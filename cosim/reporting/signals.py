@@ -1,7 +1,8 @@
 """The charts of the grid's signals: rotor angles, frequencies, voltages and active power."""
 
+import fnmatch
+import re
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,10 +136,11 @@ def _best_reference(record: RunRecord, angles: Curves, among: Sequence[int]) -> 
 
 def _select(record: RunRecord, *patterns: str) -> Curves:
     """Copy out the signals that match any of the patterns, but no state of a model."""
+    matches = re.compile("|".join(map(fnmatch.translate, patterns))).match
     columns = []
     elements = []
     for column, name in enumerate(record.columns):
-        if not any(fnmatchcase(name, pattern) for pattern in patterns):
+        if not matches(name):
             continue
         signal = parse(name)
         if not signal.model:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -21,6 +20,7 @@ from agents.runtime.outbox import Liveness
 from agents.timing import Timing
 from comms import Clock, Message, Network, NetworkError
 from comms.clock import SAMPLE
+from cosim.common.garbage import collecting_seldom
 from cosim.criteria.clearing import fault_summaries
 from cosim.criteria.history import RunHistory, TimedAction
 from cosim.criteria.monitor import CriteriaMonitor
@@ -41,8 +41,6 @@ from grid.errors import CaseError, ComputationError
 
 # Python regains control this often, to notice a verdict or Ctrl-C.
 SLICE_NS = 250_000_000
-# New objects between collections. With Python's 700, packets in flight set off one after another.
-COLLECT_AFTER = 50_000
 
 Stop = Callable[["Cosimulation"], bool]
 
@@ -325,17 +323,14 @@ class Cosimulation:
         if self.failure:
             raise self.failure
         began_s = time.perf_counter()
-        thresholds = gc.get_threshold()
-        gc.set_threshold(max(thresholds[0], COLLECT_AFTER), *thresholds[1:])
         try:
-            with exits_caught() if self._has_users_agents else nullcontext():
+            with collecting_seldom(), exits_caught() if self._has_users_agents else nullcontext():
                 yield
         except (Exception, SystemExit) as error:
             self.take_failure(error)
             if self.failure:
                 raise self.failure from self.failure.__cause__
         finally:
-            gc.set_threshold(*thresholds)
             self.wall_s += time.perf_counter() - began_s
 
     def take_failure(self, error: BaseException) -> None:

@@ -8,7 +8,7 @@ from grid.analysis import screening
 from grid.dynamics.simulation import Simulation
 
 MAX_SAMPLES = 100_000_000  # recorded values in the regular rows: 800 MB
-THINNED_SAMPLES = 25_000_000
+THINNED_SAMPLES = 25_000_000  # the most in a record that nobody asked for
 MAX_STEPS = 200_000_000
 
 
@@ -46,7 +46,7 @@ def start_recording(
     samples = (len(names) + 1) * duration_s / every_s
     asked_every_s = scenario.record.every_s
     is_default = scenario.record == Record() and not scenario.sime
-    if samples > MAX_SAMPLES and is_default:
+    if samples > THINNED_SAMPLES and is_default:
         asked_every_s = cycle_s * math.ceil(every_s / cycle_s * samples / THINNED_SAMPLES)
         warnings.append(
             f"A row at every step would make {samples:.3g} values, so there is one every "

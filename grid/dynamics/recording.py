@@ -30,8 +30,10 @@ class Recording:
     def grow(self) -> None:
         """Make room for more rows."""
         row_count, column_count = self.rows.shape
-        more = np.empty((int(GROWTH * row_count) + SPARE_ROWS, column_count))
-        self.rows = np.concatenate([self.rows, more])
+        # The rows to come take no memory until they are written.
+        grown = np.empty((row_count + int(GROWTH * row_count) + SPARE_ROWS, column_count))
+        grown[:row_count] = self.rows
+        self.rows = grown
 
     def add(self, time_ns: int, values: Floats) -> None:
         """Append a row, unless one as late is there already."""

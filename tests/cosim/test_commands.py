@@ -189,13 +189,14 @@ def test_each_reference_trajectory_is_met(reference, name):
 
 def test_a_default_record_that_is_too_large_is_thinned_and_one_that_was_asked_for_is_refused(monkeypatch):
     whole = cosim.run("gen-trip")
-    monkeypatch.setattr("cosim.simulation.recording.MAX_SAMPLES", 5000)
     monkeypatch.setattr("cosim.simulation.recording.THINNED_SAMPLES", 2000)
     thinned = cosim.run("gen-trip")
     assert list(thinned.signals) == list(whole.signals)
     assert 1500 < thinned.signals.size < 2400  # with the rows at the switchings
     assert thinned.signals.iloc[-1].equals(whole.signals.iloc[-1])
     assert "so there is one every 0.1 s" in thinned.summary["warnings"][0]
+    assert cosim.run("gen-trip", {"record": ["gen.*", "bus.*"]}).signals.equals(whole.signals)
+    monkeypatch.setattr("cosim.simulation.recording.MAX_SAMPLES", 5000)
     with pytest.raises(cosim.InputError, match="would record"):
         cosim.run("gen-trip", {"record": ["gen.*", "bus.*"]})
 
