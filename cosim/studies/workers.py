@@ -23,6 +23,7 @@ DIED = "the worker died on this run, and again when it was repeated."
 TRIES_ALONE = 2
 QUEUED_PER_WORKER = 3
 BATCH_S = 0.05  # after this a worker returns the rows that it has, and the jobs it has not begun
+YOUNG_GENERATIONS = 1  # the collector's 0 and 1, which are quick to search
 MOST_ON_WINDOWS = 61  # it can wait on 64 handles at once, and the pool needs three
 
 Chore = Callable[[], object]
@@ -40,7 +41,7 @@ class Workers:
     def rows(self, task: Task, jobs: Iterable[Job]) -> Iterator[Row]:
         """Do the jobs, and give their rows as they finish. `task` must be one that pickles."""
         for job in jobs:
-            yield attempt(task, self._document, job)
+            yield _do_and_clear_up(task, self._document, job)
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
@@ -195,10 +196,17 @@ def _work(task: Task, batch: list[Job]) -> list[Row]:
     deadline_s = time.monotonic() + BATCH_S
     rows = []
     for job in batch:
-        rows.append(attempt(task, _document, job))
+        rows.append(_do_and_clear_up(task, _document, job))
         if time.monotonic() > deadline_s:
             break
     return rows
+
+
+def _do_and_clear_up(task: Task, document: Document, job: Job) -> Row:
+    """Only the collector can free a run, and it counts objects, blind to the size of arrays."""
+    row = attempt(task, document, job)
+    gc.collect(YOUNG_GENERATIONS)
+    return row
 
 
 def _do_nothing(_: Document) -> Row:
