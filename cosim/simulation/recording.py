@@ -30,6 +30,9 @@ def start_recording(
     if duration_s / simulation.step_s > MAX_STEPS:
         cause = f"the run would take more than the limit of {MAX_STEPS:,} steps. Shorten it."
         raise document.error(("duration",), cause)
+    is_default = scenario.record == Record() and not scenario.sime
+    if verdict_only and is_default:  # which has no names to be checked
+        return []
     with document.blaming("record"):
         names = simulation.signals.select(scenario.record.signals)
     if verdict_only:
@@ -45,7 +48,6 @@ def start_recording(
     every_s = scenario.record.every_s or min(simulation.step_s, cycle_s)
     samples = (len(names) + 1) * duration_s / every_s
     asked_every_s = scenario.record.every_s
-    is_default = scenario.record == Record() and not scenario.sime
     if samples > THINNED_SAMPLES and is_default:
         asked_every_s = cycle_s * math.ceil(every_s / cycle_s * samples / THINNED_SAMPLES)
         warnings.append(
