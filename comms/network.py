@@ -62,6 +62,7 @@ class Network:
         self.links = dict(links)
         self.deliver = deliver
         self.flows: dict[tuple[str, str], Flow] = {}  # by sender and receiver
+        self._flows_from: dict[str, list[Flow]] = defaultdict(list)
         self.notes: list[Note] = []
 
         self.wires: dict[str, list[Wire]] = {}  # by link: forward, then reverse
@@ -76,7 +77,6 @@ class Network:
         dedicated = {name for name, link in links.items() if link.dedicated}
         router = Router(self._all_wires, dedicated)
         self.fabric = Fabric(clock, router, added_delay_ns=nanoseconds(added_delay_s))
-        self._intact_router = Router(self._all_wires, dedicated)  # it never learns of an outage
         self._convergence_ns = nanoseconds(convergence_s)
 
         self._endpoints: dict[str, tuple[Endpoint, Transport]] = {}
@@ -85,7 +85,7 @@ class Network:
         # The incidents in force. Outages may overlap, so they are counted.
         self._link_outages: Counter[str] = Counter()
         self._node_outages: Counter[str] = Counter()
-        self._degradations: list[Degrade] = []
+        self._degradations: dict[str, list[Degrade]] = defaultdict(list)  # by link
 
     # Endpoints and messages.
 
@@ -106,10 +106,11 @@ class Network:
         flow_class = _FLOW_CLASSES[transport.protocol]
         flow = flow_class(self.fabric, source, target, transport, self._deliver)
         self.flows[sender, receiver] = flow
+        self._flows_from[sender].append(flow)
         return flow
 
     def _check_routes(self, source: Endpoint, target: Endpoint, wanted: int) -> None:
-        routes = self._intact_router.routes(source.node, target.node, wanted)
+        routes = self.fabric.router.intact_routes(source.node, target.node, wanted)
         if not routes:
             raise NetworkError(
                 f'"{source.name}" on node "{source.node}" cannot reach '
@@ -151,9 +152,8 @@ class Network:
             self.fabric.dead_endpoints.discard(endpoint)
             return
         self.fabric.dead_endpoints.add(endpoint)
-        for (sender, _), flow in self.flows.items():
-            if sender == endpoint:
-                flow.forget()
+        for flow in self._flows_from[endpoint]:
+            flow.forget()
 
     # Incidents.
 
@@ -216,14 +216,15 @@ class Network:
 
     def _apply_degradation(self, degradation: Degrade, is_start: bool) -> None:
         """Set a link to its own settings, overlaid by each degradation in force, oldest first."""
+        degradations = self._degradations[degradation.link]
         if is_start:
-            self._degradations.append(degradation)
+            degradations.append(degradation)
         else:
-            self._degradations.remove(degradation)
+            degradations.remove(degradation)
         wires = self.wires[degradation.link]
         own_channels = self.links[degradation.link].channels()
         for wire, channel in zip(wires, own_channels, strict=True):
-            for in_force in self._degradations:
+            for in_force in degradations:
                 if wire in self._affected_wires(in_force):
                     channel = in_force.over(channel)
             if channel != wire.channel:

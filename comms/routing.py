@@ -1,5 +1,7 @@
 """Routes of least typical delay, over the links that the routers believe to be up."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
@@ -33,7 +35,7 @@ class Router:
         # The costs are fixed here, so a degraded link keeps its traffic.
         self._costs = {wire: _cost(wire) for wire in ordered}
         self._down: set[Wire] = set()
-        self._finder: _RouteFinder | None = None  # made when a route is first asked for
+        self._finder: _RouteFinder | None = None  # for the wires that are down, once asked for
         self.version = 1
 
     def learn(self, is_up: Mapping[Wire, bool]) -> None:
@@ -51,11 +53,19 @@ class Router:
 
         There are none if there is no way. From a node to itself there is one, which is empty.
         """
-        if start == end:
-            return [[]]
+        if not self._down:
+            return self.intact_routes(start, end, count)
         if self._finder is None:
             self._finder = _RouteFinder(self._costs, self._down, self._dedicated_links)
         return self._finder.routes(start, end, count)
+
+    def intact_routes(self, start: str, end: str, count: int) -> list[Route]:
+        """As `routes`, when all links are up."""
+        return self._intact_finder.routes(start, end, count)
+
+    @cached_property
+    def _intact_finder(self) -> _RouteFinder:
+        return _RouteFinder(self._costs, (), self._dedicated_links)
 
 
 class _RouteFinder:
@@ -66,6 +76,7 @@ class _RouteFinder:
     ) -> None:
         """`costs` has every wire, in the order that settles ties."""
         self._costs = costs
+        self._found: dict[tuple[str, str, int], list[Route]] = {}
         # The ends of a dedicated link are listed even while it is down: they have no other way.
         self._dedicated: dict[NodePair, list[Wire]] = {}
         self._shared: list[Wire] = []
@@ -91,7 +102,14 @@ class _RouteFinder:
             self._degrees[end] += 1
 
     def routes(self, start: str, end: str, count: int) -> list[Route]:
-        """As `Router.routes`, between two different nodes."""
+        """As `Router.routes`. Those who ask for the same routes share them."""
+        if (start, end, count) not in self._found:
+            self._found[start, end, count] = self._find(start, end, count)
+        return self._found[start, end, count]
+
+    def _find(self, start: str, end: str, count: int) -> list[Route]:
+        if start == end:
+            return [[]]
         if (start, end) in self._dedicated:
             wires = self._dedicated[start, end]
             return [[wire] for wire in wires[:count]]

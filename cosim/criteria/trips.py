@@ -42,8 +42,8 @@ class UnwantedTrips(Criterion):
             action = operation.action
             if not action.disconnects:
                 continue
-            wanted = self._excepted | _faulted_ends(run, operation.time_ns)
-            if not wanted.issuperset(action.places(names)):
+            not_excepted = set(action.places(names)) - self._excepted
+            if not_excepted - _faulted_ends(run, operation.time_ns):
                 unwanted.append(action.target)
         detail = f"{len(unwanted)}: {listed(unwanted, 4)}" if unwanted else "none"
         return CriterionResult(len(unwanted) <= self.at_most, len(unwanted), detail)
