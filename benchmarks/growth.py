@@ -1,6 +1,7 @@
-"""Time and memory for ten times the buses, the PMUs and the duration."""
+"""Time and memory for ten times the size: of a run's loop, and of a whole run with its set-up."""
 
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +20,9 @@ SLACK_BUS = 3
 
 BUSES_PER_PLANT = 4
 IEEE39_BUSES = 39
+SHORT_RUN_S = 0.1  # so that set-up is most of it
+WHOLE_RUN_BUSES = 500
+WHOLE_RUN_REPEATS = 2
 
 
 def _ladder_case(bus_count: int) -> str:
@@ -86,6 +90,64 @@ def _ten_pmus_for(duration_s: float) -> Scenario:
     return _fleet(10, duration_s)
 
 
+def _short_run(folder: Path, bus_count: int, **sections: Any) -> Scenario:
+    fault = {"at": 0.02, "do": "fault", "bus": 10, "duration": 0.05}
+    short = {"duration": SHORT_RUN_S, "events": {"fault": fault}}
+    return _ladder(folder, bus_count) | short | sections
+
+
+def _with_links(folder: Path, bus_count: int) -> Scenario:
+    """A link follows each line, and one of them fails. One PMU sends over the whole length."""
+    scenario = _short_run(
+        folder,
+        bus_count,
+        network={"topology": "power-lines", "convergence": "10 ms"},
+        agents={
+            "pmu": {"type": "pmu", "node": f"bus{bus_count}", "bus": bus_count, "to": "pdc"},
+            "pdc": {"type": "pdc", "node": "bus1"},
+        },
+    )
+    scenario["events"]["outage"] = {"at": 0.02, "do": "fail", "link": "bus1-bus3"}
+    return scenario
+
+
+def _with_pmus(folder: Path, bus_count: int) -> Scenario:
+    """Each bus has a PMU, with a link of its own to one PDC."""
+    agents = {
+        "pmus": {"type": "pmu", "every": "bus", "rate": 30, "to": "pdc"},
+        "pdc": {"type": "pdc", "node": "centre"},
+    }
+    return _short_run(folder, bus_count, agents=agents, network={"topology": "star"})
+
+
+def _with_relays(folder: Path, bus_count: int) -> Scenario:
+    """Each end of each line has a distance relay, whose pilot signal goes along the power lines."""
+    agents = {"relays": {"type": "distance", "every": "line", "scheme": "pott"}}
+    return _short_run(folder, bus_count, agents=agents, network={"topology": "power-lines"})
+
+
+def _whole_run_s(scenario_of: Callable[[Path, int], Scenario], bus_count: int) -> float:
+    """Return the processor's time from reading the case to writing the report."""
+    times_s = []
+    for _ in range(WHOLE_RUN_REPEATS):
+        # The case is a new file each time, so nothing of it is in a cache.
+        with tempfile.TemporaryDirectory() as scratch:
+            scenario = scenario_of(Path(scratch), bus_count)
+            began_s = time.process_time()
+            cosim.run(scenario, out=Path(scratch, "result"))
+            times_s.append(time.process_time() - began_s)
+    return min(times_s)
+
+
+def _whole_growth(scenario_of: Callable[[Path, int], Scenario], what: str) -> str:
+    small_s = _whole_run_s(scenario_of, WHOLE_RUN_BUSES)
+    large_s = _whole_run_s(scenario_of, 10 * WHOLE_RUN_BUSES)
+    return (
+        f"From {WHOLE_RUN_BUSES} to {10 * WHOLE_RUN_BUSES} buses, {what}: "
+        f"{large_s / small_s:.1f} times the time ({large_s:.2f} s)."
+    )
+
+
 def _cost(scenario: Scenario) -> tuple[float, float]:
     """Return the seconds in a scenario's loop, and the megabytes allocated at its peak."""
     seconds = loop_s(best_run(scenario, repeats=3))
@@ -108,12 +170,18 @@ def _growth(scenario_of: Callable[[int], Scenario], size: int, unit: str) -> str
 
 
 def tenfold() -> str:
-    """Measure how the cost of a run grows with each of its three sizes."""
+    """Measure how the cost of a run grows with each of its sizes."""
     with tempfile.TemporaryDirectory() as scratch:
         ladder = partial(_ladder, Path(scratch))
         lines = [
+            "The loop alone:",
             _growth(ladder, 200, "buses"),
             _growth(_fleet, 30, "PMUs"),
             _growth(_ten_pmus_for, 5, "s"),
+            f"A run of {SHORT_RUN_S} s, with its set-up, its stored result and its report:",
+            _whole_growth(_short_run, "alone"),
+            _whole_growth(_with_links, "with a link along each line"),
+            _whole_growth(_with_pmus, "with a PMU on each"),
+            _whole_growth(_with_relays, "with two pilot relays on each line"),
         ]
     return "\n".join(lines)
