@@ -7,6 +7,8 @@ A message goes down through these modules, each of which knows only those below 
 - `paths` puts a copy of each datagram on each route that `routing` gives.
 - `links` carries those packets from node to node, after their wait in `queues`.
 
+`lookahead` reads them all, to tell what is certain to happen next.
+
 The package imports nothing else of the project.
 """
 

@@ -211,10 +211,15 @@ class Cosimulation:
             self.advance(self.end_ns, stop)
         return self.outcome or self._close()
 
-    def transmit(self, messages: list[Message | Liveness], held_ns: int = 0) -> None:
-        """Hand what agents have sent to the network. `held_ns` is their wait for a tick."""
+    def transmit(
+        self, messages: list[Message | Liveness], held_ns: int = 0, is_observed: bool = False
+    ) -> None:
+        """Hand what agents have sent to the network. `held_ns` is their wait for a tick.
+
+        With `is_observed` the observers have been told of them already.
+        """
         network = self.network
-        observers = self.host.observers
+        observers = () if is_observed else self.host.observers
         for message in messages:
             if not isinstance(message, Message):
                 network.set_alive(*message)

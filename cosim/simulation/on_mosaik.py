@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -65,8 +66,9 @@ class Simulators:
     def agents(self, world: Any, grid: Any, network: Any) -> Any:
         """The agents' entity, connected to a grid's and a network's."""
         agents = self._start(world, AgentSimulator)
-        world.connect(network, agents, "deliveries")
+        world.connect(network, agents, "deliveries", "outlook")
         world.connect(agents, network, "messages", weak=True)
+        world.connect(agents, network, ("unhurried", "messages"), time_shifted=1)
         world.connect(agents, grid, "operations", "requests")
         world.connect(grid, agents, "samples", weak=True)
         return agents
@@ -114,8 +116,13 @@ def run_on_mosaik(run: Cosimulation) -> Result:
         ) as world:
             with world.group():
                 simulators.agents(world, simulators.grid(world), simulators.network(world))
-            with exits_caught():
-                world.run(until=simulators.until(world), print_progress=False)
+            try:
+                with exits_caught():
+                    # The three wait for each other anyway, so lazy stepping would only cost time.
+                    world.run(simulators.until(world), print_progress=False, lazy_stepping=False)
+            except SimulationError:  # after Ctrl-C a task may never wake, so it is not awaited
+                _cancel_tasks(world.loop)
+                raise
     except SimulationError as error:
         if "sub-step" not in str(error):
             raise
@@ -125,3 +132,12 @@ def run_on_mosaik(run: Cosimulation) -> Result:
     finally:
         logger.enable("mosaik")
     return simulators.result()
+
+
+def _cancel_tasks(loop: asyncio.AbstractEventLoop) -> None:
+    """End the tasks that mosaik leaves waiting after an error, of which asyncio would complain."""
+    tasks = asyncio.all_tasks(loop)
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        loop.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
