@@ -11,7 +11,7 @@ from agents.wire import C37118Encoder
 from comms.c37118 import FrameError
 from comms.pcap import MAGIC, Capture
 from cosim.common.files import claim, writing_file
-from cosim.common.garbage import collecting_seldom
+from cosim.common.garbage import COLLECT_AFTER_IN_A_LONE_RUN, collecting_seldom
 from cosim.errors import InputError, translated
 from cosim.results.result import Result, file_names
 from cosim.scenario.document import Source
@@ -50,7 +50,7 @@ def run(
         claim(Path(out), file_names(csv, report))
         if pcap is not None:
             _require_apart(Path(pcap), Path(out), file_names(with_csv=True))
-    with translated(), collecting_seldom():
+    with translated(), collecting_seldom(COLLECT_AFTER_IN_A_LONE_RUN):
         loaded = load_scenario(open_document(scenario, overrides, seed))
         cosimulation = Cosimulation(loaded, on_mosaik=engine.casefold() == "mosaik")
         with _capturing(cosimulation, pcap) as encoder:

@@ -88,8 +88,8 @@ class PackedModels:
             positions.append(position)
             firsts.append(len(self.owners))
             self.first_states[position, model.role] = len(self.owners)
-            for name in state_names:
-                self.owners.append(StateOwner(self._units[position].name, device, name))
+            unit = self._units[position].name
+            self.owners += [StateOwner(unit, device, name) for name in state_names]
 
         rows = [device.p.packed() for _, device in members]
         parameters = np.array(rows, model.parameters.dtype())

@@ -12,6 +12,7 @@ from grid.formats.text import to_number
 LARGEST = 1e30  # beyond this, products of inputs would overflow
 SMALLEST = 1 / LARGEST  # a number no larger than this is read as zero
 LARGEST_INTEGER = 1e12
+_SAFE_DIGITS = 12  # a number with no more digits is below that
 
 # A token has three groups, of which one is filled: in single quotes, in double quotes, or bare.
 _DOUBLE_QUOTED_OR_BARE = r""""(.*?)"|([,/]|@!|[^\s,/]+)"""
@@ -102,6 +103,9 @@ class Row:
 
     def integer(self, column: str, default: int | None = None) -> int:
         """Return a field as a whole number."""
+        word = self.text(column)
+        if word.isdecimal() and len(word) <= _SAFE_DIGITS:  # as nearly all are written
+            return int(word)
         value = self.number(column, default)
         whole = int(value)
         if value != whole or abs(value) > LARGEST_INTEGER:

@@ -68,7 +68,8 @@ def read_text(path: Path, max_bytes: int = MAX_CASE_BYTES) -> str:
     text = _decode(content).rstrip(_END_PADDING)
     if "\0" in text:
         raise CaseError("this is a binary file. Save or export it as text.", str(path))
-    text = _FOREIGN_LINE_END.sub("\n", text)
+    if "\r" in text:
+        text = _FOREIGN_LINE_END.sub("\n", text)
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")  # a byte order mark, decoded
     return text.replace("\N{NO-BREAK SPACE}", " ")
 
