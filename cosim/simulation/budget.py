@@ -1,5 +1,6 @@
 """Where the time went between a disturbance and the breaker that answered it."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,12 +16,22 @@ from grid.dynamics.history import Change
 ROUNDING_NS = 10_000  # of stamps that are counted on in whole nanoseconds
 
 
-class _Disturbance(NamedTuple):
+class Disturbance(NamedTuple):
     """The scripted event that last changed the grid before a measurement."""
 
     name: str
     began_ns: int
     changed_ns: int  # its last change, such as a fault's clearing
+
+
+def disturbances_of(scripted: Sequence[Change]) -> list[Disturbance]:
+    """For each scripted change, in order of time, its event as far as that change."""
+    began_ns: dict[str, int] = {}
+    disturbances = []
+    for change in scripted:
+        began_ns.setdefault(change.source, change.time_ns)
+        disturbances.append(Disturbance(change.source, began_ns[change.source], change.time_ns))
+    return disturbances
 
 
 def loop_delay_s(
@@ -44,7 +55,7 @@ def decisive_operation(
 
 
 def explain_operation(
-    operation: Operation, scripted: Sequence[Change], agents: Mapping[str, Participant]
+    operation: Operation, scripted: Sequence[Disturbance], agents: Mapping[str, Participant]
 ) -> dict[str, Any]:
     """An action as the summary has it, with a budget whose parts add up to its latency."""
     cause = _in_true_time(operation.cause, agents)
@@ -88,20 +99,18 @@ def _in_true_time(cause: Cause, agents: Mapping[str, Participant]) -> Cause:
     return Cause(cause.stamp_ns - ahead_ns, tuple(legs), cause.stale, missed)
 
 
-def _disturbance(cause: Cause, scripted: Sequence[Change]) -> _Disturbance | None:
-    earlier = [change for change in scripted if change.time_ns <= cause.stamp_ns]
-    if not earlier:
-        # A filter's window reaches past its stamp, so a PMU may show what happened only after it.
-        sent_ns = next((end_ns for part, _, end_ns in cause.legs if part == "PMU"), cause.stamp_ns)
-        earlier = [change for change in scripted[:1] if change.time_ns <= sent_ns]
-    if not earlier:
-        return None
-    last = earlier[-1]
-    first = next(change for change in earlier if change.source == last.source)
-    return _Disturbance(last.source, first.time_ns, last.time_ns)
+def _disturbance(cause: Cause, scripted: Sequence[Disturbance]) -> Disturbance | None:
+    earlier_count = bisect_right(scripted, cause.stamp_ns, key=lambda each: each.changed_ns)
+    if earlier_count:
+        return scripted[earlier_count - 1]
+    # A filter's window reaches past its stamp, so a PMU may show what happened only after it.
+    sent_ns = next((end_ns for part, _, end_ns in cause.legs if part == "PMU"), cause.stamp_ns)
+    if scripted and scripted[0].changed_ns <= sent_ns:
+        return scripted[0]
+    return None
 
 
-def _legs_before(cause: Cause, disturbance: _Disturbance) -> Journey:
+def _legs_before(cause: Cause, disturbance: Disturbance) -> Journey:
     """The stages from the start of a disturbance to the measurement that showed it."""
     legs = []
     if disturbance.changed_ns > disturbance.began_ns:

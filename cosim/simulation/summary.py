@@ -13,7 +13,7 @@ from cosim.common.version import VERSION
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.loading import Scenario
-from cosim.simulation.budget import decisive_operation, explain_operation
+from cosim.simulation.budget import decisive_operation, disturbances_of, explain_operation
 from cosim.simulation.cosimulation import Cosimulation, Outcome
 from cosim.simulation.margins import assess_run
 from cosim.simulation.trace import trace_of
@@ -46,7 +46,7 @@ def explain_operations(run: Cosimulation) -> list[dict[str, Any]]:
     """Each action that an actuator carried out, with its budget of time."""
     script = {event.name for event in run.events}
     uncommanded, _ = _changes(run)
-    scripted = [change for change in uncommanded if change.source in script]
+    scripted = disturbances_of([change for change in uncommanded if change.source in script])
     return [
         explain_operation(operation, scripted, run.host.agents)
         for operation in run.host.operations
