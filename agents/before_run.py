@@ -13,9 +13,9 @@ from agents.runtime.turns import Lifecycle
 from agents.settings import FASTEST_RATE_HZ, SLOWEST_RATE_HZ
 from agents.summary import Summary
 from agents.terminals import SAMPLES_PER_CYCLE, TerminalFeed, local_signal
-from agents.timing import Timing
 from grid.actions import Action, require_possible
 from grid.arrays import Mask
+from grid.dynamics.timing import Timing
 
 Kind = TypeVar("Kind")
 

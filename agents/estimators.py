@@ -1,10 +1,9 @@
 """The P and M class phasor estimators of IEEE C37.118.1's reference design.
 
 A balanced system's positive sequence has no double-frequency term, so the filters work on samples
-of the phasor.
+of the phasor. `agents/runtime/measuring.py` applies them.
 """
 
-import cmath
 import math
 from functools import cache
 from typing import Literal
@@ -12,16 +11,11 @@ from typing import Literal
 import numpy as np
 
 from agents.errors import SettingError
-from grid.arrays import Complexes, Floats
+from grid.arrays import Floats
 from grid.errors import listed
 
 SAMPLES_PER_CYCLE = 16
 ROUNDING = 1e-9  # keeps a whole number of samples from being rounded up
-
-# The P class's triangle droops off nominal. The reference design makes up for it by a sine with
-# this factor on the deviation, which is limited here so that the sine stays away from zero.
-DROOP_FACTOR = 1.625
-WIDEST_DEVIATION = 0.2  # of the nominal frequency
 
 # By nominal frequency and reporting rate: the filter's reference frequency, and its order at 16
 # samples a cycle.
@@ -49,34 +43,10 @@ class Estimator:
         self.samples_per_report = math.ceil(SAMPLES_PER_CYCLE * nominal_hz / rate_hz - ROUNDING)
         self.sample_hz = self.samples_per_report * rate_hz
         weights = self._triangle() if kind == "p" else self._windowed_sinc(rate_hz)
-        weights = weights / weights.sum()
-
+        self.weights = weights / weights.sum()
+        self.droops = kind == "p"  # off nominal, which the estimate makes up for
         # The frequency needs the estimates one sample before the stamp and one after it, too.
-        before = np.pad(weights, (0, 2))
-        centre = np.pad(weights, (1, 1))
-        after = np.pad(weights, (2, 0))
-        self._weights = np.array([before, centre, after], complex)
-        self.depth = len(centre)
-
-    def estimate(self, samples: Complexes) -> tuple[list[complex], float, float]:
-        """The phasors, the frequency and the ROCOF, by central differences of the angle.
-
-        `samples` has a row for each sample, and the voltage in its first column.
-        """
-        before, phasors, after = (self._weights @ samples).tolist()
-        voltage = phasors[0]
-        first_turn_rad = cmath.phase(voltage * before[0].conjugate())
-        second_turn_rad = cmath.phase(after[0] * voltage.conjugate())
-        deviation_hz = (first_turn_rad + second_turn_rad) * self.sample_hz / (2 * math.tau)
-        rocof = (second_turn_rad - first_turn_rad) * self.sample_hz**2 / math.tau
-        nominal_hz = self.nominal_hz
-        if self.kind == "p":
-            widest_hz = WIDEST_DEVIATION * nominal_hz
-            limited_hz = min(max(deviation_hz, -widest_hz), widest_hz)
-            shifted_hz = nominal_hz + DROOP_FACTOR * limited_hz
-            gain = math.sin(math.pi * shifted_hz / (2 * nominal_hz))
-            phasors = [phasor / gain for phasor in phasors]
-        return phasors, nominal_hz + deviation_hz, rocof
+        self.depth = len(weights) + 2
 
     def _triangle(self) -> Floats:
         """The P class's weights, over two cycles."""

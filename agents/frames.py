@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from agents.causes import Cause
 from agents.readings import Catalogue, Reading
@@ -37,8 +38,8 @@ class Frame:
         catalogue: Catalogue,
         sender: str,
         stamp_ns: int,
-        readings: dict[str, Reading | None],
-        origins: dict[str, Journey],
+        readings: Mapping[str, Reading | None],
+        origins: Mapping[str, Journey],
         legs: Journey,
     ) -> None:
         self._catalogue = catalogue
@@ -115,7 +116,7 @@ class Frame:
         origin = self.origins.get(pmu, ())  # a reading that was filled in has none
         return Cause(self.stamp_ns, origin + self.legs, self.rests_on_stale)
 
-    def moved(self, legs: Journey, readings: dict[str, Reading | None] | None = None) -> Frame:
+    def moved(self, legs: Journey, readings: Mapping[str, Reading | None] | None = None) -> Frame:
         """A receiver's own copy, after some further legs, and with other readings if given."""
         return Frame(
             self._catalogue,

@@ -32,7 +32,7 @@ class GapFiller:
         if not stand_ins:
             return frame
         self.filled += len(stand_ins)
-        return frame.moved((), frame.readings | stand_ins)
+        return frame.moved((), {**frame.readings, **stand_ins})
 
     def _stand_in(self, earlier: Reading, last: Reading, stamp_ns: int) -> Reading:
         held = last._replace(stamp_ns=stamp_ns, stale=True)

@@ -4,7 +4,7 @@ It meets the network and the grid through three functions, so that both engines 
 parts are in `agents.runtime`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,7 +16,7 @@ from agents.frames import Frame
 from agents.participant import FrameConsumer, Participant, is_users
 from agents.rehearsal import Rehearse
 from agents.runtime.outbox import Liveness, Transmit
-from agents.runtime.sampler import Request
+from agents.runtime.sampler import Answer, Request
 from agents.runtime.services import Services
 from agents.runtime.switchyard import Operate, Operation
 from agents.runtime.turns import Lifecycle
@@ -25,7 +25,6 @@ from comms.clock import INBOX, Clock
 from comms.network import Note
 from comms.packets import Delivery
 from grid.actions import Action
-from grid.arrays import Floats
 from grid.dynamics.data import DynamicData
 from grid.names import Names
 
@@ -47,6 +46,7 @@ class Host(Services):
         self.agents = {name: agents[name] for name in in_turn}
         super().__init__(clock, self.agents, names, models, seed, rehearse)
         self._consumers: dict[str, FrameConsumer] = {}
+        self.before_failure: Callable[[str], None] | None = None  # told of the agent's name
         self._set_up()
 
     def connect(self, *, transmit: Transmit, operate: Operate, request: Request) -> None:
@@ -65,9 +65,9 @@ class Host(Services):
         order = INBOX + receiver._life.rank
         self.clock.at(self.clock.now_ns, order, self._open, delivery)
 
-    def take_samples(self, blocks: Mapping[int, Floats]) -> None:
-        """Take the grid's answer to a request: a block of samples for each group."""
-        self.sampler.take(blocks)
+    def take_samples(self, answer: Answer) -> None:
+        """Take the grid's answer to a request."""
+        self.sampler.take(answer)
 
     def command_from_outside(self, controller: str, action: Action) -> None:
         """Hand a resolved action straight to those of its actuators that are up."""
@@ -82,7 +82,10 @@ class Host(Services):
     def fail(self, name: str) -> None:
         """Take an agent down, and cancel its timers. Failures may overlap."""
         life = self.agents[name]._life
+        if self.before_failure:
+            self.before_failure(name)
         self.sampler.resting.wake(life)
+        self.sampler.bank.set_down(name, True)
         life.failures += 1
         life.generation += 1
         self.outbox.post(Liveness(name, alive=False))
@@ -94,6 +97,7 @@ class Host(Services):
         life.failures -= 1
         self.outbox.post(Liveness(name, alive=not life.failures))
         if not life.failures:
+            self.sampler.bank.set_down(name, False)
             self.turn.handling = None
             self.timers.set(life, self.clock.now_ns, agent._resume)
 

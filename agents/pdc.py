@@ -1,7 +1,7 @@
 """The phasor data concentrator."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,18 +9,20 @@ from agents.errors import SettingError
 from agents.frames import Frame
 from agents.participant import FrameConsumer, Participant
 from agents.readings import Reading
-from agents.timing import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
 from comms.packets import Journey, Message
+from grid.dynamics.timing import Timing
 from grid.settings import NotNegative
 
 _COUNTERS = ("sets", "complete", "missing", "late", "duplicates")
 _NONE_LATE: set[str] = set()  # shared by all complete sets, since nothing is ever added to it
 
+SetState = Literal["open", "closed", "sent"]
+
 
 @dataclass(slots=True)
-class _Set:
+class PendingSet:
     """What has come for one time stamp."""
 
     readings: dict[str, Reading | None]
@@ -47,15 +49,15 @@ class Pdc(Participant, FrameConsumer):
 
     def on_start(self) -> None:
         """With an absolute wait, set a deadline for each stamp, so that it reports in any case."""
-        if self.mode != "absolute":
+        if self.mode != "absolute" or self.is_in_bulk:
             return
         now_ns = self._host.clock.now_ns
-        for rate_hz in self._rates_hz:
+        for rate_hz in self.rates_hz:
             first_report = 0
             if now_ns:
-                last_overdue = int((now_ns - self._wait_ns) * rate_hz / 1e9)
+                last_overdue = int((now_ns - self.wait_ns) * rate_hz / 1e9)
                 first_report = max(last_overdue + 1, 0)
-            deadlines = Timing(rate_hz, offset_ns=self._wait_ns)
+            deadlines = Timing(rate_hz, offset_ns=self.wait_ns)
             self._set_deadline(deadlines, first_report)
 
     def on_recovery(self) -> None:
@@ -73,31 +75,51 @@ class Pdc(Participant, FrameConsumer):
         if not sets:
             return None
         stamps_ns: set[int] = set()
-        for rate_hz in self._rates_hz:
+        for rate_hz in self.rates_hz:
             last_report = int(until_ns * rate_hz / 1e9) + 1  # one more, since stamps are rounded
             reports = range(last_report + 1)
             stamps_ns.update(map(Timing(rate_hz).sample_ns, reports))
         due = sum(stamp_ns <= until_ns for stamp_ns in stamps_ns)
         return self._counts["complete"] / max(sets, due)
 
+    def take_back(self, stamp_ns: int, pending: PendingSet, state: SetState) -> None:
+        """Go on with a set that was aligned in bulk so far."""
+        if state == "open":
+            self._open[stamp_ns] = pending
+            return
+        self._closed_without[stamp_ns] = pending.awaited
+        if state == "closed":
+            self._closed[stamp_ns] = pending
+
+    def take_back_deadline(self, time_ns: int, report: int) -> None:
+        """Go on with a wait that was timed in bulk so far."""
+        (rate_hz,) = self.rates_hz
+        if self.mode == "relative":
+            stamp_ns = Timing(rate_hz).sample_ns(report)
+            self._host.timers.set(self._life, time_ns, self._close, (stamp_ns,))
+        elif self._life.started:  # or else it sets its first deadline itself
+            self._set_deadline(Timing(rate_hz, offset_ns=self.wait_ns), report)
+
     def _consumers(self) -> Iterable[str]:
         return self.to
 
     def _connect(self) -> None:
         host = self._host
-        self._feeders = host.directory.pmus_by_feeder(self.name)
+        self.feeders = host.directory.pmus_by_feeder(self.name)
         self.pmus = sorted(host.directory.pmus_reaching(self.name))
         if not self.pmus:
             raise SettingError(f"no PMU sends to this PDC. Add {self.name} to a PMU's to.")
         channels = [host.catalogue.channels[pmu] for pmu in self.pmus]
-        self._rates_hz = sorted({each.rate_hz for each in channels})
+        self.rates_hz = sorted({each.rate_hz for each in channels})
         self._size_bytes = ENVELOPE_BYTES + sum(each.size_bytes for each in channels)
-        self._receivers = host.directory.names_of(self.to)
-        self._wait_ns = nanoseconds(self.wait_s)
+        self.receivers = host.directory.names_of(self.to)
+        self.wait_ns = nanoseconds(self.wait_s)
+
+        self.is_in_bulk = False  # while it is, compiled code aligns its frames
 
         # These three go by stamp.
-        self._open: dict[int, _Set] = {}
-        self._closed: dict[int, _Set] = {}  # and waiting for an earlier set
+        self._open: dict[int, PendingSet] = {}
+        self._closed: dict[int, PendingSet] = {}  # and waiting for an earlier set
         self._closed_without: dict[int, set[str]] = {}  # the feeders, for every set so far
 
         self._last_sent_ns = -1  # the stamp of the last set to leave
@@ -109,21 +131,21 @@ class Pdc(Participant, FrameConsumer):
         self._host.timers.set(self._life, time_ns, self._meet_deadline, (deadlines, report))
 
     def _meet_deadline(self, deadlines: Timing, report: int) -> None:
-        stamp_ns = deadlines.sample_ns(report) - self._wait_ns
+        stamp_ns = deadlines.sample_ns(report) - self.wait_ns
         if stamp_ns not in self._closed_without:
             if stamp_ns not in self._open:
                 self._open[stamp_ns] = self._new_set(stamp_ns)
             self._close(stamp_ns)
         self._set_deadline(deadlines, report + 1)
 
-    def _new_set(self, stamp_ns: int) -> _Set:
+    def _new_set(self, stamp_ns: int) -> PendingSet:
         """An empty set, with a place for each PMU that reports at this stamp."""
-        if len(self._rates_hz) == 1:
-            return _Set(dict.fromkeys(self.pmus), set(self._feeders))
+        if len(self.rates_hz) == 1:
+            return PendingSet(dict.fromkeys(self.pmus), set(self.feeders))
         channels = self._host.catalogue.channels
         due = [pmu for pmu in self.pmus if channels[pmu].reports_at(stamp_ns)]
-        pending = _Set(dict.fromkeys(due), set())
-        for feeder, pmus in self._feeders.items():
+        pending = PendingSet(dict.fromkeys(due), set())
+        for feeder, pmus in self.feeders.items():
             if not pending.readings.keys().isdisjoint(pmus):
                 pending.awaited.add(feeder)
         return pending
@@ -155,7 +177,7 @@ class Pdc(Participant, FrameConsumer):
             return True
         if self.mode != "absolute":
             return False
-        deadline_ns = stamp_ns + self._wait_ns
+        deadline_ns = stamp_ns + self.wait_ns
         return self._host.clock.now_ns > deadline_ns
 
     def _count_left_out(self, frame: Frame) -> None:
@@ -168,12 +190,12 @@ class Pdc(Participant, FrameConsumer):
         else:
             self._counts["duplicates"] += 1
 
-    def _open_set(self, stamp_ns: int) -> _Set:
+    def _open_set(self, stamp_ns: int) -> PendingSet:
         pending = self._new_set(stamp_ns)
         self._open[stamp_ns] = pending
         if self.mode == "relative":
             host = self._host
-            deadline_ns = host.clock.now_ns + self._wait_ns
+            deadline_ns = host.clock.now_ns + self.wait_ns
             host.timers.set(self._life, deadline_ns, self._close, (stamp_ns,))
         return pending
 
@@ -192,12 +214,16 @@ class Pdc(Participant, FrameConsumer):
             next_ns = min(self._closed)
             if next_ns >= earliest_open_ns:
                 break
-            self._send_set(next_ns, self._closed.pop(next_ns))
+            oldest = self._closed.pop(next_ns)
+            self.send_set(next_ns, oldest.readings, oldest.origins)
 
-    def _send_set(self, stamp_ns: int, closed: _Set) -> None:
+    def send_set(
+        self, stamp_ns: int, readings: Mapping[str, Reading | None], origins: Mapping[str, Journey]
+    ) -> None:
+        """Count a set that has been closed, and send it on. Those that came have an origin."""
         host = self._host
         now_ns = host.clock.now_ns
-        missing = len(closed.readings) - len(closed.origins)
+        missing = len(readings) - len(origins)
         self._counts["sets"] += 1
         if missing:
             self._counts["missing"] += missing
@@ -210,7 +236,7 @@ class Pdc(Participant, FrameConsumer):
         if self.processing_s:
             processed_ns = now_ns + nanoseconds(self.processing_s)
             legs += (("PDC processing", self.name, processed_ns),)
-        frame = Frame(host.catalogue, self.name, stamp_ns, closed.readings, closed.origins, legs)
+        frame = Frame(host.catalogue, self.name, stamp_ns, readings, origins, legs)
         if self.processing_s:
             self.after(self.processing_s, self._forward, frame)
         else:
@@ -218,7 +244,7 @@ class Pdc(Participant, FrameConsumer):
 
     def _forward(self, frame: Frame) -> None:
         host = self._host
-        for receiver in self._receivers:
+        for receiver in self.receivers:
             message = Message(self.name, receiver, frame, self._size_bytes)
             host.outbox.post(message)
         for observer in host.observers:

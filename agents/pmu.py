@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from random import Random
 from typing import Literal
 
@@ -12,18 +12,18 @@ from agents.estimators import Estimator, estimator_for
 from agents.frames import Frame
 from agents.participant import Participant
 from agents.readings import Channels, Reading
+from agents.runtime.measuring import FREQUENCY, PHASORS, ROCOF
+from agents.runtime.pmu_bank import Instrument
 from agents.settings import ReportingRate
 from agents.timekeeping import ClockError, Timekeeper
-from agents.timing import Timing
 from comms.c37118.codec import ENVELOPE_BYTES
 from comms.clock import nanoseconds
-from comms.packets import Journey, Message
+from comms.packets import Message
 from grid.arrays import Floats
+from grid.dynamics.timing import Timing
 from grid.errors import CaseError
 from grid.names import ALL
 from grid.settings import BranchName, BusName, Fraction, GeneratorName, LoadName, NotNegative
-
-TRACKING_PU = 0.05  # below this voltage a PMU keeps its last frequency
 
 # The kind of element that each key lists.
 _KINDS = {"branches": "branch", "generators": "gen", "loads": "load"}
@@ -42,17 +42,6 @@ class Noise:
     """The noise in the frequency."""
     rocof_hz_per_s: NotNegative = 0.0
     """The noise in the frequency's rate of change."""
-
-    def added_to(self, phasors: list[complex], random: Random) -> list[complex]:
-        """The phasors, each with its own error in size and in angle."""
-        gauss = random.gauss
-        angle_rad = math.radians(self.angle_deg)
-        noisy = []
-        for phasor in phasors:
-            gain = gauss(1, self.magnitude)
-            turn_rad = gauss(0, angle_rad)
-            noisy.append(phasor * cmath.rect(gain, turn_rad))
-        return noisy
 
 
 @dataclass(kw_only=True, eq=False)
@@ -100,19 +89,27 @@ class Pmu(Participant):
         self.channels = Channels(self.name, self.bus, feeders, rate_hz)
         host.catalogue.add(self.channels)
         self.timekeeper = Timekeeper(self.clock)
-        self._stamps = Timing(rate_hz)
-        self._latency_ns = nanoseconds(self.latency_s)
-        self._size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
-        phasor_count = 1 + len(feeders)
-        self._phasor_columns = 2 * phasor_count  # the real and imaginary parts
-        self._last_stamp_ns: int | None = None
-        self._last_hz = self._nominal_hz
+        self.stamps = Timing(rate_hz)
+        self.latency_ns = nanoseconds(self.latency_s)
+        self.size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
         self._estimator: Estimator | None = None
         if self.class_ != "ideal":
             self._estimator = estimator_for(self.class_, self._nominal_hz, rate_hz)
-        signals = self._signals()
-        timing = self._timing()
-        host.sampler.subscribe(self._life, signals, timing, self._measure)
+        self.instrument = Instrument(
+            timing=self._timing(),
+            rate_hz=rate_hz,
+            nominal_hz=self._nominal_hz,
+            phasors=1 + len(feeders),
+            estimator=self._estimator,
+            noise=astuple(self.noise) if self.noise else None,
+            random=self._stream,
+        )
+        self._first_breaker = PHASORS + 2 * self.instrument.phasors
+        host.sampler.subscribe_pmu(self._life, self._signals(), self.instrument, self._measure)
+
+    def _stream(self) -> Random:
+        """Its random numbers, which are seeded only when first needed."""
+        return self.random
 
     def _feeders(self) -> tuple[str, ...]:
         """The feeders that it measures, by their full names, such as `branch.7-5/1`."""
@@ -169,63 +166,60 @@ class Pmu(Participant):
         return self.to
 
     def _connect(self) -> None:
-        self._receivers = self._host.directory.names_of(self.to)
+        self.receivers = self._host.directory.names_of(self.to)
 
-    def _measure(self, report: int, samples: Floats) -> None:
-        """Make the reading for one stamp: estimate it, then add the clock's error and the noise."""
-        stamp_ns = self._stamps.sample_ns(report)
-        columns = self._phasor_columns
-        at_stamp = samples[len(samples) // 2].tolist()
-        if self._estimator:
-            window = samples[:, :columns].view(complex)
-            phasors, frequency_hz, rocof = self._estimator.estimate(window)
-        else:
-            real_parts = at_stamp[0:columns:2]
-            imaginary_parts = at_stamp[1:columns:2]
-            phasors = list(map(complex, real_parts, imaginary_parts))
-            frequency_hz = at_stamp.pop()
-            rocof = 0.0
-            if self._last_stamp_ns is not None:
-                rocof = (frequency_hz - self._last_hz) * 1e9 / (stamp_ns - self._last_stamp_ns)
-        if abs(phasors[0]) < TRACKING_PU:
-            frequency_hz = self._last_hz
-            rocof = 0.0
-        self._last_hz = frequency_hz
-        self._last_stamp_ns = stamp_ns
+    def reading_of(self, stamp_ns: int, numbers: list[float]) -> Reading:
+        """The reading that the bank's numbers stand for, with the error of this PMU's clock."""
+        frequency_hz = numbers[FREQUENCY]
+        voltage = complex(numbers[PHASORS], numbers[PHASORS + 1])
+        currents: tuple[complex, ...] = ()
+        closed: tuple[bool, ...] = ()
+        end = self._first_breaker
+        if end < len(numbers):
+            real_parts = numbers[PHASORS + 2 : end : 2]
+            imaginary_parts = numbers[PHASORS + 3 : end : 2]
+            currents = tuple(map(complex, real_parts, imaginary_parts))
+            closed = tuple(map(bool, numbers[end:]))
 
         error_s, drift, stat = self.timekeeper.at(stamp_ns)
         if error_s or drift:
             # The reference wave is ahead by the clock's error, so all angles seem behind.
             turn = cmath.rect(1.0, -math.tau * self._nominal_hz * error_s)
-            phasors = [phasor * turn for phasor in phasors]
+            voltage *= turn
+            currents = tuple([current * turn for current in currents])
             frequency_hz /= 1 + drift
-        if self.noise:
-            phasors = self.noise.added_to(phasors, self.random)
-            frequency_hz = self.random.gauss(frequency_hz, self.noise.frequency_hz)
-            rocof = self.random.gauss(rocof, self.noise.rocof_hz_per_s)
-
-        voltage = phasors[0]
-        currents = tuple(phasors[1:])
-        closed = tuple(map(bool, at_stamp[columns:]))
         # By position, which is faster, since this runs for every frame.
-        reading = Reading(stamp_ns, voltage, frequency_hz, rocof, currents, closed, stat)
-        if self._latency_ns:
-            host = self._host
-            leaves_ns = host.clock.now_ns + self._latency_ns
-            host.timers.set(self._life, leaves_ns, self._report, (reading,))
+        return Reading(stamp_ns, voltage, frequency_hz, numbers[ROCOF], currents, closed, stat)
+
+    def recent_reading(self, report: int) -> Reading:
+        """One of the readings that the bank still holds."""
+        numbers = self._host.sampler.bank.numbers(self.instrument, report)
+        return self.reading_of(self.stamps.sample_ns(report), numbers)
+
+    def frame_of(self, reading: Reading, left_ns: int) -> Frame:
+        """The frame in which a reading leaves at a time."""
+        name = self.name
+        legs = (("PMU", name, left_ns),)
+        return Frame(
+            self._host.catalogue, name, reading.stamp_ns, {name: reading}, {name: ()}, legs
+        )
+
+    def report_at(self, time_ns: int, report: int) -> None:
+        """Have a reading that has been made leave at a time."""
+        self._host.timers.set(self._life, time_ns, self._report, (self.recent_reading(report),))
+
+    def _measure(self, report: int, _samples: Floats) -> None:
+        if self.latency_ns:
+            self.report_at(self._host.clock.now_ns + self.latency_ns, report)
         else:
-            self._report(reading)
+            self._report(self.recent_reading(report))
 
     def _report(self, reading: Reading) -> None:
         host = self._host
-        name = self.name
         now_ns = host.clock.now_ns
         self._counts["frames"] += 1
-        legs = (("PMU", name, now_ns),)
-        readings: dict[str, Reading | None] = {name: reading}
-        origins: dict[str, Journey] = {name: ()}
-        frame = Frame(host.catalogue, name, reading.stamp_ns, readings, origins, legs)
-        for receiver in self._receivers:
-            host.outbox.post(Message(name, receiver, frame, self._size_bytes))
+        frame = self.frame_of(reading, now_ns)
+        for receiver in self.receivers:
+            host.outbox.post(Message(self.name, receiver, frame, self.size_bytes))
         for observer in host.observers:
             observer.on_report(frame, now_ns)

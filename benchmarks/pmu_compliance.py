@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.estimators import Estimator
+from agents.runtime.measuring import FREQUENCY, PHASORS, PMU, ROCOF, estimate
+from grid.dynamics.compiling import kernel
 
 ERROR_NAMES = ("TVE, %", "FE, Hz", "RFE, Hz/s")
 STEP_NAMES = (
@@ -133,20 +135,28 @@ def _step(time_s: np.ndarray, after: complex) -> Values:
 # Measuring.
 
 
+@kernel
+def _estimate_one(
+    pmu: np.ndarray, weights: np.ndarray, sample_hz: float, samples: np.ndarray, out: np.ndarray
+) -> None:
+    """Run the PMUs' own compiled filter on one window, whose rows each hold one phasor."""
+    estimate(pmu[0], weights, sample_hz, samples, 2, 0, out)
+
+
 def _estimates(estimator: Estimator, signal: Signal, stamps_s: np.ndarray) -> Values:
     """Run the estimator on a window of samples around each stamp."""
     sample_numbers = np.arange(estimator.depth) - estimator.depth // 2
     offsets_s = sample_numbers / estimator.sample_hz
-    phasors = []
-    deviations_hz = []
-    rocofs = []
-    for stamp_s in stamps_s:
-        samples = signal(stamp_s + offsets_s).phasor
-        (phasor,), frequency_hz, rocof = estimator.estimate(samples[:, np.newaxis])
-        phasors.append(phasor)
-        deviations_hz.append(frequency_hz - estimator.nominal_hz)
-        rocofs.append(rocof)
-    return Values(np.array(phasors), np.array(deviations_hz), np.array(rocofs))
+    pmu = np.zeros(1, PMU)
+    pmu["phasors"] = 1
+    pmu["nominal_hz"] = estimator.nominal_hz
+    pmu["droops"] = estimator.droops
+    readings = np.empty((len(stamps_s), PHASORS + 2))
+    for stamp_s, reading in zip(stamps_s, readings, strict=True):
+        samples = np.ascontiguousarray(signal(stamp_s + offsets_s).phasor, complex).view(float)
+        _estimate_one(pmu, estimator.weights, float(estimator.sample_hz), samples, reading)
+    phasors = readings[:, PHASORS] + 1j * readings[:, PHASORS + 1]
+    return Values(phasors, readings[:, FREQUENCY] - estimator.nominal_hz, readings[:, ROCOF])
 
 
 def _errors(estimator: Estimator, signal: Signal, stamps_s: np.ndarray) -> np.ndarray:

@@ -50,9 +50,9 @@ class Flow:
         )
         self._fabric = fabric
         self._deliver = deliver
-        self._added_delay_ns = 0
+        self.added_delay_ns = 0
         if source.node != target.node:
-            self._added_delay_ns = fabric.added_delay_ns
+            self.added_delay_ns = fabric.added_delay_ns
 
         self.sent = 0
         self.lost = 0
@@ -68,6 +68,16 @@ class Flow:
         """Send a message, which has already waited `held_ns` for a tick."""
         self.sent += 1
         self._carry(NumberedMessage(self.sent, self.clock.now_ns, message, held_ns))
+
+    def count(
+        self, *, sent: int, lost: int, reordered: int, highest_delivered: int, latencies_ns: bytes
+    ) -> None:
+        """Start the counters from what has been carried in bulk. The latencies are of 64 bits."""
+        self.sent = sent
+        self.lost = lost
+        self.reordered = reordered
+        self._highest_delivered = highest_delivered
+        self._latencies_ns.frombytes(latencies_ns)
 
     def forget(self) -> None:
         """Drop what the transport holds for repeating."""
@@ -97,14 +107,15 @@ class Flow:
 
         One with no number is the transport's own, and is left out of the statistics.
         """
-        if not self._added_delay_ns:
-            self._count_and_deliver((arrived, journey, is_first))
+        if not self.added_delay_ns:
+            self.count_and_deliver((arrived, journey, is_first))
             return
-        due_ns = self.clock.now_ns + self._added_delay_ns
+        due_ns = self.clock.now_ns + self.added_delay_ns
         journey += (("added delay", "", due_ns),)
-        self.clock.at(due_ns, NETWORK, self._count_and_deliver, (arrived, journey, is_first))
+        self.clock.at(due_ns, NETWORK, self.count_and_deliver, (arrived, journey, is_first))
 
-    def _count_and_deliver(self, arrival: tuple[NumberedMessage | Message, Journey, bool]) -> None:
+    def count_and_deliver(self, arrival: tuple[NumberedMessage | Message, Journey, bool]) -> None:
+        """Give the receiver a message, with its journey and whether it is the first copy."""
         arrived, journey, is_first = arrival
         to_next_tick_ns = 0
         if self._fabric.tick_ns > 1:

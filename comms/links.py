@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from math import isnan
 from random import Random
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from comms.clock import NETWORK, Clock, nanoseconds
 from comms.delays import DelaySampler, Distribution, Trace
@@ -13,6 +16,8 @@ from comms.losses import Bursts, BurstSampler
 from comms.packets import Datagram, Journey
 from comms.queues import TransmitQueue
 from comms.settings import Channel
+
+LOST = -1  # in place of a delay
 
 
 class PacketOwner(Protocol):
@@ -73,13 +78,79 @@ class Hop:
         self.bursts: BurstSampler | None = None
         if isinstance(channel.loss, Bursts):
             self.bursts = channel.loss.sampler(self._rng_for("burst"))
+        self.is_duplicated = False
+        self.mishap_rng: Random | None = None  # for reordering and duplication
         if channel.reorder or channel.duplicate:
-            self.mishap_rng = self._rng_for("mishap")  # for reordering and duplication
+            self.mishap_rng = self._rng_for("mishap")
+
+    def next_delay_ns(self, entered_ns: int) -> int:
+        """Draw the next packet's time from the transmitter to the wire's end, or LOST.
+
+        Every packet makes every draw, so that a change of one setting leaves the outcomes of the
+        others alone. `is_duplicated` then says whether it arrives twice.
+        """
+        wire = self.wire
+        channel = wire.channel
+        if self.channel is not channel:
+            self.prepare(channel)
+        rng = self.rng
+        is_lost = rng.random() < wire.loss
+        jitter_s = wire.jitter_s * (2 * rng.random() - 1)
+        delay_s = wire.fixed_delay_s + jitter_s
+        if self.bursts:
+            is_lost = self.bursts.next_is_lost()
+        if self.delays:
+            delay_s += self.delays.next_delay_s(entered_ns)
+            is_lost = is_lost or isnan(delay_s)
+        if self.mishap_rng:
+            if self.mishap_rng.random() < (channel.reorder or 0.0):
+                delay_s += channel.reorder_delay_s or 0.0
+            self.is_duplicated = self.mishap_rng.random() < (channel.duplicate or 0.0)
+        if is_lost:
+            return LOST
+        return int(delay_s * 1e9 + 0.5) if delay_s > 0 else 0  # jitter may outweigh the latency
+
+    def next_delays_ns(self, count: int) -> NDArray[np.int64]:
+        """What so many calls of `next_delay_ns` would give, where the time of day plays no part."""
+        wire = self.wire
+        if self.channel is not wire.channel:
+            self.prepare(wire.channel)
+        if self.bursts or self.delays or self.mishap_rng:
+            return np.array([self.next_delay_ns(0) for _ in range(count)], np.int64)
+        draws = _uniform_draws(self.rng, 2 * count)
+        delays_s = wire.fixed_delay_s + wire.jitter_s * (2 * draws[1::2] - 1)
+        delays_ns = (np.maximum(delays_s, 0.0) * 1e9 + 0.5).astype(np.int64)
+        delays_ns[draws[0::2] < wire.loss] = LOST
+        return delays_ns
+
+    def twin(self) -> Hop:
+        """A hop that makes the same draws as this one, from their start."""
+        return Hop(self.wire, self._stream)
 
     def _rng_for(self, purpose: str) -> Random:
         if purpose not in self._rngs:
             self._rngs[purpose] = Random(f"{self._stream}/{purpose}")
         return self._rngs[purpose]
+
+
+def _uniform_draws(rng: Random, count: int) -> NDArray[np.float64]:
+    """What so many calls of `rng.random()` would give.
+
+    Each takes two words of the Mersenne Twister: 27 high bits of the first, and 26 of the second.
+    """
+    words = np.frombuffer(rng.randbytes(8 * count), "<u4")
+    return ((words[0::2] >> 5) * 2.0**26 + (words[1::2] >> 6)) / 2.0**53
+
+
+class Traffic(NamedTuple):
+    """Counts of the packets that came to a wire."""
+
+    offered: int
+    carried: int
+    carried_bytes: int
+    total_delay_ns: int
+    lost: int
+    dropped_by_queue: int
 
 
 class Wire:
@@ -117,17 +188,17 @@ class Wire:
         self.queue.configure(channel)
 
         # What every packet needs is worked out once, here.
-        self._overhead_bytes = channel.overhead_bytes or 0
-        self._fixed_delay_s = channel.fixed_delay_s
-        self._fixed_delay_ns = nanoseconds(self._fixed_delay_s)
-        self._jitter_s = channel.jitter_s or 0.0
-        self._loss = channel.loss if isinstance(channel.loss, int | float) else 0.0
-        self._reorders_or_duplicates = bool(channel.reorder or channel.duplicate)
-        self._is_random = bool(
+        self.overhead_bytes = channel.overhead_bytes or 0
+        self.fixed_delay_s = channel.fixed_delay_s
+        self.fixed_delay_ns = nanoseconds(self.fixed_delay_s)
+        self.jitter_s = channel.jitter_s or 0.0
+        self.loss = channel.loss if isinstance(channel.loss, int | float) else 0.0
+        self.is_random = bool(
             isinstance(channel.latency_s, Distribution | Trace)
             or channel.jitter_s
             or channel.loss
-            or self._reorders_or_duplicates
+            or channel.reorder
+            or channel.duplicate
         )
 
     def set_up(self, up: bool) -> None:
@@ -143,57 +214,38 @@ class Wire:
         if not self.up:
             self._drop(packet, "lost_to_outage")
             return
-        size_bytes = packet.datagram.size_bytes + self._overhead_bytes
+        size_bytes = packet.datagram.size_bytes + self.overhead_bytes
         if not self.queue.offer(packet, size_bytes, packet.owner.priority, now_ns):
             self._drop(packet, "dropped_by_queue")
 
     def _transmit(self, packet: Packet, sent_ns: int) -> None:
         """Decide the fate of a packet whose last bit leaves the transmitter at `sent_ns`."""
-        if not self._is_random:
-            self.clock.at(sent_ns + self._fixed_delay_ns, NETWORK, self._arrive, packet)
+        if not self.is_random:
+            self.clock.at(sent_ns + self.fixed_delay_ns, NETWORK, self.arrive, packet)
             return
 
-        channel = self.channel
         hop = packet.route[packet.position]
-        if hop.channel is not channel:
-            hop.prepare(channel)
-
-        # Every packet makes every draw, so that a change of one setting leaves the outcomes of the
-        # others alone.
-        rng = hop.rng
-        is_lost = rng.random() < self._loss
-        jitter_s = self._jitter_s * (2 * rng.random() - 1)
-        delay_s = self._fixed_delay_s + jitter_s
-        if hop.bursts:
-            is_lost = hop.bursts.next_is_lost()
-        if hop.delays:
-            delay_s += hop.delays.next_delay_s(packet.entered_ns)
-            is_lost = is_lost or isnan(delay_s)
-        is_duplicated = False
-        if self._reorders_or_duplicates:
-            if hop.mishap_rng.random() < (channel.reorder or 0.0):
-                delay_s += channel.reorder_delay_s or 0.0
-            is_duplicated = hop.mishap_rng.random() < (channel.duplicate or 0.0)
-
-        if is_lost:
+        delay_ns = hop.next_delay_ns(packet.entered_ns)
+        if delay_ns == LOST:
             self._drop(packet, "lost")
             return
-        arrival_ns = sent_ns
-        if delay_s > 0:  # the jitter may be larger than the latency
-            arrival_ns += int(delay_s * 1e9 + 0.5)
-        self.clock.at(arrival_ns, NETWORK, self._arrive, packet)
-        if is_duplicated:
+        self.clock.at(sent_ns + delay_ns, NETWORK, self.arrive, packet)
+        if hop.is_duplicated:
             self._mishaps["duplicated"] += 1
-            self.clock.at(arrival_ns, NETWORK, self._arrive, packet.duplicate())
+            self.clock.at(sent_ns + delay_ns, NETWORK, self.arrive, packet.duplicate())
 
-    def _arrive(self, packet: Packet) -> None:
+    def has_failed_under(self, packet: Packet) -> bool:
+        """Whether the wire is down, or has been since the packet came to it."""
+        return packet.entered_ns < self._last_failed_ns or not self.up
+
+    def arrive(self, packet: Packet) -> None:
         """Pass on a packet at the end of the wire, unless the wire has failed under it."""
-        if packet.entered_ns < self._last_failed_ns or not self.up:
+        if self.has_failed_under(packet):
             self._drop(packet, "lost_to_outage")
             return
         now_ns = self.clock.now_ns
         self._carried += 1
-        self._carried_bytes += packet.datagram.size_bytes + self._overhead_bytes
+        self._carried_bytes += packet.datagram.size_bytes + self.overhead_bytes
         self._total_delay_ns += now_ns - packet.entered_ns
 
         packet.journey += (("link", self.link, now_ns),)
@@ -207,6 +259,15 @@ class Wire:
     def _drop(self, packet: Packet, reason: str) -> None:
         self._mishaps[reason] += 1
         packet.owner.lose(packet)
+
+    def count(self, traffic: Traffic) -> None:
+        """Add to the counters what has been carried over the wire in bulk."""
+        self._offered += traffic.offered
+        self._carried += traffic.carried
+        self._carried_bytes += traffic.carried_bytes
+        self._total_delay_ns += traffic.total_delay_ns
+        self._mishaps["lost"] += traffic.lost
+        self._mishaps["dropped_by_queue"] += traffic.dropped_by_queue
 
     def statistics(self, end_ns: int) -> dict[str, Any]:
         """Return the wire's counts for a run that ends at `end_ns`. The delay is in seconds."""

@@ -6,10 +6,8 @@ An engine that runs the network apart from its users can then let them go on for
 import math
 from collections.abc import Iterator
 from functools import cache
-from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from comms.clock import Clock
 from comms.delays import Distribution, Trace
 from comms.links import Packet, Wire
 from comms.network import Network
@@ -52,29 +50,16 @@ def coming(network: Network) -> Iterator[tuple[int, Delivery | None]]:
     It is certain for a UDP packet on its last link, as long as all events before it are such
     deliveries, and no endpoint fails. Those events have no other effect on what is delivered.
     """
-    for time_ns, call in _in_order(network.clock):
-        is_arrival = getattr(call.function, "__func__", None) is Wire._arrive
-        yield time_ns, _delivery_of(call.argument, time_ns) if is_arrival else None
-
-
-def _in_order(clock: Clock) -> Iterator[tuple[int, Any]]:
-    """Walk the clock's heap from its top, and leave it as it is."""
-    heap: list[Any] = clock._queue
-    frontier = [(heap[0], 0)] if heap else []
-    while frontier:
-        (time_ns, _, _, call), position = heappop(frontier)
-        yield time_ns, call
-        for child in (2 * position + 1, 2 * position + 2):
-            if child < len(heap):
-                heappush(frontier, (heap[child], child))
+    for time_ns, function, argument in network.clock.coming():
+        is_arrival = getattr(function, "__func__", None) is Wire.arrive
+        yield time_ns, _delivery_of(argument, time_ns) if is_arrival else None
 
 
 def _delivery_of(packet: Packet, arrival_ns: int) -> Delivery | None:
     """The delivery that a packet makes at the end of its present wire, if that is all it does."""
     path = packet.owner
     wire = packet.route[packet.position].wire
-    has_failed = packet.entered_ns < wire._last_failed_ns or not wire.up
-    if has_failed or packet.position + 1 < len(packet.route):
+    if wire.has_failed_under(packet) or packet.position + 1 < len(packet.route):
         return None
     if not isinstance(path, DatagramPath) or not _is_plain(path):
         return None
@@ -93,7 +78,7 @@ def _is_open(network: Network, path: DatagramPath) -> bool:
     """Whether two endpoints on one node can hear each other."""
     fabric = network.fabric
     ends = (path.source.name, path.target.name)
-    if ends in network._severed or path.source.node in fabric.dead_nodes:
+    if ends in network.severed or path.source.node in fabric.dead_nodes:
         return False
     return fabric.dead_endpoints.isdisjoint(ends)
 

@@ -80,7 +80,9 @@ class Network:
         self._convergence_ns = nanoseconds(convergence_s)
 
         self._endpoints: dict[str, tuple[Endpoint, Transport]] = {}
-        self._severed: set[tuple[str, str]] = set()
+        self.severed: set[tuple[str, str]] = set()
+        # Told of an incident just before it begins or ends, with the wires that it may affect.
+        self.before_incident: Callable[[list[Wire]], None] | None = None
 
         # The incidents in force. Outages may overlap, so they are counted.
         self._link_outages: Counter[str] = Counter()
@@ -127,12 +129,12 @@ class Network:
 
     def sever(self, sender: str, receiver: str) -> None:
         """Let no more messages pass from one endpoint to the other, whatever routes there are."""
-        self._severed.add((sender, receiver))
+        self.severed.add((sender, receiver))
 
     def send(self, message: Message, held_ns: int = 0) -> None:
         """Send a message, which has already waited `held_ns` for a tick of the engine."""
         ends = (message.sender, message.receiver)
-        if self._severed and ends in self._severed:
+        if self.severed and ends in self.severed:
             return
         flow = self.flows.get(ends)
         if flow is None:
@@ -199,6 +201,9 @@ class Network:
     def _apply(self, step: _IncidentStep) -> None:
         incident = step.incident
         target = f"link.{incident.link}"
+        if self.before_incident:
+            is_local = isinstance(incident, Degrade)  # an outage may change any route
+            self.before_incident(self.wires[incident.link or ""] if is_local else self._all_wires)
         if isinstance(incident, Degrade):
             self._apply_degradation(incident, step.is_start)
         else:

@@ -113,8 +113,7 @@ class DatagramPath:
             return
 
         now_ns = fabric.clock.now_ns
-        fragments = (size_bytes + FRAGMENT_BYTES - 1) // FRAGMENT_BYTES
-        datagram = Datagram(content, size_bytes + IP_HEADER_BYTES * fragments, now_ns)
+        datagram = Datagram(content, with_ip_headers(size_bytes), now_ns)
         # All copies exist before one is sent, lest a first that is dropped at once seem the last.
         packets = [Packet(datagram, self, route) for route in routes]
         for packet in packets:
@@ -146,6 +145,12 @@ class DatagramPath:
         is_lost = not datagram.copies_under_way and not datagram.arrivals
         if is_lost and self._on_loss:
             self._on_loss()
+
+
+def with_ip_headers(size_bytes: int) -> int:
+    """The size of a datagram, with the header of each of its fragments."""
+    fragments = (size_bytes + FRAGMENT_BYTES - 1) // FRAGMENT_BYTES
+    return size_bytes + IP_HEADER_BYTES * fragments
 
 
 def _priority_of(transport: Transport) -> int:

@@ -1,7 +1,7 @@
 """The queue before a transmitter: drop-tail or by priority, with background traffic."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from random import Random
 from typing import Generic, TypeVar
 
@@ -29,7 +29,9 @@ class TransmitQueue(Generic[PacketT]):
         self.busy_ns = 0
         self._clock = clock
         self._stream = stream
-        self._transmit = transmit
+        self.transmit = transmit
+        # Whoever keeps this queue's state for the present, and so takes the offers in its place.
+        self.keeper: Callable[[PacketT, int], bool] | None = None
 
         # For each priority class, the packets that wait, with their sizes in bytes.
         self._classes: dict[int, deque[tuple[PacketT | None, int]]] = {}
@@ -62,6 +64,8 @@ class TransmitQueue(Generic[PacketT]):
 
     def offer(self, packet: PacketT, size_bytes: int, priority: int, now_ns: int) -> bool:
         """Send a packet or let it wait. Return False if there is no room for it."""
+        if self.keeper:
+            return self.keeper(packet, size_bytes)
         if self._waiting or self._next_background_ns <= now_ns:
             self.catch_up(now_ns)
         if self._free_at_ns <= now_ns:
@@ -69,13 +73,25 @@ class TransmitQueue(Generic[PacketT]):
             duration_ns = int(size_bytes * self._ns_per_byte + 0.5)
             self.busy_ns += duration_ns
             self._free_at_ns = now_ns + duration_ns
-            self._transmit(packet, self._free_at_ns)
+            self.transmit(packet, self._free_at_ns)
             return True
         if not self._enqueue(packet, size_bytes, priority):
             return False
         self._real_waiting += 1
-        self._schedule_wake_up()
+        self.schedule_wake_up()
         return True
+
+    def duration_ns(self, size_bytes: int) -> int:
+        """How long a packet takes to leave."""
+        return int(size_bytes * self._ns_per_byte + 0.5)
+
+    def take_back(self, free_at_ns: int, waiting: Iterable[tuple[PacketT, int]]) -> None:
+        """Go on from a keeper's state: the packets that wait, each with its size in bytes."""
+        self.keeper = None
+        self._free_at_ns = free_at_ns
+        for packet, size_bytes in waiting:
+            self._enqueue(packet, size_bytes, priority=0)
+            self._real_waiting += 1
 
     def catch_up(self, now_ns: int) -> None:
         """Work through the departures and the background arrivals up to `now_ns`, in order."""
@@ -122,14 +138,14 @@ class TransmitQueue(Generic[PacketT]):
         return self._classes[highest].popleft()
 
     def _serialise(self, packet: PacketT | None, size_bytes: int, start_ns: int) -> None:
-        duration_ns = int(size_bytes * self._ns_per_byte + 0.5)
+        duration_ns = self.duration_ns(size_bytes)
         self.busy_ns += duration_ns
         self._free_at_ns = start_ns + duration_ns
         if packet is not None:
             self._real_waiting -= 1
-            self._transmit(packet, self._free_at_ns)
+            self.transmit(packet, self._free_at_ns)
 
-    def _schedule_wake_up(self) -> None:
+    def schedule_wake_up(self) -> None:
         """While a real packet waits, keep an event at the time when the transmitter is free."""
         if self._real_waiting and not self._has_wake_up:
             self._has_wake_up = True
@@ -138,4 +154,4 @@ class TransmitQueue(Generic[PacketT]):
     def _wake_up(self, _: None) -> None:
         self._has_wake_up = False
         self.catch_up(self._clock.now_ns)
-        self._schedule_wake_up()
+        self.schedule_wake_up()

@@ -110,8 +110,9 @@ class Fleet:
 class Roster(NamedTuple):
     """The listeners of a group that has fleets, by their places in it."""
 
-    always_called: list[int]
+    always_called: list[int]  # which the group fills in
     fleets: list[Fleet]
+    places_in_fleets: set[int]
 
     def called(self, block: Floats) -> list[int]:
         """Take the group's next sample, and give those who must hear it, in their order."""
@@ -144,7 +145,7 @@ class Resting:
                 alike[rest.may_stir, shape].append(_Member(owner, rest, place, columns))
 
         fleets = []
-        always_called = set(range(len(listeners)))
+        in_fleets = set()
         for members in alike.values():
             if len(members) < SMALLEST_FLEET:
                 continue
@@ -152,8 +153,8 @@ class Resting:
             fleets.append(fleet)
             for number, member in enumerate(members):
                 self._enrolled[member.life.name].append((fleet, number))
-                always_called.remove(member.place)
-        return Roster(sorted(always_called), fleets) if fleets else None
+                in_fleets.add(member.place)
+        return Roster([], fleets, in_fleets) if fleets else None
 
     def wake(self, owner: Lifecycle) -> None:
         """End an agent's rest as it fails, so that it keeps the memory that it has by then."""

@@ -50,7 +50,7 @@ class Services:
         self.directory = Directory(agents, self.catalogue)
         self.turn = Turn(clock)
         self.timers = Timers(clock, self.turn)
-        self.outbox = Outbox(clock)
+        self.outbox = Outbox(clock, self.turn)
         self.sampler = Sampler(clock, self.turn)
         self.switchyard = Switchyard(clock, self.turn, names)
         self.log = EventLog(clock)

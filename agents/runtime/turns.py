@@ -23,12 +23,20 @@ class Lifecycle:
 class Turn:
     """The agent that is running, and the frame or other cause that it is answering."""
 
-    __slots__ = ("_clock", "agent", "handling")
+    __slots__ = ("_clock", "agent", "handling", "order", "sampled_ns")
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self.agent = ""
         self.handling: Frame | Cause | None = None
+        # All sampling at an instant is one event of the clock, so its order is kept here.
+        self.sampled_ns = -1
+        self.order = 0
+
+    def place_in_instant(self) -> int:
+        """How far the present instant has got, as an order of the clock."""
+        clock = self._clock
+        return self.order if self.sampled_ns == clock.now_ns else clock.order
 
     def cause(self) -> Cause:
         """The cause of what the agent does now. If it answers nothing, that is the present."""

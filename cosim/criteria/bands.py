@@ -321,7 +321,7 @@ def require_a_range(lowest: float | None, highest: float | None) -> None:
 
 
 def _columns(run: RunHistory, first_row: int, columns: slice) -> Floats:
-    return np.array([row[columns] for row in run.rows[first_row:]])
+    return run.rows[first_row:, columns].copy()
 
 
 def _stretches(flags: Mask) -> list[Excursion]:

@@ -10,7 +10,9 @@ import numpy as np
 from agents.runtime.switchyard import Operation
 from grid.actions import Action
 from grid.arrays import Floats
+from grid.dynamics.series import Series
 from grid.dynamics.simulation import Simulation
+from grid.dynamics.timing import Timing
 from grid.errors import CaseError
 
 
@@ -38,8 +40,22 @@ class RunHistory:
         self.operations = operations
         self.scripted: list[TimedAction] = []
         self.signals: list[str] = []
-        self.rows: list[Floats] = []
-        self.has_begun = False
+        self.series: Series | None = None  # once it has begun
+
+    @property
+    def rows(self) -> Floats:
+        """The samples so far, with a column for each of `signals`."""
+        if self.series is None:
+            return np.empty((0, len(self.signals)))
+        return self.series.taken
+
+    def begin(self) -> None:
+        """Let no more signals be watched, and make the series for the grid to fill."""
+        self.series = Series(
+            probes=self.simulation.signals.probes(self.signals),
+            timing=Timing(self.case.frequency_hz),
+            room=int(self.duration_s / self.cycle_s) + 2,  # one at time zero, and one for rounding
+        )
 
     def watch(self, *patterns: str | Iterable[str]) -> list[str]:
         """Have signals sampled, given as under `record`. The result is their full names."""
@@ -51,7 +67,7 @@ class RunHistory:
 
     def reserve(self, full_names: Sequence[str]) -> slice:
         """Have signals sampled, and say where each of `rows` will have them."""
-        if self.has_begun:
+        if self.series is not None:
             raise CaseError("signals can be watched only from the start. Call watch in prepare.")
         first = len(self.signals)
         self.signals += full_names
@@ -70,7 +86,7 @@ class RunHistory:
         if names[0] not in self.signals:
             raise CaseError(f'{signal} is not watched. Call run.watch("{signal}") in prepare.')
         column = self.signals.index(names[0])
-        return np.array([row[column] for row in self.rows])
+        return self.rows[:, column].copy()
 
     @property
     def commanded(self) -> list[TimedAction]:

@@ -7,6 +7,7 @@ from cosim.criteria.criterion import Criterion, CriterionResult
 from cosim.criteria.history import RunHistory
 from cosim.criteria.trends import Trends
 from cosim.criteria.verdict import COLLAPSE, Verdict
+from grid.dynamics.series import Series
 from grid.errors import CaseError
 
 MAX_SAMPLES = 50_000_000
@@ -35,12 +36,17 @@ class CriteriaMonitor:
         for name, criterion in criteria.items():
             with blaming(name):
                 criterion.prepare(history)
-        history.has_begun = True
         if len(history.signals) * history.duration_s / history.cycle_s > MAX_SAMPLES:
             with blaming():
                 raise CaseError(
                     f"these need over {MAX_SAMPLES:,} samples. Name fewer buses or branches."
                 )
+        history.begin()
+
+    @property
+    def series(self) -> list[Series]:
+        """What the grid must sample for the verdict."""
+        return [each for each in (self.history.series, self.trends.series) if each]
 
     def has_failed(self) -> bool:
         """During the run: whether a criterion is missed whatever follows."""

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from grid.arrays import Floats
+from grid.dynamics.series import Series
 from grid.dynamics.simulation import Simulation
+from grid.dynamics.timing import Timing
 
 WINDOW_NS = 1_000_000_000  # frequency is averaged over this, which evens out the machines' swings
+EDGES = 3  # of two windows
 PARTING_DEG_PER_S = 2.0
 SLIDING_HZ_PER_S = 0.02
 
@@ -17,9 +19,9 @@ class Trends:
         start = simulation.start
         self._simulation = simulation
         self._window_ns = min(WINDOW_NS, end_ns // 2)
-        self.times_ns = [end_ns - 2 * self._window_ns, end_ns - self._window_ns, end_ns]
-        self.signals = [f"{start.units[machine].name}.angle" for machine in start.machines]
-        self.rows: list[Floats] = []
+        angles = [f"{start.units[machine].name}.angle" for machine in start.machines]
+        edges = Timing(1e9 / max(self._window_ns, 1), offset_ns=end_ns - 2 * self._window_ns)
+        self.series = Series(simulation.signals.probes(angles), edges, room=EDGES)
 
     def unsettled(self) -> list[str]:
         """What is still under way, in words."""
@@ -39,11 +41,12 @@ class Trends:
     def _sliding_hz_per_s(self) -> float:
         """The fastest that the mean frequency of an island moves away from nominal."""
         rotors = self._simulation.rotors
-        if len(self.rows) < len(self.times_ns) or not self._window_ns or not len(rotors):
+        angles_deg = self.series.taken
+        if len(angles_deg) < EDGES or not self._window_ns or not len(rotors):
             return 0.0
         window_s = self._window_ns / 1e9
         columns = np.searchsorted(self._simulation.start.machines, rotors["unit"])
-        deviations_hz = np.diff(self.rows, axis=0)[:, columns] / 360 / window_s
+        deviations_hz = np.diff(angles_deg, axis=0)[:, columns] / 360 / window_s
         before_hz = np.bincount(rotors["island"], rotors["weight"] * deviations_hz[0])
         last_hz = np.bincount(rotors["island"], rotors["weight"] * deviations_hz[1])
         moves_away = np.abs(last_hz) > np.abs(before_hz)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from agents.bulk.carrier import Carrier, start_carrier
 from agents.controller import is_protection
 from agents.errors import BeforeRunError, SettingError
 from agents.host import Host
@@ -17,7 +18,6 @@ from agents.observers import Observer
 from agents.participant import is_users
 from agents.rehearsal import Rehearsal, Script
 from agents.runtime.outbox import Liveness
-from agents.timing import Timing
 from comms import Clock, Message, Network, NetworkError
 from comms.clock import SAMPLE
 from cosim.common.garbage import collecting_seldom
@@ -99,13 +99,15 @@ class Cosimulation:
         self.simulation = Simulation(
             scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
         )
-        relays = {name for name, agent in self.host.agents.items() if is_protection(agent)}
-        self.grid = GridSide(self.simulation, self.host.sampler.groups, relays)
         self.history = RunHistory(self.simulation, self.end_ns / 1e9, self.host.operations)
         for event in scenario.events:
             with scenario.document.blaming("events", event.name):
                 self._schedule(event)
         self._monitor = self._build_monitor()
+        relays = {name for name, agent in self.host.agents.items() if is_protection(agent)}
+        groups = self.host.sampler.groups
+        self.grid = GridSide(self.simulation, groups, relays, self._monitor.series)
+        self.bulk: Carrier | None = None
         self.trace: TraceRecorder | None = None
         true_signals: Sequence[str] = ()
         if scenario.record.signals and not verdict_only:
@@ -121,6 +123,8 @@ class Cosimulation:
             self.host.connect(
                 transmit=self.transmit, operate=self.grid.operate, request=self._sample
             )
+            # It starts with the run, since more may look on by then.
+            self.host.clock.at(0, 0, self._start_bulk)
 
     @property
     def next_event_ns(self) -> float:
@@ -273,18 +277,12 @@ class Cosimulation:
 
     def _build_monitor(self) -> CriteriaMonitor:
         criteria = self.scenario.criteria
-        history = self.history
-        monitor = CriteriaMonitor(
+        return CriteriaMonitor(
             criteria.by_name,
-            history,
+            self.history,
             self._blaming_criterion,
             collapse_fails=criteria.collapse_fails,
         )
-        if history.signals or criteria.has_users_own:
-            self.grid.sample_into(history.rows, history.signals, Timing(history.case.frequency_hz))
-        trends = monitor.trends
-        self.grid.sample_into(trends.rows, trends.signals, trends.times_ns)
-        return monitor
 
     def _check_planned_actions(self) -> None:
         for name, key, action in self.host.planned_actions:
@@ -296,6 +294,9 @@ class Cosimulation:
     def _sample(self, time_ns: int, groups: list[int]) -> None:
         self.host.take_samples(self.grid.sample(time_ns, groups))
 
+    def _start_bulk(self, _: None) -> None:
+        self.bulk = start_carrier(self.host, self.network, self.grid.samples_through)
+
     def _stop_agents(self) -> None:
         self.host.stop()
         self.grid.stop_sampling_for_agents()
@@ -306,6 +307,8 @@ class Cosimulation:
 
     def _close(self) -> Outcome:
         with self._running():
+            if self.bulk:
+                self.bulk.finish()
             if not self._broke_down:
                 self.grid.finish(self.end_ns)
         self.now_ns = self.end_ns

@@ -53,11 +53,18 @@ def _flows(run: Cosimulation, focus_s: float) -> list[dict[str, Any]]:
     if not run.trace:
         return []
     found = []
-    for (sender, receiver), flow in run.trace.flows.items():
-        if flow:
-            heading = {"from": sender, "to": receiver, "kind": flow.kind}
-            found.append(heading | _messages(flow, focus_s, run.end_ns / 1e9))
+    followed = [(ends, flow) for ends, flow in run.trace.flows.items() if flow]
+    for (sender, receiver), flow in sorted(followed, key=_first_sent):
+        heading = {"from": sender, "to": receiver, "kind": flow.kind}
+        found.append(heading | _messages(flow, focus_s, run.end_ns / 1e9))
     return found
+
+
+def _first_sent(followed: tuple[tuple[str, str], FlowLog]) -> tuple[int, bool, str]:
+    """Within an instant PMUs come first, by name, whenever their frames were noted."""
+    (sender, _), flow = followed
+    is_pmu = flow.kind == "PMU frames"
+    return next(iter(flow.sent_ns.values())), not is_pmu, sender.casefold() if is_pmu else ""
 
 
 def _messages(flow: FlowLog, focus_s: float, end_s: float) -> dict[str, Any]:

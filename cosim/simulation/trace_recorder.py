@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from agents.agent import Agent
 from agents.frames import Frame
 from agents.host import Host
-from agents.observers import Observer
+from agents.observers import Observer, Passages
 from comms import Delivery, Message
 from grid.signals import QUANTITIES, parse
 
@@ -58,6 +59,8 @@ class TraceRecorder(Observer):
     `true_signals` are those that the run must record, to be drawn beside what the schemes saw.
     """
 
+    needs_each_frame = False
+
     def __init__(self, host: Host, duration_s: float) -> None:
         self._host = host
         self._catalogue = host.catalogue
@@ -81,7 +84,7 @@ class TraceRecorder(Observer):
         try:
             flow = self.flows[ends]
         except KeyError:
-            flow = self.flows[ends] = self._follow(message)
+            flow = self.flows[ends] = self._follow(message.sender, type(message.payload) is Frame)
         if flow is not None and len(flow.sent_ns) < MAX_NOTED:
             flow.sent_ns[_key_of(message)] = now_ns
 
@@ -96,6 +99,14 @@ class TraceRecorder(Observer):
                 flow.arrived_ns.setdefault(key, now_ns)
         if receiver in self._schemes and type(payload) is Frame:
             self._keep(receiver, payload, now_ns)
+
+    def on_bulk(self, pmu: str, pdc: str, passages: Callable[[], Passages]) -> None:
+        """Note the same of the frames that went in bulk."""
+        flow = self.flows[pmu, pdc] = self._follow(pmu, sends_frames=True)
+        if flow is not None:
+            sent_ns, arrived_ns = passages()
+            flow.sent_ns.update(islice(sent_ns.items(), MAX_NOTED))
+            flow.arrived_ns.update(arrived_ns.items())
 
     def views(self) -> list[tuple[str, str]]:
         """Each scheme, with each signal that reaches it and that some scheme has asked for."""
@@ -151,13 +162,13 @@ class TraceRecorder(Observer):
         asked = set(self._asked())
         return [signal for signal in self.true_signals if signal in asked]
 
-    def _follow(self, message: Message) -> FlowLog | None:
-        """A log for the flow that this message opens, unless there are enough of its kind."""
-        if message.sender in self._catalogue.channels:
+    def _follow(self, sender: str, sends_frames: bool) -> FlowLog | None:
+        """A log for a new flow, unless there are enough of its kind."""
+        if sender in self._catalogue.channels:
             kind = "PMU frames"
-            if message.sender not in self._followed_pmus:
+            if sender not in self._followed_pmus:
                 return None
-        elif isinstance(message.payload, Frame):
+        elif sends_frames:
             kind = "frames"
         else:
             kind = "messages"
@@ -174,7 +185,7 @@ class TraceRecorder(Observer):
         if self._signals_asked != len(self._catalogue.asked):
             self._kept_pmus = set(self._pmus_of(self._asked_and_recorded()))
             self._signals_asked = len(self._catalogue.asked)
-        readings = {pmu: frame.readings[pmu] for pmu in frame.readings.keys() & self._kept_pmus}
+        readings = {pmu: frame.readings[pmu] for pmu in self._kept_pmus if pmu in frame.readings}
         frames = self._frames.setdefault(scheme, deque())
         is_full = self._readings_kept[scheme] >= MAX_READINGS
         if not readings or (is_full and self._host.operations):

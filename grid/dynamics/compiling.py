@@ -39,6 +39,21 @@ def block(function: F) -> F:
     return cast(F, decorate(function))
 
 
+def inlined(function: F) -> F:
+    """Mark a part of one routine or kernel, into which it is copied before that is compiled.
+
+    Numba optimises each function together with all that it calls. Without this, every function
+    that leads to the large routines would have them compiled once more.
+    """
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def exact(function: F) -> F:
+    """Like `block`, for a function that must round in compiled code just as it does in Python."""
+    options = _OPTIONS | {"fastmath": False}
+    return cast(F, register_jitable(**options)(function))
+
+
 def routine(function: F) -> F:
     """Compile a part of the engine that only other compiled code calls."""
     decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
@@ -51,7 +66,9 @@ def kernel(function: F) -> F:
     Its arguments must keep the types of the first call, and arrays be contiguous. Finding their
     types anew would take ten times as long as the rest of a call.
     """
-    definitions = [_digest(Path(__file__).with_name(name)) for name in _ENGINE_DEFINITIONS]
+    files = [Path(__file__).with_name(name) for name in _ENGINE_DEFINITIONS]
+    own_layout = Path(function.__code__.co_filename).with_name("layout.py")
+    definitions = [_digest(file) for file in (*files, own_layout) if file.exists()]
     with _cache_for(function, *definitions) as folder:
         decorate = numba.njit(cache=folder is not None, no_cfunc_wrapper=True, **_OPTIONS)
         dispatcher = decorate(function)
@@ -130,9 +147,10 @@ def _cache_for(function: Any, *layouts: object) -> Iterator[Path | None]:
 
 def _cache_folder(function: Any, layouts: tuple[object, ...]) -> Path | None:
     try:
-        files = sorted(_source_files(function, seen=set()) | {__file__})
+        constants: dict[str, object] = {}
+        files = sorted(_source_files(function, set(), constants) | {__file__})
         digests = [_digest(Path(file)) for file in files]
-        key = repr((digests, layouts, numba.__version__, sys.version))
+        key = repr((digests, sorted(constants.items()), layouts, numba.__version__, sys.version))
         folder = _cache_root() / hashlib.sha256(key.encode()).hexdigest()[:_FOLDER_NAME_LENGTH]
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:  # a read-only home, or a function typed at a prompt
@@ -148,18 +166,23 @@ def _cache_root() -> Path:
     return Path(caches or Path("~/.cache").expanduser(), "grid-cosim")
 
 
-def _source_files(function: Any, seen: set[object]) -> set[str]:
-    """The files of a function, and of all that it calls by a global name, however indirectly."""
+def _source_files(function: Any, seen: set[object], constants: dict[str, object]) -> set[str]:
+    """The files of a function, and of all that it calls by a global name, however indirectly.
+
+    The numbers that they use, which may come from other files, are added to `constants`.
+    """
     seen.add(function)
     files = {function.__code__.co_filename}
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
+        if isinstance(value, int | float):
+            constants[f"{function.__module__}.{name}"] = value
         callee = getattr(value, "py_func", value)  # a compiled function keeps its original there
         if not isinstance(callee, FunctionType) or callee in seen:
             continue
         package = callee.__module__.partition(".")[0]
         if package != "numpy":
-            files |= _source_files(callee, seen)
+            files |= _source_files(callee, seen, constants)
     return files
 
 

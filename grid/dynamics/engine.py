@@ -13,6 +13,7 @@ from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.layout import Flags, Records, Scratch, State, System, Topology
 from grid.dynamics.model import label
 from grid.dynamics.network_solution import ITERATE_ROWS
+from grid.dynamics.series import NO_SAMPLING
 from grid.dynamics.stepping import SETTLE, STEP_SLACK_NS, drive
 from grid.dynamics.stiffness import fastest_rates
 from grid.dynamics.tables import islands_at_start, network_tables
@@ -65,6 +66,7 @@ class Engine:
         vars(self).update(attributes)
         self.now = self._copy_of(self.now)
         self.clock = self.system.clock[0]
+        self.clock["tried_span_ns"] = 0.0
         self.system = self.system._replace(now=self.now, scratch=self._new_scratch())
 
     @property
@@ -84,8 +86,10 @@ class Engine:
         It keeps the topology as it was last updated, and none of its slow devices moves.
         """
         system = self.system
+        self.clock["tried_span_ns"] = 0.0  # the two share their scratch
         clock = system.clock.copy()
         clock["stop_when_lost"] = False
+        clock["sample_due_ns"] = layout.FAR_OFF_NS
         return system._replace(
             clock=clock,
             now=self._copy_of(system.now),
@@ -151,6 +155,7 @@ class Engine:
         clock["row_ns"] = step_s * 1e9
         clock["lost_ns"] = layout.NEVER
         clock["collapsed_ns"] = layout.NEVER
+        clock["sample_due_ns"] = layout.FAR_OFF_NS
 
         control_tolerances = CONTROL_TOLERANCE * (1 + np.abs(now.x))
         tolerances = np.where(start.drives_network, SOURCE_TOLERANCE, control_tolerances)
@@ -169,6 +174,7 @@ class Engine:
             low_voltage_since_ns=np.full(len(now.v), layout.NEVER, np.int64),
             topology=self._new_topology(),
             scratch=self._new_scratch(),
+            sampling=NO_SAMPLING,
         )
 
     def _new_scratch(self) -> Scratch:
@@ -177,6 +183,7 @@ class Engine:
         return Scratch(
             trial=self.start.fresh_state(),
             middle=self.start.fresh_state(),
+            between=self.start.fresh_state(),
             increment=np.zeros_like(self.now.x),
             fourth_slope=np.zeros_like(self.now.x),
             fixed_currents=np.zeros_like(self.now.v),

@@ -4,6 +4,7 @@ Positions in arrays are unsigned where they can be, which spares the compiled co
 counting from the end.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +19,21 @@ FLOAT_BYTES = 8
 COMPLEX_BYTES = 16
 NEVER = -1  # in place of a time at which something happened
 NOWHERE = -1  # in place of a position
+FAR_OFF_NS = 1 << 62  # in place of a time at which something is due
 
 
-def _record(**fields: str) -> np.dtype[Any]:
+def record_type(**fields: str) -> np.dtype[Any]:
+    """The type of a table's rows, with its fields laid out as in a C structure."""
     return np.dtype(list(fields.items()), align=True)
 
 
+def row_of(record: np.dtype[Any], fields: Mapping[str, float]) -> tuple[float, ...]:
+    """A record's fields in order, for making a table. Those that are not given are zero."""
+    return tuple([fields.get(name, 0) for name in record.names or ()])
+
+
 # One call of one function of one device's model.
-CALL = _record(
+CALL = record_type(
     function="i8",  # its address
     parameters="i8",  # the address of the device's record of them
     first="u4",  # where the device's states begin in `State.x`
@@ -37,7 +45,7 @@ CALL = _record(
 # How a unit meets the network, through its step-up transformer if it has one:
 #   terminal voltage = from_bus * V + from_source * source
 #   current into the bus = to_bus * source - y * V
-PORT = _record(
+PORT = record_type(
     bus="u4",
     remote="i8",  # the bus that its controls watch, or NOWHERE
     line="i8",  # the branch end that they watch, or NOWHERE
@@ -50,17 +58,17 @@ PORT = _record(
 )
 
 # One end of a branch, at its `end_position`: current into it = y_near * V[near] + y_far * V[far].
-END = _record(near="i8", far="i8", y_near="c16", y_far="c16", closed="f8")
+END = record_type(near="i8", far="i8", y_near="c16", y_far="c16", closed="f8")
 
 # One step of a triangular solution: w[row] -= factor * w[column].
-ELIMINATION = _record(row="u4", column="u4", factor="c16")
+ELIMINATION = record_type(row="u4", column="u4", factor="c16")
 FACTOR_OFFSET_BYTES = 8
 
 # A reference or a demand that is moving steadily. `field` is its column in `State.values`.
-RAMP = _record(unit="i8", field="i8", per_s="f8")
+RAMP = record_type(unit="i8", field="i8", per_s="f8")
 
 # A running machine. The table of them is sorted by island.
-ROTOR = _record(
+ROTOR = record_type(
     unit="i8",
     island="i8",
     offset="f8",  # added to its angle before that is compared with another's, in radians
@@ -68,7 +76,7 @@ ROTOR = _record(
     weight="f8",  # its share in the mean frequency of an island that serves load
 )
 
-CLOCK = _record(
+CLOCK = record_type(
     # Step control.
     now_ns="i8",
     step_ns="f8",  # a whole step
@@ -94,10 +102,31 @@ CLOCK = _record(
     row_owed="i8",  # whether the present instant wants a row, though it is no regular time
     row_per_step="i8",  # whether short steps get rows too
     last_row_ns="i8",
+    # Sampling. The spans count from `now_ns`, and hold only until the state changes.
+    sample_due_ns="i8",  # the soonest of any series
+    tried_span_ns="f8",  # the step whose end is in `Scratch.trial`, or 0
+    tried_error="f8",
+    piece_from_ns="f8",  # the part of the step that the polynomials of `Sampling` cover
+    piece_to_ns="f8",
+)
+
+# Signals that are sampled regularly. The first five fields are those of a `Timing`.
+SERIES = record_type(
+    rate_hz="f8",
+    offset_ns="i8",
+    first="i8",
+    every="i8",
+    depth="i8",
+    next="i8",  # the number of the next sample
+    due_ns="i8",  # and its time
+    first_probe="i8",
+    width="i8",  # how many probes it has
+    start="i8",  # where its rows begin in `Sampling.values`
+    room="i8",  # how many rows it keeps; sample m is in row m % room
 )
 
 # What to read for one signal. `grid/dynamics/reading.py` has the kinds and their fields.
-PROBE = _record(kind="u4", index="u4", field="u4", scale="f8")
+PROBE = record_type(kind="u4", index="u4", field="u4", scale="f8")
 
 # The causes of a collapse.
 OFF_FREQUENCY = 0
@@ -155,13 +184,14 @@ class Topology(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room to work in. Nothing here outlives a call from Python.
+    """Room to work in. Only `trial` outlives a call from Python.
 
     Each array adds to the cost of such a call, so those of one length are stacked as rows of one.
     """
 
     trial: State  # the end of a step that is being tried
     middle: State  # its midpoint, for stiff controls; and a look ahead, for reading frequencies
+    between: State  # an instant that is interpolated between `now` and `trial`
     increment: Floats  # the weighted sum of the step's slopes
     fourth_slope: Floats
     fixed_currents: Complexes  # from the sources that depend on states alone
@@ -169,6 +199,19 @@ class Scratch(NamedTuple):
     iterates: Complexes  # the arrays of `network_solution.Iterates`
     substep_states: Floats  # four arrays for the short steps of a stiff control
     substep_inputs: Floats  # its unit's signals, interpolated
+
+
+class Sampling(NamedTuple):
+    """The series of samples. Those that are interpolated come first, and so do their probes."""
+
+    series: Records
+    interpolated: int  # how many are
+    probes: Records
+    values: Floats  # the rows of all series
+    # A row for each knot of the piece, which `interpolation.fit_piece` turns into differences.
+    knots: Floats  # a column for each interpolated probe
+    turn_knots: Floats  # a frequency is the angle of a phasor, and this has its imaginary part
+    network_knots: Complexes  # each voltage, then each current that follows one
 
 
 class System(NamedTuple):
@@ -186,3 +229,4 @@ class System(NamedTuple):
     low_voltage_since_ns: Indices  # for each bus, or NEVER
     topology: Topology
     scratch: Scratch
+    sampling: Sampling

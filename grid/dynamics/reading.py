@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from grid.arrays import Floats
 from grid.dynamics.blocks import size
-from grid.dynamics.compiling import block, routine
+from grid.dynamics.compiling import block, inlined, routine
 from grid.dynamics.equations import copy_state, evaluate, follow_ramps
 from grid.dynamics.layout import Records, State, System
 from grid.dynamics.model import Unit
@@ -124,7 +124,7 @@ def _add_angles(probes: Records, at: State, ahead: State, sign: float, out: Floa
             out[k] += weight * angle_between(at.v[bus], ahead.v[bus])
 
 
-@routine
+@inlined
 def _read_rocof(system: System, at: State, probes: Records, out: Floats) -> bool:
     """Add to `out` the forward difference of bus frequency. The result is whether it was found.
 
@@ -151,7 +151,7 @@ def _read_rocof(system: System, at: State, probes: Records, out: Floats) -> bool
     return True
 
 
-@routine
+@inlined
 def _read_frequency(system: System, at: State, probes: Records, out: Floats) -> None:
     """Fill in the bus frequencies, from how far the voltages turn as the states run on."""
     ahead = system.scratch.middle

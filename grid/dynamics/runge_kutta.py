@@ -3,7 +3,7 @@
 import math
 
 from grid.arrays import Floats
-from grid.dynamics.compiling import block, routine
+from grid.dynamics.compiling import block, inlined, routine
 from grid.dynamics.equations import (
     STAGE_TIMES,
     STAGE_WEIGHTS,
@@ -13,7 +13,7 @@ from grid.dynamics.equations import (
     follow_ramps,
 )
 from grid.dynamics.intrinsics import copy
-from grid.dynamics.layout import System
+from grid.dynamics.layout import State, System
 
 NO_SOLUTION = -1.0  # in place of a step's error, if the network equations failed
 
@@ -84,3 +84,21 @@ def try_step(system: System, step_s: float) -> float:
             largest_error = error
             system.clock[0].worst_state = k
     return largest_error
+
+
+@inlined
+def try_span(system: System, span_ns: float) -> float:
+    """`try_step`, unless that very step is still in `scratch.trial` from a look at it."""
+    clock = system.clock[0]
+    if clock.tried_span_ns != span_ns:
+        clock.tried_error = try_step(system, span_ns * 1e-9)
+        clock.tried_span_ns = span_ns
+    return float(clock.tried_error)
+
+
+@inlined
+def state_after(system: System, span_ns: float) -> State:
+    """The state some way into the next step, by a trial step; the present one if that fails."""
+    if span_ns > 0 and 0 <= try_span(system, span_ns) < math.inf:
+        return system.scratch.trial
+    return system.now

@@ -18,8 +18,9 @@ from grid.dynamics.history import ScheduledAction
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.dynamics.layout import Records
 from grid.dynamics.recording import Recording
+from grid.dynamics.series import Series, joined, lay_out
 from grid.dynamics.signals import Signals
-from grid.dynamics.stepping import ADVANCE, SAMPLE, STEP_TO
+from grid.dynamics.stepping import ADVANCE, COLLECT, SAMPLE, STEP_TO
 
 
 class Simulation:
@@ -139,6 +140,17 @@ class Simulation:
         expected_rows = int(duration_s / row_s)
         self.recording = Recording(names, probes, self._engine.system.clock, expected_rows)
 
+    def start_sampling(self, all_series: Sequence[Series]) -> layout.Sampling:
+        """Choose, before the run, the series whose samples are taken as it passes them."""
+        engine = self._engine
+        in_order = sorted(all_series, key=lambda series: not series.is_interpolated)
+        at_rest = self.look(0, joined([series.probes for series in in_order]))
+        network_size = len(engine.now.v) + len(engine.now.units)
+        sampling = lay_out(in_order, at_rest, network_size)
+        engine.system = engine.system._replace(sampling=sampling)
+        engine.clock["sample_due_ns"] = 0
+        return sampling
+
     def check(self, action: Action) -> Action:
         """The action with full names, or an error if this system cannot carry it out."""
         return self.effects.check(action)
@@ -169,19 +181,23 @@ class Simulation:
         self._scheduled += 1
         heapq.heappush(self._agenda, scheduled)
 
-    def advance(self, time_ns: int) -> None:
-        """Carry out all that is due up to and at `time_ns`."""
+    def advance(self, time_ns: int, *, with_samples: bool = False) -> None:
+        """Carry out all that is due up to and at `time_ns`.
+
+        The samples of that last instant wait, since more may be switched, unless `with_samples`.
+        """
         while self._agenda and self._agenda[0].time_ns <= time_ns:
             scheduled = heapq.heappop(self._agenda)
             self._step_to(scheduled.time_ns)
             if self.stopped:
-                return
+                break
             self._begin_switching()
             ending = self.effects.carry_out(scheduled)
             if ending:
                 heapq.heappush(self._agenda, ending)
-        self._run(ADVANCE, time_ns)
-        self.seen_ns = max(self.seen_ns, time_ns)
+        self._run(COLLECT if with_samples else ADVANCE, time_ns)
+        if time_ns > self.seen_ns:
+            self.seen_ns = time_ns
 
     def sample(self, time_ns: int, probes: Records) -> Floats:
         """Advance to an instant, and read `signals.probes(...)` after its switchings."""
@@ -198,7 +214,7 @@ class Simulation:
 
     def finish(self, time_ns: int) -> Floats:
         """Run to the end, and return the recorded rows."""
-        self.advance(time_ns)
+        self.advance(time_ns, with_samples=True)
         self._step_to(time_ns)
         self._record_now(self._engine.now_ns)
         return self.recording.table()

@@ -10,12 +10,12 @@ from typing import Any
 
 from grid.arrays import Floats
 from grid.dynamics import layout
-from grid.dynamics.compiling import block, kernel, routine
+from grid.dynamics.compiling import block, inlined, kernel
 from grid.dynamics.equations import copy_state, evaluate
 from grid.dynamics.layout import Records, State, System
 from grid.dynamics.network_solution import invoke
-from grid.dynamics.reading import read
-from grid.dynamics.runge_kutta import try_step
+from grid.dynamics.runge_kutta import try_span
+from grid.dynamics.sampling import read_at, repeat_last_samples, take_samples
 from grid.dynamics.watching import watch
 
 # The tasks of `drive`.
@@ -23,6 +23,7 @@ ADVANCE = 0  # take every step that ends by `until_ns`, and record
 STEP_TO = 1  # the same, and a short step more to end there
 SETTLE = 2  # solve the present instant anew, after a switching
 SAMPLE = 3  # read the probes at `until_ns` into `rows[0]`
+COLLECT = 4  # as ADVANCE, which takes the regular samples before `until_ns`, and those at it too
 
 SHORTEST_STEP_NS = 500
 # Twice the step makes sixteen times the error. This leaves a margin of a half on top.
@@ -93,14 +94,11 @@ def _resize_step(clock: Any, error: float, bend: float) -> None:
     clock.max_step_ns = min(clock.max_step_ns, int(longest_ns) + STEP_SLACK_NS)
 
 
-@routine
-def _sample(system: System, at_ns: int, probes: Records, out: Floats) -> None:
-    """Read probes at a time short of the next step's end, from a trial step that is thrown away."""
-    span_ns = at_ns - system.clock[0].now_ns
-    state = system.now
-    if span_ns > 0 and 0 <= try_step(system, span_ns * 1e-9) < math.inf:
-        state = system.scratch.trial
-    read(system, state, probes, out)
+@block
+def _forget_the_look_ahead(clock: Any) -> None:
+    """The state has changed, so what was worked out within the next step no longer holds."""
+    clock.tried_span_ns = 0.0
+    clock.piece_to_ns = 0.0
 
 
 @block
@@ -127,23 +125,28 @@ def _wants_extra_row(clock: Any) -> bool:
     return clock.row_per_step != 0 and clock.now_ns - clock.last_row_ns > least_gap_ns
 
 
-@routine
-def _advance(system: System, until_ns: int, end_there: bool, probes: Records, rows: Floats) -> int:
+@inlined
+def _advance(system: System, task: int, until_ns: int, probes: Records, rows: Floats) -> int:
     """Take steps up to `until_ns`, recording as they pass. The result says why they stopped."""
     clock = system.clock[0]
     now = system.now
     trial = system.scratch.trial
+    sample_before_ns = until_ns + 1 if task == COLLECT else until_ns
     while True:
         move_in_ns = _time_to_next_move_ns(system.topology.slow_devices, now.units)
         if move_in_ns <= 0:
             return layout.SWITCH_DUE
         if clock.stop_when_lost and clock.lost_ns >= 0:
+            repeat_last_samples(system, sample_before_ns)
             return layout.LOST
+
+        # Samples come from the step as it would be with no switching, which they cannot foresee.
+        end_ns = min(_next_step_end_ns(clock), clock.now_ns + move_in_ns)
+        if clock.sample_due_ns < min(end_ns, sample_before_ns):
+            take_samples(system, min(end_ns, sample_before_ns), end_ns - clock.now_ns)
         if clock.now_ns >= until_ns:
             return layout.REACHED
-
-        end_ns = min(_next_step_end_ns(clock), clock.now_ns + move_in_ns)
-        if end_there:
+        if task == STEP_TO:
             end_ns = min(end_ns, until_ns)
 
         # Rows within the step are read from its start, so they come before it is taken.
@@ -152,13 +155,13 @@ def _advance(system: System, until_ns: int, end_there: bool, probes: Records, ro
                 return layout.ROWS_FULL
             row_ns = _next_row_ns(clock)
             rows[clock.rows, 0] = row_ns / 1e9
-            _sample(system, row_ns, probes, rows[clock.rows, 1:])
+            read_at(system, row_ns, probes, rows[clock.rows, 1:])
             _count_row(clock, row_ns)
         if end_ns > until_ns:
             return layout.REACHED
 
         span_ns = end_ns - clock.now_ns
-        error = try_step(system, span_ns * 1e-9)
+        error = try_span(system, float(span_ns))
         if not 0 <= error <= 1:
             if span_ns <= SHORTEST_STEP_NS:
                 return layout.UNSOLVED if error < 0 else layout.TOO_FAST
@@ -170,6 +173,7 @@ def _advance(system: System, until_ns: int, end_there: bool, probes: Records, ro
         copy_state(trial, now)
         clock.now_ns = end_ns
         clock.steps += 1
+        _forget_the_look_ahead(clock)
         clock.row_owed = _wants_extra_row(clock)
         watch(system, span_ns)
 
@@ -181,15 +185,16 @@ def drive(system: System, task: int, until_ns: int, probes: Records, rows: Float
     It is the one way into the stepping from Python, so that the engine is compiled once.
     """
     if task == SAMPLE:
-        _sample(system, until_ns, probes, rows[0])
+        read_at(system, until_ns, probes, rows[0])
         return layout.REACHED
     if task == SETTLE:
+        _forget_the_look_ahead(system.clock[0])
         if not evaluate(system.topology, system.scratch, system.now, system.now, 0.0):
             return layout.UNSOLVED
         # This span is zero. Given as a constant, it would have `watch` compiled a second time.
         watch(system, until_ns - system.clock[0].now_ns)
         return layout.REACHED
-    return _advance(system, until_ns, task == STEP_TO, probes, rows)
+    return _advance(system, task, until_ns, probes, rows)
 
 
 @kernel

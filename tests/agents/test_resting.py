@@ -152,11 +152,12 @@ def test_the_events_are_the_same_whatever_the_samples_are(run, monkeypatch, seed
     take = Sampler.take
     rows = []
 
-    def take_erratic(sampler, blocks):
+    def take_erratic(sampler, answer):
         (group,) = sampler.groups
         if not rows:
             rows.extend(erratic(group.signals, seed))
-        take(sampler, {0: rows[group.report][np.newaxis]})
+        answer.samples.series[0].row(group.report)[:] = rows[group.report]
+        take(sampler, answer)
 
     monkeypatch.setattr(Sampler, "take", take_erratic)
     require_the_same(run, scenario(seed, faults=False))

@@ -6,13 +6,13 @@ from functools import partial
 
 from agents.errors import SettingError
 from agents.pmu import Pmu
-from agents.timing import Timing
 from cosim.analyses.bisection import bisect
 from cosim.scenario.loading import Scenario
 from grid.actions import Fault
 from grid.arrays import Floats
 from grid.dynamics.model import Role
 from grid.dynamics.simulation import Simulation
+from grid.dynamics.timing import Timing
 from grid.dynamics.units import StartedUnit
 from grid.errors import ComputationError
 

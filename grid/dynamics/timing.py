@@ -2,6 +2,17 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from grid.arrays import Indices
+from grid.dynamics.compiling import exact
+
+
+@exact
+def sample_time_ns(sample: int, rate_hz: float, offset_ns: int) -> int:
+    """When a sample is taken, to the nearest nanosecond."""
+    return int(sample * 1e9 / rate_hz + 0.5) + offset_ns
+
 
 class Timing(NamedTuple):
     """A regular schedule of samples, and of the reports that gather them.
@@ -19,11 +30,16 @@ class Timing(NamedTuple):
 
     def sample_ns(self, sample: int) -> int:
         """When a sample is taken, to the nearest nanosecond."""
-        return int(sample * 1e9 / self.rate_hz + 0.5) + self.offset_ns
+        return sample_time_ns(sample, self.rate_hz, self.offset_ns)
 
     def report_ns(self, report: int) -> int:
         """When a report is due."""
         return self.sample_ns(self.first + report * self.every)
+
+    def reports_ns(self, reports: Indices) -> Indices:
+        """`report_ns` of each of many."""
+        samples = self.first + reports * self.every
+        return (samples * 1e9 / self.rate_hz + 0.5).astype(np.int64) + self.offset_ns
 
     @property
     def first_report(self) -> int:

@@ -1,0 +1,72 @@
+"""Gives the links, the flows, the agents and the observers the counts of what went in bulk."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from agents.bulk.layout import NONE, Core
+from agents.bulk.tables import Tables
+from agents.observers import Observer, Passages
+from agents.pmu import Pmu
+from comms.links import Traffic
+from grid.arrays import Indices
+from grid.dynamics.layout import Records
+
+
+def count_traffic(
+    observers: Sequence[Observer], tables: Tables, core: Core, logs: list[Records]
+) -> None:
+    """Add the core's counts to those of the objects. `logs` have every frame that was delivered."""
+    sent = dict(zip(tables.pmus, core.sources["sent"].tolist(), strict=True))
+    for pmu, frames in sent.items():
+        if frames:
+            pmu._counts["frames"] += frames
+    for pdc, late in zip(tables.pdcs, core.pdcs["late"].tolist(), strict=True):
+        pdc._counts["late"] += late
+
+    for wire, row in zip(tables.wires, core.wires.tolist(), strict=True):
+        busy_ns, longest, *traffic = row[-2 - len(Traffic._fields) :]
+        wire.count(Traffic(*traffic))
+        wire.queue.busy_ns += busy_ns
+        wire.queue.longest = max(wire.queue.longest, longest)
+
+    feeds, reports, latencies_ns = (
+        np.concatenate([log[column] for log in logs]) for column in ("feed", "report", "latency_ns")
+    )
+    by_feed = _order_by_feed(feeds, len(tables.feeds))
+    ends = np.cumsum(np.bincount(feeds, minlength=len(tables.feeds))).tolist()
+    start = 0
+    for feed, row, end in zip(tables.feeds, core.feeds.tolist(), ends, strict=True):
+        *_, lost, reordered, highest_report = row
+        own = by_feed[start:end]
+        start = end
+        first_report = feed.pmu.instrument.timing.first_report
+        feed.flow.count(
+            sent=sent[feed.pmu],
+            lost=lost,
+            reordered=reordered,
+            highest_delivered=0 if highest_report == NONE else highest_report - first_report + 1,
+            latencies_ns=latencies_ns[own].tobytes(),
+        )
+        passages = partial(_passages, feed.pmu, sent[feed.pmu], own, reports, latencies_ns)
+        for observer in observers if sent[feed.pmu] else ():
+            observer.on_bulk(feed.pmu.name, feed.pdc.name, passages)
+
+
+def _order_by_feed(feeds: Indices, count: int) -> Indices:
+    """The rows of each feed in turn. NumPy sorts narrow integers in linear time."""
+    return np.argsort(feeds.astype(np.min_scalar_type(count)), kind="stable")
+
+
+def _passages(pmu: Pmu, sent: int, rows: Indices, reports: Indices, latencies: Indices) -> Passages:
+    timing = pmu.instrument.timing
+    numbers = timing.first_report + np.arange(sent)
+    stamps_ns = pmu.stamps.reports_ns(numbers)
+    sent_ns = timing.reports_ns(numbers) + pmu.latency_ns
+    delivered = reports[rows] - timing.first_report
+    arrived_ns = sent_ns[delivered] + latencies[rows]
+    return Passages(
+        sent_ns=dict(zip(stamps_ns.tolist(), sent_ns.tolist(), strict=True)),
+        arrived_ns=dict(zip(stamps_ns[delivered].tolist(), arrived_ns.tolist(), strict=True)),
+    )
