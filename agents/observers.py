@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from agents.frames import Frame
 from comms.packets import Delivery, Message
+from grid.arrays import Floats, Indices
 
 
 class Passages(NamedTuple):
-    """When the frames of one flow were sent, and when those that arrived did, each by its stamp."""
+    """The stamp of each frame of one flow, when it was sent, and when it arrived, or else NaN."""
 
-    sent_ns: dict[int, int]
-    arrived_ns: dict[int, int]
+    stamps_ns: Indices
+    sent_ns: Indices
+    arrived_ns: Floats
 
 
 class Observer:

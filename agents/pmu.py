@@ -89,6 +89,7 @@ class Pmu(Participant):
         self.channels = Channels(self.name, self.bus, feeders, rate_hz)
         host.catalogue.add(self.channels)
         self.timekeeper = Timekeeper(self.clock)
+        self._has_clock_error = self.clock != ClockError()
         self.stamps = Timing(rate_hz)
         self.latency_ns = nanoseconds(self.latency_s)
         self.size_bytes = ENVELOPE_BYTES + self.channels.size_bytes
@@ -181,15 +182,17 @@ class Pmu(Participant):
             currents = tuple(map(complex, real_parts, imaginary_parts))
             closed = tuple(map(bool, numbers[end:]))
 
-        error_s, drift, stat = self.timekeeper.at(stamp_ns)
-        if error_s or drift:
+        stat = 0
+        if self._has_clock_error or self.timekeeper.outages:
+            error_s, drift, stat = self.timekeeper.at(stamp_ns)
             # The reference wave is ahead by the clock's error, so all angles seem behind.
             turn = cmath.rect(1.0, -math.tau * self._nominal_hz * error_s)
             voltage *= turn
             currents = tuple([current * turn for current in currents])
             frequency_hz /= 1 + drift
-        # By position, which is faster, since this runs for every frame.
-        return Reading(stamp_ns, voltage, frequency_hz, numbers[ROCOF], currents, closed, stat)
+        # This way takes half the time, and it runs for every frame that is read.
+        fields = (stamp_ns, voltage, frequency_hz, numbers[ROCOF], currents, closed, stat, False)
+        return tuple.__new__(Reading, fields)
 
     def recent_reading(self, report: int) -> Reading:
         """One of the readings that the bank still holds."""

@@ -14,7 +14,6 @@ from agents.bulk.contents import Origins, Readings, SetLayout
 from agents.bulk.core import FLUSH_ORDER, News, offer, run, send_posted
 from agents.bulk.counting import count_traffic
 from agents.bulk.handing_back import Strangers, hand_back
-from agents.bulk.layout import TAPE_LENGTH
 from agents.bulk.tables import Tables
 from agents.bulk.wires import DROPPED, SENT_AT_ONCE, WAITS
 from agents.host import Host
@@ -108,26 +107,22 @@ class Carrier:
 
     def _take(self, news: News, *, is_last: bool = True) -> None:
         """Do for the core what it has stopped for, and keep a call for its next event."""
-        stop, serial, sampled_ns, self.has_posted, next_ns, next_order, next_serial = news
+        stop, serial, sampled_ns, self.has_posted, place, leaving = news
         clock = self._clock
         clock.set_serial(serial)
         if sampled_ns > self._measured_ns:
             self._measured_ns = sampled_ns
             self._bank.measure(self._in_the_bank, sampled_ns, self._samples_through(sampled_ns))
         if stop & layout.SET_LEAVES:
-            self._let_set_leave()
+            now_ns, order, position, report = leaving
+            set_layout = self._layouts[position]
+            contents = set_layout.copy_out(self._core, self._bank.readings, report)
+            clock.at(now_ns, order, self._send_set, (set_layout.pdc, *contents))
         if stop > layout.SET_LEAVES:
             self._do_chores(stop)
-        place = (next_ns, next_order, next_serial)
         if is_last and (self._next is None or place < self._next):
             self._next = place
             clock.before(place, self._run, place)
-
-    def _let_set_leave(self) -> None:
-        now_ns, position, report, order = self._core.state[0].item()[_LEAVING]
-        set_layout = self._layouts[position]
-        readings, origins = set_layout.copy_out(self._core, self._bank.readings, report)
-        self._clock.at(now_ns, order, self._send_set, (set_layout.pdc, readings, origins))
 
     def _send_set(self, leaving: tuple[Pdc, Readings, Origins]) -> None:
         pdc, readings, origins = leaving
@@ -153,11 +148,12 @@ class Carrier:
         core = self._core
         stages = core.stages
         filled = stages["filled"]
-        half = TAPE_LENGTH // 2
+        length = core.tapes.shape[1]
+        half = length // 2
         has_room = (stages["tape"] != layout.NONE) & (filled - stages["drawn"] <= half)
         for tape in stages["tape"][has_room].tolist():
             stage, hop = self._tables.drawing[tape]
-            start = filled[stage] % TAPE_LENGTH
+            start = filled[stage] % length
             core.tapes[tape, start : start + half] = hop.next_delays_ns(half)
         filled[has_room] += half
 
@@ -188,12 +184,13 @@ class Carrier:
 
     def _let_stranger_leave(self) -> None:
         clock = self._clock
-        position, sent_ns, its_serial = self._core.state[0].item()[_STRANGER]
+        state = self._core.state[0]
+        position = int(state["stranger_wire"])
         _, packet, _ = self._strangers[position].popleft()
         self._announce_stranger(position)
         serial = clock.take_serial()
-        clock.set_serial(its_serial)
-        self._wires[position].queue.transmit(packet, sent_ns)
+        clock.set_serial(int(state["stranger_serial"]))
+        self._wires[position].queue.transmit(packet, int(state["stranger_sent_ns"]))
         clock.set_serial(serial)
 
     # The end.
@@ -222,13 +219,3 @@ class Carrier:
         logs = [*self._full_logs, core.log[: core.state["delivered"][0]]]
         count_traffic(host.observers, self._tables, core, logs)
         self._full_logs = []
-
-
-def _fields(first: str, last: str) -> slice:
-    """Where some neighbouring fields lie in `layout.STATE`. Reading all at once is quicker."""
-    names = layout.STATE.names or ()
-    return slice(names.index(first), names.index(last) + 1)
-
-
-_LEAVING = _fields("now_ns", "leaving_order")
-_STRANGER = _fields("stranger_wire", "stranger_serial")

@@ -1,11 +1,11 @@
 """The bulk path's loop over its events, and the way into it from Python. Compiled."""
 
 from agents.bulk import layout
-from agents.bulk.agenda import comes_before, drop_first, schedule
+from agents.bulk.agenda import comes_before, drop_spent, schedule
 from agents.bulk.layout import NONE, Core
 from agents.bulk.sets import claim_slot, deliver, meet_deadline, release, slot_of
 from agents.bulk.wires import admit_stranger, catch_up, count_arrival, enter, keep_wake_up
-from comms.clock import NETWORK, OUTBOX
+from comms.clock import NETWORK, OUTBOX, Place
 from grid.dynamics.compiling import inlined, kernel
 from grid.dynamics.timing import sample_time_ns
 
@@ -13,8 +13,9 @@ from grid.dynamics.timing import sample_time_ns
 FLUSH_ORDER = OUTBOX + 1
 
 # What Python is told after each call: why it stopped; the next serial; the last instant of
-# sampling; whether frames are posted; and the time, order and serial of the next event.
-News = tuple[int, int, int, bool, int, int, int]
+# sampling; whether frames are posted; the place of the next event; and the set that leaves.
+Leaving = tuple[int, int, int, int]  # its time, order, PDC and report
+News = tuple[int, int, int, bool, Place, Leaving]
 
 
 @inlined
@@ -91,9 +92,9 @@ def _process_first(core: Core) -> None:
     core.state[0].now_ns = event.time_ns
     order = event.order
     kind = event.kind
-    subject = int(event.subject)
+    subject = event.subject
     report = event.report
-    drop_first(core)
+    core.state[0].first_is_spent = True
     if kind == layout.SAMPLING:
         _sample(core, subject, report)
     elif kind == layout.LEAVING:
@@ -110,6 +111,7 @@ def _process_first(core: Core) -> None:
         feed = subject if kind == layout.DELIVERY else _arrive(core, subject, report)
         if feed != NONE:
             deliver(core, feed, report)
+    drop_spent(core.events, core.state[0])
 
 
 @inlined
@@ -124,16 +126,9 @@ def _begin(core: Core, now_ns: int, serial: int) -> None:
 def _news(core: Core) -> News:
     state = core.state[0]
     first = core.events[0]  # there is always one, since each source has its next sampling
-    has_posted = state.posted > 0
-    return (
-        state.stop,
-        state.serial,
-        state.sampled_ns,
-        has_posted,
-        first.time_ns,
-        first.order,
-        first.serial,
-    )
+    place = (first.time_ns, first.order, first.serial)
+    leaving = (state.now_ns, state.leaving_order, state.leaving_pdc, state.leaving_report)
+    return state.stop, state.serial, state.sampled_ns, state.posted > 0, place, leaving
 
 
 @kernel

@@ -62,11 +62,8 @@ def _order_by_feed(feeds: Indices, count: int) -> Indices:
 def _passages(pmu: Pmu, sent: int, rows: Indices, reports: Indices, latencies: Indices) -> Passages:
     timing = pmu.instrument.timing
     numbers = timing.first_report + np.arange(sent)
-    stamps_ns = pmu.stamps.reports_ns(numbers)
     sent_ns = timing.reports_ns(numbers) + pmu.latency_ns
     delivered = reports[rows] - timing.first_report
-    arrived_ns = sent_ns[delivered] + latencies[rows]
-    return Passages(
-        sent_ns=dict(zip(stamps_ns.tolist(), sent_ns.tolist(), strict=True)),
-        arrived_ns=dict(zip(stamps_ns[delivered].tolist(), arrived_ns.tolist(), strict=True)),
-    )
+    arrived_ns = np.full(sent, np.nan)
+    arrived_ns[delivered] = sent_ns[delivered] + latencies[rows]
+    return Passages(pmu.stamps.reports_ns(numbers), sent_ns, arrived_ns)

@@ -47,7 +47,7 @@ def _hand_back_queues(tables: Tables, core: Core, strangers: dict[int, Strangers
         waiting = list(strangers.get(position, ()))
         frame = int(core.wires["head"][position])
         while frame != NONE:
-            slot, stage = divmod(frame, len(core.stages))
+            stage, slot = divmod(frame, len(core.sets))
             ticket, frame, report = core.waiting[slot, stage].item()
             packet = _packet(core, tables.feed_of_stage[stage], stage, report)
             waiting.append((ticket, packet, int(core.stages["size_bytes"][stage])))
@@ -103,7 +103,7 @@ def _hand_back_events(host: Host, tables: Tables, core: Core) -> None:
 
 def _deliver_at(host: Host, core: Core, feed: Feed, time_ns: int, report: int) -> None:
     flow = feed.flow
-    packet = _packet(core, feed, feed.first_stage + len(feed.route), report)
+    packet = _packet(core, feed, feed.stages.stop - 1, report)
     if not flow.added_delay_ns:
         host.clock.at(time_ns, NETWORK, flow.path.arrive, packet)
         return

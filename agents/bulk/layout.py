@@ -20,7 +20,7 @@ DELIVERY = 5  # a feed's frame reaches the PDC, after the added delay or within 
 DEADLINE = 6  # a PDC's wait ends
 
 # Events go by time, order and serial, just as the clock's do.
-EVENT = record_type(time_ns="i8", order="i8", serial="i8", kind="i4", subject="i4", report="i8")
+EVENT = record_type(time_ns="i8", order="i8", serial="i8", kind="i8", subject="i8", report="i8")
 
 # A PMU. Its feeds are a stretch of `Core.feeds_of_sources`.
 SOURCE = record_type(
@@ -59,7 +59,6 @@ STAGE = record_type(
     drawn="i8",  # how many delays it has used
     filled="i8",  # and how many it has been given
 )
-TAPE_LENGTH = 256  # delay d of a stage is in column d % TAPE_LENGTH
 LOW_TAPE = 2  # one event uses no more than this many
 
 # A wire with a drop-tail queue. Each packet that waits has the next ticket. The frames among them
@@ -71,7 +70,7 @@ WIRE = record_type(
     has_wake_up="i8",
     serving="i8",  # the ticket that is next to leave
     tickets="i8",  # how many have been given out
-    head="i8",  # a frame goes by its place in `Core.entered_ns`, seen as one row
+    head="i8",  # a frame goes by its stage times the number of slots, plus its slot
     tail="i8",
     stranger_duration_ns="i8",  # of the first that waits
     busy_ns="i8",
@@ -117,14 +116,15 @@ LOG_IS_FULL = 16
 RINGS_ARE_FULL = 32  # frames are so late that the next report would find its slot taken
 
 STATE = record_type(
+    now_ns="i8",
     serial="i8",  # of the next event to be made, here or in the clock
     events="i8",
+    first_is_spent="i8",  # the event that is being processed stays on the heap until it is done
     sampled_ns="i8",  # the last instant at which a source sampled, or NONE
     posted="i8",
     first_unsent="i8",  # among those
     delivered="i8",  # rows in the log
     stop="i8",
-    now_ns="i8",
     # The set that leaves.
     leaving_pdc="i8",
     leaving_report="i8",
@@ -148,7 +148,7 @@ class Core(NamedTuple):
     feeds: Records
     stages: Records
     wires: Records
-    tapes: Indices  # delays drawn ahead, in ns, or `comms.links.LOST`
+    tapes: Indices  # rings of delays that are drawn ahead, in ns, or `comms.links.LOST`
     pdcs: Records
     log: Records
     # The rings, with a row for each slot.

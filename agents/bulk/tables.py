@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.bulk import layout
-from agents.bulk.layout import NONE, TAPE_LENGTH, Core
+from agents.bulk.layout import NONE, Core
 from agents.pdc import Pdc
 from agents.pmu import Pmu
 from comms.clock import INBOX, TIMER, nanoseconds
@@ -19,6 +19,9 @@ from grid.dynamics.layout import Records, row_of
 SPARE_NS = 500_000_000  # by which a frame may be later than is typical, and stay in bulk
 MOST_RING_ENTRIES = 20_000_000  # slots times stages; a wait or a delay of minutes would pass it
 LOG_ROWS = 1 << 16
+LONG_TAPE = 512
+SHORT_TAPE = 128
+MOST_LONG_TAPES = 5000
 
 
 class Feed(NamedTuple):
@@ -30,6 +33,11 @@ class Feed(NamedTuple):
     route: list[Hop]
     position: int
     first_stage: int
+
+    @property
+    def stages(self) -> slice:
+        """One for each wire, and one for the PDC's node."""
+        return slice(self.first_stage, self.first_stage + len(self.route) + 1)
 
     @property
     def datagram_bytes(self) -> int:
@@ -83,7 +91,7 @@ class Tables:
             feeds=self._feed_table(),
             stages=stages,
             wires=self._wire_table(),
-            tapes=np.empty((len(self.drawing), TAPE_LENGTH), np.int64),
+            tapes=np.empty((len(self.drawing), self._tape_length()), np.int64),
             pdcs=self._pdc_table(),
             log=np.empty(LOG_ROWS, layout.DELIVERED),
             sets=sets,
@@ -91,6 +99,10 @@ class Tables:
             entered_ns=np.zeros((self.slots, len(stages)), np.int64),
             waiting=np.empty((self.slots, len(stages)), layout.WAITING),
         )
+
+    def _tape_length(self) -> int:
+        """A long tape takes fewer calls to fill, but many are filled in vain by a short run."""
+        return LONG_TAPE if len(self.drawing) <= MOST_LONG_TAPES else SHORT_TAPE
 
     def _add_feed(self, pmu: Pmu, pdc: Pdc, flow: Flow) -> None:
         (route,) = flow.path.routes()

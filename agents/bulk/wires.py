@@ -10,19 +10,23 @@ from agents.bulk.layout import (
     SERIALS_OF_A_STRANGER,
     STRANGER_LEAVES,
     TAPE_IS_LOW,
-    TAPE_LENGTH,
     WAKE_UP,
     Core,
 )
 from agents.bulk.sets import slot_of
 from comms.clock import NETWORK
 from comms.links import LOST
-from grid.dynamics.compiling import block, inlined, routine
+from grid.dynamics.compiling import block, inlined
 
 # What a queue does with a packet that is offered to it.
 SENT_AT_ONCE = 0
 WAITS = 1
 DROPPED = 2
+
+
+@inlined
+def _stage_and_slot(core: Core, frame: int) -> tuple[int, int]:
+    return frame // len(core.sets), slot_of(core, frame)
 
 
 @inlined
@@ -46,7 +50,7 @@ def _transmit(core: Core, position: int, report: int, start_ns: int) -> None:
     _occupy(wire, start_ns, stage.duration_ns)
     delay_ns = wire.fixed_delay_ns
     if stage.tape != NONE:
-        delay_ns = core.tapes[stage.tape, stage.drawn % TAPE_LENGTH]
+        delay_ns = core.tapes[stage.tape, stage.drawn & (core.tapes.shape[1] - 1)]
         stage.drawn += 1
         if stage.filled - stage.drawn <= LOW_TAPE:
             core.state[0].stop |= TAPE_IS_LOW
@@ -57,14 +61,14 @@ def _transmit(core: Core, position: int, report: int, start_ns: int) -> None:
         schedule(core, wire.free_at_ns + delay_ns, NETWORK, ARRIVAL, position, report)
 
 
-@routine
+@block
 def catch_up(core: Core, position: int) -> None:
     """Start on the first packet that waits, if the transmitter is free. None leaves in no time."""
     wire = core.wires[position]
     state = core.state[0]
     if wire.serving == wire.tickets or wire.free_at_ns > state.now_ns:
         return
-    slot, stage = divmod(max(wire.head, 0), len(core.stages))
+    stage, slot = _stage_and_slot(core, max(wire.head, 0))
     first_frame = core.waiting[slot, stage]
     if wire.head != NONE and first_frame.ticket == wire.serving:
         wire.head = first_frame.behind
@@ -120,16 +124,16 @@ def _join_the_line(core: Core, wire: Any, position: int, report: int) -> None:
     waiting.ticket = wire.tickets - 1
     waiting.behind = NONE
     waiting.report = report
-    frame = slot * len(core.stages) + position
+    frame = position * len(core.sets) + slot
     if wire.head == NONE:
         wire.head = frame
     else:
-        last_slot, last_stage = divmod(wire.tail, len(core.stages))
+        last_stage, last_slot = _stage_and_slot(core, wire.tail)
         core.waiting[last_slot, last_stage].behind = frame
     wire.tail = frame
 
 
-@routine
+@block
 def enter(core: Core, position: int, report: int) -> None:
     """Take a frame at the start of a stage that has a wire."""
     stage = core.stages[position]

@@ -64,14 +64,13 @@ def _first_sent(followed: tuple[tuple[str, str], FlowLog]) -> tuple[int, bool, s
     """Within an instant PMUs come first, by name, whenever their frames were noted."""
     (sender, _), flow = followed
     is_pmu = flow.kind == "PMU frames"
-    return next(iter(flow.sent_ns.values())), not is_pmu, sender.casefold() if is_pmu else ""
+    first_ns = flow.in_bulk.sent_ns[0] if flow.in_bulk else next(iter(flow.sent_ns.values()))
+    return first_ns, not is_pmu, sender.casefold() if is_pmu else ""
 
 
 def _messages(flow: FlowLog, focus_s: float, end_s: float) -> dict[str, Any]:
     """One that was sent just before the end may be under way, so it is left out and not lost."""
-    sent_s = np.fromiter(flow.sent_ns.values(), float) / 1e9
-    arrived_ns = [flow.arrived_ns.get(key, np.nan) for key in flow.sent_ns]
-    arrived_s = np.array(arrived_ns, float) / 1e9
+    sent_s, arrived_s = (times_ns / 1e9 for times_ns in flow.times_ns())
     longest_s = np.fmax.reduce(arrived_s - sent_s, initial=0.0)
     overdue = sent_s + longest_s < end_s
     settled = np.flatnonzero(~np.isnan(arrived_s) | overdue)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import islice
+
+import numpy as np
 
 from agents.agent import Agent
 from agents.frames import Frame
 from agents.host import Host
 from agents.observers import Observer, Passages
+from agents.readings import Reading
 from comms import Delivery, Message
+from grid.arrays import Floats
 from grid.signals import QUANTITIES, parse
 
 MAX_FLOWS = {"PMU frames": 10, "frames": 6, "messages": 14}  # that are followed, by kind
@@ -51,6 +54,34 @@ class FlowLog:
     kind: str
     sent_ns: dict[int | _ThisMessage, int] = field(default_factory=dict)
     arrived_ns: dict[int | _ThisMessage, int] = field(default_factory=dict)
+    in_bulk: Passages | None = None  # the frames before those
+
+    def times_ns(self) -> tuple[Floats, Floats]:
+        """When each message was sent, and when it arrived, or else NaN."""
+        sent_ns = np.fromiter(self.sent_ns.values(), float)
+        arrived_ns = np.array([self.arrived_ns.get(key, np.nan) for key in self.sent_ns], float)
+        if self.in_bulk:
+            sent_ns = np.concatenate([self.in_bulk.sent_ns, sent_ns])
+            arrived_ns = np.concatenate([self.in_bulk.arrived_ns, arrived_ns])
+        return sent_ns[:MAX_NOTED], arrived_ns[:MAX_NOTED]
+
+    def note_arrival(self, key: int | _ThisMessage, now_ns: int) -> None:
+        """Note a message's arrival, if it is its first and its sending was noted."""
+        if key in self.sent_ns:
+            self.arrived_ns.setdefault(key, now_ns)
+        elif self.in_bulk and isinstance(key, int):  # it was under way when it was handed back
+            stamps_ns, _, arrived_ns = self.in_bulk
+            position = stamps_ns.searchsorted(key)
+            if position < len(stamps_ns) and np.isnan(arrived_ns[position]):
+                arrived_ns[position] = now_ns
+
+
+@dataclass(slots=True)
+class _Received:
+    """The frames that are kept of one scheme's: when each arrived, and some of its readings."""
+
+    frames: deque[tuple[int, dict[str, Reading | None]]] = field(default_factory=deque)
+    readings: int = 0
 
 
 class TraceRecorder(Observer):
@@ -67,8 +98,7 @@ class TraceRecorder(Observer):
         self.flows: dict[tuple[str, str], FlowLog | None] = {}  # None for one that is not followed
         self._flows_by_kind: Counter[str] = Counter()
         self._schemes = {name for name, agent in host.agents.items() if isinstance(agent, Agent)}
-        self._frames: dict[str, deque[tuple[int, Frame]]] = {}  # by scheme, with their arrivals
-        self._readings_kept: Counter[str] = Counter()
+        self._received: dict[str, _Received] = defaultdict(_Received)  # by scheme
         self._kept_pmus: set[str] = set()
         self._signals_asked = 0  # how many there were when those PMUs were chosen
         pmus = self._pmus_consulted_first()
@@ -94,9 +124,7 @@ class TraceRecorder(Observer):
         sender, receiver, payload, _, _ = message
         flow = self.flows.get((sender, receiver))
         if flow:
-            key = _key_of(message)
-            if key in flow.sent_ns:
-                flow.arrived_ns.setdefault(key, now_ns)
+            flow.note_arrival(_key_of(message), now_ns)
         if receiver in self._schemes and type(payload) is Frame:
             self._keep(receiver, payload, now_ns)
 
@@ -104,15 +132,13 @@ class TraceRecorder(Observer):
         """Note the same of the frames that went in bulk."""
         flow = self.flows[pmu, pdc] = self._follow(pmu, sends_frames=True)
         if flow is not None:
-            sent_ns, arrived_ns = passages()
-            flow.sent_ns.update(islice(sent_ns.items(), MAX_NOTED))
-            flow.arrived_ns.update(arrived_ns.items())
+            flow.in_bulk = passages()
 
     def views(self) -> list[tuple[str, str]]:
         """Each scheme, with each signal that reaches it and that some scheme has asked for."""
         asked = self._asked_and_recorded()
         found = []
-        for scheme in self._frames:
+        for scheme in self._received:
             pmus = self._host.directory.pmus_reaching(scheme)
             found += [(scheme, signal) for signal in asked if self._catalogue.offers(signal, pmus)]
         return found
@@ -121,9 +147,9 @@ class TraceRecorder(Observer):
         """When each frame arrived, and its value: None where it came without one."""
         pmus = self._pmus_of([signal])
         return [
-            (time_ns, frame.value(signal))
-            for time_ns, frame in self._frames[scheme]
-            if not frame.readings.keys().isdisjoint(pmus)
+            (time_ns, Frame(self._catalogue, "", 0, readings, {}, ()).value(signal))
+            for time_ns, readings in self._received[scheme].frames
+            if not readings.keys().isdisjoint(pmus)
         ]
 
     def _pmus_of(self, signals: Iterable[str]) -> list[str]:
@@ -185,14 +211,18 @@ class TraceRecorder(Observer):
         if self._signals_asked != len(self._catalogue.asked):
             self._kept_pmus = set(self._pmus_of(self._asked_and_recorded()))
             self._signals_asked = len(self._catalogue.asked)
-        readings = {pmu: frame.readings[pmu] for pmu in self._kept_pmus if pmu in frame.readings}
-        frames = self._frames.setdefault(scheme, deque())
-        is_full = self._readings_kept[scheme] >= MAX_READINGS
-        if not readings or (is_full and self._host.operations):
+        received = self._received[scheme]
+        if received.readings >= MAX_READINGS and self._host.operations:
             return
-        while self._readings_kept[scheme] >= MAX_READINGS:
-            _, oldest = frames.popleft()
-            self._readings_kept[scheme] -= len(oldest.readings)
-        bare = Frame(self._catalogue, frame.sender, frame.stamp_ns, readings, {}, ())
-        frames.append((now_ns, bare))
-        self._readings_kept[scheme] += len(readings)
+        readings = {}
+        for pmu in self._kept_pmus:
+            reading = frame.readings.get(pmu)
+            if reading or pmu in frame.readings:
+                readings[pmu] = reading
+        if not readings:
+            return
+        while received.readings >= MAX_READINGS:
+            _, oldest = received.frames.popleft()
+            received.readings -= len(oldest)
+        received.frames.append((now_ns, readings))
+        received.readings += len(readings)
