@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -133,12 +131,12 @@ class Result(Reportable):
                 names.append(name)
 
         with writing(Path(out), names) as folder:
-            with self._writing_signals(folder, csv):
-                self._write_events(folder / EVENTS)
-                for name, make_text in self._texts.items():
-                    (folder / name).write_text(make_text(), encoding="utf-8")
-                if report:
-                    write_page(runs.report_html(record_of(self)), folder / REPORT)
+            self._write_signals(folder, csv)
+            self._write_events(folder / EVENTS)
+            for name, make_text in self._texts.items():
+                (folder / name).write_text(make_text(), encoding="utf-8")
+            if report:
+                write_page(runs.report_html(record_of(self)), folder / REPORT)
             self.summary["files"] = names
             summary_json = json.dumps(self.summary, indent=2)
             (folder / SUMMARY).write_text(summary_json + "\n", encoding="utf-8")
@@ -161,9 +159,7 @@ class Result(Reportable):
             trigger_s=self._events[0].time_s if self._events else 0.0,
         )
 
-    @contextmanager
-    def _writing_signals(self, folder: Path, with_csv: bool) -> Iterator[None]:
-        """Write the Parquet file on a thread of its own, while the caller writes the others."""
+    def _write_signals(self, folder: Path, with_csv: bool) -> None:
         import pyarrow as pa
         import pyarrow.csv
         import pyarrow.parquet
@@ -175,17 +171,13 @@ class Result(Reportable):
             buffers = [None, pa.py_buffer(column)]
             arrays.append(pa.Array.from_buffers(pa.float64(), len(column), buffers))
         table = pa.Table.from_arrays(arrays, names=list(self._columns))
-        with ThreadPoolExecutor(max_workers=1) as pool:
-            written = pool.submit(
-                pyarrow.parquet.write_table,
-                table,
-                folder / SIGNALS,
-                use_dictionary=False,
-                write_statistics=False,
-                store_schema=False,  # Arrow's adds nothing here, and is slow for many columns
-            )
-            yield
-            written.result()
+        pyarrow.parquet.write_table(
+            table,
+            folder / SIGNALS,
+            use_dictionary=False,
+            write_statistics=False,
+            store_schema=False,  # Arrow's adds nothing here, and is slow for many columns
+        )
         if not with_csv:
             return
         with (folder / SIGNALS_CSV).open("w", newline="", encoding="utf-8") as file:
