@@ -224,13 +224,7 @@ class Pdc(Participant, FrameConsumer):
         host = self._host
         now_ns = host.clock.now_ns
         missing = len(readings) - len(origins)
-        self._counts["sets"] += 1
-        if missing:
-            self._counts["missing"] += missing
-        else:
-            self._counts["complete"] += 1
-        self._total_latency_ns += now_ns - stamp_ns
-        self._last_sent_ns = stamp_ns
+        self.count_sets(1, int(not missing), missing, now_ns - stamp_ns, stamp_ns)
 
         legs: Journey = (("PDC wait", self.name, now_ns),)
         if self.processing_s:
@@ -241,6 +235,17 @@ class Pdc(Participant, FrameConsumer):
             self.after(self.processing_s, self._forward, frame)
         else:
             self._forward(frame)
+
+    def count_sets(
+        self, sets: int, complete: int, missing: int, total_latency_ns: int, last_stamp_ns: int
+    ) -> None:
+        """Count some sets that have left, and the readings that they were missing."""
+        counts = self._counts
+        counts["sets"] += sets
+        counts["complete"] += complete
+        counts["missing"] += missing
+        self._total_latency_ns += total_latency_ns
+        self._last_sent_ns = last_stamp_ns
 
     def _forward(self, frame: Frame) -> None:
         host = self._host

@@ -70,12 +70,18 @@ class Flow:
         self._carry(NumberedMessage(self.sent, self.clock.now_ns, message, held_ns))
 
     def count(
-        self, *, sent: int, lost: int, reordered: int, highest_delivered: int, latencies_ns: bytes
+        self,
+        *,
+        sent: int,
+        highest_delivered: int,
+        latencies_ns: bytes,
+        lost: int = 0,
+        reordered: int = 0,
     ) -> None:
-        """Start the counters from what has been carried in bulk. The latencies are of 64 bits."""
-        self.sent = sent
-        self.lost = lost
-        self.reordered = reordered
+        """Add to the counters what has been carried in bulk. The latencies are of 64 bits."""
+        self.sent += sent
+        self.lost += lost
+        self.reordered += reordered
         self._highest_delivered = highest_delivered
         self._latencies_ns.frombytes(latencies_ns)
 

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from agents.bulk import layout
-from agents.bulk.choosing import choose
+from agents.bulk.choosing import choose, is_unread
 from agents.bulk.contents import Origins, Readings, SetLayout
 from agents.bulk.core import FLUSH_ORDER, News, offer, run, send_posted
-from agents.bulk.counting import count_traffic
+from agents.bulk.counting import count_traffic, count_unread_sets
 from agents.bulk.handing_back import Strangers, hand_back
 from agents.bulk.tables import Tables
 from agents.bulk.wires import DROPPED, SENT_AT_ONCE, WAITS
@@ -64,6 +64,15 @@ class Carrier:
         self._take_over()
         self._draw_ahead()
         self._take(run(self._core, int(self._core.state["serial"][0]), 0, 0, 0.0))  # to no event
+
+    def spare_unread_sets(self) -> None:
+        """Have the sets that nobody will read again only counted, without entering Python."""
+        for position, pdc in enumerate(self._tables.pdcs):
+            flags = self._core.pdcs["is_unread"]
+            if self.is_running and not flags[position]:
+                flags[position] = is_unread(pdc, self._host, self._network)
+                if flags[position]:  # one that fails and recovers is no longer spent
+                    self._agents.update(pdc.receivers)
 
     def finish(self) -> None:
         """Count what has been carried, at the end of the run."""
@@ -218,4 +227,5 @@ class Carrier:
         self._network.before_incident = None
         logs = [*self._full_logs, core.log[: core.state["delivered"][0]]]
         count_traffic(host.observers, self._tables, core, logs)
+        count_unread_sets(host, self._network, self._tables, core)
         self._full_logs = []

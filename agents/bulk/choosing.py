@@ -1,8 +1,11 @@
 """Which PMUs and PDCs can go in bulk. The others send and take their frames one by one."""
 
+from agents.agent import Agent
 from agents.host import Host
+from agents.participant import is_users
 from agents.pdc import Pdc
 from agents.pmu import Pmu
+from agents.spending import Spendable
 from comms.delays import Trace
 from comms.links import Wire
 from comms.network import Network
@@ -53,3 +56,21 @@ def _is_plain(wire: Wire) -> bool:
     has_background = bool(channel.background and channel.background.load)
     takes_time = wire.queue.duration_ns(IP_HEADER_BYTES // 2) > 0  # even for the least packet
     return takes_time and not has_background and channel.discipline != "priority"
+
+
+def is_unread(pdc: Pdc, host: Host, network: Network) -> bool:
+    """Whether a PDC's sets, from now on, do nothing but add to counts.
+
+    They must go straight to schemes on its own node that are spent, with nobody looking on.
+    """
+    if host.observers or pdc.processing_s or pdc.transport.protocol != "udp":
+        return False
+    for name in pdc.receivers:
+        scheme = host.agents[name]
+        if is_users(scheme) or not isinstance(scheme, Agent) or not isinstance(scheme, Spendable):
+            return False
+        is_reached = scheme.node == pdc.node and (pdc.name, name) not in network.severed
+        only_counts = scheme.is_spent() and scheme.missing == "block" and scheme.max_age_s is None
+        if not is_reached or not only_counts or scheme._life.failures:
+            return False
+    return True

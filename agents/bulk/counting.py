@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
-from agents.bulk.layout import NONE, Core
+from agents.agent import Agent
+from agents.bulk.layout import NONE, PDC, Core
 from agents.bulk.tables import Tables
+from agents.host import Host
 from agents.observers import Observer, Passages
 from agents.pmu import Pmu
 from comms.links import Traffic
+from comms.network import Network
 from grid.arrays import Indices
 from grid.dynamics.layout import Records
+from grid.dynamics.timing import Timing
 
 
 def count_traffic(
@@ -52,6 +57,26 @@ def count_traffic(
         passages = partial(_passages, feed.pmu, sent[feed.pmu], own, reports, latencies_ns)
         for observer in observers if sent[feed.pmu] else ():
             observer.on_bulk(feed.pmu.name, feed.pdc.name, passages)
+
+
+def count_unread_sets(host: Host, network: Network, tables: Tables, core: Core) -> None:
+    """Count the sets that were not sent on, at their PDCs and as if their schemes had had them."""
+    for pdc, fields in zip(tables.pdcs, core.pdcs.tolist(), strict=True):
+        row = dict(zip(PDC.names or (), fields, strict=True))
+        sets = row["unread_sets"]
+        if not sets:
+            continue
+        stamp_ns = Timing(row["rate_hz"]).sample_ns
+        last_ns = stamp_ns(row["last_sent"])
+        pdc.count_sets(sets, row["complete"], row["missing"], row["total_latency_ns"], last_ns)
+        for scheme in pdc.receivers:
+            agent = cast(Agent, host.agents[scheme])
+            agent._latest_ns[pdc.name] = stamp_ns(row["newest_sent"])
+            agent._counts["frames"] += sets
+            if row["out_of_order"]:
+                agent._counts["frames_out_of_order"] += row["out_of_order"]
+            flow = network.flows[pdc.name, scheme]
+            flow.count(sent=sets, highest_delivered=flow.sent + sets, latencies_ns=bytes(8 * sets))
 
 
 def _order_by_feed(feeds: Indices, count: int) -> Indices:

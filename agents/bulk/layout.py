@@ -94,7 +94,15 @@ PDC = record_type(
     first_feed="i8",
     end_feed="i8",
     last_sent="i8",  # the report of the last set to leave, or NONE
+    newest_sent="i8",  # which differs where an absolute wait has made an empty set of a lost stamp
     late="i8",
+    # Once nobody reads its sets, they are only counted.
+    is_unread="i8",
+    unread_sets="i8",
+    out_of_order="i8",
+    complete="i8",
+    missing="i8",
+    total_latency_ns="i8",
 )
 
 # The states of a set.

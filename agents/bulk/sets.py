@@ -1,5 +1,7 @@
 """Aligns frames by their stamps, as `agents.pdc` does. Compiled."""
 
+from typing import Any
+
 from agents.bulk.agenda import schedule
 from agents.bulk.layout import (
     CLOSED,
@@ -55,20 +57,38 @@ def _next_to_leave(core: Core, pdc: int) -> int:
 
 
 @block
-def release(core: Core, pdc: int, order: int) -> None:
-    """Stop for Python to send on a closed set, if its turn has come."""
-    report = _next_to_leave(core, pdc)
-    if report == NONE:
-        return
-    core.sets[slot_of(core, report), pdc].state = SENT
-    core.pdcs[pdc].last_sent = report
+def _count_unread(pdc: Any, pending: Any, now_ns: int) -> None:
+    missing = pdc.end_feed - pdc.first_feed - pending.arrived
+    pdc.unread_sets += 1
+    pdc.out_of_order += pending.report < pdc.newest_sent
+    pdc.complete += missing == 0
+    pdc.missing += missing
+    pdc.total_latency_ns += now_ns - sample_time_ns(pending.report, pdc.rate_hz, 0)
+
+
+@block
+def release(core: Core, position: int, order: int) -> None:
+    """Let the closed sets go whose turn has come. Python sends on one at a time."""
     state = core.state[0]
-    state.leaving_pdc = pdc
-    state.leaving_report = report
-    state.leaving_order = order
-    state.stop |= SET_LEAVES
-    if _next_to_leave(core, pdc) != NONE:
-        state.stop |= MORE_SETS
+    pdc = core.pdcs[position]
+    while True:
+        report = _next_to_leave(core, position)
+        if report == NONE:
+            return
+        if state.stop & SET_LEAVES:
+            state.stop |= MORE_SETS
+            return
+        pending = core.sets[slot_of(core, report), position]
+        pending.state = SENT
+        pdc.last_sent = report
+        pdc.newest_sent = max(pdc.newest_sent, report)
+        if pdc.is_unread:
+            _count_unread(pdc, pending, state.now_ns)
+        else:
+            state.leaving_pdc = position
+            state.leaving_report = report
+            state.leaving_order = order
+            state.stop |= SET_LEAVES
 
 
 @inlined

@@ -207,6 +207,7 @@ class Tables:
                     "first_feed": feeds[0].position,
                     "end_feed": feeds[-1].position + 1,
                     "last_sent": NONE,
+                    "newest_sent": NONE,
                 }
             )
         return _table(layout.PDC, rows)

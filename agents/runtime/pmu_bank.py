@@ -111,6 +111,11 @@ class PmuBank:
         ):
             self._draw_noise(positions)
 
+    def load_compiled_code(self, samples: Samples) -> None:
+        """Measure for none of its PMUs, if it has any."""
+        if self._instruments:
+            self.measure(np.zeros(0, np.int64), 0, samples)
+
     def numbers(self, instrument: Instrument, report: int) -> list[float]:
         """One of a PMU's latest readings, in the order that `measuring` describes."""
         row = report % len(self.readings)

@@ -156,6 +156,8 @@ class Cosimulation:
                     return
                 if self._may_stop_agents and self.host.is_spent():
                     self._stop_agents()
+                elif self.bulk:
+                    self.bulk.spare_unread_sets()
 
     def advance_into(self, time_ns: int) -> None:
         """Run into an instant, and hold after its switchings and before its samples.
@@ -202,6 +204,11 @@ class Cosimulation:
         else:
             self.network.schedule(time_ns, what, name)
         self.events.append(event)
+
+    def load_compiled_code(self) -> None:
+        """Load, or else compile, what the run would need only as it goes. It is of no use after."""
+        self._start_bulk(None)
+        self.host.sampler.bank.load_compiled_code(self.grid.samples)
 
     def cut_short(self) -> None:
         """End the run where it has got to."""

@@ -46,11 +46,11 @@ class GridSide:
         series = [_series_of(group, simulation) for group in groups]
         sampling = simulation.start_sampling([*series, *for_criteria])
         positions = np.array([each.position for each in series], np.int64)
-        self._samples = Samples(series, positions, sampling.series, sampling.values)
+        self.samples = Samples(series, positions, sampling.series, sampling.values)
 
     def stop_sampling_for_agents(self) -> None:
         """Take no more samples for PMUs and relays. Those for criteria go on."""
-        self._samples.table["due_ns"][self._samples.positions] = FAR_OFF_NS
+        self.samples.table["due_ns"][self.samples.positions] = FAR_OFF_NS
 
     def advance(self, time_ns: int) -> None:
         """Go up to an instant, at which something may still be switched."""
@@ -95,7 +95,7 @@ class GridSide:
     def samples_through(self, time_ns: int) -> Samples:
         """The latest samples of all groups, up to and at an instant."""
         self.simulation.advance(time_ns, with_samples=True)
-        return self._samples
+        return self.samples
 
     def read(self, time_ns: int, full_names: Sequence[str]) -> Floats:
         """Signals at an instant, after the switchings so far. Its samples are left for later."""

@@ -58,9 +58,9 @@ class TrialLoader:
                 combined.update(entry)
             overrides = self.overrides_of(combined)
             try:
-                # Building a run also loads the compiled code, which forked workers inherit.
+                # Forked workers inherit the compiled code that this run loads.
                 # It uses its scenario up, so another is returned.
-                Cosimulation(self._load(overrides), verdict_only=True)
+                Cosimulation(self._load(overrides), verdict_only=True).load_compiled_code()
                 return self._load(overrides), overrides
             except (InputError, ComputationError) as error:
                 errors.append(error)

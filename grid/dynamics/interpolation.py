@@ -11,7 +11,7 @@ The probes must be smooth where the network is: parts of phasors, statuses and f
 import math
 from typing import Any
 
-from grid.arrays import Complexes, Floats
+from grid.arrays import Complexes, Floats, Indices
 from grid.dynamics.compiling import block, inlined
 from grid.dynamics.equations import copy_state, follow_ramps
 from grid.dynamics.layout import Records, Sampling, State, System
@@ -22,10 +22,11 @@ from grid.dynamics.turning import angle_between
 
 KNOTS = 5
 INTERVALS = KNOTS - 1
-MOST_HALVINGS = 7
+MOST_HALVINGS = 9
 
 # The largest fourth difference of a smooth piece. At a corner the error is about a fifth of it.
-ROUGH_PU = 5e-6
+ROUGH_VOLTAGE_PU = 5e-6
+ROUGH_CURRENT_PU = 1.5e-5
 ROUGH_HZ = 1e-3
 # In a step with less error than this, of what is allowed, the states at the knots are interpolated.
 # In any other, each knot takes a trial step of its own.
@@ -50,14 +51,15 @@ def _interpolate_states(
 
 
 @block
-def _note_network(followers: Records, ports: Records, at: State, out: Complexes) -> None:
-    """Write each voltage, and then each current that follows one."""
+def _note_network(modelled: Indices, ports: Records, at: State, out: Complexes) -> None:
+    """Write each voltage, and then the current of each unit that has a model."""
     bus_count = len(at.v)
     for bus in range(bus_count):
         out[bus] = at.v[bus]
-    for k in range(len(followers)):
-        unit = followers[k].unit
-        out[bus_count + k] = ports[unit].to_bus * at.units[unit].source
+    for k in range(len(modelled)):
+        port = ports[modelled[k]]
+        current = port.to_bus * at.units[modelled[k]].source - port.y * at.v[port.bus]
+        out[bus_count + k] = current * (ROUGH_VOLTAGE_PU / ROUGH_CURRENT_PU)
 
 
 @block
@@ -80,7 +82,7 @@ def _is_smooth(knots: Complexes, count: int) -> bool:
         outer = knots[0, k] + knots[4, k]
         inner = knots[1, k] + knots[3, k]
         fourth_difference = outer - 4 * inner + 6 * knots[2, k]
-        if abs(fourth_difference.real) + abs(fourth_difference.imag) > ROUGH_PU:
+        if abs(fourth_difference.real) + abs(fourth_difference.imag) > ROUGH_VOLTAGE_PU:
             return False
     return True
 
@@ -121,11 +123,11 @@ def fit_piece(system: System, step_ns: int) -> None:
                 is_solved = solve_network(topology, scratch, at, TOLERANCE_PU)
             if not is_solved:
                 at = state_after(system, from_ns + share * length_ns)
-            _note_network(topology.followers, topology.ports, at, sampling.network_knots[knot])
+            _note_network(topology.modelled, topology.ports, at, sampling.network_knots[knot])
             read(system, at, probes, sampling.knots[knot])
             _note_turns(sampling, at.v, scratch.middle.v, knot)  # where `read` has looked ahead
         is_shortest = length_ns <= step_ns / 2**MOST_HALVINGS
-        if is_shortest or _is_smooth(sampling.network_knots, len(now.v) + len(topology.followers)):
+        if is_shortest or _is_smooth(sampling.network_knots, len(now.v) + len(topology.modelled)):
             break
         length_ns /= 2
 

@@ -211,7 +211,7 @@ class Sampling(NamedTuple):
     # A row for each knot of the piece, which `interpolation.fit_piece` turns into differences.
     knots: Floats  # a column for each interpolated probe
     turn_knots: Floats  # a frequency is the angle of a phasor, and this has its imaginary part
-    network_knots: Complexes  # each voltage, then each current that follows one
+    network_knots: Complexes  # each voltage, then each unit's current
 
 
 class System(NamedTuple):

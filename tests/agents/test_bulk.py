@@ -12,6 +12,7 @@ import cosim
 from agents.bulk import carrier, tables
 from comms import Clock, Link, Network
 from comms.links import Hop
+from cosim.scenario.loading import load_scenario, open_document
 from cosim.simulation import cosimulation
 
 PROBES = Path(__file__).with_name("probes.py")
@@ -174,6 +175,26 @@ def test_a_sliced_and_copied_run_gives_the_same_events(seed, monkeypatch):
         return live.finish()
 
     assert_same(sliced(), one_by_one(monkeypatch, sliced))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_sets_that_nobody_reads_are_counted_as_if_they_were_sent(seed, monkeypatch, calls):
+    draw = Random(seed)
+    overrides = {
+        "network.links.uplink.jitter": 0.03,
+        "agents.pmu8": {"type": "pmu", "node": "sub7", "bus": 8, "to": ["pdc"]},
+        "agents.pdc.mode": draw.choice(["relative", "absolute"]),
+        "events.fault.duration": 0.08,
+        "events.down": {"at": draw.uniform(2, 5), "do": "fail", "agent": draw.choice(["ras", "pdc"]), "duration": 0.3},
+    }
+
+    def counts():
+        run = cosimulation.Cosimulation(load_scenario(open_document("gen-trip", overrides, seed)), verdict_only=True)
+        outcome = run.finish()
+        return outcome, run.host.statistics(), run.network.statistics(outcome.ended_ns), run.host.notes
+
+    assert counts() == one_by_one(monkeypatch, counts)
+    assert 60 < calls["_send_set"] < 1.6 * 60  # the scheme is spent by 1.5 s
 
 
 def test_frames_too_late_for_the_rings_are_handed_back(monkeypatch, calls):
