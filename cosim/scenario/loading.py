@@ -11,6 +11,7 @@ from agents.participant import Participant, is_users
 from comms.clock import nanoseconds
 from comms.settings import Link
 from cosim.common import units
+from cosim.criteria.categories import category_named
 from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import in_use
@@ -64,6 +65,9 @@ class TopLevel:
     """PMUs, PDCs, schemes, relays and actuators, each under a name."""
     criteria: dict[str, Any] = field(default_factory=dict)
     """What a run must do to pass, besides staying stable."""
+    category: str | None = None
+    """The contingency's category in TPL-001, from P0 to P7 or such as P1.2. It selects the criteria
+    that name `categories`."""
     record: tuple[str, ...] | Record = ("default",)
     """The signals to keep, by signal, element or pattern."""
     sime: bool = False
@@ -102,6 +106,7 @@ class Scenario:
 
     record: Record
     criteria: CriteriaSection
+    category: str | None
     roster: Roster
     sime: bool
     warnings: list[str]
@@ -179,6 +184,8 @@ def load_scenario(document: Document) -> Scenario:
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
     events = read_events(reader, top.events, (spelt["events"],), links, roster)
+    with document.blaming(spelt["category"]):
+        category = category_named(top.category) if top.category else None
     criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders)
 
     has_users_agents = any(map(is_users, roster.agents.values()))
@@ -209,6 +216,7 @@ def load_scenario(document: Document) -> Scenario:
         agents=roster.agents,
         record=record,
         criteria=criteria,
+        category=category,
         roster=roster,
         sime=top.sime,
         warnings=warnings,
