@@ -253,6 +253,8 @@ class Case:
     loads: list[Load] = field(default_factory=list)
     shunts: list[Shunt] = field(default_factory=list)
     dc_links: list[DcLink] = field(default_factory=list)
+    # For each path, the full names of its branches, each with the end that is metered first.
+    paths: dict[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
     warnings: list[str] = field(default_factory=list)
     has_voltages: bool = True  # whether the buses carry an earlier solution to start from
     finished: bool = field(default=False, repr=False)  # whether `finish` has checked it

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 from grid.case import Case, Generator, Load
@@ -181,9 +183,31 @@ class Names:
         hint = suggestion(text, self.all("hvdc"))
         raise CaseError(f'the case has no HVDC link "{text}". {hint}')
 
+    def with_paths(self, paths: Mapping[str, tuple[str, ...]]) -> Names:
+        """Return the names of a copy of the case that also has these paths."""
+        names = copy(self)
+        names.case = replace(self.case, paths={**self.case.paths, **paths})
+        return names
+
+    def path(self, text: object) -> list[NamedBranch]:
+        """List the branches of the named path. Each is metered at its first end."""
+        return [self.branch(name) for name in self.case.paths[self._path_name(text)]]
+
+    def _path_name(self, text: object) -> str:
+        wanted = str(text).strip().casefold()
+        for name in self.case.paths:
+            if name.casefold() == wanted:
+                return name
+        hint = f"Name its branches under grid, as in paths: {{{text}: [7-5, 7-8]}}."
+        if self.case.paths:
+            hint = suggestion(text, self.case.paths)
+        raise CaseError(f'there is no path "{text}". {hint}')
+
     def full(self, kind: str, text: object) -> str:
-        """Return the full name of a `bus`, `branch`, `gen`, `load` or `hvdc` link."""
+        """Return the full name of a `bus`, `branch`, `gen`, `load`, `path` or `hvdc` link."""
         match kind:
+            case "path":
+                return self._path_name(text)
             case "bus":
                 return str(self.bus(text))
             case "branch":
@@ -206,6 +230,8 @@ class Names:
                 return self._branch_names(bus)
             case "hvdc":
                 return self._dc_link_names(bus)
+            case "path":
+                return list(self.case.paths)
             case "gen":
                 return self._generators.names_in_service(bus)
         return self._loads.names_in_service(bus)

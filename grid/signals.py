@@ -223,6 +223,8 @@ _BRANCH = (*_POWERS, replace(_CURRENT, recorded=Recorded.BY_DEFAULT), *_FEEDER_D
 _LOAD = (*_POWERS, _CURRENT, *_FEEDER_DETAILS)
 # No PMU measures a link.
 _LINK = tuple(replace(row, from_pmu=None) for row in _LOAD if row.recorded is not Recorded.NEVER)
+# No one PMU measures a path. An agent adds up the flows of its branches.
+_PATH = tuple(replace(row, from_pmu=None) for row in _POWERS)
 
 
 def _by_name(rows: tuple[Quantity, ...]) -> dict[str, Quantity]:
@@ -236,6 +238,7 @@ QUANTITIES = {
     "branch": _by_name(_BRANCH),
     "load": _by_name(_LOAD),
     "hvdc": _by_name(_LINK),
+    "path": _by_name(_PATH),
 }
 
 

@@ -172,6 +172,7 @@ class Engine:
             angles=np.where(is_live, start.bus_angles, 0.0),
             off_frequency_since_ns=np.full(len(start.units), layout.NEVER, np.int64),
             low_voltage_since_ns=np.full(len(now.v), layout.NEVER, np.int64),
+            path_ends=start.path_ends,
             topology=self._new_topology(),
             scratch=self._new_scratch(),
             sampling=NO_SAMPLING,

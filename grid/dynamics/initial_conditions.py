@@ -15,7 +15,7 @@ from grid.case import Case
 from grid.dynamics.assignment import assign
 from grid.dynamics.data import DynamicData
 from grid.dynamics.elements import Assignment
-from grid.dynamics.layout import FLOAT_BYTES, State
+from grid.dynamics.layout import END_OF_PATH, FLOAT_BYTES, State, end_position
 from grid.dynamics.model import Role, Unit
 from grid.dynamics.network import SwitchedNetwork
 from grid.dynamics.packing import Calls, PackedModels, port_table
@@ -54,6 +54,7 @@ class InitialConditions:
         self.typical = data.typical
         self.branch_arrays = branch_arrays(self.case)
         self.bus_angles, bus_shifts = _unwrapped_angles(self.case, flow, self.branch_arrays[0])
+        self.path_starts, self.path_ends = _path_table(self.names)
 
         # Those with models come first, so that a unit has one position in both lists.
         self.units = sorted(initialiser.units(), key=lambda unit: not unit.devices)
@@ -254,3 +255,16 @@ def _inertia_s(unit: StartedUnit) -> float:
         return 0.0
     h = getattr(unit.devices[0].p, "h", UNSTATED_INERTIA_S)
     return float(h * unit.base) if h > 0 else math.inf
+
+
+def _path_table(names: Names) -> tuple[dict[str, int], Indices]:
+    """Return where each path starts in the engine's list of metered ends, and that list."""
+    starts = {}
+    ends: list[int] = []
+    for path in names.all("path"):
+        starts[path] = len(ends)
+        for branch in names.path(path):
+            metered = branch.ends[0]
+            ends.append(end_position(metered.branch, metered.side))
+        ends.append(END_OF_PATH)
+    return starts, np.array(ends, np.int64)

@@ -127,6 +127,7 @@ SERIES = record_type(
 
 # What to read for one signal. `grid/dynamics/reading.py` has the kinds and their fields.
 PROBE = record_type(kind="u4", index="u4", field="u4", scale="f8")
+END_OF_PATH = -1
 
 # The causes of a collapse.
 OFF_FREQUENCY = 0
@@ -227,6 +228,7 @@ class System(NamedTuple):
     angles: Floats  # those of `last_phasor`, unwrapped
     off_frequency_since_ns: Indices  # for each unit, or NEVER
     low_voltage_since_ns: Indices  # for each bus, or NEVER
+    path_ends: Indices  # each path's places in `Topology.ends`, and then END_OF_PATH
     topology: Topology
     scratch: Scratch
     sampling: Sampling

@@ -4,13 +4,15 @@
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from grid.arrays import Floats
+import numpy as np
+
+from grid.arrays import Complexes, Floats
 from grid.dynamics.blocks import size
 from grid.dynamics.compiling import block, inlined, routine
 from grid.dynamics.equations import copy_state, evaluate, follow_ramps
-from grid.dynamics.layout import Records, State, System
+from grid.dynamics.layout import END_OF_PATH, Records, State, System
 from grid.dynamics.model import Unit
 from grid.dynamics.network_solution import TOLERANCE_PU, solve_network
 from grid.dynamics.turning import angle_between
@@ -27,6 +29,7 @@ UNIT_POWER = 7  # a column of `Unit`, turned from the unit's base
 UNIT_FLOW = 8  # from a unit into its bus
 END_FLOW = 9  # from a bus into a branch
 MODEL_STATE = 10  # a place in `State.x`, as it is
+PATH_FLOW = 11  # the sum of flows that starts at a place in `System.path_ends`
 
 # The fields of a flow.
 P = 0
@@ -87,6 +90,7 @@ READERS = {
     # Loads and links count what they draw.
     "load": _flow_readers(UNIT_FLOW, sign=-1.0),
     "hvdc": _flow_readers(UNIT_FLOW, sign=-1.0),
+    "path": {"p": SignalReader(PATH_FLOW, P), "q": SignalReader(PATH_FLOW, Q)},
 }
 
 
@@ -105,6 +109,12 @@ def _read_flow(field: int, v: complex, i: complex, closed: float) -> float:
     if field == CLOSED:
         return closed
     return math.nan
+
+
+@block
+def _read_end(field: int, end: Any, v: Complexes) -> float:
+    current = end.y_near * v[end.near] + end.y_far * v[end.far]
+    return _read_flow(field, v[end.near], current, end.closed)
 
 
 @block
@@ -203,10 +213,13 @@ def read(system: System, at: State, probes: Records, out: Floats) -> None:
             closed = 1.0 if port.base > 0 else 0.0
             value = _read_flow(probe.field, at.v[port.bus], current, closed)
         elif kind == END_FLOW:
-            end = topology.ends[index]
-            v_near = at.v[end.near]
-            current = end.y_near * v_near + end.y_far * at.v[end.far]
-            value = _read_flow(probe.field, v_near, current, end.closed)
+            value = _read_end(probe.field, topology.ends[index], at.v)
+        elif kind == PATH_FLOW:
+            value = 0.0
+            place = np.int64(index)
+            while system.path_ends[place] != END_OF_PATH:
+                value += _read_end(probe.field, topology.ends[system.path_ends[place]], at.v)
+                place += 1
         elif kind == MODEL_STATE:
             value = at.x[index]
         else:

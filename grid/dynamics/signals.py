@@ -191,6 +191,8 @@ class Signals:
         elif kind == "branch":
             end = self.names.branch(element).ends[0]
             index = end_position(end.branch, end.side)
+        elif kind == "path":
+            index = self.start.path_starts[element]
         else:
             index = self.start.position_of(f"{kind}.{element}")
         if row.needs is Needs.REFERENCE:

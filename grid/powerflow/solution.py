@@ -1,5 +1,6 @@
 """The result of a power flow."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from grid.admittance import two_port
 from grid.arrays import Complexes
 from grid.case import Case, Generator
 from grid.errors import ComputationError
+from grid.names import NamedBranch
 
 NOTABLE_EXCESS_MW = 0.05
 UNCHANGED_SHARE = 1e-3  # an output this near the recorded one counts as the same
@@ -44,6 +46,15 @@ class PowerFlow:
         v_ends = self.v[[index[branch.from_bus], index[branch.to_bus]]]
         admittances = two_port(branch, branch.closed)[side]
         return complex(np.dot(admittances, v_ends))
+
+    def power_into(self, branches: Iterable[NamedBranch]) -> complex:
+        """Return the sum of the powers into some branches at their first-named ends, in MVA."""
+        total = 0j
+        for branch in branches:
+            end = branch.ends[0]
+            voltage = self.v[self._bus_index[end.bus]]
+            total += voltage * self.current_into(end.branch, end.side).conjugate()
+        return complex(total * self.case.base_mva)
 
     def dispatch_warnings(self, *, changed_only: bool = False) -> list[str]:
         """Return a warning if any units run past their maximum.

@@ -60,6 +60,7 @@ def test_every_row_has_its_reader_and_every_reader_its_row(kind):
 
 def test_every_row_can_be_recorded():
     grid = {"case": "export", "models": {1: {"GENROU": {}, "SEXS": {}}, 9: {"REGCA1": {}}}}
+    grid["paths"] = {"out": ["3-6/1"]}
     wanted = [(kind, name) for kind in QUANTITIES for name in recordable(kind)]
     signals = simulate(grid, 0.1, record=[f"{kind}.*.{name}" for kind, name in wanted]).signals
     assert {(signal.kind, signal.quantity) for signal in map(parse, signals.columns[1:])} == set(wanted)

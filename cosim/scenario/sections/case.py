@@ -14,6 +14,7 @@ from cosim.scenario.parsing import Key, keys_by_name
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.case_edits import CaseEdits
 from cosim.scenario.sections.grid_settings import GridSettings
+from cosim.scenario.sections.paths import check_paths
 from grid import Case, CaseError, read_case, solve_power_flow
 from grid.errors import suggestion
 from grid.names import Names
@@ -140,6 +141,9 @@ def read_edited_case(reader: Reader, section: Any, key: Key) -> EditedCase:
     names = cached(("names", case_version), lambda: Names(case))
     reader.names = names
     settings = reader.build(GridSettings, section, key)
+    if settings.paths:
+        check_paths(reader, settings.paths, written["paths"])
+        reader.names = names.with_paths(settings.paths)
     is_built_in = path is not None and path == built_in_case(given)
     if path and not is_built_in:
         document.put(written["case"], str(path.resolve()))

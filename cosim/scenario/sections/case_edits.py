@@ -222,6 +222,9 @@ class CaseEdits:
     """A tap changer or a new range, by transformer or for `all`."""
     capacitors: dict[BusName, Capacitors] = field(default_factory=dict)
     """A switched bank, by bus."""
+    paths: dict[str, tuple[BranchName, ...]] = field(default_factory=dict)
+    """Sums of flows, each under a name, which are the signals `path.NAME.p` and `.q`. Each branch
+    counts from its first-named end."""
 
     def edits(self) -> tuple[object, ...]:
         """Return the changes alone, without the fields of a subclass."""
@@ -232,6 +235,7 @@ class CaseEdits:
             self.voltage_limits,
             self.taps,
             self.capacitors,
+            self.paths,
         )
 
     def apply(self, case: Case, names: Names) -> Case:
@@ -244,6 +248,7 @@ class CaseEdits:
             loads=list(case.loads),
             branches=list(case.branches),
             shunts=list(case.shunts),
+            paths={**case.paths, **self.paths},
         )
         self._edit_generators(case, names)
         self._edit_loads(case, names)
