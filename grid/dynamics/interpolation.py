@@ -28,9 +28,18 @@ MOST_HALVINGS = 9
 ROUGH_VOLTAGE_PU = 5e-6
 ROUGH_CURRENT_PU = 1.5e-5
 ROUGH_HZ = 1e-3
-# In a step with less error than this, of what is allowed, the states at the knots are interpolated.
-# In any other, each knot takes a trial step of its own.
-CALM_ERROR = 0.001
+# If a step errs by less than this in each state that drives the network, the states at the knots
+# are interpolated. If not, each knot takes a trial step of its own.
+CALM_ERROR = 2e-7
+
+
+@block
+def _is_calm(fourth_slope: Floats, end: State, drives_network: Floats, step_s: float) -> bool:
+    """Judge the step that has been tried, by the error estimate of `runge_kutta.try_step`."""
+    for k in range(len(fourth_slope)):
+        if drives_network[k] and abs(fourth_slope[k] - end.dx[k]) * (step_s / 6) > CALM_ERROR:
+            return False
+    return True
 
 
 @block
@@ -110,19 +119,23 @@ def fit_piece(system: System, step_ns: int) -> None:
     length_ns = float(step_ns)
     if from_ns > 0:
         length_ns = min(2 * (from_ns - clock.piece_from_ns), step_ns - from_ns)
+    else:
+        clock.is_calm = 0 <= try_span(system, length_ns) <= 1 and _is_calm(
+            scratch.fourth_slope, scratch.trial, system.curvature_weights, step_s
+        )
 
     while True:
-        is_calm = length_ns == step_ns and 0 <= try_span(system, length_ns) < CALM_ERROR
         for knot in range(KNOTS):
-            share = knot / INTERVALS
+            span_ns = from_ns + length_ns * knot / INTERVALS
             at = scratch.between
             is_solved = False
-            if is_calm and 0 < knot < INTERVALS:
-                _interpolate_states(now, scratch.trial, step_s, share, at)
-                follow_ramps(topology.ramps, now, at, share * step_s)
+            if clock.is_calm and 0 < span_ns < step_ns:
+                try_span(system, float(step_ns))  # again, if another look has displaced it
+                _interpolate_states(now, scratch.trial, step_s, span_ns / step_ns, at)
+                follow_ramps(topology.ramps, now, at, span_ns * 1e-9)
                 is_solved = solve_network(topology, scratch, at, TOLERANCE_PU)
             if not is_solved:
-                at = state_after(system, from_ns + share * length_ns)
+                at = state_after(system, span_ns)
             _note_network(topology.modelled, topology.ports, at, sampling.network_knots[knot])
             read(system, at, probes, sampling.knots[knot])
             _note_turns(sampling, at.v, scratch.middle.v, knot)  # where `read` has looked ahead

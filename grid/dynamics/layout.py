@@ -106,6 +106,7 @@ CLOCK = record_type(
     sample_due_ns="i8",  # the soonest of any series
     tried_span_ns="f8",  # the step whose end is in `Scratch.trial`, or 0
     tried_error="f8",
+    is_calm="i8",  # whether the states may be interpolated within the step
     piece_from_ns="f8",  # the part of the step that the polynomials of `Sampling` cover
     piece_to_ns="f8",
 )

@@ -44,7 +44,8 @@ def _soonest_ns(table: Records) -> int:
 @inlined
 def _read_due(system: System, sampling: Sampling, series: Any, at_ns: int) -> None:
     probes = sampling.probes[series.first_probe : series.first_probe + series.width]
-    read_at(system, at_ns, probes, sampling.values[_row_start(series) :])
+    if series.width:
+        read_at(system, at_ns, probes, sampling.values[_row_start(series) :])
     _move_on(series)
 
 
