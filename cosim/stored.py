@@ -9,9 +9,9 @@ from typing import Any
 
 from cosim.common.files import REPORT, STUDY, SUMMARY
 from cosim.errors import InputError
-from cosim.reporting import answers, runs
+from cosim.reporting import runs
 from cosim.reporting.page import write_page
-from cosim.results.finding import Reportable
+from cosim.results.finding import Reportable, report_of
 from cosim.results.result import Result, read_result, record_of
 
 _FRAME = 'sandbox="allow-scripts allow-downloads" style="width:100%;height:80vh;border:0"'
@@ -89,7 +89,7 @@ def _report_of_folder(folder: Path, out: str | Path | None) -> Report:
 def _html(outcome: Reportable) -> str:
     if isinstance(outcome, Result):
         return runs.report_html(record_of(outcome))
-    return answers.report_html(outcome)
+    return report_of(outcome)
 
 
 def _written(html: str, out: str | Path, replace_any: bool = False) -> Report:

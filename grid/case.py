@@ -257,6 +257,7 @@ class Case:
     paths: dict[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
     warnings: list[str] = field(default_factory=list)
     has_voltages: bool = True  # whether the buses carry an earlier solution to start from
+    title: str = ""  # what the file says of itself
     finished: bool = field(default=False, repr=False)  # whether `finish` has checked it
 
     @property

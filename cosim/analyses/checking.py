@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cosim.analyses.basis import with_basis
 from cosim.common.charts import GOOD, Chart, by_element
 from cosim.common.files import writing_file
 from cosim.errors import translated
@@ -18,6 +19,7 @@ from cosim.scenario.files import locate
 from cosim.scenario.sections.case import open_case
 from cosim.scenario.sections.grid import own_models
 from cosim.scenario.sections.grid_settings import TYPICAL
+from cosim.scenario.sources import note_dynamics
 from grid import read_dynamics, solve_power_flow
 from grid.case import Case
 from grid.dynamics.assignment import assign
@@ -40,6 +42,7 @@ class Check(Finding):
         return bool(self.summary["converged"])
 
 
+@with_basis
 def check(
     case: Any,
     dynamics: str | Path | None = None,
@@ -57,10 +60,11 @@ def check(
     with translated():
         flow = _solve(case, q_limits=q_limits, adjust_taps=adjust_taps, adjust_shunts=adjust_shunts)
         summary = _flow_summary(flow)
-        if dynamics is None:
+        built_in = dynamics is None
+        if built_in:
             dynamics = _built_in_dynamics(case)
         if dynamics is not None:
-            _add_models(summary, flow, _read_dynamic_data(str(dynamics), model_files))
+            _add_models(summary, flow, _read_dynamic_data(str(dynamics), model_files, built_in))
     draw = partial(_voltage_profile, summary)
     return Check(summary, _text_summary(summary), draw, _verdict(summary))
 
@@ -107,9 +111,13 @@ def _built_in_dynamics(source: Any) -> Path | None:
     return path if path.exists() else None
 
 
-def _read_dynamic_data(dynamics: str, model_files: Sequence[str | Path]) -> DynamicData:
+def _read_dynamic_data(
+    dynamics: str, model_files: Sequence[str | Path], built_in: bool
+) -> DynamicData:
     is_typical = dynamics.casefold() == TYPICAL
-    records = [] if is_typical else read_dynamics(locate(dynamics, Path()))
+    files = [] if is_typical else [locate(dynamics, Path())]
+    records = [record for file in files for record in read_dynamics(file)]
+    note_dynamics(files, is_typical, built_in)
     models = own_models(list(map(str, model_files)), [Path()])
     return DynamicData(records, is_typical, own_models=models)
 

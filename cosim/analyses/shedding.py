@@ -8,6 +8,7 @@ from typing import Any
 
 from agents import Rehearsal
 from agents.schemes.dynamic_ras.shedding import Choice, Shedding, choose
+from cosim.analyses.basis import with_basis
 from cosim.analyses.contingencies import contingencies, left_out_warnings
 from cosim.analyses.fault_places import Faults, with_movable_fault
 from cosim.analyses.options import words_of
@@ -36,6 +37,7 @@ _COLOURS = {"acceptable": charts.GOOD, "rejected": charts.BAD, "not tried": char
 _CHOICE_HEADINGS = ("units", "MW", "cost after ($/h)", "cost of shedding", "margin", "then")
 
 
+@with_basis
 def shed(
     scenario: Source,
     overrides: Mapping[str, Any] | None = None,

@@ -22,6 +22,10 @@ MAX_POINTS = 1600
 MAX_LABEL = 32
 SECONDS_FROM_S = 2  # an axis of shorter times is in milliseconds
 
+BUSES = "buses"
+"""Asks the report to add names: as the `meta` of a trace whose `text` is the numbers of buses, or
+as the `uirevision`, the one free field, of an x axis whose categories are buses or units."""
+
 # The colour-blind can tell these apart too.
 GOOD = "#1d6fb8"
 BAD = "#d9541e"
@@ -82,12 +86,13 @@ def _extremes(values: np.ndarray) -> np.ndarray:
 
 def by_element(traces: list[dict[str, Any]], element: str, quantity: str) -> Chart:
     """Make a chart with a place along its foot for each bus, generator or choice."""
-    layout = {
+    layout: dict[str, Any] = {
         "height": 360,
         "margin": {"l": 70, "r": 20, "t": 30, "b": 55},
         "xaxis": {"title": {"text": element}, "type": "category", "automargin": True},
         "yaxis": {"title": {"text": quantity}},
     }
+    layout["xaxis"]["uirevision"] = BUSES
     return {"data": traces, "layout": layout}
 
 

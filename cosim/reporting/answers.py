@@ -3,6 +3,7 @@
 from typing import Any, Protocol
 
 from cosim.common.charts import Chart
+from cosim.reporting.basis import Basis
 from cosim.reporting.page import Section, caveats, heading, page, preformatted
 
 
@@ -21,11 +22,11 @@ class Answer(Protocol):
         """Draw the answer's chart, if it has one."""
 
 
-def report_html(answer: Answer) -> str:
+def report_html(answer: Answer, basis: Basis | None = None) -> str:
     """Return the whole report, as one page."""
     title = _title(answer)
     body = Section("", chart=answer.chart(), html=_details(answer))
-    return page(title, heading(title), [body, *caveats(answer.summary)])
+    return page(title, heading(title), [body, *caveats(answer.summary)], basis)
 
 
 def notebook_html(answer: Answer) -> str:

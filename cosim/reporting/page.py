@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 from cosim.common.charts import BAD, GOOD, NEUTRAL, Chart
 from cosim.common.files import REPORT_MARK, writing_file
 from cosim.common.version import VERSION
+from cosim.reporting.basis import Basis, basis_html
+from cosim.reporting.bus_names import BusNames
 
 MAX_ROWS = 200
 DEFAULT_HEIGHT_PX = 540
@@ -38,6 +40,10 @@ pre { overflow-x: auto; font-size: 13px }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; \
 margin-top: 6px }
 th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid #e5e7eb; vertical-align: top }
+.name { color: #4b5563; font-weight: normal }
+.basis { display: grid; grid-template-columns: max-content 1fr; gap: 0 14px; font-size: 13px }
+.basis dt { color: #4b5563 } .basis dd { margin: 0 }
+.key { columns: 200px; list-style: none; padding: 0; margin: 6px 0; font-size: 13px }
 @media print { section { break-inside: avoid } nav { display: none } }
 """
 _ZOOM_HINT = " Drag to zoom, and double-click to see all."
@@ -119,8 +125,16 @@ def write_page(html: str, path: Path, replace_any: bool = False) -> None:
         scratch.write_text(html, encoding="utf-8", errors="replace")
 
 
-def page(title: str, lead: str, sections: Sequence[Section]) -> str:
-    """Return a whole page that needs no other file. `lead` is the HTML above the sections."""
+def page(title: str, lead: str, sections: Sequence[Section], basis: Basis | None = None) -> str:
+    """Return a whole page that needs no other file. `lead` is the HTML above the sections.
+
+    With a `basis`, the page says which files it rests on, and gives its buses their names.
+    """
+    if basis:
+        names = BusNames(basis["cases"])
+        key = _key_section(lead, sections, names)
+        sections = [_with_names(section, names) for section in sections] + key
+        lead = names.in_html(lead) + basis_html(basis)
     lines = [
         f'{REPORT_MARK}<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -142,6 +156,19 @@ def page(title: str, lead: str, sections: Sequence[Section]) -> str:
         lines.append(f"<footer>{credit}</footer>")
     lines.append("</body></html>")
     return "\n".join(lines)
+
+
+def _with_names(section: Section, names: BusNames) -> Section:
+    chart = section.chart and names.in_chart(section.chart)
+    return section._replace(chart=chart, html=names.in_html(section.html))
+
+
+def _key_section(lead: str, sections: Sequence[Section], names: BusNames) -> list[Section]:
+    html = lead
+    for section in sections:
+        html += paragraphs([section.title, section.note]) + section.html
+    note, key = names.key(html, [section.chart for section in sections if section.chart])
+    return [Section("Buses", note, html=key)] if key else []
 
 
 def _contents(sections: Sequence[Section]) -> str:

@@ -22,7 +22,7 @@ def report_html(record: RunRecord) -> str:
     summary = record.summary
     lead = _lead(summary)
     sections = _sections(record) + caveats(summary)
-    return page(_title(summary), lead, sections)
+    return page(_title(summary), lead, sections, record.trace.get("basis"))
 
 
 def notebook_html(summary: Summary, events: Sequence[Event]) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.common.charts import BAD, GOOD, NEUTRAL, PALE, SERIES, label, text
+from cosim.common.charts import BAD, BUSES, GOOD, NEUTRAL, PALE, SERIES, label, text
 from cosim.common.diagrams import UNANCHORED, beside, layout, strokes
 from cosim.reporting.page import Section
 from cosim.reporting.record import RunRecord
@@ -152,6 +152,7 @@ class _GridDiagram:
             **_dots(self._places_of(buses), name, marker),
             "hoverinfo": "text",
             "text": buses,
+            "meta": BUSES,
             "mode": self._style.bus_mode,
             "textfont": {"size": 10},
         }

@@ -12,6 +12,7 @@ from statistics import fmean
 from typing import Any
 
 from agents.schemes.angle_instability.scheme import PRINTED_CRITICAL_DEG
+from cosim.analyses.basis import with_basis
 from cosim.analyses.calibration.analysis import calibrate
 from cosim.analyses.calibration.marginal import LONGEST_FAULT_S, longest_survived
 from cosim.analyses.calibration.outcome import Values
@@ -25,7 +26,7 @@ from cosim.reproduction.sherwood_system import (
 )
 from cosim.results.finding import Finding
 from cosim.scenario.document import Document
-from cosim.scenario.loading import load_scenario
+from cosim.scenario.loading import load_models, load_scenario
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.rows import Job, Row
 from cosim.studies.workers import local_workers
@@ -69,12 +70,14 @@ _DIFFERENCES = (
 )
 
 
+@with_basis
 def tables(contingencies: Sequence[str], detectors: Sequence[str], progress: bool) -> Finding:
     """Compute a table of delays for each detector, and with all the contingencies Table 5-3 too.
 
     `summary["rows"]` has, for each contingency, the clearing times in cycles and the false trips.
     `summary["printed_machines"]` has the same for Table 5-3.
     """
+    load_models(Document.open(_SYSTEM))  # for the report, since only the workers read the case
     example = Document.open("effort-shedding").data["agents"]["scheme"]["calibration"]
     task = partial(_contingency_row, example, detectors, DELAYS_CYCLES)
     rows = _rows(_SYSTEM, task, contingencies, progress)

@@ -9,6 +9,7 @@ from pathlib import Path
 from textwrap import wrap
 from typing import Any, NamedTuple
 
+from cosim.analyses.basis import with_basis
 from cosim.analyses.checking import check
 from cosim.analyses.dispatch.analysis import dispatch
 from cosim.analyses.dispatch.text_summary import ITERATION_HEADINGS, iteration_table
@@ -84,6 +85,7 @@ def scenario(grid: dict[str, Any], bus: int, duration_s: float, *opened: str) ->
     }
 
 
+@with_basis
 def tables(case: str | Path | None, dynamics: str | Path | None) -> Finding:
     """Compute the tables of the built-in systems, and of the 145-bus `case` if it is given."""
     comparisons = _nine_buses() + _thirty_nine_buses() + _sixteen_machines()

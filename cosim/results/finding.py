@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.common.charts import Chart
 from cosim.reporting import answers
+from cosim.reporting.basis import Basis
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -20,6 +21,9 @@ class Reportable:
 
     summary: Any
     """The answer as `--json` prints it: a dictionary, which a subclass stores or computes."""
+
+    _basis: Basis | None = None
+    """The files and the buses that the report names."""
 
     @property
     def headline(self) -> str:
@@ -78,6 +82,11 @@ class Finding(Reportable):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.headline}>"
+
+
+def report_of(answer: Reportable) -> str:
+    """Return the report of an answer in words and one chart, as one page."""
+    return answers.report_html(answer, answer._basis)
 
 
 def _as_chart(drawn: Figure | Chart | None) -> Chart | None:

@@ -26,6 +26,7 @@ from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.network import NetworkSettings, all_links
 from cosim.scenario.sections.roster import Roster
 from cosim.scenario.settings import settings_of
+from cosim.scenario.sources import noting_sources
 from cosim.scenario.specials import SPECIALS
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import suggestion
@@ -111,6 +112,9 @@ class Scenario:
     sime: bool
     warnings: list[str]
 
+    basis: dict[str, Any]
+    """The files of the grid, as a report names them. The buses are left to `start`."""
+
     def number_kind(self, path: str) -> tuple[units.Dimension, type] | None:
         """Return the dimension and the type of the number under a dotted key, if it holds one."""
         key = self.document.key_of(path)
@@ -179,7 +183,8 @@ def load_scenario(document: Document) -> Scenario:
 
     # The grid comes first, since the other sections name its elements.
     grid_section, _ = reader.take(document.data, "grid", ())
-    start, grid = read_grid(reader, grid_section, (spelt["grid"],), folders)
+    with noting_sources() as sources:
+        start, grid = read_grid(reader, grid_section, (spelt["grid"],), folders)
     top = reader.build(TopLevel, document.data, ())
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
@@ -220,6 +225,7 @@ def load_scenario(document: Document) -> Scenario:
         roster=roster,
         sime=top.sime,
         warnings=warnings,
+        basis=sources.basis(with_buses=False),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.actuator import Actuator
 from agents.participant import Participant
+from cosim.scenario.sources import buses_of
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.simulation.trace_recorder import MAX_NOTED, FlowLog
 from cosim.simulation.views import views_of
@@ -22,7 +23,9 @@ def trace_of(run: Cosimulation, focus_s: float) -> dict[str, Any]:
     agents = {}
     for name, agent in run.host.agents.items():
         agents[name] = {"node": agent.node, "bus": _bus(agent, run.scenario.start.names)}
+    basis = run.scenario.basis
     return {
+        "basis": basis | {"cases": [basis["cases"][0] | {"buses": buses_of(case)}]},
         "frequency": case.frequency_hz,
         "buses": [bus.number for bus in case.buses],
         "slack": case.swing_buses(),

@@ -14,11 +14,12 @@ from cosim.common import charts, units
 from cosim.common.progress import Progress
 from cosim.common.version import VERSION
 from cosim.errors import InputError, translated
-from cosim.reporting.answers import report_html
+from cosim.results.finding import report_of
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import noting
 from cosim.scenario.loading import open_document
 from cosim.scenario.reader import LONGEST_S
+from cosim.scenario.sources import noting_sources
 from cosim.studies.inputs import Inputs, digest
 from cosim.studies.rows import Job, Row, Task
 from cosim.studies.store import FORMAT, PICTURE, Store
@@ -69,6 +70,7 @@ class StudyRunner(ExitStack):
         self.enter_context(translated())
         self._scratch = Path(self.enter_context(TemporaryDirectory(prefix="cosim-")))
         self._files_read = self.enter_context(noting())
+        self._sources = self.enter_context(noting_sources())
         _move_pandapower_case_to_file(self.document, self._scratch / "case.json")
         return self
 
@@ -93,6 +95,7 @@ class StudyRunner(ExitStack):
             "question": question,
             "inputs": self._inputs.described(),
             "warnings": warnings,
+            "basis": self._sources.basis(),
         }
         self._store = Store(self._folder(identity))
         self._manifest = self.enter_context(self._store.opened(manifest, self._inputs.archive))
@@ -154,7 +157,7 @@ class StudyRunner(ExitStack):
             if self._options.get("csv"):
                 store.write_csv(study.runs)
             with store.replacing(PICTURE) as scratch:
-                scratch.write_text(report_html(study), encoding="utf-8", errors="replace")
+                scratch.write_text(report_of(study), encoding="utf-8", errors="replace")
         return study
 
     @property

@@ -63,6 +63,7 @@ class Study(Reportable):
         self.runs = runs
         self.folder = folder
         self._manifest = manifest
+        self._basis = manifest.get("basis")
         self._inputs = inputs
         self._kind = importlib.import_module(_KINDS[manifest["kind"]])
 

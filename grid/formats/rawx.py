@@ -98,7 +98,8 @@ def _load_network(text: str, source: str) -> Network:
 def _as_raw_data(network: Network, source: str) -> RawData:
     case_id = next(_entries(network, "caseid", source), {})
     header = _row(case_id, "header", "header", source)
-    raw = RawData(header, _REVISION)
+    titles = [str(case_id.get(name) or "") for name in ("title1", "title2")]
+    raw = RawData(header, _REVISION, titles=titles)
     for table, section in _SECTIONS.items():
         for number, entry in enumerate(_entries(network, table, source), 1):
             place = _place(source, table, number)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cosim.analyses.basis import with_basis
 from cosim.analyses.calibration.islanding import calibrate_islanding
 from cosim.analyses.calibration.outcome import Calibrated, Values
 from cosim.analyses.calibration.sensitivities import runback_sensitivities
@@ -54,6 +55,7 @@ class Calibration(Finding):
         return dict(self.summary["calibration"])
 
 
+@with_basis
 def calibrate(
     scenario: Source,
     overrides: Mapping[str, Any] | None = None,

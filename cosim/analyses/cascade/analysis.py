@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.analyses.basis import with_basis
 from cosim.analyses.cascade.picture import draw
 from cosim.analyses.cascade.text_summary import search_text, text_summary
 from cosim.analyses.options import outage_of
@@ -28,6 +29,7 @@ MOST_RANKED = 20
 LARGEST_MARGIN = 10  # a larger share was surely meant as a percentage
 
 
+@with_basis
 def cascade(
     source: Any,
     outage: str | Sequence[str] = (),

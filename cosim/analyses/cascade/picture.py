@@ -96,6 +96,7 @@ class _Diagram:
             "x": x,
             "y": y,
             "text": [buses[k].number for k in np.flatnonzero(chosen)],
+            "meta": charts.BUSES,
             "mode": "markers+text" if self._is_small else "markers",
             "marker": {
                 "color": fill,

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cosim.analyses.basis import with_basis
 from cosim.analyses.contingencies import contingencies, left_out_warnings
 from cosim.analyses.dispatch.text_summary import text_summary
 from cosim.analyses.fault_places import NO_FAULT, Faults, with_movable_fault
@@ -43,6 +44,7 @@ class Dispatch(Finding):
         return float(self.summary["cost"])
 
 
+@with_basis
 def dispatch(
     source: Any,
     overrides: Mapping[str, Any] | None = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cosim.analyses.basis import with_basis
 from cosim.analyses.limits.answer import Limit, LongerRun, VerdictChange
 from cosim.analyses.limits.longer import check_on_a_longer_run
 from cosim.analyses.limits.search import SCAN, Search
@@ -18,6 +19,7 @@ NARROW = 0.01  # of the range: any estimate is in doubt this close to its thresh
 NOTABLE_MOVE = 0.005  # of an edge's value: a longer run that moves it by less brings no warning
 
 
+@with_basis
 def limit(
     scenario: Source,
     vary: str,

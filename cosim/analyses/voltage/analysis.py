@@ -8,6 +8,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+from cosim.analyses.basis import with_basis
 from cosim.analyses.options import buses_of, outage_of, transfer_of
 from cosim.analyses.voltage.curves import pv_finding, qv_finding
 from cosim.analyses.voltage.picture import draw
@@ -30,6 +31,7 @@ ALL_BUSES_UP_TO = 300  # in a larger case, only a sample of the buses get a Q-V 
 SAMPLED_BUSES = 40
 
 
+@with_basis
 def voltage(
     source: Any,
     overrides: Mapping[str, Any] | None = None,

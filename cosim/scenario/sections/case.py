@@ -15,6 +15,7 @@ from cosim.scenario.reader import Reader
 from cosim.scenario.sections.case_edits import CaseEdits
 from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.paths import check_paths
+from cosim.scenario.sources import note_case, note_settings
 from grid import Case, CaseError, read_case, solve_power_flow
 from grid.errors import suggestion
 from grid.names import Names
@@ -97,7 +98,9 @@ def open_case(given: Any, folder: Path) -> OpenedCase:
         from grid.formats.pandapower_in import from_pandapower
 
         # A network may be changed in place, so no version of it equals another.
-        return OpenedCase(from_pandapower(given), path=None, version=object())
+        case = from_pandapower(given)
+        note_case(case, path=None, built_in=False)
+        return OpenedCase(case, path=None, version=object())
     if not isinstance(given, str):
         raise CaseError("expected the name of a file, or of a built-in case.")
 
@@ -111,7 +114,9 @@ def open_case(given: Any, folder: Path) -> OpenedCase:
         hint = suggestion(given, built_in_cases())
         raise CaseError(f'there is no built-in case "{given}". {hint}')
     version = file_version(path)
-    return OpenedCase(cached(version, lambda: read(path)), path, version)
+    case = cached(version, lambda: read(path))
+    note_case(case, path, built_in=read is _read_built_in)
+    return OpenedCase(case, path, version)
 
 
 def _read_built_in(path: Path) -> Case:
@@ -144,6 +149,7 @@ def read_edited_case(reader: Reader, section: Any, key: Key) -> EditedCase:
     if settings.paths:
         check_paths(reader, settings.paths, written["paths"])
         reader.names = names.with_paths(settings.paths)
+    note_settings(written, operating_point=None)
     is_built_in = path is not None and path == built_in_case(given)
     if path and not is_built_in:
         document.put(written["case"], str(path.resolve()))

@@ -16,6 +16,7 @@ from cosim.scenario.parsing import Key, folded, keys_by_name
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.case import EditedCase, read_edited_case
 from cosim.scenario.sections.grid_settings import TYPICAL, GridSettings
+from cosim.scenario.sources import note_dynamics
 from cosim.scenario.user_code import import_user_module
 from cosim.scenario.user_errors import explain
 from grid import CaseError, ComputationError, read_dynamics
@@ -47,6 +48,7 @@ def read_grid(
             typical = False
     if not (files or typical or settings.models):
         raise document.error((*key, "case"), _no_dynamics(edited))
+    note_dynamics(files, typical, built_in=not settings.dynamics)
     with document.blaming(*key, "model_files"):
         users_models = own_models(settings.model_files, folders)
 

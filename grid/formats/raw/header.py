@@ -46,6 +46,12 @@ def read_header(lines: list[str], source: str) -> tuple[Row, int, int]:
     raise CaseError(cause, f"{source}:1")
 
 
+def titles_before(lines: list[str], start: int) -> list[str]:
+    """Return the lines between the header and the data, which begin at the index `start`."""
+    header_index = next(index for index, line in enumerate(lines) if _fields(line))
+    return lines[header_index + 1 : start]
+
+
 def _fields(line: str) -> list[str]:
     fields, _ = split_fields(line)
     return fields

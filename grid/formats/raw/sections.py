@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from grid.errors import CaseError
 from grid.formats.fields import Row, split_fields
-from grid.formats.raw.header import EXPORT_AGAIN, read_header
+from grid.formats.raw.header import EXPORT_AGAIN, read_header, titles_before
 from grid.formats.raw.layout import columns, sections
 from grid.formats.text import to_number
 
@@ -32,6 +32,7 @@ class RawData:
     revision: int
     records: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     has_substations: bool = False
+    titles: list[str] = field(default_factory=list)
 
     def rows(self, section: str) -> Iterator[Row]:
         """Yield the first line of each record in a section. Most records have no other."""
@@ -101,7 +102,7 @@ def split_sections(text: str, source: str) -> RawData:
     if revision >= 34:
         _skip_system_wide_data(reader)
 
-    raw = RawData(header, revision)
+    raw = RawData(header, revision, titles=titles_before(lines, start))
     order = sections(revision)
     compulsory = order[: order.index("branch") + 1]
     for section in order:
