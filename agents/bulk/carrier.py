@@ -37,8 +37,10 @@ def start_carrier(host: Host, network: Network, samples: SamplesThrough) -> Carr
 
 
 class Carrier:
-    """Keeps a call on the clock for the core's next event. The core then runs on for as long as
-    none of the clock's events comes first."""
+    """Keeps a call on the clock for the core's next event.
+
+    The core then runs on for as long as none of the clock's events comes first.
+    """
 
     def __init__(
         self, host: Host, network: Network, tables: Tables, samples_through: SamplesThrough
@@ -127,7 +129,7 @@ class Carrier:
             set_layout = self._layouts[position]
             contents = set_layout.copy_out(self._core, self._bank.readings, report)
             clock.at(now_ns, order, self._send_set, (set_layout.pdc, *contents))
-        if stop > layout.SET_LEAVES:
+        if stop & ~layout.SET_LEAVES:
             self._do_chores(stop)
         if is_last and (self._next is None or place < self._next):
             self._next = place

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from agents.agent import Agent
-from agents.bulk.layout import NONE, PDC, Core
+from agents.bulk.layout import Core
 from agents.bulk.tables import Tables
 from agents.host import Host
 from agents.observers import Observer, Passages
@@ -30,39 +30,48 @@ def count_traffic(
     for pdc, late in zip(tables.pdcs, core.pdcs["late"].tolist(), strict=True):
         pdc._counts["late"] += late
 
-    for wire, row in zip(tables.wires, core.wires.tolist(), strict=True):
-        busy_ns, longest, *traffic = row[-2 - len(Traffic._fields) :]
-        wire.count(Traffic(*traffic))
-        wire.queue.busy_ns += busy_ns
-        wire.queue.longest = max(wire.queue.longest, longest)
+    for wire, row in zip(tables.wires, _rows_of(core.wires), strict=True):
+        wire.count(Traffic(*(row[name] for name in Traffic._fields)))
+        wire.queue.busy_ns += row["busy_ns"]
+        wire.queue.longest = max(wire.queue.longest, row["longest"])
+    _count_flows(observers, tables, core, logs, sent)
 
+
+def _count_flows(
+    observers: Sequence[Observer],
+    tables: Tables,
+    core: Core,
+    logs: list[Records],
+    sent: dict[Pmu, int],
+) -> None:
     feeds, reports, latencies_ns = (
         np.concatenate([log[column] for log in logs]) for column in ("feed", "report", "latency_ns")
     )
     by_feed = _order_by_feed(feeds, len(tables.feeds))
     ends = np.cumsum(np.bincount(feeds, minlength=len(tables.feeds))).tolist()
     start = 0
-    for feed, row, end in zip(tables.feeds, core.feeds.tolist(), ends, strict=True):
-        *_, lost, reordered, highest_report = row
+    for feed, row, end in zip(tables.feeds, _rows_of(core.feeds), ends, strict=True):
         own = by_feed[start:end]
         start = end
-        first_report = feed.pmu.instrument.timing.first_report
+        # A flow numbers its messages from 1.
+        highest_number = row["highest_report"] - feed.pmu.instrument.timing.first_report + 1
         feed.flow.count(
             sent=sent[feed.pmu],
-            lost=lost,
-            reordered=reordered,
-            highest_delivered=0 if highest_report == NONE else highest_report - first_report + 1,
+            lost=row["lost"],
+            reordered=row["reordered"],
+            highest_delivered=max(highest_number, 0),
             latencies_ns=latencies_ns[own].tobytes(),
         )
         passages = partial(_passages, feed.pmu, sent[feed.pmu], own, reports, latencies_ns)
-        for observer in observers if sent[feed.pmu] else ():
+        if not sent[feed.pmu]:
+            continue
+        for observer in observers:
             observer.on_bulk(feed.pmu.name, feed.pdc.name, passages)
 
 
 def count_unread_sets(host: Host, network: Network, tables: Tables, core: Core) -> None:
     """Count the sets that were not sent on, at their PDCs and as if their schemes had had them."""
-    for pdc, fields in zip(tables.pdcs, core.pdcs.tolist(), strict=True):
-        row = dict(zip(PDC.names or (), fields, strict=True))
+    for pdc, row in zip(tables.pdcs, _rows_of(core.pdcs), strict=True):
         sets = row["unread_sets"]
         if not sets:
             continue
@@ -77,6 +86,11 @@ def count_unread_sets(host: Host, network: Network, tables: Tables, core: Core) 
                 agent._counts["frames_out_of_order"] += row["out_of_order"]
             flow = network.flows[pdc.name, scheme]
             flow.count(sent=sets, highest_delivered=flow.sent + sets, latencies_ns=bytes(8 * sets))
+
+
+def _rows_of(table: Records) -> list[dict[str, Any]]:
+    names = table.dtype.names or ()
+    return [dict(zip(names, fields, strict=True)) for fields in table.tolist()]
 
 
 def _order_by_feed(feeds: Indices, count: int) -> Indices:
