@@ -36,8 +36,10 @@ def hand_back(
 
 def _catch_up_the_draws(tables: Tables, core: Core) -> None:
     for stage, _ in tables.drawing:
-        feed = tables.feed_of_stage[stage]
-        feed.route[stage - feed.first_stage].next_delays_ns(int(core.stages["drawn"][stage]))
+        drawn = int(core.stages["drawn"][stage])
+        if drawn:  # an unused hop stays unprepared, since a chain of bursts draws as it starts
+            feed = tables.feed_of_stage[stage]
+            feed.route[stage - feed.first_stage].next_delays_ns(drawn)
 
 
 def _hand_back_queues(tables: Tables, core: Core, strangers: dict[int, Strangers]) -> None:

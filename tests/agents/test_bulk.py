@@ -197,6 +197,14 @@ def test_sets_that_nobody_reads_are_counted_as_if_they_were_sent(seed, monkeypat
     assert 60 < calls["_send_set"] < 1.6 * 60  # the scheme is spent by 1.5 s
 
 
+def test_a_link_that_is_degraded_before_its_first_frame_draws_the_same_after(monkeypatch):
+    overrides = {
+        "network.links.uplink.loss": {"rate": 0.2, "burst": 3},
+        "events.noise": {"at": 0, "do": "degrade", "link": "uplink", "loss": 0.5, "duration": 0.2},
+    }
+    assert_same(cosim.run("gen-trip", overrides), one_by_one(monkeypatch, lambda: cosim.run("gen-trip", overrides)))
+
+
 def test_frames_too_late_for_the_rings_are_handed_back(monkeypatch, calls):
     jammed = {"network.links.uplink.bandwidth": "20 kb/s", "duration": 6}
     assert_same(cosim.run("gen-trip", jammed), one_by_one(monkeypatch, lambda: cosim.run("gen-trip", jammed)))
