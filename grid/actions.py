@@ -529,6 +529,37 @@ class Bank(Action):
         return replace(self, bus=number)
 
 
+@dataclass(frozen=True)
+class SetShunt(Action):
+    """Gives a shunt a new size, or takes it off. No controller moves it after that."""
+
+    do = "shunt"
+    category = Category.CONTROL
+    rank = 95
+
+    shunt: str
+    """Its bus and id, as in `8/1`. A switched shunt's id starts with S, as in `8/S1`."""
+    to_mvar: float = 0.0
+    """What it then gives at 1 pu, negative for a reactor. Zero takes it off."""
+
+    @property
+    def target(self) -> str:
+        """The shunt's bus."""
+        return f"bus.{self.shunt.partition('/')[0]}"
+
+    @property
+    def detail(self) -> str:
+        """The shunt and its new size, as in `8/1 to 50 Mvar`."""
+        return f"{self.shunt} to {self.to_mvar:g} Mvar"
+
+    def resolved(self, names: Names) -> Self:
+        """The same change with the shunt's full name."""
+        found = names.shunts(self.shunt)
+        if len(found) > 1:
+            raise CaseError(f"bus {self.shunt} has several shunts. Name one of {listed(found)}.")
+        return replace(self, shunt=found[0])
+
+
 def table_of(base: type[Action]) -> dict[str, type[Action]]:
     """Find the kinds of action that extend `base`, by their words, and check that each is whole.
 

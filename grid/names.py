@@ -174,6 +174,17 @@ class Names:
         bus = self.bus(location)
         return elements.find(bus, wanted, written=str(text).strip())
 
+    def shunts(self, text: object) -> list[str]:
+        """List the full names of the shunts that a name stands for: one, or all at a bus."""
+        location, wanted = _split_at_slash(text)
+        bus = self.bus(location)
+        at_bus = [shunt for shunt in self.case.shunts if shunt.bus == bus]
+        found = [shunt.name for shunt in at_bus if _id_matches(wanted, shunt.id)]
+        if not found:
+            others = listed(shunt.name for shunt in at_bus) or "none"
+            raise CaseError(f"the case has no shunt {text} in service. At bus {bus}: {others}.")
+        return found
+
     def dc_link(self, text: object) -> int:
         """Return the position in the case of the named DC link."""
         wanted = str(text).strip().casefold()

@@ -11,6 +11,7 @@ from agents.relays.line import LineRelay
 from cosim.analyses.options import words_of
 from cosim.analyses.scripted_events import ScriptedFault, first_fault, scripted_clearing
 from cosim.errors import InputError
+from cosim.scenario.contingency.timeline import CLOSE_IN
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_case, load_scenario
@@ -23,9 +24,7 @@ Place = str | int  # a branch's name, or a bus's number
 
 EVERY_LINE = ("line", "lines")
 EVERY_BUS = ("bus", "buses")
-# Shares of a line's length. At the bus itself, a relay has no voltage to tell the direction by.
-CLOSE_IN = 0.01
-MID_LINE = 0.5
+MID_LINE = 0.5  # as a share of a line's length
 
 AS_WRITTEN = DesignPoint({"fault": "as written", "place": "as written"}, {})
 NO_FAULT = (

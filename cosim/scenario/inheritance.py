@@ -93,6 +93,8 @@ def _rebased_text(text: str, folder: Path, way: Path, key: tuple[str, ...]) -> s
     match key:
         case ("python_path",) | ("network", "topology", "file") | ("agents", _, "calibration"):
             return _by_way_of(way, text)
+        case ("contingencies",):
+            return _by_way_of(way, text)
         case ("grid", "case" | "dynamics"):
             # A bare word is a built-in case, or `typical`.
             if Path(text).suffix or _lies_in(folder, text):

@@ -14,7 +14,7 @@ from cosim.common import units
 from cosim.criteria.categories import category_named
 from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document, Source, is_pandapower
-from cosim.scenario.files import in_use
+from cosim.scenario.files import in_use, locate
 from cosim.scenario.parsing import folded, is_under_models
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.agents import read_agents
@@ -69,6 +69,11 @@ class TopLevel:
     category: str | None = None
     """The contingency's category in TPL-001, from P0 to P7 or such as P1.2. It selects the criteria
     that name `categories`."""
+    contingencies: tuple[str, ...] | dict[str, Any] = ()
+    """The contingencies to study, for `review` and `--contingencies all`: files, or each under a
+    name. A single run does not use them."""
+    contingency_defaults: dict[str, Any] = field(default_factory=dict)
+    """Keys for the contingencies of any list, under `all`, a name, or a pattern such as `LINE*`."""
     record: tuple[str, ...] | Record = ("default",)
     """The signals to keep, by signal, element or pattern."""
     sime: bool = False
@@ -188,7 +193,7 @@ def load_scenario(document: Document) -> Scenario:
     top = reader.build(TopLevel, document.data, ())
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
-    events = read_events(reader, top.events, (spelt["events"],), links, roster)
+    events = read_events(reader, top.events, (spelt["events"],), links, roster, start)
     with document.blaming(spelt["category"]):
         category = category_named(top.category) if top.category else None
     criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders)
@@ -197,6 +202,11 @@ def load_scenario(document: Document) -> Scenario:
     if grid.model_files or criteria.has_users_own or has_users_agents:
         whole_paths = [str(in_use(folder).resolve()) for folder in folders]
         document.data[spelt["python_path"]] = list(dict.fromkeys(whole_paths))
+
+    if top.contingencies and isinstance(top.contingencies, tuple):
+        with document.blaming(spelt["contingencies"]):
+            lists = [locate(name, document.folder).resolve() for name in top.contingencies]
+        document.data[spelt["contingencies"]] = list(map(str, lists))
 
     duration_ns = nanoseconds(top.duration_s)
     warnings = [

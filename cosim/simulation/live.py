@@ -92,8 +92,11 @@ class LiveRun:
             document.source = "apply"
             reader = Reader(document, SPECIALS)
             reader.names = scenario.start.names
-            events = read_events(reader, document.data, (), scenario.links, scenario.roster)
-            events = [each._replace(time_ns=run.now_ns) for each in events]
+            events = read_events(
+                reader, document.data, (), scenario.links, scenario.roster, scenario.start
+            )
+            late_ns = run.now_ns - min((each.time_ns for each in events), default=0)
+            events = [each._replace(time_ns=each.time_ns + late_ns) for each in events]
             earlier = list(run.events)
             with document.blaming(name):
                 run.apply(events)

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from grid.actions import (
     Open,
     Order,
     Ramp,
+    SetShunt,
     Shed,
     Switch,
     Tap,
@@ -300,6 +302,18 @@ def _step_bank(effects: Effects, bank: Bank, scheduled: ScheduledAction) -> str:
     return _repeat(bank.steps, lambda move: move_bank(network, bank.bus, move, base_mva))
 
 
+def _set_shunt(effects: Effects, action: SetShunt, scheduled: ScheduledAction) -> None:
+    network = effects.engine.network
+    susceptance = action.to_mvar / effects.start.case.base_mva
+    for position, shunt in enumerate(network.shunts):
+        if shunt.name != action.shunt:
+            continue
+        if shunt.control:
+            held = replace(shunt.control, levels=(susceptance,))
+            network.shunts[position] = replace(shunt, control=held)
+        network.set_shunt(position, complex(shunt.y.real, susceptance) if susceptance else 0j)
+
+
 def _repeat(steps: int, move_once: Callable[[int], str]) -> str:
     """Make steps one at a time. The result is a remark if the range ends first."""
     direction = 1 if steps > 0 else -1
@@ -333,6 +347,7 @@ EFFECTS: dict[type[Action], Effect] = {
     Ramp: Effect(_start_ramp, end=_end_ramp, check=_check_ramp),
     Tap: Effect(_step_tap),
     Bank: Effect(_step_bank),
+    SetShunt: Effect(_set_shunt),
 }
 
 

@@ -18,6 +18,7 @@ from comms.losses import Bursts
 from comms.settings import Background, Channel, Transport
 from cosim.common import units
 from cosim.criteria.table import Criteria
+from cosim.scenario.contingency.settings import CONTINGENCY, Change, Contingency, Listed
 from cosim.scenario.delay_traces import TraceFile
 from cosim.scenario.loading import TopLevel
 from cosim.scenario.schema import shapes
@@ -48,6 +49,7 @@ OWN_CLASS = ".:."  # the pattern of a user's `module:Class`
 _TITLES = {
     Background: "background",
     Bursts: "bursts",
+    Change: "change",
     Channel: "link settings",
     Distribution: "distribution",
     LoadShares: "shares",
@@ -176,12 +178,17 @@ class Outline:
                 return shapes.by_name("name", self._event())
             case "criteria":
                 return self._section(key, [Criteria])
+            case "contingencies":
+                by_name = shapes.by_name("name", self._section("contingency", [Listed]))
+                return shapes.either(shapes.several(shapes.name("file")), by_name)
+            case "contingency_defaults":
+                return shapes.by_name("pattern", self._section("contingency", [Listed]))
             case "agents":
                 return shapes.by_name("name", self._agent())
         return None
 
     def _event_sections(self, words: Sequence[str]) -> dict[str, Shape]:
-        kind_of = ACTIONS | INCIDENTS
+        kind_of = ACTIONS | INCIDENTS | {CONTINGENCY: Contingency}
         sections = {}
         for do in words:
             kinds: list[Any] = [kind_of[do]]

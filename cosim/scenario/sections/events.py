@@ -2,17 +2,21 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from agents.incidents import AgentIncident, Failure, LoseSync, Stick
 from comms.clock import nanoseconds
 from comms.incidents import Congest, Degrade, Incident, NetworkOutage
 from comms.settings import Link
+from cosim.scenario.contingency.settings import CONTINGENCY, Contingency
+from cosim.scenario.contingency.timeline import Timeline
 from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.network import linked_nodes
 from cosim.scenario.sections.roster import Roster
 from grid.actions import ACTIONS, Action, words_in_order
+from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import suggestion
 from grid.names import ALL
 from grid.settings import NotNegative
@@ -25,7 +29,7 @@ INCIDENTS: dict[str, type] = {
     "lose-sync": LoseSync,
 }
 
-ORDER = (*words_in_order(), *INCIDENTS)
+ORDER = (*words_in_order(), *INCIDENTS, CONTINGENCY)
 """Every word that `do` takes. Events at one instant take effect in this order, and then by name."""
 
 _WORDS = {word: word for word in ORDER}
@@ -51,18 +55,35 @@ class ScriptedEvent(NamedTuple):
 
 
 def read_events(
-    reader: Reader, section: dict[str, Any], key: Key, links: dict[str, Link], roster: Roster
+    reader: Reader,
+    section: dict[str, Any],
+    key: Key,
+    links: dict[str, Link],
+    roster: Roster,
+    start: InitialConditions,
 ) -> list[ScriptedEvent]:
     """Read the events, and return them in the order in which they take effect."""
-    events = []
-    ranks = {}
+    ranked = []
     for name, entry in section.items():
         here = (*key, name)
         do, time_ns, what = _read_entry(reader, entry, here)
-        ranks[name] = (time_ns, ORDER.index(do), name.casefold())
+        if do == CONTINGENCY:
+            with reader.document.blaming(*here):
+                timeline = Timeline(what, start, roster)
+            place = reader.document.place(here)
+            reader.warnings += [f"{place}: {remark}." for remark in timeline.remarks]
+            for after_s, step in timeline.steps:
+                event = ScriptedEvent(time_ns + nanoseconds(after_s), name, step)
+                ranked.append((_rank(event, getattr(step, "do", "stick")), event))
+            continue
         for aimed in _for_each_target(reader, what, here, links, roster):
-            events.append(ScriptedEvent(time_ns, name, aimed))
-    return sorted(events, key=lambda event: ranks[event.name])
+            event = ScriptedEvent(time_ns, name, aimed)
+            ranked.append((_rank(event, do), event))
+    return [event for _, event in sorted(ranked, key=itemgetter(0))]
+
+
+def _rank(event: ScriptedEvent, do: str) -> tuple[int, int, str]:
+    return event.time_ns, ORDER.index(do), event.name.casefold()
 
 
 def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any]:
@@ -73,6 +94,8 @@ def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any]:
     kind: type
     if do in ACTIONS:
         kind = ACTIONS[do]
+    elif do == CONTINGENCY:
+        kind = Contingency
     elif do == "fail" and "agent" in given_keys:
         kind = Failure
     else:

@@ -1,0 +1,1 @@
+"""One contingency as a planner states it, and the timed actions that it stands for."""
