@@ -15,7 +15,21 @@ from agents.plan import Plan
 from agents.rehearsal import Rehearsal
 from agents.settings import InlineOrFile, ReportingRate
 from agents.summary import Summary
-from grid.actions import Action, Adjust, Bank, Close, Fault, Open, Order, Ramp, Shed, Tap, Trip
+from grid.actions import (
+    Action,
+    AddLoad,
+    Adjust,
+    Bank,
+    Close,
+    Fault,
+    Open,
+    Order,
+    Ramp,
+    SetShunt,
+    Shed,
+    Tap,
+    Trip,
+)
 from grid.settings import (
     BranchName,
     BusName,
@@ -32,6 +46,7 @@ from grid.settings import (
 
 __all__ = [
     "Action",
+    "AddLoad",
     "Adjust",
     "Agent",
     "AgentRole",
@@ -61,6 +76,7 @@ __all__ = [
     "Ramp",
     "Rehearsal",
     "ReportingRate",
+    "SetShunt",
     "SettingError",
     "Setup",
     "Shed",

@@ -321,6 +321,36 @@ class Shed(Action):
 
 
 @dataclass(frozen=True)
+class AddLoad(Action):
+    """Connects more load, which behaves like one that is there."""
+
+    do = "add"
+    category = Category.CONNECTION
+    rank = 45
+
+    load: LoadName
+    """The load that grows."""
+    by: NotNegative
+    """The share to add, of the load as it started."""
+
+    @property
+    def target(self) -> str:
+        """The load."""
+        return f"load.{self.load}"
+
+    @property
+    def detail(self) -> str:
+        """The share that is added."""
+        return f"{100 * self.by:g}%"
+
+    def resolved(self, names: Names) -> Self:
+        """The same step with the load's full name, and its share checked."""
+        if self.by < 0:
+            raise CaseError(f"by is {self.by:g}, but cannot be negative. Shed the load instead.")
+        return replace(self, load=names.full("load", self.load))
+
+
+@dataclass(frozen=True)
 class Adjust(Action):
     """Adds steps to a generator's references."""
 

@@ -14,6 +14,7 @@ import numpy as np
 from grid.actions import (
     ACTIONS,
     Action,
+    AddLoad,
     Adjust,
     Bank,
     Close,
@@ -115,7 +116,8 @@ class Effects:
         """The starting power of the `load` or `gen` that is off, dead, or cut off from all load."""
         start = self.start
         signed_mw = -start.injections_mw if kind == "load" else start.injections_mw
-        kept = self.engine.shares * self.engine.islands.serving[start.ports["bus"]]
+        shares = np.minimum(self.engine.shares, 1.0)  # added load makes up for none that is lost
+        kept = shares * self.engine.islands.serving[start.ports["bus"]]
         lost_mw = np.maximum(signed_mw, 0.0) * (1 - kept)
         return float(lost_mw[start.kinds == kind].sum())
 
@@ -226,6 +228,10 @@ def _move_breakers(effects: Effects, action: Switch, scheduled: ScheduledAction)
 
 def _take_off(effects: Effects, action: Trip | Shed, scheduled: ScheduledAction) -> str:
     return effects.disconnect(effects.start.position_of(action.target), action.fraction)
+
+
+def _add_load(effects: Effects, action: AddLoad, scheduled: ScheduledAction) -> None:
+    effects.engine.shares[effects.start.position_of(action.target)] += action.by
 
 
 def _check_adjust(effects: Effects, adjust: Adjust) -> None:
@@ -342,6 +348,7 @@ EFFECTS: dict[type[Action], Effect] = {
     Close: Effect(_move_breakers),
     Trip: Effect(_take_off),
     Shed: Effect(_take_off),
+    AddLoad: Effect(_add_load),
     Adjust: Effect(_step_references, check=_check_adjust, changes_topology=False),
     Order: Effect(_give_order, changes_topology=False),
     Ramp: Effect(_start_ramp, end=_end_ramp, check=_check_ramp),

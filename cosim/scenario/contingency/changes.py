@@ -3,11 +3,10 @@
 from collections.abc import Collection, Iterable
 
 from cosim.scenario.contingency.settings import Change, Kind
-from grid.actions import Action, Adjust, Ramp, SetShunt, Shed, Trip
+from grid.actions import Action, AddLoad, Adjust, SetShunt, Shed, Trip
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import CaseError
 
-STEP_S = 1e-3  # a load grows only by a ramp, and one this short is a step to the grid
 ROUNDING = 1e-9  # of an amount that several steps have made
 
 
@@ -83,5 +82,5 @@ def _reaching(kind: Kind, bus: int, amounts: dict[str, float], wanted: float) ->
         take_off = Shed if kind == "load" else Trip
         return [take_off(name, min(-growth, 1.0)) for name in amounts]
     if kind == "load":
-        return [Ramp(over_s=STEP_S, load=name, by=growth) for name in amounts]
+        return [AddLoad(name, growth) for name in amounts]
     return [Adjust(name, power_mw=growth * power_mw) for name, power_mw in amounts.items()]
