@@ -130,6 +130,7 @@ class Generator:
     rotating: bool = True  # false for what only holds a voltage, and so gets no typical machine
     external: bool = False  # stands for a larger system, rather than for a machine
     place: str = ""
+    prior_outage: bool = False  # out at this operating point alone, so it can still be named
 
     @property
     def name(self) -> str:
@@ -155,6 +156,7 @@ class Load:
     priority: float = 0.0
     in_service: bool = True
     place: str = ""
+    prior_outage: bool = False  # out at this operating point alone, so it can still be named
 
     @property
     def name(self) -> str:

@@ -232,7 +232,7 @@ class Names:
     def all(self, kind: str, bus: int | None = None) -> list[str]:
         """List the full names of the elements of a kind, or of those at one bus.
 
-        Generators and loads that are out of service are left out.
+        Generators and loads that the case's file has out of service are left out.
         """
         match kind:
             case "bus":
@@ -287,7 +287,7 @@ class _BusElements:
         elements = self.elements
         if bus is not None:
             elements = [elements[position] for position in self.positions_at.get(bus, [])]
-        return [each.name for each in elements if each.in_service and each.bus >= 0]
+        return [each.name for each in elements if _can_be_named(each) and each.bus >= 0]
 
     def find(self, bus: int, wanted: str, written: str) -> int:
         """Return the position of the one element in service at a bus that has the wanted id."""
@@ -297,7 +297,7 @@ class _BusElements:
             element = self.elements[position]
             if not _id_matches(wanted, element.id):
                 continue
-            if element.in_service:
+            if _can_be_named(element):
                 running.append(position)
             else:
                 stopped.append(element)
@@ -318,6 +318,10 @@ class _BusElements:
         others.sort(key=lambda element: abs(element.bus - bus))
         nearest = listed(element.name for element in others[:_NEAREST_ELEMENTS])
         return f"The nearest are {nearest}."
+
+
+def _can_be_named(element: Generator | Load) -> bool:
+    return element.in_service or element.prior_outage
 
 
 def _split_at_slash(text: object) -> tuple[str, str]:

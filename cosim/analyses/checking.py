@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,10 +13,14 @@ from typing import Any
 from cosim.analyses.basis import with_basis
 from cosim.common.charts import GOOD, Chart, by_element
 from cosim.common.files import writing_file
-from cosim.errors import translated
+from cosim.errors import ComputationError, InputError, translated
+from cosim.reporting.operating_point import point_lines
 from cosim.results.finding import Finding
-from cosim.scenario.catalogue import built_in_case
+from cosim.scenario.catalogue import built_in_case, example_path
+from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.files import locate
+from cosim.scenario.loading import load_case, load_models, open_document
+from cosim.scenario.points import point_names, selecting
 from cosim.scenario.sections.case import open_case
 from cosim.scenario.sections.grid import own_models
 from cosim.scenario.sections.grid_settings import TYPICAL
@@ -51,12 +56,24 @@ def check(
     adjust_taps: bool = False,
     adjust_shunts: bool = False,
     model_files: Sequence[str | Path] = (),
+    overrides: Mapping[str, Any] | None = None,
 ) -> Check:
     """Solve a case's power flow, and see whether its dynamic models can start from it.
 
     `case` is a file, a built-in case's name or a pandapower network. `dynamics` is a DYR file or
     `typical`. A power flow that does not converge is a finding here, and not an error.
+
+    `case` may also be a scenario, with `overrides`. Its operating points are then checked.
     """
+    if _is_scenario(case):
+        if dynamics or model_files or adjust_taps or adjust_shunts or not q_limits:
+            raise InputError(
+                "a scenario has its own dynamics and options, under grid. Change them with --set."
+            )
+        with translated():
+            return _checked(_scenario_summary(open_document(case, overrides, seed=None)))
+    if overrides:
+        raise InputError("--set changes a scenario, but this is a case. Name it under grid in one.")
     with translated():
         flow = _solve(case, q_limits=q_limits, adjust_taps=adjust_taps, adjust_shunts=adjust_shunts)
         summary = _flow_summary(flow)
@@ -65,6 +82,45 @@ def check(
             dynamics = _built_in_dynamics(case)
         if dynamics is not None:
             _add_models(summary, flow, _read_dynamic_data(str(dynamics), model_files, built_in))
+    return _checked(summary)
+
+
+def _is_scenario(source: Any) -> bool:
+    if isinstance(source, Mapping | Document):
+        return not is_pandapower(source)
+    name = str(source)
+    if built_in_case(name):
+        return False
+    is_example = example_path(name) is not None and not Path(name).is_file()
+    return is_example or Path(name).suffix.casefold() in (".yaml", ".yml")
+
+
+def _scenario_summary(document: Document) -> dict[str, Any]:
+    """The grid of a scenario at its operating point, and each of its other points in brief."""
+    edited = load_case(document.copy()).as_asked()
+    summary = _flow_summary(edited.solved())
+    summary["operating_point"] = edited.point_summary()
+    start = load_models(document.copy()) if summary["converged"] else None
+    if start:
+        models = Counter(device.model.name for unit in start.units for device in unit.devices)
+        summary["models"] = dict(models.most_common())
+        summary["outside_limits"] = start.widened
+        summary["warnings"] += start.warnings
+
+    summary["operating_points"] = {}
+    for name in point_names(document):
+        try:
+            with translated():
+                point = load_case(document.overridden(selecting(name))).as_asked()
+                point.solved().require_convergence()
+            summary["operating_points"][name] = point.point_summary()
+        except (InputError, ComputationError) as error:
+            summary["operating_points"][name] = None
+            summary["warnings"].append(f"Operating point {name} cannot be run: {error}")
+    return summary
+
+
+def _checked(summary: dict[str, Any]) -> Check:
     draw = partial(_voltage_profile, summary)
     return Check(summary, _text_summary(summary), draw, _verdict(summary))
 
@@ -229,6 +285,8 @@ def _text_summary(summary: dict[str, Any]) -> str:
     lines = [f"{summary['case']}: {', '.join(counts)}; {bases}."]
     if summary["converged"]:
         lines += _solution_lines(summary)
+    selected = summary.get("operating_point")
+    lines += point_lines(selected)
     limited = summary["at_q_limit"]
     if limited:
         count = counted(len(limited), "generator")
@@ -240,6 +298,11 @@ def _text_summary(summary: dict[str, Any]) -> str:
     if summary["outside_limits"]:
         lines.append("Controls that start outside a limit, which a run widens:")
         lines += [f"  {line}" for line in summary["outside_limits"]]
+    for name, point in summary.get("operating_points", {}).items():
+        if point is None:
+            lines += ["", f"Operating point {name} cannot be run."]
+        elif point != selected:
+            lines += ["", *point_lines(point)]
     return "\n".join(lines)
 
 

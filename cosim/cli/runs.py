@@ -112,7 +112,8 @@ def check(
     case: Annotated[
         str,
         typer.Argument(
-            metavar="CASE", help="A case file, such as a PSS/E .raw, or a built-in case."
+            metavar="CASE",
+            help="A case file, such as a PSS/E .raw, a built-in case, or a scenario.",
         ),
     ],
     dynamics: Annotated[
@@ -133,6 +134,7 @@ def check(
         Path | None,
         typer.Option(metavar="FILE", help="Also write the case as pandapower JSON."),
     ] = None,
+    sets: Sets = None,
     wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
@@ -143,7 +145,13 @@ def check(
         "adjust_shunts": adjust_shunts,
     }
     with computing():
-        outcome = cosim.check(case, dynamics, model_files=model_file or (), **power_flow_options)
+        outcome = cosim.check(
+            case,
+            dynamics,
+            model_files=model_file or (),
+            overrides=parse_overrides(sets),
+            **power_flow_options,
+        )
         if to_pandapower and outcome.converged:
             cosim.to_pandapower(case, to_pandapower, **power_flow_options)
     show_and_report(outcome, "check", case, as_json=as_json, wants_report=wants_report)

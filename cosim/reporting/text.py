@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from cosim.reporting.operating_point import point_lines
 from cosim.reporting.record import Event, Summary
 from grid.errors import listed
 
@@ -30,7 +31,8 @@ _NOT_JUDGED = (
 def text_summary(summary: Summary, events: Sequence[Event]) -> str:
     """Return the text that `cosim run` prints."""
     actions = summary["actions"]
-    blocks = [_outcome_lines(summary), _timeline(notable(events))]
+    point = point_lines(summary.get("operating_point"))
+    blocks = [_outcome_lines(summary), point, _timeline(notable(events))]
     for action in actions[:MAX_BUDGETS]:
         blocks.append(_budget_lines(action))
     if len(actions) > MAX_BUDGETS:
@@ -63,6 +65,7 @@ def particulars(summary: Summary) -> list[str]:
         sentences.append(f"Rotor angles spread by at most {spread_deg:.0f} degrees.")
     sentences.append(_final_state(summary))
     sentences += _sime_margin(summary)
+    sentences += point_lines(summary.get("operating_point"))
     if _passed_without_criteria(summary):
         sentences.append(_NOT_JUDGED)
     if summary["typical_dynamics"]:

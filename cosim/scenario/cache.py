@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-MAX_ENTRIES = 24
+MAX_ENTRIES = 48
 
 _entries: dict[object, Any] = {}  # the least recently used first
 

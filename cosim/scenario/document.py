@@ -58,6 +58,9 @@ class Document:
     inherited: dict[Key, str] = field(default_factory=dict)
     """For each key that `extends` brought in, its `file:line`."""
 
+    laid_over: dict[Key, Key] = field(default_factory=dict)
+    """For each key of `grid` that the selected operating point gives, its key in that point."""
+
     loaded: Recent = field(default_factory=_nothing_loaded, compare=False, repr=False)
     """What `reseeding` has loaded from this document and its copies, which all share this."""
 
@@ -149,7 +152,8 @@ class Document:
 
     def copy(self) -> Document:
         """Return a copy that can be changed or loaded without touching this one."""
-        return replace(self, data=_plain_copy(self.data), origins=dict(self.origins), moved={})
+        data = _plain_copy(self.data)
+        return replace(self, data=data, origins=dict(self.origins), moved={}, laid_over={})
 
     def overridden(self, overrides: Mapping[str, Any] | None, flag: str = "--set") -> Document:
         """Return a copy with dotted keys set. Text is read as YAML, and None removes a key.
@@ -212,6 +216,7 @@ class Document:
 
     def put(self, key: Key, value: Any) -> None:
         """Rewrite a value as it should stand in the scenario as run."""
+        key = self.laid_over.get(key, key)
         try:
             self.at(key)
         except (LookupError, TypeError):
@@ -222,6 +227,7 @@ class Document:
 
     def place(self, key: Key) -> str:
         """Return the `file:line` or the override that gave a key, or the nearest key above it."""
+        key = self.laid_over.get(key, key)
         for above in _upwards(key):
             if above in self.moved:
                 below = key[len(above) :]
@@ -244,7 +250,7 @@ class Document:
 
     def error(self, key: Key, cause: str) -> InputError:
         """Make the error for a key, with its place and its dotted path before the cause."""
-        path = dotted(key)
+        path = dotted(self.laid_over.get(key, key))
         place = self.place(key)
         # An override's place, such as `--set events.fault.at`, names the key already.
         if not path or place.endswith(f" {path}"):

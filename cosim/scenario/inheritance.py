@@ -39,7 +39,7 @@ def merge(
         own_name = exact.get(base_name.casefold()) or alike.pop(folded(base_name), None)
         if own_name is None or own_name not in unmatched:
             merged[base_name] = base_value
-            for below in _keys_within(base_value):
+            for below in keys_within(base_value):
                 inherited[*own_key, base_name, *below] = (*base_key, base_name, *below)
             continue
         own_value = unmatched.pop(own_name)
@@ -60,14 +60,14 @@ def _holds_models(key: Key) -> bool:
     return len(key) == _ELEMENT_DEPTH and is_under_models(key)
 
 
-def _keys_within(value: Any) -> Iterator[Key]:
+def keys_within(value: Any) -> Iterator[Key]:
     """Yield the empty key, and the key of everything inside a value."""
     yield ()
     if isinstance(value, list):
         value = dict(enumerate(value))
     if isinstance(value, dict):
         for part, item in value.items():
-            for below in _keys_within(item):
+            for below in keys_within(item):
                 yield (part, *below)
 
 
@@ -91,6 +91,8 @@ def rebased(value: Any, folder: Path, way: Path, key: tuple[str, ...] = ()) -> A
 def _rebased_text(text: str, folder: Path, way: Path, key: tuple[str, ...]) -> str:
     """Rewrite one value, if it stands under one of the keys that name a file."""
     match key:
+        case ("operating_points", _, *within_grid):
+            return _rebased_text(text, folder, way, ("grid", *within_grid))
         case ("python_path",) | ("network", "topology", "file") | ("agents", _, "calibration"):
             return _by_way_of(way, text)
         case ("contingencies",):

@@ -16,6 +16,7 @@ from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import in_use, locate
 from cosim.scenario.parsing import folded, is_under_models
+from cosim.scenario.points import grid_section
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.agents import read_agents
 from cosim.scenario.sections.case import EditedCase, read_edited_case
@@ -24,6 +25,7 @@ from cosim.scenario.sections.events import ScriptedEvent, read_events
 from cosim.scenario.sections.grid import has_dynamics, read_grid
 from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.network import NetworkSettings, all_links
+from cosim.scenario.sections.prior_outages import prior_outage_warnings
 from cosim.scenario.sections.roster import Roster
 from cosim.scenario.settings import settings_of
 from cosim.scenario.sources import noting_sources
@@ -74,6 +76,10 @@ class TopLevel:
     name. A single run does not use them."""
     contingency_defaults: dict[str, Any] = field(default_factory=dict)
     """Keys for the contingencies of any list, under `all`, a name, or a pattern such as `LINE*`."""
+    operating_points: dict[str, Any] = field(default_factory=dict)
+    """Other states of the grid, each under a name, as keys of `grid` that are laid over it."""
+    operating_point: str | None = None
+    """The one of `operating_points` at which to run. Without it, `grid` is run as it stands."""
     record: tuple[str, ...] | Record = ("default",)
     """The signals to keep, by signal, element or pattern."""
     sime: bool = False
@@ -96,6 +102,7 @@ class Scenario:
     reader: Reader
     start: InitialConditions
     grid: GridSettings
+    edited: EditedCase
     duration_ns: int
     seed: int
 
@@ -123,6 +130,9 @@ class Scenario:
     def number_kind(self, path: str) -> tuple[units.Dimension, type] | None:
         """Return the dimension and the type of the number under a dotted key, if it holds one."""
         key = self.document.key_of(path)
+        for in_grid, in_point in self.document.laid_over.items():
+            if key == in_point:
+                key = in_grid
         if key in self.reader.numbers:
             return self.reader.numbers[key]
         # The reader passes a model's parameters on as they are written.
@@ -159,9 +169,9 @@ def open_case_or_scenario(source: Any) -> Document:
 def load_case(document: Document) -> EditedCase:
     """Read only a scenario's case, with its changes to it."""
     reader = Reader(document, SPECIALS)
-    section, _ = reader.take(document.data, "grid", ())
-    spelt = _spellings(document)
-    return read_edited_case(reader, section, (spelt["grid"],))
+    reader.take(document.data, "grid", ())
+    _spellings(document)
+    return read_edited_case(reader, *grid_section(reader))
 
 
 def load_models(document: Document) -> InitialConditions | None:
@@ -170,9 +180,8 @@ def load_models(document: Document) -> InitialConditions | None:
         return None
     reader = Reader(document, SPECIALS)
     spelt = _spellings(document)
-    section, _ = reader.take(document.data, "grid", ())
     folders = _module_folders(reader, spelt["python_path"])
-    start, _ = read_grid(reader, section, (spelt["grid"],), folders)
+    start, _ = read_grid(reader, *grid_section(reader), folders)
     return start
 
 
@@ -187,9 +196,9 @@ def load_scenario(document: Document) -> Scenario:
     folders = _module_folders(reader, spelt["python_path"])
 
     # The grid comes first, since the other sections name its elements.
-    grid_section, _ = reader.take(document.data, "grid", ())
     with noting_sources() as sources:
-        start, grid = read_grid(reader, grid_section, (spelt["grid"],), folders)
+        start, edited = read_grid(reader, *grid_section(reader), folders)
+    grid = edited.settings
     top = reader.build(TopLevel, document.data, ())
     roster = read_agents(reader, top.agents, (spelt["agents"],), start.flow, folders)
     links = all_links(reader, top.network, roster, start.case, (spelt["network"],))
@@ -215,6 +224,7 @@ def load_scenario(document: Document) -> Scenario:
         *start.warnings,
         *reader.warnings,
         *_dispatch_warnings(start, grid),
+        *prior_outage_warnings(document, events, edited, start.names),
         *_late_event_warnings(document, events, duration_ns),
     ]
     record = top.record if isinstance(top.record, Record) else Record(signals=top.record)
@@ -223,6 +233,7 @@ def load_scenario(document: Document) -> Scenario:
         reader=reader,
         start=start,
         grid=grid,
+        edited=edited,
         duration_ns=duration_ns,
         seed=top.seed,
         events=events,

@@ -93,7 +93,24 @@ def apply_override(data: Any, path: str, value: Any, origin: str) -> list[Key]:
     null_stays = isinstance(node, dict) and (is_new or is_under_models(key))
     if value is None and not null_stays:
         del node[last]
+    if folded(key[0]) == "grid":
+        _remove_from_operating_points(data, key[1:])
     return [*written, key]
+
+
+def _remove_from_operating_points(data: Any, within_grid: Key) -> None:
+    """An override of a key of `grid` holds at every operating point, so none may hide it."""
+    points = data.get(resolve(data, "operating_points")[0])
+    if not isinstance(points, dict):
+        return
+    for node in points.values():
+        for depth, part in enumerate(within_grid, 1):
+            if not isinstance(node, dict):
+                break
+            name, _ = _name_in(node, [str(part)])
+            if depth == len(within_grid) or not isinstance(node.get(name), dict):
+                node.pop(name, None)
+            node = node.get(name)
 
 
 def _is_absent(node: Any, part: str | int) -> bool:

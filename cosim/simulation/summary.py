@@ -79,6 +79,7 @@ def _summary(run: Cosimulation, outcome: Outcome, document: Document) -> dict[st
         "final_frequency": simulation.frequency_range_hz(),
         "faults": outcome.faults,
         "sime": assess_run(run, document).summary() if scenario.sime else None,
+        "operating_point": scenario.edited.point_summary(),
         "typical_dynamics": scenario.start.typical,
         "timing": {"simulation": run.wall_s, "step": simulation.step_s, "steps": simulation.steps},
         "actions": explain_operations(run),

@@ -5,7 +5,14 @@ from dataclasses import asdict
 from grid.case import Case
 from grid.dynamics.data import DynamicData, ModelEdit, Shares
 from grid.dynamics.dyr_records import RecordSorter
-from grid.dynamics.elements import Assignment, CaseElement, element_name, elements_named, kind_of
+from grid.dynamics.elements import (
+    Assignment,
+    CaseElement,
+    element_name,
+    elements_named,
+    is_on_prior_outage,
+    kind_of,
+)
 from grid.dynamics.library import Library, built_in
 from grid.dynamics.model import Role, label
 from grid.dynamics.placing import ModelInstance, from_names
@@ -86,6 +93,8 @@ def _apply_edit(assignment: Assignment, edit: ModelEdit, names: Names, library: 
     """Change or remove a model on the elements that have it; or if none has, add it to all."""
     model = library.require(edit.model, edit.place)
     elements = elements_named(names, kind_of(model), edit.element)
+    if elements and is_on_prior_outage(names.case, elements[0]):
+        return
     holders = []
     for element in elements:
         occupant = assignment.occupant(element, model.role)

@@ -105,7 +105,8 @@ class RecordSorter:
         number = _bus_number(record)
         identifier = "".join(naming_fields).casefold() or "1"
         if kind == "gen" and self._is_out_of_service(number, identifier):
-            self._unused[_OUT_OF_SERVICE].append(record)
+            if not self._case.generators[self._generators[number, identifier]].prior_outage:
+                self._unused[_OUT_OF_SERVICE].append(record)
             return
         if kind == "gen":
             elements = self._generator_with(number, identifier)

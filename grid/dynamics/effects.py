@@ -65,7 +65,7 @@ class Effects:
         require_possible(action)
         action = action.resolved(self.start.names)
         check = _effect_of(action).check
-        if check:
+        if check and not self._is_out(action):
             check(self, action)
         return action
 
@@ -73,6 +73,10 @@ class Effects:
         """Begin or end an action. The result is its end, if that is still to come."""
         action = scheduled.action
         effect = _effect_of(action)
+        if self._is_out(action):
+            if scheduled.logged:
+                self.log(scheduled.source, action.do, action.target, "already out of service")
+            return None
         self._topology_changed |= effect.changes_topology
         self._by_protection |= scheduled.by_protection
         if scheduled.ending and effect.end:
@@ -139,6 +143,10 @@ class Effects:
             time_ns=self.engine.now_ns, source=source, kind=kind, target=target, detail=detail
         )
         self.changes.append(change)
+
+    def _is_out(self, action: Action) -> bool:
+        """Whether an action is on a generator or load that was out before the run."""
+        return any(self.start.units[k].is_out for k in self.start.by_name.get(action.target, ()))
 
     def _move_slow_device(self, position: int, move: int) -> tuple[str, str]:
         """The result is the kind and detail for the log. With no detail, nothing could move."""

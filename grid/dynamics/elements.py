@@ -50,6 +50,13 @@ def element_name(case: Case, element: CaseElement) -> str:
     return f"{kind}.{name}"
 
 
+def is_on_prior_outage(case: Case, element: CaseElement) -> bool:
+    """Whether it is a generator or load that is out at this operating point, and runs no model."""
+    if element.kind == "gen":
+        return case.generators[element.position].prior_outage
+    return element.kind == "load" and case.loads[element.position].prior_outage
+
+
 def elements_named(names: Names, kind: str, name: str) -> list[CaseElement]:
     """The element of a kind that has a name; or for `all`, each that can take a model."""
     if name.casefold() == ALL:

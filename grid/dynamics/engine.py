@@ -41,7 +41,7 @@ class Engine:
     def __init__(self, start: InitialConditions, step_s: float) -> None:
         self.start = start
         self.network = start.network.copy()
-        self.shares = np.ones(len(start.units))  # how much of each unit is still connected
+        self.shares = start.shares.copy()  # how much of each unit is still connected
         # The ramps under way, by the serial of their action: the fields of `layout.RAMP`.
         self.ramps: dict[int, tuple[int, int, float]] = {}
         self.islands = islands_at_start(start)

@@ -72,6 +72,7 @@ class InitialConditions:
 
         # These have an entry for each unit.
         self.ports = port_table(self.units)
+        self.shares = np.array([float(not unit.is_out) for unit in self.units])  # connected
         self.kinds = np.array([unit.element.kind for unit in self.units])
         self.injections_mw = np.array([unit.injection_mw for unit in self.units])
         self.inertias = np.array([_inertia_s(unit) for unit in self.units])

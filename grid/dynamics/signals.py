@@ -75,6 +75,8 @@ class Signals:
         if "." not in text:
             pattern = pattern._replace(element="*")
         table = quantities_of(pattern.kind, text)
+        if self._needs_a_running_unit(pattern):
+            return []
         if pattern.model:
             return self._matching_states(text, pattern)
 
@@ -95,6 +97,14 @@ class Signals:
             raise _no_signal(text, f"no model of any such generator has a {pattern.quantity}.")
         unit = self.start.unit_named(f"{pattern.kind}.{elements[0]}")
         raise _no_signal(text, unit.lacks_reference(pattern.quantity))
+
+    def _needs_a_running_unit(self, pattern: Signal) -> bool:
+        """Whether it names a signal of the models of a unit that is on a prior outage."""
+        of_a_model = pattern.model or (pattern.row and pattern.row.needs is not Needs.NOTHING)
+        if not of_a_model or pattern.kind not in ("gen", "load") or "*" in pattern.element:
+            return False
+        name = self.names.full(pattern.kind, pattern.element)
+        return self.start.unit_named(f"{pattern.kind}.{name}").is_out
 
     def _matching_rows(
         self, text: str, pattern: Signal, table: dict[str, Quantity]

@@ -29,9 +29,8 @@ class NetworkTables(NamedTuple):
 
 
 def islands_at_start(start: InitialConditions) -> Islands:
-    """The islands before any switching, with every unit connected."""
-    shares = np.ones(len(start.units))
-    find = partial(Islands.of, start, start.network.islands(), shares)
+    """The islands before any switching."""
+    find = partial(Islands.of, start, start.network.islands(), start.shares)
     return start.topologies.get("islands at the start", find)
 
 

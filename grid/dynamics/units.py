@@ -63,6 +63,7 @@ class StartedUnit:
     ratio: float = 1.0  # of that transformer
     remote: int = NOWHERE  # the bus that its controls watch
     line: int = NOWHERE  # the branch end that they watch
+    is_out: bool = False  # of service, from before the run
     devices: list[Device] = field(default_factory=list)
 
     @property
@@ -114,10 +115,12 @@ class Initialiser:
         system_mva = self.case.base_mva
         outputs = self._flow.generation.tolist()
         for position, generator in enumerate(self.case.generators):
-            if not generator.in_service:
-                continue
             element = CaseElement("gen", position)
             bus = self.names.index[generator.bus]
+            if generator.prior_outage:
+                yield self._disconnected(element, bus)
+            if not generator.in_service:
+                continue
             s = outputs[position]
             rating_mva = generator.base_mva
             if element in self._assignment.typical:
@@ -129,10 +132,12 @@ class Initialiser:
 
     def _loads(self) -> Iterator[StartedUnit]:
         for position, load in enumerate(self.case.loads):
-            if not load.in_service:
-                continue
             element = CaseElement("load", position)
             bus = self.names.index[load.bus]
+            if load.prior_outage:
+                yield self._disconnected(element, bus)
+            if not load.in_service:
+                continue
             s = -load.drawn(abs(self._v[bus]))
             started = self._new_unit(element, bus, abs(s) or IDLE_LOAD_BASE_PU)
             self._start(started, s, self._models_of(element))
@@ -163,6 +168,13 @@ class Initialiser:
                     started = self._new_unit(element, bus, base=1.0)
                     self._start(started, 0j, {role: instance})
                     yield started
+
+    def _disconnected(self, element: CaseElement, bus: int) -> StartedUnit:
+        """A unit on a prior outage has no models, but agents can read it and command it."""
+        started = self._new_unit(element, bus, base=1.0)
+        started.is_out = True
+        self._start(started, 0j, {})
+        return started
 
     def _models_of(self, element: CaseElement) -> dict[Role, ModelInstance]:
         return self._assignment.models.get(element, {})

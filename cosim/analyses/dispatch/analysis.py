@@ -193,6 +193,8 @@ def _set_points(document: Document, case: Case) -> dict[str, Any]:
     """Make the overrides that give each unit its output in a case."""
     spellings = _generator_spellings(document, case)
     overrides: dict[str, Any] = {"grid.dispatch": "recorded"}
+    if load_case(document.copy()).settings.transfer:
+        overrides["grid.transfer.level"] = None  # which would move the units again
     for unit in _running_units(case):
         key = f"grid.generators.{spellings.get(unit.name, unit.name)}"
         overrides[f"{key}.p"] = round(unit.p * case.base_mva, 6)

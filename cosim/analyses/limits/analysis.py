@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cosim.analyses.basis import with_basis
-from cosim.analyses.limits.answer import Limit, LongerRun, VerdictChange
+from cosim.analyses.limits.answer import Bound, Limit, LongerRun, VerdictChange
 from cosim.analyses.limits.longer import check_on_a_longer_run
 from cosim.analyses.limits.search import SCAN, Search
 from cosim.common import units
@@ -78,6 +78,7 @@ def limit(
         runs=len(search.trials),
         scan=scan,
         warnings=warnings,
+        out_of_reach=[Bound(reach.level_mw, reach.why) for reach in search.out_of_reach],
     )
 
 

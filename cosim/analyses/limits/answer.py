@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -77,6 +77,14 @@ class LongerRun:
             yield f"{opening}, {change}: {edge.why}."
 
 
+@dataclass(frozen=True)
+class Bound:
+    """An end of the range that was moved in, since the grid cannot make a transfer beyond it."""
+
+    value: float
+    why: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limit(Reportable):
     """The answer of `cosim.limit`. Printing it gives the answer in words.
@@ -96,6 +104,7 @@ class Limit(Reportable):
     runs: int
     scan: int
     warnings: list[str]
+    out_of_reach: list[Bound] = field(default_factory=list)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -104,6 +113,11 @@ class Limit(Reportable):
 
     def __str__(self) -> str:
         lines = self._stretches_in_words()
+        for bound in self.out_of_reach:
+            lines.append(
+                f"The search is bounded at {self._in_unit(bound.value)}, "
+                f"the furthest level that can be reached: {bound.why}."
+            )
         if self.fails_by:
             lines.append(f"Just past the limit: {self.fails_by}.")
         if self.loop_delay is not None:

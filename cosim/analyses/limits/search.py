@@ -14,8 +14,11 @@ from cosim.common import units
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_scenario
+from cosim.scenario.parsing import folded
+from cosim.scenario.sections.planning import UnreachableLevel
 from cosim.simulation.budget import loop_delay_s
 from cosim.simulation.cosimulation import Cosimulation
+from grid.planning.transfer import Reach
 
 SCAN = 64  # even intervals
 MAX_SCAN = 10_000
@@ -63,7 +66,9 @@ class Search:
         self.trials: dict[float, Trial] = {}
 
         kinds = []
-        for end in between:
+        self.out_of_reach: list[Reach] = []  # where the range was cut short, and why
+        reachable = [self._within_reach(end) for end in between]
+        for end in reachable:
             scenario = self._load(end)
             kind = scenario.number_kind(vary)
             if kind is None:
@@ -78,8 +83,15 @@ class Search:
         self.warnings = scenario.warnings
         self.duration_s = scenario.duration_ns / 1e9
 
-        self.ends = [scenario.number(end, self.dimension, "--between") for end in between]
+        self.asked_ends = [scenario.number(end, self.dimension, "--between") for end in between]
+        self.ends = [scenario.number(end, self.dimension, "--between") for end in reachable]
         self.width = abs(self.ends[1] - self.ends[0])
+        if not self.width and self.out_of_reach:
+            reach = self.out_of_reach[0]
+            raise InputError(
+                f"--between: no level in this range can be reached. The nearest that can is "
+                f"{reach.level_mw:.10g} MW: {reach.why}. Give a range that reaches within that."
+            )
         if not self.width:
             raise InputError("--between: the two ends are the same. Give a range.")
         self.tolerance = self._read_tolerance(scenario, tolerance)
@@ -112,10 +124,22 @@ class Search:
         """Whether the scenario passes at a value."""
         return self.trial(value).passed
 
+    def first_failure(self) -> VerdictChange | None:
+        """Find where a scenario that passes at the first end stops, and run little beyond that."""
+        values = self._even_values()
+        for count, value in enumerate(values, 1):
+            if not self.passes(value):
+                values = values[:count]
+                break
+        for value, next_value in pairwise(self._with_closer_looks(values)):
+            if not self.passes(next_value):
+                return self.change_between(value, next_value)
+        return None
+
     def changes(self) -> list[VerdictChange]:
         """Find every change of verdict that the scan shows, in order from the first end."""
         changes = []
-        for value, next_value in pairwise(self._scanned_values()):
+        for value, next_value in pairwise(self._with_closer_looks(self._even_values())):
             if self.passes(value) != self.passes(next_value):
                 changes.append(self.change_between(value, next_value))
         return changes
@@ -149,11 +173,14 @@ class Search:
             return max(tolerance, 1.0)
         return tolerance
 
-    def _scanned_values(self) -> list[float]:
-        """Evenly spaced values, and more between those that may hide a change."""
+    def _even_values(self) -> list[float]:
         first, last = self.ends
         evenly = [first + (last - first) * k / self._scan for k in range(self._scan + 1)]
-        values = list(dict.fromkeys(map(self.snap, evenly)))
+        return list(dict.fromkeys(map(self.snap, evenly)))
+
+    def _with_closer_looks(self, values: list[float]) -> list[float]:
+        """Add more values between those that may hide a change."""
+        first, last = self.ends
         for _ in range(CLOSER_LOOKS):
             middles = []
             for value, next_value in pairwise(values):
@@ -172,6 +199,17 @@ class Search:
         if one.lost_synchronism_s is None or other.lost_synchronism_s is None:
             return True
         return abs(one.lost_synchronism_s - other.lost_synchronism_s) > ANOTHER_SWING_S
+
+    def _within_reach(self, end: str | float) -> str | float:
+        """A transfer that the grid cannot make bounds the search, and is no error."""
+        try:
+            self._load(end)
+        except UnreachableLevel as error:
+            if tuple(map(folded, self._vary.split(".")[-2:])) != ("transfer", "level"):
+                raise
+            self.out_of_reach.append(error.reach)
+            return f"{error.reach.level_mw:.12g} MW"
+        return end
 
     def _load(self, given: str | float) -> Scenario:
         return load_scenario(self._document.overridden({self._vary: given}, "--vary"))

@@ -172,6 +172,8 @@ class Outline:
         match key:
             case "grid":
                 return self._section(key, [GridSettings])
+            case "operating_point":
+                return shapes.name("text")
             case "events":
                 # The network goes first, so that a link's keys are told where links are.
                 self._section("network", [NetworkSettings])

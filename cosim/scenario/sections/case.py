@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,12 @@ from cosim.scenario.catalogue import built_in_case, built_in_cases
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.files import locate
 from cosim.scenario.parsing import Key, keys_by_name
+from cosim.scenario.points import selected_point
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.case_edits import CaseEdits
 from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.paths import check_paths
+from cosim.scenario.sections.planning import PlannedCase, plan_case, point_summary
 from cosim.scenario.sources import note_case, note_settings
 from grid import Case, CaseError, read_case, solve_power_flow
 from grid.errors import suggestion
@@ -53,18 +56,23 @@ class EditedCase:
     path: Path | None
     """Its file, if it has one."""
 
+    planned: PlannedCase
+    """What its outages, load level and transfer have done."""
+
+    point_name: str | None
+    """The operating point that the scenario selects."""
+
+    def point_summary(self) -> dict[str, Any] | None:
+        """Say what the operating point is, for the summary of a run or a check."""
+        return point_summary(self.point_name, self.settings, self.planned, self.solved())
+
     def solved(self) -> PowerFlow:
         """Return the power flow of the case, which may not have converged."""
         return cached(("flow", self.version), lambda: self.flow_of(self.case))
 
     def flow_of(self, case: Case) -> PowerFlow:
         """Solve any case with the scenario's options for the power flow."""
-        return solve_power_flow(
-            case,
-            q_limits=self.settings.q_limits,
-            adjust_taps=self.settings.adjust_taps,
-            adjust_shunts=self.settings.adjust_shunts,
-        )
+        return _solve(self.settings, case)
 
     def before_dispatch(self) -> Case:
         """Return the case from which an optimal power flow starts, and redispatch is counted.
@@ -90,6 +98,15 @@ class EditedCase:
         opf = Opf(self.before_dispatch(), self.settings.objective)
         case = opf.optimum().case
         return replace(case, warnings=[*case.warnings, *opf.warnings])
+
+
+def _solve(settings: GridSettings, case: Case) -> PowerFlow:
+    return solve_power_flow(
+        case,
+        q_limits=settings.q_limits,
+        adjust_taps=settings.adjust_taps,
+        adjust_shunts=settings.adjust_shunts,
+    )
 
 
 def open_case(given: Any, folder: Path) -> OpenedCase:
@@ -149,12 +166,12 @@ def read_edited_case(reader: Reader, section: Any, key: Key) -> EditedCase:
     if settings.paths:
         check_paths(reader, settings.paths, written["paths"])
         reader.names = names.with_paths(settings.paths)
-    note_settings(written, operating_point=None)
+    note_settings(written, operating_point=selected_point(document))
     is_built_in = path is not None and path == built_in_case(given)
     if path and not is_built_in:
         document.put(written["case"], str(path.resolve()))
 
-    version = (
+    version: object = (
         case_version,
         repr(settings.edits()),
         settings.q_limits,
@@ -163,9 +180,14 @@ def read_edited_case(reader: Reader, section: Any, key: Key) -> EditedCase:
     )
     with document.blaming(*key):
         edited = cached(("case", version), lambda: settings.apply(case, names))
+    planned, version = plan_case(
+        document, key, settings, edited, version, partial(_solve, settings)
+    )
     return EditedCase(
         settings=settings,
-        case=edited,
+        case=planned.case,
+        planned=planned,
+        point_name=selected_point(document),
         version=version,
         built_in=path if is_built_in else None,
         path=path,

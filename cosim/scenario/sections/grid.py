@@ -28,7 +28,7 @@ from grid.powerflow import PowerFlow
 
 def read_grid(
     reader: Reader, section: Any, key: Key, folders: Sequence[Path]
-) -> tuple[InitialConditions, GridSettings]:
+) -> tuple[InitialConditions, EditedCase]:
     """Read the `grid` section, solve its power flow, and initialise its models.
 
     `folders` are where the files of the user's own models are sought.
@@ -66,7 +66,7 @@ def read_grid(
     with document.blaming(*key):
         version = (edited.version, *map(file_version, files), repr(options))
         start = cached(version, partial(_initialise, flow, files, options))
-    return start, settings
+    return start, edited
 
 
 def has_dynamics(edited: EditedCase) -> bool:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from annotated_types import Interval
 
 from cosim.scenario.sections.case_edits import CaseEdits
 from grid.dynamics.data import Shares
 from grid.errors import CaseError
+from grid.planning.outages import OutOfService
+from grid.planning.sides import TransferSettings
 from grid.settings import Fraction, TimeStep
 
 TYPICAL = "typical"
@@ -82,6 +86,12 @@ class GridSettings(CaseEdits):
     """Python files with your own models."""
     stand_in: dict[str, str] = field(default_factory=dict)
     """For a model that the library lacks, the one that takes its place, or `ignore`."""
+    out_of_service: OutOfService = field(default_factory=OutOfService)
+    """What is taken out before the power flow."""
+    load_level: Annotated[float, Interval(gt=0, le=10)] = 1.0
+    """Multiplies every load. The generators share the change, within their limits."""
+    transfer: TransferSettings | None = None
+    """A flow over a path or between areas, which is set by moving generation."""
 
     def load_mix(self) -> LoadMix:
         """Return `loads` in full, also where it was given as one word."""

@@ -38,13 +38,14 @@ def checked_question(
         raise InputError(f"--limit {path}: this key is varied too. Leave it out of --vary.")
     accepted = document.overridden(design.accepted, "--vary")
     search = Search(accepted, path, between, scan, tolerance)
+    ends = search.asked_ends
     arguments = {
         "vary": path,
-        "between": [search.written(end) for end in search.ends],
+        "between": [search.written(end) for end in ends],
         "scan": scan,
         "tolerance": search.written(search.tolerance),
     }
-    return {"limit": arguments, "unit": search.dimension.unit, "ends": search.ends}
+    return {"limit": arguments, "unit": search.dimension.unit, "ends": ends}
 
 
 def limit_row(arguments: dict[str, Any], document: Document) -> Row:
@@ -54,6 +55,9 @@ def limit_row(arguments: dict[str, Any], document: Document) -> Row:
     on_a_longer_run = None
     if found.longer_run and found.longer_run.moved:
         on_a_longer_run = " ".join(found.longer_run.sentences(found.unit))
+    bounds = "; ".join(
+        f"{shown(bound.value, found.unit)}: {bound.why}" for bound in found.out_of_reach
+    )
     return {
         "limit": found.limit,
         "passed_at_start": found.passed_at_start,
@@ -63,7 +67,7 @@ def limit_row(arguments: dict[str, Any], document: Document) -> Row:
         "loop_delay": found.loop_delay,
         "on_a_longer_run": on_a_longer_run,
         "trials": found.runs,
-    }
+    } | ({"out_of_reach": bounds} if bounds else {})
 
 
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
@@ -83,6 +87,8 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
     text = f"{_headline(limits, question)}\n\n"
     text += columns(["run", *keys, "limit", "passes from"], lines)
     text += remark(runs, "on_a_longer_run", "move on a longer run")
+    if "out_of_reach" in runs:
+        text += remark(runs, "out_of_reach", "are bounded by the level that can be reached")
     return StudyAnswer(runs, text, {"unit": unit, "limits": limits})
 
 
