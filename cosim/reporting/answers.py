@@ -5,6 +5,7 @@ from typing import Any, Protocol
 from cosim.common.charts import Chart
 from cosim.reporting.basis import Basis
 from cosim.reporting.page import Section, caveats, heading, page, preformatted
+from cosim.reporting.printed_text import text_as_html
 
 
 class Answer(Protocol):
@@ -40,4 +41,6 @@ def _title(answer: Answer) -> str:
 
 def _details(answer: Answer) -> str:
     after_headline = str(answer).removeprefix(answer.headline)
-    return preformatted(after_headline.strip("\n"))
+    if after_headline.startswith("#"):
+        return preformatted(after_headline)  # a file of YAML, which must stay as it is
+    return text_as_html(after_headline)

@@ -13,6 +13,8 @@ WHOLE_KEY_UP_TO = 80  # buses, as many as a diagram numbers
 MAX_IN_KEY = 400
 MAX_NAME = 40
 MAX_NAMED_TICKS = 60
+LEGEND_HEIGHT_PX = 60
+MARGIN_FOR_LABELS_PX = 60  # of events near the end of a run
 
 _ELEMENT = re.compile(
     r"""(?<![\w./-])
@@ -22,7 +24,7 @@ _ELEMENT = re.compile(
     )(?![\w/=-]|\.\w)""",
     re.VERBOSE,
 )
-_TICK = re.compile(r"(\d+)(/\w+|\+)?")  # a bus, a unit, or an area by its first bus
+_TICK = re.compile(r"(\d+)(/\w+)?")  # a bus or a unit
 # Any whole number may be a bus, unless it is part of a longer number, or has a unit.
 _WHOLE_NUMBER = re.compile(
     r"(?<![\d/])(?<!\d[.,])\d+(?![.,]?\d| ?(?:%|°|(?:m?s|MW|Mvar|MVA|Hz|kV|pu|runs|rows)\b))"
@@ -59,6 +61,15 @@ class BusNames:
             return _with_kv(" – ".join(name or number for number, name, _ in ends), ends[0][2])
         return " – ".join(_with_kv(name or number, kv) for number, name, kv in ends)
 
+    def in_words(self, words: str) -> str:
+        """Add the names after each element in plain text."""
+
+        def with_names(element: re.Match[str]) -> str:
+            names = self._of_match(element)
+            return f"{element[0]} ({names})" if names else element[0]
+
+        return _ELEMENT.sub(with_names, words)
+
     def in_html(self, html: str) -> str:
         """Add the names after each element in the text. Preformatted text keeps its columns."""
         parts = _TAG_OR_PREFORMATTED.split(html)
@@ -73,6 +84,10 @@ class BusNames:
         for key, axis in chart["layout"].items():
             if key.startswith("xaxis") and axis.get("uirevision") == BUSES:
                 layout[key] = self._on_axis(axis, key.replace("axis", ""), data)
+        if any(
+            new.get("name") != old.get("name") for new, old in zip(data, chart["data"], strict=True)
+        ):
+            layout = _with_legend_below(layout)
         return {**chart, "data": data, "layout": layout}
 
     def key(self, html: str, charts: Sequence[Chart]) -> tuple[str, str]:
@@ -113,15 +128,18 @@ class BusNames:
             for (name, kv), case in versions.items()
         )
 
+    def _of_match(self, element: re.Match[str]) -> str:
+        return self.of_element(element[element.lastgroup or 0])
+
     def _with_names(self, element: re.Match[str]) -> str:
-        names = self.of_element(element[element.lastgroup or 0])
+        names = self._of_match(element)
         return f'{element[0]} <span class="name">({escape(names)})</span>' if names else element[0]
 
     def _in_trace(self, trace: dict[str, Any]) -> dict[str, Any]:
         trace = dict(trace)
         label = str(trace.get("name", ""))
         element = _ELEMENT.match(label)
-        names = element and self.of_element(element[element.lastgroup or 0])
+        names = element and self._of_match(element)
         if element and names:
             trace["name"] = f"{element[0]} {text(names)}{label[element.end() :]}"
         is_numbered = "text" in trace.get("mode", "")
@@ -154,6 +172,16 @@ class BusNames:
             return axis
         named = {"tickvals": ticks, "ticktext": labels, "tickfont": {"size": 9}, "automargin": True}
         return axis | named
+
+
+def _with_legend_below(layout: dict[str, Any]) -> dict[str, Any]:
+    """Names make a legend too wide to stand beside its chart."""
+    below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "x": 0}
+    layout = {**layout, "legend": layout.get("legend", {}) | below | {"font": {"size": 11}}}
+    layout["margin"] = layout.get("margin", {}) | {"r": MARGIN_FOR_LABELS_PX}
+    if "height" in layout:
+        layout["height"] += LEGEND_HEIGHT_PX
+    return layout
 
 
 def _with_kv(name: str, kv: float) -> str:

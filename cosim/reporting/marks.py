@@ -11,7 +11,7 @@ MAX_MARKS = 60
 MAX_KINDS_IN_LABEL = 4
 MAX_HOVER_LINES = 12
 MAX_HOVER_LETTERS = 120
-LABEL_WIDTH = 0.028  # as a share of the time axis
+LABEL_WIDTH = 0.045  # as a share of the time axis
 
 _UNMARKED = (*ROUTINE, "command", "stale", "isolated")
 _FULL_HEIGHT = {"yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
@@ -30,8 +30,8 @@ def time_layout(record: RunRecord, span: Span | None = None) -> dict[str, Any]:
     for time_s in dict.fromkeys(event.time_s for event in events):
         shapes.append(_dotted_line(time_s))
     return {
-        "height": 370,
-        "margin": {"l": 70, "r": 190, "t": 70, "b": 45},
+        "height": 390,
+        "margin": {"l": 70, "r": 190, "t": 90, "b": 45},
         "xaxis": {"title": {"text": "time (s)"}, "range": list(span), "zeroline": False},
         "shapes": shapes,
         "annotations": [_label(group) for group in _label_groups(events, span)],

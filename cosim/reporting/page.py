@@ -17,6 +17,7 @@ from cosim.common.files import REPORT_MARK, writing_file
 from cosim.common.version import VERSION
 from cosim.reporting.basis import Basis, basis_html
 from cosim.reporting.bus_names import BusNames
+from cosim.reporting.style import DRAW_CHARTS, FIT_TO_PAPER, STYLE
 
 MAX_ROWS = 200
 DEFAULT_HEIGHT_PX = 540
@@ -27,33 +28,7 @@ _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
     "style-src 'unsafe-inline'; img-src data: blob:"
 )
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #111827; background: #fff; \
-max-width: 1040px; margin: 0 auto;
-       padding: 24px 20px 60px; overflow-wrap: anywhere }
-h2 { font-size: 18px; margin: 32px 0 2px }
-p { margin: 4px 0 }
-.note, footer, nav { color: #4b5563; font-size: 13px }
-nav { margin-top: 12px } nav a { color: inherit; margin-right: 14px; display: inline-block }
-footer { margin-top: 40px }
-pre { overflow-x: auto; font-size: 13px }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; \
-margin-top: 6px }
-th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid #e5e7eb; vertical-align: top }
-.name { color: #4b5563; font-weight: normal }
-.basis { display: grid; grid-template-columns: max-content 1fr; gap: 0 14px; font-size: 13px }
-.basis dt { color: #4b5563 } .basis dd { margin: 0 }
-.key { columns: 200px; list-style: none; padding: 0; margin: 6px 0; font-size: 13px }
-@media print { section { break-inside: avoid } nav { display: none } }
-"""
-_ZOOM_HINT = " Drag to zoom, and double-click to see all."
-_DRAW_CHARTS = """
-const config = {displaylogo: false, responsive: true, showSendToCloud: false,
-                modeBarButtonsToRemove: ["select2d", "lasso2d"]};
-const read = id => JSON.parse(document.getElementById(id).textContent), template = read("template");
-read("charts").forEach((chart, k) => \
-Plotly.newPlot("chart" + k, chart.data, {template, ...chart.layout}, config));
-"""
+_ZOOM_HINT = ' <span class="hint">Drag to zoom, and double-click to see all.</span>'
 
 
 class Section(NamedTuple):
@@ -92,7 +67,7 @@ def preformatted(text: str) -> str:
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[Any]], most: int = MAX_ROWS) -> str:
     """Return a table of the first `most` rows, and a count of any that are left out."""
-    head = _table_row(headings, "th")
+    head = f"<thead>{_table_row(headings, 'th')}</thead>" if headings else ""
     body = "".join(_table_row(row, "td") for row in rows[:most])
     html = f"<table>{head}{body}</table>"
     if len(rows) > most:
@@ -139,7 +114,7 @@ def page(title: str, lead: str, sections: Sequence[Section], basis: Basis | None
         f'{REPORT_MARK}<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>{lead}",
+        f"<title>{escape(title)}</title><style>{STYLE}</style></head><body>{lead}",
         _contents(sections),
     ]
     charts: list[Chart] = []
@@ -154,13 +129,15 @@ def page(title: str, lead: str, sections: Sequence[Section], basis: Basis | None
         lines += _scripts(charts)
     else:
         lines.append(f"<footer>{credit}</footer>")
-    lines.append("</body></html>")
+    lines.append(f"<script>{FIT_TO_PAPER}</script></body></html>")
     return "\n".join(lines)
 
 
 def _with_names(section: Section, names: BusNames) -> Section:
     chart = section.chart and names.in_chart(section.chart)
-    return section._replace(chart=chart, html=names.in_html(section.html))
+    return section._replace(
+        note=names.in_words(section.note), chart=chart, html=names.in_html(section.html)
+    )
 
 
 def _key_section(lead: str, sections: Sequence[Section], names: BusNames) -> list[Section]:
@@ -204,7 +181,7 @@ def _scripts(charts: Sequence[Chart]) -> list[str]:
         _json_block("template", template),
         _json_block("charts", charts_json),
         f"<script>{library}</script>",
-        f"<script>{_DRAW_CHARTS}</script>",
+        f"<script>{DRAW_CHARTS}</script>",
     ]
 
 

@@ -66,7 +66,7 @@ def system_section(record: RunRecord) -> Section:
             "margin": {"l": 10, "r": 10, "t": 20, "b": 10},
             "xaxis": {"visible": False},
             "yaxis": {"visible": False},
-            "legend": {"itemsizing": "constant"},
+            "legend": {"itemsizing": "constant", "orientation": "h", "y": 0, "yanchor": "top"},
         },
     }
     note = "Distances follow the connections, not geography."

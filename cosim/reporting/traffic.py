@@ -109,7 +109,7 @@ def messages_section(record: RunRecord, span: Span) -> Section:
     flows = record.trace["flows"]
     names = [f"{label(flow['from'])} → {label(flow['to'])}" for flow in flows]
     layout = time_layout(record, span)
-    layout["height"] = 140 + 32 * len(flows)
+    layout["height"] = 160 + 32 * len(flows)
     layout["yaxis"] = _row_axis(names)
     layout["showlegend"] = True
 

@@ -24,7 +24,7 @@ def views_section(record: RunRecord, span: Span) -> Section:
     """Draw a panel for each view in the trace, one above another."""
     views = record.trace["views"]
     layout = time_layout(record, span)
-    layout["height"] = 115 + 150 * len(views)
+    layout["height"] = 135 + 150 * len(views)
     layout["grid"] = {"rows": len(views), "columns": 1, "ygap": 0.15}
     layout["legend"] = {"y": 1, "yanchor": "bottom"}
 

@@ -26,7 +26,7 @@ Trace = dict[str, Any]
 def draw(model: Cascade, stages: list[Stage], first_outages: list[str]) -> Figure:
     """Draw the network at each stage, of which the last shows at first, over the load served."""
     title = f"The cascade after losing {listed(first_outages, 4)}"
-    figure = charts.figure(title, 2, row_heights=[0.75, 0.25], vertical_spacing=0.06)
+    figure = charts.figure(title, 2, row_heights=[0.82, 0.18], vertical_spacing=0.03)
     served_mw = [model.demand_mw] + [stage.served_mw for stage in stages]
     figure.add_scatter(
         x=list(range(len(served_mw))),
@@ -51,6 +51,10 @@ def draw(model: Cascade, stages: list[Stage], first_outages: list[str]) -> Figur
     figure.update_yaxes(visible=False, row=1)
     figure.update_xaxes(title_text="stage", dtick=1, row=2)
     figure.update_yaxes(title_text="MW served", rangemode="tozero", row=2)
+    figure.update_layout(
+        margin={"l": 60, "r": 30, "t": 70, "b": 40},
+        legend={"orientation": "h", "y": 1, "yanchor": "bottom", "x": 1, "xanchor": "right"},
+    )
     return figure.update_layout(sliders=[_slider(drawn_stages, stage_of_trace)], height=860)
 
 

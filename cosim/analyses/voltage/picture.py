@@ -48,7 +48,7 @@ def _add_areas(figure: Figure, areas: list[dict[str, Any]]) -> None:
         row=1,
         col=1,
     )
-    figure.update_xaxes(type="category", uirevision=charts.BUSES, row=1)
+    figure.update_xaxes(type="category", row=1)
     figure.update_yaxes(title_text="Q-V margin (Mvar)", row=1)
 
 

@@ -29,7 +29,7 @@ def parse_raw(text: str, source: str) -> Case:
 def build_case(raw: RawData, source: str) -> Case:
     """Build a case from the records of a RAW or RAWX file."""
     case = _empty_case(raw.header, source)
-    case.title = " / ".join(title.strip() for title in raw.titles if title.strip())
+    case.title = " ".join(title.strip() for title in raw.titles if title.strip())
     bus_types = read_buses(case, raw)
     _check_that_it_is_whole(case, raw.header, bus_types)
     read_loads(case, raw)
