@@ -67,12 +67,14 @@ class Branch:
     y_from: complex = 0j
     y_to: complex = 0j
     rating_mva: float = 0.0  # 0 is unrated
-    emergency_mva: float = 0.0
+    emergency_mva: float = 0.0  # the format's own: rate B in PSS/E, and rate C in MATPOWER
     closed: tuple[bool, bool] = (True, True)  # the breakers at the from and to ends
     transformer: bool = False
     tap: TapControl | None = None
     windings: tuple[int, ...] = ()  # the three buses, on each leg of a three-winding transformer
     place: str = ""
+    rate_b_mva: float = 0.0
+    rate_c_mva: float = 0.0
 
     @property
     def named_buses(self) -> tuple[int, ...]:

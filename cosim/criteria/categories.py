@@ -35,3 +35,16 @@ def categories_named(text: str) -> list[str]:
 def covers(wider: str, category: str) -> bool:
     """Whether a category is the other, or one of its events."""
     return category == wider or category.startswith(f"{wider}.")
+
+
+def applies(categories: list[str], category: str | None) -> bool:
+    """Whether a criterion for some categories holds a run of another.
+
+    Where it is not known, it does: a run of P2 is held to what is for P2.1, and a run with no
+    category to what is for any contingency.
+    """
+    if not categories:
+        return True
+    if category is None:
+        return any(not covers("P0", each) for each in categories)
+    return any(covers(each, category) or covers(category, each) for each in categories)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cosim.criteria.criterion import Criterion, CriterionResult
+from cosim.criteria.built_in import BuiltIn
+from cosim.criteria.criterion import CriterionResult
 from cosim.criteria.history import RunHistory
 from grid.dynamics.simulation import Simulation
 from grid.settings import NotNegative
@@ -12,7 +13,7 @@ ROUNDING_S = 1e-9
 
 
 @dataclass
-class ClearingTime(Criterion):
+class ClearingTime(BuiltIn):
     """A limit on how long any fault is fed at a stretch."""
 
     max_s: NotNegative

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim.criteria.bands import require_a_range
-from cosim.criteria.criterion import Criterion, CriterionResult
+from cosim.criteria.built_in import BuiltIn
+from cosim.criteria.criterion import CriterionResult
 from cosim.criteria.history import RunHistory
 from grid.analysis.modes import Mode, envelope, modes
 from grid.arrays import Floats
@@ -25,7 +26,7 @@ PLAIN_GROWTH = 5.0  # from the first third to the last: more than noise gives
 
 
 @dataclass
-class DampingFloor(Criterion):
+class DampingFloor(BuiltIn):
     """The least damping of any oscillation that matters in the ring-down."""
 
     at_least: Ratio

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from agents.errors import setting
-from cosim.criteria.criterion import Criterion, CriterionResult
+from cosim.criteria.built_in import BuiltIn
+from cosim.criteria.criterion import CriterionResult
 from cosim.criteria.history import RunHistory
 from grid.actions import Open
 from grid.errors import CaseError, listed
@@ -12,7 +13,7 @@ from grid.settings import Count
 
 
 @dataclass
-class UnwantedTrips(Criterion):
+class UnwantedTrips(BuiltIn):
     """A limit on trips of what is healthy.
 
     A trip is wanted if it is excepted, or opens a faulted branch, or one at a faulted bus.

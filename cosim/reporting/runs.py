@@ -3,11 +3,19 @@
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from cosim.reporting.criteria import criteria_sections
 from cosim.reporting.page import MAX_ROWS, Section, caveats, heading, page, paragraphs, table
 from cosim.reporting.record import Event, RunRecord, Span, Summary
 from cosim.reporting.signals import grid_sections
 from cosim.reporting.system import system_section
-from cosim.reporting.text import MAX_EVENTS, criterion_status, notable, particulars, verdict
+from cosim.reporting.text import (
+    MAX_EVENTS,
+    criterion_status,
+    not_applied,
+    notable,
+    particulars,
+    verdict,
+)
 from cosim.reporting.traffic import budget_sections, links_section, messages_section
 from cosim.reporting.views import views_section
 
@@ -44,6 +52,8 @@ def _lead(summary: Summary) -> str:
     rows = []
     for name, criterion in summary["criteria"].items():
         rows.append([name, criterion_status(criterion), criterion["detail"]])
+    for name, why in not_applied(summary).items():
+        rows.append([name, "not applied", why])
     if rows:
         html += table(["criterion", "verdict", "found"], rows)
     return html
@@ -63,6 +73,7 @@ def _sections(record: RunRecord) -> list[Section]:
     sections = list(grid_sections(record))
     if not sections:
         sections.append(Section("Signals", "No angle, frequency or voltage was recorded."))
+    sections = criteria_sections(record) + sections
     if record.trace.get("views"):
         sections.append(views_section(record, close_up))
     sections += budget_sections(record.summary["actions"])

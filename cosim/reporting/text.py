@@ -80,6 +80,11 @@ def criterion_status(criterion: dict[str, Any]) -> str:
     return "met" if criterion["met"] else "missed"
 
 
+def not_applied(summary: Summary) -> dict[str, str]:
+    """Return, by name, why each criterion that was set did not hold the run."""
+    return dict(summary.get("criteria_not_applied", {}))
+
+
 def notable(events: Sequence[Event]) -> list[Event]:
     """Leave out the routine events."""
     return [event for event in events if event.kind not in ROUTINE]
@@ -109,7 +114,7 @@ def _broke_down(summary: Summary) -> bool:
 
 
 def _passed_without_criteria(summary: Summary) -> bool:
-    return not summary["criteria"] and bool(summary["passed"])
+    return not summary["criteria"] and not not_applied(summary) and bool(summary["passed"])
 
 
 def _outcome(summary: Summary) -> str:
@@ -121,8 +126,14 @@ def _outcome(summary: Summary) -> str:
     if missed:
         return f"Failed on {listed(missed)}, though stable for {duration_s:g} s"
     if criteria:
-        return f"Stable for {duration_s:g} s, with every criterion met"
+        return f"Stable for {duration_s:g} s, with every criterion{_of_category(summary)} met"
+    if not_applied(summary):
+        return f"Stable for {duration_s:g} s, but no criterion applies"
     return f"Stable for {duration_s:g} s"
+
+
+def _of_category(summary: Summary) -> str:
+    return f" for {summary['category']}" if summary.get("category") else ""
 
 
 def _breakdown(summary: Summary) -> str:
@@ -217,6 +228,8 @@ def _criteria_lines(summary: Summary) -> list[str]:
     width = max(map(len, ["missed", *statuses]))
     for name, status in zip(criteria, statuses, strict=True):
         lines.append(f"  {status:{width}}  {name}: {criteria[name]['detail']}")
+    for name, why in not_applied(summary).items():
+        lines.append(f"  not applied: {name}, as {why}")
     if _passed_without_criteria(summary):
         lines.append(_NOT_JUDGED)
     return lines

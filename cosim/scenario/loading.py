@@ -205,7 +205,7 @@ def load_scenario(document: Document) -> Scenario:
     events = read_events(reader, top.events, (spelt["events"],), links, roster, start)
     with document.blaming(spelt["category"]):
         category = category_named(top.category) if top.category else None
-    criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders)
+    criteria = read_criteria(reader, top.criteria, (spelt["criteria"],), folders, category)
 
     has_users_agents = any(map(is_users, roster.agents.values()))
     if grid.model_files or criteria.has_users_own or has_users_agents:

@@ -131,7 +131,7 @@ class Reader:
         if origin is Annotated:
             return self._annotated(hint, value, key, dimension, markers)
         if origin in (Union, UnionType):
-            return self.read(_member_for(hint, value), value, key, dimension, markers)
+            return self._union(hint, value, key, dimension, markers)
 
         if marker(markers, InlineOrFile) and isinstance(value, str):
             read_file = self._specials[InlineOrFile]
@@ -149,6 +149,24 @@ class Reader:
         if origin in (tuple, list):
             return origin(self._items(hint, value, key, dimension))
         return self._by_pydantic(hint, value, key)
+
+    def _union(
+        self, hint: Any, value: Any, key: Key, dimension: Dimension, markers: Markers
+    ) -> Any:
+        """Some words may stand in place of a value, as `emergency` does for a rating."""
+        member = _member_for(hint, value)
+        words: dict[str, Any] = {}
+        for other in get_args(hint):
+            if other is not member and get_origin(other) is Literal:
+                words |= {folded(word): word for word in get_args(other)}
+        if isinstance(value, str) and folded(value) in words:
+            return words[folded(value)]
+        try:
+            return self.read(member, value, key, dimension, markers)
+        except InputError as error:
+            if not words or not isinstance(value, str):
+                raise
+            raise InputError(f"{error} Or write {' or '.join(map(str, words.values()))}.") from None
 
     def _annotated(
         self, hint: Any, value: Any, key: Key, dimension: Dimension, markers: Markers

@@ -10,6 +10,8 @@ from typing import Any
 
 from cosim.common.files import earlier_files
 from cosim.common.version import VERSION
+from cosim.criteria.built_in import BuiltIn
+from cosim.criteria.drawing import Drawing
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.loading import Scenario
@@ -29,6 +31,7 @@ def result_of(run: Cosimulation, applied: Mapping[str, Any] | None = None) -> Re
     summary = _summary(run, outcome, document)
     events = _events(run)
     trace = trace_of(run, _decisive_time_s(run, events))
+    trace["criteria"] = _drawings(run, outcome)
     case_text = _case_to_keep(run.scenario)
     texts: dict[str, Callable[[], str]] = {
         "scenario.yaml": document.text,
@@ -70,6 +73,8 @@ def _summary(run: Cosimulation, outcome: Outcome, document: Document) -> dict[st
         "collapsed": verdict.collapsed,
         "passed": verdict.passed,
         "criteria": {name: result.summary() for name, result in verdict.results.items()},
+        "category": scenario.category,
+        "criteria_not_applied": scenario.criteria.not_applied,
         "unsettled": verdict.unsettled,
         "lost_synchronism_at": verdict.lost_synchronism_s,
         "collapsed_at": collapse.time_s if collapse else None,
@@ -87,6 +92,17 @@ def _summary(run: Cosimulation, outcome: Outcome, document: Document) -> dict[st
         "agents": run.host.statistics(),
         "warnings": run.warnings + verdict.warnings,
     }
+
+
+def _drawings(run: Cosimulation, outcome: Outcome) -> dict[str, Drawing]:
+    """What a report needs to draw each criterion that it can."""
+    drawings = {}
+    for name, criterion in run.scenario.criteria.by_name.items():
+        if isinstance(criterion, BuiltIn) and len(run.history.rows):
+            drawing = criterion.drawing(run.history, outcome.verdict.results[name])
+            if drawing:
+                drawings[name] = drawing
+    return drawings
 
 
 def _changes(run: Cosimulation) -> tuple[list[Change], list[Change]]:

@@ -48,6 +48,7 @@ class FaultHistory:
     start_ns: int
     fed_since_ns: int | None
     spells_ns: list[int] = field(default_factory=list)  # how long it was fed, each time
+    spell_ends_ns: list[int] = field(default_factory=list)
 
     def start_feeding(self, now_ns: int) -> None:
         """Begin a spell, unless one is under way."""
@@ -58,4 +59,5 @@ class FaultHistory:
         """End the spell that is under way, if there is one."""
         if self.fed_since_ns is not None:
             self.spells_ns.append(now_ns - self.fed_since_ns)
+            self.spell_ends_ns.append(now_ns)
             self.fed_since_ns = None

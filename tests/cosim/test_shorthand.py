@@ -36,7 +36,7 @@ def test_an_heir_keeps_its_parents_short_form(tmp_path):
     assert Document.open(tmp_path / "heir.yaml").data == {"criteria": {"overload": {"max": "120%", "for": "1 s"}}}
 
 
-@pytest.mark.parametrize("name", sorted(CRITERIA.keys() - {"frequency", "voltage"}))
+@pytest.mark.parametrize("name", sorted(CRITERIA.keys() - {"frequency", "voltage", "recovery", "path_flow"}))
 def test_a_criterion_that_is_spelt_out_means_what_its_short_form_did(name):
     short = Document.open({"grid": {"case": "rts24"}, "duration": "10 s", "criteria": {name: SHORT_CRITERIA[name]}})
     short = short.overridden({"grid.dynamics": "typical"})

@@ -9,8 +9,8 @@ import numpy as np
 from agents import BranchName, Positive
 from agents.schemes.runback import Runback
 from cosim.analyses.calibration.proving import LEAST_TRIAL_S, run_with, why_it_fails
-from cosim.criteria.bands import Overload
 from cosim.criteria.criterion import Criterion, CriterionResult
+from cosim.criteria.flows import Overload
 from cosim.criteria.history import RunHistory
 from cosim.scenario.loading import Scenario
 from cosim.simulation.cosimulation import rehearse

@@ -4,18 +4,15 @@ import json
 from pathlib import Path
 
 from cosim.common.files import writing_file
+from cosim.criteria.table import CRITERIA
 from cosim.scenario.reader import SPELLINGS
+from cosim.scenario.schema import shapes
 from cosim.scenario.schema.outline import OWN_CLASS, TOP, Entry, Outline, Section, slug
 from cosim.scenario.schema.shapes import Json
+from cosim.scenario.standards import standards
 
 _TITLE = "A grid-cosim scenario"
 _DRAFT = "http://json-schema.org/draft-07/schema#"  # the one that editors know best
-_OWN_CRITERION = {
-    "description": "A criterion of your own, as module:Class with its settings.",
-    "type": ["object", "null"],
-    "required": ["type"],
-    "properties": {"type": {"type": "string", "pattern": OWN_CLASS}},
-}
 
 
 def schema(out: str | Path | None = None) -> Json:
@@ -24,7 +21,7 @@ def schema(out: str | Path | None = None) -> Json:
     definitions = {}
     for title, section in outline.sections.items():
         definitions[slug(title)] = _mapping(section)
-    definitions["criteria"]["additionalProperties"] = _OWN_CRITERION
+    _add_named_criteria(definitions)
     top_level = definitions.pop(TOP)
     for title, form in outline.shared.items():
         definitions[slug(title)] = form
@@ -41,6 +38,29 @@ def schema(out: str | Path | None = None) -> Json:
     if out is not None:
         _write(whole, Path(out))
     return whole
+
+
+def _add_named_criteria(definitions: Json) -> None:
+    """Allow any criterion under a name with its `type`, and changes to those of a standard."""
+    criteria = definitions["criteria"]
+    typed = {}
+    for key in CRITERIA:
+        form = definitions[slug(f"criteria.{key}")]
+        typed[key] = form | {"properties": form["properties"] | {"type": {}}}
+    kinds = {key: shapes.Shape(form, key) for key, form in typed.items()}
+    named = shapes.chosen_by("type", kinds, "", open_to=OWN_CLASS).schema | {"required": ["type"]}
+    named["description"] = "A criterion under a name: a built-in type, or module:Class of your own."
+    criteria["additionalProperties"] = named
+    for standard, members in standards().items():
+        for name, member in members.items():
+            criteria["properties"][name] = {
+                "description": f"Changes to this criterion of the standard {standard}, or off.",
+                "anyOf": [
+                    {"$ref": f"#/definitions/{slug('criteria.' + member['type'])}"},
+                    {"$ref": "#/definitions/criteria/additionalProperties"},
+                    shapes.truth().schema,
+                ],
+            }
 
 
 def _write(whole: Json, path: Path) -> None:

@@ -286,7 +286,13 @@ class CaseEdits:
                 chosen = {end.branch for end in names.branch(name).ends}
             for k in chosen:
                 branch = case.branches[k]
-                case.branches[k] = replace(branch, rating_mva=rating_mva, emergency_mva=rating_mva)
+                case.branches[k] = replace(
+                    branch,
+                    rating_mva=rating_mva,
+                    emergency_mva=rating_mva,
+                    rate_b_mva=rating_mva,
+                    rate_c_mva=rating_mva,
+                )
 
     def _edit_taps(self, case: Case, names: Names) -> None:
         for name, tap_range in _all_first(self.taps):

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.scenario.parsing import Key
+from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.settings import settings_of
 from cosim.scenario.user_code import import_user_module
@@ -26,8 +26,12 @@ def build_own(
     base_name: str,
     other_bases: tuple[type, ...] = (),
     reserved: Collection[str] = (),
+    shared: Collection[str] = (),
 ) -> Any:
-    """An instance of the class that `given` names. Its fields may not have `reserved` names."""
+    """An instance of the class that `given` names. Its fields may not have `reserved` names.
+
+    The `shared` keys are the caller's to read, unless the class has such a field.
+    """
     module_name, _, class_name = (word.strip() for word in given.rpartition(":"))
     with reader.document.blaming(*key, "type"):
         if not module_name:
@@ -41,6 +45,8 @@ def build_own(
                 + suggestion(class_name, kinds)
             )
         _require_readable_fields(kind, reserved)
+    callers = set(shared) - set(settings_of(kind))
+    settings = {name: value for name, value in settings.items() if folded(name) not in callers}
     try:
         return reader.build(kind, settings, key, ("type",))
     except InputError:

@@ -176,6 +176,8 @@ def _read_branches(case: Case, tables: MatpowerTables) -> None:
             shift_deg=shift_deg,
             rating_mva=row.number("RATE_A"),
             emergency_mva=row.number("RATE_C"),
+            rate_b_mva=row.number("RATE_B"),
+            rate_c_mva=row.number("RATE_C"),
             closed=(closed, closed),
             transformer=bool(ratio or shift_deg),
             place=row.place,

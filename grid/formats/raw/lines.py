@@ -35,6 +35,8 @@ def _line(row: Row, ratings: Row) -> Branch:
         y_to=row.pair("GJ", "BJ"),
         rating_mva=ratings.number("RATE1", 0.0),
         emergency_mva=ratings.number("RATE2", 0.0),
+        rate_b_mva=ratings.number("RATE2", 0.0),
+        rate_c_mva=ratings.number("RATE3", 0.0),
         closed=(closed, closed),
         place=row.place,
     )

@@ -206,6 +206,8 @@ class _TransformerReader:
             shift_deg=shift_deg,
             rating_mva=row.number("RATE1", 0.0),
             emergency_mva=row.number("RATE2", 0.0),
+            rate_b_mva=row.number("RATE2", 0.0),
+            rate_c_mva=row.number("RATE3", 0.0),
             closed=(in_service, in_service),
             transformer=True,
             tap=_tap_control(winding, to_bus, to_ratio),
