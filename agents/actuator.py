@@ -1,7 +1,7 @@
 """The only agent that touches the grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agents.causes import Cause, Envelope
 from agents.commands import (
@@ -64,6 +64,13 @@ class Actuator(Participant, Spendable):
         self._under_way += 1
         self.after(self.operate_s, self._operate, controller, action)
 
+    def operate_falsely(self, action: Action) -> None:
+        """Start on a resolved action that no controller has asked for, whatever the votes."""
+        self._counts["false_operations"] += 1
+        identity = f"{self.name}#{self._counts['false_operations']}"
+        self._under_way += 1
+        self.after(self.operate_s, self._operate, self.name, replace(action, id=identity))
+
     def on_recovery(self) -> None:
         """Forget the commands that were under way and are lost, so that a repeat starts anew."""
         self._accepted.clear()
@@ -78,6 +85,7 @@ class Actuator(Participant, Spendable):
         self._accepted: set[object] = set()
         self._under_way = 0  # how many of those are still to be done
         self._logged_streams: set[Stream] = set()
+        self._false_in: dict[Stream, tuple[str, ...]] = {}  # the last set point's events
         owned: list[object] = [f"bus.{bus}" for bus in self.buses]
         for key, kind in _KINDS.items():
             for position, written in enumerate(getattr(self, key)):
@@ -124,7 +132,13 @@ class Actuator(Participant, Spendable):
         if self.stuck:
             self.log("stuck", action.target, f"failed to {action.do}")
         else:
+            self._note_false_data(action.target, f"this {action.do} rests on")
             self._host.switchyard.carry_out(self.name, controller, action)
+
+    def _note_false_data(self, target: str, phrase: str) -> None:
+        events = self._host.turn.cause().false
+        if events:
+            self.log("false", target, f"{phrase} false data, from {', '.join(events)}")
 
     def _follow(self, controller: str, point: SetPoint) -> None:
         """Move a reference to a set point, if that is the newest of its stream.
@@ -141,6 +155,11 @@ class Actuator(Participant, Spendable):
         if point.value != held_value:
             step = point.step(point.value - held_value)
             is_first = stream not in self._logged_streams
+            false = self._host.turn.cause().false
+            if false and false != self._false_in.get(stream):
+                self._note_false_data(step.target, "set points rest on")
+                is_first = True  # so that the record has the first false one too
+            self._false_in[stream] = false
             switchyard.move(self.name, controller, step, logged=is_first)
             self._logged_streams.add(stream)
         if point.valid_for_s is not None:

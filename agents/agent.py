@@ -44,6 +44,8 @@ class Agent(Controller, FrameConsumer):
         if self._filler:
             frame = self._filler.fill(frame)
             self._host.turn.handling = frame
+        if self._host.has_false_data:
+            self._life.false_reads.follow(frame)
         self.on_frame(frame)
 
     def __refuses_for_age(self, frame: Frame, max_age_s: float) -> bool:

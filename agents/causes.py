@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from comms.packets import Journey
@@ -21,10 +22,11 @@ class Cause(NamedTuple):
     legs: Journey = ()
     stale: bool = False  # whether held or extrapolated data played a part
     missed_ns: range = range(0)  # the stamps of the frames just before, if they never came
+    false: tuple[str, ...] = ()  # the `corrupt` events whose data played a part
 
     def moved(self, journey: Journey) -> Cause:
         """The same cause after a journey through the network."""
-        return Cause(self.stamp_ns, self.legs + journey, self.stale, self.missed_ns)
+        return Cause(self.stamp_ns, self.legs + journey, self.stale, self.missed_ns, self.false)
 
     def then(self, part: str, where: str, end_ns: int) -> Cause:
         """The same cause with one more leg."""
@@ -32,7 +34,11 @@ class Cause(NamedTuple):
         if len(legs) > MOST_LEGS:
             legs = _abridged(legs)
         leg = (part, where, end_ns)
-        return Cause(self.stamp_ns, (*legs, leg), self.stale, self.missed_ns)
+        return Cause(self.stamp_ns, (*legs, leg), self.stale, self.missed_ns, self.false)
+
+    def resting_on(self, events: Iterable[str]) -> Cause:
+        """The same cause, in which the false data of some more events played a part."""
+        return self._replace(false=tuple(sorted({*self.false, *events})))
 
     def since(self, seen_ns: int, where: str) -> Cause:
         """The same cause, for trouble that an agent first saw at another time.
@@ -44,7 +50,7 @@ class Cause(NamedTuple):
         if seen_ns >= self.stamp_ns:
             return self
         waited = ("persistence", where, self.stamp_ns)
-        return Cause(seen_ns, (waited, *self.legs), self.stale)
+        return Cause(seen_ns, (waited, *self.legs), self.stale, false=self.false)
 
 
 def _abridged(legs: Journey) -> Journey:

@@ -140,6 +140,7 @@ class Controller(Participant):
         """The cause of what is decided now, with the time that this agent took over it."""
         turn = self._host.turn
         cause = turn.cause() if because is None else turn.cause_named(because)
+        cause = self._life.false_reads.marked(cause)
         return cause.then("logic", self.name, self._host.clock.now_ns)
 
     def _transmit(self, actuator: str, command: Command, cause: Cause, attempt: int) -> None:

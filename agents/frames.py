@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 from agents.causes import Cause
-from agents.readings import Catalogue, Reading
+from agents.readings import Catalogue, Getter, Reading
 from comms.packets import Journey
 from grid.signals import is_angle, is_status
 
@@ -14,6 +14,8 @@ from grid.signals import is_angle, is_status
 _STALE_PENALTY = 1
 _CLOSED_PENALTY = 2  # an open breaker is believed first, even on held data
 _NO_READING = 4
+
+_ROUNDING = 1e-9  # of a value that is worked out from phasors that were changed for another
 
 
 class Frame:
@@ -25,6 +27,7 @@ class Frame:
     __slots__ = (
         "_catalogue",
         "_last_read",
+        "false_reads",
         "legs",
         "origins",
         "readings",
@@ -50,6 +53,8 @@ class Frame:
         self.legs = legs  # the frame's way since
         self._last_read = ""  # the PMU that gave the last value
         self.rests_on_stale = False  # whether a held or extrapolated value has been read
+        # For the run's record: the `corrupt` events that changed a value that has been read.
+        self.false_reads: tuple[str, ...] = ()
 
     @property
     def stamp_s(self) -> float:
@@ -143,6 +148,7 @@ class Frame:
         """
         best = None
         least_penalty = _NO_READING
+        false_in: tuple[str, ...] = ()
         for pmu, value_in in self._catalogue.sources(signal):
             reading = self.readings.get(pmu)
             if reading is None or (only_pmu and pmu != only_pmu):
@@ -157,6 +163,20 @@ class Frame:
                 best = value
                 least_penalty = penalty
                 self._last_read = pmu
+                false_in = _events_in(reading, value_in) if reading.before else ()
+        if false_in:
+            self.false_reads += false_in
         if least_penalty & _STALE_PENALTY:
             self.rests_on_stale = True
         return best
+
+
+def _events_in(reading: Reading, value_in: Getter) -> tuple[str, ...]:
+    """The events that changed one value of a false reading, or its stamp."""
+    events = []
+    for event, earlier in reversed(reading.before):
+        change = abs((value_in(reading) or 0.0) - (value_in(earlier) or 0.0))
+        if change > _ROUNDING or reading.stamp_ns != earlier.stamp_ns and not reading.stale:
+            events.append(event)
+        reading = earlier
+    return tuple(events)

@@ -46,7 +46,8 @@ class Host(Services):
         self.agents = {name: agents[name] for name in in_turn}
         super().__init__(clock, self.agents, names, models, seed, rehearse)
         self._consumers: dict[str, FrameConsumer] = {}
-        self.before_failure: Callable[[str], None] | None = None  # told of the agent's name
+        # Told of an agent's name just before it fails, or what it sends is corrupted.
+        self.before_incident: Callable[[str], None] | None = None
         self._set_up()
 
     def connect(self, *, transmit: Transmit, operate: Operate, request: Request) -> None:
@@ -82,8 +83,8 @@ class Host(Services):
     def fail(self, name: str) -> None:
         """Take an agent down, and cancel its timers. Failures may overlap."""
         life = self.agents[name]._life
-        if self.before_failure:
-            self.before_failure(name)
+        if self.before_incident:
+            self.before_incident(name)
         self.sampler.resting.wake(life)
         self.sampler.bank.set_down(name, True)
         life.failures += 1

@@ -86,7 +86,7 @@ class Participant:
         self._spend()
         host = self._host
         now_ns = host.clock.now_ns
-        cause = host.turn.cause().then("logic", self.name, now_ns)
+        cause = self._life.false_reads.marked(host.turn.cause()).then("logic", self.name, now_ns)
         receiver = host.directory.name_of(to)
         envelope = Envelope(content, cause)
         topic = type(content).__name__

@@ -253,7 +253,7 @@ class Pdc(Participant, FrameConsumer):
             message = Message(self.name, receiver, frame, self._size_bytes)
             host.outbox.post(message)
         for observer in host.observers:
-            observer.on_report(frame, host.clock.now_ns)
+            observer.on_report(host.outbox.as_reported(frame), host.clock.now_ns)
 
     def _statistics(self) -> dict[str, Any]:
         statistics = super()._statistics()

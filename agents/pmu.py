@@ -191,7 +191,8 @@ class Pmu(Participant):
             currents = tuple([current * turn for current in currents])
             frequency_hz /= 1 + drift
         # This way takes half the time, and it runs for every frame that is read.
-        fields = (stamp_ns, voltage, frequency_hz, numbers[ROCOF], currents, closed, stat, False)
+        rocof = numbers[ROCOF]
+        fields = (stamp_ns, voltage, frequency_hz, rocof, currents, closed, stat, False, ())
         return tuple.__new__(Reading, fields)
 
     def recent_reading(self, report: int) -> Reading:
@@ -225,4 +226,4 @@ class Pmu(Participant):
         for receiver in self.receivers:
             host.outbox.post(Message(self.name, receiver, frame, self.size_bytes))
         for observer in host.observers:
-            observer.on_report(frame, now_ns)
+            observer.on_report(host.outbox.as_reported(frame), now_ns)

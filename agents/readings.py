@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agents.errors import SettingError
 from comms.c37118.frames import SYNC_LOST
@@ -49,6 +49,8 @@ class Reading(NamedTuple):
     closed: tuple[bool, ...]
     stat: int = 0  # C37.118's STAT word
     stale: bool = False  # held or extrapolated by the consumer, rather than received
+    # For the run's record: each `corrupt` event that changed it, with what it was before.
+    before: tuple[tuple[str, Any], ...] = ()
 
     @property
     def synchronised(self) -> bool:
@@ -158,15 +160,18 @@ class Catalogue:
         if row is None or row.from_pmu is None:
             raise SettingError(f'a PMU has no signal "{text}". It gives {_what_pmus_give()}.')
 
+        base_mva = self._names.case.base_mva
+        places = self.places(signal)
+        return [(pmu, partial(row.from_pmu, feeder, base_mva)) for pmu, feeder in places]
+
+    def places(self, signal: Signal) -> list[tuple[str, int]]:
+        """The PMUs that measure a signal, each with the position of its feeder."""
         ends = self._ends(signal)
         # A breaker at any end opens a branch. All else is measured at the first-named end.
         wanted = ends if signal.quantity == "closed" else ends[:1]
-        base_mva = self._names.case.base_mva
-        found: list[tuple[str, Getter]] = []
+        found: list[tuple[str, int]] = []
         for element in wanted:
-            for pmu, feeder in self._measured.get(element, ()):
-                getter = partial(row.from_pmu, feeder, base_mva)
-                found.append((pmu, getter))
+            found += self._measured.get(element, ())
         if not found:
             raise SettingError(f"no PMU measures {listed(wanted)}. {self._remedy(signal, ends)}")
         return found

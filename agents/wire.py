@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar, cast
 
 from agents.causes import Envelope
-from agents.commands import Encodable, padded_text
+from agents.commands import Encodable, padded_text, size_bytes
 from agents.frames import Frame
 from agents.host import Host
 from agents.pdc import Pdc
@@ -132,10 +132,17 @@ class C37118Encoder:
                 idcode=self.idcodes[message.receiver],
                 soc=self.epoch_s,
                 request=c37118.Request.EXTENDED,
-                extended=padded_text(payload.content),
+                extended=_fitted(padded_text(payload.content), message, payload.content),
             )
             return c37118.encode(command)
         return bytes(message.size_bytes)
+
+    def is_false(self, message: Message) -> bool:
+        """Whether a message holds false data, or is a command that rests on some."""
+        payload = message.payload
+        if isinstance(payload, Frame):
+            return any(reading and reading.before for reading in payload.readings.values())
+        return isinstance(payload, Envelope) and bool(payload.cause.false)
 
     def opening(self, message: Message) -> bytes:
         """What a reader needs before the first message of a flow: for frames, the configuration."""
@@ -187,6 +194,11 @@ class C37118Encoder:
             analogs=(),
             digitals=tuple(words),
         )
+
+
+def _fitted(text: bytes, message: Message, content: Encodable) -> bytes:
+    """A command that was altered on its way fills the room that it was sent in."""
+    return text + b" " * (message.size_bytes - size_bytes(content))
 
 
 def _absent_block(feeders: int) -> c37118.Block:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from math import isnan
 from random import Random
 from typing import Any, NamedTuple, Protocol
@@ -35,10 +36,11 @@ class PacketOwner(Protocol):
 class Packet:
     """One copy of a datagram, on its route."""
 
-    __slots__ = ("datagram", "entered_ns", "journey", "owner", "position", "route")
+    __slots__ = ("content", "datagram", "entered_ns", "journey", "owner", "position", "route")
 
     def __init__(self, datagram: Datagram, owner: PacketOwner, route: list[Hop]) -> None:
         self.datagram = datagram
+        self.content = datagram.content  # this copy's own, which a wire may replace
         self.owner = owner
         self.route = route
         self.position = 0  # the index in the route of its present hop
@@ -49,6 +51,7 @@ class Packet:
     def duplicate(self) -> Packet:
         """Make another copy of the datagram, at the same point of the same route."""
         copy = Packet(self.datagram, self.owner, self.route)
+        copy.content = self.content
         copy.position = self.position
         copy.entered_ns = self.entered_ns
         copy.journey = self.journey
@@ -172,6 +175,7 @@ class Wire:
         self.stream = f"{seed}/{link}/{start}".casefold()  # what seeds its random numbers
         self.queue = TransmitQueue(clock, self.stream, self._transmit)
         self.up = True
+        self.alter: Callable[[Any], Any] | None = None  # gives a packet's content as it leaves
         self._last_failed_ns = -1
 
         self._offered = 0
@@ -248,6 +252,8 @@ class Wire:
         self._carried_bytes += packet.datagram.size_bytes + self.overhead_bytes
         self._total_delay_ns += now_ns - packet.entered_ns
 
+        if self.alter:
+            packet.content = self.alter(packet.content)
         packet.journey += (("link", self.link, now_ns),)
         packet.position += 1
         if packet.position < len(packet.route):

@@ -61,12 +61,12 @@ def _delivery_of(packet: Packet, arrival_ns: int) -> Delivery | None:
     wire = packet.route[packet.position].wire
     if wire.has_failed_under(packet) or packet.position + 1 < len(packet.route):
         return None
-    if not isinstance(path, DatagramPath) or not _is_plain(path):
+    if wire.alter or not isinstance(path, DatagramPath) or not _is_plain(path):
         return None
     if path.fabric.added_delay_ns or path.target.name in path.fabric.dead_endpoints:
         return None
     journey = (*packet.journey, ("link", wire.link, arrival_ns))
-    return Delivery(packet.datagram.content.message, journey)
+    return Delivery(packet.content.message, journey)
 
 
 def _is_plain(path: DatagramPath) -> bool:

@@ -2,13 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
+from comms.altering import Alteration, altered
 from comms.clock import SCRIPT, Clock, nanoseconds
 from comms.errors import NetworkError
 from comms.flows import Flow
 from comms.goose import GooseFlow
-from comms.incidents import Congest, Degrade, Incident, NetworkOutage
+from comms.incidents import Congest, Degrade, Direction, Incident, NetworkOutage
 from comms.links import Wire
 from comms.packets import Delivery, Message
 from comms.paths import Endpoint, Fabric
@@ -88,6 +90,7 @@ class Network:
         self._link_outages: Counter[str] = Counter()
         self._node_outages: Counter[str] = Counter()
         self._degradations: dict[str, list[Degrade]] = defaultdict(list)  # by link
+        self._alterations: dict[Wire, list[Alteration]] = defaultdict(list)
 
     # Endpoints and messages.
 
@@ -181,6 +184,22 @@ class Network:
             end_ns = time_ns + nanoseconds(incident.duration_s)
             self.clock.at(end_ns, SCRIPT, self._apply, end)
 
+    def start_altering(self, link: str, direction: Direction, alter: Alteration) -> None:
+        """From now on, pass on what `alter` makes of each message that reaches a link's end."""
+        wires = self._wires_towards(link, direction)
+        if self.before_incident:
+            self.before_incident(wires)
+        for wire in wires:
+            self._alterations[wire].append(alter)
+            wire.alter = partial(altered, self._alterations[wire])
+
+    def stop_altering(self, link: str, direction: Direction, alter: Alteration) -> None:
+        """Undo one call of `start_altering`."""
+        for wire in self._wires_towards(link, direction):
+            self._alterations[wire].remove(alter)
+            if not self._alterations[wire]:
+                wire.alter = None
+
     def _check_bandwidth(self, congestion: Degrade) -> None:
         for wire in self._affected_wires(congestion):
             if not congestion.over(wire.channel).bandwidth_bps:
@@ -191,10 +210,13 @@ class Network:
                 )
 
     def _affected_wires(self, degradation: Degrade) -> list[Wire]:
-        forward, reverse = self.wires[degradation.link]
-        if degradation.direction == "forward":
+        return self._wires_towards(degradation.link, degradation.direction)
+
+    def _wires_towards(self, link: str, direction: Direction) -> list[Wire]:
+        forward, reverse = self.wires[link]
+        if direction == "forward":
             return [forward]
-        if degradation.direction == "reverse":
+        if direction == "reverse":
             return [reverse]
         return [forward, reverse]
 

@@ -17,6 +17,24 @@ class Message(NamedTuple):
     topic: str = ""  # over GOOSE, a message replaces the last one of its topic
 
 
+class AlteredMessage(Message):
+    """A copy of a message whose payload has changed on the way."""
+
+    original: Message
+
+
+def altered_copy(message: Message, payload: object) -> AlteredMessage:
+    """A message with another payload, which still knows what was sent."""
+    copy = AlteredMessage(*message._replace(payload=payload))
+    copy.original = as_sent(message)
+    return copy
+
+
+def as_sent(message: Message) -> Message:
+    """A message as it entered the network."""
+    return message.original if isinstance(message, AlteredMessage) else message
+
+
 class Delivery(NamedTuple):
     """A message as it reaches its receiver, with the stages of its way."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from comms.clock import NETWORK, Clock
@@ -134,6 +134,8 @@ class DatagramPath:
         if datagram.arrivals > 1 and self.transport.paths > 1:
             self.discarded += 1
             return
+        if packet.content is not datagram.content:
+            datagram = replace(datagram, content=packet.content)
         for tap in fabric.taps:
             tap(fabric.clock.now_ns, self, datagram.content)
         self._on_arrival(datagram, packet.journey)

@@ -92,7 +92,7 @@ class Carrier:
         self._bank.keep(self._tables.slots)
         host.sampler.spare({pmu.instrument for pmu in self._tables.pmus})
         host.outbox.companion = self
-        host.before_failure = self._before_failure
+        host.before_incident = self._before_agents_incident
         self._network.before_incident = self._before_incident
         for pdc in self._tables.pdcs:
             pdc.is_in_bulk = True
@@ -206,7 +206,7 @@ class Carrier:
 
     # The end.
 
-    def _before_failure(self, agent: str) -> None:
+    def _before_agents_incident(self, agent: str) -> None:
         if agent in self._agents:
             self._hand_back()
 
@@ -225,7 +225,7 @@ class Carrier:
         self.is_running = False
         self._next = None
         host.outbox.companion = None
-        host.before_failure = None
+        host.before_incident = None
         self._network.before_incident = None
         logs = [*self._full_logs, core.log[: core.state["delivered"][0]]]
         count_traffic(host.observers, self._tables, core, logs)

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from agents.frames import Frame
 from agents.runtime.turns import Turn
+from comms.altering import Alteration
 from comms.clock import OUTBOX, Clock
 from comms.packets import Message
 
@@ -38,14 +40,29 @@ class Outbox:
         self._waiting: list[Message | Liveness] = []
         self._orders: list[int] = []  # of their posting, if there is a companion
         self.companion: Companion | None = None
+        self.alterations: dict[str, list[Alteration]] = {}  # of what each agent sends
 
     def post(self, message: Message | Liveness) -> None:
         """Add a message to those that leave at the end of this instant."""
+        if self.alterations and isinstance(message, Message):
+            message = self._altered(message)
         if not self._waiting:
             self._clock.at(self._clock.now_ns, OUTBOX, self._flush)
         self._waiting.append(message)
         if self.companion:
             self._orders.append(self._turn.place_in_instant())
+
+    def as_reported(self, frame: Frame) -> Frame:
+        """A frame as it leaves its sender for a client outside the run."""
+        if not self.alterations:
+            return frame
+        reported: Frame = self._altered(Message(frame.sender, "", frame, 0)).payload
+        return reported
+
+    def _altered(self, message: Message) -> Message:
+        for alter in self.alterations.get(message.sender, ()):
+            message = alter(message)
+        return message
 
     def _flush(self, _: None) -> None:
         messages = self._waiting

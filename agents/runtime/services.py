@@ -54,6 +54,7 @@ class Services:
         self.sampler = Sampler(clock, self.turn)
         self.switchyard = Switchyard(clock, self.turn, names)
         self.log = EventLog(clock)
+        self.has_false_data = False  # whether a `corrupt` event may have changed a frame
         self.observers: list[Observer] = []
         self.planned_actions: list[PlannedAction] = []
         self.warnings: list[str] = []  # that agents gave before the run

@@ -1,11 +1,12 @@
 """Which agent is running, what it is answering, and which agents are down."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 from agents.causes import Because, Cause
 from agents.errors import SettingError
 from agents.frames import Frame
+from agents.runtime.misleading import FalseReads
 from comms.clock import Clock, nanoseconds
 
 
@@ -18,6 +19,7 @@ class Lifecycle:
     started: bool = False
     failures: int = 0  # in force; the agent is down while there is any
     generation: int = 0  # counts up at each failure, which cancels the timers set before it
+    false_reads: FalseReads = field(default_factory=FalseReads)
 
 
 class Turn:

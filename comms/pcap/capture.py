@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable
 from typing import BinaryIO
 
+from comms.altering import messages_in
 from comms.c37118.frames import TCP_PORT, UDP_PORT
 from comms.flows import NumberedMessage
 from comms.goose import Publication
@@ -26,6 +27,7 @@ _FILE_HEADER = MAGIC + struct.pack(
 
 _NETWORK_ADDRESS = 10 << 24  # 10.0.0.0
 _LOCAL_MAC_PREFIX = b"\x02\0"  # an endpoint's MAC address is this and its IP address
+_FALSE_MAC_PREFIX = b"\x02\xfa"  # in its place, in the source of a packet with false data
 _IP_ETHERTYPE = b"\x08\0"
 _CLIENT_PORT = 50000
 _FIRST_BYTE = 1  # a connection's SYN takes sequence number 0
@@ -37,6 +39,7 @@ class Capture:
     Each endpoint gets an address in 10.0.0.0/8, in order of name. `epoch_s` is the Unix time at
     which the run starts. `content` turns a message into bytes, and `opening` gives what a flow's
     sender says before its first message. Over TCP the sender is the server, as a PMU is.
+    A packet with a message that `is_false` is marked in its source's MAC address.
     """
 
     def __init__(
@@ -46,11 +49,14 @@ class Capture:
         epoch_s: int,
         content: Callable[[Message], bytes],
         opening: Callable[[Message], bytes],
+        is_false: Callable[[Message], bool] | None = None,
     ) -> None:
         self._file = file
         self._epoch_s = epoch_s
         self._content = content
         self._opening = opening
+        self._is_false = is_false
+        self._source_prefix = _LOCAL_MAC_PREFIX  # of the packet that is being written
         self._now_ns = 0
         self._addresses: dict[str, bytes] = {}
         for host_number, name in enumerate(sorted(endpoints), start=1):
@@ -65,12 +71,17 @@ class Capture:
         self._now_ns = now_ns
         source = path.source.name
         target = path.target.name
+        self._source_prefix = _LOCAL_MAC_PREFIX
+        if isinstance(content, NumberedMessage):
+            self._open_udp(content.message)
+        elif isinstance(content, Segment):
+            self._open_tcp(content.messages[0].numbered.message)
+        if self._is_false and any(map(self._is_false, messages_in(content))):
+            self._source_prefix = _FALSE_MAC_PREFIX
         match content:
             case NumberedMessage():
-                self._open_udp(content.message)
                 self._write_udp(source, target, self._content(content.message))
             case Segment():
-                self._open_tcp(content.messages[0].numbered.message)
                 self._write_segment(source, target, content)
             case Acknowledgement():
                 self._write_acknowledgement(target, source, content)
@@ -164,12 +175,12 @@ class Capture:
     # Ethernet.
 
     def _write_ip(self, source: Socket, target: Socket, packet: bytes) -> None:
-        source_mac = _LOCAL_MAC_PREFIX + source.address
+        source_mac = self._source_prefix + source.address
         target_mac = _LOCAL_MAC_PREFIX + target.address
         self._write_frame(target_mac + source_mac + _IP_ETHERTYPE + packet)
 
     def _write_goose(self, path: DatagramPath, publication: Publication) -> None:
-        source_mac = _LOCAL_MAC_PREFIX + self._addresses[path.source.name]
+        source_mac = self._source_prefix + self._addresses[path.source.name]
         group_mac = MULTICAST_PREFIX + self._addresses[path.target.name][-2:]
         rest = goose_frame(path, publication, self._epoch_s, self._content)
         self._write_frame(group_mac + source_mac + rest)

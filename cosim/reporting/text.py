@@ -101,7 +101,7 @@ def budget_title(action: dict[str, Any]) -> str:
     title = f"From {_cause(action)} to {action['do']} {action['target']}"
     if action["stale"]:
         title += ", on held or extrapolated data"
-    return title
+    return title + _false_data(action)
 
 
 def leg_name(leg: dict[str, Any]) -> str:
@@ -158,7 +158,13 @@ def _first_action(actions: Sequence[dict[str, Any]]) -> str:
     latency = f"{latency_s:.1f} s"
     if latency_s < MILLISECONDS_BELOW_S:
         latency = f"{1e3 * latency_s:.0f} ms"
-    return f"{which}, {first['do']} {first['target']}, came {latency} after {_cause(first)}"
+    phrase = f"{which}, {first['do']} {first['target']}, came {latency} after {_cause(first)}"
+    return phrase + _false_data(first)
+
+
+def _false_data(action: dict[str, Any]) -> str:
+    events = [f'"{name}"' for name in action.get("false_data", ())]
+    return f", on false data from {listed(events)}" if events else ""
 
 
 def _cause(action: dict[str, Any]) -> str:

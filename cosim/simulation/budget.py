@@ -64,7 +64,7 @@ def explain_operation(
         since_ns = disturbance.began_ns
         legs = _legs_before(cause, disturbance) + cause.legs
     else:
-        since_ns = cause.stamp_ns
+        since_ns = min(cause.stamp_ns, operation.time_ns)  # a false stamp may lie ahead
         legs = cause.legs
     action = operation.action
     return {
@@ -76,6 +76,7 @@ def explain_operation(
         "controller": operation.controller,
         "actuator": operation.actuator,
         "stale": cause.stale,
+        "false_data": list(operation.cause.false),
         "disturbance": disturbance.name if disturbance else None,
         "since": since_ns / 1e9,
         "latency": (operation.time_ns - since_ns) / 1e9,

@@ -11,6 +11,8 @@ from typing import Any
 
 from agents.bulk.carrier import Carrier, start_carrier
 from agents.controller import is_protection
+from agents.corruption.event import Corrupt
+from agents.corruption.occurrence import Corruption, corruption_of
 from agents.errors import BeforeRunError, SettingError
 from agents.host import Host
 from agents.incidents import AgentIncident, Failure
@@ -87,6 +89,7 @@ class Cosimulation:
         self.end_ns = scenario.duration_ns
         self.wall_s = 0.0
         self.events: list[ScriptedEvent] = []
+        self.corruptions: list[Corruption] = []
         self.failure: BaseException | None = None  # after which it cannot go on
         self.outcome: Outcome | None = None
         self._broke_down = False  # whether the equations failed after the verdict was certain
@@ -193,7 +196,11 @@ class Cosimulation:
             self._schedule(event)
 
     def _schedule(self, event: ScriptedEvent) -> None:
-        time_ns, name, what = event
+        for occurrence in event.occurrences(self.scenario.seed, self.scenario.duration_ns):
+            self._schedule_once(occurrence)
+
+    def _schedule_once(self, event: ScriptedEvent) -> None:
+        time_ns, name, what, _ = event
         if isinstance(what, Action):
             self.simulation.schedule(time_ns, what, name)
             self.history.scripted.append(TimedAction(time_ns / 1e9, what, name))
@@ -201,6 +208,13 @@ class Cosimulation:
             what.schedule(self.host, time_ns, name)
             if isinstance(what, Failure):  # an agent that recovers may act again
                 self._may_stop_agents = False
+        elif isinstance(what, Corrupt):
+            for action in what.command:
+                self.simulation.check(action)
+            corruption = corruption_of(what, name, self.host, self.network)
+            corruption.schedule(time_ns)
+            self.corruptions.append(corruption)
+            self._may_stop_agents = False  # even a spent scheme may send a false command
         else:
             self.network.schedule(time_ns, what, name)
         self.events.append(event)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from agents.corruption.event import Corrupt
 from comms.clock import nanoseconds
 from cosim.common import units
 from cosim.errors import InputError, translated
@@ -105,6 +106,8 @@ class LiveRun:
         if later_ns:
             document.data[name]["at"] = f"{run.now_ns + later_ns} ns"
         self._applied[name] = document.data[name]
+        if any(isinstance(each.what, Corrupt) and each.what.needs_the_past for each in events):
+            self._run_again()
 
     def copy(self) -> LiveRun:
         """A branch that goes on from here, and that neither sees nor affects this run."""
@@ -120,13 +123,23 @@ class LiveRun:
     def finish(self) -> Result:
         """Run to the end. The result's scenario has what was applied among its events."""
         if self._result is None:
-            applied = {f"events.{name}": event for name, event in self._applied.items()}
             with translated():
-                self._result = result_of(self._run, applied)
+                self._result = result_of(self._run, self._as_overrides())
         return self._result
 
     def __repr__(self) -> str:
         return f"<LiveRun: at {self.now:g} s of {self._run.end_ns / 1e9:g} s>"
+
+    def _as_overrides(self) -> dict[str, Any]:
+        return {f"events.{name}": event for name, event in self._applied.items()}
+
+    def _run_again(self) -> None:
+        """Come to the present anew, so that data to freeze or replay are noted as they pass."""
+        with translated():
+            document = self._run.scenario.document.overridden(self._as_overrides())
+            run = Cosimulation(load_scenario(document))
+            run.advance_into(self._run.now_ns)
+        self._run = run
 
     def _unused_name(self) -> str:
         taken = {folded(event.name) for event in self._run.scenario.events}

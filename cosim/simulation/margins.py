@@ -58,7 +58,7 @@ def assess_fault(document: Document, scenario: Scenario, margin: Margin) -> Asse
     faults = [event for event in scenario.events if isinstance(event.what, Fault)]
     if len(faults) != 1:
         return Assessment(margin)
-    start_ns, name, fault = faults[0]
+    start_ns, name, fault, _ = faults[0]
     assert isinstance(fault, Fault)
     duration_s = fault.duration_s
     run_s = scenario.duration_ns / 1e9

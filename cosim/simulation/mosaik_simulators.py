@@ -233,7 +233,7 @@ class NetworkSimulator(_Side):
         self._ahead: dict[tuple[int, str, str], int] = defaultdict(int)
         self._revision: object = None  # of the guarantees that the agents have
         self._failures_ns = sorted(
-            time_ns for time_ns, _, what in self.run.events if isinstance(what, Failure)
+            event.time_ns for event in self.run.events if isinstance(event.what, Failure)
         )
         self.run.network.deliver = self._deliver
         self.run.network.fabric.tick_ns = self._tick_ns

@@ -8,6 +8,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
+from agents.corruption.occurrence import idle_warnings
 from cosim.common.files import earlier_files
 from cosim.common.version import VERSION
 from cosim.criteria.built_in import BuiltIn
@@ -90,7 +91,7 @@ def _summary(run: Cosimulation, outcome: Outcome, document: Document) -> dict[st
         "actions": explain_operations(run),
         "network": run.network.statistics(outcome.ended_ns),
         "agents": run.host.statistics(),
-        "warnings": run.warnings + verdict.warnings,
+        "warnings": run.warnings + idle_warnings(run.corruptions) + verdict.warnings,
     }
 
 

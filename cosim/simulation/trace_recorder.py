@@ -14,6 +14,7 @@ from agents.host import Host
 from agents.observers import Observer, Passages
 from agents.readings import Reading
 from comms import Delivery, Message
+from comms.packets import as_sent
 from grid.arrays import Floats
 from grid.signals import QUANTITIES, parse
 
@@ -124,7 +125,7 @@ class TraceRecorder(Observer):
         sender, receiver, payload, _, _ = message
         flow = self.flows.get((sender, receiver))
         if flow:
-            flow.note_arrival(_key_of(message), now_ns)
+            flow.note_arrival(_key_of(as_sent(message)), now_ns)
         if receiver in self._schemes and type(payload) is Frame:
             self._keep(receiver, payload, now_ns)
 

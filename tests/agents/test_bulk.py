@@ -106,6 +106,11 @@ def random_incident(draw, agents):
         {"do": "fail", "agent": draw.choice(sorted(agents))},
         {"do": "degrade", "link": link, "loss": 0.3, "duplicate": 0.3},
         {"do": "lose-sync", "agent": "pmu7", "drift": 1e-3},
+        {"do": "corrupt", "agent": "pmu7", "signal": "branch.7-5.closed", "value": 0},
+        {"do": "corrupt", "agent": draw.choice(agents["pmu9"]["to"]), "signal": "bus.9.f", "bias": "1 Hz"},
+        {"do": "corrupt", "link": link, **draw.choice([{"replay": 0.1}, {"shift": 0.04}, {"freeze": True}])},
+        {"do": "corrupt", "link": link, "signal": "bus.7.v", "scale": 0.5, "every": 0.3},
+        {"do": "corrupt", "agent": "ras", "command": {"do": "trip", "generator": 2, "fraction": 0.1}},
     ]
     return draw.choice(incidents) | {"at": draw.choice([0, 0.5, draw.uniform(0, 1)]), "duration": 0.2}
 

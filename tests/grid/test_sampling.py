@@ -25,7 +25,7 @@ def sampled(example, *wanted, slices=1, overrides=None):
     ]
     simulation.start_sampling(series)
     simulation.record(signals.select(["gen.*.angle"]), END_NS / 1e9)
-    for time_ns, name, what in scenario.events:
+    for time_ns, name, what, _ in scenario.events:
         if isinstance(what, Action):
             simulation.schedule(time_ns, what, name)
     for time_ns in np.linspace(0, END_NS, slices, endpoint=False, dtype=int).tolist():

@@ -28,6 +28,7 @@ from cosim.scenario.sections.events import INCIDENTS, ORDER, Timed
 from cosim.scenario.sections.fleets import fleet_of
 from cosim.scenario.sections.grid_settings import GridSettings, LoadShares
 from cosim.scenario.sections.network import NetworkSettings
+from cosim.scenario.sections.recurrence import Recurrence
 from cosim.scenario.settings import (
     Bounds,
     Setting,
@@ -197,6 +198,8 @@ class Outline:
             if do == "fail":
                 kinds.append(Failure)
             kinds.append(Timed)
+            if do in INCIDENTS:
+                kinds.append(Recurrence)
             sections[do] = self._section(f"do: {do}", kinds, selector="do", label=do)
         return sections
 

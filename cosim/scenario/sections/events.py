@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from agents.corruption.event import Corrupt
 from agents.incidents import AgentIncident, Failure, LoseSync, Stick
 from comms.clock import nanoseconds
 from comms.incidents import Congest, Degrade, Incident, NetworkOutage
@@ -14,7 +15,9 @@ from cosim.scenario.contingency.timeline import Timeline
 from cosim.scenario.parsing import Key, folded
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.network import linked_nodes
+from cosim.scenario.sections.recurrence import Recurrence
 from cosim.scenario.sections.roster import Roster
+from cosim.scenario.settings import settings_of
 from grid.actions import ACTIONS, Action, words_in_order
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import suggestion
@@ -27,6 +30,7 @@ INCIDENTS: dict[str, type] = {
     "congest": Congest,
     "stick": Stick,
     "lose-sync": LoseSync,
+    "corrupt": Corrupt,
 }
 
 ORDER = (*words_in_order(), *INCIDENTS, CONTINGENCY)
@@ -51,7 +55,28 @@ class ScriptedEvent(NamedTuple):
 
     time_ns: int
     name: str
-    what: Action | Incident | AgentIncident
+    what: Action | Incident | AgentIncident | Corrupt
+    recurrence: Recurrence | None = None
+
+    def occurrences(self, seed: int, until_ns: int) -> list["ScriptedEvent"]:
+        """The event each time that it comes in a run. Each target has its own random stream."""
+        what = self.what
+        if self.recurrence is None or isinstance(what, Action):
+            return [self]
+        target = [getattr(what, kind, None) for kind in ("link", "node", "agent")]
+        stream = f"{seed}/event/{self.name}/{target}".casefold()
+        duration_s = what.duration_s
+        if duration_s is None and _is_momentary(what):
+            duration_s = 0.0
+        spells = self.recurrence.spells(self.time_ns, until_ns, duration_s, stream)
+        return [
+            ScriptedEvent(start_ns, self.name, replace(what, duration_s=lasts_s))
+            for start_ns, lasts_s in spells
+        ]
+
+
+def _is_momentary(what: object) -> bool:
+    return isinstance(what, Corrupt) and bool(what.command)
 
 
 def read_events(
@@ -66,7 +91,7 @@ def read_events(
     ranked = []
     for name, entry in section.items():
         here = (*key, name)
-        do, time_ns, what = _read_entry(reader, entry, here)
+        do, time_ns, what, recurrence = _read_entry(reader, entry, here)
         if do == CONTINGENCY:
             with reader.document.blaming(*here):
                 timeline = Timeline(what, start, roster)
@@ -77,7 +102,7 @@ def read_events(
                 ranked.append((_rank(event, getattr(step, "do", "stick")), event))
             continue
         for aimed in _for_each_target(reader, what, here, links, roster):
-            event = ScriptedEvent(time_ns, name, aimed)
+            event = ScriptedEvent(time_ns, name, aimed, recurrence)
             ranked.append((_rank(event, do), event))
     return [event for _, event in sorted(ranked, key=itemgetter(0))]
 
@@ -86,8 +111,8 @@ def _rank(event: ScriptedEvent, do: str) -> tuple[int, int, str]:
     return event.time_ns, ORDER.index(do), event.name.casefold()
 
 
-def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any]:
-    """Return an event's word for `do`, its time, and its action or incident."""
+def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any, Recurrence | None]:
+    """Return an event's word for `do`, its time, its action or incident, and how it recurs."""
     written, rest = reader.take(reader.mapping(entry, key), "do", key)
     do = reader.choice(_WORDS, written, (*key, "do"))
     given_keys = set(map(folded, rest))
@@ -103,19 +128,28 @@ def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any]:
 
     timing = {}
     settings = {}
+    recurring = {}
+    recurring_keys = tuple(settings_of(Recurrence)) if do in INCIDENTS else ()
     for name, item in rest.items():
         if folded(name) == "at":
             timing[name] = item
+        elif folded(name) in recurring_keys:
+            recurring[name] = item
         else:
             settings[name] = item
-    what: Any = reader.build(kind, settings, key, also=("at", "do", "agent"))
+    what: Any = reader.build(kind, settings, key, also=("at", "do", "agent", *recurring_keys))
     reader.take(timing, "at", key)  # which refuses an event without a time
     at_s = reader.build(Timed, timing, key).at_s
     assert at_s is not None
     if "id" in given_keys:
         cause = "an id belongs to a command; an event happens once anyway. Remove it."
         raise reader.document.error((*key, "id"), cause)
-    return do, nanoseconds(at_s), what
+    recurrence = reader.build(Recurrence, recurring, key)
+    if recurrence == Recurrence():
+        return do, nanoseconds(at_s), what, None
+    with reader.document.blaming(*key):
+        recurrence.check(what.duration_s, _is_momentary(what))
+    return do, nanoseconds(at_s), what, recurrence
 
 
 def _for_each_target(
