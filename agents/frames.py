@@ -176,7 +176,7 @@ def _events_in(reading: Reading, value_in: Getter) -> tuple[str, ...]:
     events = []
     for event, earlier in reversed(reading.before):
         change = abs((value_in(reading) or 0.0) - (value_in(earlier) or 0.0))
-        if change > _ROUNDING or reading.stamp_ns != earlier.stamp_ns and not reading.stale:
+        if change > _ROUNDING or (reading.stamp_ns != earlier.stamp_ns and not reading.stale):
             events.append(event)
         reading = earlier
     return tuple(events)

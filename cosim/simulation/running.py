@@ -87,7 +87,9 @@ def _capturing(run: Cosimulation, path: str | Path | None) -> Iterator[C37118Enc
     ):
         encoder = C37118Encoder(run.host, CAPTURE_EPOCH_S)
         endpoints = list(run.host.agents)
-        capture = Capture(file, endpoints, CAPTURE_EPOCH_S, encoder.content, encoder.opening, encoder.is_false)
+        capture = Capture(
+            file, endpoints, CAPTURE_EPOCH_S, encoder.content, encoder.opening, encoder.is_false
+        )
         run.network.fabric.taps.append(capture)
         try:
             yield encoder

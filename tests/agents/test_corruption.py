@@ -34,14 +34,23 @@ def heard(wrong, transport="udp", links=None):
         },
         "network": {"links": links},
         "agents": {
-            "pmu": {"type": "pmu", "node": "sub", "bus": 7, "branches": "all", "to": ["a", "b"], "transport": transport},
+            "pmu": {
+                "type": "pmu",
+                "node": "sub",
+                "bus": 7,
+                "branches": "all",
+                "to": ["a", "b"],
+                "transport": transport,
+            },
             "a": {"type": RECORDER, "node": "a", "signals": SIGNALS},
             "b": {"type": RECORDER, "node": "b", "signals": SIGNALS},
         },
     }
     events = cosim.run(scenario).events
     frames = [events[(events.source == name) & (events.kind == "frame")] for name in "ab"]
-    return [{round(60 * float(row.target)): literal_eval(row.detail)[:6] for row in each.itertuples()} for each in frames]
+    return [
+        {round(60 * float(row.target)): literal_eval(row.detail)[:6] for row in each.itertuples()} for each in frames
+    ]
 
 
 @pytest.mark.parametrize(
@@ -134,11 +143,13 @@ def test_false_data_that_the_scheme_does_not_use_mark_and_move_nothing():
 
 
 def test_a_false_set_point_moves_the_reference():
-    wrong = {"at": 0.2, "do": "corrupt", "agent": "damper", "signal": "gen.2.vref", "value": 0.03}
-    result = cosim.run("damping-control", {"duration": 0.6, "events.wrong": wrong, "record": ["gen.2.vref"]})
+    wrong = {"at": 0.2, "do": "corrupt", "agent": "controller", "signal": "gen.2.vref", "value": 0.03}
+    result = cosim.run(
+        "damping-control", {"duration": 0.6, "criteria": None, "events.wrong": wrong, "record": ["gen.2.vref"]}
+    )
     reference = result.signals["gen.2/1.vref"]
     assert reference.iloc[-1] - reference.iloc[0] == pytest.approx(0.03)
-    assert result.summary["actions"][-1]["false_data"] == ["wrong"]
+    assert [action["target"] for action in result.summary["actions"] if action["false_data"]] == ["gen.2/1"]
 
 
 def test_a_false_command_comes_even_after_the_scheme_is_spent():
@@ -149,7 +160,9 @@ def test_a_false_command_comes_even_after_the_scheme_is_spent():
     assert run.host.operations[-1].time_ns == 1_565_000_000  # after the link and the breaker
 
 
-@pytest.mark.parametrize("wrong", [{"agent": "pdc", "signal": "branch.7-5.closed", "value": 0}, {"link": "uplink", "replay": 0.2}])
+@pytest.mark.parametrize(
+    "wrong", [{"agent": "pdc", "signal": "branch.7-5.closed", "value": 0}, {"link": "uplink", "replay": 0.2}]
+)
 def test_mosaik_and_a_live_run_agree_with_the_script(wrong):
     overrides = SHORT | {"events.fault.at": 0.3}
     event = {"do": "corrupt", "duration": 0.3, **wrong}
