@@ -34,6 +34,7 @@ class Bus:
     v_max_pu: float = 1.1
     hidden: bool = False  # made by a reader, such as a transformer's star point
     place: str = ""
+    owner: int = 1
 
 
 @dataclass(slots=True)

@@ -6,7 +6,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cosim.analyses.contingency_lists.entries import Entry, entries_under, refuse
-from cosim.analyses.contingency_lists.sources import Contingencies, chosen, matches, read_entries
+from cosim.analyses.contingency_lists.sources import (
+    Contingencies,
+    chosen,
+    matches,
+    read_entries,
+    warn,
+)
 from cosim.analyses.scripted_events import grid_events
 from cosim.common import units
 from cosim.criteria.categories import category_named
@@ -15,6 +21,7 @@ from cosim.scenario.contingency.settings import CONTINGENCY, FAULT_KEYS, STUCK_K
 from cosim.scenario.contingency.timeline import Timeline
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.loading import Scenario
+from cosim.scenario.parsing import Key
 from cosim.scenario.reader import Reader
 from cosim.scenario.specials import SPECIALS
 from grid.errors import CaseError, listed
@@ -59,8 +66,6 @@ def checked_list(scenario: Scenario, given: Contingencies | None = None) -> list
     """Read a list, fill in the scenario's defaults, and refuse all that could not be run."""
     with translated():
         entries, patterns = read_entries(scenario, given)
-    if not entries:
-        raise InputError("the list of contingencies is empty.")
     _require_distinct_names(entries)
     defaults = _defaults(scenario, entries)
 
@@ -76,12 +81,6 @@ def checked_list(scenario: Scenario, given: Contingencies | None = None) -> list
     if remarks:
         warn(scenario, f"Of the contingencies, {listed(remarks)}.")
     return found
-
-
-def warn(scenario: Scenario, warning: str) -> None:
-    """Add a warning once, however often the list is read."""
-    if warning not in scenario.warnings:
-        scenario.warnings.append(warning)
 
 
 def _require_distinct_names(entries: list[Entry]) -> None:
@@ -114,7 +113,7 @@ def _defaults(scenario: Scenario, entries: list[Entry]) -> list[Entry]:
 def _with_defaults(entry: Entry, defaults: list[Entry]) -> Entry:
     """A later pattern wins over an earlier one, and the list's own keys win over both."""
     keys: dict[str, Any] = {}
-    places: dict[str, str] = {}
+    places: dict[Key, str] = {}
     for default in defaults:
         if matches(entry.name, default.name):
             keys |= default.keys
@@ -128,7 +127,7 @@ def _with_defaults(entry: Entry, defaults: list[Entry]) -> Entry:
     if not str(given.get("stuck")).isdecimal():
         unused += STUCK_KEYS
     keys = {key: value for key, value in keys.items() if key not in unused}
-    places = {key: place for key, place in places.items() if key not in entry.keys}
+    places = {key: place for key, place in places.items() if key[0] not in entry.keys}
     return replace(entry, keys=keys | entry.keys, places=places | entry.places)
 
 

@@ -21,14 +21,14 @@ class Entry:
     name: str
     place: str
     keys: dict[str, Any] = field(default_factory=dict)
-    places: dict[str, str] = field(default_factory=dict)
-    """The place of each key that is not on the entry's own line."""
+    places: dict[Key, str] = field(default_factory=dict)
+    """The place of each key, or item of a key, that is not on the entry's own line."""
 
     def as_document(self) -> Document:
         """Make a document of the keys alone, whose errors name their line and the contingency."""
         places: dict[Key, str] = {(): f"{self.place}: {self.name}"}
         for key, place in self.places.items():
-            places[key,] = f"{place}: {self.name}"
+            places[key] = f"{place}: {self.name}"
         return Document(self.keys, self.place, Path(), inherited=places).copy()
 
 
@@ -56,7 +56,7 @@ def entries_under(document: Document, key: Key) -> list[Entry]:
         for spelling, value in written.items():
             if value is not None:
                 entry.keys[folded(spelling)] = value
-                entry.places[folded(spelling)] = document.place((*here, spelling))
+                entry.places[folded(spelling),] = document.place((*here, spelling))
         entries.append(entry)
     return entries
 

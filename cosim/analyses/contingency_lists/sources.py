@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cosim.analyses.contingency_lists.entries import Entry, entries_under, read_yaml_list
+from cosim.analyses.contingency_lists.psse.con import ConReader
+from cosim.analyses.contingency_lists.psse.statements import Elements
+from cosim.analyses.contingency_lists.psse.subsystems import Subsystems
+from cosim.analyses.contingency_lists.tables import read_table_list
 from cosim.analyses.options import words_of
 from cosim.errors import InputError
 from cosim.scenario.files import locate
 from cosim.scenario.loading import Scenario
-from grid.errors import CaseError, suggestion
+from grid.errors import CaseError, listed, suggestion
 from grid.names import ALL
 
 FLAG = "--contingencies"
@@ -21,7 +26,8 @@ Contingencies = str | Path | Sequence[str | Path]
 """Files; or `all` for the scenario's own list; and any names or patterns to choose from them."""
 
 YAML = (".yaml", ".yml")
-SUFFIXES = YAML
+TABLES = (".csv", ".tsv", ".xlsx", ".xlsm")
+SUFFIXES = (".con", ".sub", ".mon", *TABLES, *YAML)
 
 
 def matches(name: str, pattern: str) -> bool:
@@ -91,7 +97,52 @@ def _given_file(scenario: Scenario, name: str) -> Path:
 
 
 def _read_files(scenario: Scenario, paths: list[Path]) -> list[Entry]:
+    named_subsystems = _with_suffix(paths, ".sub")
+    elements = Elements(scenario.start.names)
     entries = []
     for path in paths:
-        entries += read_yaml_list(path)
+        suffix = path.suffix.casefold()
+        warnings: list[str] = []
+        if suffix == ".con":
+            find_subsystems = partial(_subsystem_files, path, named_subsystems)
+            reader = ConReader(elements, Subsystems(elements, find_subsystems))
+            entries += reader.read(path)
+            warnings = reader.warnings
+        elif suffix in TABLES:
+            in_table, warnings = read_table_list(path)
+            entries += in_table
+        elif suffix in YAML:
+            entries += read_yaml_list(path)
+        elif suffix not in SUFFIXES:
+            raise InputError(
+                f"{path} is no list of contingencies. Name one of {listed(SUFFIXES, 9)}."
+            )
+        for warning in warnings:
+            warn(scenario, warning)
+    if not entries:
+        raise InputError(f"there is no contingency in {listed(paths)}.")
     return entries
+
+
+def _with_suffix(paths: list[Path], suffix: str) -> list[Path]:
+    return [path for path in paths if path.suffix.casefold() == suffix]
+
+
+def _subsystem_files(path: Path, named: list[Path]) -> list[Path]:
+    """Those that the list names, or else the one beside a file that has its name."""
+    if named:
+        return named
+    beside = path.with_suffix(".sub")
+    try:
+        return [locate(beside.name, path.parent)]
+    except CaseError:
+        raise CaseError(
+            f"this needs a subsystem file, and there is no {beside}. "
+            f"Put it there, or name it in the list, as in {path.name},study.sub."
+        ) from None
+
+
+def warn(scenario: Scenario, warning: str) -> None:
+    """Add a warning once, however often the list is read."""
+    if warning not in scenario.warnings:
+        scenario.warnings.append(warning)

@@ -7,6 +7,7 @@ from cosim.scenario.contingency.changes import change_actions
 from cosim.scenario.contingency.settings import Contingency
 from grid.actions import Action, Close, Open, Order, SetShunt, Shed, Trip
 from grid.dynamics.initial_conditions import InitialConditions
+from grid.errors import CaseError
 from grid.names import Names, bus_of
 
 BLOCKING_MW_PER_S = 1e6  # so that any link's power is gone within a few milliseconds
@@ -52,7 +53,8 @@ class Outage:
             self.actions.append(Order(name, power_mw=0.0, ramp_mw_per_s=BLOCKING_MW_PER_S))
             link = start.case.dc_links[names.dc_link(name)]
             self.places.append(str(link.receiving.bus))
-        self.actions += [Close(bare(name)).resolved(names) for name in contingency.close]
+        for name in contingency.close:
+            self._close(bare(name), contingency.open)
         self.actions += change_actions(start, contingency.change, lost)
         self.actions = without_repeats(names, self.actions)
 
@@ -70,6 +72,14 @@ class Outage:
             return
         self.actions.append(opening)
         self.places.append(opening.branch)
+
+    def _close(self, written: str, opened: Iterable[str]) -> None:
+        branch = self._names.branch(written)
+        for other in filter(is_branch, opened):
+            name, *_ = _ONE_END.split(bare(other))
+            if self._names.branch(name).identity == branch.identity:
+                raise CaseError(f"branch {branch.name} would both open and close. Keep one.")
+        self.actions.append(Close(branch.name))
 
     def _take_off(self, kind: type[Trip | Shed], written: str) -> None:
         case = self._names.case

@@ -20,6 +20,7 @@ def read_buses(case: Case, raw: RawData) -> dict[int, int]:
             swing=bus_type == SWING_BUS,
             area=row.integer("AREA", 1),
             zone=row.integer("ZONE", 1),
+            owner=row.integer("OWNER", 1),
             vm_pu=row.number("VM", 1.0),
             va_deg=row.number("VA", 0.0),
             v_min_pu=row.number("NVLO", 0.9),

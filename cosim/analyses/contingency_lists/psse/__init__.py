@@ -1,0 +1,1 @@
+"""The three files of a PSS/E contingency analysis: `.con`, `.sub` and `.mon`."""
