@@ -43,7 +43,8 @@ class Actuator(Participant, Spendable):
     hvdc: tuple[LinkName, ...] = ()
     """The links that it owns, or `all`."""
     buses: tuple[BusName, ...] = ()
-    """The buses whose shunts it may switch, and on which it may put a fault."""
+    """The buses that it may open whole, whose shunts it may switch, and on which it may put a
+    fault."""
     bus: BusName | None = None
     """If given, it moves only the breakers at this bus."""
     operate_s: NotNegative = 0.0

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cosim.stored import load, report
     from cosim.studies.kinds.audits import audit
     from cosim.studies.kinds.coordination import coordinate
+    from cosim.studies.kinds.nomograms import nomogram
     from cosim.studies.kinds.rankings import sime
     from cosim.studies.kinds.risks import risk
     from cosim.studies.kinds.sweeps import sweep
@@ -54,6 +55,7 @@ __all__ = [
     "limit",
     "load",
     "new",
+    "nomogram",
     "pdc_wait",
     "replay",
     "report",
@@ -98,6 +100,7 @@ _HOMES = {
     "coordinate": "studies.kinds.coordination",
     "sime": "studies.kinds.rankings",
     "risk": "studies.kinds.risks",
+    "nomogram": "studies.kinds.nomograms",
     "sweep": "studies.kinds.sweeps",
     "pdc_wait": "studies.kinds.waits",
     "Study": "studies.study",

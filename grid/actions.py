@@ -110,6 +110,10 @@ class Action:
         """The action as it is carried out by an actuator that has only the breakers at one bus."""
         return self
 
+    def parts(self, names: Names) -> list[Action]:
+        """The actions on single elements that a resolved action comes to. Most are their own."""
+        return [self]
+
     def places(self, names: Names) -> list[object]:
         """What a resolved action moves: the breakers of a branch, or else its target."""
         kind, _, element = self.target.partition(".")
@@ -230,16 +234,59 @@ class Switch(Action):
 
 @dataclass(frozen=True)
 class Open(Switch):
-    """Opens a branch."""
+    """Opens a branch, or a whole bus."""
 
     do = "open"
     category = Category.DISCONNECTION
     rank = 10
 
+    branch: BranchName = ""
+    """The branch to switch."""
+    bus: BusName | None = field(default=None, kw_only=True)
+    """In place of a branch, a bus that is opened whole. Its branches open, and its generators and
+    loads are lost."""
+
+    def __post_init__(self) -> None:
+        if self.bus is None and not self.branch:
+            raise CaseError('the key "branch" is missing. Add it, or bus to open a whole bus.')
+        if self.bus is not None and (self.branch or self.end is not None):
+            raise CaseError(
+                "bus opens a whole bus, so it cannot go with branch or end. "
+                f"To open one end of a branch, write end: {self.bus}."
+            )
+
+    @property
+    def target(self) -> str:
+        """The branch as it was named, or the bus."""
+        return super().target if self.bus is None else f"bus.{self.bus}"
+
     @property
     def branches_opened(self) -> tuple[str, ...]:
-        """Its branch, even if only one end opens."""
-        return (self.branch,)
+        """Its branch, even if only one end opens. Those of a bus are among its `parts`."""
+        return (self.branch,) if self.bus is None else ()
+
+    def resolved(self, names: Names) -> Self:
+        """The same opening with full names."""
+        if self.bus is None:
+            return super().resolved(names)
+        return replace(self, bus=names.bus(self.bus))
+
+    def confined_to(self, bus: int) -> Self:
+        """The same opening at one end alone. A bus is opened whole by whoever owns it."""
+        return super().confined_to(bus) if self.bus is None else self
+
+    def parts(self, names: Names) -> list[Action]:
+        """For a bus, what takes off its branches, generators and loads."""
+        if self.bus is None:
+            return [self]
+        parts: list[Action] = []
+        for branch in names.branches_at(self.bus):
+            # The other two windings of a transformer stay in service.
+            has_three_windings = len(branch.ends) > 2
+            parts.append(Open(branch.name, end=self.bus if has_three_windings else None))
+        parts += [Trip(name) for name in names.all("gen", self.bus)]
+        parts += [Shed(name) for name in names.all("load", self.bus)]
+        return parts
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,8 +20,11 @@ from cosim.cli.shared import (
     parse_overrides,
     show,
     show_and_report,
+    show_study,
     tell,
 )
+
+SCAN = 64  # the default of `cosim.limit`, which is not imported until it is needed
 
 
 @app.command()
@@ -162,14 +165,29 @@ def check(
 @app.command()
 def limit(
     scenario: Scenario,
-    vary: Annotated[str, typer.Option(metavar="PATH", help="The dotted key to vary.")],
+    vary: Annotated[
+        str | None, typer.Option(metavar="PATH", help="The dotted key to vary.")
+    ] = None,
     between: Annotated[
-        tuple[str, str],
+        tuple[str, str] | None,
         typer.Option(metavar="LO HI", help="The range, with units."),
-    ],
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATH=VALUES",
+            help="The nomogram: the limit of grid.transfer.level without the scheme, and with it "
+            "at each of these delays.",
+        ),
+    ] = None,
     sets: Sets = None,
     seed: Seed = None,
-    scan: Annotated[int, typer.Option(metavar="N", help="Intervals to try before bisecting.")] = 64,
+    scan: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Intervals to try before bisecting: 64, or 8 in a nomogram."
+        ),
+    ] = None,
     tolerance: Annotated[
         str | None,
         typer.Option(metavar="VALUE", help="How closely to find each change."),
@@ -177,7 +195,13 @@ def limit(
     wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
-    """Find where the verdict changes: a clearing time, a delay margin."""
+    """Find where the verdict changes: a clearing time, a delay margin, a transfer limit."""
+    if against:
+        search = {"vary": vary, "between": between, "scan": scan, "tolerance": tolerance}
+        _nomogram(scenario, against, search, parse_overrides(sets), seed=seed, as_json=as_json)
+        return
+    if not (vary and between):
+        raise cosim.InputError("limit needs --vary PATH and --between LO HI. Give both.")
     with computing():
         outcome = cosim.limit(
             scenario,
@@ -185,10 +209,30 @@ def limit(
             between,
             parse_overrides(sets),
             seed=seed,
-            scan=scan,
+            scan=SCAN if scan is None else scan,
             tolerance=tolerance,
         )
     show_and_report(outcome, "limit", scenario, as_json=as_json, wants_report=wants_report)
+
+
+def _nomogram(
+    scenario: str,
+    against: str,
+    search: dict[str, Any],
+    overrides: dict[str, str],
+    *,
+    seed: int | None,
+    as_json: bool,
+) -> None:
+    """Run and show the study that `limit --against` asks for."""
+    with computing():
+        from cosim.studies.runner import NAMED_FOR_ITSELF
+
+        given = {name: value for name, value in search.items() if value is not None}
+        study = cosim.nomogram(
+            scenario, [against], overrides=overrides, seed=seed, out=NAMED_FOR_ITSELF, **given
+        )
+    show_study(study, as_json)
 
 
 @app.command()

@@ -96,6 +96,16 @@ def show(outcome: Any, as_json: bool) -> None:
         print(outcome)
 
 
+def show_study(study: Any, as_json: bool) -> None:
+    """Print a study, and then fail if none of its runs has worked."""
+    show(study, as_json)
+    if not as_json:
+        print(f"\nThe table and its report, study.html, are in {study.folder}.")
+    if study.summary["errors"] == study.summary["runs"]:
+        first_error = study.runs.error.iloc[0]
+        raise cosim.ComputationError(f"every run failed. The first: {first_error}")
+
+
 def show_and_report(
     outcome: Any,
     command: str,

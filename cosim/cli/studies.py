@@ -23,6 +23,7 @@ from cosim.cli.shared import (
     computing,
     parse_overrides,
     show,
+    show_study,
 )
 
 EXIT_GATE_FAILED = 3
@@ -81,7 +82,7 @@ def _study_command(gate_on: str | None = None) -> Callable[[Callable[..., Any]],
 
                 folder = out or NAMED_FOR_ITSELF
                 study = run_study(overrides=parse_overrides(sets), out=folder, **rest)
-            _show_study(study, as_json)
+            show_study(study, as_json)
             if rest.get("gate") and not study.summary[gate_on]:
                 raise typer.Exit(EXIT_GATE_FAILED)
 
@@ -98,16 +99,6 @@ def _own_and_common_parameters(run_study: Callable[..., Any]) -> list[inspect.Pa
     *own, _ = inspect.signature(run_study).parameters.values()
     common = inspect.signature(_common_options).parameters.values()
     return [*own, *common]
-
-
-def _show_study(study: Any, as_json: bool) -> None:
-    """Print a study, and then fail if none of its runs has worked."""
-    show(study, as_json)
-    if not as_json:
-        print(f"\nThe table and its report, study.html, are in {study.folder}.")
-    if study.summary["errors"] == study.summary["runs"]:
-        first_error = study.runs.error.iloc[0]
-        raise cosim.ComputationError(f"every run failed. The first: {first_error}")
 
 
 def _only_given(**options: Any) -> dict[str, Any]:

@@ -43,7 +43,8 @@ class UnwantedTrips(BuiltIn):
             action = operation.action
             if not action.disconnects:
                 continue
-            not_excepted = set(action.places(names)) - self._excepted
+            places = {place for part in action.parts(names) for place in part.places(names)}
+            not_excepted = places - self._excepted
             if not_excepted - _faulted_ends(run, operation.time_ns):
                 unwanted.append(action.target)
         detail = f"{len(unwanted)}: {listed(unwanted, 4)}" if unwanted else "none"

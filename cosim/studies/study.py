@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _KINDS = {
     "sweep": "cosim.studies.kinds.sweeps",
     "limits": "cosim.studies.kinds.limits",
+    "nomogram": "cosim.studies.kinds.nomograms",
     "risk": "cosim.studies.kinds.risks",
     "audit": "cosim.studies.kinds.audits",
     "coordinate": "cosim.studies.kinds.coordination",

@@ -234,6 +234,14 @@ def _move_breakers(effects: Effects, action: Switch, scheduled: ScheduledAction)
     return "already closed" if closed else "already open"
 
 
+def _open(effects: Effects, action: Open, scheduled: ScheduledAction) -> str:
+    if action.bus is None:
+        return _move_breakers(effects, action, scheduled)
+    for part in action.parts(effects.start.names):
+        effects.carry_out(scheduled._replace(action=part))
+    return ""
+
+
 def _take_off(effects: Effects, action: Trip | Shed, scheduled: ScheduledAction) -> str:
     return effects.disconnect(effects.start.position_of(action.target), action.fraction)
 
@@ -352,7 +360,7 @@ class Effect(NamedTuple):
 
 EFFECTS: dict[type[Action], Effect] = {
     Fault: Effect(_apply_fault, end=_clear_fault),
-    Open: Effect(_move_breakers),
+    Open: Effect(_open),
     Close: Effect(_move_breakers),
     Trip: Effect(_take_off),
     Shed: Effect(_take_off),

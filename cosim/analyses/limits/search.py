@@ -62,6 +62,7 @@ class Search:
             raise InputError(f"between takes two values, and scan a number from 1 to {MAX_SCAN}.")
         self._document = document
         self._vary = vary
+        self._is_a_level = [folded(word) for word in vary.split(".")[-2:]] == ["transfer", "level"]
         self._scan = scan
         self.trials: dict[float, Trial] = {}
 
@@ -81,6 +82,8 @@ class Search:
         self.dimension, number_type = (with_unit or kinds)[0]
         self.is_whole = number_type is int
         self.warnings = scenario.warnings
+        transfer = scenario.grid.transfer
+        self.subject = f"the transfer {transfer.over}" if transfer and self._is_a_level else vary
         self.duration_s = scenario.duration_ns / 1e9
 
         self.asked_ends = [scenario.number(end, self.dimension, "--between") for end in between]
@@ -205,7 +208,7 @@ class Search:
         try:
             self._load(end)
         except UnreachableLevel as error:
-            if tuple(map(folded, self._vary.split(".")[-2:])) != ("transfer", "level"):
+            if not self._is_a_level:
                 raise
             self.out_of_reach.append(error.reach)
             return f"{error.reach.level_mw:.12g} MW"

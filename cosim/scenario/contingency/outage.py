@@ -103,15 +103,8 @@ def is_closed(names: Names, branch: str) -> bool:
 
 def all_at_bus(names: Names, bus: int) -> list[Action]:
     """Take off the branches, generators and loads of a bus."""
-    actions: list[Action] = []
-    for branch in names.branches_at(bus):
-        if is_closed(names, branch.name):
-            # The other two windings of a transformer stay in service.
-            has_three_windings = len(branch.ends) > 2
-            actions.append(Open(branch.name, end=bus if has_three_windings else None))
-    actions += [Trip(name) for name in names.all("gen", bus)]
-    actions += [Shed(name) for name in names.all("load", bus)]
-    return actions
+    parts = Open(bus=bus).parts(names)
+    return [part for part in parts if not isinstance(part, Open) or is_closed(names, part.branch)]
 
 
 def without_repeats(names: Names, actions: Iterable[Action]) -> list[Action]:

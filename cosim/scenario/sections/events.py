@@ -18,7 +18,7 @@ from cosim.scenario.sections.network import linked_nodes
 from cosim.scenario.sections.recurrence import Recurrence
 from cosim.scenario.sections.roster import Roster
 from cosim.scenario.settings import settings_of
-from grid.actions import ACTIONS, Action, words_in_order
+from grid.actions import ACTIONS, Action, Open, words_in_order
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import suggestion
 from grid.names import ALL
@@ -157,7 +157,7 @@ def _for_each_target(
 ) -> list[Any]:
     """Copy an event for each of its targets, named as the scenario spells it.
 
-    There are several for a fleet, and for all loads or all generators.
+    There are several for a fleet, for a whole bus, and for all loads or all generators.
     """
     if getattr(what, "link", None):
         link = _spelling(reader, what.link, links, key, "link")
@@ -170,6 +170,8 @@ def _for_each_target(
         agent = _spelling(reader, what.agent, [*roster.agents, *roster.fleets], key, "agent")
         members = roster.fleets.get(agent, [agent])
         return [replace(what, agent=member) for member in members]
+    if isinstance(what, Open) and reader.names:
+        return what.parts(reader.names)
     for field, kind in _FIELDS_FOR_ALL.items():
         is_for_all = str(getattr(what, field, "")).casefold() == ALL
         if is_for_all and reader.names:
