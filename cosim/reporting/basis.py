@@ -1,5 +1,6 @@
 """What a report rests on, in words: its cases, dynamic data, operating points and version."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -13,12 +14,22 @@ DIGITS_OF_DIGEST = 12
 MAX_TITLE = 200
 
 
+def at_points(basis: Basis, points: Sequence[str]) -> Basis:
+    """Keep only these operating points and their files. A study also reads its scenario's own."""
+    if not points or not set(points) <= set(basis["operating_points"]):
+        return basis
+    kept = basis | {"operating_points": list(points)}
+    for kind in ("cases", "dynamics"):
+        kept[kind] = [file for file in basis[kind] if _points_of(file, kept)]
+    return kept
+
+
 def basis_html(basis: Basis) -> str:
     """Return the lines under a report's heading that tell which files and release gave it."""
     if not basis:
         return ""
-    rows = [("Case", _case(case)) for case in basis["cases"]]
-    rows += [("Dynamics", _file(file)) for file in basis["dynamics"]]
+    rows = [("Case", _case(case) + _used_at(case, basis)) for case in basis["cases"]]
+    rows += [("Dynamics", _file(file) + _used_at(file, basis)) for file in basis["dynamics"]]
     if basis["typical"]:
         scope = "where the files have none" if basis["dynamics"] else "not this system's own"
         rows.append(("Dynamics", f"Typical data, {scope}"))
@@ -30,6 +41,17 @@ def basis_html(basis: Basis) -> str:
     rows.append(("Computed by", f"grid-cosim {basis['version']}"))
     items = [f"<dt>{term}</dt><dd>{escape(printable(words))}</dd>" for term, words in rows]
     return f'<dl class="basis">{"".join(items)}</dl>'
+
+
+def _points_of(file: dict[str, Any], basis: Basis) -> list[str]:
+    using = file.get("operating_points", ())
+    return [point for point in basis["operating_points"] if point in using]
+
+
+def _used_at(file: dict[str, Any], basis: Basis) -> str:
+    """Name the operating points that use a file, unless all do."""
+    points = _points_of(file, basis)
+    return f", for {', '.join(points)}" if points and points != basis["operating_points"] else ""
 
 
 def _case(case: dict[str, Any]) -> str:

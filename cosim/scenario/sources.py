@@ -26,8 +26,17 @@ class Sources:
     typical: bool = False
     operating_points: list[str] = field(default_factory=list)
 
+    point: str | None = None
+    """The operating point of the scenario that is being read."""
+
     grid_keys: list[str] | None = None
     """The keys of `grid` in the first scenario. An analysis adds its own to later ones."""
+
+    def used_at_point(self, path: Path | None) -> None:
+        """Add the present operating point, if there is one, to those that use a file."""
+        points = self.files[path].setdefault("operating_points", [])
+        if self.point and self.point not in points:
+            points.append(self.point)
 
     def basis(self, with_buses: bool = True) -> dict[str, Any]:
         """Return the plain data that is stored, and that `cosim.reporting.basis` reads."""
@@ -73,14 +82,19 @@ def note_dynamics(paths: Sequence[Path], typical: bool, built_in: bool) -> None:
         for path in paths:
             if path not in sources.files:
                 sources.files[path] = _described(path, built_in)
+            sources.used_at_point(path)
 
 
-def note_settings(grid_keys: Iterable[str], operating_point: str | None) -> None:
+def note_settings(
+    grid_keys: Iterable[str], operating_point: str | None, case_path: Path | None
+) -> None:
     """Note the keys with which a scenario changes its case, and its operating point."""
     keys = sorted(set(grid_keys) - {"case", "dynamics"})
     for sources in _noting:
         if sources.grid_keys is None:
             sources.grid_keys = keys
+        sources.point = operating_point
+        sources.used_at_point(case_path)
         if operating_point and operating_point not in sources.operating_points:
             sources.operating_points.append(operating_point)
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cosim.common import charts
 from cosim.errors import InputError
+from cosim.reporting.basis import at_points
 from cosim.results.finding import Reportable
 from cosim.results.result import Result
 from cosim.scenario.user_code import announcing
@@ -65,6 +66,8 @@ class Study(Reportable):
         self.folder = folder
         self._manifest = manifest
         self._basis = manifest.get("basis")
+        if self._basis and finished and "operating_point" in runs:
+            self._basis = at_points(self._basis, list(runs.operating_point.dropna().unique()))
         self._inputs = inputs
         self._kind = importlib.import_module(_KINDS[manifest["kind"]])
 

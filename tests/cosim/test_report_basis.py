@@ -92,7 +92,7 @@ def test_on_paper_charts_and_tables_fit_and_folds_open(tmp_path):
     report = page("", "<details>folded</details>", [Section("A", chart=chart, html=wide)])
     probe = """<script>
     const find = selector => document.querySelector(selector);
-    const state = () => [find("details").open, +find(".main-svg").getAttribute("width")];
+    const state = () => [find("details").open, find(".main-svg").getBoundingClientRect().width];
     dispatchEvent(new Event("beforeprint"));
     document.body.style.width = "680px";
     document.title = JSON.stringify([...state(), find("table").getBoundingClientRect().width]);
@@ -104,3 +104,16 @@ def test_on_paper_charts_and_tables_fit_and_folds_open(tmp_path):
     is_open, chart_px, table_px = json.loads(re.search(r"<title>(.*?)</title>", dom)[1])
     a4_px = (210 - 2 * 15) / 25.4 * 96
     assert is_open and a4_px - 1 < chart_px <= a4_px and table_px <= a4_px
+
+
+def test_a_study_names_the_operating_points_that_it_ran_and_only_their_files(named):
+    points = {
+        "spare": {"case": "wscc9-8"},
+        "light": {},
+        "winter": {"case": named["grid.case"], "dynamics": named["grid.dynamics"]},
+    }
+    overrides = {"operating_points": points, "operating_point": "spare", "duration": 0.1, "agents": None}
+    study = cosim.sweep("gen-trip", {"operating_point": ["light", "winter"]}, overrides, **ALONE)
+    listed = dict(re.findall(r"<dd>([\w.-]+) \(.*?(?:, for (\w+))?</dd>", cosim.report(study).html))
+    assert listed == {"wscc9.raw": "light", "wscc9.dyr": "light", "named.raw": "winter", "named.dyr": "winter"}
+    assert "Operating points light, winter" in words(cosim.report(study).html)

@@ -166,7 +166,7 @@ def read_edited_case(reader: Reader, section: Any, key: Key) -> EditedCase:
     if settings.paths:
         check_paths(reader, settings.paths, written["paths"])
         reader.names = names.with_paths(settings.paths)
-    note_settings(written, operating_point=selected_point(document))
+    note_settings(written, operating_point=selected_point(document), case_path=path)
     is_built_in = path is not None and path == built_in_case(given)
     if path and not is_built_in:
         document.put(written["case"], str(path.resolve()))
