@@ -20,10 +20,10 @@ from cosim.scenario.catalogue import built_in_case, example_path
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.files import locate
 from cosim.scenario.loading import load_case, load_models, open_document
-from cosim.scenario.points import point_names, selecting
 from cosim.scenario.sections.case import open_case
 from cosim.scenario.sections.grid import own_models
 from cosim.scenario.sections.grid_settings import TYPICAL
+from cosim.scenario.sections.points import point_names, selecting
 from cosim.scenario.sources import note_dynamics
 from grid import read_dynamics, solve_power_flow
 from grid.case import Case

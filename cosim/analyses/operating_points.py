@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cosim.errors import InputError, translated
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.loading import Scenario, load_models
-from cosim.scenario.points import no_such_point, point_named, point_names, selecting
+from cosim.scenario.sections.points import no_such_point, point_named, point_names, selecting
 from grid.names import ALL
 
 FLAG = "--operating-points"

@@ -16,7 +16,6 @@ from cosim.scenario.catalogue import built_in_case
 from cosim.scenario.document import Document, Source, is_pandapower
 from cosim.scenario.files import in_use, locate
 from cosim.scenario.parsing import folded, is_under_models
-from cosim.scenario.points import grid_section
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.agents import read_agents
 from cosim.scenario.sections.case import EditedCase, read_edited_case
@@ -25,6 +24,7 @@ from cosim.scenario.sections.events import ScriptedEvent, read_events
 from cosim.scenario.sections.grid import has_dynamics, read_grid
 from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.network import NetworkSettings, all_links
+from cosim.scenario.sections.points import grid_section
 from cosim.scenario.sections.prior_outages import prior_outage_warnings
 from cosim.scenario.sections.roster import Roster
 from cosim.scenario.settings import settings_of

@@ -30,7 +30,9 @@ def balance(
     swing_buses = case.swing_buses()
     is_swing = running & [unit.bus in swing_buses for unit in case.generators]
     swing = np.flatnonzero(is_swing).tolist()
-    others = [k for k in np.flatnonzero(units.movable & running & ~is_swing) if k not in held]
+    others = [
+        k for k in np.flatnonzero(units.movable & running & ~is_swing).tolist() if k not in held
+    ]
 
     outputs = np.where(running, units.outputs, 0.0)
     load_mw = _load_mw(case, before)

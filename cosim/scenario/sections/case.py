@@ -12,12 +12,12 @@ from cosim.scenario.catalogue import built_in_case, built_in_cases
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.files import locate
 from cosim.scenario.parsing import Key, keys_by_name
-from cosim.scenario.points import selected_point
 from cosim.scenario.reader import Reader
 from cosim.scenario.sections.case_edits import CaseEdits
 from cosim.scenario.sections.grid_settings import GridSettings
 from cosim.scenario.sections.paths import check_paths
 from cosim.scenario.sections.planning import PlannedCase, plan_case, point_summary
+from cosim.scenario.sections.points import selected_point
 from cosim.scenario.sources import note_case, note_settings
 from grid import Case, CaseError, read_case, solve_power_flow
 from grid.errors import suggestion
