@@ -7,7 +7,7 @@ from agents.agent import Agent
 from agents.before_run import Setup
 from agents.causes import Cause
 from agents.commands import Echo
-from agents.conditions import Condition, Level, Watcher
+from agents.conditions import Condition, Level
 from agents.controller import AgentRole
 from agents.errors import SettingError
 from agents.frames import Frame
@@ -15,6 +15,7 @@ from agents.plan import Plan
 from agents.rehearsal import Rehearsal
 from agents.settings import InlineOrFile, ReportingRate
 from agents.summary import Summary
+from agents.watchers import Watcher
 from grid.actions import (
     Action,
     AddLoad,

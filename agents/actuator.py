@@ -1,5 +1,6 @@
 """The only agent that touches the grid."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -16,11 +17,22 @@ from agents.errors import SettingError, setting
 from agents.participant import Participant
 from agents.runtime.switchyard import Stream
 from agents.spending import Spendable
+from agents.voting import Poll, Polls, in_words, motion_of
 from comms.clock import nanoseconds
 from comms.packets import Message
 from grid.actions import Action, Open
+from grid.errors import listed
 from grid.names import ALL
-from grid.settings import BranchName, BusName, GeneratorName, LinkName, LoadName, NotNegative
+from grid.settings import (
+    BranchName,
+    BusName,
+    GeneratorName,
+    LinkName,
+    LoadName,
+    NotNegative,
+    Positive,
+    PositiveCount,
+)
 
 # The kind of element that each key lists.
 _KINDS = {"generators": "gen", "loads": "load", "hvdc": "hvdc", "branches": "branch"}
@@ -49,21 +61,70 @@ class Actuator(Participant, Spendable):
     """If given, it moves only the breakers at this bus."""
     operate_s: NotNegative = 0.0
     """The time from a command's arrival to its effect."""
+    votes: PositiveCount = 1
+    """How many controllers must send the same command before it acts."""
+    window_s: Positive = 1.0
+    """How long a vote counts after it arrives."""
 
     def accept(self, controller: str, action: Action) -> None:
-        """Start on a resolved action, unless it repeats one that was accepted before."""
+        """Start on a resolved action, unless it is a repeat or lacks other controllers' votes."""
         if self.bus is not None:
             action = action.confined_to(self.bus)
         identity = (action.id or "").casefold()
-        key = (identity, action.do, action.target, action.breaker_bus)
+        voter = controller if self.votes > 1 else ""
+        key = (voter, identity, action.do, action.target, action.breaker_bus)
         if key in self._accepted:
             self._counts["repeats_ignored"] += 1
             return
         self._accepted.add(key)
         self._counts["commands"] += 1
         self.log("receive", action.target, f"{action.do} from {controller}")
-        self._under_way += 1
-        self.after(self.operate_s, self._operate, controller, action)
+        agreed = self._vote(controller, action) if self.votes > 1 else action
+        if agreed:
+            self._under_way += 1
+            self.after(self.operate_s, self._operate, controller, agreed)
+
+    def check_votes(self) -> None:
+        """Warn of the declared commands that too few controllers can send to carry a vote."""
+        if self.votes == 1:
+            return
+        host = self._host
+        senders: dict[Action, set[str]] = defaultdict(set)
+        for controller, _, declared in host.planned_actions:
+            action = declared.resolved(host.names)
+            if self.name in host.switchyard.owners(action, controller):
+                if self.bus is not None:
+                    action = action.confined_to(self.bus)
+                senders[motion_of(action, host.names)].add(controller)
+        for motion, controllers in senders.items():
+            if len(controllers) < self.votes:
+                host.warnings.append(
+                    f'Agent "{self.name}": it needs {self.votes} votes, but the command to '
+                    f"{in_words(motion)} can come only from {listed(sorted(controllers))}. Have "
+                    "more controllers send just that command, or lower votes."
+                )
+
+    def _vote(self, controller: str, action: Action) -> Action | None:
+        """Count a command as a vote. The result is the action to carry out, if it decides."""
+        host = self._host
+        motion = motion_of(action, host.names)
+        poll, decides = self._polls.cast(motion, controller, action.id, host.clock.now_ns)
+        self._counts["votes"] += 1
+        tally = f"{len(poll.ballots)} of the {self.votes} needed"
+        self.log("vote", action.target, f"{controller} votes to {action.do}: {tally}")
+        if decides:
+            return replace(action, id=poll.carried_as)
+        if not poll.carried_as:
+            # A vote that comes at the window's very end is read before this timer rings.
+            self.after(self.window_s, self._lapse, poll, controller, action)
+        return None
+
+    def _lapse(self, poll: Poll, controller: str, action: Action) -> None:
+        if not poll.carried_as:
+            del poll.ballots[controller]
+            self._counts["votes_lapsed"] += 1
+            detail = f"too few joined the vote of {controller} to {action.do}"
+            self.log("vote-lapsed", action.target, detail)
 
     def operate_falsely(self, action: Action) -> None:
         """Start on a resolved action that no controller has asked for, whatever the votes."""
@@ -75,6 +136,7 @@ class Actuator(Participant, Spendable):
     def on_recovery(self) -> None:
         """Forget the commands that were under way and are lost, so that a repeat starts anew."""
         self._accepted.clear()
+        self._polls.forget_votes()
         self._under_way = 0
 
     def is_spent(self) -> bool:
@@ -85,6 +147,7 @@ class Actuator(Participant, Spendable):
         self.stuck = 0  # how many incidents hold it
         self._accepted: set[object] = set()
         self._under_way = 0  # how many of those are still to be done
+        self._polls: Polls = Polls(self.votes, nanoseconds(self.window_s))
         self._logged_streams: set[Stream] = set()
         self._false_in: dict[Stream, tuple[str, ...]] = {}  # the last set point's events
         owned: list[object] = [f"bus.{bus}" for bus in self.buses]

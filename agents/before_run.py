@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import TypeVar
 
-from agents.conditions import Condition, Watcher
+from agents.combining import watcher_of
+from agents.conditions import Condition
 from agents.errors import SettingError, setting
 from agents.plan import Plan
 from agents.runtime.resting import Rest
@@ -13,9 +14,11 @@ from agents.runtime.turns import Lifecycle
 from agents.settings import FASTEST_RATE_HZ, SLOWEST_RATE_HZ
 from agents.summary import Summary
 from agents.terminals import SAMPLES_PER_CYCLE, TerminalFeed, local_signal
+from agents.watchers import Watcher
 from grid.actions import Action, require_possible
 from grid.arrays import Mask
 from grid.dynamics.timing import Timing
+from grid.errors import suggestion
 
 Kind = TypeVar("Kind")
 
@@ -52,10 +55,29 @@ class Setup:
         feeders = self._host.directory.pmus_by_feeder(self._life.name)
         self._host.catalogue.joint_rate_hz(list(signals), feeders)
 
-    def watch(self, condition: Condition) -> Watcher:
-        """Check that a condition's signals reach the agent, and give what judges it by frames."""
+    def watch(self, condition: Condition, *, latched: bool = False) -> Watcher:
+        """Check that a condition's signals reach the agent, and give what judges it by frames.
+
+        If `latched`, no gap in the frames restarts its timers, and they have run out at the start.
+        """
         feeders = self._host.directory.pmus_by_feeder(self._life.name)
-        return Watcher(condition, self._host.catalogue, feeders, self._bridged_s)
+        return watcher_of(condition, self._host.catalogue, feeders, self._bridged_s, latched)
+
+    def wire_to(self, actuators: Sequence[str]) -> None:
+        """Have the agent's commands and set points go only to these actuators."""
+        self._require_open("wire_to")
+        host = self._host
+        known = host.switchyard.actuators
+        names = []
+        for position, written in enumerate(actuators):
+            name = host.directory.name_of(written, position)
+            if name not in known:
+                cause = f'"{name}" is not an actuator. {suggestion(name, known)}'
+                raise SettingError(cause, position)
+            names.append(name)
+        if not names:
+            raise SettingError("no actuator is listed. Name one, or remove the key.")
+        host.switchyard.wired[self._life.name] = names
 
     def will_command(self, action: Action, *key: str | int) -> None:
         """Declare an action that the agent may send, and the key to blame if it cannot work.
@@ -183,7 +205,7 @@ class Setup:
         host = self._host
         for agent, key, action in self._actions:
             with setting(*key):
-                owners = host.switchyard.require_owners(action.resolved(host.names))
+                owners = host.switchyard.require_owners(action.resolved(host.names), agent)
             for owner in owners:
                 host.directory.connect(agent, owner)
         host.planned_actions += self._actions

@@ -29,6 +29,14 @@ class AgentRole(StrEnum):
 
 
 @dataclass(kw_only=True, eq=False)
+class Wired:
+    """Gives a scheme the key `actuators`. It is no part of the base, whose names users have."""
+
+    actuators: tuple[str, ...] | None = None
+    """Its commands go only to these; to each that owns the target if not given."""
+
+
+@dataclass(kw_only=True, eq=False)
 class Controller(Participant):
     """An agent that commands actuators: a scheme or a relay.
 
@@ -54,7 +62,7 @@ class Controller(Participant):
         """Called once before the run, to check settings and to say what the agent will need."""
 
     def command(self, *actions: Action, because: Because | None = None) -> None:
-        """Send each action to every actuator that owns its target.
+        """Send each action to every actuator that owns its target, of those that it is wired to.
 
         `because` says where the actions' delay budget starts. It may be a signal of the frame in
         hand, the time in seconds at which the trouble was first seen, or a `Cause`. By default the
@@ -73,7 +81,7 @@ class Controller(Participant):
             action = given.resolved(host.names)
             if not action.id:
                 action = replace(action, id=f"{self.name}#{number}")
-            owners = host.switchyard.require_owners(action)
+            owners = host.switchyard.require_owners(action, self.name)
             self.log("command", action.target, f"{action.do} {action.detail}".strip())
             if cause.stale:
                 self.log("stale", action.target, "this command rests on held or extrapolated data")
@@ -102,7 +110,7 @@ class Controller(Participant):
             self.log("stale", offset.target, "set points rest on held or extrapolated data")
         self._steering_on_stale = cause.stale
         self._counts["set_points"] += 1
-        owners = host.switchyard.require_owners(offset)
+        owners = host.switchyard.require_owners(offset, self.name)
         for name, value in offset.steps.items():
             unit = "mw" if name == "power" else "pu"
             point = SetPoint(
@@ -133,6 +141,9 @@ class Controller(Participant):
             summary=Summary(self._counts, self.__figures),
             bridged_s=0.0 if self.missing == "block" else self.max_hold_s,
         )
+        if isinstance(self, Wired) and self.actuators is not None:
+            with setup.blaming("actuators"):
+                setup.wire_to(self.actuators)
         self.on_before_run(setup)
         setup._close()
 

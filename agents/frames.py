@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from agents.causes import Cause
 from agents.readings import Catalogue, Getter, Reading
@@ -74,7 +74,7 @@ class Frame:
         """A signal such as `bus.7.v` or `branch.7-5.p`, or None if this frame does not have it.
 
         Angles are in degrees and wrap at 180. `.closed` is 0 if a breaker is open at any end that
-        was heard from.
+        was heard from. A path has a value only if each of its branches has.
         """
         found = self._read(signal)
         if found is None:
@@ -132,6 +132,11 @@ class Frame:
             self.legs + legs,
         )
 
+    def narrowed(self, pmus: Iterable[str]) -> Frame:
+        """A copy that has only what these PMUs reported."""
+        readings = {pmu: self.readings[pmu] for pmu in pmus if pmu in self.readings}
+        return Frame(self._catalogue, self.sender, self.stamp_ns, readings, self.origins, self.legs)
+
     def _source_of(self, signal: str) -> str:
         """The PMU that gives a signal, or "". Asking does not make it the one read last."""
         last_read = self._last_read
@@ -149,7 +154,10 @@ class Frame:
         best = None
         least_penalty = _NO_READING
         false_in: tuple[str, ...] = ()
-        for pmu, value_in in self._catalogue.sources(signal):
+        sources = self._catalogue.sources(signal)
+        if not sources:
+            return self._sum(signal, only_pmu)
+        for pmu, value_in in sources:
             reading = self.readings.get(pmu)
             if reading is None or (only_pmu and pmu != only_pmu):
                 continue
@@ -169,6 +177,16 @@ class Frame:
         if least_penalty & _STALE_PENALTY:
             self.rests_on_stale = True
         return best
+
+    def _sum(self, path: str, only_pmu: str) -> float | complex | None:
+        """The flow over a path, or None if that of any of its branches is missing."""
+        total: float | complex = 0.0
+        for part in self._catalogue.parts(path):
+            flow = self._read(part, only_pmu)
+            if flow is None:
+                return None
+            total += flow
+        return total
 
 
 def _events_in(reading: Reading, value_in: Getter) -> tuple[str, ...]:

@@ -136,6 +136,9 @@ class Host(Services):
             with _blaming(agent):
                 agent._connect()
             self.timers.set(agent._life, 0, agent._resume)
+        for agent in self.agents.values():
+            if isinstance(agent, Actuator):
+                agent.check_votes()
         self.sampler.start()
 
     def _add_consumers(self, feeder: Participant) -> None:

@@ -55,6 +55,10 @@ class Plan:
         """Whether some PMU that measures a signal sends it to this agent."""
         return self._host.catalogue.offers(signal, self._reaching)
 
+    def pmus_measuring(self, signal: str) -> list[str]:
+        """Those of `pmus` that measure a signal, or a branch of a path."""
+        return [pmu for pmu in self._host.catalogue.pmus_of(signal) if pmu in self._reaching]
+
     def rate_hz(self, signal: str) -> float:
         """How often a signal comes. It is a `SettingError`, with the remedy, if it never does."""
         return self._host.catalogue.rate_hz(signal, self._reaching)
@@ -65,7 +69,7 @@ class Plan:
             resolved = action.resolved(self._host.names)
         except CaseError:
             return []
-        return self._host.switchyard.owners(resolved)
+        return self._host.switchyard.owners(resolved, self._agent)
 
     def rehearse(self, script: Script, case: Case | None = None, for_s: float = 0.0) -> Rehearsal:
         """Try actions on a model of the grid, with no agents, against the scenario's criteria.

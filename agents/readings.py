@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 from agents.errors import SettingError
 from comms.c37118.frames import SYNC_LOST
-from grid.errors import CaseError, listed
+from grid.errors import CaseError, listed, suggestion
 from grid.names import Names
 from grid.signals import QUANTITIES, Recorded, Signal, parse
 
@@ -102,6 +102,7 @@ class Catalogue:
         self._measured: dict[str, list[tuple[str, int]]] = defaultdict(list)
         # The answers of `sources`, in the order in which the signals were first asked for.
         self._found: dict[str, list[tuple[str, Getter]]] = {}
+        self._parts: dict[str, list[str]] = {}  # the signals that each path adds up
 
     def add(self, channels: Channels) -> None:
         """Enter a PMU, with its bus and its feeders."""
@@ -116,7 +117,10 @@ class Catalogue:
         return self._found.keys()
 
     def sources(self, signal: str) -> list[tuple[str, Getter]]:
-        """The PMUs that measure a signal, each with the way to take it from a reading."""
+        """The PMUs that measure a signal, each with the way to take it from a reading.
+
+        A path has none, but has `parts`.
+        """
         if signal not in self._found:
             try:
                 self._found[signal] = self._look_up(signal)
@@ -124,9 +128,47 @@ class Catalogue:
                 raise SettingError(f'in the signal "{signal}", {error.cause}') from None
         return self._found[signal]
 
+    def parts(self, signal: str) -> list[str]:
+        """The branches' signals that a path adds up. Any other signal has none."""
+        self.sources(signal)
+        return self._parts.get(signal, [])
+
+    def pmus_of(self, signal: str) -> list[str]:
+        """The PMUs that measure a signal, or a part of it."""
+        parts = self.parts(signal) or [signal]
+        return list(dict.fromkeys(pmu for part in parts for pmu, _ in self.sources(part)))
+
+    def named_pmus(self, written: Sequence[str], signals: list[str], feeders: Feeders) -> list[str]:
+        """The names of some PMUs, which must reach a consumer and together give these signals."""
+        by_folded_name = {pmu.casefold(): pmu for pmu in self.channels}
+        reaching: set[str] = set().union(*feeders.values())
+        chosen = []
+        for name in written:
+            pmu = by_folded_name.get(name.casefold())
+            if pmu is None:
+                raise SettingError(f'there is no PMU "{name}". {suggestion(name, self.channels)}')
+            if pmu not in reaching:
+                raise SettingError(f"the frames of {pmu} are not sent here. Check each to.")
+            chosen.append(pmu)
+        for signal in signals:
+            for part in self.parts(signal) or [signal]:
+                measuring = self.pmus_of(part)
+                if set(chosen).isdisjoint(measuring):
+                    raise SettingError(
+                        f"{part} is not measured by {listed(chosen)}, but by {listed(measuring)}. "
+                        "Name one of those."
+                    )
+        return chosen
+
     def rate_hz(self, signal: str, reaching: set[str]) -> float:
         """How often a signal comes from the PMUs `reaching` a consumer; an error if never."""
-        pmus = [pmu for pmu, _ in self.sources(signal)]
+        parts = self.parts(signal)
+        if parts:
+            try:
+                return min(self.rate_hz(part, reaching) for part in parts)
+            except SettingError as error:
+                raise SettingError(f"{signal} lacks a branch: {error}") from None
+        pmus = self.pmus_of(signal)
         if reaching.isdisjoint(pmus):
             raise SettingError(
                 f"{signal} is measured by {listed(pmus)}, whose frames are not sent here. "
@@ -157,6 +199,9 @@ class Catalogue:
     def _look_up(self, text: str) -> list[tuple[str, Getter]]:
         signal = parse(text, self._names)
         row = signal.row
+        if signal.kind == "path" and row is not None:
+            self._parts[text] = self._parts_of(signal)
+            return []
         if row is None or row.from_pmu is None:
             raise SettingError(f'a PMU has no signal "{text}". It gives {_what_pmus_give()}.')
 
@@ -175,6 +220,24 @@ class Catalogue:
         if not found:
             raise SettingError(f"no PMU measures {listed(wanted)}. {self._remedy(signal, ends)}")
         return found
+
+    def _parts_of(self, path: Signal) -> list[str]:
+        """A branch that is out of service as planned counts only if a PMU measures it."""
+        parts = []
+        branches = self._names.path(path.element)
+        planned = self._names.case.branches
+        for branch in branches:
+            element = f"branch.{branch.name}"
+            is_out = not any(any(planned[end.branch].closed) for end in branch.ends)
+            if element in self._measured:
+                parts.append(f"{element}.{path.quantity}")
+            elif not is_out or (branch is branches[-1] and not parts):
+                bus = branch.ends[0].bus
+                raise SettingError(
+                    f"{path} lacks a branch: no PMU measures {element}. It takes a PMU at bus "
+                    f"{bus}, with {branch.name} among its branches."
+                )
+        return parts
 
     def _ends(self, signal: Signal) -> list[str]:
         """The signal's element by its full name; for a branch, as seen from each end in turn."""

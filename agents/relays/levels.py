@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from agents import Action, Level, NotNegative, Period, SettingError, Setup
 from agents.conditions import check_unit
+from agents.controller import Wired
 from agents.relays.base import Element, Relay
 from grid.arrays import Floats, Mask
 
@@ -41,7 +42,7 @@ class Stage:
 
 
 @dataclass(kw_only=True, eq=False)
-class StagedRelay(Relay):
+class StagedRelay(Wired, Relay):
     """The base of the relays with stages. A subclass names its quantity, and writes `_measure`.
 
     `measure_fleet` is the same on arrays, and must round in the same way.

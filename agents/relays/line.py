@@ -14,6 +14,7 @@ from agents import (
     Setup,
     Trip,
 )
+from agents.controller import Wired
 from agents.relays.base import Relay
 from grid.arrays import Complexes, Floats, Mask
 from grid.names import Names
@@ -23,7 +24,7 @@ OPEN_CIRCUIT = complex(1e9)  # the impedance that a relay takes when no current 
 
 
 @dataclass(kw_only=True, eq=False)
-class LineRelay(Relay):
+class LineRelay(Wired, Relay):
     """The base of the relays that protect a branch. A subclass writes `_protect`.
 
     One that can rest writes `_pickups` and `may_pick_up`. The breaker is watched here.

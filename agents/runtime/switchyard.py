@@ -9,6 +9,7 @@ from agents.errors import SettingError
 from agents.runtime.turns import Turn
 from comms.clock import Clock
 from grid.actions import Action
+from grid.errors import listed
 from grid.names import Names
 
 # The key of an actuator that gives it each kind of target.
@@ -42,19 +43,33 @@ class Switchyard:
         self._names = names
         self._done: set[object] = set()
         self.owned: dict[object, list[str]] = defaultdict(list)  # actuators, by place
+        self.wired: dict[str, list[str]] = {}  # actuators, by the controllers that name theirs
         self.held: dict[Stream, tuple[int, float]] = {}  # each last set point's number and value
         self.operations: list[Operation] = []
 
-    def owners(self, action: Action) -> list[str]:
-        """The actuators that own the target of a resolved action. There may be none."""
+    @property
+    def actuators(self) -> list[str]:
+        """The names of all the actuators."""
+        return sorted({name for owners in self.owned.values() for name in owners})
+
+    def owners(self, action: Action, controller: str = "") -> list[str]:
+        """The actuators that a controller's resolved action goes to. There may be none."""
         found: list[str] = []
         for place in action.places(self._names):
             found += self.owned[place]
+        if controller in self.wired:
+            found = [name for name in found if name in self.wired[controller]]
         return list(dict.fromkeys(found))
 
-    def require_owners(self, action: Action) -> list[str]:
-        """The actuators that own the target of a resolved action. It is an error if none does."""
-        owners = self.owners(action)
+    def require_owners(self, action: Action, controller: str = "") -> list[str]:
+        """The same, but it is an error if there is none."""
+        owners = self.owners(action, controller)
+        if not owners and self.owners(action):
+            raise SettingError(
+                f"the commands of {controller} go only to {listed(self.wired[controller])}, but "
+                f"{action.target} is owned by {listed(self.owners(action))}. Add its owner to "
+                "actuators."
+            )
         if not owners:
             kind, _, element = action.target.partition(".")
             raise SettingError(

@@ -18,13 +18,14 @@ from agents import (
     SettingError,
     Setup,
 )
+from agents.controller import Wired
 
 STAMP_ROUNDING = 1e-6  # keeps a stamp that lies on the end of a period from falling short of it
 SET_POINT_DECIMALS = 6
 
 
 @dataclass(kw_only=True, eq=False)
-class Agc(Agent):
+class Agc(Wired, Agent):
     """Automatic generation control of one area.
 
     ACE = export - schedule + bias * (f - nominal). Each period, the units are sent

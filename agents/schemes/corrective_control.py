@@ -22,6 +22,7 @@ from agents import (
     Tap,
 )
 from agents.actuator import Actuator
+from agents.controller import Wired
 from agents.schemes.corrective_trials import Choice, Trials
 from grid.case import Case
 from grid.operating_point import Outage, at_operating_point
@@ -36,7 +37,7 @@ _last_planner: list["Planner"] = []
 
 
 @dataclass(kw_only=True, eq=False)
-class CorrectiveControl(Agent):
+class CorrectiveControl(Wired, Agent):
     """Answers each contingency with controls that it has worked out and tried before the run.
 
     It stores none for a contingency that passes unaided, or for which none is seen to work. It

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from agents import Adjust, Agent, AgentRole, Frame, GeneratorName, NotNegative, Positive, Setup
+from agents.controller import Wired
 from grid.settings import Few
 from grid.signals import is_angle
 
@@ -36,7 +37,7 @@ class Lag:
 
 
 @dataclass(kw_only=True, eq=False)
-class Damping(Agent):
+class Damping(Wired, Agent):
     """Shapes a remote signal, and adds it to generators' voltage references.
 
     signal - minus -> s Tw/(1 + s Tw) -> ((1 + s lead)/(1 + s lag))^stages -> gain -> limit -> Vref.

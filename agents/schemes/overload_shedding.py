@@ -18,6 +18,7 @@ from agents import (
     Shed,
     Trip,
 )
+from agents.controller import Wired
 from grid.arrays import Floats, Indices
 from grid.cascade.dc import DcNetwork
 
@@ -49,7 +50,7 @@ class _Block(NamedTuple):
 
 
 @dataclass(kw_only=True, eq=False)
-class OverloadShedding(Agent):
+class OverloadShedding(Wired, Agent):
     """Sheds to relieve overloaded branches.
 
     It takes flows and breakers from the frames, and the network and the powers at each bus from

@@ -24,6 +24,7 @@ from agents import (
     Setup,
     Watcher,
 )
+from agents.controller import Wired
 from grid.names import Names
 
 # A flow under this, for this long, is an outage.
@@ -124,7 +125,7 @@ class _FlowHistory:
 
 
 @dataclass(kw_only=True, eq=False)
-class Runback(Agent):
+class Runback(Wired, Agent):
     """Takes off HVDC power to relieve the lines that remain after an outage.
 
     Mode 1 acts at once on a flow above its emergency rating. Mode 2 acts in steps on a mean flow

@@ -11,7 +11,7 @@ MAX_EVENTS = 20
 MAX_BUDGETS = 3
 MILLISECONDS_BELOW_S = 10
 
-ROUTINE = ("receive", "acknowledged")
+ROUTINE = ("receive", "acknowledged", "vote", "hold", "release")
 """The kinds of event that only the stored table lists."""
 
 BREAKDOWNS = ("unstable", "collapse")

@@ -35,6 +35,7 @@ from cosim.simulation.grid_side import GridSide
 from cosim.simulation.recording import start_recording
 from cosim.simulation.rehearsing import remembered, scenario_of_rehearsal, start_from
 from cosim.simulation.trace_recorder import TraceRecorder
+from cosim.simulation.wiring import connect
 from grid.actions import Action
 from grid.arrays import Floats
 from grid.case import Case
@@ -293,7 +294,7 @@ class Cosimulation:
             network.attach(name, agent.node, agent.transport)
         for sender, receiver in self.host.directory.connections:
             with scenario.document.blaming("agents", sender):
-                network.connect(sender, receiver)
+                connect(network, self.host, sender, receiver)
         return network
 
     def _build_monitor(self) -> CriteriaMonitor:

@@ -156,7 +156,7 @@ class TraceRecorder(Observer):
     def _pmus_of(self, signals: Iterable[str]) -> list[str]:
         pmus = []
         for signal in signals:
-            pmus += [pmu for pmu, _ in self._catalogue.sources(signal)]
+            pmus += self._catalogue.pmus_of(signal)
         return pmus
 
     def _pmus_consulted_first(self) -> list[str]:

@@ -75,7 +75,7 @@ def _view(run: Cosimulation, scheme: str, signal: str, decisions: dict[str, _Dec
         if np.ptp(_recorded(run, signal)[until_then]) == 0:
             return _View(scheme, signal)
     named = is_breaker or parse(signal).owner in decision.elements
-    carried = any(pmu in decision.pmus for pmu, _ in run.host.catalogue.sources(signal))
+    carried = any(pmu in decision.pmus for pmu in run.host.catalogue.pmus_of(signal))
     return _View(scheme, signal, named, carried)
 
 

@@ -6,7 +6,7 @@ import inspect
 import agents
 import comms
 import cosim
-from agents.conditions import Spell
+from agents.watchers import Spell
 from comms import c37118
 from cosim.mosaik import Simulators
 from grid import modelling

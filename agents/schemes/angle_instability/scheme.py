@@ -22,6 +22,7 @@ from agents import (
     Shed,
     Trip,
 )
+from agents.controller import Wired
 from agents.schemes.angle_instability.detector import Detector, Limits, Pick
 from agents.schemes.angle_instability.plants import Plants
 from agents.schemes.angle_instability.shedding import Shedding, consuming_loads
@@ -50,7 +51,7 @@ Switching = TypeVar("Switching", Trip, Shed)
 
 
 @dataclass(kw_only=True, eq=False)
-class AngleInstability(Agent, Spendable):
+class AngleInstability(Wired, Agent, Spendable):
     """Finds the plant that is losing synchronism, and trips part of it."""
 
     calibration: Annotated[dict[GeneratorName, Thresholds], InlineOrFile()] = field(

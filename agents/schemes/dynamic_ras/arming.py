@@ -102,7 +102,7 @@ class Arming(Agent):
         if fault.duration_s is None:
             raise SettingError("this fault never clears. Give it a duration.")
         controller = found[0].name
-        if found[0].then:
+        if found[0].then or found[0].table or found[0].amount_mw:
             self._with_own_actions.add(controller)
         script = [(0.0, fault.resolved(setup.plan.names))]
         self._contingencies[controller] = Contingency(name, script, self.watched_s)

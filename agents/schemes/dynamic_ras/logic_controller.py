@@ -1,7 +1,7 @@
 """The logic controller: an event-based scheme whose trips an analysis keeps up to date."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median_low
 from typing import ClassVar
 
@@ -70,7 +70,7 @@ class LogicController(EventRas):
     """
 
     may_be_idle: ClassVar[bool] = True
-    generators: tuple[GeneratorName, ...]
+    generators: tuple[GeneratorName, ...] = field()  # required here, though not of an event-ras
     """The units that it may be armed to trip, or `all`."""
     then: tuple[Action, ...] = ()
     """What it does until the first table comes."""
@@ -122,7 +122,7 @@ class LogicController(EventRas):
             self._channels[sender].take(content, self.now_s)
         elif isinstance(content, ArmingTable):
             is_newer = content.number > self._table_numbers.get(sender, 0)
-            if is_newer and self._armed:
+            if is_newer and not self._has_acted:
                 self._arm(sender, content)
 
     def _arm(self, sender: str, table: ArmingTable) -> None:
@@ -135,6 +135,7 @@ class LogicController(EventRas):
         self._table_numbers[sender] = table.number
         self._summary.count("tables")
         self.then = trips
+        self._remedies.replace_first(trips)
 
     def _supervise(self) -> None:
         """Test each trip channel, and report what the earlier tests have shown."""
@@ -164,12 +165,12 @@ class LogicController(EventRas):
 
         It adds up the wait for a frame, the frame's age, its own logic, and the trip channel.
         """
-        waits_ns = [watcher.period_ns + max(watcher.needed_ns, 0) for watcher in self._watchers]
-        seeing_s = max(waits_ns) / 1e9
+        trigger = self._triggers[0]
+        seeing_s = (trigger.period_ns + max(trigger.needed_ns, 0)) / 1e9
         return seeing_s + max(self._frame_ages_s) + self.processing_s + tripping_s
 
     def _report(self, readiness: Readiness) -> None:
-        readiness = readiness._replace(has_acted=not self._armed)
+        readiness = readiness._replace(has_acted=self._has_acted)
         if not self._is_worth_reporting(readiness):
             return
         self._reported = readiness

@@ -22,6 +22,7 @@ from agents import (
     Shed,
     Trip,
 )
+from agents.controller import Wired
 from agents.schemes.islanding.coherency import coherent_groups, trajectory_distances
 from agents.schemes.islanding.detection import Detector, Terminals
 from agents.schemes.islanding.island import Island
@@ -39,7 +40,7 @@ MOST_BUSES_LISTED = 9999
 
 
 @dataclass(kw_only=True, eq=False)
-class Islanding(Agent):
+class Islanding(Wired, Agent):
     """Predicts a loss of synchronism, splits the system, and balances each island."""
 
     calibration: Annotated[dict[GeneratorName, Boundary], InlineOrFile()] = field(

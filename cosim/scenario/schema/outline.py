@@ -132,6 +132,8 @@ class Outline:
         entries: dict[str, Entry] = {}
         meaning = _summary(kinds) if selector else ""
         self.sections[title] = Section(selector, meaning, entries)
+        # A condition lists other conditions, which find this while it is being filled.
+        self._shapes_by_kinds[tuple(kinds)] = Shape(_reference(title), link_to(title))
         prefix = "" if title == TOP else f"{label or title}."
         for kind in kinds:
             for key, setting in settings_of(kind).items():

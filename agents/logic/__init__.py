@@ -1,0 +1,1 @@
+"""The parts of an event-based scheme's logic: arming, tables, the choice of units, and checks."""

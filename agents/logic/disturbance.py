@@ -1,0 +1,102 @@
+"""Tells from a PMU's readings alone that a disturbance has begun, and that it is still on."""
+
+import math
+from collections import deque
+from enum import IntEnum
+
+from agents.pmu import Noise
+from agents.readings import Reading
+
+# A change within this time is a step, and a slower one is drift. A PMU's filter spreads a step over
+# the frames around it, so the frames of this long before one are not trusted either.
+STEP_NS = 100_000_000
+
+VOLTAGE_STEP_PU = 0.02
+POWER_STEP = 0.03  # as a share of a feeder's apparent power
+LEAST_POWER_STEP_PU = 0.03  # for a feeder that carries little
+LARGE_VOLTAGE_STEP_PU = 0.05
+FAULT_VOLTAGE_PU = 0.8
+LONGEST_FAULT_NS = 10_000_000_000  # a voltage that is low for longer is a dead bus or a bad sensor
+
+# The difference of two noisy readings all but never passes this many deviations of one.
+NOISE_DEVIATIONS = 7
+
+
+class Sign(IntEnum):
+    """What a reading shows."""
+
+    QUIET = 0
+    STIRRED = 1  # a small step, or a swing
+    UPSET = 2  # a fault, or a switching
+
+
+class StepDetector:
+    """Compares each of one PMU's readings with that of a moment before."""
+
+    def __init__(self, noise: Noise | None) -> None:
+        noise = noise or Noise()
+        self._voltage_noise = NOISE_DEVIATIONS * noise.magnitude
+        phasor_noise = math.hypot(noise.magnitude, math.radians(noise.angle_deg))
+        self._power_noise = NOISE_DEVIATIONS * math.sqrt(2) * phasor_noise  # of two phasors
+        self._recent: deque[Reading] = deque()
+        self._low_since_ns: int | None = None
+        self._was_healthy = False
+
+    def shows_fault(self, reading: Reading) -> bool:
+        """Whether the reading that was last given to `take` has the voltage of a fault."""
+        since_ns = self._low_since_ns
+        return since_ns is not None and reading.stamp_ns - since_ns < LONGEST_FAULT_NS
+
+    def take(self, reading: Reading) -> Sign:
+        """Judge the next reading. After lost frames, it is compared with the last that came."""
+        recent = self._recent
+        stamp_ns = reading.stamp_ns
+        if recent and stamp_ns <= recent[-1].stamp_ns:
+            return Sign.QUIET  # a redundant feeder has brought it already
+        recent.append(reading)
+        while len(recent) > 1 and recent[1].stamp_ns <= stamp_ns - STEP_NS:
+            recent.popleft()
+
+        if abs(reading.voltage) >= FAULT_VOLTAGE_PU:
+            self._low_since_ns = None
+            self._was_healthy = True
+        elif self._low_since_ns is None:
+            self._low_since_ns = stamp_ns
+        # A sensor that has never read a sound voltage must not keep the others from arming.
+        if self._was_healthy and self.shows_fault(reading):
+            return Sign.UPSET
+        return self._compare(recent[0], reading)
+
+    def _compare(self, earlier: Reading, reading: Reading) -> Sign:
+        voltage_step_pu = abs(abs(reading.voltage) - abs(earlier.voltage)) - self._voltage_noise
+        if reading.closed != earlier.closed or voltage_step_pu > LARGE_VOLTAGE_STEP_PU:
+            return Sign.UPSET
+        if voltage_step_pu > VOLTAGE_STEP_PU:
+            return Sign.STIRRED
+        for current_before, current in zip(earlier.currents, reading.currents, strict=True):
+            before_pu = earlier.voltage * current_before.conjugate()
+            power_pu = reading.voltage * current.conjugate()
+            step_pu = max(POWER_STEP * abs(before_pu), LEAST_POWER_STEP_PU)
+            if abs(power_pu - before_pu) > step_pu + self._power_noise * abs(before_pu):
+                return Sign.STIRRED
+        return Sign.QUIET
+
+
+class Hold:
+    """The stamps from just before a sign of trouble, until a time after the last such sign."""
+
+    def __init__(self, settle_ns: int) -> None:
+        self._settle_ns = settle_ns
+        self.began_ns = math.inf
+        self.ends_ns = -math.inf
+
+    def prolong(self, stamp_ns: int) -> None:
+        """Note a sign. One that comes late may move the start back."""
+        if stamp_ns - STEP_NS > self.ends_ns:
+            self.began_ns = stamp_ns
+        self.began_ns = min(self.began_ns, stamp_ns)
+        self.ends_ns = max(self.ends_ns, stamp_ns + self._settle_ns)
+
+    def covers(self, stamp_ns: int) -> bool:
+        """Whether the frame of a stamp may show the trouble."""
+        return self.began_ns - STEP_NS < stamp_ns <= self.ends_ns
