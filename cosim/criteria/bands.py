@@ -126,7 +126,7 @@ class Band(BuiltIn):
         for _, first_row, length in stretches(in_force):
             span_s = first_row * run.cycle_s, (first_row + length - 1) * run.cycle_s
             limits += [Limit(level, *span_s) for level in self.limits if level is not None]
-        rule = f"{self.for_s:g} s allowed" if self.for_s else ""
+        rule = f"{self.for_s:.3g} s allowed" if self.for_s else ""
         return drawn(
             self.axis,
             result,

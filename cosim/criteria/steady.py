@@ -14,6 +14,8 @@ ROUNDING_S = 1e-6
 
 def why_not_steady(run: RunHistory, last_s: float) -> str:
     """In words, why the last seconds of a run are no steady state; empty if they may be."""
+    if run.simulation.lost_synchronism_s is not None:
+        return "synchronism was lost, so there is no steady state"
     if timeline.fault_is_fed(run):
         return timeline.STILL_FED
     if timeline.end_s(run) < run.duration_s - ROUNDING_S:

@@ -36,7 +36,7 @@ def _section(record: RunRecord, title: str, drawings: dict[str, Drawing]) -> Sec
         traces += _criterion(name, drawing, findings[name], place)
 
     layout = time_layout(record)
-    layout["yaxis"] = {"title": {"text": widest["unit"]}, **_zoom(list(drawings.values()))}
+    layout["yaxis"] = {"title": {"text": widest["unit"]}, **_zoom(record, list(drawings.values()))}
     layout["showlegend"] = True
     layout["legend"] = {"orientation": "h", "traceorder": "normal", "y": -0.2, "yanchor": "top"}
     layout["margin"] |= {"r": 40, "b": 110}
@@ -114,12 +114,15 @@ def _criterion(name: str, drawing: Drawing, finding: dict[str, Any], place: int)
     return traces
 
 
-def _zoom(drawings: list[Drawing]) -> dict[str, Any]:
-    """Show the limits and what followed the first of them, which a fault's depth would flatten."""
+def _zoom(record: RunRecord, drawings: list[Drawing]) -> dict[str, Any]:
+    """Show the limits and what followed the fault, which its depth would flatten."""
     limits = [limit for drawing in drawings for limit in drawing["limits"]]
     if not limits:
         return {}
     begins_s = min(from_s for _, from_s, _ in limits)
+    for fault in record.summary["faults"]:
+        if fault["clearing_time"] is not None:
+            begins_s = min(begins_s, fault["time"] + fault["clearing_time"])
     levels = [level for level, _, _ in limits]
     for drawing in drawings:
         for curve in (drawing["lowest"], drawing["highest"]):

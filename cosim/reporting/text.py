@@ -234,6 +234,8 @@ def _criteria_lines(summary: Summary) -> list[str]:
     width = max(map(len, ["missed", *statuses]))
     for name, status in zip(criteria, statuses, strict=True):
         lines.append(f"  {status:{width}}  {name}: {criteria[name]['detail']}")
+    if not_applied(summary) and not criteria:
+        lines.append("Only stability and collapse were judged, since no criterion applies.")
     for name, why in not_applied(summary).items():
         lines.append(f"  not applied: {name}, as {why}")
     if _passed_without_criteria(summary):

@@ -43,6 +43,8 @@ def verdict_row(document: Document, stop: Stop | None = None, *, schemes_only: b
         "load_lost_mw": outcome.load_lost_mw,
         "generation_lost_mw": outcome.generation_lost_mw,
     }
+    if scenario.criteria.not_applied:
+        row["criteria_not_applied"] = ", ".join(scenario.criteria.not_applied)
     if scenario.sime:
         margin = margin_of(run.simulation)
         if margin.stable:  # an unstable margin needs no more runs
