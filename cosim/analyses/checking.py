@@ -112,7 +112,7 @@ def _scenario_summary(document: Document) -> dict[str, Any]:
         try:
             with translated():
                 point = load_case(document.overridden(selecting(name))).as_asked()
-                point.solved().require_convergence()
+                point.require_convergence()
             summary["operating_points"][name] = point.point_summary()
         except (InputError, ComputationError) as error:
             summary["operating_points"][name] = None

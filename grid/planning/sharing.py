@@ -13,7 +13,7 @@ from grid.arrays import Floats
 from grid.case import Case, Generator
 from grid.powerflow import PowerFlow
 
-Solve = Callable[[Case], PowerFlow]
+Solve = Callable[..., PowerFlow]  # takes a case
 
 PLACEHOLDER_MW = 9999.0  # files write this for a limit that nobody has given
 TOLERANCE_MW = 1e-4

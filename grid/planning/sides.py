@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -118,7 +119,7 @@ def sides(
     return sending, receiving, factors
 
 
-def _shift_factors(names: Names, metered: list[NamedBranch]) -> tuple[Floats, Floats]:
+def _shift_factors(names: Names, metered: list[NamedBranch]) -> tuple[Floats, NDArray[np.bool_]]:
     """For each bus, the share of an injection that crosses some branches, in a DC power flow.
 
     The second array marks the buses that are connected to those branches.

@@ -16,9 +16,11 @@ from grid.planning.sides import TransferSettings, metered_branches, sides
 from grid.powerflow import PowerFlow
 
 MOST_STEPS = 25
-MOST_HALVINGS = 3  # of a step after which the power flow has no solution
+MOST_FAILURES = 3  # of the power flow on the way to one level; each halves the step
 OVERSHOOT = 1.25  # a step may go this many times as far as the units can
 STEPS_PER_MW = 100  # the furthest level is found to a hundredth of a MW
+NOSE_TOLERANCE = 1e-3  # or to this share of the way, if the power flow's failure sets it
+NO_SOLUTION = "the power flow has no solution beyond it"
 SLACK_MW = 10 * TOLERANCE_MW  # by which a group may pass its limit
 
 
@@ -65,6 +67,7 @@ class Transfer:
         errors = np.array([self.start_mw - level_mw, 0.0])
         jacobian = self._lossless_jacobian(direction=-errors[0])
         case = dispatched(self._case, self._units.outputs)
+        failures = 0
         for _ in range(MOST_STEPS):
             if np.abs(errors).max() < TOLERANCE_MW:
                 self._require_room(moves, 1.0)
@@ -72,11 +75,16 @@ class Transfer:
             step = np.linalg.lstsq(jacobian, -errors)[0]
             self._require_room(moves, OVERSHOOT)
             step = self._shortened(moves, step)
-            step, case, new_errors = self._take(moves, step, level_mw)
+            while (solved := self._after(moves + step, level_mw)) is None:
+                failures += 1
+                if failures > MOST_FAILURES:
+                    raise OutOfReachError(NO_SOLUTION)
+                step /= 2
+            case, new_errors = solved
             jacobian += np.outer(new_errors - errors - jacobian @ step, step) / (step @ step)
             moves += step
             errors = new_errors
-        raise OutOfReachError("the power flow has no solution beyond it")
+        raise OutOfReachError(NO_SOLUTION)
 
     def reach(self, beyond_mw: float) -> Reach:
         """Find the furthest level on the way to one that cannot be reached, by bisection."""
@@ -88,10 +96,12 @@ class Transfer:
     def _furthest(self, direction: float) -> Reach:
         """The search starts alike whatever was asked, so that it has one answer."""
         room_mw = self._room_mw(np.array([direction, -direction])).min()
-        reached = math.floor(direction * self.start_mw * STEPS_PER_MW)
+        start = reached = math.floor(direction * self.start_mw * STEPS_PER_MW)
         beyond = reached + math.ceil(STEPS_PER_MW * (1 + 2 * room_mw))
         why = ""
         while beyond - reached > 1:
+            if why == NO_SOLUTION and beyond - reached < NOSE_TOLERANCE * (reached - start):
+                break
             middle = (reached + beyond) // 2
             try:
                 self.at(direction * middle / STEPS_PER_MW)
@@ -134,21 +144,19 @@ class Transfer:
                 share = min(share, (math.copysign(furthest, move + change) - move) / change)
         return share * step
 
-    def _take(self, moves: Floats, step: Floats, level_mw: float) -> tuple[Floats, Case, Floats]:
-        """Solve after a step, or a part of it. The result is that step, its case and its errors."""
+    def _after(self, moves: Floats, level_mw: float) -> tuple[Case, Floats] | None:
+        """Return the case after the groups' moves, and its errors, if it has a solution."""
         units = self._units
-        for _ in range(1 + MOST_HALVINGS):
-            up_mw, down_mw = moves + step
-            outputs = (
-                units.outputs
-                + units.shares(self.sending, units.outputs, up_mw)
-                + units.shares(self.receiving, units.outputs, down_mw)
-            )
-            case = dispatched(self._case, outputs)
-            flow = self._solve(case)
-            if flow.converged and flow.operable:
-                unscheduled_mw = flow.generation.real * case.base_mva - outputs
-                flow_mw = flow.power_into(self.branches).real
-                return step, case, np.array([flow_mw - level_mw, unscheduled_mw[units.swing].sum()])
-            step = step / 2
-        raise OutOfReachError("the power flow has no solution beyond it")
+        up_mw, down_mw = moves
+        outputs = (
+            units.outputs
+            + units.shares(self.sending, units.outputs, up_mw)
+            + units.shares(self.receiving, units.outputs, down_mw)
+        )
+        case = dispatched(self._case, outputs)
+        flow = self._solve(case)
+        if not flow.operable:
+            return None
+        unscheduled_mw = flow.generation.real * case.base_mva - outputs
+        flow_mw = flow.power_into(self.branches).real
+        return case, np.array([flow_mw - level_mw, unscheduled_mw[units.swing].sum()])

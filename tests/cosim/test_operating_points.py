@@ -86,13 +86,13 @@ def test_a_transfer_stops_at_the_most_that_the_lines_can_carry(tmp_path):
 def test_the_swing_unit_makes_up_for_an_outage_up_to_its_limit_and_then_the_others():
     grid = {"case": "wscc9", "out_of_service": {"generators": [3]}}
     assert list(checked(grid)["operating_point"]["redispatch"]) == ["1/1"]
-    summary = checked(grid | {"generators": {1: {"max": 100}}})
+    summary = checked(grid | {"generators": {1: {"max": 100}, 2: {"max": 300}}})
     assert outputs(summary)["1/1"] == approx(100, abs=1e-3)
     assert 315 - 100 < outputs(summary)["2/1"] < 330 - 100  # the load, and some losses
 
 
 def test_a_stranded_swing_unit_goes_out_and_another_takes_over():
-    result = simulate({"case": "wscc9", "out_of_service": {"branches": ["1-4"]}}, 0.5)
+    result = simulate({"case": "wscc9-8", "out_of_service": {"branches": ["1-4"]}}, 0.5)
     point = result.summary["operating_point"]
     assert (point["cut_off"], point["new_swing_buses"]) == (["gen.1/1"], [2])
     assert at(result, "gen.2/1.speed", 0.5) == approx(1, abs=1e-9)

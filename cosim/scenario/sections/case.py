@@ -19,7 +19,7 @@ from cosim.scenario.sections.paths import check_paths
 from cosim.scenario.sections.planning import PlannedCase, plan_case, point_summary
 from cosim.scenario.sections.points import selected_point
 from cosim.scenario.sources import note_case, note_settings
-from grid import Case, CaseError, read_case, solve_power_flow
+from grid import Case, CaseError, ComputationError, read_case, solve_power_flow
 from grid.errors import suggestion
 from grid.names import Names
 from grid.operating_point import at_operating_point
@@ -66,6 +66,17 @@ class EditedCase:
         """Say what the operating point is, for the summary of a run or a check."""
         return point_summary(self.point_name, self.settings, self.planned, self.solved())
 
+    def require_convergence(self) -> None:
+        """Refuse a case whose power flow fails, and say if its operating point may be the cause."""
+        flow = self.solved()
+        if self.planned.before and not flow.converged:
+            point = f"operating point {self.point_name}" if self.point_name else "operating point"
+            raise ComputationError(
+                f"the case can be solved as it is, but not with the outages or the load level of "
+                f"the {point}. {flow.failure}"
+            )
+        flow.require_convergence()
+
     def solved(self) -> PowerFlow:
         """Return the power flow of the case, which may not have converged."""
         return cached(("flow", self.version), lambda: self.flow_of(self.case))
@@ -100,9 +111,10 @@ class EditedCase:
         return replace(case, warnings=[*case.warnings, *opf.warnings])
 
 
-def _solve(settings: GridSettings, case: Case) -> PowerFlow:
+def _solve(settings: GridSettings, case: Case, screening: bool = False) -> PowerFlow:
     return solve_power_flow(
         case,
+        screening=screening,
         q_limits=settings.q_limits,
         adjust_taps=settings.adjust_taps,
         adjust_shunts=settings.adjust_shunts,

@@ -36,8 +36,8 @@ def read_grid(
     document = reader.document
     edited = read_edited_case(reader, section, key).as_asked()
     settings = edited.settings
+    edited.require_convergence()
     flow = edited.solved()
-    flow.require_convergence()
 
     written = keys_by_name(section, key)
     with document.blaming(*key, "dynamics"):

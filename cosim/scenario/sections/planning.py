@@ -68,9 +68,9 @@ def plan_case(
             raise CaseError("dispatch: optimal would undo this transfer. Remove one of the two.")
         flow = _solved(planned.case, version, solve)
         version = (version, repr(vars(transfer) | {"level_mw": None}))
-        mover = cached(
-            ("transfer", version), partial(Transfer, planned.case, flow, transfer, solve)
-        )
+        quickly = partial(solve, screening=True)  # since many levels that are tried will fail
+        make = partial(Transfer, planned.case, flow, transfer, quickly)
+        mover = cached(("transfer", version), make)
     version = (version, transfer.level_mw)
     try:
         case = cached(("planned", version), partial(mover.at, transfer.level_mw))
