@@ -66,6 +66,11 @@ class EventRas(Wired, Agent, Spendable):
     id: str | None = None
     """For those of its actions that have none. Redundant schemes share one."""
 
+    @property
+    def needs_a_row(self) -> bool:
+        """Whether its table has all its actions, so that it is not armed below the lowest row."""
+        return bool(self.table and not (self.then or self.amount_mw or self.may_be_idle))
+
     def on_before_run(self, setup: Setup) -> None:
         """Watch each condition, and declare each action."""
         self._check_keys()
@@ -154,7 +159,7 @@ class EventRas(Wired, Agent, Spendable):
             units=list(self._units.actions) if self._units else [],
             trigger=self._triggers[0],
             settle_s=self.settle_s,
-            needs_row=bool(self.table and not (self.then or self.amount_mw or self.may_be_idle)),
+            needs_row=self.needs_a_row,
         )
 
     def _warn_of_contradictions(self, setup: Setup) -> None:

@@ -193,6 +193,10 @@ def audit(
         list[str] | None,
         typer.Option(metavar="COMPONENT", help="List it, but pass the gate. May be repeated."),
     ] = None,
+    inadvertent: Annotated[
+        bool,
+        typer.Option("--inadvertent", help="Try false readings, statuses and commands too."),
+    ] = False,
     gate: Annotated[
         bool,
         typer.Option("--gate", help="Exit with 3 if there is a point of failure."),
@@ -207,6 +211,7 @@ def audit(
         at=at,
         faults=faults,
         accept=accept or (),
+        inadvertent=inadvertent,
         **common,
     )
 

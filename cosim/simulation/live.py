@@ -15,8 +15,7 @@ from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario, open_document
 from cosim.scenario.parsing import folded
 from cosim.scenario.reader import Reader
-from cosim.scenario.sections.events import ScriptedEvent, read_events
-from cosim.scenario.settings import settings_of
+from cosim.scenario.sections.events import ScriptedEvent, keys_of, read_events
 from cosim.scenario.specials import SPECIALS
 from cosim.simulation.copying import copy_run
 from cosim.simulation.cosimulation import Cosimulation
@@ -168,12 +167,7 @@ def _as_keys(event: Mapping[str, Any] | Action) -> dict[str, Any]:
     """An event as a scenario would write it."""
     if isinstance(event, Action):
         require_possible(event)
-        keys = {"do": event.do}
-        for key, setting in settings_of(type(event)).items():
-            value = getattr(event, setting.name)
-            if value is not None and key != "id":
-                keys[key] = value
-        return keys
+        return keys_of(event)
     if not isinstance(event, Mapping):
         raise InputError(
             f"apply: {event!r:.40} is no event. "

@@ -75,6 +75,16 @@ class ScriptedEvent(NamedTuple):
         ]
 
 
+def keys_of(action: Action) -> dict[str, Any]:
+    """An action as an event would write it, without its time."""
+    keys = {"do": action.do}
+    for key, setting in settings_of(type(action)).items():
+        value = getattr(action, setting.name)
+        if value is not None and key != "id":
+            keys[key] = value
+    return keys
+
+
 def _is_momentary(what: object) -> bool:
     return isinstance(what, Corrupt) and bool(what.command)
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from itertools import combinations, islice
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cosim.analyses.fault_places import (
@@ -20,23 +22,35 @@ from cosim.criteria.verdict import COLLAPSE
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
-from cosim.scenario.loading import Scenario
-from cosim.scenario.sections.agents import TYPES
 from cosim.simulation.cosimulation import Cosimulation
 from cosim.studies.design import Design
+from cosim.studies.kinds.failure_trials import (
+    FIRST_FAILURE,
+    INTACT,
+    accepted_among,
+    components_of,
+    failure_trials,
+)
+from cosim.studies.kinds.inadvertent import (
+    HARMLESS,
+    false_operation,
+    try_false_operation,
+    what_was_tried,
+)
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.verdict_rows import verdict_row
-from grid.errors import suggestion
+from grid.errors import counted
+from grid.errors import listed as in_a_list
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-INTACT = "nothing"  # in the column `failed`
 UNDISTURBED = "none"  # in the column `fault`
 ROUNDING_S = 1e-9
+MOST_NAMED = 40  # components of one kind
 
 
 def audit(
@@ -48,26 +62,30 @@ def audit(
     at: str | float = 0.0,
     faults: Faults | None = None,
     accept: Sequence[str] = (),
+    inadvertent: bool = False,
     **options: Unpack[Options],
 ) -> Study:
     """Find the links, nodes and agents that are single points of failure.
 
     With a component down from `at` on, the scenario must still pass, and nothing may act on an
     undisturbed grid. `accept` names components, such as `node.plant2`, that are listed but do not
-    make the summary's `secure` false.
+    make the summary's `secure` false. With `inadvertent`, each agent in turn also gives false
+    readings, statuses and commands on a sound grid.
     """
     with StudyRunner("audit", scenario, overrides, **options) as runner:
         design = Design(with_movable_fault(runner.document, faults))
         loaded = design.scenario
         at_s = loaded.number(at, units.TIME, "--at")
-        components = _components(loaded)
+        components = components_of(loaded)
         if not 0 <= at_s < loaded.duration_ns / 1e9:
             raise InputError("--at must lie within the run.")
-        question = {
+        question: dict[str, Any] = {
             "components": components,
             "pairs": pairs,
-            "accepted": _accepted(accept, components),
+            "accepted": accepted_among(accept, components),
         }
+        if inadvertent:
+            question["inadvertent"] = True
 
         cases = [AS_WRITTEN] if faults is None else fault_axis(loaded, faults)
         warnings = list(loaded.warnings)
@@ -76,7 +94,7 @@ def audit(
             warnings += _late_failure_warnings(first_case, at_s)
         no_fault = {"fault": UNDISTURBED, "place": UNDISTURBED}
         cases.append(DesignPoint(no_fault, undisturbed(loaded)))
-        design.axes = [_failure_axis(components, pairs, at_s), cases]
+        design.axes = [failure_trials(components, pairs, at_s), cases]
         count = design.count(runs)
         runner.begin(question, warnings, [design.axes, runs])
 
@@ -84,65 +102,14 @@ def audit(
         jobs = design.jobs(runs)
         intact_count = len(cases) * runs
         runner.run(_audit_row, islice(jobs, intact_count), intact_count)
-        intact_rows = (row for row in runner.stored() if row["failed"] == INTACT)
+        intact_rows = [row for row in runner.stored() if row.get("failed") == INTACT]
         if not any(map(_consequence, intact_rows)):
             runner.run(_audit_row, jobs, count - intact_count)
+        # A scheme that acts with nothing wrong would seem to be set off by every component.
+        quiet_rows = [row for row in intact_rows if row["fault"] == UNDISTURBED]
+        if inadvertent and not any(map(_consequence, quiet_rows)):
+            try_false_operation(runner, design, [DesignPoint({}, {})], runs, first_run=count)
         return runner.finish()
-
-
-def _components(scenario: Scenario) -> dict[str, str]:
-    """What each component is, by its name. A scenario with none is refused."""
-    components = {}
-    nodes = {agent.node for agent in scenario.agents.values()}
-    for name in sorted(scenario.links):
-        components[f"link.{name}"] = "link"
-        nodes.update(scenario.links[name].between)
-    for name in sorted(nodes):
-        components[f"node.{name}"] = "node"
-    type_names = {agent_class: name for name, agent_class in TYPES.items()}
-    for name in sorted(scenario.agents):
-        agent_class = type(scenario.agents[name])
-        components[f"agent.{name}"] = type_names.get(agent_class, agent_class.__name__)
-    if not components:
-        raise InputError(
-            f"{scenario.document.source} has no agents or links, so there is nothing to audit."
-        )
-    return components
-
-
-def _accepted(given: Sequence[str], components: Collection[str]) -> list[str]:
-    """The components that `--accept` names, as the scenario spells them."""
-    if isinstance(given, str):
-        given = [given]
-    spellings = {name.casefold(): name for name in components}
-    accepted = []
-    for name in given:
-        if name.casefold() not in spellings:
-            hint = suggestion(name, components)
-            raise InputError(f'--accept: there is no component "{name}". {hint}')
-        accepted.append(spellings[name.casefold()])
-    return sorted(accepted)
-
-
-def _failure_axis(components: Collection[str], pairs: bool, at_s: float) -> list[DesignPoint]:
-    axis = [DesignPoint({"failed": INTACT, "also_failed": ""}, {})]
-    for name in components:
-        labels = {"failed": name, "also_failed": ""}
-        axis.append(DesignPoint(labels, _failure_events([name], at_s)))
-    if pairs:
-        for name, other in combinations(components, 2):
-            labels = {"failed": name, "also_failed": other}
-            axis.append(DesignPoint(labels, _failure_events([name, other], at_s)))
-    return axis
-
-
-def _failure_events(components: Sequence[str], at_s: float) -> dict[str, Any]:
-    at = units.written(at_s, units.TIME)
-    overrides = {}
-    for number, component in enumerate(components, 1):
-        kind, _, name = component.partition(".")
-        overrides[f"events.audited failure {number}"] = {"at": at, "do": "fail", kind: name}
-    return overrides
 
 
 def _late_failure_warnings(document: Document, at_s: float) -> list[str]:
@@ -202,7 +169,10 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
     """List the components that fail the scheme alone, and the pairs that do so only together."""
     import pandas as pd
 
-    rows = _by_failure(runs, question["components"])
+    all_runs = runs.to_dict("records")
+    failure_runs = [run for run in all_runs if isinstance(run["failed"], str)]
+    false_runs = [run for run in all_runs if not isinstance(run["failed"], str)]
+    rows = _by_failure(failure_runs, question["components"])
     intact, *failures = rows
     passes_intact = not intact["consequence"]
     singles: list[Row] = []
@@ -221,22 +191,51 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
     if listed:
         lines = [_line(row, accepted) for row in listed]
         text += "\n\n" + columns(["failed", "run", "runs that fail", "the system then"], lines)
-    findings = {
+    findings: dict[str, Any] = {
         "secure": all(accepted.intersection(_failed_in(row)) for row in listed),
         "passes_intact": passes_intact,
         "single_points": [row["failed"] for row in singles],
         "pairs": [_failed_in(row) for row in pairs],
     }
+    if question.get("inadvertent"):
+        false = false_operation(false_runs, question)
+        headline, _, rest = text.partition("\n")
+        text = f"{headline} {false.headline}\n{rest}".rstrip() + f"\n\n{false.text}".rstrip()
+        findings |= false.findings | {"secure": findings["secure"] and false.is_secure}
+        for row in rows:
+            row["false_operation"] = false.consequences.get(" + ".join(_failed_in(row)), "")
+    text += f"\n\n{_failures_tried(failure_runs, question)}"
+    text += f"\n\n{what_was_tried(false_runs, question)}"
     return StudyAnswer(pd.DataFrame(rows), text, findings)
 
 
-def _by_failure(runs: pd.DataFrame, components: Mapping[str, str]) -> list[Row]:
+def _failures_tried(runs: Sequence[Row], question: dict[str, Any]) -> str:
+    """Say which components were failed, when, and against what."""
+    places = dict.fromkeys(run["fault"] for run in runs if run["fault"] != UNDISTURBED)
+    against = f"each of {counted(len(places), 'disturbance')}"
+    if list(places) == [AS_WRITTEN.labels["fault"]]:
+        against = "the scenario's own events"
+    seeds = counted(len({run["seed"] for run in runs}), "seed")
+    how = f"against {against} and on an undisturbed grid, with {seeds}: {counted(len(runs), 'run')}"
+    failure = json.loads(runs[-1]["overrides"]).get(FIRST_FAILURE)
+    if failure is None:
+        return f"Tried: only the intact system, {how}."
+    what = "each component, and each pair," if question["pairs"] else "each component"
+    by_kind: dict[str, list[str]] = defaultdict(list)
+    for component, kind in question["components"].items():
+        by_kind[kind].append(component.partition(".")[2])
+    lines = [[kind, in_a_list(names, MOST_NAMED)] for kind, names in by_kind.items()]
+    text = f"Tried: {what} down from {failure['at']} on, {how}."
+    return f"{text}\n\n{columns(['kind', 'components'], lines)}"
+
+
+def _by_failure(runs: Sequence[Row], components: Mapping[str, str]) -> list[Row]:
     """A row for each set of failed components, with the intact system first.
 
     Its `run` is the first that went wrong, if any did.
     """
     rows: dict[tuple[str, str], Row] = {}
-    for run in runs.to_dict("records"):
+    for run in runs:
         failure = (run["failed"], run["also_failed"])
         if failure not in rows:
             rows[failure] = {
@@ -318,6 +317,9 @@ def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
         names.insert(0, INTACT)
     labels = [charts.text(name) for name in names]
     column_labels = labels if is_matrix else [" "]
+    has_false_column = "false_operation" in table and not is_matrix
+    if has_false_column:
+        column_labels = ["down", "giving false data or commands"]
 
     positions = {name: position for position, name in enumerate(names)}
     verdicts: list[list[int | None]] = [[None] * len(column_labels) for _ in names]
@@ -327,8 +329,13 @@ def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
         x = positions[row.failed] if is_matrix else 0
         verdicts[y][x] = int(not row.consequence)
         notes[y][x] = charts.text(row.consequence or "passes")
+        if has_false_column and row.false_operation:
+            verdicts[y][1] = int(row.false_operation in HARMLESS)
+            notes[y][1] = charts.text(row.false_operation)
 
     title = f"What fails the scheme: {table.point_of_failure.sum()} found, in orange"
+    if has_false_column:
+        title = "What fails the scheme or sets it off, in orange"
     figure = charts.figure(title)
     figure.add_heatmap(
         x=column_labels,
