@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from cosim.scenario.loading import Record, Scenario
 from grid.analysis import screening
@@ -34,7 +35,9 @@ def start_recording(
     if verdict_only and is_default:  # which has no names to be checked
         return []
     with document.blaming("record"):
-        names = simulation.signals.select(scenario.record.signals)
+        signals = simulation.signals
+        wanted = filterfalse(signals.is_of_a_unit_that_is_out, scenario.record.signals)
+        names = signals.select(wanted)
     if verdict_only:
         names = []
     if scenario.sime:

@@ -75,8 +75,8 @@ class Signals:
         if "." not in text:
             pattern = pattern._replace(element="*")
         table = quantities_of(pattern.kind, text)
-        if self._needs_a_running_unit(pattern):
-            return []
+        if self.is_of_a_unit_that_is_out(text):
+            raise _no_signal(text, f"{pattern.owner} is out of service at this operating point.")
         if pattern.model:
             return self._matching_states(text, pattern)
 
@@ -98,8 +98,9 @@ class Signals:
         unit = self.start.unit_named(f"{pattern.kind}.{elements[0]}")
         raise _no_signal(text, unit.lacks_reference(pattern.quantity))
 
-    def _needs_a_running_unit(self, pattern: Signal) -> bool:
+    def is_of_a_unit_that_is_out(self, text: str) -> bool:
         """Whether it names a signal of the models of a unit that is on a prior outage."""
+        pattern = parse(text, self.names)
         of_a_model = pattern.model or (pattern.row and pattern.row.needs is not Needs.NOTHING)
         if not of_a_model or pattern.kind not in ("gen", "load") or "*" in pattern.element:
             return False

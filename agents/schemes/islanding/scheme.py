@@ -75,7 +75,7 @@ class Islanding(Wired, Agent):
     ) -> tuple[Terminals, Detector]:
         """What reads the plants and what judges them, given which signals reach the scheme."""
         boundaries: dict[int, Boundary] = {}
-        for name, boundary in self.calibration.items():
+        for name, boundary in self._of_running_plants(case).items():
             scaled = replace(boundary, margin=self.margin or boundary.margin)
             boundaries.setdefault(bus_of(name), scaled)
         buses = list(boundaries)
@@ -88,10 +88,15 @@ class Islanding(Wired, Agent):
         window_s = self.window_s or WINDOW_CYCLES / case.frequency_hz
         return terminals, Detector(boundaries, terminals, window_s)
 
+    def _of_running_plants(self, case: Case) -> dict[str, Boundary]:
+        """The calibration, without the plants whose units are all on a prior outage."""
+        running = {unit.bus for unit in case.generators if unit.in_service}
+        return {name: each for name, each in self.calibration.items() if bus_of(name) in running}
+
     def on_before_run(self, setup: Setup) -> None:
         """Check that every plant's terminal is measured, and that some branch can be opened."""
         self._plants: dict[int, str] = {}  # the generator that names each, by its bus
-        for name in self.calibration:
+        for name in self._of_running_plants(setup.plan.case):
             self._plants.setdefault(bus_of(name), name)
         if len(self._plants) < 2:
             cause = "this scheme needs stability boundaries. Make them with cosim calibrate."
