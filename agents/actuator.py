@@ -112,7 +112,11 @@ class Actuator(Participant, Spendable):
         self._counts["votes"] += 1
         tally = f"{len(poll.ballots)} of the {self.votes} needed"
         self.log("vote", action.target, f"{controller} votes to {action.do}: {tally}")
+        cause = host.turn.cause()
+        poll.false[controller] = cause.false
         if decides:
+            events = [event for voter in poll.ballots for event in poll.false[voter]]
+            host.turn.handling = cause.resting_on(events)
             return replace(action, id=poll.carried_as)
         if not poll.carried_as:
             # A vote that comes at the window's very end is read before this timer rings.

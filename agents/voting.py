@@ -9,7 +9,7 @@ from grid.names import Names
 
 def motion_of(action: Action, names: Names) -> Action:
     """What a resolved command asks for, whatever its id and whichever end names its branch."""
-    if isinstance(action, Switch):
+    if isinstance(action, Switch) and action.branch:
         branch = names.branch(action.branch)
         lowest_bus = min(end.bus for end in branch.ends)
         return replace(action, id=None, branch=branch.seen_from(lowest_bus))
@@ -28,6 +28,7 @@ class Poll:
     ballots: dict[str, str] = field(default_factory=dict)  # each controller's id for its command
     carried_as: str = ""  # the operation's id, once it has enough votes
     carried_ns: int = 0
+    false: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each vote's, for the record
 
 
 class Polls:

@@ -135,16 +135,17 @@ class Comparator(Watcher):
 
     def judge(self, frame: Frame) -> Spell | None:
         """Take in a frame. The result is a spell that it prolongs, if that is long enough."""
-        if self._only:
-            frame = frame.narrowed(self._only)
+        own = frame.narrowed(self._only) if self._only else frame
         first_found = None
         for pmu, track in self._tracks.items():
-            value = frame.value_from(pmu, self._signal) if pmu else self._level(frame)
+            value = own.value_from(pmu, self._signal) if pmu else self._level(own)
             # A redundant feeder may bring a stamp again.
             if value is not None and frame.stamp_ns > track.judged_ns:
-                spell = self._extend(track, frame, value)
+                spell = self._extend(track, own, value)
                 if first_found is None:
                     first_found = spell
+        if own is not frame:
+            frame.false_reads += own.false_reads
         return first_found
 
     def met_at(self, stamp_ns: int, slack_ns: int) -> Spell | None:

@@ -1,8 +1,9 @@
 """What a scheme has latched of the grid before a disturbance: its arming, row and outputs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from agents.before_run import Setup
+from agents.causes import Cause
 from agents.combining import all_of
 from agents.conditions import Condition
 from agents.errors import SettingError
@@ -81,6 +82,7 @@ class Arming:
         self._logged: tuple[bool, Row | None] | None = None
         self._is_held = False
         self._newest_ns = -1
+        self._false: dict[str, tuple[str, ...]] = {}  # in the last frame latched from each sender
         self._heard_ns = dict.fromkeys(noises, -1)
 
     @property
@@ -99,13 +101,16 @@ class Arming:
         """The readings on which it rests, in words."""
         return "; ".join(dict.fromkeys(each.reading() for each in self._comparators))
 
-    def is_stale(self, stamp_ns: int) -> bool:
-        """Whether it rests on a signal whose PMUs have all been silent for the settling time."""
-        for each in self._comparators:
-            heard_ns = max(self._heard_ns[pmu] for pmu in each.pmus)
-            if each.is_met() and stamp_ns - heard_ns > self._settle_ns + 2 * each.period_ns:
-                return True
-        return False
+    def marked(self, cause: Cause, stamp_ns: int) -> Cause:
+        """The cause of an action at a stamp, saying also if the arming was old or false."""
+        cause = cause._replace(stale=cause.stale or self._is_stale(stamp_ns))
+        return cause.resting_on(event for events in self._false.values() for event in events)
+
+    def note_taken(self, units: Iterable[str]) -> None:
+        """Count these units as off, until an undisturbed frame says otherwise."""
+        for unit in units:
+            if unit in self.outputs_mw:
+                self.outputs_mw[unit] = 0.0
 
     def take(self, frame: Frame, log: Log, *, is_acting: bool) -> None:
         """Take in a frame that the trigger has judged, and log what changes."""
@@ -123,6 +128,14 @@ class Arming:
             log("release", "", "the arming follows the grid again")
         self._is_held = is_held
 
+    def _is_stale(self, stamp_ns: int) -> bool:
+        """Whether it rests on a signal whose PMUs have all been silent for the settling time."""
+        for each in self._comparators:
+            heard_ns = max(self._heard_ns[pmu] for pmu in each.pmus)
+            if each.is_met() and stamp_ns - heard_ns > self._settle_ns + 2 * each.period_ns:
+                return True
+        return False
+
     def _latch(self, frame: Frame) -> None:
         for watcher in self._latched:
             watcher.judge(frame)
@@ -130,6 +143,8 @@ class Arming:
             output_mw = frame.value(signal)
             if output_mw is not None:
                 self.outputs_mw[unit] = output_mw
+        if frame.readings:
+            self._false[frame.sender] = frame.false_reads
 
     def _log_change(self, log: Log) -> None:
         is_armed = self.is_armed

@@ -17,6 +17,8 @@ LEAST_POWER_STEP_PU = 0.03  # for a feeder that carries little
 LARGE_VOLTAGE_STEP_PU = 0.05
 FAULT_VOLTAGE_PU = 0.8
 LONGEST_FAULT_NS = 10_000_000_000  # a voltage that is low for longer is a dead bus or a bad sensor
+CALM_NS = 1_000_000_000  # a step after this long without one begins a new disturbance
+HOLDS_KEPT = 8  # for frames that are late, or that waited through a gap
 
 # The difference of two noisy readings all but never passes this many deviations of one.
 NOISE_DEVIATIONS = 7
@@ -41,6 +43,8 @@ class StepDetector:
         self._recent: deque[Reading] = deque()
         self._low_since_ns: int | None = None
         self._was_healthy = False
+        self._last_sign_ns = -math.inf
+        self._before: Reading | None = None  # the last disturbance
 
     def shows_fault(self, reading: Reading) -> bool:
         """Whether the reading that was last given to `take` has the voltage of a fault."""
@@ -62,10 +66,26 @@ class StepDetector:
             self._was_healthy = True
         elif self._low_since_ns is None:
             self._low_since_ns = stamp_ns
+        sign = self._compare(recent[0], reading)
         # A sensor that has never read a sound voltage must not keep the others from arming.
-        if self._was_healthy and self.shows_fault(reading):
-            return Sign.UPSET
-        return self._compare(recent[0], reading)
+        if (self._was_healthy and self.shows_fault(reading)) or self._still_sags(reading):
+            sign = Sign.UPSET
+        if sign is not Sign.QUIET:
+            if stamp_ns - self._last_sign_ns > CALM_NS:
+                self._before = recent[0]
+            self._last_sign_ns = stamp_ns
+        return sign
+
+    def _still_sags(self, reading: Reading) -> bool:
+        """Whether the voltage stepped down and stays there, as in a distant fault that is still on.
+
+        Once a breaker here has moved, a lower voltage may be the new state of the grid.
+        """
+        before = self._before
+        if before is None or reading.stamp_ns - before.stamp_ns > LONGEST_FAULT_NS:
+            return False
+        sag_pu = abs(before.voltage) - abs(reading.voltage) - self._voltage_noise
+        return sag_pu > LARGE_VOLTAGE_STEP_PU and reading.closed == before.closed
 
     def _compare(self, earlier: Reading, reading: Reading) -> Sign:
         voltage_step_pu = abs(abs(reading.voltage) - abs(earlier.voltage)) - self._voltage_noise
@@ -88,15 +108,19 @@ class Hold:
     def __init__(self, settle_ns: int) -> None:
         self._settle_ns = settle_ns
         self.began_ns = math.inf
-        self.ends_ns = -math.inf
+        self._ends_ns = -math.inf
+        self._earlier: deque[tuple[float, float]] = deque(maxlen=HOLDS_KEPT)  # the newest first
 
     def prolong(self, stamp_ns: int) -> None:
         """Note a sign. One that comes late may move the start back."""
-        if stamp_ns - STEP_NS > self.ends_ns:
+        if stamp_ns - STEP_NS > self._ends_ns:
+            self._earlier.appendleft((self.began_ns, self._ends_ns))
             self.began_ns = stamp_ns
         self.began_ns = min(self.began_ns, stamp_ns)
-        self.ends_ns = max(self.ends_ns, stamp_ns + self._settle_ns)
+        self._ends_ns = max(self._ends_ns, stamp_ns + self._settle_ns)
 
     def covers(self, stamp_ns: int) -> bool:
         """Whether the frame of a stamp may show the trouble."""
-        return self.began_ns - STEP_NS < stamp_ns <= self.ends_ns
+        if stamp_ns > self.began_ns - STEP_NS:
+            return stamp_ns <= self._ends_ns
+        return any(began_ns - STEP_NS < stamp_ns <= ends_ns for began_ns, ends_ns in self._earlier)

@@ -236,8 +236,8 @@ class EventRas(Wired, Agent, Spendable):
     def _cause(self, frame: Frame, spell: Spell) -> Cause:
         """The budget starts with the condition that was the last to be met."""
         way = self._triggers[self._stage].cause(frame).since(spell.first_ns, self.name)
-        has_old_arming = self._arming is not None and self._arming.is_stale(frame.stamp_ns)
-        return Cause(way.stamp_ns, way.legs, spell.stale or has_old_arming, spell.missed_ns)
+        cause = Cause(way.stamp_ns, way.legs, spell.stale, spell.missed_ns)
+        return self._arming.marked(cause, frame.stamp_ns) if self._arming else cause
 
     def _with_ids(self, actions: Sequence[Action]) -> list[Action]:
         """A second action on one target gets an id of its own, so that both take effect.
@@ -270,4 +270,6 @@ class EventRas(Wired, Agent, Spendable):
         if stamp_ns - self._clear_since_ns >= nanoseconds(self.reset_s) - STAMP_ROUNDING_NS:
             self.log("reset", "", "it can act again")
             self._operations += 1
+            if self._arming:
+                self._arming.note_taken(self._taken)
             self._make_ready()
