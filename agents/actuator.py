@@ -132,6 +132,8 @@ class Actuator(Participant, Spendable):
 
     def operate_falsely(self, action: Action) -> None:
         """Start on a resolved action that no controller has asked for, whatever the votes."""
+        if self.bus is not None:
+            action = action.confined_to(self.bus)
         self._counts["false_operations"] += 1
         identity = f"{self.name}#{self._counts['false_operations']}"
         self._under_way += 1

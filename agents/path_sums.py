@@ -17,6 +17,7 @@ class PathSum:
         self._parts = catalogue.parts(signal)
         self._flows: dict[int, dict[str, float]] = {}  # by stamp, then by branch
         self._stale: set[int] = set()  # the stamps that have a flow that was filled in
+        self._false: dict[int, tuple[str, ...]] = {}  # the `corrupt` events in each stamp's flows
         for part in self._parts:
             rate_hz = catalogue.rate_hz(part, reaching)
             multiple = rate_hz / self.rate_hz
@@ -37,6 +38,7 @@ class PathSum:
         if len(flows) == len(self._parts):
             frame.rests_on_stale |= stamp_ns in self._stale
             self._stale.discard(stamp_ns)
+            frame.false_reads += self._false.pop(stamp_ns, ())
             return sum(flows[part] for part in self._parts)
         if flows:
             self._keep(frame, flows)
@@ -46,7 +48,10 @@ class PathSum:
         self._flows[frame.stamp_ns] = flows
         if frame.rests_on_stale:
             self._stale.add(frame.stamp_ns)
+        if frame.false_reads:
+            self._false[frame.stamp_ns] = self._false.get(frame.stamp_ns, ()) + frame.false_reads
         if len(self._flows) > STAMPS_KEPT:
             oldest_ns = next(iter(self._flows))
             del self._flows[oldest_ns]
             self._stale.discard(oldest_ns)
+            self._false.pop(oldest_ns, None)

@@ -41,6 +41,7 @@ class _Track:
     holds: bool = False
     in_band_ns: int = -1  # the last stamp at which it held without its drop-out timer
     spells: list[Spell] = field(default_factory=list)
+    false: tuple[str, ...] = ()  # for the run's record: the `corrupt` events that made it hold
 
 
 class Watcher:
@@ -136,16 +137,21 @@ class Comparator(Watcher):
     def judge(self, frame: Frame) -> Spell | None:
         """Take in a frame. The result is a spell that it prolongs, if that is long enough."""
         own = frame.narrowed(self._only) if self._only else frame
+        heeded = frame.false_reads  # a false value counts only if the condition holds on it
         first_found = None
         for pmu, track in self._tracks.items():
+            own.false_reads = ()
             value = own.value_from(pmu, self._signal) if pmu else self._level(own)
             # A redundant feeder may bring a stamp again.
             if value is not None and frame.stamp_ns > track.judged_ns:
                 spell = self._extend(track, own, value)
                 if first_found is None:
                     first_found = spell
-        if own is not frame:
-            frame.false_reads += own.false_reads
+                if track.in_band_ns == frame.stamp_ns:
+                    track.false = own.false_reads
+            if track.holds:
+                heeded += track.false
+        frame.false_reads = heeded
         return first_found
 
     def met_at(self, stamp_ns: int, slack_ns: int) -> Spell | None:

@@ -143,7 +143,7 @@ class FalseCommand:
         self._agent = agent
         for position, action in enumerate(event.command):
             with setting("command", position):
-                owners = host.switchyard.require_owners(action.resolved(host.names))
+                owners = host.switchyard.require_owners(action.resolved(host.names), agent.name)
                 if isinstance(agent, Actuator) and agent.name not in owners:
                     raise SettingError(
                         f'"{agent.name}" does not own {action.target}. Name {listed(owners)}.'

@@ -124,6 +124,10 @@ def false_operation(runs: Sequence[Row], question: dict[str, Any]) -> FalseOpera
     actuators = [row for row in rows if row["by_itself"]]
     untested = [row for row in rows if row["untested"]]
     accepted = set(question["accepted"])
+    headline = _headline(len(acting), len(untested), len(judged))
+    harmful = [row["component"] for row in actuators if row["passed"] is False]
+    if harmful:
+        headline += f" The grid does not pass if an actuator operates by itself: {listed(harmful)}."
 
     parts = []
     if acting:
@@ -141,7 +145,7 @@ def false_operation(runs: Sequence[Row], question: dict[str, Any]) -> FalseOpera
     }
     return FalseOperation(
         consequences={row["component"]: _in_brief(row) for row in rows},
-        headline=_headline(len(acting), len(untested), len(judged)),
+        headline=headline,
         text="\n\n".join(parts),
         findings=findings,
         is_secure=bool(runs) and all(row["component"] in accepted for row in acting + untested),
