@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from cosim.analyses.cascade.analysis import cascade
     from cosim.analyses.checking import check, to_pandapower
     from cosim.analyses.dispatch.analysis import dispatch
-    from cosim.analyses.limits.analysis import limit
     from cosim.analyses.shedding import shed
     from cosim.analyses.voltage.analysis import voltage
     from cosim.criteria.criterion import Criterion, CriterionResult
@@ -33,6 +32,7 @@ if TYPE_CHECKING:
     from cosim.studies.kinds.risks import risk
     from cosim.studies.kinds.sweeps import sweep
     from cosim.studies.kinds.waits import pdc_wait
+    from cosim.studies.limit_command import limit
     from cosim.studies.study import Study, replay
 
 __version__ = VERSION
@@ -84,7 +84,7 @@ _HOMES = {
     "check": "analyses.checking",
     "to_pandapower": "analyses.checking",
     "dispatch": "analyses.dispatch.analysis",
-    "limit": "analyses.limits.analysis",
+    "limit": "studies.limit_command",
     "shed": "analyses.shedding",
     "voltage": "analyses.voltage.analysis",
     "report": "stored",

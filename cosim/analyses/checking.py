@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.analyses.basis import with_basis
+from cosim.analyses.contingency_lists.axis import checked_list
+from cosim.analyses.contingency_lists.sources import own_list
 from cosim.common.charts import GOOD, Chart, by_element
 from cosim.common.files import writing_file
 from cosim.errors import ComputationError, InputError, translated
@@ -19,7 +21,7 @@ from cosim.results.finding import Finding
 from cosim.scenario.catalogue import built_in_case, example_path
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.files import locate
-from cosim.scenario.loading import load_case, load_models, open_document
+from cosim.scenario.loading import load_case, load_models, load_scenario, open_document
 from cosim.scenario.sections.case import open_case
 from cosim.scenario.sections.grid import own_models
 from cosim.scenario.sections.grid_settings import TYPICAL
@@ -63,7 +65,8 @@ def check(
     `case` is a file, a built-in case's name or a pandapower network. `dynamics` is a DYR file or
     `typical`. A power flow that does not converge is a finding here, and not an error.
 
-    `case` may also be a scenario, with `overrides`. Its operating points are then checked.
+    `case` may also be a scenario, with `overrides`. Its operating points and its list of
+    contingencies are then checked.
     """
     if _is_scenario(case):
         if dynamics or model_files or adjust_taps or adjust_shunts or not q_limits:
@@ -117,7 +120,24 @@ def _scenario_summary(document: Document) -> dict[str, Any]:
         except (InputError, ComputationError) as error:
             summary["operating_points"][name] = None
             summary["warnings"].append(f"Operating point {name} cannot be run: {error}")
+    if start and own_list(document):
+        _add_contingencies(summary, document)
     return summary
+
+
+def _add_contingencies(summary: dict[str, Any], document: Document) -> None:
+    """Say what each contingency of the scenario's list will do. A faulty list is an error."""
+    scenario = load_scenario(document.copy())
+    earlier_count = len(scenario.warnings)
+    checked = checked_list(scenario)
+    summary["contingencies"] = {
+        each.entry.name: {"category": each.category, "does": str(each.timeline)} for each in checked
+    }
+    added = checked[0].monitored
+    summary["monitored"] = [
+        path.partition(".")[2] for path in added if path.startswith("criteria.")
+    ]
+    summary["warnings"] += scenario.warnings[earlier_count:]
 
 
 def _checked(summary: dict[str, Any]) -> Check:
@@ -303,7 +323,20 @@ def _text_summary(summary: dict[str, Any]) -> str:
             lines += ["", f"Operating point {name} cannot be run."]
         elif point != selected:
             lines += ["", *point_lines(point)]
+    if "contingencies" in summary:
+        lines += ["", *_contingency_lines(summary)]
     return "\n".join(lines)
+
+
+def _contingency_lines(summary: dict[str, Any]) -> list[str]:
+    found = summary["contingencies"]
+    lines = [f"The list has {counted(len(found), 'contingency', 'contingencies')}:"]
+    for name, each in found.items():
+        category = f" ({each['category']})" if each["category"] else ""
+        lines.append(f"  {name}{category}: {each['does']}")
+    if summary["monitored"]:
+        lines.append(f"Each is also held to: {', '.join(summary['monitored'])}.")
+    return lines
 
 
 def _solution_lines(summary: dict[str, Any]) -> list[str]:

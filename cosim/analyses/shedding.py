@@ -9,7 +9,14 @@ from typing import Any
 from agents import Rehearsal
 from agents.schemes.dynamic_ras.shedding import Choice, Shedding, choose
 from cosim.analyses.basis import with_basis
-from cosim.analyses.contingencies import contingencies, left_out_warnings
+from cosim.analyses.conditions import OperatingPoints, refuse_both
+from cosim.analyses.contingencies import (
+    at_one_point,
+    fault_contingencies,
+    left_out_warnings,
+    listed_contingencies,
+)
+from cosim.analyses.contingency_lists import Contingencies
 from cosim.analyses.fault_places import Faults, with_movable_fault
 from cosim.analyses.options import words_of
 from cosim.analyses.scheme_actions import first_scheme_action_ns
@@ -43,6 +50,8 @@ def shed(
     overrides: Mapping[str, Any] | None = None,
     *,
     faults: Faults | None = None,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     after: str | float | None = None,
     generators: str | int | Sequence[str | int] | None = None,
     try_all: bool = False,
@@ -56,14 +65,20 @@ def shed(
     """
     document = open_document(scenario, overrides, seed)
     with translated():
-        document = with_movable_fault(document, faults)
+        refuse_both(contingencies, faults, "--faults")
+        document = at_one_point(with_movable_fault(document, faults), operating_points)
         loaded = load_scenario(document.copy())
-        cases = contingencies(document, loaded, faults)
+        left_out = []
+        if contingencies is None:
+            cases = fault_contingencies(document, loaded, faults)
+            left_out = left_out_warnings(loaded)
+        else:
+            cases = listed_contingencies(loaded, contingencies)
         if not cases:
             raise loaded.document.error(
                 ("events",), "there is no fault to shed for. Add one with a duration."
             )
-        warnings = loaded.warnings + left_out_warnings(loaded)
+        warnings = loaded.warnings + left_out
 
         after_s = None
         if after is not None:

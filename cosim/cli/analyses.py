@@ -7,6 +7,7 @@ import typer
 
 import cosim
 from cosim.cli.shared import (
+    Contingencies,
     Faults,
     Json,
     MoreValues,
@@ -30,6 +31,10 @@ Outages = Annotated[
     list[str] | None,
     typer.Option(metavar="BRANCH...", help="Such as 7-5, or gen.2 for a generator."),
 ]
+OnePoint = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="At this one of the scenario's operating points."),
+]
 ReportFile = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="For the report; by default under out/."),
@@ -40,6 +45,8 @@ ReportFile = Annotated[
 def dispatch(
     source: Source,
     faults: Faults = None,
+    contingencies: Contingencies = None,
+    operating_points: OnePoint = None,
     plain: Annotated[
         bool,
         typer.Option("--plain", help="Pay no regard to the scenario's faults."),
@@ -58,6 +65,8 @@ def dispatch(
             source,
             parse_overrides(sets),
             faults=faults,
+            contingencies=contingencies or None,
+            operating_points=operating_points,
             plain=plain,
             out=out,
         )
@@ -70,6 +79,8 @@ def dispatch(
 def shed(
     scenario: Scenario,
     faults: Faults = None,
+    contingencies: Contingencies = None,
+    operating_points: OnePoint = None,
     after: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="From the clearing to the trip."),
@@ -94,6 +105,8 @@ def shed(
             scenario,
             parse_overrides(sets),
             faults=faults,
+            contingencies=contingencies or None,
+            operating_points=operating_points,
             after=after,
             generators=units,
             try_all=try_all,

@@ -8,8 +8,10 @@ import typer
 
 import cosim
 from cosim.cli.shared import (
+    Contingencies,
     Csv,
     Json,
+    OperatingPoints,
     Out,
     Scenario,
     Seed,
@@ -192,17 +194,41 @@ def limit(
         str | None,
         typer.Option(metavar="VALUE", help="How closely to find each change."),
     ] = None,
+    contingencies: Contingencies = None,
+    operating_points: OperatingPoints = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to keep a study of several limits."),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Local processes, for a study of several limits."),
+    ] = None,
     wants_report: WantsReport = True,
     as_json: Json = False,
 ) -> None:
     """Find where the verdict changes: a clearing time, a delay margin, a transfer limit."""
+    given = {
+        "contingencies": contingencies or None,
+        "operating_points": operating_points or None,
+        "out": out,
+        "workers": workers,
+    }
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if against:
         search = {"vary": vary, "between": between, "scan": scan, "tolerance": tolerance}
-        _nomogram(scenario, against, search, parse_overrides(sets), seed=seed, as_json=as_json)
+        _nomogram(
+            scenario, against, search | options, parse_overrides(sets), seed=seed, as_json=as_json
+        )
         return
     if not (vary and between):
         raise cosim.InputError("limit needs --vary PATH and --between LO HI. Give both.")
+    is_a_study = bool(contingencies or operating_points)
     with computing():
+        if is_a_study:
+            from cosim.studies.runner import NAMED_FOR_ITSELF
+
+            options.setdefault("out", NAMED_FOR_ITSELF)
         outcome = cosim.limit(
             scenario,
             vary,
@@ -211,8 +237,12 @@ def limit(
             seed=seed,
             scan=SCAN if scan is None else scan,
             tolerance=tolerance,
+            **options,
         )
-    show_and_report(outcome, "limit", scenario, as_json=as_json, wants_report=wants_report)
+    if is_a_study:
+        show_study(outcome, as_json)
+    else:
+        show_and_report(outcome, "limit", scenario, as_json=as_json, wants_report=wants_report)
 
 
 def _nomogram(
@@ -229,9 +259,8 @@ def _nomogram(
         from cosim.studies.runner import NAMED_FOR_ITSELF
 
         given = {name: value for name, value in search.items() if value is not None}
-        study = cosim.nomogram(
-            scenario, [against], overrides=overrides, seed=seed, out=NAMED_FOR_ITSELF, **given
-        )
+        given.setdefault("out", NAMED_FOR_ITSELF)
+        study = cosim.nomogram(scenario, [against], overrides=overrides, seed=seed, **given)
     show_study(study, as_json)
 
 

@@ -38,6 +38,17 @@ Faults = Annotated[
     str | None,
     typer.Option(metavar="lines|buses|LIST", help="Move the scenario's fault to each of these."),
 ]
+Contingencies = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE|all",
+        help="Each contingency of a .con, .csv, .xlsx or .yaml file, or of the scenario's list.",
+    ),
+]
+OperatingPoints = Annotated[
+    list[str] | None,
+    typer.Option(metavar="all|LIST", help="At each of these operating points of the scenario."),
+]
 # Typer gives a flag one value. This hidden argument gathers the rest, as in `--outage 1-2 3-4`.
 MoreValues = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, alone, on standard output.")]

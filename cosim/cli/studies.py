@@ -10,10 +10,12 @@ import typer
 
 import cosim
 from cosim.cli.shared import (
+    Contingencies,
     Csv,
     Faults,
     Json,
     MoreValues,
+    OperatingPoints,
     Out,
     Scenario,
     Seed,
@@ -43,6 +45,8 @@ Table = Annotated[
 
 
 def _common_options(
+    contingencies: Contingencies = None,
+    operating_points: OperatingPoints = None,
     sets: Sets = None,
     seed: Seed = None,
     out: Annotated[
@@ -97,8 +101,9 @@ def _study_command(gate_on: str | None = None) -> Callable[[Callable[..., Any]],
 
 def _own_and_common_parameters(run_study: Callable[..., Any]) -> list[inspect.Parameter]:
     *own, _ = inspect.signature(run_study).parameters.values()
-    common = inspect.signature(_common_options).parameters.values()
-    return [*own, *common]
+    common = inspect.signature(_common_options).parameters
+    own_names = {parameter.name for parameter in own}
+    return [*own, *(parameter for name, parameter in common.items() if name not in own_names)]
 
 
 def _only_given(**options: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from cosim.common import units
 from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_scenario
 from cosim.simulation.cosimulation import Cosimulation
@@ -67,7 +68,7 @@ def assess_fault(document: Document, scenario: Scenario, margin: Margin) -> Asse
 
     def margin_at(length_s: float) -> Margin:
         overrides = {
-            f"events.{name}.duration": length_s,
+            **_lasting(scenario, name, length_s),
             "duration": run_s + max(length_s - duration_s, 0.0),  # to watch it for as long
             "criteria": None,
         }
@@ -78,6 +79,22 @@ def assess_fault(document: Document, scenario: Scenario, margin: Margin) -> Asse
     except ComputationError:  # at another length, which takes nothing from this run
         return Assessment(margin, duration_s)
     return Assessment(with_proven_margin(margin, critical), duration_s, critical)
+
+
+def _lasting(scenario: Scenario, event: str, length_s: float) -> dict[str, float]:
+    """Make the overrides for a fault of another length.
+
+    A contingency's outage moves with its clearing. If a breaker is stuck, it is the backup that
+    moves, and the sound breakers are no later than that.
+    """
+    path = f"events.{event}"
+    if scenario.number_kind(f"{path}.clearing") is None:
+        return {f"{path}.duration": length_s}
+    if scenario.number_kind(f"{path}.backup") is None:
+        return {f"{path}.clearing": length_s}
+    written = scenario.document.at(scenario.document.key_of(f"{path}.clearing"))
+    clearing_s = scenario.number(written, units.TIME, f"{path}.clearing")
+    return {f"{path}.backup": length_s, f"{path}.clearing": min(clearing_s, length_s)}
 
 
 def _is_past_saving(run: Cosimulation) -> bool:

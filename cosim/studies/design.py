@@ -8,8 +8,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from cosim.analyses.conditions import Conditions
 from cosim.common import units
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
@@ -72,6 +74,16 @@ class Design:
         if point_table:
             self.axes.append(self._table_axis(point_table))
             self.scenario.warnings += point_table.warnings
+
+    def run_under(self, conditions: Conditions) -> None:
+        """Run every point under each operating point and contingency, which change slowest.
+
+        The design must have been made on `conditions.document`.
+        """
+        self.axes[:0] = conditions.axes
+        self.units = conditions.keys | self.units
+        self._flags = conditions.flags | self._flags
+        self.scenario.warnings[:] = conditions.with_warnings(self.scenario.warnings)
 
     def __iter__(self) -> Iterator[DesignPoint]:
         return every_combination(self.axes)
@@ -260,6 +272,13 @@ class Design:
                 labels[path] = json.dumps(value, default=str)
             values[path] = value
         return DesignPoint(labels, self._loader.overrides_of(values))
+
+
+def varied_keys(vary: Vary, table: Any = None, flag: str = "--vary") -> Iterator[str]:
+    """Yield the keys that a design would set, but read nothing that can be read only once."""
+    yield from vary if isinstance(vary, Mapping) else varied(vary, flag)
+    if isinstance(table, str | Path):
+        yield from PointTable(table).keys
 
 
 def _ranges_without_step(given: Mapping[str, list[Any] | Span]) -> dict[str, Span]:

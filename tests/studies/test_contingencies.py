@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.analyses.contingencies import contingencies
+from cosim.analyses.contingencies import fault_contingencies
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load_scenario
 from tests.support import EXACT
@@ -23,7 +23,7 @@ def test_each_fault_keeps_the_switchings_up_to_the_next():
     events = {"a": FAULT, "a1": {"at": 0.2, "do": "open", "branch": "7-5"}, "b": FAULT | {"at": 1, "bus": 4}}
     events |= {"b1": {"at": 1.1, "do": "open", "branch": "4-6"}, "b2": {"at": 1.5, "do": "close", "branch": "4-6"}}
     document = Document.open(nine_buses(**events))
-    a, b = contingencies(document, load_scenario(document.overridden(None)), None)
+    a, b = fault_contingencies(document, load_scenario(document.overridden(None)), None)
     assert [[(time_s, action.do) for time_s, action in each.actions] for each in (a, b)] == [
         [(0, "fault"), (0.1, "open")],
         [(0, "fault"), (0.1, "open"), (0.5, "close")],

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cosim.analyses.contingency_lists.entries import Entry, entries_under, refuse
 from cosim.analyses.contingency_lists.sources import (
+    FLAG,
     Contingencies,
     chosen,
     matches,
@@ -37,6 +40,7 @@ class Checked(NamedTuple):
     entry: Entry
     category: str | None
     timeline: Timeline
+    monitored: dict[str, Any]  # the criteria and paths of any `.mon` file, as overrides
 
 
 def contingency_axis(scenario: Scenario, given: Contingencies | None = None) -> list[DesignPoint]:
@@ -50,11 +54,29 @@ def contingency_axis(scenario: Scenario, given: Contingencies | None = None) -> 
     removed = {path: None for path in removed if path.casefold() != EVENT}
     event = {"at": units.written(start_ns(scenario) / 1e9, units.TIME), "do": CONTINGENCY}
     points = []
-    for entry, category, _ in checked_list(scenario, given):
+    for entry, category, _, monitored in checked_list(scenario, given):
         keys = {key: value for key, value in entry.keys.items() if key != "category"}
-        overrides = removed | {EVENT: event | keys, "category": category}
+        overrides = removed | {EVENT: event | keys, "category": category} | monitored
         points.append(DesignPoint({"contingency": entry.name, "category": category}, overrides))
     return points
+
+
+def timeline_of(scenario: Scenario, point: DesignPoint) -> Timeline:
+    """Lay out a point of `contingency_axis` on a scenario at any operating point."""
+    keys = {key: value for key, value in point.overrides[EVENT].items() if key not in ("at", "do")}
+    return _timeline(scenario, Entry(point.labels["contingency"], FLAG, keys))[0]
+
+
+def remarks_at(scenario: Scenario, axis: list[DesignPoint]) -> list[str]:
+    """Say which contingencies do less than they say at an operating point, or cannot be run."""
+    remarks = []
+    for point in axis:
+        try:
+            found = timeline_of(scenario, point).remarks
+        except InputError:
+            found = ["it cannot be run"]
+        remarks += [f"{point.labels['contingency']}: {text}" for text in found]
+    return remarks
 
 
 def start_ns(scenario: Scenario) -> int:
@@ -65,7 +87,7 @@ def start_ns(scenario: Scenario) -> int:
 def checked_list(scenario: Scenario, given: Contingencies | None = None) -> list[Checked]:
     """Read a list, fill in the scenario's defaults, and refuse all that could not be run."""
     with translated():
-        entries, patterns = read_entries(scenario, given)
+        entries, patterns, monitored = read_entries(scenario, given)
     _require_distinct_names(entries)
     defaults = _defaults(scenario, entries)
 
@@ -73,7 +95,7 @@ def checked_list(scenario: Scenario, given: Contingencies | None = None) -> list
     errors = []
     for entry in chosen(entries, patterns):
         try:
-            found.append(_check(scenario, _with_defaults(entry, defaults)))
+            found.append(_check(scenario, _with_defaults(entry, defaults), monitored))
         except InputError as error:
             errors.append(str(error))
     refuse(errors)
@@ -142,18 +164,29 @@ def _settings(scenario: Scenario, entry: Entry) -> tuple[Listed, str | None]:
     return settings, category
 
 
-def _check(scenario: Scenario, entry: Entry) -> Checked:
-    settings, category = _settings(scenario, entry)
+@contextmanager
+def _blaming(entry: Entry) -> Iterator[None]:
     try:
-        timeline = Timeline(settings, scenario.start, scenario.roster)
+        yield
+    except CaseError as error:
+        raise InputError(f"{entry.place}: {entry.name}: {error.cause}") from None
+
+
+def _timeline(scenario: Scenario, entry: Entry) -> tuple[Timeline, str | None]:
+    settings, category = _settings(scenario, entry)
+    with _blaming(entry):
+        return Timeline(settings, scenario.start, scenario.roster), category
+
+
+def _check(scenario: Scenario, entry: Entry, monitored: dict[str, Any]) -> Checked:
+    timeline, category = _timeline(scenario, entry)
+    with _blaming(entry):
         if not timeline.steps and not timeline.remarks and category != NO_CONTINGENCY:
             raise CaseError(
                 "this contingency does nothing. Say what is lost, or give it the category P0."
             )
         _require_time_to_run(scenario, timeline)
-    except CaseError as error:
-        raise InputError(f"{entry.place}: {entry.name}: {error.cause}") from None
-    return Checked(entry, category, timeline)
+    return Checked(entry, category, timeline, monitored)
 
 
 def _require_time_to_run(scenario: Scenario, timeline: Timeline) -> None:

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.analyses.contingency_lists.entries import Entry, entries_under, read_yaml_list
 from cosim.analyses.contingency_lists.psse.con import ConReader
+from cosim.analyses.contingency_lists.psse.mon import MonReader
 from cosim.analyses.contingency_lists.psse.statements import Elements
 from cosim.analyses.contingency_lists.psse.subsystems import Subsystems
 from cosim.analyses.contingency_lists.tables import read_table_list
 from cosim.analyses.options import words_of
 from cosim.errors import InputError
+from cosim.scenario.document import Document
 from cosim.scenario.files import locate
 from cosim.scenario.loading import Scenario
 from grid.errors import CaseError, listed, suggestion
+from grid.formats.text import find_file
 from grid.names import ALL
 
 FLAG = "--contingencies"
@@ -27,7 +31,16 @@ Contingencies = str | Path | Sequence[str | Path]
 
 YAML = (".yaml", ".yml")
 TABLES = (".csv", ".tsv", ".xlsx", ".xlsm")
-SUFFIXES = (".con", ".sub", ".mon", *TABLES, *YAML)
+COMPANIONS = (".sub", ".mon")
+SUFFIXES = (".con", *COMPANIONS, *TABLES, *YAML)
+
+
+class WholeList(NamedTuple):
+    """All that the option or the scenario gives."""
+
+    entries: list[Entry]
+    patterns: list[str]  # that choose among the entries
+    monitored: dict[str, Any]  # the overrides that any `.mon` files come to
 
 
 def matches(name: str, pattern: str) -> bool:
@@ -37,32 +50,38 @@ def matches(name: str, pattern: str) -> bool:
     return pattern in (ALL, name) or fnmatchcase(name, pattern)
 
 
-def own_list(scenario: Scenario) -> Any:
-    """Return what the scenario has under `contingencies`."""
-    document = scenario.document
+def own_list(scenario: Scenario | Document) -> Any:
+    """Return what a scenario has under `contingencies`."""
+    document = scenario if isinstance(scenario, Document) else scenario.document
     return document.data.get(document.key_of("contingencies")[0])
 
 
-def read_entries(scenario: Scenario, given: Contingencies | None) -> tuple[list[Entry], list[str]]:
-    """Read a whole list. The second result has the names and patterns that choose from it."""
+def read_entries(scenario: Scenario, given: Contingencies | None) -> WholeList:
+    """Read the files that are given, or else the scenario's own list."""
     words = _words(ALL if given is None else given)
     file_names = [word for word in words if Path(word).suffix.casefold() in SUFFIXES]
     patterns = [word for word in words if word not in file_names]
     document = scenario.document
-    own = own_list(scenario)
-    if file_names:
-        entries = _read_files(scenario, [_given_file(scenario, name) for name in file_names])
-    elif not own:
-        raise InputError(
-            f'{FLAG}: "{words[0]}" is no file of contingencies ({", ".join(SUFFIXES)}), and the '
-            "scenario lists none under contingencies. Name a file, or add that key."
+    own = own_list(document)
+    paths = [_given_file(scenario, name) for name in file_names]
+    names_a_list = any(path.suffix.casefold() not in COMPANIONS for path in paths)
+    if not names_a_list and not own:
+        is_all = words[0].casefold() == ALL
+        opening = (
+            "" if is_all else f'{FLAG}: "{words[0]}" is no .con, .csv, .xlsx or .yaml file, and '
         )
-    elif isinstance(own, dict):
+        raise InputError(
+            f"{opening}{document.source} lists no contingencies. "
+            f"Name a file with {FLAG}, or add the key contingencies."
+        )
+    if not names_a_list and isinstance(own, dict):
         entries = entries_under(document, document.key_of("contingencies"))
     else:
-        names = own if isinstance(own, list) else [own]
-        entries = _read_files(scenario, [locate(name, document.folder) for name in names])
-    return entries, patterns
+        if not names_a_list:
+            names = own if isinstance(own, list) else [own]
+            paths = [locate(name, document.folder) for name in names] + paths
+        entries = _read_files(scenario, paths)
+    return WholeList(entries, patterns, _monitored(scenario, paths))
 
 
 def chosen(entries: list[Entry], patterns: list[str]) -> list[Entry]:
@@ -122,6 +141,29 @@ def _read_files(scenario: Scenario, paths: list[Path]) -> list[Entry]:
     if not entries:
         raise InputError(f"there is no contingency in {listed(paths)}.")
     return entries
+
+
+def _monitored(scenario: Scenario, paths: list[Path]) -> dict[str, Any]:
+    """Only a `.mon` file that is named sets criteria. One that lies beside the list is noted."""
+    named = _with_suffix(paths, ".mon")
+    if not named:
+        for path in _with_suffix(paths, ".con"):
+            with suppress(CaseError):
+                beside = find_file(path.with_suffix(".mon"))
+                warn(
+                    scenario,
+                    f"{beside} is not used, so its branches, voltages and interfaces are not "
+                    f"judged. To judge them, name it in the list: {path.name},{beside.name}.",
+                )
+        return {}
+    elements = Elements(scenario.start.names)
+    find_subsystems = partial(_subsystem_files, named[0], _with_suffix(paths, ".sub"))
+    reader = MonReader(elements, Subsystems(elements, find_subsystems))
+    for path in named:
+        reader.read(path)
+    for warning in reader.warnings:
+        warn(scenario, warning)
+    return reader.overrides
 
 
 def _with_suffix(paths: list[Path], suffix: str) -> list[Path]:

@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from cosim.analyses.basis import with_basis
-from cosim.analyses.contingencies import contingencies, left_out_warnings
+from cosim.analyses.conditions import OperatingPoints, refuse_both
+from cosim.analyses.contingencies import (
+    at_one_point,
+    fault_contingencies,
+    left_out_warnings,
+    listed_contingencies,
+)
+from cosim.analyses.contingency_lists import Contingencies
 from cosim.analyses.dispatch.text_summary import text_summary
 from cosim.analyses.fault_places import NO_FAULT, Faults, with_movable_fault
 from cosim.common import charts
@@ -50,16 +57,23 @@ def dispatch(
     overrides: Mapping[str, Any] | None = None,
     *,
     faults: Faults | None = None,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     plain: bool = False,
     out: str | Path | None = None,
 ) -> Dispatch:
     """Find the cheapest dispatch of a case or a scenario.
 
-    Unless `plain`, it must be stable for each of the scenario's faults, with no scheme. `out` is a
-    file for the scenario at that dispatch.
+    Unless `plain`, it must be stable for each of the scenario's faults, or each of `contingencies`,
+    with no scheme. `out` is a file for the scenario at that dispatch.
     """
     document = open_case_or_scenario(source).with_overrides(overrides)
     with translated():
+        refuse_both(contingencies, faults, "--faults")
+        refuse_both(contingencies, plain or None, "--plain")
+        if contingencies is not None and not _has_key(document, "duration"):
+            document = document.overridden({"duration": USUAL_DURATION})
+        document = at_one_point(document, operating_points)
         edited = load_case(document.copy())
         if faults is not None and not plain:
             document = _ready_for_faults(document, faults)
@@ -68,13 +82,18 @@ def dispatch(
         best = Iteration(opf.optimum(), {})
         iterations: list[Iteration] = []
         cases: list[Contingency] = []
-        if not plain and _has_key(document, "events"):
+        if contingencies is not None or (not plain and _has_key(document, "events")):
             cheapest = _set_points(document, best.optimum.case)
             at_optimum = document.overridden(cheapest, "the dispatch's")
             scenario = load_scenario(at_optimum.copy())
-            cases = contingencies(at_optimum, scenario, faults)
+            left_out = []
+            if contingencies is None:
+                cases = fault_contingencies(at_optimum, scenario, faults)
+                left_out = left_out_warnings(scenario)
+            else:
+                cases = listed_contingencies(scenario, contingencies)
             if cases:
-                warnings = scenario.warnings + left_out_warnings(scenario)
+                warnings = scenario.warnings + left_out
                 start_from = partial(_initial_conditions, edited, scenario)
                 best, iterations = secure(opf, cases, start_from, scenario.grid.step_s)
         set_points = _set_points(document, best.optimum.case)

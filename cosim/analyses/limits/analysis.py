@@ -30,12 +30,7 @@ def limit(
     scan: int = SCAN,
     tolerance: str | float | None = None,
 ) -> Limit:
-    """Find where `passed` changes as the key `vary` goes from one end of `between` to the other.
-
-    It runs at `scan` even intervals, looks closer where neighbours differ, and bisects each change.
-    All runs share a seed. The default tolerance is 1/5000 of the range, and for a time at most
-    0.05 ms. What passes is then checked on a run of twice the length.
-    """
+    """Make the one search of `cosim.limit`, and check what passes on a longer run."""
     with translated():
         document = open_document(scenario, overrides, seed)
         search = Search(document, vary, between, scan, tolerance)

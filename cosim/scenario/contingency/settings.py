@@ -5,7 +5,7 @@ from typing import Literal
 
 from agents.conditions import Level
 from grid.errors import CaseError
-from grid.settings import BusName, Fraction, LinkName, NotNegative, Positive
+from grid.settings import BusName, Fraction, LinkName, NotNegative
 
 CONTINGENCY = "contingency"  # the word for `do`, and the name of the event that a list sets
 AUTO = "auto"
@@ -103,7 +103,7 @@ class Contingency:
     """From the fault to the outage. Without it, the scenario's relays clear the fault."""
     stuck: str | None = None
     """The bus at which the faulted element's breaker fails to open, or an actuator that sticks."""
-    backup_s: Positive | None = None
+    backup_s: NotNegative | None = None
     """From the fault to its delayed clearing, when a breaker is stuck."""
     adjacent: tuple[str, ...] = ()
     """The branches, and generators as `gen.2`, that the delayed clearing takes; all at the stuck

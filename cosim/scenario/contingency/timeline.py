@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agents.actuator import Actuator
 from agents.incidents import Stick
 from agents.relays.line import LineRelay
+from cosim.common.units import pretty
 from cosim.scenario.contingency.outage import (
     Outage,
     all_at_bus,
@@ -34,6 +35,13 @@ class Step(NamedTuple):
     what: Action | Stick
 
 
+def _in_words(what: Action | Stick) -> str:
+    if isinstance(what, Stick):
+        return f"stick {what.agent}"
+    detail = "" if what.disconnects and what.detail == "100%" else what.detail
+    return f"{what.do} {what.target}" + (f" ({detail})" if detail else "")
+
+
 class Timeline:
     """The steps of one contingency, on one grid with its agents."""
 
@@ -57,6 +65,20 @@ class Timeline:
             self._cleared(fault, contingency.clearing_s, self._outage.actions)
         else:
             self._cleared_by_backup(fault, contingency.clearing_s, stuck_bus)
+
+    def __str__(self) -> str:
+        """Say what happens, as in `fault bus.7 (bolted); after 83.3 ms: open branch.7-5/1`."""
+        phrases: dict[float, list[str]] = {}
+        for after_s, what in self.steps:
+            phrases.setdefault(after_s, []).append(_in_words(what))
+            if isinstance(what, Fault) and what.duration_s is not None:
+                ending = ["clear", *(_in_words(Open(branch)) for branch in what.open)]
+                phrases.setdefault(what.duration_s, [])[:0] = ending
+        parts = []
+        for after_s in sorted(phrases):
+            opening = f"after {pretty(after_s, 's')}: " if after_s else ""
+            parts.append(opening + ", ".join(phrases[after_s]))
+        return "; ".join(parts) or "nothing"
 
     def _add(self, after_s: float, actions: list[Action]) -> None:
         self.steps += [Step(after_s, action) for action in actions]
@@ -148,10 +170,10 @@ class Timeline:
     def _cleared_by_backup(self, fault: Fault, clearing_s: float, bus: int) -> None:
         """The sound breakers open in time. The fault is fed through the stuck one until backup."""
         backup_s = self._given.backup_s
-        if backup_s is None or backup_s <= clearing_s:
+        if backup_s is None or backup_s < clearing_s:
             raise CaseError(
                 "a stuck breaker needs backup, the time from the fault to its delayed clearing, "
-                "which is longer than clearing. Add one, such as backup: 12 cycles."
+                "which is no shorter than clearing. Add one, such as backup: 12 cycles."
             )
         names = self._names
         branch = self._faulted_branch(fault)

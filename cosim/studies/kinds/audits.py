@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim.analyses.conditions import Conditions, OperatingPoints, conditions_of, refuse_both
+from cosim.analyses.contingency_lists import Contingencies
 from cosim.analyses.fault_places import (
     AS_WRITTEN,
     Faults,
@@ -15,7 +17,6 @@ from cosim.analyses.fault_places import (
     place_of,
     with_movable_fault,
 )
-from cosim.analyses.scripted_events import undisturbed
 from cosim.common import charts, units
 from cosim.common.text import columns, shown
 from cosim.criteria.verdict import COLLAPSE
@@ -23,6 +24,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.simulation.cosimulation import Cosimulation
+from cosim.studies.axes import every_combination
 from cosim.studies.design import Design
 from cosim.studies.kinds.failure_trials import (
     FIRST_FAILURE,
@@ -63,6 +65,8 @@ def audit(
     faults: Faults | None = None,
     accept: Sequence[str] = (),
     inadvertent: bool = False,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     **options: Unpack[Options],
 ) -> Study:
     """Find the links, nodes and agents that are single points of failure.
@@ -70,10 +74,15 @@ def audit(
     With a component down from `at` on, the scenario must still pass, and nothing may act on an
     undisturbed grid. `accept` names components, such as `node.plant2`, that are listed but do not
     make the summary's `secure` false. With `inadvertent`, each agent in turn also gives false
-    readings, statuses and commands on a sound grid.
+    readings, statuses and commands on a sound grid. The scenario must pass for each of
+    `contingencies`, at each of `operating_points`.
     """
     with StudyRunner("audit", scenario, overrides, **options) as runner:
-        design = Design(with_movable_fault(runner.document, faults))
+        refuse_both(contingencies, faults, "--faults")
+        document = with_movable_fault(runner.document, faults)
+        conditions = Conditions(document, contingencies, operating_points)
+        design = Design(conditions.document)
+        design.run_under(conditions)
         loaded = design.scenario
         at_s = loaded.number(at, units.TIME, "--at")
         components = components_of(loaded)
@@ -88,12 +97,18 @@ def audit(
             question["inadvertent"] = True
 
         cases = [AS_WRITTEN] if faults is None else fault_axis(loaded, faults)
+        cases = list(map(_as_a_case, conditions.contingencies)) or cases
+        points = conditions.operating_points or [DesignPoint({}, {})]
         warnings = list(loaded.warnings)
         if at_s:
-            first_case = runner.document.overridden(cases[0].overrides)
-            warnings += _late_failure_warnings(first_case, at_s)
+            # A list may begin with contingencies for which the scheme does nothing.
+            for case in cases if conditions.contingencies else cases[:1]:
+                varied = runner.document.overridden(points[0].overrides | case.overrides)
+                warnings += _late_failure_warnings(varied, at_s)
+            warnings = list(dict.fromkeys(warnings))
         no_fault = {"fault": UNDISTURBED, "place": UNDISTURBED}
-        cases.append(DesignPoint(no_fault, undisturbed(loaded)))
+        cases.append(DesignPoint(no_fault, conditions.undisturbed(loaded)))
+        cases = list(every_combination([points, cases]))
         design.axes = [failure_trials(components, pairs, at_s), cases]
         count = design.count(runs)
         runner.begin(question, warnings, [design.axes, runs])
@@ -108,8 +123,14 @@ def audit(
         # A scheme that acts with nothing wrong would seem to be set off by every component.
         quiet_rows = [row for row in intact_rows if row["fault"] == UNDISTURBED]
         if inadvertent and not any(map(_consequence, quiet_rows)):
-            try_false_operation(runner, design, [DesignPoint({}, {})], runs, first_run=count)
+            try_false_operation(runner, design, points, runs, first_run=count)
         return runner.finish()
+
+
+def _as_a_case(contingency: DesignPoint) -> DesignPoint:
+    name = contingency.labels["contingency"]
+    labels = contingency.labels | {"fault": f"contingency.{name}", "place": name}
+    return DesignPoint(labels, contingency.overrides)
 
 
 def _late_failure_warnings(document: Document, at_s: float) -> list[str]:
@@ -149,7 +170,8 @@ def _consequence(row: Row) -> str:
     if row["fault"] == UNDISTURBED:
         if not row["actions"]:
             return ""
-        return f"acts with no disturbance, at {shown(row['first_action_at'], 's')}"
+        point = f", for {conditions_of(row)}" if conditions_of(row) else ""
+        return f"acts with no disturbance, at {shown(row['first_action_at'], 's')}{point}"
     if row["passed"]:
         return ""
     if row["stable"] is False:
@@ -160,9 +182,26 @@ def _consequence(row: Row) -> str:
         facts = [f"misses {row['missed']}"]
     if not row["actions"]:
         facts.append("with no action")
-    if row["fault"] != AS_WRITTEN.labels["fault"]:
-        facts.append(f"for {place_of(row)}")
+    if _case_of(row):
+        facts.append(f"for {_case_of(row)}")
     return ", ".join(facts)
+
+
+def _case_of(row: Row) -> str:
+    """Name a run's disturbance and operating point, unless both are the scenario's own."""
+    if isinstance(row.get("contingency"), str) or row["fault"] == AS_WRITTEN.labels["fault"]:
+        return conditions_of(row)
+    return " at ".join(filter(None, (place_of(row), conditions_of(row))))
+
+
+def _failing_cases(runs: Sequence[Row], listed: Sequence[Row]) -> dict[str, list[str]]:
+    """For each failure that is listed, all the contingencies and operating points that fail."""
+    cases: dict[str, dict[str, None]] = {" + ".join(_failed_in(row)): {} for row in listed}
+    for run in runs:
+        failure = " + ".join(_failed_in(run))
+        if failure in cases and _consequence(run):
+            cases[failure][_case_of(run)] = None
+    return {failure: list(names) for failure, names in cases.items()}
 
 
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
@@ -197,6 +236,12 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
         "single_points": [row["failed"] for row in singles],
         "pairs": [_failed_in(row) for row in pairs],
     }
+    if listed and any(map(conditions_of, failure_runs)):
+        findings["failing"] = _failing_cases(failure_runs, listed)
+        lines = [
+            [name, in_a_list(cases, MOST_NAMED)] for name, cases in findings["failing"].items()
+        ]
+        text += "\n\n" + columns(["failed", "the system fails for"], lines)
     if question.get("inadvertent"):
         false = false_operation(false_runs, question)
         headline, _, rest = text.partition("\n")
@@ -215,8 +260,11 @@ def _failures_tried(runs: Sequence[Row], question: dict[str, Any]) -> str:
     against = f"each of {counted(len(places), 'disturbance')}"
     if list(places) == [AS_WRITTEN.labels["fault"]]:
         against = "the scenario's own events"
+    points = dict.fromkeys(run["operating_point"] for run in runs if "operating_point" in run)
     seeds = counted(len({run["seed"] for run in runs}), "seed")
     how = f"against {against} and on an undisturbed grid, with {seeds}: {counted(len(runs), 'run')}"
+    if points:
+        how = f"at {counted(len(points), 'operating point')} ({in_a_list(points)}), {how}"
     failure = json.loads(runs[-1]["overrides"]).get(FIRST_FAILURE)
     if failure is None:
         return f"Tried: only the intact system, {how}."

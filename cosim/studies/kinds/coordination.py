@@ -6,26 +6,37 @@ It finds which relay is first, its margins to its backup and to the RAS, and wha
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim.analyses.conditions import Conditions, OperatingPoints, refuse_both
+from cosim.analyses.contingency_lists import Contingencies
+from cosim.analyses.contingency_lists.axis import checked_list, start_ns
 from cosim.analyses.fault_places import Faults, Place, has_line_relays, read_places
 from cosim.analyses.options import words_of
-from cosim.analyses.scripted_events import ScriptedFault, first_fault, scripted_clearing
+from cosim.analyses.scripted_events import (
+    ScriptedFault,
+    first_fault,
+    grid_events,
+    scripted_clearing,
+)
 from cosim.common import charts, units
-from cosim.common.text import columns, described, shown
+from cosim.common.text import MAX_LINES, columns, described, shown
 from cosim.errors import InputError
+from cosim.scenario.contingency.timeline import CLOSE_IN
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Source
 from cosim.scenario.loading import Scenario
-from cosim.studies.design import Design
+from cosim.studies.design import Design, varied_keys
 from cosim.studies.keys import KeyUnits, key_cells
 from cosim.studies.kinds.relay_trials import coordination_row
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
-from grid.actions import Fault
+from grid.actions import Action, Fault
+from grid.errors import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,14 +79,19 @@ def coordinate(
     along: str | float | Sequence[float] = ALONG,
     margin: str | float = 0.2,
     runs: int = 1,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     **options: Unpack[Options],
 ) -> Study:
     """Check the line relays against a lasting fault at each share `along` each of `lines`.
 
     That fault replaces the scenario's own. A backup must be at least `margin` behind its primary.
+    With `contingencies`, the lines are those that each of them faults or opens.
     """
     with StudyRunner("coordinate", scenario, overrides, **options) as runner:
-        design = Design(runner.document, vary)
+        refuse_both(contingencies, None if lines == "lines" else lines, "--lines")
+        conditions = Conditions(runner.document, None, operating_points, varied_keys(vary))
+        design = Design(conditions.document, vary)
         loaded = design.scenario
         if not has_line_relays(loaded):
             raise loaded.document.error(
@@ -89,7 +105,13 @@ def coordinate(
             raise InputError("--lines takes branches, and --along shares from 0 to 100%.")
 
         template = first_fault(loaded) or DEFAULT_FAULT
-        design.axes.insert(0, _lasting_faults(loaded, template, branches, shares))
+        if contingencies is None:
+            design.axes.insert(0, _lasting_faults(loaded, template, branches, shares))
+        else:
+            design.axes.insert(0, _faults_of_contingencies(loaded, contingencies, template, shares))
+            design.units = {"contingency": None} | design.units
+            conditions.warnings.clear()  # which say that the list is not run
+        design.run_under(conditions)
         margin_s = loaded.number(margin, units.TIME, "--margin")
         count = design.count(runs)
         question = {"keys": design.units, "margin": margin_s}
@@ -110,8 +132,9 @@ def _lasting_faults(
     common: dict[str, Any] = {"criteria": None}
     if scenario.duration_ns / 1e9 < at_s + WATCHED_S:
         common["duration"] = at_s + WATCHED_S
-    if template is not DEFAULT_FAULT:
-        for name, _ in scripted_clearing(scenario, template):
+    scripted = first_fault(scenario)
+    if scripted:
+        for name, _ in scripted_clearing(scenario, scripted):
             common[f"events.{name}"] = None
 
     points = []
@@ -127,6 +150,45 @@ def _lasting_faults(
             }
             overrides = {f"events.{template.name}": event} | common
             points.append(DesignPoint({"line": branch, "along": share}, overrides))
+    return points
+
+
+def _faults_of_contingencies(
+    scenario: Scenario, given: Contingencies, template: ScriptedFault, shares: Sequence[float]
+) -> list[DesignPoint]:
+    """Fault the line that each contingency faults, at that place, or else each that it opens.
+
+    The relays do the clearing, so the rest of a contingency is left out.
+    """
+    names = scenario.start.names
+    lines = {names.branch(name).identity for name in names.lines()}
+    removed = {f"events.{event.name}": None for event in grid_events(scenario)}
+    template = template._replace(time_ns=start_ns(scenario))
+    points = []
+    left_out = []
+    for entry, category, timeline, _ in checked_list(scenario, given):
+        actions = [step.what for step in timeline.steps if isinstance(step.what, Action)]
+        fault = next((each for each in actions if isinstance(each, Fault)), Fault(bus=0))
+        branches = [name for action in actions for name in action.branches_opened]
+        own_shares = shares
+        if fault.branch:
+            branches = [fault.branch]
+            own_shares = [min(max(fault.along or 0.0, CLOSE_IN), 1 - CLOSE_IN)]
+        branches = [name for name in branches if names.branch(name).identity in lines]
+        if not branches:
+            left_out.append(entry.name)
+        own = replace(template.fault, r_pu=fault.r_pu, x_pu=fault.x_pu)
+        for point in _lasting_faults(scenario, template._replace(fault=own), branches, own_shares):
+            labels = {"contingency": entry.name, "category": category} | point.labels
+            points.append(DesignPoint(labels, removed | point.overrides))
+    if not points:
+        raise InputError(
+            "--contingencies: none faults or opens a line, so no relay would be tried."
+        )
+    if left_out:
+        scenario.warnings.append(
+            f"These fault or open no line, so they are not judged: {listed(left_out, MAX_LINES)}."
+        )
     return points
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from cosim.analyses.conditions import conditions_of
 from cosim.analyses.limits.analysis import limit
 from cosim.analyses.limits.answer import passing_stretches
 from cosim.analyses.limits.search import Search
@@ -18,6 +19,8 @@ from cosim.studies.design import Design
 from cosim.studies.keys import KeyUnits, key_cells, keys_that_vary
 from cosim.studies.rows import Row
 from cosim.studies.study import StudyAnswer
+from cosim.studies.worst_cases import has_conditions, labels_of, named
+from grid.errors import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,11 +88,48 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
         ]
         lines.append(line)
     text = f"{_headline(limits, question)}\n\n"
+    findings: dict[str, Any] = {"unit": unit, "limits": limits}
+    if has_conditions(keys):
+        paragraph, worst = _worst(runs, keys, question)
+        text += f"{paragraph}\n\n"
+        findings |= worst
     text += columns(["run", *keys, "limit", "passes from"], lines)
     text += remark(runs, "on_a_longer_run", "move on a longer run")
     if "out_of_reach" in runs:
         text += remark(runs, "out_of_reach", "are bounded by the level that can be reached")
-    return StudyAnswer(runs, text, {"unit": unit, "limits": limits})
+    return StudyAnswer(runs, text, findings)
+
+
+def _worst(
+    runs: pd.DataFrame, keys: KeyUnits, question: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    """Name the row that passes over the least of the range, and say where all rows pass."""
+    unit = question["unit"]
+    rows = runs[runs.error.isna()].to_dict("records")
+    stretches = {row["run"]: [sorted(each) for each in json.loads(row["passing"])] for row in rows}
+    worst = min(rows, key=lambda row: sum(high - low for low, high in stretches[row["run"]]))
+    common = [sorted(question["ends"])]
+    for own in stretches.values():
+        overlaps = [[max(a[0], b[0]), min(a[1], b[1])] for a in common for b in own]
+        common = [[low, high] for low, high in overlaps if low <= high]
+    where = _stretches_in_words(worst, unit)
+    where = where if where == "nowhere" else f"from {where}"
+    text = f"The worst is {named(worst, keys)}, which passes {where} (run {worst['run']})."
+    if common == [sorted(question["ends"])]:
+        text = "None is the worst, as each passes over the whole range."
+    elif common:
+        text += f"\nAll pass from {_stretches_in_words({'passing': json.dumps(common)}, unit)}."
+    else:
+        text += "\nThere is no value at which all pass."
+    unjudged = runs[runs.error.notna()].to_dict("records")
+    if unjudged:
+        text += f"\nThat leaves out those with errors: {listed(map(conditions_of, unjudged))}."
+    findings = {
+        "limit": None if math.isnan(worst["limit"]) else worst["limit"],
+        "worst": {"run": worst["run"], **labels_of(worst, keys)},
+        "all_pass": None if unjudged else common,
+    }
+    return text, findings
 
 
 def _keys(question: dict[str, Any]) -> KeyUnits:
@@ -146,7 +186,7 @@ def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
         x, x_axis = charts.scaled(runs[key], key, unit)
     else:
         unit = None
-        names = runs.apply(lambda row: described(row, keys), axis=1)
+        names = runs.apply(lambda row: _name(row, keys), axis=1)
         x, x_axis = charts.scaled(names, "", unit)
 
     figure = charts.figure("Where the scenario passes")
@@ -162,6 +202,10 @@ def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
         name="limit",
     )
     return figure.update_layout(barmode="overlay", bargap=0.05 if unit else 0.3)
+
+
+def _name(row: Any, keys: KeyUnits) -> str:
+    return named(row, keys) if has_conditions(keys) else described(row, keys)
 
 
 def _add_passing_bars(figure: Figure, x: pd.Series, passing: pd.Series, scale: float) -> None:

@@ -22,15 +22,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from agents.controller import AgentRole, role_of
+from cosim.analyses.conditions import Conditions, OperatingPoints
+from cosim.analyses.contingency_lists import Contingencies
 from cosim.analyses.limits.search import Search
 from cosim.analyses.limits.transfer import LEVEL, SCAN, WHOLE_REACH, SetBy, transfer_limit
-from cosim.analyses.operating_points import operating_point_axis
 from cosim.common.text import columns, remark, shown
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario
-from cosim.studies.design import Design
+from cosim.studies.design import Design, varied_keys
 from cosim.studies.kinds.nomogram_chart import POINT, SCHEME, WITH, WITHOUT, draw
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, StudyRunner
@@ -52,7 +53,8 @@ def nomogram(
     overrides: Mapping[str, Any] | None = None,
     *,
     vary: str = LEVEL,
-    operating_points: str | Sequence[str] | None = None,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     scan: int = SCAN,
     tolerance: str | float | None = None,
     **options: Unpack[Options],
@@ -63,7 +65,9 @@ def nomogram(
     is from 0 MW to the most that can be reached.
     """
     with StudyRunner("nomogram", scenario, overrides, **options) as runner:
-        design = Design(runner.document, against, flag=FLAG)
+        paths = [*varied_keys(against, flag=FLAG), vary]
+        conditions = Conditions(runner.document, contingencies, operating_points, paths)
+        design = Design(conditions.document, against, flag=FLAG)
         if len(design.units) != 1 or None in design.units.values():
             raise InputError(
                 f"{FLAG} takes one key and its numbers, "
@@ -72,13 +76,9 @@ def nomogram(
         [(key, unit)] = design.units.items()
         loaded = design.scenario
         design.axes = [scheme_axis(loaded, design.axes[0])]
-        first_point: dict[str, Any] = {}
-        if operating_points is not None:
-            points = operating_point_axis(loaded, operating_points)
-            design.axes.insert(0, points)
-            first_point = points[0].overrides
+        design.run_under(conditions)
 
-        document = runner.document.overridden(design.accepted | first_point, FLAG)
+        document = conditions.document.overridden(design.accepted, FLAG)
         search = _checked_search(document, key, vary, between, scan, tolerance)
         ends = [search.written(end) for end in sorted(search.asked_ends)]
         arguments = {"vary": vary, "between": ends, "scan": scan, "tolerance": tolerance}

@@ -7,7 +7,9 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim.analyses.conditions import Conditions, OperatingPoints, refuse_both
 from cosim.analyses.contingencies import each_fault
+from cosim.analyses.contingency_lists import Contingencies
 from cosim.analyses.fault_places import AS_WRITTEN, Faults, place_of, with_movable_fault
 from cosim.common import charts
 from cosim.common.text import MISSING, columns, described, fixed
@@ -15,12 +17,13 @@ from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import load_scenario
 from cosim.simulation.margins import assess_fault, screened_margin
-from cosim.studies.design import Design
+from cosim.studies.design import Design, varied_keys
 from cosim.studies.keys import KeyUnits, key_cells
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
+from cosim.studies.worst_cases import named
 from grid.errors import listed
 
 if TYPE_CHECKING:
@@ -41,19 +44,29 @@ def sime(
     overrides: Mapping[str, Any] | None = None,
     *,
     faults: Faults | None = None,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     **options: Unpack[Options],
 ) -> Study:
     """Rank faults by how far they are from their critical clearing times, with the worst first.
 
-    The scenario is run, with its schemes, for each of its own faults alone, or at each of `faults`.
+    The scenario is run, with its schemes, for each of its own faults alone, or at each of `faults`,
+    or for each of `contingencies`; and that at each of `operating_points`.
     """
     with StudyRunner("sime", scenario, overrides, **options) as runner:
-        design = Design(with_movable_fault(runner.document, faults), vary)
+        refuse_both(contingencies, faults, "--faults")
+        document = with_movable_fault(runner.document, faults)
+        conditions = Conditions(document, contingencies, operating_points, varied_keys(vary))
+        design = Design(conditions.document, vary)
+        disturbances = [DesignPoint({}, {})]
+        if contingencies is None:
+            disturbances = each_fault(design.scenario, faults, design.units) or [AS_WRITTEN]
         axis = []
-        for point in each_fault(design.scenario, faults, design.units) or [AS_WRITTEN]:
+        for point in disturbances:
             with_margin = point.overrides | {"sime": True, "criteria": None}
             axis.append(DesignPoint(point.labels, with_margin))
         design.axes.insert(0, axis)
+        design.run_under(conditions)
         count = design.count(1)
         runner.begin({"keys": design.units}, design.scenario.warnings, design.axes)
         runner.run(_margin_row, design.jobs(), count)
@@ -85,7 +98,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
     unstable = sum(not row["stable"] for row in rows)
     headings = [
         "run",
-        "fault",
+        *([] if "contingency" in keys else ["fault"]),
         *keys,
         "verdict",
         "critical time (ms)",
@@ -115,7 +128,7 @@ def _times_to_spare_s(runs: pd.DataFrame) -> pd.Series:
 def _line(row: Row, keys: KeyUnits) -> list[str]:
     return [
         str(row["run"]),
-        place_of(row),
+        *([] if "contingency" in keys else [place_of(row)]),
         *key_cells(row, keys),
         _verdict(row),
         _critical_time_ms(row),
@@ -153,9 +166,13 @@ def _verdict(row: Row) -> str:
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
     """Draw the equivalent's power against its angle, with a menu of the worst, over the ranking."""
     rows = table[table.margin.notna()].head(MOST_DRAWN).to_dict("records")
+    keys = question["keys"]
     names = []
     for row in rows:
-        name = f"{place_of(row)} {described(row, question['keys'])}"
+        if "contingency" in keys:
+            name = named(row, keys)
+        else:
+            name = f"{place_of(row)} {described(row, keys)}"
         names.append(charts.text(name.strip()))
     has_ranking = len(rows) > 1
     panels = 2 if has_ranking else 1

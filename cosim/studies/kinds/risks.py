@@ -6,10 +6,14 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim.analyses.conditions import Conditions, OperatingPoints, conditions_of
+from cosim.analyses.contingency_lists import Contingencies
+from cosim.analyses.contingency_lists.axis import EVENT
 from cosim.analyses.scheme_actions import has_scheme_acted
-from cosim.analyses.scripted_events import grid_events, undisturbed
+from cosim.analyses.scripted_events import grid_events
 from cosim.common import charts, units
 from cosim.common.text import columns, described, percent
 from cosim.errors import InputError
@@ -18,7 +22,7 @@ from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario, load_scenario
 from cosim.scenario.reseeding import load_or_reseed
 from cosim.simulation.cosimulation import Cosimulation
-from cosim.studies.design import Design
+from cosim.studies.design import Design, varied_keys
 from cosim.studies.intervals import interval, is_precise, paired_difference
 from cosim.studies.keys import KeyUnits
 from cosim.studies.rows import Job, Row, Task
@@ -26,6 +30,7 @@ from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
 from cosim.studies.verdict_rows import verdict_row
+from cosim.studies.worst_cases import has_conditions, labels_of, named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +57,8 @@ def risk(
     deadline: str | float | None = None,
     harmless: Mapping[str, Any] | None = None,
     table: Any = None,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     **options: Unpack[Options],
 ) -> Study:
     """Estimate how often a scheme fails to act in time, and how often it acts when it should not.
@@ -60,10 +67,13 @@ def risk(
     the same seeds. A run fails if it does not pass; or, given a `deadline`, if no command has taken
     effect that long after the disturbance. A false action is any command that takes effect with the
     grid undisturbed, or with `harmless` set. Where there is a scheme, the commands of relays count
-    for neither.
+    for neither. Each of `contingencies`, at each of `operating_points`, has its own estimates.
     """
     with StudyRunner("risk", scenario, overrides, **options) as runner:
-        design = Design(runner.document, vary, table)
+        paths = chain(varied_keys(vary, table), harmless or ())
+        conditions = Conditions(runner.document, contingencies, operating_points, paths)
+        design = Design(conditions.document, vary, table)
+        design.run_under(conditions)
         loaded = design.scenario
         precision = loaded.number(precision, units.PLAIN, "--precision")
         confidence = loaded.number(confidence, units.PLAIN, "--confidence")
@@ -76,9 +86,11 @@ def risk(
         if deadline is not None:
             deadline_s = loaded.number(deadline, units.TIME, "--deadline")
             _due_ns(loaded, deadline_s)  # which refuses one that ends after the run
-        harmless = dict(harmless) if harmless else undisturbed(loaded)
-        accepted = runner.document.overridden(design.accepted)
-        load_scenario(accepted.overridden(harmless, "--harmless"))
+        at_rest = None if harmless else conditions.contingencies
+        harmless = dict(harmless) if harmless else conditions.undisturbed(loaded)
+        if not at_rest:
+            accepted = conditions.document.overridden(design.accepted)
+            load_scenario(accepted.overridden(harmless, "--harmless"))
 
         question = {
             "keys": design.units,
@@ -90,7 +102,7 @@ def risk(
         runner.begin(question, loaded.warnings, [design.axes, harmless, max_runs])
         sampler = _Sampler(runner, design, precision, confidence, max_runs=max_runs)
         sampler.estimate(FAILURE, partial(_failure_row, deadline_s), {})
-        sampler.estimate(FALSE_ACTION, _false_action_row, harmless)
+        sampler.estimate(FALSE_ACTION, _false_action_row, harmless, at_rest)
         return runner.finish()
 
 
@@ -126,10 +138,23 @@ class _Sampler:
         for row in runner.stored():
             self._note(row)
 
-    def estimate(self, risk_name: str, task: Task, overrides: dict[str, Any]) -> None:
-        """Run `task` at each design, with `overrides` besides, for as many seeds as it takes."""
+    def estimate(
+        self,
+        risk_name: str,
+        task: Task,
+        overrides: dict[str, Any],
+        left_out: list[DesignPoint] | None = None,
+    ) -> None:
+        """Run `task` at each design, with `overrides` besides, for as many seeds as it takes.
+
+        Without the contingencies that are `left_out`, the first one's series stand for them all.
+        """
         cases = {}
         for index, point in enumerate(self._points):
+            if left_out:
+                if point.labels["contingency"] != left_out[0].labels["contingency"]:
+                    continue
+                point = _without_contingency(point, left_out[0])
             labels = {"risk": risk_name} | point.labels
             cases[_series(index, risk_name)] = DesignPoint(labels, point.overrides | overrides)
         done = 0
@@ -163,6 +188,15 @@ class _Sampler:
         if errors > max(self._precision * total, FEW_ERRORS):
             return True
         return is_precise(tally[True], errors, total, self._precision, self._confidence)
+
+
+def _without_contingency(point: DesignPoint, contingency: DesignPoint) -> DesignPoint:
+    """Also drop what a design sets within the contingency's event."""
+    overrides = {}
+    for path, value in point.overrides.items():
+        if path not in contingency.overrides and not path.casefold().startswith(f"{EVENT}."):
+            overrides[path] = value
+    return DesignPoint(point.labels | dict.fromkeys(contingency.labels), overrides)
 
 
 def _due_ns(scenario: Scenario, deadline_s: float) -> int:
@@ -222,18 +256,25 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
         "probability",
         f"{100 * confidence:g}% interval",
         "runs",
-        "less the first design" if question["designs"] > 1 else "",
+        "less the first design" if "difference" in table else "",
     ]
     lines = [_line(row, keys) for row in rows]
     text = (
         f"The scheme {FAILURE} in {_span_in_words(table, FAILURE)} of runs, "
         f"and {FALSE_ACTION} in {_span_in_words(table, FALSE_ACTION)}.\n"
-        f"{state}\n\n{columns(headings, lines)}"
+        f"{state}"
     )
+    findings: dict[str, Any] = {}
+    if has_conditions(keys):
+        worst = max((row for row in rows if row["risk"] == FAILURE), key=lambda row: row["high"])
+        findings["worst"] = labels_of(worst, keys)
+        if worst["count"] or worst["errors"]:
+            text += f"\nIt is likeliest to fail for {named(worst, keys)}."
+        lines.sort(key=lambda line: line[2] == percent(0))  # so that no risk is left out unseen
+    text += f"\n\n{columns(headings, lines)}"
     without_nan = table.astype(object).where(table.notna(), None)
-    return StudyAnswer(
-        table, text, {"precise": precise, "estimates": without_nan.to_dict("records")}
-    )
+    findings = {"precise": precise, "estimates": without_nan.to_dict("records")} | findings
+    return StudyAnswer(table, text, findings)
 
 
 def _estimates(runs: pd.DataFrame, risk_name: str, question: dict[str, Any]) -> list[Row]:
@@ -241,9 +282,11 @@ def _estimates(runs: pd.DataFrame, risk_name: str, question: dict[str, Any]) -> 
     confidence = question["confidence"]
     series_of_run = runs.run % (len(RISKS) * question["designs"])
     rows = []
-    first_happened = None
+    first_happened: dict[str, pd.Series] = {}  # designs are compared under the same conditions
     for index in range(question["designs"]):
         series = runs[series_of_run == _series(index, risk_name)]
+        if series.empty:  # one series on the grid at rest stands for every contingency
+            continue
         # By seed: 1 where it happened, 0 where it did not, and NaN for an error.
         happened = series.happened.astype(float).reset_index(drop=True)
         count = int(happened.sum())
@@ -260,10 +303,9 @@ def _estimates(runs: pd.DataFrame, risk_name: str, question: dict[str, Any]) -> 
             "low": low,
             "high": high,
         }
-        if first_happened is None:
-            first_happened = happened
-        else:
-            row |= _difference_columns(happened, first_happened, confidence)
+        first = first_happened.setdefault(conditions_of(labels), happened)
+        if first is not happened:
+            row |= _difference_columns(happened, first, confidence)
         rows.append(row)
     return rows
 
@@ -294,6 +336,14 @@ def _span_in_words(table: pd.DataFrame, risk_name: str) -> str:
     return f"{lowest} to {highest}"
 
 
+def _design_name(row: Any, keys: KeyUnits) -> str:
+    if not has_conditions(keys):
+        return described(row, keys)
+    if "contingency" in keys and not isinstance(row["contingency"], str):
+        row = dict(row) | {"contingency": "no contingency"}
+    return named(row, keys)
+
+
 def _line(row: Row, keys: KeyUnits) -> list[str]:
     difference = ""
     if not math.isnan(row.get("difference", math.nan)):
@@ -303,7 +353,7 @@ def _line(row: Row, keys: KeyUnits) -> list[str]:
         )
     return [
         row["risk"],
-        described(row, keys),
+        _design_name(row, keys),
         percent(row["probability"]),
         f"{percent(row['low'])} to {percent(row['high'])}",
         f"{row['count']} of {row['runs']}",
@@ -314,7 +364,7 @@ def _line(row: Row, keys: KeyUnits) -> list[str]:
 def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
     """Draw both risks of each design, with their intervals as error bars."""
     figure = charts.figure(f"Risk, with {100 * question['confidence']:g}% intervals")
-    names = table.apply(lambda row: described(row, question["keys"]) or row.risk, axis=1)
+    names = table.apply(lambda row: _design_name(row, question["keys"]) or row.risk, axis=1)
     x, x_axis = charts.scaled(names, "", None)
     for risk_name, colour in ((FAILURE, charts.BAD), (FALSE_ACTION, charts.GOOD)):
         rows = table[table.risk == risk_name]

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Unpack
 
+from cosim.analyses.conditions import Conditions, OperatingPoints, refuse_both
+from cosim.analyses.contingency_lists import Contingencies
 from cosim.analyses.fault_places import (
     Faults,
     fault_axis,
@@ -18,7 +21,7 @@ from cosim.common.text import MAX_LINES, columns, remark, shown
 from cosim.errors import ComputationError, InputError, translated
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
-from cosim.studies.design import Design
+from cosim.studies.design import Design, varied_keys
 from cosim.studies.keys import KeyUnits, key_cells, keys_that_vary
 from cosim.studies.kinds import limits
 from cosim.studies.rows import Row, Task
@@ -26,6 +29,8 @@ from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
 from cosim.studies.values import Vary
 from cosim.studies.verdict_rows import verdict_row
+from cosim.studies.worst_cases import has_conditions, worst_of_sweep
+from grid.errors import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,10 +50,13 @@ def sweep(
     between: Sequence[str | float] | None = None,
     scan: int = SCAN,
     tolerance: str | float | None = None,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     **options: Unpack[Options],
 ) -> Study:
     """Run every combination of `vary`, the rows of `table` and `faults`, each with `runs` seeds.
 
+    All of that is run for each of `contingencies`, at each of `operating_points`.
     With `limit` and `between`, find that key's limit at each point instead.
     """
     if (limit is None) != (between is None):
@@ -56,7 +64,13 @@ def sweep(
     kind = "sweep" if limit is None else "limits"
     with StudyRunner(kind, scenario, overrides, **options) as runner:
         document = with_movable_fault(runner.document, faults)
+        has_a_place_of_its_own = document is runner.document
+        refuse_both(contingencies, faults, "--faults")
+        paths = chain(varied_keys(vary, table), [limit] if limit else [])
+        conditions = Conditions(document, contingencies, operating_points, paths)
+        document = conditions.document
         design = Design(document, vary, table, samples)
+        design.run_under(conditions)
         keys = design.units
         warnings = design.scenario.warnings
         if faults is not None:
@@ -64,7 +78,6 @@ def sweep(
             places = fault_axis(design.scenario, faults, varied)
             design.axes.insert(0, places)
             keys = {"place": None} | keys
-            has_a_place_of_its_own = document is runner.document
             if has_a_place_of_its_own:
                 warnings = warnings + _own_fault_warnings(document, design, places)
 
@@ -110,10 +123,15 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
     headings = ["run", *keys, "passed", "first action after"]
     lines = [_line(point, keys) for point in points]
     text = f"{passed} of {len(runs)} runs passed, and {stable} stayed stable.\n\n"
+    findings: dict[str, Any] = {"passed": passed, "stable": stable}
+    if has_conditions(keys):
+        paragraph, worst = worst_of_sweep(runs, keys)
+        text += f"{paragraph}\n\n"
+        findings |= worst
     text += columns(headings, lines)
     text += remark(runs, "collapsed", "collapse")
     text += remark(runs, "unsettled", "may be too short")
-    return StudyAnswer(runs, text, {"passed": passed, "stable": stable})
+    return StudyAnswer(runs, text, findings)
 
 
 def _by_point(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -148,6 +166,11 @@ def draw(runs: pd.DataFrame, question: dict[str, Any]) -> Figure:
     drawn_keys = {key: keys[key] for key in most_values_first[:2]}
     points = _by_point(runs, list(drawn_keys))
     title = f"{runs.passed.eq(True).sum()} of {len(runs)} runs passed"
+    if has_conditions(keys) and len(keys) > len(drawn_keys):
+        # A mean over what is not drawn would hide the one contingency that fails.
+        worst_first = _by_point(runs, list(keys)).sort_values("share", na_position="first")
+        points = worst_first.drop_duplicates(list(drawn_keys)).sort_values("first")
+        title += f"; each cell is the worst over {listed(most_values_first[2:])}"
     if len(drawn_keys) == 2:
         return charts.map_of(points, drawn_keys, 100 * points.share, "passed (%)", title, (0, 100))
     key = most_values_first[0]

@@ -12,6 +12,9 @@ from agents.frames import Frame
 from agents.observers import Observer
 from agents.pdc import Pdc
 from comms import Delivery
+from cosim.analyses.conditions import LABELS, Conditions, OperatingPoints, conditions_of
+from cosim.analyses.contingency_lists import Contingencies
+from cosim.analyses.contingency_lists.axis import start_ns
 from cosim.analyses.options import chosen_agent
 from cosim.analyses.scripted_events import undisturbed
 from cosim.common import charts, units
@@ -44,11 +47,14 @@ def pdc_wait(
     waits: str | float | Sequence[str | float] = WAITS,
     completeness: str | float = 0.99,
     duration: str | float = 30.0,
+    contingencies: Contingencies | None = None,
+    operating_points: OperatingPoints | None = None,
     **options: Unpack[Options],
 ) -> Study:
     """Find the shortest of `waits` with which a PDC's sets are complete often enough.
 
-    The scenario is run for `duration` with each wait, and with its grid undisturbed.
+    The scenario is run for `duration` with each wait, and with its grid undisturbed or with
+    each of `contingencies`. The wait must do for all of them, at each of `operating_points`.
     """
     with StudyRunner("pdc-wait", scenario, overrides, **options) as runner:
         loaded = load_scenario(runner.document.copy())
@@ -64,15 +70,24 @@ def pdc_wait(
             )
 
         path = f"agents.{name}.wait"
-        design = Design(runner.document, {path: waits}, flag="--waits")
-        at_rest = undisturbed(loaded) | {"duration": duration_s}
+        conditions = Conditions(runner.document, contingencies, operating_points)
+        design = Design(conditions.document, {path: waits}, flag="--waits")
+        unjudged = {"criteria": None} if conditions.contingencies else undisturbed(loaded)
+        common = unjudged | {"duration": duration_s}
+        if conditions.contingencies and duration_s <= start_ns(loaded) / 1e9:
+            raise InputError("--duration ends before the contingencies begin. Give a longer one.")
         points = []
         for point in design:
-            points.append(DesignPoint({"wait": point.labels[path]}, point.overrides | at_rest))
+            points.append(DesignPoint({"wait": point.labels[path]}, point.overrides | common))
         points.sort(key=lambda point: point.labels["wait"] or 0.0)
         design.axes = [points]
+        design.run_under(conditions)
         count = design.count(1)
-        runner.begin({"pdc": name, "completeness": wanted}, loaded.warnings, design.axes)
+        runner.begin(
+            {"pdc": name, "completeness": wanted},
+            conditions.with_warnings(loaded.warnings),
+            design.axes,
+        )
         runner.run(partial(_wait_row, name), design.jobs(), count)
         return runner.finish()
 
@@ -130,6 +145,13 @@ def _wait_row(name: str, document: Document) -> Row:
     }
 
 
+def _worst_at_each_wait(runs: pd.DataFrame) -> pd.DataFrame:
+    """Keep the least complete run, and of equals the slowest. One with an error is the worst."""
+    order = ["wait", "completeness", "mean_latency"]
+    ordered = runs.sort_values(order, ascending=[True, True, False], na_position="first")
+    return ordered.drop_duplicates("wait", ignore_index=True)
+
+
 def _best_row(runs: pd.DataFrame, wanted: float) -> Row | None:
     """That of the shortest wait that is enough, or else of the shortest that is as good as any."""
     attainable = min(wanted, runs.completeness.max())
@@ -140,6 +162,9 @@ def _best_row(runs: pd.DataFrame, wanted: float) -> Row | None:
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
     """Name the best wait, and list the completeness and the latency of each."""
     wanted = question["completeness"]
+    has_conditions = any(label in runs for label in LABELS)
+    if has_conditions:
+        runs = _worst_at_each_wait(runs)
     best = _best_row(runs, wanted)
     chosen_wait_s = None
     if best is None:
@@ -162,7 +187,12 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
             shown(row.max_latency, "s"),
         ]
         lines.append(line)
-    table = columns(["wait", "complete", "mean latency", "99th percentile", "most"], lines)
+    headings = ["wait", "complete", "mean latency", "99th percentile", "most"]
+    if has_conditions:
+        headings.append("in the worst case")
+        for line, worst in zip(lines, runs.to_dict("records"), strict=True):
+            line.append(conditions_of(worst))
+    table = columns(headings, lines)
     return StudyAnswer(runs, f"{text}\n\n{table}", {"pdc": question["pdc"], "wait": chosen_wait_s})
 
 
