@@ -175,7 +175,7 @@ def _blaming(entry: Entry) -> Iterator[None]:
 def _timeline(scenario: Scenario, entry: Entry) -> tuple[Timeline, str | None]:
     settings, category = _settings(scenario, entry)
     with _blaming(entry):
-        return Timeline(settings, scenario.start, scenario.roster), category
+        return Timeline(settings, scenario.start, scenario.agents), category
 
 
 def _check(scenario: Scenario, entry: Entry, monitored: dict[str, Any]) -> Checked:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from agents.actuator import Actuator
 from agents.incidents import Stick
+from agents.participant import Participant
 from agents.relays.line import LineRelay
 from cosim.common.units import pretty
 from cosim.scenario.contingency.outage import (
@@ -18,7 +20,6 @@ from cosim.scenario.contingency.outage import (
     without_repeats,
 )
 from cosim.scenario.contingency.settings import AUTO, NO_FAULT, Contingency
-from cosim.scenario.sections.roster import Roster
 from grid.actions import Action, Fault, Open, Trip
 from grid.dynamics.initial_conditions import InitialConditions
 from grid.errors import CaseError, suggestion
@@ -45,10 +46,12 @@ def _in_words(what: Action | Stick) -> str:
 class Timeline:
     """The steps of one contingency, on one grid with its agents."""
 
-    def __init__(self, contingency: Contingency, start: InitialConditions, roster: Roster) -> None:
+    def __init__(
+        self, contingency: Contingency, start: InitialConditions, agents: Mapping[str, Participant]
+    ) -> None:
         self._given = contingency
         self._names = start.names
-        self._agents = roster.agents
+        self._agents = agents
         self._outage = Outage(start, contingency)
         self.remarks = self._outage.remarks
         """Why it does less than it says."""

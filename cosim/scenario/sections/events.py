@@ -104,7 +104,7 @@ def read_events(
         do, time_ns, what, recurrence = _read_entry(reader, entry, here)
         if do == CONTINGENCY:
             with reader.document.blaming(*here):
-                timeline = Timeline(what, start, roster)
+                timeline = Timeline(what, start, roster.agents)
             place = reader.document.place(here)
             reader.warnings += [f"{place}: {remark}." for remark in timeline.remarks]
             for after_s, step in timeline.steps:
