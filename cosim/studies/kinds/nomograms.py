@@ -31,6 +31,7 @@ from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document, Source
 from cosim.scenario.loading import Scenario
+from cosim.scenario.parsing import folded
 from cosim.studies.design import Design, varied_keys
 from cosim.studies.kinds.nomogram_chart import POINT, SCHEME, WITH, WITHOUT, draw
 from cosim.studies.rows import Row
@@ -98,6 +99,11 @@ def _checked_search(
 ) -> Search:
     if delay_key.casefold() == vary.casefold():
         raise InputError(f"{FLAG} {vary}: the limit of this key is sought. Give a delay here.")
+    if folded(delay_key.partition(".")[0]) not in ("network", "agents"):
+        raise InputError(
+            f"{FLAG} {delay_key}: this would also move the limit without the scheme. Give a key "
+            f"under network or agents, or use cosim sweep --vary {delay_key}=... --limit {vary}."
+        )
     if between is None and vary.casefold() != LEVEL:
         raise InputError(f"--vary {vary} needs --between LO HI. Give the range.")
     return Search(document, vary, between or WHOLE_REACH, scan, tolerance)
