@@ -160,6 +160,8 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
 
     text = f"{_headline(entries, question)}\n\n{_table(entries, question)}"
     text += remark(runs, "on_a_longer_run", "move on a longer run")
+    if any(entry["on_a_longer_run"] for entry in entries):
+        text += " Give the scenario a longer duration before you rely on these limits."
     findings = {"unit": question["unit"], "against": question["against"], "nomogram": entries}
     return StudyAnswer(pd.DataFrame(entries), text, findings)
 
@@ -178,6 +180,7 @@ def _worst(rows: list[Row], delay_key: str) -> Row:
         "contingency": worst.get("contingency"),
         "passes_from": max(starts, default=None),
         "loop_delay": worst["loop_delay"],
+        "on_a_longer_run": next(filter(None, (row["on_a_longer_run"] for row in rows)), None),
         "run": worst["run"],
     }
     if starts and worst["limit"] is not None and max(starts) > worst["limit"]:
