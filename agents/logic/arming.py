@@ -77,13 +77,14 @@ class Arming:
         pmus = {pmu for each in (*self._comparators, *trigger.comparators()) for pmu in each.pmus}
         for signal in self._signals.values():
             pmus.update(setup.plan.pmus_measuring(signal))
-        noises = {name: setup.peers(Pmu, name)[0].noise for name in sorted(pmus)}
-        self._frames = UndisturbedFrames(noises, trigger, live, self._settle_ns)
+        settings = [setup.peers(Pmu, name)[0] for name in sorted(pmus)]
+        nominal_hz = setup.plan.case.frequency_hz
+        self._frames = UndisturbedFrames(settings, nominal_hz, trigger, live, self._settle_ns)
         self._logged: tuple[bool, Row | None] | None = None
         self._is_held = False
         self._newest_ns = -1
         self._false: dict[str, tuple[str, ...]] = {}  # in the last frame latched from each sender
-        self._heard_ns = dict.fromkeys(noises, -1)
+        self._heard_ns = dict.fromkeys(sorted(pmus), -1)
 
     @property
     def row(self) -> Row | None:

@@ -1,15 +1,15 @@
 """Picks out the frames that show the grid between disturbances, which are all that may arm.
 
-A frame waits until those of the next `STEP_NS` have come, and passes if they show no disturbance.
+A frame waits until those of the next moment have come, and passes if they show no disturbance.
 All of it goes by time stamps, so it does not matter in which order the PMUs are heard.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from agents.frames import Frame
-from agents.logic.disturbance import STEP_NS, Hold, Sign, StepDetector
-from agents.pmu import Noise
+from agents.logic.disturbance import STEP_NS, Hold, Sign, StepDetector, step_time_ns
+from agents.pmu import Pmu
 from agents.watchers import Watcher
 
 # A trigger is on its way if its signal, within the settling time, closes in to this share of its
@@ -26,22 +26,25 @@ class UndisturbedFrames:
 
     def __init__(
         self,
-        noises: Mapping[str, Noise | None],
+        pmus: Sequence[Pmu],
+        nominal_hz: float,
         trigger: Watcher,
         verdicts: Sequence[Watcher],
         settle_ns: int,
     ) -> None:
-        """`noises` has the PMUs to look at. The caller gives `trigger` each frame first."""
-        self._detectors = {pmu: StepDetector(noise) for pmu, noise in noises.items()}
+        """`pmus` are those to look at. The caller gives `trigger` each frame first."""
+        step_ns = max(step_time_ns(pmu, nominal_hz) for pmu in pmus)
+        self._step_ns = step_ns
+        self._detectors = {pmu.name: StepDetector(pmu.noise, step_ns) for pmu in pmus}
         self._trigger = trigger
         self._verdicts = verdicts
         self._last_verdicts: list[bool] = []
         self._levels = [each for each in trigger.comparators() if each.condition.signal]
         self._distances: list[float] = []  # of those from holding, when a hold was last prolonged
         self._waiting: dict[str, deque[Frame]] = defaultdict(deque)  # by sender
-        self._stirred = Hold(settle_ns)
-        self._upset = Hold(settle_ns)
-        self._wavering = Hold(settle_ns)
+        self._stirred = Hold(settle_ns, step_ns)
+        self._upset = Hold(settle_ns, step_ns)
+        self._wavering = Hold(settle_ns, step_ns)
 
     def is_held(self, stamp_ns: int) -> bool:
         """Whether the frames of a stamp are kept from arming."""
@@ -63,7 +66,7 @@ class UndisturbedFrames:
             return
         waiting = self._waiting[frame.sender]
         waiting.append(sound)
-        while waiting[0].stamp_ns <= stamp_ns - STEP_NS:
+        while waiting[0].stamp_ns <= stamp_ns - self._step_ns:
             oldest = waiting.popleft()
             if not self.is_held(oldest.stamp_ns):
                 yield oldest

@@ -4,11 +4,13 @@ import math
 from collections import deque
 from enum import IntEnum
 
-from agents.pmu import Noise
+from agents.estimators import estimator_for
+from agents.pmu import Noise, Pmu
 from agents.readings import Reading
+from comms.clock import nanoseconds
 
-# A change within this time is a step, and a slower one is drift. A PMU's filter spreads a step over
-# the frames around it, so the frames of this long before one are not trusted either.
+# A change within this time is a step, and a slower one is drift. The frames of this long before a
+# step are not trusted either. A PMU whose filter spreads a step further makes the time longer.
 STEP_NS = 100_000_000
 
 VOLTAGE_STEP_PU = 0.02
@@ -32,10 +34,19 @@ class Sign(IntEnum):
     UPSET = 2  # a fault, or a switching
 
 
+def step_time_ns(pmu: Pmu, nominal_hz: float) -> int:
+    """How long before a step a PMU's frames may show it: half its filter's window, or more."""
+    if pmu.class_ == "ideal":
+        return STEP_NS
+    estimator = estimator_for(pmu.class_, nominal_hz, pmu.rate_hz or nominal_hz)
+    return max(STEP_NS, nanoseconds(estimator.depth / estimator.sample_hz / 2))
+
+
 class StepDetector:
     """Compares each of one PMU's readings with that of a moment before."""
 
-    def __init__(self, noise: Noise | None) -> None:
+    def __init__(self, noise: Noise | None, step_ns: int) -> None:
+        self._step_ns = step_ns
         noise = noise or Noise()
         self._voltage_noise = NOISE_DEVIATIONS * noise.magnitude
         phasor_noise = math.hypot(noise.magnitude, math.radians(noise.angle_deg))
@@ -58,7 +69,7 @@ class StepDetector:
         if recent and stamp_ns <= recent[-1].stamp_ns:
             return Sign.QUIET  # a redundant feeder has brought it already
         recent.append(reading)
-        while len(recent) > 1 and recent[1].stamp_ns <= stamp_ns - STEP_NS:
+        while len(recent) > 1 and recent[1].stamp_ns <= stamp_ns - self._step_ns:
             recent.popleft()
 
         if abs(reading.voltage) >= FAULT_VOLTAGE_PU:
@@ -105,7 +116,8 @@ class StepDetector:
 class Hold:
     """The stamps from just before a sign of trouble, until a time after the last such sign."""
 
-    def __init__(self, settle_ns: int) -> None:
+    def __init__(self, settle_ns: int, step_ns: int) -> None:
+        self._step_ns = step_ns
         self._settle_ns = settle_ns
         self.began_ns = math.inf
         self._ends_ns = -math.inf
@@ -113,7 +125,7 @@ class Hold:
 
     def prolong(self, stamp_ns: int) -> None:
         """Note a sign. One that comes late may move the start back."""
-        if stamp_ns - STEP_NS > self._ends_ns:
+        if stamp_ns - self._step_ns > self._ends_ns:
             self._earlier.appendleft((self.began_ns, self._ends_ns))
             self.began_ns = stamp_ns
         self.began_ns = min(self.began_ns, stamp_ns)
@@ -121,6 +133,6 @@ class Hold:
 
     def covers(self, stamp_ns: int) -> bool:
         """Whether the frame of a stamp may show the trouble."""
-        if stamp_ns > self.began_ns - STEP_NS:
+        if stamp_ns > self.began_ns - self._step_ns:
             return stamp_ns <= self._ends_ns
-        return any(began_ns - STEP_NS < stamp_ns <= ends_ns for began_ns, ends_ns in self._earlier)
+        return any(began - self._step_ns < stamp_ns <= ends for began, ends in self._earlier)

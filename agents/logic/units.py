@@ -36,8 +36,11 @@ class Units:
                 if name not in in_service:
                     continue  # at this operating point
                 action = take_off(name)
-                with setup.blaming(key, position):
+                try:
                     setup.require(f"{action.target}.p")
+                except SettingError as error:
+                    cause = f"{error} Or list only the {key} whose power the scheme is sent."
+                    raise SettingError(cause, key, position) from None
                 setup.will_command(action, key, position)
                 self.actions[action.target] = action
 

@@ -90,6 +90,17 @@ def test_the_faults_own_dip_and_surge_change_nothing(pmu_class, level_mw, acts):
     assert len(times_of(result, "arm")) == acts and len(times_of(result, "blocked")) == (not acts)
 
 
+def test_a_long_filter_that_shows_the_fault_before_its_time_does_not_disarm_it():
+    slow = {"pmu": PMU | {"class": "M", "rate": 10}}
+    result = run({"loss": LOSS | {"x": 0.5}}, slow, arm=[export(162.9, below="163.1 MW")], duration=2)
+    assert done(result) and not times_of(result, "disarm")
+
+
+def test_a_logic_controller_has_the_same_logic():
+    own = {"type": "logic-controller", "generators": [2]}
+    assert [bool(done(run(arm=[export(mw)], **own))) for mw in (160, 166)] == [True, False]
+
+
 def test_arming_adds_nothing_to_the_budget():
     (action,) = run(arm=[export(150)]).summary["actions"]
     assert action["latency"] == approx(0.05 + UP_S + DOWN_S + OPERATE_S)
