@@ -120,3 +120,10 @@ def test_one_bad_contact_rejects_generation_on_nordic44(reference):
     scenario["agents"]["coil"]["generators"] = ["6100/1", "6100/2"]
     worst = audited(scenario).summary["inadvertent_consequences"]["agent.pmu"]
     assert worst["generation_lost_mw"] == pytest.approx(1258, abs=1)  # the two units' PG in the RAW file
+
+
+def test_extremes_fool_a_runback_that_waits_for_an_outage_and_an_overload():
+    trials = false_operation_trials(load_scenario(open_document("hvdc-runback", None, None)))
+    trial = next(each for each in trials if each.labels["tried"].startswith("branch.5-7/1 reads open and dead"))
+    result = cosim.run("hvdc-runback", trial.overrides | {"duration": 17, "criteria": None, "record": []})
+    assert {action["do"] for action in result.summary["actions"]} == {"order"}

@@ -365,7 +365,7 @@ def draw(table: pd.DataFrame, question: dict[str, Any]) -> Figure:
         names.insert(0, INTACT)
     labels = [charts.text(name) for name in names]
     column_labels = labels if is_matrix else [" "]
-    has_false_column = "false_operation" in table and not is_matrix
+    has_false_column = "false_operation" in table and len(table) > 1 and not is_matrix
     if has_false_column:
         column_labels = ["down", "giving false data or commands"]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from agents.actuator import Actuator
 from agents.voting import in_words
-from cosim.common.text import columns
+from cosim.common.text import MAX_LINES, columns
 from cosim.criteria.verdict import Verdict
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
@@ -23,13 +23,14 @@ from grid.errors import counted, listed
 
 LEAST_LOSS_MW = 0.05
 
+_FAILS = "fails: "
 _QUIET = "operates nothing"
 _NOT_COUNTED = "operates what it owns; not counted"
 HARMLESS = (_QUIET, _NOT_COUNTED)
 
 _ACTUATORS = (
     "An actuator that goes wrong operates what it owns, and no vote can stop it. So these are not "
-    "counted above, or in `secure`:"
+    "counted as weak points:"
 )
 _ONLY_EXTREMES = (
     "Where a scheme's logic is not a list of conditions, extreme values were tried. That it stayed "
@@ -95,7 +96,7 @@ def _in_words(verdict: Verdict) -> str:
     if verdict.for_want_of_evidence:
         return f"stays stable, but {listed(verdict.unjudged)} could not be judged"
     if not verdict.passed:
-        return f"fails: {verdict.why}"
+        return f"{_FAILS}{verdict.why}"
     words = "meets the criteria" if verdict.results else "stays stable, with no criteria set"
     return f"{words}, but has not settled" if verdict.unsettled else words
 
@@ -125,9 +126,9 @@ def false_operation(runs: Sequence[Row], question: dict[str, Any]) -> FalseOpera
     untested = [row for row in rows if row["untested"]]
     accepted = set(question["accepted"])
     headline = _headline(len(acting), len(untested), len(judged))
-    harmful = [row["component"] for row in actuators if row["passed"] is False]
+    harmful = [row["component"] for row in actuators if row["verdict"].startswith(_FAILS)]
     if harmful:
-        headline += f" The grid does not pass if an actuator operates by itself: {listed(harmful)}."
+        headline += f" The grid fails if an actuator operates by itself: {listed(harmful)}."
 
     parts = []
     if acting:
@@ -158,7 +159,11 @@ def what_was_tried(runs: Sequence[Row], question: dict[str, Any]) -> str:
         return "Not tried: false readings, statuses and commands. For those, add --inadvertent."
     if not runs:
         return "False operation was not tried: there is no scheme, or it acts with nothing wrong."
-    lines = [[run["component"], str(run["run"]), _tried(run), _outcome(run)] for run in runs]
+    # A long table is cut short, so the runs in which nothing happened come last.
+    in_order = (
+        sorted(runs, key=lambda run: _outcome(run) == _QUIET) if len(runs) > MAX_LINES else runs
+    )
+    lines = [[run["component"], str(run["run"]), _tried(run), _outcome(run)] for run in in_order]
     text = f"On a sound grid, one component at a time went wrong, in {counted(len(runs), 'run')}:"
     text += "\n\n" + columns(["component", "run", "what was wrong", "the scheme"], lines)
     if any(run["basis"] == EXTREMES for run in runs):
@@ -231,7 +236,7 @@ def _consequence(run: Row) -> str:
     for kind in ("generation", "load"):
         if run[f"{kind}_lost_mw"] >= LEAST_LOSS_MW:
             losses.append(f"{run[f'{kind}_lost_mw']:,.0f} MW of {kind}")
-    effect = f"loses {' and '.join(losses)}" if losses else f"takes {run['done']}"
+    effect = f"loses {' and '.join(losses)}" if losses else "loses no load or generation"
     return f"{effect}, and {run['verdict']}"
 
 
@@ -260,7 +265,7 @@ def _table(heading: str, rows: list[Row], accepted: Collection[str]) -> str:
     lines = []
     for row in rows:
         lines.append([_named(row, accepted), str(row["run"]), row["tried"]])
-        lines.append(["", "", f"-> the grid {row['consequence'] or 'is untouched'}"])
+        lines.append(["", "", f"then the grid {row['consequence'] or 'is untouched'}"])
     return columns([heading, "run", "at worst"], lines)
 
 

@@ -22,7 +22,7 @@ _WORDS = {
 
 
 def extreme_trials(sender: Sender) -> Iterator[Trial]:
-    """Each quantity low and high, each breaker wrong, and all at once.
+    """Each quantity low and high, each breaker wrong, each feeder lost, and all at once.
 
     A PDC gets these for each of its PMUs, and for all of them together.
     """
@@ -31,6 +31,8 @@ def extreme_trials(sender: Sender) -> Iterator[Trial]:
         yield from _trials_of(sender, [pmu], whose)
         for status in _wrong_statuses(sender, [pmu]):
             yield Trial((status,))
+            if not status.value:
+                yield _outage(sender, pmu, status)
     if len(sender.own) > 1:
         yield from _trials_of(sender, list(sender.own), "")
 
@@ -58,6 +60,14 @@ def _all_at_once(sender: Sender, pmus: list[str], whose: str, side: str) -> Tria
     for quantity in ("v", "angle", "f", "rocof", "i"):  # from which the powers follow
         values += _extremes(sender, pmus, quantity, side)
     return Trial(values, in_words=f"all readings{whose} are far too {side}, and each status wrong")
+
+
+def _outage(sender: Sender, pmu: str, opening: FalseValue) -> Trial:
+    """The loss of one feeder, whose flow seems to go to the others. Many schemes wait for that."""
+    lost = f"{opening.signal.removesuffix('.closed')}.i"
+    others = [each for each in _extremes(sender, [pmu], "i", "high") if each.signal != lost]
+    in_words = f"{opening} and dead, and any other current from {pmu} far too high"
+    return Trial((opening, FalseValue(lost, 0.0), *others), in_words=in_words)
 
 
 def _wrong_statuses(sender: Sender, pmus: list[str]) -> tuple[FalseValue, ...]:

@@ -47,6 +47,8 @@ def false_operation_trials(scenario: Scenario) -> list[DesignPoint]:
     The values depend on the power flow, so each operating point needs a list of its own.
     """
     bench = _Bench(scenario)
+    if not bench.schemes:
+        return []
     steady = steady_readings(bench.run)
     points: list[DesignPoint] = []
     for name, agent in bench.run.host.agents.items():
