@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from cosim.studies.kinds.coordination import coordinate
     from cosim.studies.kinds.nomograms import nomogram
     from cosim.studies.kinds.rankings import sime
+    from cosim.studies.kinds.review import review
     from cosim.studies.kinds.risks import risk
     from cosim.studies.kinds.sweeps import sweep
     from cosim.studies.kinds.waits import pdc_wait
@@ -60,6 +61,7 @@ __all__ = [
     "replay",
     "report",
     "reproduce",
+    "review",
     "risk",
     "run",
     "schema",
@@ -99,6 +101,7 @@ _HOMES = {
     "audit": "studies.kinds.audits",
     "coordinate": "studies.kinds.coordination",
     "sime": "studies.kinds.rankings",
+    "review": "studies.kinds.review",
     "risk": "studies.kinds.risks",
     "nomogram": "studies.kinds.nomograms",
     "sweep": "studies.kinds.sweeps",

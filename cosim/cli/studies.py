@@ -221,6 +221,44 @@ def audit(
     )
 
 
+@_study_command(gate_on="passed")
+def review(
+    scenario: Scenario,
+    scheme: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Its controllers; every scheme by default."),
+    ] = None,
+    margin: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="The least delay margin that passes."),
+    ] = "0 ms",
+    max_delay: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="The most that is added to each message."),
+    ] = "500 ms",
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COMPONENT", help="List it, but let the review pass. May be repeated."
+        ),
+    ] = None,
+    gate: Annotated[
+        bool,
+        typer.Option("--gate", help="Exit with 3 if the review is not passed."),
+    ] = False,
+    **common: Any,
+) -> Any:
+    """Review a scheme over contingencies and operating points, as one report."""
+    return cosim.review(
+        scenario,
+        scheme=scheme,
+        margin=margin,
+        max_delay=max_delay,
+        accept=accept or (),
+        **common,
+    )
+
+
 @_study_command(gate_on="coordinated")
 def coordinate(
     scenario: Scenario,

@@ -40,7 +40,7 @@ def budget_sections(actions: Sequence[dict[str, Any]]) -> list[Section]:
     for action in shown:
         legs = action["budget"]
         note = f"{budget_title(action)}, at {action['time']:.3f} s."
-        if any(map(_is_in_network, legs)):
+        if any(map(is_in_network, legs)):
             note += " The network's share is blue."
         else:
             note += " None of it was spent in the network."
@@ -63,7 +63,8 @@ def _distinct_budgets(actions: Sequence[dict[str, Any]]) -> list[dict[str, Any]]
     return list(distinct.values())
 
 
-def _is_in_network(leg: dict[str, Any]) -> bool:
+def is_in_network(leg: dict[str, Any]) -> bool:
+    """Whether a part of a latency budget is the network's."""
     return leg["part"] in _NETWORK_LEGS
 
 
@@ -75,7 +76,7 @@ def _waterfall(legs: Sequence[dict[str, Any]]) -> Chart:
     for leg in legs:
         names.append(label(leg_name(leg)))
         lengths_ms.append(1e3 * leg["seconds"])
-        colours.append(GOOD if _is_in_network(leg) else NEUTRAL)
+        colours.append(GOOD if is_in_network(leg) else NEUTRAL)
     starts_ms = list(accumulate(lengths_ms, initial=0.0))[:-1]
 
     names.append("total")

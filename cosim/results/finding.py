@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.common.charts import Chart
 from cosim.reporting import answers
 from cosim.reporting.basis import Basis
+from cosim.reporting.page import Section, heading, page
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -33,6 +34,10 @@ class Reportable:
     def chart(self) -> Chart | None:
         """Return the answer's `figure` as plain data, if it has one."""
         return _as_chart(getattr(self, "figure", None))
+
+    def _sections(self) -> list[Section]:
+        """The sections of its report, if that is more than its words and its chart."""
+        return []
 
     def _repr_html_(self) -> str:
         return answers.notebook_html(self)
@@ -85,7 +90,11 @@ class Finding(Reportable):
 
 
 def report_of(answer: Reportable) -> str:
-    """Return the report of an answer in words and one chart, as one page."""
+    """Return the report of an answer, as one page."""
+    sections = answer._sections()
+    if sections:
+        lead = heading(answer.headline, answer.summary.get("passed"))
+        return page(answer.headline, lead, sections, answer._basis)
     return answers.report_html(answer, answer._basis)
 
 

@@ -74,11 +74,18 @@ class StudyRunner(ExitStack):
         _move_pandapower_case_to_file(self.document, self._scratch / "case.json")
         return self
 
-    def begin(self, question: dict[str, Any], warnings: list[str], jobs: Any = None) -> None:
+    def begin(
+        self,
+        question: dict[str, Any],
+        warnings: list[str],
+        jobs: Any = None,
+        wording: Mapping[str, Any] | None = None,
+    ) -> None:
         """Open the study's folder, to start there or to resume.
 
         `question` is what the answer needs besides the rows. `jobs` is any description of the runs.
-        Both are part of the identity, which tells this study from another.
+        Both are part of the identity, which tells this study from another. `wording` is added to
+        the question, but not to the identity: it quotes the scenario, spacing and all.
         """
         self._inputs = Inputs.gather(self.document, self._files_read)
         identity = {
@@ -92,7 +99,7 @@ class StudyRunner(ExitStack):
             "version": VERSION,
             "kind": self._kind,
             "identity": identity,
-            "question": question,
+            "question": {**question, **(wording or {})},
             "inputs": self._inputs.described(),
             "warnings": warnings,
             "basis": self._sources.basis(),

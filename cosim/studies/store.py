@@ -32,6 +32,8 @@ CSV = "runs.csv"
 PICTURE = "study.html"
 NAMES = (MANIFEST, INPUTS, JOURNAL, TABLE, CSV, PICTURE)
 
+DRAWN = "drawn"  # a column of whole charts, which no spreadsheet's cell could hold
+
 # The parts of a study's identity, each with the words for a folder in which it differs.
 _DIFFERENCES = {
     "kind": "another kind of study",
@@ -157,6 +159,7 @@ class Store:
 
     def write_csv(self, table: pd.DataFrame) -> None:
         """Write the rows to `runs.csv` too, in a form that is safe to open in a spreadsheet."""
+        table = table.drop(columns=DRAWN, errors="ignore")
         with (
             self.replacing(CSV) as scratch,
             scratch.open("w", newline="", encoding="utf-8") as file,

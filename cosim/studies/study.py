@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from cosim.common import charts
 from cosim.errors import InputError
 from cosim.reporting.basis import at_points
+from cosim.reporting.page import Section
 from cosim.results.finding import Reportable
 from cosim.results.result import Result
 from cosim.scenario.user_code import announcing
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 # The module of each kind of study, by the name that a manifest gives it.
 # Each has the functions `answer(runs, question)` and `draw(table, question)`.
+# One whose report is more than its words and its chart also has `sections(runs, question, chart)`.
 _KINDS = {
     "sweep": "cosim.studies.kinds.sweeps",
     "limits": "cosim.studies.kinds.limits",
@@ -37,6 +39,7 @@ _KINDS = {
     "coordinate": "cosim.studies.kinds.coordination",
     "pdc-wait": "cosim.studies.kinds.waits",
     "sime": "cosim.studies.kinds.rankings",
+    "review": "cosim.studies.kinds.review",
 }
 
 
@@ -103,6 +106,12 @@ class Study(Reportable):
         if not self._is_answered:
             return charts.figure(self._text)
         return self._kind.draw(self.table, self._manifest["question"])
+
+    def _sections(self) -> list[Section]:
+        if not self._is_answered or not hasattr(self._kind, "sections"):
+            return []
+        question = self._manifest["question"] | {"warnings": self.summary["warnings"]}
+        return list(self._kind.sections(self.runs, question, self.chart()))
 
     def replay(
         self,

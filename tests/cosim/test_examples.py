@@ -2,10 +2,10 @@
 
 import pytest
 from pytest import approx
-from ruamel.yaml import YAML
 
 import cosim
-from cosim.scenario.catalogue import example_path, example_title
+from cosim.scenario.catalogue import example_title
+from cosim.scenario.document import Document
 
 TEXTBOOK = ("clearing-time", "gen-trip")
 FIRST = "generation-rejection"
@@ -31,7 +31,7 @@ def continued(name, shipped):
 
     Agents take most of a run's time. So unless they stream set points, the grid runs alone with the actions they took.
     """
-    scenario = YAML(typ="safe").load(example_path(name))
+    scenario = Document.open(name).data
     streams = any(agent["type"] in ("agc", "damping", "islanding") for agent in scenario["agents"].values())
     duration_s = 4 * shipped.now if streams else min(10 * shipped.now, shipped.now + 600)
     longer = {"duration": duration_s, "criteria": None, "record": []}

@@ -88,7 +88,7 @@ def _false_row(document: Document) -> Row:
         "generation_lost_mw": outcome.generation_lost_mw,
         "done": listed(in_words(operation.action) for operation in done) if done else "",
         "verdict": _in_words(verdict),
-        "hindrance": _hindrance(run, schemes),
+        "hindrance": hindrance_in(run, schemes),
     }
 
 
@@ -101,7 +101,7 @@ def _in_words(verdict: Verdict) -> str:
     return f"{words}, but has not settled" if verdict.unsettled else words
 
 
-def _hindrance(run: Cosimulation, schemes: Collection[str]) -> str:
+def hindrance_in(run: Cosimulation, schemes: Collection[str]) -> str:
     """What kept a run from being a fair trial, as far as the run itself shows."""
     logged = {(note.source, note.kind) for note in run.host.notes}
     for name in schemes:
@@ -174,7 +174,7 @@ def what_was_tried(runs: Sequence[Row], question: dict[str, Any]) -> str:
 def _component_row(name: str, runs: list[Row]) -> Row:
     """Its `run` is the worst in which the scheme acted, or else the first that showed nothing."""
     acted = [run for run in runs if _has_acted(run)]
-    unfair = [] if acted else _unfair(runs)
+    unfair = [] if acted else unfair_runs(runs)
     shown = max(acted, key=_severity) if acted else (unfair or runs)[0]
     return {
         "component": name,
@@ -189,14 +189,14 @@ def _component_row(name: str, runs: list[Row]) -> Row:
         "passed": bool(shown["passed"]) if acted else None,
         "verdict": shown["verdict"] if acted else "",
         "consequence": _consequence(shown) if acted else "",
-        "untested": _doubt(shown) if unfair else "",
+        "untested": doubt_about(shown) if unfair else "",
     }
 
 
-def _unfair(runs: list[Row]) -> list[Row]:
+def unfair_runs(runs: list[Row]) -> list[Row]:
     """The runs that leave a component untested. A scheme need be armed at only one point."""
     errors = [run for run in runs if isinstance(run["error"], str)]
-    doubtful = [run for run in runs if _doubt(run)]
+    doubtful = [run for run in runs if doubt_about(run)]
     has_a_fair_point = set(map(_point, runs)) > set(map(_point, doubtful))
     return errors or ([] if has_a_fair_point else doubtful)
 
@@ -205,7 +205,8 @@ def _has_acted(run: Row) -> bool:
     return not isinstance(run["error"], str) and run["actions"] > 0
 
 
-def _doubt(run: Row) -> str:
+def doubt_about(run: Row) -> str:
+    """Why a quiet scheme proves nothing in a run. It is empty if the trial was fair."""
     if isinstance(run["error"], str):
         return "the run ended in an error"
     return str(run["moot"] or run["hindrance"])
@@ -228,7 +229,7 @@ def _severity(run: Row) -> tuple[bool, bool, int]:
 def _outcome(run: Row) -> str:
     if _has_acted(run):
         return "is bypassed" if run["basis"] == ITSELF else "acts"
-    return f"not tested: {_doubt(run)}" if _doubt(run) else _QUIET
+    return f"not tested: {doubt_about(run)}" if doubt_about(run) else _QUIET
 
 
 def _consequence(run: Row) -> str:

@@ -134,6 +134,11 @@ def without_scheme(scenario: Scenario) -> dict[str, Any]:
             f"{scenario.document.source} has no scheme, so it has no nomogram. "
             "Add one under agents, or seek the limit with --vary and --between alone."
         )
+    return out_of_service(schemes)
+
+
+def out_of_service(schemes: Iterable[str]) -> dict[str, Any]:
+    """Make the overrides that have these agents down for the whole run."""
     return {
         f"events.{position}-scheme-is-off": {"at": "0 s", "do": "fail", "agent": name}
         for position, name in enumerate(schemes, 1)
@@ -191,7 +196,8 @@ def _worst(rows: list[Row], delay_key: str) -> Row:
     return entry
 
 
-def _limit_in_words(entry: Row, unit: str) -> str:
+def limit_in_words(entry: Row, unit: str) -> str:
+    """Write an entry's limit, and whether it is only a lower bound."""
     if entry["limit"] is None:
         return "unknown" if entry["set_by"] == SetBy.ERROR else "none"
     limit = shown(entry["limit"], unit)
@@ -207,11 +213,11 @@ def _headline(entries: list[Row], question: dict[str, Any]) -> str:
     with_scheme = [entry for entry in entries if entry[SCHEME] == WITH]
     for entry in entries:
         if entry[SCHEME] == WITHOUT:
-            parts.append(f"{_limit_in_words(entry, unit)} without the scheme")
+            parts.append(f"{limit_in_words(entry, unit)} without the scheme")
     by_delay = sorted(with_scheme, key=lambda entry: entry["delay"])
     for entry in by_delay[:1] + by_delay[1:][-1:]:
         delay = shown(entry["delay"], question["against_unit"])
-        parts.append(f"{_limit_in_words(entry, unit)} with it at {delay}")
+        parts.append(f"{limit_in_words(entry, unit)} with it at {delay}")
     return f"{opening} is {', '.join(parts)}."
 
 
@@ -225,7 +231,7 @@ def _table(entries: list[Row], question: dict[str, Any]) -> str:
                 "operating point": entry[POINT],
                 "scheme": entry[SCHEME],
                 question["against"]: shown(entry["delay"], question["against_unit"]),
-                "limit": _limit_in_words(entry, unit),
+                "limit": limit_in_words(entry, unit),
                 "fails below": entry["passes_from"] and shown(entry["passes_from"], unit),
                 "contingency": entry["contingency"],
                 "set by": why if entry["limit"] is not None else f"{entry['set_by']}: {why}",
