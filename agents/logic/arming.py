@@ -10,6 +10,7 @@ from agents.errors import SettingError
 from agents.frames import Frame
 from agents.logic.before import UndisturbedFrames
 from agents.logic.remedies import Row, Table
+from agents.logic.units import Units
 from agents.pmu import Pmu
 from agents.watchers import Watcher
 from comms.clock import nanoseconds
@@ -54,15 +55,15 @@ class Arming:
         *,
         arm: Sequence[Condition],
         table: Table | None,
-        units: Sequence[str],
+        generators: Sequence[str],
+        loads: Sequence[str],
         trigger: Watcher,
         settle_s: float,
         needs_row: bool,
     ) -> None:
-        """`units` are such as `gen.2/1`. With `needs_row`, it is not armed below the table."""
+        """With `needs_row`, it is not armed below the first row of the table."""
         self._needs_row = needs_row
         self.outputs_mw: dict[str, float] = {}  # of the units that have been heard of
-        self._signals = {unit: f"{unit}.p" for unit in units}
         self._settle_ns = nanoseconds(settle_s)
         self._arm = watch_all(setup, arm, "arm", latched=True) if arm else None
         self._rows = _watch_rows(setup, table)
@@ -71,8 +72,11 @@ class Arming:
         live = [watcher for _, watcher in _watch_rows(setup, table)]
         if self._arm:
             self._latched.insert(0, self._arm)
-            live.append(watch_all(setup, arm, "arm", latched=True))
+            live.insert(0, watch_all(setup, arm, "arm", latched=True))
         self._comparators = [each for watcher in self._latched for each in watcher.comparators()]
+        self._live_comparators = [each for watcher in live for each in watcher.comparators()]
+        self.units = Units(setup, generators, loads) if generators or loads else None
+        self._signals = {unit: f"{unit}.p" for unit in self.units.actions} if self.units else {}
 
         pmus = {pmu for each in (*self._comparators, *trigger.comparators()) for pmu in each.pmus}
         for signal in self._signals.values():
@@ -84,7 +88,6 @@ class Arming:
         self._is_held = False
         self._newest_ns = -1
         self._false: dict[str, tuple[str, ...]] = {}  # in the last frame latched from each sender
-        self._heard_ns = dict.fromkeys(sorted(pmus), -1)
 
     @property
     def row(self) -> Row | None:
@@ -115,9 +118,6 @@ class Arming:
 
     def take(self, frame: Frame, log: Log, *, is_acting: bool) -> None:
         """Take in a frame that the trigger has judged, and log what changes."""
-        for pmu in self._heard_ns:
-            if frame.readings.get(pmu):
-                self._heard_ns[pmu] = max(self._heard_ns[pmu], frame.stamp_ns)
         for undisturbed in self._frames.take(frame, is_acting=is_acting):
             self._latch(undisturbed)
             self._log_change(log)
@@ -130,10 +130,10 @@ class Arming:
         self._is_held = is_held
 
     def _is_stale(self, stamp_ns: int) -> bool:
-        """Whether it rests on a signal whose PMUs have all been silent for the settling time."""
-        for each in self._comparators:
-            heard_ns = max(self._heard_ns[pmu] for pmu in each.pmus)
-            if each.is_met() and stamp_ns - heard_ns > self._settle_ns + 2 * each.period_ns:
+        """Whether it rests on a signal that has not come for the settling time."""
+        for latched, live in zip(self._comparators, self._live_comparators, strict=True):
+            silent_ns = stamp_ns - live.judged_ns
+            if latched.is_met() and silent_ns > self._settle_ns + live.period_ns:
                 return True
         return False
 

@@ -23,7 +23,6 @@ from agents.controller import Wired
 from agents.logic.arming import Arming, watch_all
 from agents.logic.contradictions import contradictions
 from agents.logic.remedies import Choice, FurtherStage, Remedies, Remedy, Table
-from agents.logic.units import Units
 from agents.spending import Spendable
 from agents.watchers import STAMP_ROUNDING_NS, Spell
 from comms.clock import nanoseconds
@@ -84,7 +83,6 @@ class EventRas(Wired, Agent, Spendable):
             for position, action in enumerate(actions):
                 setup.will_command(action, *key, "then", position)
         self._remedies = Remedies(Remedy(self.then, self.amount_mw or 0.0), self.stages)
-        self._units = Units(setup, self.generators, self.loads) if self._has_amounts() else None
         self._arming = self._prepare_arming(setup)
         self._warn_of_contradictions(setup)
 
@@ -150,13 +148,15 @@ class EventRas(Wired, Agent, Spendable):
             raise SettingError(cause, "then")
 
     def _prepare_arming(self, setup: Setup) -> Arming | None:
-        if not (self.arm or self.table or self._units):
+        chooses = self._has_amounts()
+        if not (self.arm or self.table or chooses):
             return None
         return Arming(
             setup,
             arm=self.arm,
             table=self.table,
-            units=list(self._units.actions) if self._units else [],
+            generators=self.generators if chooses else (),
+            loads=self.loads if chooses else (),
             trigger=self._triggers[0],
             settle_s=self.settle_s,
             needs_row=self.needs_a_row,
@@ -221,8 +221,8 @@ class EventRas(Wired, Agent, Spendable):
         remedy = self._remedies.of(self._stage, arming.row if arming else None)
         actions = [action.resolved(self._plan.names) for action in remedy.actions]
         self._taken.update(action.target for action in actions if action.disconnects)
-        if remedy.amount_mw and arming and self._units:
-            chosen = self._units.choose(
+        if remedy.amount_mw and arming and arming.units:
+            chosen = arming.units.choose(
                 remedy.amount_mw, arming.outputs_mw, self._taken, self.choose, self.log
             )
             self._taken.update(action.target for action in chosen)

@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agents.agent import Agent
+from agents.errors import SettingError
 from agents.frames import Frame
 from agents.host import Host
 from agents.observers import Observer, Passages
+from agents.path_sums import PathSum
 from agents.readings import Reading
 from comms import Delivery, Message
 from comms.packets import as_sent
@@ -147,11 +149,29 @@ class TraceRecorder(Observer):
     def readings(self, scheme: str, signal: str) -> list[tuple[int, float | None]]:
         """When each frame arrived, and its value: None where it came without one."""
         pmus = self._pmus_of([signal])
+        if self._catalogue.parts(signal):
+            return self._path_readings(scheme, signal)
         return [
             (time_ns, Frame(self._catalogue, "", 0, readings, {}, ()).value(signal))
             for time_ns, readings in self._received[scheme].frames
             if not readings.keys().isdisjoint(pmus)
         ]
+
+    def _path_readings(self, scheme: str, path: str) -> list[tuple[int, float | None]]:
+        """When the last branch of each stamp arrived, and the sum that it completed."""
+        reaching = self._host.directory.pmus_reaching(scheme)
+        try:
+            path_sum = PathSum(path, self._catalogue, reaching)
+        except SettingError:  # its stamps differ here, so it is another scheme that reads it
+            return []
+        found: list[tuple[int, float | None]] = []
+        for time_ns, readings in self._received[scheme].frames:
+            stamps_ns = [reading.stamp_ns for reading in readings.values() if reading]
+            if stamps_ns:
+                flow = path_sum.add(Frame(self._catalogue, "", stamps_ns[0], readings, {}, ()))
+                if flow is not None:
+                    found.append((time_ns, flow))
+        return found
 
     def _pmus_of(self, signals: Iterable[str]) -> list[str]:
         pmus = []

@@ -142,6 +142,12 @@ def test_a_scheme_that_saw_nothing_before_the_disturbance_says_so():
     assert not done(result) and "path.export.p is not known" in said(result, "blocked")[0]
 
 
+def test_the_arming_outlasts_a_dead_pmu_and_the_action_says_that_it_was_old():
+    events = {"loss": LOSS, "dead": {"at": 0.4, "do": "fail", "agent": "far"}}
+    (action,) = run(events, FAR_PMU, arm=[export(100)], settle=0.5, **TWO_ENDS).summary["actions"]
+    assert action["stale"]
+
+
 def ramp(at, change_mw):
     return {"at": at, "do": "ramp", "load": 5, "change": change_mw, "over": 2}
 
