@@ -27,6 +27,7 @@ from cosim.scenario.sections.grid import own_models
 from cosim.scenario.sections.grid_settings import TYPICAL
 from cosim.scenario.sections.points import point_names, selecting
 from cosim.scenario.sources import note_dynamics
+from cosim.simulation.cosimulation import Cosimulation
 from grid import read_dynamics, solve_power_flow
 from grid.case import Case
 from grid.dynamics.assignment import assign
@@ -99,7 +100,10 @@ def _is_scenario(source: Any) -> bool:
 
 
 def _scenario_summary(document: Document) -> dict[str, Any]:
-    """The grid of a scenario at its operating point, and each of its other points in brief."""
+    """The grid of a scenario at its operating point, and each of its other points in brief.
+
+    Its agents, its network and its criteria are set up too, so that their errors show.
+    """
     edited = load_case(document.copy()).as_asked()
     summary = _flow_summary(edited.solved())
     summary["operating_point"] = edited.point_summary()
@@ -120,6 +124,9 @@ def _scenario_summary(document: Document) -> dict[str, Any]:
         except (InputError, ComputationError) as error:
             summary["operating_points"][name] = None
             summary["warnings"].append(f"Operating point {name} cannot be run: {error}")
+    if start:
+        built = Cosimulation(load_scenario(document.copy()), verdict_only=True)
+        summary["warnings"] += [each for each in built.warnings if each not in summary["warnings"]]
     if start and own_list(document):
         _add_contingencies(summary, document)
     return summary

@@ -35,7 +35,7 @@ from cosim.simulation.grid_side import GridSide
 from cosim.simulation.recording import start_recording
 from cosim.simulation.rehearsing import remembered, scenario_of_rehearsal, start_from
 from cosim.simulation.trace_recorder import TraceRecorder
-from cosim.simulation.wiring import connect
+from cosim.simulation.wiring import connect, keep_chains_apart
 from grid.actions import Action
 from grid.arrays import Floats
 from grid.case import Case
@@ -292,6 +292,7 @@ class Cosimulation:
         )
         for name, agent in self.host.agents.items():
             network.attach(name, agent.node, agent.transport)
+        self.warnings += keep_chains_apart(network, self.host)
         for sender, receiver in self.host.directory.connections:
             with scenario.document.blaming("agents", sender):
                 connect(network, self.host, sender, receiver)

@@ -1,10 +1,64 @@
-"""Joins two agents through the network, and says what to do if it cannot."""
+"""Joins agents through the network, and says what to do where it cannot."""
 
 from agents.actuator import Actuator
 from agents.controller import Wired
 from agents.host import Host
+from agents.schemes.event_ras import EventRas
 from comms.errors import NetworkError
 from comms.network import Network
+from grid.errors import listed
+
+
+def keep_chains_apart(network: Network, host: Host) -> list[str]:
+    """Wire each `event-ras` that is plainly one of several chains to the actuators of its own.
+
+    That is so if it can do all it wants through those that it reaches, and each of the others is
+    reached by another scheme. A slip in a node's name is neither. The result is warnings.
+    """
+    schemes = [name for name, agent in host.agents.items() if type(agent) is EventRas]
+    if len(schemes) < 2:
+        return []
+    commanded: dict[str, list[str]] = {name: [] for name in schemes}
+    for sender, receiver in dict.fromkeys(host.directory.connections):
+        if sender in commanded and isinstance(host.agents[receiver], Actuator):
+            commanded[sender].append(receiver)
+    in_reach = {
+        scheme: [name for name in actuators if _has_route(network, host, scheme, name)]
+        for scheme, actuators in commanded.items()
+    }
+    reached = set().union(*in_reach.values())
+
+    warnings = []
+    for scheme, own in in_reach.items():
+        others = [name for name in commanded[scheme] if name not in own]
+        if not others or scheme in host.switchyard.wired or not reached.issuperset(others):
+            continue
+        if not _suffice(host, scheme, own):
+            continue
+        host.switchyard.wired[scheme] = own
+        connections = host.directory.connections
+        cut = {(scheme, name) for name in others} | {(name, scheme) for name in others}
+        connections[:] = [ends for ends in connections if ends not in cut]
+        warnings.append(
+            f'Agent "{scheme}": no links lead to {listed(others)}, so its commands go only to '
+            f"{listed(own)}. If that is meant, write actuators: [{', '.join(own)}]."
+        )
+    return warnings
+
+
+def _suffice(host: Host, scheme: str, actuators: list[str]) -> bool:
+    """Whether some actuators between them own all that a scheme may operate."""
+    for agent, _, action in host.planned_actions:
+        if agent == scheme:
+            for place in action.resolved(host.names).places(host.names):
+                if not set(host.switchyard.owned[place]) & set(actuators):
+                    return False
+    return True
+
+
+def _has_route(network: Network, host: Host, sender: str, receiver: str) -> bool:
+    ends = (host.agents[sender].node, host.agents[receiver].node)
+    return bool(network.fabric.router.intact_routes(*ends, 1))
 
 
 def connect(network: Network, host: Host, sender: str, receiver: str) -> None:
@@ -31,6 +85,6 @@ def _actuators_in_reach(network: Network, host: Host, sender: str) -> list[str]:
     for source, name in host.directory.connections:
         agent = host.agents[name]
         is_commanded = source == sender and isinstance(agent, Actuator)
-        if is_commanded and network.fabric.router.intact_routes(scheme.node, agent.node, 1):
+        if is_commanded and _has_route(network, host, sender, name):
             found.append(name)
     return list(dict.fromkeys(found))

@@ -305,10 +305,15 @@ def test_a_vote_that_can_never_be_carried_warns():
 
 
 @pytest.mark.skipif(not REFERENCE.exists(), reason="needs the shared reference cases")
-def test_two_chains_on_nordic44_are_separate_once_each_names_its_actuator():
+def test_two_chains_on_nordic44_are_separate():
     path = REFERENCE.parent / "faults/protection/ras_separate.yaml"
+    as_written = cosim.run(
+        path, {"duration": 2, "criteria": None, "events.dead": {"at": 0, "do": "fail", "agent": "coil-a"}}
+    )
+    assert {(each["controller"], each["actuator"]) for each in as_written.summary["actions"]} == {("ras-b", "coil-b")}
+    assert sum("If that is meant, write actuators: [coil-" in each for each in as_written.summary["warnings"]) == 2
     with pytest.raises(cosim.InputError, match=r"ras_separate.yaml:\d+: .*actuators: \[coil-a\]"):
-        cosim.run(path)
+        cosim.run(path, {"agents.coil-b.node": "plant-c"})
     own = {"duration": 2, "criteria": None}
     for side in "ab":
         keys = {"actuators": [f"coil-{side}"], "arm": [export(1500)], "then": None, "amount": 1000, "generators": "all"}
