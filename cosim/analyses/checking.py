@@ -76,6 +76,11 @@ def check(
             )
         with translated():
             return _checked(_scenario_summary(open_document(case, overrides, seed=None)))
+    if isinstance(case, str | Path) and Path(case).suffix.casefold() in (".con", ".sub", ".mon"):
+        raise InputError(
+            f"{case} is checked against a scenario's grid. "
+            f"Write cosim check SCENARIO --set contingencies={case}."
+        )
     if overrides:
         raise InputError("--set changes a scenario, but this is a case. Name it under grid in one.")
     with translated():

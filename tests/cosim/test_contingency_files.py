@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import combinations
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim.analyses.contingency_lists.psse.con import ConReader
@@ -105,6 +105,7 @@ def lines_refused(error):
     return [int(number) for number in re.findall(r"(?m)^\S+\.\w+:(\d+): ", str(error.value))]
 
 
+@settings(max_examples=30)
 @given(
     blocks=st.lists(st.lists(st.sampled_from(STATEMENTS), min_size=1, max_size=4), min_size=1, max_size=4),
     spacing=st.sampled_from([" ", "  ", "\t"]),

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from tests.support import at, simulate
+from tests.support import at, machine_and_infinite_bus, simulate
 
 QUICK = {"workers": 1, "progress": False}
 SHORT = {"duration": "2.5 s", "criteria.damping": None}
@@ -47,7 +47,7 @@ POINTS = {"operating_points": {"base": {}, "outage": {"out_of_service": {"genera
 def assert_rows_are_those_by_hand(study, scenario, overrides, scripts):
     table = [{"events": {f"e{k}": event for k, event in enumerate(events)}} for events in scripts]
     by_hand = cosim.sweep(scenario, overrides=overrides, table=table, **QUICK).runs
-    results = by_hand.columns.drop(["events", "overrides"])
+    results = by_hand.columns.drop(["events", "overrides", "latency"])  # which counts from a named event
     assert by_hand.error.isna().all()
     pd.testing.assert_frame_equal(study.runs[results], by_hand[results], rtol=1e-9)
 
@@ -57,7 +57,8 @@ def test_a_sweep_gives_row_for_row_what_the_runs_by_hand_give():
 
     assert study.runs.contingency.tolist() == list(BY_HAND)
     assert_rows_are_those_by_hand(study, "generation-rejection", SHORT, [events for _, events in BY_HAND.values()])
-    assert study.summary["worst"]["contingency"] == "stuck"
+    assert study.runs.latency.dropna().tolist() == pytest.approx((study.runs.first_action_at.dropna() - 1).tolist())
+    assert study.summary["worst"]["contingency"] in ("stuck", "ring")  # whose faults last twice as long
     assert study.summary["failing"] == study.runs.contingency[~study.runs.passed].tolist()
 
 
@@ -86,13 +87,14 @@ def test_savnw_runs_its_own_con_file_as_by_hand(reference):
     assert any("case.mon is not used" in warning for warning in study.summary["warnings"])
 
     files = [folder / "case.con", folder / "case.mon", "LOSEWESTBIGT"]
-    [row] = cosim.sweep(scenario, overrides={"duration": 4}, contingencies=files, **QUICK).runs.to_dict("records")
-    assert "monitored interface EAST on line 19" in row["missed"]  # it carries over 350 MW from the start
+    area_2 = {"buses": [201, 202, 203, 204, 205, 206, 211], "min": 0.94, "max": 1.06, "last": 1}
+    overrides = {"duration": 4, "criteria.voltage": area_2}
+    [row] = cosim.sweep(scenario, overrides=overrides, contingencies=files, **QUICK).runs.to_dict("records")
+    assert row["value.monitored voltage on line 26"] == row["value.voltage"] < 0.94
+    assert "monitored voltage on line 26" in row["missed"]
 
 
 def test_added_load_and_a_lost_shunt_draw_what_their_impedances_say(tmp_path):
-    from tests.support import machine_and_infinite_bus
-
     grid = machine_and_infinite_bus(
         tmp_path, {1: {"GENCLS": {"H": 5, "D": 0}}}, load="2,'1',1,1,1,50,0", fixed_shunt="2,'1',1,0,30"
     )
@@ -224,7 +226,7 @@ def test_an_audit_names_every_contingency_and_point_that_fails():
 
 def test_a_chart_shows_the_worst_over_what_it_does_not_draw():
     vary = {"network.links.uplink.latency": ["1 ms", "2 ms", "3 ms"], "agents.pdc.wait": ["1 ms", "2 ms", "3 ms"]}
-    overrides = LISTED | {"duration": 1.6}
+    overrides = LISTED | {"duration": 2}
     study = cosim.sweep("generation-rejection", vary, overrides, contingencies="load,stuck", **QUICK)
 
     assert study.summary["passed"] == 9

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -118,7 +119,7 @@ def _read_row(table: Table, line: int, columns: list[_Column], cells: list[str])
             changes, _ = parse(cell if cell.startswith("[") else f"[{cell}]", table.place(line))
             row[key] = changes
         elif key == "name":
-            row[key] = cell
+            row[key] = unicodedata.normalize("NFC", cell)  # an accent has two encodings
         elif key in _LISTS:
             row.setdefault(key, []).extend(_ELEMENT.findall(_element(key, cell)))
         else:
