@@ -50,6 +50,8 @@ def assert_rows_are_those_by_hand(study, scenario, overrides, scripts):
     results = by_hand.columns.drop(["events", "overrides", "latency"])  # which counts from a named event
     assert by_hand.error.isna().all()
     pd.testing.assert_frame_equal(study.runs[results], by_hand[results], rtol=1e-9)
+    is_one_event = [len(events) == 1 for events in scripts]
+    pd.testing.assert_series_equal(study.runs.latency[is_one_event], by_hand.latency[is_one_event], rtol=1e-9)
 
 
 def test_a_sweep_gives_row_for_row_what_the_runs_by_hand_give():
