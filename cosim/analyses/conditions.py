@@ -13,7 +13,7 @@ from cosim.analyses.scripted_events import grid_events, undisturbed
 from cosim.errors import InputError
 from cosim.scenario.design_point import DesignPoint
 from cosim.scenario.document import Document
-from cosim.scenario.loading import Scenario, load_scenario
+from cosim.scenario.loading import Scenario, load_models, load_scenario
 from cosim.scenario.parsing import folded
 from grid.errors import listed
 
@@ -47,6 +47,7 @@ class Conditions:
         if contingencies is None and operating_points is None:
             return
 
+        self._as_given = document
         self._scenario = load_scenario(document.copy())
         varied = list(varied)
         _refuse_keys_with_no_effect(self._scenario, varied, contingencies, operating_points)
@@ -73,6 +74,17 @@ class Conditions:
         """Add the list's warnings to a scenario's, in place of those of its one contingency."""
         others = [each for each in of_scenario if not each.startswith(f"{FLAG} {EVENT}:")]
         return list(dict.fromkeys(others + self.warnings))
+
+    def warnings_at_points(self, told: list[str]) -> list[str]:
+        """What each operating point's grid has to say besides, as of units that are cut off."""
+        points_of: dict[str, list[str]] = {}
+        for point in self.operating_points:
+            start = load_models(self._as_given.overridden(point.overrides, points.FLAG))
+            found = [*start.case.warnings, *start.flow.warnings, *start.warnings] if start else []
+            for warning in found:
+                if warning not in told:
+                    points_of.setdefault(warning, []).append(point.labels[points.LABEL])
+        return [f"At {listed(names)}: {warning}" for warning, names in points_of.items()]
 
     def undisturbed(self, loaded: Scenario) -> dict[str, Any]:
         """Make the overrides for a grid at rest, which stand in place of any contingency's."""

@@ -139,7 +139,7 @@ class Recovery(BuiltIn):
                     row=row,
                     recovered=not is_low[column],
                     origin_s=origin_s,
-                    took_s=max(row * run.cycle_s - origin_s, 0.0),
+                    took_s=round(max(row * run.cycle_s - origin_s, 0.0), 8),
                     period=period,
                 )
             )

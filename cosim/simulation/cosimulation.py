@@ -98,8 +98,9 @@ class Cosimulation:
         self._may_stop_agents = not with_traffic
         self._has_users_agents = any(is_users(agent) for agent in scenario.agents.values())
         self.host = self._build_host()
-        self.warnings += self.host.warnings
+        self.wiring_warnings = list(self.host.warnings)  # of its agents and their routes
         self.network = self._build_network()
+        self.warnings += self.wiring_warnings
         self.simulation = Simulation(
             scenario.start, scenario.grid.step_s, stop_when_unstable=verdict_only
         )
@@ -292,7 +293,7 @@ class Cosimulation:
         )
         for name, agent in self.host.agents.items():
             network.attach(name, agent.node, agent.transport)
-        self.warnings += keep_chains_apart(network, self.host)
+        self.wiring_warnings += keep_chains_apart(network, self.host)
         for sender, receiver in self.host.directory.connections:
             with scenario.document.blaming("agents", sender):
                 connect(network, self.host, sender, receiver)

@@ -8,7 +8,6 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from agents.corruption.occurrence import idle_warnings
 from cosim.common.files import earlier_files
 from cosim.common.version import VERSION
 from cosim.criteria.built_in import BuiltIn
@@ -16,6 +15,7 @@ from cosim.criteria.drawing import Drawing
 from cosim.results.result import CASE, FORMAT, TRACE, Result
 from cosim.scenario.document import Document, is_pandapower
 from cosim.scenario.loading import Scenario
+from cosim.simulation.agent_warnings import warnings_from_running
 from cosim.simulation.budget import decisive_operation, disturbances_of, explain_operation
 from cosim.simulation.cosimulation import Cosimulation, Outcome
 from cosim.simulation.margins import assess_run
@@ -91,7 +91,7 @@ def _summary(run: Cosimulation, outcome: Outcome, document: Document) -> dict[st
         "actions": explain_operations(run),
         "network": run.network.statistics(outcome.ended_ns),
         "agents": run.host.statistics(),
-        "warnings": run.warnings + idle_warnings(run.corruptions) + verdict.warnings,
+        "warnings": run.warnings + warnings_from_running(run) + verdict.warnings,
     }
 
 

@@ -83,7 +83,8 @@ class Design:
         self.axes[:0] = conditions.axes
         self.units = conditions.keys | self.units
         self._flags = conditions.flags | self._flags
-        self.scenario.warnings[:] = conditions.with_warnings(self.scenario.warnings)
+        warnings = conditions.with_warnings(self.scenario.warnings)
+        self.scenario.warnings[:] = warnings + conditions.warnings_at_points(warnings)
 
     def __iter__(self) -> Iterator[DesignPoint]:
         return every_combination(self.axes)

@@ -24,7 +24,7 @@ _BARE_NUMBER = re.compile(r"[-+.\d]+([eE][-+]?\d+)?")
 _RESULT_COLUMN = re.compile(
     r"run|error|overrides|stable|passed|missed|collapsed|unsettled|actions|latency|margin"
     r"|limit|changes|passing|trials|risk|happened|fault|place|along|share|judged|passes"
-    r"|first|runs|count|errors|probability|low|high"
+    r"|first|warnings|runs|count|errors|probability|low|high"
     r"|\w+_(at|mw|delay|sent|delivered|lost|spread|latency|start|by|run)"
 )
 MISSPELLING_LIKENESS = 0.8  # to a section's name, from which a heading is taken to mean it

@@ -21,6 +21,7 @@ from cosim.results.result import Result
 from cosim.scenario.user_code import announcing
 from cosim.simulation import running
 from cosim.studies.inputs import Inputs
+from cosim.studies.row_warnings import with_those_of_rows
 from cosim.studies.store import INPUTS, Store, read_manifest
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ class Study(Reportable):
             "runs": len(runs),
             "errors": len(failed),
             **answer.findings,
-            "warnings": manifest["warnings"],
+            "warnings": with_those_of_rows(manifest["warnings"], runs),
         }
 
     @cached_property

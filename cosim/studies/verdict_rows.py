@@ -8,9 +8,11 @@ from typing import Any
 from cosim.analyses.scheme_actions import relays_beside_a_scheme
 from cosim.scenario.document import Document
 from cosim.scenario.reseeding import load_or_reseed
+from cosim.simulation.agent_warnings import agent_warnings
 from cosim.simulation.cosimulation import Cosimulation, Outcome, Stop
 from cosim.simulation.margins import assess_run
 from cosim.simulation.summary import explain_operations
+from cosim.studies.row_warnings import warning_column
 from cosim.studies.rows import Row
 from grid.analysis.screening import margin_of
 
@@ -45,6 +47,7 @@ def verdict_row(document: Document, stop: Stop | None = None, *, schemes_only: b
     }
     if scenario.criteria.not_applied:
         row["criteria_not_applied"] = ", ".join(scenario.criteria.not_applied)
+    row |= warning_column(agent_warnings(run))
     if scenario.sime:
         margin = margin_of(run.simulation)
         if margin.stable:  # an unstable margin needs no more runs

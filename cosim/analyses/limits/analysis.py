@@ -34,8 +34,15 @@ def limit(
     with translated():
         document = open_document(scenario, overrides, seed)
         search = Search(document, vary, between, scan, tolerance)
+    return limit_by(search)
+
+
+def limit_by(search: Search) -> Limit:
+    """Carry out a search, which keeps its trials."""
+    vary = search.vary
+    with translated():
         changes = search.changes()
-    warnings = search.warnings + _unjudged_warnings(search)
+    warnings = search.warnings + search.agent_warnings + _unjudged_warnings(search)
     section = folded(vary.partition(".")[0])
 
     longer_run = None
@@ -71,7 +78,7 @@ def limit(
         loop_delay=loop_delay_s,
         longer_run=longer_run,
         runs=len(search.trials),
-        scan=scan,
+        scan=search.scan,
         warnings=warnings,
         out_of_reach=[Bound(reach.level_mw, reach.why) for reach in search.out_of_reach],
     )

@@ -16,6 +16,7 @@ from cosim.scenario.document import Document
 from cosim.scenario.loading import Scenario, load_scenario
 from cosim.scenario.parsing import folded
 from cosim.scenario.sections.planning import UnreachableLevel
+from cosim.simulation.agent_warnings import agent_warnings
 from cosim.simulation.budget import loop_delay_s
 from cosim.simulation.cosimulation import Cosimulation
 from grid.planning.transfer import Reach
@@ -44,6 +45,7 @@ class Trial(NamedTuple):
     lost_synchronism_s: float | None
     spread_deg: float
     loop_delay_s: float | None
+    warnings: Sequence[str] = ()  # about its agents
 
 
 class Search:
@@ -61,9 +63,9 @@ class Search:
         if isinstance(between, str) or len(between) != 2 or not 1 <= scan <= MAX_SCAN:
             raise InputError(f"between takes two values, and scan a number from 1 to {MAX_SCAN}.")
         self._document = document
-        self._vary = vary
+        self.vary = vary
         self._is_a_level = [folded(word) for word in vary.split(".")[-2:]] == ["transfer", "level"]
-        self._scan = scan
+        self.scan = scan
         self.trials: dict[float, Trial] = {}
 
         kinds = []
@@ -98,6 +100,12 @@ class Search:
         if not self.width:
             raise InputError("--between: the two ends are the same. Give a range.")
         self.tolerance = self._read_tolerance(scenario, tolerance)
+
+    @property
+    def agent_warnings(self) -> list[str]:
+        """What any of the trials so far had to say about its agents."""
+        found = (warning for trial in self.trials.values() for warning in trial.warnings)
+        return list(dict.fromkeys(found))
 
     def lasting(self, duration_s: float) -> Search:
         """Make the same search, with no trials yet, on runs of another length."""
@@ -178,7 +186,7 @@ class Search:
 
     def _even_values(self) -> list[float]:
         first, last = self.ends
-        evenly = [first + (last - first) * k / self._scan for k in range(self._scan + 1)]
+        evenly = [first + (last - first) * k / self.scan for k in range(self.scan + 1)]
         return list(dict.fromkeys(map(self.snap, evenly)))
 
     def _with_closer_looks(self, values: list[float]) -> list[float]:
@@ -190,7 +198,7 @@ class Search:
                 if self._may_hide_a_change(value, next_value):
                     middles.append(self.snap((value + next_value) / 2))
             # No look costs more runs than the scan itself.
-            added = middles[: self._scan]
+            added = middles[: self.scan]
             values = sorted({*values, *added}, reverse=last < first)
         return values
 
@@ -215,7 +223,7 @@ class Search:
         return end
 
     def _load(self, given: str | float) -> Scenario:
-        return load_scenario(self._document.overridden({self._vary: given}, "--vary"))
+        return load_scenario(self._document.overridden({self.vary: given}, "--vary"))
 
     def _run(self, given: str) -> Trial:
         with translated():
@@ -224,7 +232,7 @@ class Search:
             with translated():
                 outcome = run.finish(Cosimulation.has_failed)
         except ComputationError as error:
-            raise ComputationError(f"with {self._vary} at {given}: {error}") from None
+            raise ComputationError(f"with {self.vary} at {given}: {error}") from None
         verdict = outcome.verdict
         return Trial(
             passed=verdict.passed,
@@ -233,11 +241,12 @@ class Search:
             lost_synchronism_s=verdict.lost_synchronism_s,
             spread_deg=outcome.widest_spread_deg,
             loop_delay_s=loop_delay_s(self._delayed(run.host.operations), run.host.agents),
+            warnings=agent_warnings(run),
         )
 
     def _delayed(self, operations: Sequence[Operation]) -> Sequence[Operation]:
         """Pick the actions that passed through the link or agent that is varied, or else all."""
-        match self._vary.casefold().split("."):
+        match self.vary.casefold().split("."):
             case ["network", "links", varied, *_] | ["agents", varied, *_]:
                 return [each for each in operations if _passed_through(each, varied)] or operations
             case _:

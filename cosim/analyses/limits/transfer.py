@@ -39,6 +39,7 @@ class TransferLimit:
     loop_delay: float | None = None  # from the measurement to the action, at the limit
     on_a_longer_run: str | None = None  # what changes then, if anything does
     trials: int
+    warnings: Sequence[str] = ()  # about the agents, in any of the trials
 
 
 def transfer_limit(
@@ -62,9 +63,13 @@ def transfer_limit(
 
     stretches = passing_stretches((first, last), changes, passes_at_first)
     if not stretches:
-        why = search.trial(first).why
-        trials = len(search.trials)
-        return TransferLimit(limit=None, set_by=SetBy.NOTHING_PASSES, why=why, trials=trials)
+        return TransferLimit(
+            limit=None,
+            set_by=SetBy.NOTHING_PASSES,
+            why=search.trial(first).why,
+            trials=len(search.trials),
+            warnings=search.agent_warnings,
+        )
     start, limit = stretches[0]
     set_by, why = _cause(search, changes)
     return TransferLimit(
@@ -75,6 +80,7 @@ def transfer_limit(
         loop_delay=search.trial(limit).loop_delay_s,
         on_a_longer_run=_on_a_longer_run(search, changes),
         trials=len(search.trials),
+        warnings=search.agent_warnings,
     )
 
 

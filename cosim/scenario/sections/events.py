@@ -37,6 +37,7 @@ ORDER = (*words_in_order(), *INCIDENTS, CONTINGENCY)
 """Every word that `do` takes. Events at one instant take effect in this order, and then by name."""
 
 _WORDS = {word: word for word in ORDER}
+_STATUSES = {"open": 0, "false": 0, "closed": 1, "true": 1}
 
 # The fields that may say `all`, each with the kind of element that it names.
 _FIELDS_FOR_ALL = {"load": "load", "generator": "gen"}
@@ -117,6 +118,16 @@ def read_events(
     return [event for _, event in sorted(ranked, key=itemgetter(0))]
 
 
+def _with_status_as_number(settings: dict[str, Any]) -> dict[str, Any]:
+    """A breaker's false status may be written in words."""
+    spelt = {folded(name): name for name in settings}
+    signal = str(settings.get(spelt.get("signal", ""))).strip().casefold()
+    word = str(settings.get(spelt.get("value", ""))).strip().casefold()
+    if signal.endswith(".closed") and word in _STATUSES:
+        return settings | {spelt["value"]: _STATUSES[word]}
+    return settings
+
+
 def _rank(event: ScriptedEvent, do: str) -> tuple[int, int, str]:
     return event.time_ns, ORDER.index(do), event.name.casefold()
 
@@ -147,6 +158,8 @@ def _read_entry(reader: Reader, entry: Any, key: Key) -> tuple[str, int, Any, Re
             recurring[name] = item
         else:
             settings[name] = item
+    if kind is Corrupt:
+        settings = _with_status_as_number(settings)
     what: Any = reader.build(kind, settings, key, also=("at", "do", "agent", *recurring_keys))
     reader.take(timing, "at", key)  # which refuses an event without a time
     at_s = reader.build(Timed, timing, key).at_s

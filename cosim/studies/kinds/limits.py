@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from cosim.analyses.conditions import conditions_of
-from cosim.analyses.limits.analysis import limit
+from cosim.analyses.limits.analysis import limit_by
 from cosim.analyses.limits.answer import passing_stretches
 from cosim.analyses.limits.search import Search
 from cosim.common import charts
@@ -17,6 +17,7 @@ from cosim.errors import InputError
 from cosim.scenario.document import Document
 from cosim.studies.design import Design
 from cosim.studies.keys import KeyUnits, key_cells, keys_that_vary
+from cosim.studies.row_warnings import warning_column
 from cosim.studies.rows import Row
 from cosim.studies.study import StudyAnswer
 from cosim.studies.worst_cases import has_conditions, labels_of, named
@@ -53,7 +54,8 @@ def checked_question(
 
 def limit_row(arguments: dict[str, Any], document: Document) -> Row:
     """Find the limit at one point. `arguments` are those of `cosim.limit`."""
-    found = limit(document, **arguments)
+    search = Search(document, **arguments)
+    found = limit_by(search)
     passing = passing_stretches(found.between, found.changes, found.passed_at_start)
     on_a_longer_run = None
     if found.longer_run and found.longer_run.moved:
@@ -61,7 +63,7 @@ def limit_row(arguments: dict[str, Any], document: Document) -> Row:
     bounds = "; ".join(
         f"{shown(bound.value, found.unit)}: {bound.why}" for bound in found.out_of_reach
     )
-    return {
+    row = {
         "limit": found.limit,
         "passed_at_start": found.passed_at_start,
         "changes": len(found.changes),
@@ -70,7 +72,10 @@ def limit_row(arguments: dict[str, Any], document: Document) -> Row:
         "loop_delay": found.loop_delay,
         "on_a_longer_run": on_a_longer_run,
         "trials": found.runs,
-    } | ({"out_of_reach": bounds} if bounds else {})
+    }
+    if bounds:
+        row["out_of_reach"] = bounds
+    return row | warning_column(search.agent_warnings)
 
 
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:

@@ -34,6 +34,7 @@ from cosim.scenario.loading import Scenario
 from cosim.scenario.parsing import folded
 from cosim.studies.design import Design, varied_keys
 from cosim.studies.kinds.nomogram_chart import POINT, SCHEME, WITH, WITHOUT, draw
+from cosim.studies.row_warnings import warning_column
 from cosim.studies.rows import Row
 from cosim.studies.runner import Options, StudyRunner
 from cosim.studies.study import Study, StudyAnswer
@@ -148,7 +149,9 @@ def out_of_service(schemes: Iterable[str]) -> dict[str, Any]:
 def nomogram_row(arguments: Mapping[str, Any], document: Document) -> Row:
     """Find the limit at one point. `arguments` are those of `transfer_limit`."""
     found = transfer_limit(document, **arguments)
-    return asdict(found) | {"set_by": found.set_by.value}
+    row = asdict(found) | {"set_by": found.set_by.value}
+    del row["warnings"]
+    return row | warning_column(found.warnings)
 
 
 def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:

@@ -1,0 +1,39 @@
+"""What makes a verdict say less about a scheme than it seems to. Runs and studies both tell it."""
+
+from __future__ import annotations
+
+from agents.corruption.occurrence import idle_warnings
+from cosim.simulation.cosimulation import Cosimulation
+
+
+def agent_warnings(run: Cosimulation) -> list[str]:
+    """Those from setting up a finished run's agents, and from running them."""
+    return run.wiring_warnings + warnings_from_running(run)
+
+
+def warnings_from_running(run: Cosimulation) -> list[str]:
+    """Those that only the run itself could show."""
+    warnings = [
+        f'Agent "{name}" acted before the disturbance, so the run does not show its answer to '
+        "that. Check whether its conditions hold from the start, as when a line is out of service."
+        for name in _early_controllers(run)
+    ]
+    # In a run that was cut short, a false event may only have lacked the time.
+    if run.end_ns == run.scenario.duration_ns:
+        warnings += idle_warnings(run.corruptions)
+    return warnings
+
+
+def _early_controllers(run: Cosimulation) -> list[str]:
+    """Those whose commands rest on true readings, sent before the script first changes the grid."""
+    first_s = min((each.time_s for each in run.history.scripted), default=0.0)
+    early = []
+    for operation in run.host.operations:
+        cause = operation.cause
+        if cause.false or not operation.action.id or operation.time_ns > run.end_ns:
+            continue
+        # A filter's window reaches past its stamp, so it is the sending that counts.
+        sent_ns = next((end_ns for part, _, end_ns in cause.legs if part == "PMU"), cause.stamp_ns)
+        if sent_ns / 1e9 < first_s:
+            early.append(operation.controller)
+    return list(dict.fromkeys(early))
