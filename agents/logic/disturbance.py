@@ -18,6 +18,7 @@ POWER_STEP = 0.03  # as a share of a feeder's apparent power
 LEAST_POWER_STEP_PU = 0.03  # for a feeder that carries little
 LARGE_VOLTAGE_STEP_PU = 0.05
 FAULT_VOLTAGE_PU = 0.8
+DEAD_PU = 0.01  # of voltage and of current
 LONGEST_FAULT_NS = 10_000_000_000  # a voltage that is low for longer is a dead bus or a bad sensor
 CALM_NS = 1_000_000_000  # a step after this long without one begins a new disturbance
 HOLDS_KEPT = 8  # for frames that are late, or that waited through a gap
@@ -42,6 +43,12 @@ def step_time_ns(pmu: Pmu, nominal_hz: float) -> int:
     return max(STEP_NS, nanoseconds(estimator.depth / estimator.sample_hz / 2))
 
 
+def _is_dead(reading: Reading) -> bool:
+    """A fault takes the voltage away too, but it draws current."""
+    phasors = (reading.voltage, *reading.currents)
+    return bool(reading.currents) and all(abs(phasor) < DEAD_PU for phasor in phasors)
+
+
 class StepDetector:
     """Compares each of one PMU's readings with that of a moment before."""
 
@@ -59,6 +66,8 @@ class StepDetector:
 
     def shows_fault(self, reading: Reading) -> bool:
         """Whether the reading that was last given to `take` has the voltage of a fault."""
+        if not self._was_healthy and _is_dead(reading):
+            return False  # the bus has been out of service all along
         since_ns = self._low_since_ns
         return since_ns is not None and reading.stamp_ns - since_ns < LONGEST_FAULT_NS
 

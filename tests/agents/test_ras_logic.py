@@ -381,3 +381,18 @@ def test_mosaik_and_a_copied_run_give_the_same_events():
     live = cosim.start(whole)
     live.advance(1.03)
     assert live.copy().finish().events.equals(expected)
+
+
+def test_a_bus_that_a_prior_outage_leaves_dead_does_not_keep_the_scheme_from_arming():
+    pmu = {"type": "pmu", "node": "sub7", "branches": "all", "to": ["pdc"]}
+    overrides = {
+        "duration": "1.5 s",
+        "grid.paths": {"plants": ["2-7", "3-9"]},
+        "grid.out_of_service": {"branches": ["3-9"]},
+        "agents.pmu2": pmu | {"bus": 2},
+        "agents.pmu3": pmu | {"bus": 3},
+        # Generator 2 sends the case's 163 MW, and generator 3 nothing.
+        "agents.ras.arm": [{"signal": "path.plants.p", "above": "162 MW", "below": "164 MW"}],
+    }
+    (action,) = cosim.run("gen-trip", overrides).summary["actions"]
+    assert action["time"] > 1.2
