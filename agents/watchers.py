@@ -19,6 +19,7 @@ SPELLS_KEPT = 64  # for conditions whose frames arrive at different times
 STAMP_ROUNDING_NS = 2  # the two stamps that bound a spell are each rounded to a nanosecond
 GAP_PERIODS = 1.5  # two stamps further apart than this have a frame missing between them
 LONG_AGO_NS = -(10**18)  # when the steady state in which a run starts began
+NOT_KNOWN = "is not known"  # in the log, of a signal that has had no reading
 
 
 @dataclass(slots=True)
@@ -208,7 +209,7 @@ class Comparator(Watcher):
             subject = f"{subject} at {' and '.join(condition.pmu)}"
         values = [track.value for track in self._tracks.values() if track.judged_ns >= 0]
         if not values:
-            return f"{subject} is not known"
+            return f"{subject} {NOT_KNOWN}"
         if not condition.signal:
             return f"{subject} is {'closed' if all(values) else 'open'}"
         return f"{subject} is {values[0]:.5g} {self._unit}".strip()

@@ -61,3 +61,10 @@ def test_a_false_status_may_be_a_word(value):
     result = cosim.run("gen-trip", SHORT | {"events.contact": contact})
     assert result.summary["actions"][0]["time"] < 1
     assert not having(result, EARLY)
+
+
+@pytest.mark.parametrize(("fault_at", "warns"), [("0 s", True), ("0.2 s", False)])
+def test_a_scheme_that_had_nothing_to_arm_on_warns(fault_at, warns):
+    arm = [{"signal": "branch.7-5.p", "above": "500 MW"}]
+    result = cosim.run("gen-trip", SHORT | {"events.fault.at": fault_at, "agents.ras.arm": arm})
+    assert bool(having(result, "no sound reading")) == warns

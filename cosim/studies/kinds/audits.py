@@ -257,7 +257,7 @@ def answer(runs: pd.DataFrame, question: dict[str, Any]) -> StudyAnswer:
 def _failures_tried(runs: Sequence[Row], question: dict[str, Any]) -> str:
     """Say which components were failed, when, and against what."""
     places = dict.fromkeys(run["fault"] for run in runs if run["fault"] != UNDISTURBED)
-    against = f"each of {counted(len(places), 'disturbance')}"
+    against = f"each of {len(places)} disturbances" if len(places) > 1 else "one disturbance"
     if list(places) == [AS_WRITTEN.labels["fault"]]:
         against = "the scenario's own events"
     points = dict.fromkeys(run["operating_point"] for run in runs if "operating_point" in run)
