@@ -43,7 +43,7 @@ def grid_sections(record: RunRecord) -> Iterator[Section]:
     if voltages.elements:
         yield _section(record, "Voltages", "", voltages, "pu")
 
-    powers = _select(record, "branch.*.p", "hvdc.*.p", "load.*.p")
+    powers = _select(record, "path.*.p", "branch.*.p", "hvdc.*.p", "load.*.p")
     if powers.elements:
         yield _section(record, "Active power", "", powers, "MW")
 

@@ -55,6 +55,9 @@ def has_passed(findings: Sequence[Finding]) -> bool:
 def headline(findings: Sequence[Finding]) -> str:
     """Give the verdict in a sentence."""
     if has_passed(findings):
+        count = sum(finding.status is Status.WEIGH for finding in findings)
+        if count:
+            return f"The scheme passes this review, with {counted(count, 'point')} to weigh."
         return "The scheme passes this review."
     reasons = []
     for status, words in ((Status.FAILS, "it fails on"), (Status.NOT_JUDGED, "no verdict on")):

@@ -84,7 +84,11 @@ def fate(row: Row) -> str:
     """Say how the grid fared in a run."""
     if row["error"]:
         return f"the run ended in an error: {row['error'].removesuffix('.')}"
-    return "the criteria are met" if row["passed"] else str(row["why"])
+    if not row["passed"]:
+        names_criteria = row["stable"] and not row["why"].startswith("the grid collapses")
+        return f"it does not meet {row['why']}" if names_criteria else str(row["why"])
+    words = "the criteria are met" if row["criteria"] else "it stays stable, with no criteria set"
+    return f"{words}, though at the end {row['unsettled']}" if row["unsettled"] else words
 
 
 def name_of(row: Row) -> str:

@@ -34,8 +34,8 @@ ROUNDING_S = 1e-9
 
 
 def findings_of(evidence: Evidence, question: Question) -> list[Finding]:
-    """Answer each question in turn."""
-    return [
+    """Answer each question in turn, but put first whatever keeps the review from passing."""
+    findings = [
         *_need(evidence),
         *_performance(evidence),
         *_delay(evidence, question),
@@ -46,6 +46,7 @@ def findings_of(evidence: Evidence, question: Question) -> list[Finding]:
         *_interactions(evidence, question),
         *_doubtful_runs(evidence),
     ]
+    return sorted(findings, key=lambda finding: not finding.stands_in_the_way)
 
 
 def _names(cases: Sequence[Case]) -> str:
@@ -66,7 +67,8 @@ def _need(evidence: Evidence) -> Iterator[Finding]:
         )
         yield Finding(Topic.NEED, Status.NOT_JUDGED, text)
         return
-    text = f"Without the scheme, the grid fails in {len(needed)} of {total}: {_names(needed)}."
+    share = f"{len(needed)} of {total}" if evidence.cases[1:] else "the one case"
+    text = f"Without the scheme, the grid fails in {share}: {_names(needed)}."
     yield Finding(Topic.NEED, Status.NOTE, text, [case.without["run"] for case in needed])
 
 
@@ -90,9 +92,14 @@ def _performance(evidence: Evidence) -> Iterator[Finding]:
             text += f"{where}{fate(worst.with_scheme)}."
             yield Finding(Topic.PERFORMANCE, Status.FAILS, text, _runs(group))
     if all(passes(case.with_scheme) for case in cases):
-        scope = f"all {len(cases)} cases" if cases[1:] else "the one case"
-        text = f"With the scheme, the grid meets the criteria in {scope}."
-        yield Finding(Topic.PERFORMANCE, Status.MET, text)
+        scope = f"each of {len(cases)} cases" if cases[1:] else "the one case"
+        if any(case.with_scheme["criteria"] for case in cases):
+            text = f"With the scheme, the grid meets the criteria in {scope}."
+            yield Finding(Topic.PERFORMANCE, Status.MET, text)
+        else:
+            text = f"With the scheme, the grid stays stable in {scope}. No criteria are set, so "
+            text += "voltages, frequency and loading were not judged."
+            yield Finding(Topic.PERFORMANCE, Status.WEIGH, text)
 
 
 def _delay(evidence: Evidence, question: Question) -> Iterator[Finding]:
@@ -153,7 +160,7 @@ def _unneeded_actions(evidence: Evidence) -> Iterator[Finding]:
             f"without it: {_names(needless)}. "
             f"{f'In {worst.name}' if needless[1:] else 'There'}, {consequence(worst.with_scheme)}."
         )
-        status = Status.FAILS if fails(worst.with_scheme) else Status.NOTE
+        status = Status.FAILS if fails(worst.with_scheme) else Status.WEIGH
         yield Finding(topic, status, text, _runs(needless))
     rows = [*undisturbed, *evidence.of(Trial.WITH), *evidence.of(Trial.WITHOUT)]
     if not restless and not needless and all(map(is_judged, rows)):
@@ -177,7 +184,9 @@ def _interactions(evidence: Evidence, question: Question) -> Iterator[Finding]:
             text = "After the scheme has acted, and not without it, these operate"
             text += f"{', as accepted' * is_accepted}: {listed(what, MOST_NAMED)}. "
             text += f"That is so in {counted(len(cases), 'case')}: {_names(cases)}."
-            yield Finding(topic, Status.NOTE if is_accepted else Status.FAILS, text, _runs(cases))
+            if not all(case.without["stable"] for case in cases):
+                text += " A run without the scheme ends when synchronism is lost."
+            yield Finding(topic, Status.WEIGH if is_accepted else Status.FAILS, text, _runs(cases))
     rows = [*evidence.of(Trial.WITH), *evidence.of(Trial.WITHOUT)]
     if not provoked and not any(row["error"] for row in rows):
         text = "The scheme's action sets off no relay, load shedding or other scheme."
@@ -210,7 +219,7 @@ def _doubtful_runs(evidence: Evidence) -> Iterator[Finding]:
     for rows, status, predicate, column in (
         (errors, Status.NOT_JUDGED, "ended in an error", "error"),
         (unjudged, Status.NOT_JUDGED, "gave no grounds for a verdict", "why"),
-        (unsettled, Status.NOTE, "passed, but may have been too short", "unsettled"),
+        (unsettled, Status.WEIGH, "passed, but may have been too short", "unsettled"),
     ):
         if rows:
             first = rows[0]

@@ -107,7 +107,9 @@ def nomogram_findings(evidence: Evidence, question: Question) -> Iterator[Findin
         text += f"{as_built['why']}. See where the scheme arms, and how much it takes off."
     if as_built["passes_from"] is not None:
         text += f" With it, the grid also fails below {shown(as_built['passes_from'], 'MW')}."
-    status = Status.FAILS if is_lower else Status.NOTE
+    status = Status.NOTE
+    if is_lower:
+        status = Status.NOT_JUDGED if "cannot be judged" in as_built["why"] else Status.FAILS
     yield Finding(Topic.TRANSFER, status, text, [without["run"], as_built["run"]])
 
 

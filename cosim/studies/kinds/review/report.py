@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -11,8 +10,8 @@ from cosim.common import charts
 from cosim.common.charts import Chart
 from cosim.common.text import MISSING, shown
 from cosim.reporting.page import Section, caveats, paragraphs, table
-from cosim.reporting.text import criterion_status
 from cosim.studies.kinds.review.answer import margin_in_words, verdict_of
+from cosim.studies.kinds.review.appendix import settings_sections, signature_lines, traces_sections
 from cosim.studies.kinds.review.evidence import (
     Case,
     Evidence,
@@ -29,23 +28,21 @@ from cosim.studies.kinds.review.findings import findings_of
 from cosim.studies.kinds.review.nomogram import nomogram_sections
 from cosim.studies.kinds.review.scope import DISCLAIMER, not_tried, tried
 from cosim.studies.kinds.review.statements import Finding, Question, Status, consequence
+from cosim.studies.kinds.review.tables import bullets, named_table, whole_table
 from cosim.studies.kinds.review.weak_points import false_operators, single_points, untested
 from cosim.studies.rows import Row
-from cosim.studies.store import DRAWN
 from grid.errors import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-EVERY_ROW = 10**9  # a review leaves out no row of a table
 MOST_BARS = 20
 MOST_RUNS_NAMED = 4
-SIGNATORIES = ("Prepared by", "Reviewed by")
-_SIGNATURE_COLUMNS = {"": 16, "Name and organisation": 36, "Signature": 32, "Date": 16}  # in %
 
 _STATUS_COLOURS = {
     Status.FAILS: charts.BAD,
     Status.NOT_JUDGED: charts.BAD,
+    Status.WEIGH: charts.SERIES[3],
     Status.NOTE: charts.NEUTRAL,
     Status.MET: charts.GOOD,
 }
@@ -57,8 +54,10 @@ def sections(runs: pd.DataFrame, question: Question, overview: Chart | None) -> 
     note = f"Of {listed(question['scheme'])}, in {question['source']}. {DISCLAIMER}"
     return [
         Section("Findings", note, html=_findings_table(findings_of(evidence, question))),
-        Section("What was tried", html=_table(["for", "what", "runs"], tried(evidence, question))),
-        Section("What was not tried", html=_bullets(not_tried(evidence, question))),
+        Section(
+            "What was tried", html=whole_table(["for", "what", "runs"], tried(evidence, question))
+        ),
+        Section("What was not tried", html=bullets(not_tried(evidence, question))),
         Section("Where the scheme is needed", chart=overview),
         _cases(evidence.cases),
         *_delay(evidence),
@@ -68,20 +67,11 @@ def sections(runs: pd.DataFrame, question: Question, overview: Chart | None) -> 
         *_actuators(evidence, question),
         *_interactions(evidence.cases, question),
         *_runs_without_a_verdict(evidence),
-        *_traces(evidence),
-        *_settings(question),
+        *traces_sections(evidence),
+        *settings_sections(question),
         *caveats(question),
-        Section("Signatures", DISCLAIMER, html=_signature_lines()),
+        Section("Signatures", DISCLAIMER, html=signature_lines()),
     ]
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    return table(headings, rows, EVERY_ROW)
-
-
-def _bullets(lines: Sequence[str]) -> str:
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f'<ul style="font-size:13px;margin:6px 0;padding-left:18px">{items}</ul>'
 
 
 def _findings_table(findings: Sequence[Finding]) -> str:
@@ -96,7 +86,7 @@ def _findings_table(findings: Sequence[Finding]) -> str:
             f'<tr><td style="{style}">{finding.status.capitalize()}</td>'
             f"<td><b>{finding.topic.capitalize()}.</b> {escape(finding.text)}{runs}</td></tr>"
         )
-    return f'<table style="font-size:14px">{"".join(lines)}</table>'
+    return f"<table>{''.join(lines)}</table>"
 
 
 def _cases(cases: Sequence[Case]) -> Section:
@@ -112,7 +102,7 @@ def _cases(cases: Sequence[Case]) -> Section:
         note = f"In the {counted(len(cases) - len(rows), 'case')} not listed, the grid meets the "
         note += "criteria with and without the scheme, which does not act."
     headings = ["run", "case", "without the scheme", "the scheme does", "with the scheme"]
-    return Section("", note, html=_table(headings, rows) if rows else "")
+    return Section("", note, html=whole_table(headings, rows) if rows else "")
 
 
 def _verdict(row: Row) -> str:
@@ -141,7 +131,7 @@ def _delay(evidence: Evidence) -> Iterator[Section]:
     )
     headings = ["run", "case", "acts after", "in the network", "margin", "added to a message"]
     chart = _margin_chart(timed[:MOST_BARS]) if timed else None
-    yield Section("Delay margin", note, chart, _table([*headings, "beyond that"], rows))
+    yield Section("Delay margin", note, chart, whole_table([*headings, "beyond that"], rows))
 
 
 def _margin_chart(cases: Sequence[Case]) -> Chart:
@@ -179,6 +169,8 @@ def _weak_points(evidence: Evidence, trial: Trial, question: Question) -> Sectio
     doubtful = list(untested(evidence))
     if trial is Trial.FAILURE:
         doubtful = [name for name in others if not all(map(is_judged, by_component[name]))]
+        if not any(case.rests_on_the_scheme for case in evidence.cases):
+            doubtful = others  # which were tried only on an undisturbed grid
     sound = [name for name in others if name not in doubtful]
     lines = []
     if doubtful:
@@ -187,7 +179,7 @@ def _weak_points(evidence: Evidence, trial: Trial, question: Question) -> Sectio
         lines.append(f"Tried, and not a single point: {', '.join(sound)}.")
     if not by_component:
         lines.append("Nothing was tried.")
-    html += _bullets(lines)
+    html += bullets(lines)
     if trial is Trial.FAILURE:
         note = "A component is listed if, while it is down, a case that the scheme saves fails, "
         note += "or the scheme acts on an undisturbed grid."
@@ -216,7 +208,7 @@ def _worst_runs(
         share = f"{len(wrong)} of {len(by_component[name])}"
         trial = f"Run {worst['run']}, {name_of(worst)}: {worst['tried']}"
         rows.append([label, share, trial, consequence(worst)])
-    return _table(["component", "runs", "at worst", "consequence"], rows) if rows else ""
+    return named_table(["component", "runs", "at worst", "consequence"], rows) if rows else ""
 
 
 def _interactions(cases: Sequence[Case], question: Question) -> Iterator[Section]:
@@ -228,7 +220,7 @@ def _interactions(cases: Sequence[Case], question: Question) -> Iterator[Section
             sequences = [_sequence(case.without), _sequence(case.with_scheme)]
             rows.append([case.with_scheme["run"], case.name, *sequences])
     note = "What operates, in order, with its time from the start of the contingency."
-    html = _table(["run", "case", "without the scheme", "with the scheme"], rows)
+    html = whole_table(["run", "case", "without the scheme", "with the scheme"], rows)
     if not rows:
         note = ""
         html = paragraphs([f"None of these operates in any case: {listed(question['others'])}."])
@@ -241,7 +233,7 @@ def _sequence(row: Row) -> str:
     steps = [(each.after_s, f"{each.by}, {each.what}") for each in operations(row)]
     words = [f"{shown(after_s, 's')}: {what}" for after_s, what in steps]
     if not row["stable"]:
-        words.append("then synchronism is lost, and the run ends")
+        words.append(f"{'then' if words else 'nothing, until'} synchronism is lost")
     return "; ".join(words) or "nothing"
 
 
@@ -255,49 +247,3 @@ def _runs_without_a_verdict(evidence: Evidence) -> Iterator[Section]:
     if rows:
         html = table(["run", "trial", "case", "component", "why"], rows)
         yield Section("Runs without a verdict", html=html)
-
-
-def _traces(evidence: Evidence) -> Iterator[Section]:
-    """Show each limiting case without the scheme, and then with it."""
-    for row in evidence.rows:
-        if not row.get(DRAWN):
-            continue
-        drawn = json.loads(row[DRAWN])
-        with_or_without = row["trial"].removeprefix("traces ")
-        verdicts = []
-        for name, criterion in drawn["criteria"].items():
-            verdicts.append([name, criterion_status(criterion), criterion["detail"]])
-        html = _table(["criterion", "verdict", "found"], verdicts) if verdicts else ""
-        did = "It passes." if row["passed"] else f"It does not pass: {row['why']}."
-        yield Section(f"{name_of(row)}, {with_or_without}", f"Run {row['run']}. {did}", html=html)
-        for title, note, chart, _ in drawn["sections"]:
-            yield Section("", f"{title}, {with_or_without}. {note}", chart)
-
-
-def _settings(question: Question) -> Iterator[Section]:
-    note = "As the scenario states them. Any other setting has the default of this version."
-    yield Section("The scheme", note, html=_table(["agent", "key", "setting"], question["logic"]))
-    equipment = _table(["component", "settings"], question["equipment"])
-    yield Section("Its equipment and network", html=equipment)
-    if question["others"]:
-        html = _table(["agent", "settings"], question["other_settings"])
-        yield Section("Relays and other schemes", html=html)
-    note = "Every run must also keep its machines in step, and must not collapse."
-    if not question["collapse_fails"]:
-        note = "Every run must also keep its machines in step. A collapse does not count."
-    html = _table(["criterion", "settings"], question["criteria"]) if question["criteria"] else ""
-    yield Section("Criteria", note, html=html)
-    points = list(question["operating_points"].items())
-    yield Section("Operating points", html=_table(["name", "what it is"], points))
-    contingencies = [[name, *words] for name, words in question["contingencies"].items()]
-    yield Section("Contingencies", html=_table(["name", "category", "what happens"], contingencies))
-
-
-def _signature_lines() -> str:
-    headings = "".join(
-        f'<th style="text-align:left;width:{share}%">{word}</th>'
-        for word, share in _SIGNATURE_COLUMNS.items()
-    )
-    cell = '<td style="height:44px;vertical-align:bottom;border-bottom:1px solid #111827">'
-    lines = "".join(f"<tr>{cell}{who}</td>{f'{cell}</td>' * 3}</tr>" for who in SIGNATORIES)
-    return f'<table style="width:100%;break-inside:avoid"><tr>{headings}</tr>{lines}</table>'

@@ -39,8 +39,8 @@ def tried(evidence: Evidence, question: Question) -> list[list[str]]:
         ),
         (
             "Single failure",
-            f"Each of {failed} down from the start, in those {saved}, and on the undisturbed "
-            "grid at the limiting case's operating point.",
+            f"Each of {failed} down from the start, in the {saved} that the scheme saves, and on "
+            "the undisturbed grid at the limiting case's operating point.",
             [Trial.FAILURE],
         ),
         (
@@ -70,6 +70,8 @@ def not_tried(evidence: Evidence, question: Question) -> list[str]:
     lines += question["left_out"]
     if not question["criteria"]:
         lines.append("Any criterion but synchronism and collapse: the scenario states none.")
+    elif not any(case.with_scheme["category"] == "P0" for case in evidence.cases):
+        lines.append("Whether the undisturbed grid meets the criteria: no contingency is a P0.")
     if not question["others"]:
         lines.append("Interaction with relays and load shedding: the scenario has none.")
     if not evidence.of(Trial.NOMOGRAM):

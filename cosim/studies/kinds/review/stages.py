@@ -22,7 +22,14 @@ from cosim.studies.kinds.failure_trials import accepted_among, components_of, fa
 from cosim.studies.kinds.false_trials import actuator_trials, false_operation_trials
 from cosim.studies.kinds.nomogram_chart import SCHEME, WITH, WITHOUT
 from cosim.studies.kinds.nomograms import nomogram_row, out_of_service
-from cosim.studies.kinds.review.evidence import AS_WRITTEN, NO_CONTINGENCY, Case, Evidence, Trial
+from cosim.studies.kinds.review.evidence import (
+    AS_WRITTEN,
+    NO_CONTINGENCY,
+    Case,
+    Evidence,
+    Trial,
+    passes,
+)
 from cosim.studies.kinds.review.nomogram import cases_for_nomogram, nomogram_delays_s, search_around
 from cosim.studies.kinds.review.statements import Question
 from cosim.studies.kinds.review.subject import controllers_of, others_beside, parts_of, wording
@@ -198,7 +205,7 @@ class _Stages:
             self._false_operations(parts)  # or every component would seem to set it off
         self._nomogram(cases_for_nomogram(evidence, self._question))
         traces = [_as(Trial.TRACES_WITHOUT, self._without), _as(Trial.TRACES_WITH)]
-        drawn = self._of(evidence.limiting()[:CASES_DRAWN])
+        drawn = self._of(_worth_drawing(evidence))
         self._run(partial(traces_row, self._scheme), drawn, traces)
 
     def _single_failures(
@@ -258,3 +265,12 @@ class _Stages:
 
 def _as(trial: Trial, overrides: dict[str, Any] | None = None) -> DesignPoint:
     return DesignPoint({"trial": trial.value}, overrides or {})
+
+
+def _worth_drawing(evidence: Evidence) -> list[Case]:
+    """Choose the limiting cases, each of another contingency."""
+    cases: dict[str, Case] = {}
+    for case in evidence.limiting():
+        if not cases or case.acts or not passes(case.with_scheme):
+            cases.setdefault(case.labels["contingency"], case)
+    return list(cases.values())[:CASES_DRAWN]

@@ -28,6 +28,7 @@ class Status(StrEnum):
 
     FAILS = "fails"
     NOT_JUDGED = "not judged"
+    WEIGH = "to weigh"
     NOTE = "note"
     MET = "met"
 

@@ -108,6 +108,11 @@ def wording(
         ],
         "other_settings": [[name, _in_words(agents[name])] for name in other_entries],
         "criteria": list(_criteria(_section(document, "criteria"))),
+        "grid": [
+            [key, _in_words(value)]
+            for key, value in _section(document, "grid").items()
+            if value is not None
+        ],
         "collapse_fails": scenario.criteria.collapse_fails,
         "operating_points": {
             point.labels["operating_point"]: _point(document, point) for point in points
@@ -188,11 +193,10 @@ def _point(document: Document, point: DesignPoint) -> str:
     summary = load_case(document.overridden(point.overrides)).point_summary()
     sentences = [line.partition(": ")[2] or line for line in point_lines(summary)[:1]]
     sentences += point_lines(summary)[1:]
-    name = point.labels["operating_point"]
-    settings = _section(document, "grid")
     if point.overrides:
-        settings = _section(document, "operating_points")[name] or {}
-    return " ".join([*sentences, f"Settings: {_in_words(settings) or 'those of grid'}."])
+        settings = _section(document, "operating_points")[point.labels["operating_point"]]
+        sentences += [f"Settings: {_in_words(settings)}."] if settings else []
+    return " ".join(sentences) or "The grid as above."
 
 
 def _events(scenario: Scenario, contingency: DesignPoint) -> str:

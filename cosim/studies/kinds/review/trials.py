@@ -13,6 +13,7 @@ from cosim.analyses.limits.answer import Limit
 from cosim.analyses.scripted_events import grid_events
 from cosim.common import units
 from cosim.reporting.criteria import criteria_sections
+from cosim.reporting.page import Section
 from cosim.reporting.signals import grid_sections
 from cosim.reporting.traffic import budget_sections, is_in_network
 from cosim.results.result import record_of
@@ -76,6 +77,7 @@ def _verdict_columns(outcome: Outcome) -> Row:
         "passed": verdict.passed,
         "judged": not verdict.for_want_of_evidence,
         "stable": verdict.lost_synchronism_s is None,
+        "criteria": len(verdict.results),
         "why": verdict.why,
         "unsettled": verdict.unsettled,
         "widest_angle_spread": outcome.widest_spread_deg,
@@ -156,7 +158,8 @@ def traces_row(scheme: Collection[str], document: Document) -> Row:
     outcome = run.finish(_has_slipped)
     record = record_of(result_of(run))
     own = [each for each in record.summary["actions"] if each["controller"] in scheme]
-    charts = criteria_sections(record)
+    # A steady state's limits are not drawn on a run that has none.
+    charts = [each._replace(note="") for each in criteria_sections(record) if _has_limits(each)]
     is_judged_in = " ".join(section.title for section in charts).casefold()
     for section in grid_sections(record):
         quantity = _CRITERIA_THAT_REPLACE.get(section.title)
@@ -165,6 +168,12 @@ def traces_row(scheme: Collection[str], document: Document) -> Row:
     charts += budget_sections(own[:1])
     drawn = {"criteria": record.summary["criteria"], "sections": charts}
     return _verdict_columns(outcome) | {DRAWN: json.dumps(drawn)}
+
+
+def _has_limits(section: Section) -> bool:
+    traces = section.chart["data"] if section.chart else []
+    of_criteria = [each for each in traces if each.get("legendgroup", "").startswith("criterion")]
+    return any(trace["x"] for trace in of_criteria)
 
 
 def _has_slipped(run: Cosimulation) -> bool:

@@ -12,6 +12,7 @@ from cosim.studies.kinds.review.evidence import (
     fails,
     is_judged,
     name_of,
+    passes,
 )
 from cosim.studies.kinds.review.statements import (
     MOST_NAMED,
@@ -77,8 +78,8 @@ def failure_findings(evidence: Evidence, question: Question) -> Iterator[Finding
         yield Finding(Topic.FAILURE, Status.NOT_JUDGED, text)
     elif not points and all(map(is_judged, rows)):
         text = (
-            f"With any one of its {count} components failed, the scheme still meets the criteria "
-            f"in the {counted(len(saved), 'case')} that it saves."
+            f"With any one of its {count} components failed, the scheme still saves the grid "
+            f"in the {counted(len(saved), 'case')} where it does so intact."
         )
         yield Finding(Topic.FAILURE, Status.MET, text)
 
@@ -95,7 +96,7 @@ def false_operation_findings(evidence: Evidence, question: Question) -> Iterator
         if names:
             text = f"There was no fair trial of {listed(names, MOST_NAMED)}"
             text += f"{', as accepted' * is_accepted}: {doubt_about(doubtful[names[0]])}."
-            status = Status.NOTE if is_accepted else Status.NOT_JUDGED
+            status = Status.WEIGH if is_accepted else Status.NOT_JUDGED
             yield Finding(Topic.FALSE_OPERATION, status, text, [doubtful[n]["run"] for n in names])
     if not rows:
         text = "Nothing false was tried, since the scheme acts with nothing wrong."
@@ -119,7 +120,9 @@ def _actuators(evidence: Evidence) -> Iterator[Finding]:
         f"No logic can stop an actuator that operates by itself: {listed(points, MOST_NAMED)}. "
         f"At worst ({worst['component']}, on {name_of(worst)}), {consequence(worst)}."
     )
-    yield Finding(Topic.FALSE_OPERATION, Status.NOTE, text, [worst["run"]])
+    is_harmless = all(passes(row) for rows in points.values() for row in rows)
+    status = Status.NOTE if is_harmless else Status.WEIGH
+    yield Finding(Topic.FALSE_OPERATION, status, text, [worst["run"]])
 
 
 def _components_found(
@@ -138,4 +141,4 @@ def _components_found(
         text += f"At worst ({worst['component']}: {worst['tried']}; {name_of(worst)}), "
         text += f"{consequence(worst)}."
         runs = [points[name][0]["run"] for name in names]
-        yield Finding(topic, Status.NOTE if is_accepted else Status.FAILS, text, runs)
+        yield Finding(topic, Status.WEIGH if is_accepted else Status.FAILS, text, runs)
