@@ -12,7 +12,7 @@ from cosim.studies.kinds.review.evidence import Case, Evidence, fails, passes, s
 from cosim.studies.kinds.review.findings import findings_of
 from cosim.studies.kinds.review.nomogram import nomogram_entries
 from cosim.studies.kinds.review.scope import DISCLAIMER, not_tried
-from cosim.studies.kinds.review.statements import Finding, Question, Status
+from cosim.studies.kinds.review.statements import Finding, Question, Status, Topic
 from cosim.studies.kinds.review.weak_points import false_operators, single_points
 from cosim.studies.rows import Row
 from cosim.studies.study import StudyAnswer
@@ -60,9 +60,12 @@ def headline(findings: Sequence[Finding]) -> str:
             return f"The scheme passes this review, with {counted(count, 'point')} to weigh."
         return "The scheme passes this review."
     reasons = []
+    named: list[Topic] = []
     for status, words in ((Status.FAILS, "it fails on"), (Status.NOT_JUDGED, "no verdict on")):
         topics = list(dict.fromkeys(each.topic for each in findings if each.status is status))
-        if topics == ["runs"]:
+        topics = [topic for topic in topics if topic not in named]
+        named += topics
+        if topics == [Topic.RUNS]:
             reasons.append("some runs gave no verdict")
         elif topics:
             *first, last = (topic.replace("runs", "some runs") for topic in topics)

@@ -85,7 +85,8 @@ def fate(row: Row) -> str:
     if row["error"]:
         return f"the run ended in an error: {row['error'].removesuffix('.')}"
     if not row["passed"]:
-        names_criteria = row["stable"] and not row["why"].startswith("the grid collapses")
+        has_collapsed = row["why"].startswith("the grid collapses")
+        names_criteria = row["judged"] and row["stable"] and not has_collapsed
         return f"it does not meet {row['why']}" if names_criteria else str(row["why"])
     words = "the criteria are met" if row["criteria"] else "it stays stable, with no criteria set"
     return f"{words}, though at the end {row['unsettled']}" if row["unsettled"] else words
