@@ -1,6 +1,6 @@
 """What each action, and each slow device's move, does to the engine.
 
-`EFFECTS`, at the end, has a row for each action in `grid/actions.py`.
+`EFFECTS`, at the end, has a row for each action in `grid/actions/`.
 """
 
 from __future__ import annotations
