@@ -169,7 +169,9 @@ def _cases_in_words(cases: Sequence[Case]) -> str:
             continue
         row = case.with_scheme
         verdicts = [verdict_of(case.without), verdict_of(row)]
-        times = [shown(row.get("latency"), "s"), margin_in_words(case)]
+        latency_s = row.get("latency")
+        acts_after = "acts before" if (latency_s or 0.0) < 0 else shown(latency_s, "s")
+        times = [acts_after, margin_in_words(case)]
         lines.append([str(row["run"]), case.name, *verdicts, *times, scheme_did(row) or MISSING])
     if not lines:
         return ""
