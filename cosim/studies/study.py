@@ -36,7 +36,7 @@ _KINDS = {
     "limits": "cosim.studies.kinds.limits",
     "nomogram": "cosim.studies.kinds.nomograms",
     "risk": "cosim.studies.kinds.risks",
-    "audit": "cosim.studies.kinds.audits",
+    "audit": "cosim.studies.kinds.audit_answer",
     "coordinate": "cosim.studies.kinds.coordination",
     "pdc-wait": "cosim.studies.kinds.waits",
     "sime": "cosim.studies.kinds.rankings",
