@@ -1,5 +1,7 @@
 """Joins agents through the network, and says what to do where it cannot."""
 
+from collections import defaultdict
+
 from agents.actuator import Actuator
 from agents.controller import Wired
 from agents.host import Host
@@ -18,14 +20,8 @@ def keep_chains_apart(network: Network, host: Host) -> list[str]:
     schemes = [name for name, agent in host.agents.items() if type(agent) is EventRas]
     if len(schemes) < 2:
         return []
-    commanded: dict[str, list[str]] = {name: [] for name in schemes}
-    for sender, receiver in dict.fromkeys(host.directory.connections):
-        if sender in commanded and isinstance(host.agents[receiver], Actuator):
-            commanded[sender].append(receiver)
-    in_reach = {
-        scheme: [name for name in actuators if _has_route(network, host, scheme, name)]
-        for scheme, actuators in commanded.items()
-    }
+    commanded = _commanded_actuators(host)
+    in_reach = {name: _in_reach(network, host, name, commanded[name]) for name in schemes}
     reached = set().union(*in_reach.values())
 
     warnings = []
@@ -56,9 +52,20 @@ def _suffice(host: Host, scheme: str, actuators: list[str]) -> bool:
     return True
 
 
-def _has_route(network: Network, host: Host, sender: str, receiver: str) -> bool:
-    ends = (host.agents[sender].node, host.agents[receiver].node)
-    return bool(network.fabric.router.intact_routes(*ends, 1))
+def _commanded_actuators(host: Host) -> dict[str, list[str]]:
+    """For each agent, the actuators to which it will send."""
+    commanded: dict[str, list[str]] = defaultdict(list)
+    for sender, receiver in dict.fromkeys(host.directory.connections):
+        if isinstance(host.agents[receiver], Actuator):
+            commanded[sender].append(receiver)
+    return commanded
+
+
+def _in_reach(network: Network, host: Host, sender: str, receivers: list[str]) -> list[str]:
+    """Those of some agents to which links lead from another."""
+    routes = network.fabric.router.intact_routes
+    start = host.agents[sender].node
+    return [name for name in receivers if routes(start, host.agents[name].node, 1)]
 
 
 def connect(network: Network, host: Host, sender: str, receiver: str) -> None:
@@ -81,10 +88,4 @@ def _actuators_in_reach(network: Network, host: Host, sender: str) -> list[str]:
     scheme = host.agents[sender]
     if not isinstance(scheme, Wired) or scheme.actuators is not None:
         return []
-    found = []
-    for source, name in host.directory.connections:
-        agent = host.agents[name]
-        is_commanded = source == sender and isinstance(agent, Actuator)
-        if is_commanded and _has_route(network, host, sender, name):
-            found.append(name)
-    return list(dict.fromkeys(found))
+    return _in_reach(network, host, sender, _commanded_actuators(host)[sender])
