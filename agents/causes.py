@@ -53,6 +53,17 @@ class Cause(NamedTuple):
         return Cause(seen_ns, (waited, *self.legs), self.stale, false=self.false)
 
 
+def left_pmu_ns(cause: Cause) -> int:
+    """When the measurement left its PMU, or else its stamp.
+
+    A filter's window reaches past its stamp, so a frame may show what happened up to this time.
+    """
+    for part, _, end_ns in cause.legs:
+        if part == "PMU":
+            return end_ns
+    return cause.stamp_ns
+
+
 def _abridged(legs: Journey) -> Journey:
     """The first legs and the last, with one that stands for all between."""
     first = legs[:LEGS_KEPT_AT_EACH_END]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from agents.causes import left_pmu_ns
 from agents.corruption.occurrence import idle_warnings
 from agents.incidents import Failure
 from agents.watchers import NOT_KNOWN
@@ -48,8 +49,6 @@ def _early_controllers(run: Cosimulation) -> list[str]:
         cause = operation.cause
         if cause.false or not operation.action.id or operation.time_ns > run.end_ns:
             continue
-        # A filter's window reaches past its stamp, so it is the sending that counts.
-        sent_ns = next((end_ns for part, _, end_ns in cause.legs if part == "PMU"), cause.stamp_ns)
-        if sent_ns / 1e9 < first_s:
+        if left_pmu_ns(cause) / 1e9 < first_s:
             early.append(operation.controller)
     return list(dict.fromkeys(early))

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from agents.causes import Cause
+from agents.causes import Cause, left_pmu_ns
 from agents.controller import is_protection
 from agents.participant import Participant
 from agents.pmu import Pmu
@@ -104,9 +104,7 @@ def _disturbance(cause: Cause, scripted: Sequence[Disturbance]) -> Disturbance |
     earlier_count = bisect_right(scripted, cause.stamp_ns, key=lambda each: each.changed_ns)
     if earlier_count:
         return scripted[earlier_count - 1]
-    # A filter's window reaches past its stamp, so a PMU may show what happened only after it.
-    sent_ns = next((end_ns for part, _, end_ns in cause.legs if part == "PMU"), cause.stamp_ns)
-    if scripted and scripted[0].changed_ns <= sent_ns:
+    if scripted and scripted[0].changed_ns <= left_pmu_ns(cause):
         return scripted[0]
     return None
 
